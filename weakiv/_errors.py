@@ -1,0 +1,115 @@
+"""Exceptions, warnings, and the checks of options that every layer shares."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Collection, Iterable
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from weakiv._typing import Array
+
+
+class WeakIVWarning(UserWarning):
+    """Category of every warning that weakiv issues: dropped rows, few clusters, and so on."""
+
+
+class ConvergenceError(RuntimeError):
+    """A numerical search did not converge, so there is no number to report."""
+
+
+class NotAvailableError(ValueError):
+    """The quantity asked for does not exist for this model; reports show the reason."""
+
+
+class ExactFitError(ValueError):
+    """The regressors explain the dependent variable exactly, with these coefficients."""
+
+    coefficients: dict[str, float]
+
+
+def warn(message: str) -> None:
+    """Issue a warning that points at the first caller outside the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("weakiv", "functools"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, WeakIVWarning, stacklevel=level)
+
+
+def quote_names(names: Iterable[object], most: int = 30) -> str:
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def unknown_name(what: str, given: object, valid: Collection[str]) -> ValueError:
+    """The error for a name that is not among `valid`, with the likeliest correction."""
+    close = difflib.get_close_matches(str(given), list(valid), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return ValueError(f"Unknown {what} {given!r}.{hint} Choose from: {quote_names(valid)}.")
+
+
+def check_choice(option: str, given: object, valid: Collection[str]) -> str:
+    if not isinstance(given, str) or given not in valid:
+        raise unknown_name(option, given, valid)
+    return given
+
+
+def check_flag(option: str, given: object) -> bool:
+    if not isinstance(given, (bool, np.bool_, int)):
+        raise ValueError(f"{option} must be True or False; got {given!r}.")
+    return bool(given)
+
+
+def check_level(option: str, given: object) -> float:
+    if not isinstance(given, Real) or not 0 < float(given) < 1:
+        raise ValueError(f"{option} must be a number strictly between 0 and 1; got {given!r}.")
+    return float(given)
+
+
+def check_levels(option: str, given: ArrayLike) -> Array:
+    levels = _as_floats(option, given)
+    _require(option, levels, (levels > 0) & (levels < 1), "strictly between 0 and 1")
+    return levels
+
+
+def check_nonnegative(option: str, given: ArrayLike) -> Array:
+    values = _as_floats(option, given)
+    _require(option, values, values >= 0, "zero or more")
+    return values
+
+
+def check_finite(option: str, given: ArrayLike) -> Array:
+    values = _as_floats(option, given)
+    _require(option, values, np.isfinite(values), "finite")
+    return values
+
+
+def check_counts(option: str, given: ArrayLike, least: int = 1) -> Array:
+    values = _as_floats(option, given)
+    whole = np.isfinite(values) & (values >= least) & (values == np.floor(values))
+    _require(option, values, whole, f"a whole number, {least} or more")
+    return values.astype(np.int64)
+
+
+def check_count(option: str, given: ArrayLike, least: int = 1) -> int:
+    values = check_counts(option, given, least)
+    if values.ndim:
+        raise ValueError(f"{option} must be a single whole number; got {given!r}.")
+    return int(values)
+
+
+def _as_floats(option: str, given: ArrayLike) -> Array:
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{option} must be numeric; got {given!r}.") from None
+
+
+def _require(option: str, values: Array, valid: Array, requirement: str) -> None:
+    if not valid.all():
+        raise ValueError(f"{option} must be {requirement}; got {values[~valid].flat[0]:g}.")

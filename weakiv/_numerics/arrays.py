@@ -1,0 +1,75 @@
+"""Small array helpers: quadrature nodes, batches and factorisations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from weakiv._typing import Array
+
+_BATCH_CELLS = 2_000_000
+
+
+@lru_cache(maxsize=16)
+def gauss_legendre(count: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def panel_rule(edges: Array, count: int) -> tuple[Array, Array]:
+    """Nodes and weights of a Gauss-Legendre rule on each panel between `edges`."""
+    nodes, weights = gauss_legendre(count)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+def in_batches(function: Callable[..., Array], *arrays: Array, cells: int) -> Array:
+    """Apply `function` to slices of rows, where each row needs about `cells` floats of work."""
+    size = max(_BATCH_CELLS // cells, 1)
+    if len(arrays[0]) <= size:
+        return function(*arrays)
+    starts = range(0, len(arrays[0]), size)
+    return np.concatenate([function(*(a[s : s + size] for a in arrays)) for s in starts])
+
+
+def elementwise(function: Callable[..., float], *arrays: Array) -> Any:
+    """Broadcast a function of scalars."""
+    return scalar_or_array(np.vectorize(function, otypes=[float])(*arrays))
+
+
+def scalar_or_array(values: Array) -> Any:
+    return float(values) if values.ndim == 0 else values
+
+
+def unit_rows(vectors: Array) -> Array:
+    return vectors / np.sqrt((vectors * vectors).sum(axis=-1, keepdims=True))
+
+
+def transpose(matrices: Array) -> Array:
+    return matrices.swapaxes(-1, -2)
+
+
+def invert_upper(triangle: Array) -> Array:
+    """Inverse of an upper triangular matrix; infinite where it is singular."""
+    if not triangle.size:
+        return triangle
+    inverse, singular = lapack.dtrtri(triangle)
+    return np.full_like(triangle, np.inf) if singular else inverse
+
+
+def positive_qr(matrix: Array) -> tuple[Array, Array]:
+    """QR factors with a non-negative diagonal, which makes them unique."""
+    basis, triangle = np.linalg.qr(matrix)
+    signs = np.copysign(1.0, triangle.diagonal())
+    return basis * signs, triangle * signs[:, None]
+
+
+def square_root(matrices: Array) -> Array:
+    """F with F'F equal to each positive semi-definite matrix."""
+    values, vectors = np.linalg.eigh(matrices)
+    return np.sqrt(np.maximum(values, 0.0))[..., None] * transpose(vectors)

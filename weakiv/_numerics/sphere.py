@@ -1,0 +1,76 @@
+"""Local minima of many smooth functions on the unit sphere at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from weakiv._numerics.arrays import unit_rows
+from weakiv._typing import Array
+
+# Takes points and their problems' indices; returns values, gradients and Hessians.
+Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
+
+MAX_STEPS = 300
+
+
+def minimise_on_sphere(
+    objective: Objective, starts: Array, scale: float = 1.0
+) -> tuple[Array, Array, Array]:
+    """Newton steps in a trust region. Returns the points, their values, and which converged.
+
+    A search ends when its next step would gain under 1e-12 of ``scale + |value|``.
+    """
+    points = unit_rows(starts)
+    live = np.arange(len(points))
+    values, gradients, hessians = objective(points, live)
+    radius = np.full(live.size, 0.4)
+    converged = np.zeros(live.size, dtype=bool)
+    for _ in range(MAX_STEPS):
+        step, gain = _newton_step(points[live], gradients[live], hessians[live], radius[live])
+        gain /= scale + np.abs(values[live])
+        # Rounding can stall a search just short of the tolerance.
+        stalled = radius[live] < 1e-11
+        converged[live] = gain < np.where(stalled, 1e-7, 1e-12)
+        going = ~converged[live] & ~stalled
+        live, step = live[going], step[going]
+        if not live.size:
+            break
+        trial = unit_rows(points[live] + step)
+        value, gradient, hessian = objective(trial, live)
+        better = value < values[live]
+        moved = live[better]
+        points[moved], values[moved] = trial[better], value[better]
+        gradients[moved], hessians[moved] = gradient[better], hessian[better]
+        length = np.linalg.norm(step, axis=1)
+        radius[live] = np.where(better, np.minimum(2 * radius[live], 0.8), length / 4)
+    return points, values, converged
+
+
+def _newton_step(
+    points: Array, gradients: Array, hessians: Array, radius: Array
+) -> tuple[Array, Array]:
+    radial = points[:, :, None] * points[:, None, :]
+    tangent = np.eye(points.shape[1]) - radial
+    outward = np.einsum("ni,ni->n", points, gradients)
+    slope = gradients - outward[:, None] * points
+    curvature = tangent @ hessians @ tangent - outward[:, None, None] * tangent
+    size = np.abs(curvature).max(axis=(1, 2))[:, None] + 1e-150
+    bends, axes = np.linalg.eigh(curvature + size[:, :, None] * radial)
+    along = np.einsum("nij,ni->nj", axes, slope)
+    # Absolute curvature turns a step towards a saddle into one away from it.
+    bends = np.maximum(np.abs(bends), 1e-14 * size)
+    gain = (along**2 / bends).sum(axis=1)
+    limited = along / np.maximum(bends, np.abs(along) / radius[:, None])
+    return -np.einsum("nij,nj->ni", axes, limited), gain
+
+
+@lru_cache(maxsize=32)
+def spread_directions(dimension: int, count: int) -> Array:
+    """Fixed unit vectors: evenly spaced over a half circle, or seeded draws beyond it."""
+    if dimension == 2:
+        angles = np.pi * (np.arange(count) + 0.5) / count
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    return unit_rows(np.random.default_rng(1949).standard_normal((count, dimension)))
