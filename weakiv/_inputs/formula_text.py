@@ -1,0 +1,91 @@
+"""Splitting `y ~ exog + [endog ~ instruments]`, with any name allowed between backticks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+USE_FORMULAIC = 'If the formula uses syntax that only formulaic has, pass engine="formulaic".'
+_QUOTED = re.compile(r"""`([^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
+_FORM = "Write it as 'y ~ 1 + controls + [endogenous ~ instruments]'."
+
+
+@dataclass(frozen=True)
+class FormulaText:
+    """The four parts, in which each backticked name is replaced by a plain stand-in."""
+
+    formula: str
+    dependent: str
+    exog: str
+    endog: str
+    instruments: str
+    stand_ins: dict[str, str]
+
+    @property
+    def parts(self) -> tuple[str, str, str, str]:
+        return self.dependent, self.exog, self.endog, self.instruments
+
+    @property
+    def waives_constant(self) -> bool:
+        top = "".join(char if not depth else "_" for char, depth in nesting(self.exog))
+        return bool(re.search(r"(^|\+)\s*0\s*($|[-+])|-\s*1\s*($|[-+])", top))
+
+    def restore(self, code: str) -> str:
+        if not self.stand_ins:
+            return code
+        return re.sub("|".join(self.stand_ins), lambda m: f"`{self.stand_ins[m[0]]}`", code)
+
+    def label(self, code: str) -> str:
+        """A factor's name as linearmodels prints it: bare if it is just a column."""
+        return self.stand_ins.get(code) or self.restore(code)
+
+
+def nesting(text: str) -> Iterator[tuple[str, int]]:
+    """Each character with the number of brackets around it; strings are blanked out."""
+    depth = 0
+    for char in _QUOTED.sub(lambda match: "_" * len(match[0]), text):
+        depth -= char in ")]}"
+        yield char, depth
+        depth += char in "([{"
+
+
+def split_formula(formula: str) -> FormulaText:
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be a string; got {type(formula).__name__}. {_FORM}")
+    aliases: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        if match[1] is None:
+            return match[0]
+        return aliases.setdefault(match[1], f"_backtick_{len(aliases)}_")
+
+    text = re.sub(r"[\r\n\t]", " ", _QUOTED.sub(stand_in, formula))
+    marks = list(nesting(text))
+    if sum((char in "([{") - (char in ")]}") for char, _ in marks) or "`" in dict(marks):
+        raise ValueError(f"The formula {formula!r} has an unclosed bracket or backtick. {_FORM}")
+    tildes = [j for j, mark in enumerate(marks) if mark == ("~", 0)]
+    if len(tildes) != 1:
+        raise ValueError(f"The formula {formula!r} needs exactly one ~ outside brackets. {_FORM}")
+
+    opens = [j for j, mark in enumerate(marks) if mark == ("[", 0) and j > tildes[0]]
+    # A square bracket after a name or a call is an index, not the block.
+    blocks = [j for j in opens if text[:j].rstrip()[-1] in "~+"]
+    if len(blocks) != 1:
+        raise ValueError(
+            f"The formula {formula!r} needs exactly one [endogenous ~ instruments] block, joined "
+            f"to the controls by +; it has {len(blocks)}. {_FORM}"
+        )
+    start = blocks[0]
+    stop = marks.index(("]", 0), start)
+    if ("~", 1) not in marks[start:stop]:
+        raise ValueError(f"The block in square brackets in {formula!r} has no ~. {_FORM}")
+    middle = marks.index(("~", 1), start)
+    before, after = text[tildes[0] + 1 : start].strip(), text[stop + 1 :].strip()
+    endog, instruments = text[start + 1 : middle].strip(), text[middle + 1 : stop].strip()
+    dependent = text[: tildes[0]].strip()
+    if not (dependent and endog and instruments) or after[:1] not in ("", "+", "-"):
+        raise ValueError(f"A part of the formula {formula!r} is empty or misplaced. {_FORM}")
+    exog = f"{before.removesuffix('+')} {after}".strip().removeprefix("+")
+    stand_ins = {alias: name for name, alias in aliases.items()}
+    return FormulaText(formula, dependent, exog, endog, instruments, stand_ins)
