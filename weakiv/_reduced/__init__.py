@@ -1,0 +1,1 @@
+"""The reduced form: the only layer that computes on rows of data."""

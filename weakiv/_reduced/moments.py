@@ -1,0 +1,68 @@
+"""What a test or a strength measure needs to know of the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Columns [W, targets, y], split into what the instruments explain and the rest.
+
+    Attributes
+    ----------
+    fitted
+        k by q: the columns' products with the orthonormal instruments.
+    residual
+        r by q: their residuals in an orthonormal basis E.
+    scores
+        r by r by k by k: block (i, j) is the covariance of the instruments' products with
+        E_i and E_j. None stands for homoskedastic errors.
+    """
+
+    fitted: Array
+    residual: Array
+    dof: int
+    n_nuisance: int
+    scores: Array | None = None
+
+    @property
+    def n_instruments(self) -> int:
+        return self.fitted.shape[0]
+
+    @property
+    def n_targets(self) -> int:
+        return self.fitted.shape[1] - self.n_nuisance - 1
+
+    @property
+    def blocks(self) -> Array:
+        """`scores`, written out under homoskedasticity too."""
+        if self.scores is not None:
+            return self.scores
+        return np.multiply.outer(np.eye(len(self.residual)), np.eye(self.n_instruments) / self.dof)
+
+    def covariance(self, residual: Array) -> Array:
+        """Blocks of the covariance of `fitted`, for columns with these residual coordinates."""
+        left = np.tensordot(residual, self.blocks, axes=(0, 1))
+        return np.tensordot(residual, left, axes=(0, 1))
+
+    def first_stage(self) -> Moments:
+        """The regressors alone, with the last one in the place of y."""
+        fitted, residual = self.fitted[:, :-1], self.residual[:, :-1]
+        return Moments(fitted, residual, self.dof, fitted.shape[1] - 1, self.scores)
+
+
+def contract(blocks: Array, loadings: Array) -> Array:
+    """The k by k covariance of each combination of residuals, one for each row of `loadings`."""
+    pairs = (loadings[:, :, None] * loadings[:, None, :]).reshape(len(loadings), -1)
+    return (pairs @ blocks.reshape(pairs.shape[1], -1)).reshape(-1, *blocks.shape[2:])
+
+
+def join_blocks(blocks: Array) -> Array:
+    """The r by r by k by k blocks as one rk by rk matrix."""
+    size = blocks.shape[0] * blocks.shape[2]
+    return blocks.swapaxes(1, 2).reshape(size, size)
