@@ -1,0 +1,1 @@
+"""Tests and their inversion, as numpy functions of the reduced form."""

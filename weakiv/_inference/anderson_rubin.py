@@ -1,0 +1,36 @@
+"""The subvector Anderson-Rubin test under homoskedasticity (GKM; Hoekstra and Windmeijer)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from weakiv._inference.laws import ChiSquared, anderson_rubin_law, conditioning_root
+from weakiv._inference.pencil import Pencil
+from weakiv._inference.procedure import Evaluation, Procedure
+from weakiv._typing import Array, Intervals
+
+
+class RootTest(Procedure):
+    """A test whose statistic is the smallest of several roots."""
+
+    def __init__(self, pencil: Pencil, kind: str, tabulated: bool) -> None:
+        self.pencil = pencil
+        self.kind = kind
+        self.law = anderson_rubin_law(kind, pencil.level, pencil.n_nuisance, tabulated)
+
+    def from_roots(self, roots: Array) -> Evaluation:
+        return Evaluation(roots[:, -1], conditioning_root(roots, self.kind), roots)
+
+
+class AndersonRubin(RootTest):
+    def evaluate(self, directions: Array) -> Evaluation:
+        return self.from_roots(self.pencil.roots(directions))
+
+    def landmarks(self, alpha: float) -> Array:
+        chi2_ends = self.pencil.sublevel_arcs(ChiSquared(self.law.df).quantile(alpha))
+        return np.append(self.pencil.landmarks(), chi2_ends)
+
+    def arcs(self, alpha: float) -> Intervals:
+        if isinstance(self.law, ChiSquared):
+            return self.pencil.sublevel_arcs(self.law.quantile(alpha))
+        return super().arcs(alpha)

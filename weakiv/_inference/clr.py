@@ -1,0 +1,96 @@
+"""The conditional likelihood ratio test (Moreira 2003; Kleibergen 2021 for a subvector)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from weakiv._inference.laws import pvalue_margin
+from weakiv._inference.pencil import Pencil, signal_to_noise
+from weakiv._inference.procedure import Evaluation, Procedure
+from weakiv._numerics.arrays import in_batches, panel_rule, transpose
+from weakiv._numerics.search import find_roots
+from weakiv._typing import Array, Intervals
+
+
+@dataclass(frozen=True)
+class LikelihoodRatioBound:
+    """The law of (Q1 + Q2 - s + sqrt((Q1 + Q2 + s)^2 - 4 Q2 s)) / 2, given s.
+
+    It exceeds z exactly when Q1 / z + Q2 / (z + s) > 1, with Q1 and Q2 chi-squared on `df`
+    and `spare` degrees of freedom.
+    """
+
+    df: int
+    spare: int
+
+    def pvalue(self, stat: Array, given: Array) -> Array:
+        tail = special.chdtrc(self.df, stat)
+        if self.spare:
+            tail = tail + in_batches(self._shared_tail, stat, given, cells=1000)
+        return np.minimum(tail, 1.0)
+
+    def _shared_tail(self, stat: Array, given: Array) -> Array:
+        """P(Q1 < z and Q2 > (z + s)(1 - Q1 / z)), integrated over Q1 = z cos^2 t."""
+        stat = np.clip(stat, 1e-300, 1e6)[:, None]
+        given = np.clip(given, 1e-300, 1e100)[:, None]
+        reach = np.arcsin(np.sqrt(np.minimum(special.chdtri(self.spare, 1e-20) / given, 1.0)))
+        nodes, weights = panel_rule(np.linspace(0, 1, 5 + int(self.spare**0.5) // 2), 24)
+        sine, cosine = np.sin(reach * nodes), np.cos(reach * nodes)
+        log_density = (
+            self.df / 2 * np.log(stat / 2)
+            + (self.df - 1) * np.log(cosine)
+            - stat * cosine**2 / 2
+            - special.gammaln(self.df / 2)
+        )
+        beyond = special.chdtrc(self.spare, (stat + given) * sine**2)
+        return (2 * reach * sine * np.exp(log_density) * beyond) @ weights
+
+    def bracket(self, alpha: float, count: int) -> tuple[Array, Array]:
+        """Critical values lie between those for s = infinity and s = 0."""
+        low, high = special.chdtri([self.df, self.df + self.spare], alpha)
+        return np.full(count, 0.999 * low), np.full(count, 1.001 * high)
+
+    def critical_value(self, given: Array, alpha: float) -> Array:
+        return find_roots(
+            lambda stat, live: self.margin(stat, given[live], alpha),
+            self.bracket(alpha, given.size),
+        )
+
+    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+        return pvalue_margin(self.pvalue(stat, given), alpha)
+
+
+class ConditionalLikelihoodRatio(Procedure):
+    law: LikelihoodRatioBound
+
+    def __init__(self, pencil: Pencil) -> None:
+        self.pencil = pencil
+        n_targets = pencil.moments.n_targets
+        self.law = LikelihoodRatioBound(n_targets, pencil.level - pencil.n_nuisance - n_targets)
+
+    def evaluate(self, directions: Array) -> Evaluation:
+        roots = self.pencil.roots(directions)
+        least, second = self.pencil.full_roots[:2]
+        stat = np.maximum(roots[:, -1] - least, 0.0)
+        if not self.pencil.n_nuisance and self.law.df > 1:
+            return Evaluation(stat, self._purged_root(directions), roots)
+        return Evaluation(stat, np.maximum(second - np.minimum(stat, 1e300), 0.0), roots)
+
+    def _purged_root(self, directions: Array) -> Array:
+        """Smallest root among the columns whose noise is orthogonal to the residual's."""
+        noise = self.pencil.noise
+        normals = directions @ noise.T @ noise
+        others = transpose(np.linalg.svd(normals[:, None, :])[2][:, 1:])
+        return self.pencil.level * signal_to_noise(noise @ others)[:, -1]
+
+    def arcs(self, alpha: float) -> Intervals:
+        # For one target z + s is constant, so the set is a sublevel set of the AR statistic.
+        least, second = self.pencil.full_roots[:2]
+        threshold = find_roots(
+            lambda stat, _: self.law.margin(stat, np.maximum(second - stat, 0.0), alpha),
+            self.law.bracket(alpha, 1),
+        )
+        return self.pencil.sublevel_arcs(least + threshold[0])

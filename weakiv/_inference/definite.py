@@ -1,0 +1,38 @@
+"""Whether the covariance of the scores can be inverted where the tests need it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from weakiv._numerics.sphere import spread_directions
+from weakiv._reduced.moments import Moments, contract, join_blocks
+
+_TOLERANCE = 1e-10
+
+
+def is_definite(moments: Moments) -> bool:
+    """Whether the whole covariance of the scores is positive definite."""
+    values = np.linalg.eigvalsh(join_blocks(moments.blocks))
+    return bool(values[0] > _TOLERANCE * max(values[-1], 1 / moments.dof))
+
+
+def supports_tests(moments: Moments) -> bool:
+    """Whether S(a) is positive definite for almost every a, and indefinite for none.
+
+    That is all the Anderson-Rubin test needs, and it asks for fewer clusters than
+    `is_definite`.
+    """
+    if is_definite(moments):
+        return True
+    blocks = moments.blocks
+    loadings = spread_directions(len(blocks), 24)
+    values, vectors = np.linalg.eigh(contract(blocks, loadings))
+    floor = _TOLERANCE * max(values.max(), 1 / moments.dof)
+    if np.median(values[:, 0]) <= floor:
+        return False
+    # Alternate between the worst instrument and the worst residual direction.
+    for _ in range(20):
+        worst = contract(blocks.transpose(2, 3, 0, 1), vectors[:, :, 0])
+        loadings = np.linalg.eigh(worst)[1][:, :, 0]
+        values, vectors = np.linalg.eigh(contract(blocks, loadings))
+    return bool(values.min() > -floor)

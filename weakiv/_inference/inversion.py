@@ -1,0 +1,70 @@
+"""The arcs of the projective line on which a test accepts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from weakiv._inference.pencil import HALF_TURN, wrap
+from weakiv._numerics.search import find_roots, refine_peaks
+from weakiv._typing import Array, Intervals
+
+Margin = Callable[[Array], Array]
+
+_EVEN_SCAN = np.linspace(-HALF_TURN, HALF_TURN, 129)[:-1]
+# A turning point is examined if this many times its rise to a neighbour would reach zero.
+_SUSPICION = 4.0
+
+
+def scan_arcs(margin: Margin, landmarks: Array) -> Intervals:
+    """Accepted arcs, from an even scan, the `landmarks`, and a look at each near-crossing."""
+    angles = _sorted_scan(np.concatenate([_EVEN_SCAN, landmarks]))
+    values = margin(angles)
+    hidden, hidden_values = _near_crossings(margin, angles, values)
+    angles, first = np.unique(np.concatenate([angles, hidden]), return_index=True)
+    return _arcs(margin, angles, np.concatenate([values, hidden_values])[first])
+
+
+def arcs_between(margin: Margin, crossings: Array) -> Intervals:
+    """Accepted arcs, given approximations to every angle at which the margin can change sign."""
+    edges = np.concatenate([[-HALF_TURN], np.sort(crossings), [HALF_TURN]])
+    middles = (edges[1:] + edges[:-1]) / 2
+    angles = _sorted_scan(np.concatenate([middles, crossings - 1e-13, crossings + 1e-13]))
+    return _arcs(margin, angles, margin(angles))
+
+
+def _sorted_scan(angles: Array) -> Array:
+    inside = angles[np.abs(angles) < HALF_TURN]
+    return np.unique(np.append(inside, -HALF_TURN))
+
+
+def _near_crossings(margin: Margin, angles: Array, values: Array) -> tuple[Array, Array]:
+    around = np.concatenate([angles[-1:] - np.pi, angles, angles[:1] + np.pi])
+    heights = np.concatenate([values[-1:], values, values[:1]])
+    sides = np.where(values >= 0, 1.0, -1.0)
+    rises = sides * (np.array([heights[:-2], heights[2:]]) - values)
+    turning = (rises.min(axis=0) >= 0) & (np.abs(values) < _SUSPICION * rises.max(axis=0))
+    suspects = np.flatnonzero(turning)
+    if not suspects.size:
+        return np.empty(0), np.empty(0)
+    away = -sides[suspects]
+    places, peaks = refine_peaks(
+        lambda x, owner: away[owner] * margin(x), around[suspects], around[suspects + 2]
+    )
+    places = wrap(places)
+    crossed = (peaks > 0) & (places < HALF_TURN)
+    return places[crossed], (away * peaks)[crossed]
+
+
+def _arcs(margin: Margin, angles: Array, values: Array) -> Intervals:
+    # Both ends of the scan are the same point, beta = infinity.
+    angles, values = np.append(angles, HALF_TURN), np.append(values, values[0])
+    accepted = values >= 0
+    left = np.flatnonzero(accepted[1:] != accepted[:-1])
+    edges = find_roots(
+        lambda x, _: margin(x), (angles[left], angles[left + 1]), (values[left], values[left + 1])
+    ).tolist()
+    if accepted[0]:
+        edges = [-HALF_TURN, *edges, HALF_TURN]
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -1,0 +1,51 @@
+"""What every test provides, and the inversion that they share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakiv._inference.inversion import scan_arcs
+from weakiv._inference.laws import Law
+from weakiv._inference.pencil import Pencil, on_circle
+from weakiv._typing import Array, Intervals
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A statistic at several directions, with what its law conditions on."""
+
+    stat: Array
+    given: Array
+    roots: Array
+
+    @classmethod
+    def unconditional(cls, stat: Array) -> Evaluation:
+        return cls(stat, np.full(stat.size, np.inf), np.empty((stat.size, 0)))
+
+
+class Procedure(ABC):
+    """A test of the targets' coefficients."""
+
+    pencil: Pencil
+    law: Law
+
+    @abstractmethod
+    def evaluate(self, directions: Array) -> Evaluation: ...
+
+    def margin(self, angles: Array, alpha: float) -> Array:
+        found = self.evaluate(on_circle(angles))
+        return self.law.margin(found.stat, found.given, alpha)
+
+    def landmarks(self, alpha: float) -> Array:
+        """Angles that a scan must visit so as not to step over a narrow piece or gap."""
+        return self.pencil.landmarks()
+
+    def arcs(self, alpha: float) -> Intervals:
+        """The angles that the test accepts, for a single target."""
+        return scan_arcs(lambda angles: self.margin(angles, alpha), self.landmarks(alpha))
+
+    def invert(self, alpha: float) -> Intervals:
+        return self.pencil.betas(self.arcs(alpha))
