@@ -1,0 +1,1 @@
+"""How strong the instruments are, as numpy functions of the reduced form."""

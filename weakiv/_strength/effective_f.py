@@ -1,0 +1,79 @@
+"""Montiel Olea and Pflueger's (2013) effective F, for one endogenous regressor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from weakiv._numerics.arrays import in_batches
+from weakiv._numerics.search import refine_peaks
+from weakiv._reduced.moments import Moments
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class EffectiveF:
+    """
+    The effective first-stage F statistic and its generalised critical value.
+
+    Attributes
+    ----------
+    stat : float
+        The statistic; ``inf`` if the instruments explain the regressor exactly.
+    critical_value : float
+        Above this, a Nagar bias beyond `tau` times the worst-case benchmark is rejected.
+    df : float
+        Effective degrees of freedom.
+    tau, alpha : float
+        The tolerated bias and the level of the test.
+    """
+
+    stat: float
+    critical_value: float
+    df: float
+    tau: float
+    alpha: float
+
+
+def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:
+    blocks = moments.covariance(moments.residual)
+    first_stage = blocks[0, 0]
+    trace = np.trace(first_stage)
+    if trace == 0:  # an exact first stage beats even the largest critical value
+        return EffectiveF(np.inf, _critical_value(1.0, 1 / tau, alpha), 1.0, tau, alpha)
+    noncentrality = _worst_relative_bias(blocks) / tau
+    values = np.linalg.eigvalsh(first_stage) / trace
+    df = (1 + 2 * noncentrality) / (values @ values + 2 * noncentrality * values[-1])
+    stat = np.square(moments.fitted[:, 0]).sum() / trace
+    return EffectiveF(float(stat), _critical_value(df, noncentrality, alpha), float(df), tau, alpha)
+
+
+def _critical_value(df: float, noncentrality: float, alpha: float) -> float:
+    return float(special.chndtrix(1 - alpha, df, noncentrality * df) / df)
+
+
+def _worst_relative_bias(blocks: Array) -> float:
+    """sup over beta and C0 of |tr S12 - 2 C0' S12 C0| / sqrt(tr S1 tr S2)."""
+    if blocks.shape[2] == 1:
+        return 1.0
+    # Split y's error into a multiple of the regressor's and a rest; beta is then an angle.
+    traces = np.einsum("ijkk->ij", blocks)
+    slope = traces[0, 1] / traces[0, 0]
+    rest = traces[1, 1] - slope * traces[0, 1]
+    own = blocks[0, 0] / traces[0, 0]
+    cross = (blocks[0, 1] + blocks[1, 0]) / 2 - slope * blocks[0, 0]
+    cross = cross / np.sqrt(rest * traces[0, 0]) if rest > 1e-14 * traces[1, 1] else 0 * cross
+
+    def ratio(angles: Array) -> Array:
+        cosine, sine = np.cos(angles), np.sin(angles)
+        values = np.linalg.eigvalsh(np.multiply.outer(cosine, own) + np.multiply.outer(sine, cross))
+        return np.abs(cosine[:, None] - 2 * values[:, [0, -1]]).max(axis=1)
+
+    step = np.pi / 64
+    angles = step * np.arange(64)
+    heights = in_batches(ratio, angles, cells=own.size)
+    peaks = np.flatnonzero((heights >= np.roll(heights, 1)) & (heights >= np.roll(heights, -1)))
+    best = angles[peaks[np.argsort(-heights[peaks])[:2]]]
+    return float(refine_peaks(lambda x, _: ratio(x), best - step, best + step, rounds=3)[1].max())

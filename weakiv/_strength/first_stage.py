@@ -1,0 +1,44 @@
+"""First-stage F statistics. Each takes the moments of the endogenous regressors alone."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from weakiv._inference.pencil import Pencil
+from weakiv._inference.robust import wald_form
+from weakiv._reduced.moments import Moments, contract
+from weakiv._typing import Array
+
+
+def first_stage_roots(first_stage: Moments) -> Array:
+    """Ascending roots of K times the Cragg-Donald matrix."""
+    return Pencil.of(replace(first_stage, scores=None)).full_roots
+
+
+def kleibergen_paap_f(first_stage: Moments) -> float:
+    """The rk Wald statistic for a first stage one short of full rank, over K."""
+    pencil = Pencil.of(replace(first_stage, scores=None))
+    shares, axes = pencil.spectrum
+    if not shares[0]:
+        return np.inf
+    unused = np.linalg.qr(pencil.signal @ axes[1:].T, mode="complete")[0][:, len(axes) - 1 :]
+    covariance = contract(first_stage.blocks, axes[:1] @ pencil.loadings.T)
+    moment = unused.T @ pencil.signal @ axes[0]
+    return float(wald_form(moment, unused.T @ covariance[0] @ unused)) / pencil.level
+
+
+def sanderson_windmeijer_f(first_stage: Moments) -> Array:
+    """For each regressor, the F of the instruments in its TSLS residual on the others."""
+    k, n = first_stage.fitted.shape
+    triangle = np.linalg.qr(first_stage.fitted, mode="r")
+    # Row j of the inverse Gram matrix is that residual's combination, up to scale.
+    inverse = np.linalg.inv(triangle)
+    combinations = inverse @ inverse.T
+    moments, loadings = combinations @ first_stage.fitted.T, combinations @ first_stage.residual.T
+    noisy = np.linalg.norm(loadings, axis=1) > 1e-10 * np.linalg.norm(moments, axis=1)
+    stats = np.full(n, np.inf)
+    if noisy.any():
+        stats[noisy] = wald_form(moments[noisy], contract(first_stage.blocks, loadings[noisy]))
+    return stats / (k - n + 1)

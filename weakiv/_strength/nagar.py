@@ -1,0 +1,179 @@
+"""GIR's (3.2) confidence interval for the Nagar bias of TSLS, with one endogenous regressor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._inference.definite import is_definite
+from weakiv._inference.pencil import Pencil
+from weakiv._inference.robust import RobustAndersonRubin
+from weakiv._numerics.arrays import transpose, unit_rows
+from weakiv._numerics.search import refine_peaks
+from weakiv._numerics.sphere import minimise_on_sphere, spread_directions
+from weakiv._reduced.moments import Moments, join_blocks
+from weakiv._typing import Array, Intervals
+
+_SCAN = np.linspace(-np.pi / 2, np.pi / 2, 33)
+_SCREENED = 64
+_MANY_INSTRUMENTS = 30
+
+
+@dataclass(frozen=True)
+class NagarInterval:
+    """The interval, the case that produced it, and the points (beta, C) that attain its ends."""
+
+    case: Literal["bounded", "rejected", "no first stage", "unbounded coefficient"]
+    intervals: Intervals
+    attained_at: tuple[tuple[float, Array], ...] = ()
+
+
+def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
+    exact_first_stage = not moments.residual[:, 0].any()
+    if not exact_first_stage and not (len(moments.residual) == 2 and is_definite(moments)):
+        raise NotAvailableError(
+            "The Nagar bias needs a positive definite covariance of the reduced form and the "
+            "first stage together, and this one is not. With clusters, that takes more than "
+            "twice as many clusters as instruments."
+        )
+    pencil = Pencil.of(moments)
+    joint_test = RobustAndersonRubin(pencil, 2 * moments.n_instruments)
+    arcs = joint_test.arcs(alpha)
+    if not arcs:
+        return NagarInterval("rejected", [])
+    if exact_first_stage:
+        return NagarInterval("bounded", [(0.0, 0.0)])
+    joint = _JointSet(pencil, joint_test.law.quantile(alpha))
+    if np.isinf(pencil.betas(arcs)).any():
+        case = "no first stage" if joint.at_zero <= joint.bound else "unbounded coefficient"
+        return NagarInterval(case, [(-np.inf, np.inf)])  # type: ignore[arg-type]
+
+    found = [end for arc in arcs for end in _Search(joint, arc).ends()]
+    low, high = min(found, key=lambda end: end[0]), max(found, key=lambda end: end[0])
+    return NagarInterval("bounded", [(low[0], high[0])], (low[1:], high[1:]))
+
+
+class _JointSet:
+    """The set (47) for the pencil's whitened Y and y, in which beta is tan(angle)."""
+
+    def __init__(self, pencil: Pencil, bound: float) -> None:
+        self.pencil, self.bound, size = pencil, bound, pencil.level
+        self.blocks = pencil.moments.covariance(pencil.loadings)
+        precision = np.linalg.inv(join_blocks(self.blocks))
+        self.precision = precision.reshape(2, size, 2, size).swapaxes(1, 2)
+        self.scores = (precision @ pencil.signal.T.ravel()).reshape(2, size)
+        self.at_zero = float((self.scores * pencil.signal.T).sum())
+
+    def slices(self, angles: Array) -> tuple[Array, Array, Array]:
+        """At each beta: C = centre + shape @ unit vector, and M with bias C'MC / |C|^4."""
+        beta = np.tan(angles)[:, None, None]
+        (own, cross), (crossed, outcome) = self.precision
+        root = np.linalg.inv(np.linalg.cholesky(own + beta * (cross + crossed + beta * outcome)))
+        centre = transpose(root) @ (
+            root @ (self.scores[0] + beta[:, 0] * self.scores[1])[..., None]
+        )
+        miss = self.pencil.signal.T - np.concatenate([centre, beta * centre], axis=2).swapaxes(1, 2)
+        miss = miss.reshape(len(angles), -1)
+        spent = ((miss @ join_blocks(self.precision)) * miss).sum(axis=1)
+        shape = np.sqrt(np.maximum(self.bound - spent, 0.0))[:, None, None] * transpose(root)
+        s12 = (self.blocks[0, 1] + self.blocks[1, 0]) / 2 - beta * self.blocks[0, 0]
+        traces = np.einsum("nii->n", s12)[:, None, None]
+        return centre[:, :, 0], shape, traces * np.eye(self.pencil.level) - 2 * s12
+
+
+class _Search:
+    """Extremes of the bias over the part of the joint set above one arc of betas.
+
+    The bias scales as 1 / |C|^2 along a ray, so extremes lie on each ellipsoid's surface.
+    Beta runs over the arc as the sine of a phase, in which the ellipsoids open smoothly.
+    """
+
+    def __init__(self, joint: _JointSet, arc: tuple[float, float]) -> None:
+        self.joint, self.size = joint, joint.pencil.level
+        self.middle, self.half = (arc[0] + arc[1]) / 2, (arc[1] - arc[0]) / 2
+        self.scale = 0.0
+
+    def ends(self) -> list[tuple[float, float, Array]]:
+        """(bias, beta, C) at each candidate extreme, in the variables' own units."""
+        phases, signs = np.tile(_SCAN, 2), np.repeat([1.0, -1.0], _SCAN.size)
+        heights, points = self._climb(phases, signs, None)
+        table = np.pad(heights.reshape(2, -1), [(0, 0), (1, 1)], constant_values=-np.inf)
+        peaks = np.flatnonzero((table[:, 1:-1] >= table[:, :-2]) & (table[:, 1:-1] >= table[:, 2:]))
+        signs, points, step = signs[peaks], points[peaks], _SCAN[1] - _SCAN[0]
+
+        def height(trial: Array, owners: Array) -> Array:
+            found, moved = self._climb(trial, signs[owners], points[owners])
+            best = found.reshape(peaks.size, -1).argmax(axis=1)
+            points[:] = moved.reshape(peaks.size, -1, self.size)[np.arange(peaks.size), best]
+            return found
+
+        window = np.clip([phases[peaks] - step, phases[peaks] + step], _SCAN[0], _SCAN[-1])
+        phases, heights = refine_peaks(height, window[0], window[1], rounds=4)
+        angles = self.middle + self.half * np.sin(phases)
+        centre, shape, _ = self.joint.slices(angles)
+        (slope, _), (_, spread) = self.joint.pencil.triangle
+        biases, betas = signs * heights * spread / slope, self.joint.pencil.beta(angles)
+        first_stages = slope * (centre + (shape @ points[:, :, None])[:, :, 0])
+        return list(zip(biases.tolist(), betas.tolist(), first_stages, strict=True))
+
+    def _climb(self, phases: Array, signs: Array, known: Array | None) -> tuple[Array, Array]:
+        """The largest signed bias on each ellipsoid, and its unit vector."""
+        centre, shape, form = self.joint.slices(self.middle + self.half * np.sin(phases))
+        form *= signs[:, None, None]
+        if known is None or self.size == 1:
+            heights, starts = self._screen(centre, shape, form)
+            self.scale = self.scale or float(np.abs(heights).max())
+            if self.size == 1:
+                return heights[:, 0], starts[:, 0]
+        else:
+            starts = known[:, None, :]
+        count = starts.shape[1]
+
+        def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
+            own = live // count
+            return _bias_derivatives(points, centre[own], shape[own], -form[own] / self.scale)
+
+        points, values, converged = minimise_on_sphere(
+            objective, starts.reshape(-1, self.size), 1e-3
+        )
+        best = values.reshape(-1, count).argmin(axis=1) + count * np.arange(len(phases))
+        if not converged[best].all():
+            raise ConvergenceError(
+                "The search for an end of the Nagar-bias interval did not converge. Use the "
+                "effective F, which needs no search."
+            )
+        return -values[best] * self.scale, points[best]
+
+    def _screen(self, centre: Array, shape: Array, form: Array) -> tuple[Array, Array]:
+        """The most promising of many unit vectors on each ellipsoid, best first."""
+        if self.size == 1:
+            trials, keep = np.broadcast_to([[1.0], [-1.0]], (len(centre), 2, 1)), 1
+        else:
+            extreme_axes = transpose(np.linalg.eigh(form)[1][:, :, [0, -1]])
+            aimed = np.concatenate([centre[:, None, :], extreme_axes], axis=1) @ shape + 1e-100
+            fixed = spread_directions(self.size, _SCREENED // 2)
+            trials = np.concatenate([aimed, np.broadcast_to(fixed, (len(centre), *fixed.shape))], 1)
+            trials = unit_rows(np.concatenate([trials, -trials], axis=1))
+            keep = 4 if self.size <= _MANY_INSTRUMENTS else 1
+        first_stages = centre[:, None, :] + trials @ transpose(shape)
+        heights = ((first_stages @ form) * first_stages).sum(2) / (first_stages**2).sum(2) ** 2
+        chosen = np.arange(len(centre))[:, None], np.argsort(-heights, axis=1)[:, :keep]
+        return heights[chosen], trials[chosen]
+
+
+def _bias_derivatives(
+    points: Array, centre: Array, shape: Array, form: Array
+) -> tuple[Array, Array, Array]:
+    """C'MC / |C|^4 with its derivatives in the unit vector."""
+    c = centre[:, :, None] + shape @ points[:, :, None]
+    norm = transpose(c) @ c
+    pull = form @ c
+    ratio = transpose(c) @ pull / norm
+    gradient = (2 * pull - 4 * ratio * c) / norm**2
+    mixed = (12 * ratio * c - 8 * pull) @ transpose(c) / norm
+    hessian = (2 * form - 4 * ratio * np.eye(len(centre[0])) + mixed + transpose(mixed)) / norm**2
+    back = transpose(shape)
+    return (ratio / norm)[:, 0, 0], (back @ gradient)[:, :, 0], back @ hessian @ shape
