@@ -1,0 +1,43 @@
+"""Inference in linear IV regression when instruments may be weak.
+
+The names in ``__all__`` are the public API. Every module is private.
+"""
+
+from weakiv._convert import from_linearmodels
+from weakiv._errors import ConvergenceError, WeakIVWarning
+from weakiv._fit.hypothesis import HypothesisTest
+from weakiv._inference.conditional import conditional_critical_value, conditional_pvalue
+from weakiv._inference.power import rejection_probability
+from weakiv._lp.model import LPIV
+from weakiv._lp.results import LPIVResults
+from weakiv._model import WeakIVModel
+from weakiv._report.compare import compare
+from weakiv._results import SubvectorARResults
+from weakiv._sets import ConfidenceRegion, ConfidenceSet
+from weakiv._strength.bias import tsls_bias
+from weakiv._strength.effective_f import EffectiveF
+from weakiv._strength.size import wald_size_distortion
+from weakiv._strength.stock_yogo import stock_yogo_critical_value
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "LPIV",
+    "ConfidenceRegion",
+    "ConfidenceSet",
+    "ConvergenceError",
+    "EffectiveF",
+    "HypothesisTest",
+    "LPIVResults",
+    "SubvectorARResults",
+    "WeakIVModel",
+    "WeakIVWarning",
+    "compare",
+    "conditional_critical_value",
+    "conditional_pvalue",
+    "from_linearmodels",
+    "rejection_probability",
+    "stock_yogo_critical_value",
+    "tsls_bias",
+    "wald_size_distortion",
+]

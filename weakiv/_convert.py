@@ -1,0 +1,78 @@
+"""Weak-instrument inference for a fit that linearmodels has already made."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from weakiv._fit.options import read_cov_type
+from weakiv._inputs.dataset import ROLES, Dataset, dataset_from_arrays
+from weakiv._model import WeakIVModel
+from weakiv._results import SubvectorARResults
+
+
+def from_linearmodels(
+    results: Any,
+    target: str | Sequence[str] | None = None,
+    beta0: ArrayLike = 0.0,
+    **fit_options: Any,
+) -> SubvectorARResults:
+    """
+    Weak-instrument-robust inference on the sample, weights and covariance of a finished fit.
+
+    Parameters
+    ----------
+    results : IVResults or IVGMMResults
+        From linearmodels' ``IV2SLS``, ``IVLIML``, ``IVGMM`` or ``IVGMMCUE``. Whichever it is,
+        the conventional figures of the result are those of TSLS.
+    target, beta0, **fit_options
+        As in `WeakIVModel.fit`. A covariance option given here replaces the fit's.
+
+    Returns
+    -------
+    SubvectorARResults
+
+    Raises
+    ------
+    TypeError
+        If `results` is not a fitted IV model of linearmodels.
+
+    Examples
+    --------
+    >>> from linearmodels.datasets import card
+    >>> from linearmodels.iv import IV2SLS
+    >>> formula = "lwage ~ 1 + exper + expersq + black + south + [educ ~ nearc2 + nearc4]"
+    >>> from_linearmodels(IV2SLS.from_formula(formula, card.load()).fit()).conf_set()
+    [0.1747, 0.3598]
+    """
+    model = getattr(results, "model", None)
+    if not all(hasattr(getattr(model, role, None), "pandas") for role in ROLES):
+        raise TypeError(
+            "results must come from the fit() of linearmodels' IV2SLS, IVLIML or IVGMM; got "
+            f"{type(results).__name__}."
+        )
+    kind = read_cov_type(results.cov_type)
+    options = {"cov_type": kind, "debiased": results.debiased}
+    if read_cov_type(fit_options.get("cov_type", kind)) == kind:
+        carried = {"clustered": ("clusters",), "kernel": ("kernel", "bandwidth")}.get(kind, ())
+        options |= {name: results.cov_config.get(name) for name in carried}
+        if kind == "clustered":  # its labels were matched to its rows by position
+            options["clusters"] = np.asarray(options["clusters"])
+    return WeakIVModel._of(_dataset_of(results)).fit(target, beta0, **(options | fit_options))
+
+
+def _dataset_of(results: Any) -> Dataset:
+    model = results.model
+    frames = [getattr(model, role).pandas for role in ROLES]
+    # linearmodels has already paired the rows, so their labels need no second check.
+    variables = tuple(f.set_axis(frames[0].index) if f.shape[1] else None for f in frames)
+    weights = model.weights.ndarray.ravel()
+    dataset = dataset_from_arrays(variables, weights if np.ptp(weights) else None, None)
+    kept = np.asarray(model.notnull)
+    if not kept.all():
+        dataset = replace(dataset, kept=kept, index=getattr(results, "_original_index", None))
+    return replace(dataset, formula=model.formula or None)

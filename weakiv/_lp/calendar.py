@@ -1,0 +1,91 @@
+"""Placing the rows of a time series on an evenly spaced calendar."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from weakiv._errors import warn
+from weakiv._typing import Array
+
+_IN_ORDER = "If the rows are consecutive periods in order, pass data.reset_index(drop=True)."
+
+
+def calendar_positions(index: pd.Index) -> Array:
+    """Each row's period, counted from the first. Periods that no row has are gaps."""
+    index = _as_times(index)
+    if index.hasnans:
+        raise ValueError("The index of data has a missing date. Drop that row, or date it.")
+    if index.has_duplicates:
+        raise ValueError(
+            f"The index of data has the repeated period {index[index.duplicated()][0]}. Local "
+            "projections need one row for each period; panels are not supported."
+        )
+    if types.is_numeric_dtype(index.dtype) and not index.is_monotonic_increasing:
+        # Such an index may be stale row numbers, by which sorting would scramble the dates.
+        raise ValueError(
+            f"The numeric index of data is unsorted. If it holds time, use sort_index(). "
+            f"{_IN_ORDER}"
+        )
+    if len(index) < 2:
+        return np.arange(len(index))
+    order = np.argsort(index)
+    steps = _steps(index[order])
+    positions = np.empty(len(index), dtype=np.int64)
+    positions[order] = np.append(0, np.cumsum(steps))
+    if steps.max() > 1:
+        warn(
+            f"The index of data has gaps: {(steps - 1).sum()} period(s) are absent, the first "
+            f"after {index[order][np.argmax(steps > 1)]}. They count as missing values, so leads "
+            "and lags keep their true distance."
+        )
+    return positions
+
+
+def _as_times(index: pd.Index) -> pd.Index:
+    if isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex)):
+        return index
+    if not isinstance(index, pd.MultiIndex):
+        if types.is_numeric_dtype(index.dtype):
+            return index
+        if index.inferred_type in ("date", "datetime", "datetime64"):
+            return pd.DatetimeIndex(list(index))
+    raise ValueError(
+        "The index of data must hold dates, periods or numbers, in one level; convert it with "
+        f"pd.to_datetime or pd.PeriodIndex. {_IN_ORDER}"
+    )
+
+
+def _steps(times: pd.Index) -> Array:
+    """The number of periods from each sorted time to the next."""
+    if isinstance(times, pd.DatetimeIndex):
+        if len(times) > 2 and (times.freq is not None or times.inferred_freq is not None):
+            return np.ones(len(times) - 1, dtype=np.int64)
+        clock = _clock(times)
+    else:
+        clock = times.asi8 if isinstance(times, pd.PeriodIndex) else times.to_numpy(dtype=float)
+    distances = np.diff(clock).astype(float)
+    ratios = distances / np.median(distances[distances < 1.3 * distances.min()])
+    steps = np.rint(ratios).astype(np.int64)
+    # Fractional years, such as 1990.08 and 1990.17 for months, are rounded.
+    uneven = np.abs(ratios - steps) > (0.15 if (clock % 1).any() else 1e-9)
+    if uneven.any() or np.mean(steps == 1) < 0.5 or steps.sum() > 20 * steps.size:
+        culprit = times[np.argmax(uneven) if uneven.any() else np.argmin(distances)]
+        raise ValueError(
+            f"The index of data is not evenly spaced, as after {culprit}, so its gaps cannot be "
+            f"told from its frequency. Give it a regular PeriodIndex. {_IN_ORDER}"
+        )
+    return steps
+
+
+def _clock(dates: pd.DatetimeIndex) -> Array:
+    """Dates as counts of months, business days, days or seconds, whichever fits."""
+    months = np.asarray(12 * dates.year + dates.month)
+    if (np.diff(months) > 0).all():
+        return months
+    days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
+    if (np.diff(days) > np.timedelta64(0)).all():
+        weekdays = np.is_busday(days).all()
+        return np.busday_count(days[0], days) if weekdays else days.astype(np.int64)
+    return np.asarray((dates - dates[0]).total_seconds())

@@ -1,0 +1,163 @@
+"""The results of a local projection: one fit for each horizon and state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._errors import ConvergenceError, NotAvailableError, warn
+from weakiv._lp.design import Specification
+from weakiv._results import SubvectorARResults
+from weakiv._sets import ConfidenceSet
+
+if TYPE_CHECKING:
+    from weakiv._report.lp_summary import ProjectionSummary
+
+Key = tuple[int, int | None]
+_COLUMNS = """estimate std_error wald_lower wald_upper ar_set ar_lower ar_upper ar_pval effective_f
+    effective_f_critical_value nagar_bias nagar_lower nagar_upper nobs bandwidth""".split()  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class Identity:
+    """A response that holds exactly, as that of the regressor to itself does at impact."""
+
+    value: float
+    nobs: int
+
+
+class LPIVResults:
+    """
+    Impulse responses or multipliers, returned by `LPIV.fit`.
+
+    Attributes
+    ----------
+    irf : DataFrame
+        Indexed by ``horizon``, and by ``state`` if there is one. The columns are ``estimate``,
+        ``std_error``, ``wald_lower``, ``wald_upper``; ``ar_set`` (a `ConfidenceSet`) with its
+        outer ends ``ar_lower`` and ``ar_upper``, and ``ar_pval`` for a zero response;
+        ``effective_f`` and ``effective_f_critical_value`` (for a 10% Nagar bias);
+        ``nagar_bias`` (a `ConfidenceSet`), ``nagar_lower``, ``nagar_upper``; ``nobs`` and
+        ``bandwidth``.
+    alpha : float
+    kernel : str
+    """
+
+    def __init__(
+        self,
+        spec: Specification,
+        fits: dict[Key, SubvectorARResults | Identity],
+        alpha: float,
+        kernel: str,
+    ) -> None:
+        self._spec, self._fits, self.alpha, self.kernel = spec, fits, alpha, kernel
+        index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
+        self.irf = pd.DataFrame(
+            [self._row(key, fit) for key, fit in fits.items()],
+            index=index if spec.state else index.droplevel("state"),
+            columns=_COLUMNS,
+        )
+
+    def at(self, horizon: int, state: int | None = None) -> SubvectorARResults:
+        """
+        The full results of one horizon.
+
+        Parameters
+        ----------
+        horizon : int
+        state : {0, 1}, optional
+            Needed exactly when the model has a state.
+
+        Returns
+        -------
+        SubvectorARResults
+
+        Raises
+        ------
+        ValueError
+            If that horizon or state was not fitted, or its response is an identity.
+        """
+        if self._spec.state is None and state is not None:
+            raise ValueError(f"state={state!r} was given, but the model has no state.")
+        if self._spec.state is not None and state not in (0, 1):
+            raise ValueError(f"state must be 0 or 1, the value of {self._spec.state!r} at t - 1.")
+        if (horizon, state) not in self._fits:
+            fitted = sorted({key[0] for key in self._fits})
+            raise ValueError(f"horizon {horizon!r} was not fitted. Choose from: {fitted}.")
+        fit = self._fits[horizon, state]
+        if isinstance(fit, Identity):
+            raise ValueError(
+                f"The response at horizon {horizon} is exactly {fit.value:g} by construction, so "
+                "there is nothing to test."
+            )
+        return fit
+
+    @property
+    def summary(self) -> ProjectionSummary:
+        """A statsmodels ``Summary`` of all horizons, with or without the call."""
+        from weakiv._report.lp_summary import ProjectionSummary
+
+        return ProjectionSummary(self)
+
+    def plot(self, ax: Any = None) -> Any:
+        """
+        Draw the response with its Wald band and its Anderson-Rubin sets.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or a pair of them, optional
+            One for each state.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or ndarray
+            An array of two for a model with a state.
+
+        Raises
+        ------
+        ImportError
+            If matplotlib, the extra ``plot``, is not installed.
+        """
+        from weakiv._report.lp_plot import plot_responses
+
+        return plot_responses(self, ax)
+
+    def _row(self, key: Key, fit: SubvectorARResults | Identity) -> dict[str, Any]:
+        if isinstance(fit, Identity):
+            ends = ("estimate", "wald_lower", "wald_upper", "ar_lower", "ar_upper")
+            point = ConfidenceSet([(fit.value, fit.value)])
+            fixed = {"std_error": 0.0, "ar_set": point, "nagar_bias": None, "nobs": fit.nobs}
+            return dict.fromkeys(ends, fit.value) | fixed
+        name, found, strength = self._spec.endog, fit.conf_set(), fit.effective_f()
+        try:
+            bias = fit.nagar_bias_interval()
+        except (NotAvailableError, ConvergenceError) as error:
+            warn(f"Horizon {key[0]} has no Nagar-bias interval. {error}")
+            bias = None
+        values = [
+            fit.params[name],
+            fit.std_errors[name],
+            *fit.conf_int(alpha=self.alpha).loc[name],
+            *(found, found.lower, found.upper, fit.ar.pval),
+            *(strength.stat, strength.critical_value),
+            *((None, np.nan, np.nan) if bias is None else (bias, bias.lower, bias.upper)),
+            *(fit.nobs, fit.bandwidth),
+        ]
+        return dict(zip(_COLUMNS, values, strict=True))
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        """Each state's rows of `irf`, under its label."""
+        if self._spec.state is None:
+            return {"": self.irf}
+        return {f"{self._spec.state} = {s} at t-1": self.irf.xs(s, level="state") for s in (0, 1)}
+
+    def __str__(self) -> str:
+        return self.summary.as_text()
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return self.summary.as_html()

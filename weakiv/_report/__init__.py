@@ -1,0 +1,1 @@
+"""Summaries, tables and plots. Nothing here computes a statistic."""

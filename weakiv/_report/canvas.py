@@ -1,0 +1,32 @@
+"""matplotlib, imported on first use, and the colours that all plots share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+
+
+def pyplot() -> Any:
+    try:
+        import matplotlib.pyplot
+    except ImportError as error:
+        raise ImportError(
+            'Plots need matplotlib. Install the extra: pip install "weakiv[plot]".'
+        ) from error
+    return matplotlib.pyplot
+
+
+def axes_or_new(ax: Any) -> Any:
+    return pyplot().subplots(figsize=(7, 4.6), layout="constrained")[1] if ax is None else ax
+
+
+def legend_below(ax: Any, columns: int = 3) -> None:
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.14),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )

@@ -1,0 +1,85 @@
+"""A statsmodels Summary made of a title, tables and notes."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from functools import cached_property
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+
+from weakiv._report.escaping import to_latex
+from weakiv._report.table import WIDTH, Table, csv_lines
+
+
+class Document(Summary):
+    """Built on first use, so that ``res.summary(...)`` does not build two."""
+
+    title = ""
+
+    def __init__(self) -> None:
+        pass
+
+    def _build(self) -> tuple[list[Table], list[str]]:
+        raise NotImplementedError
+
+    @cached_property
+    def _content(self) -> tuple[list[Table], list[str]]:
+        return self._build()
+
+    @cached_property
+    def tables(self) -> list[Any]:
+        return self._content[0]
+
+    @cached_property
+    def extra_txt(self) -> str | None:
+        return "\n".join(self._content[1]) or None
+
+    def add_extra_txt(self, etext: list[str]) -> None:
+        """Add notes. The summary's own stay, because they qualify its numbers."""
+        self.extra_txt = "\n".join([*self._notes, *etext])
+
+    @property
+    def _notes(self) -> list[str]:
+        return (self.extra_txt or "").splitlines()
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        body = "\n\n".join(table.as_text() for table in self.tables)
+        width = max(map(len, body.splitlines()))
+        notes = [
+            textwrap.fill(note, max(width, WIDTH), subsequent_indent="  ", break_on_hyphens=False)
+            for note in self._notes
+        ]
+        title = [line.center(width).rstrip() for line in textwrap.wrap(self.title, width)]
+        return "\n".join([*title, "=" * width, body, "=" * width, *notes])
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX, which needs no package."""
+        parts = [rf"\textbf{{{to_latex(self.title)}}}"] if self.title else []
+        parts += [table.as_latex_tabular(center=False) for table in self.tables]
+        if self._notes:
+            notes = "\\par\n".join(map(to_latex, self._notes))
+            parts.append(rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}")
+        body = "\n\\par\\medskip\n".join(parts)
+        opening = r"\begin{flushleft}\footnotesize\setlength{\tabcolsep}{4pt}"
+        return "\n".join([opening, body, r"\end{flushleft}"])
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
+        parts = [f"<p><strong>{html.escape(self.title)}</strong></p>"] if self.title else []
+        parts += [table.as_html() for table in self.tables]
+        return "\n".join(parts + [f"<p>{html.escape(note)}</p>" for note in self._notes])
+
+    def as_csv(self) -> str:
+        """The summary as comma-separated values, with a blank line between tables."""
+        parts = [csv_lines([[self.title]]), *(table.as_csv() for table in self.tables)]
+        parts.append(csv_lines([[note] for note in self._notes]))
+        return "\n\n".join(part for part in parts if part.strip('"')) + "\n"
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_latex_(self) -> None:
+        """Notebooks cannot set a tabular, so they get the HTML."""

@@ -1,0 +1,61 @@
+"""Keeping a variable's name plain text in LaTeX, CSV and matplotlib."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from weakiv._report.cells import Figure
+
+_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotesingle\textquotesingle{}",
+    "`": r"\textasciigrave{}",
+    # After \\ these would start an optional argument.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+# What pdflatex can set with no package: these characters, and letters with these accents.
+_PLAIN = set("ßÆæØøŒœŁł€£¥°±§µ²³×")  # noqa: RUF001
+_ACCENTS = set("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327")
+_GREEK_CAPITALS = {"gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega"}
+
+
+def to_latex(cell: str) -> str:
+    if isinstance(cell, Figure):
+        math = re.sub(r"e([-+])0*(\d+)", lambda m: rf"\times 10^{{{int(m[1] + m[2])}}}", cell)
+        math = math.replace("inf", r"\infty").replace("U", r"{}\cup{}").replace(",", r",\,")
+        return f"${math}$" if cell else ""
+    return "".join(map(_latex_character, unicodedata.normalize("NFC", cell)))
+
+
+def _latex_character(char: str) -> str:
+    if char.isascii():
+        return _LATEX.get(char, char if char.isprintable() else " ")
+    base, *marks = unicodedata.normalize("NFD", char)
+    if char in _PLAIN or (ord(char) < 0x180 and base.isascii() and set(marks) <= _ACCENTS):
+        return char
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(char, ""))
+    if greek and "\u0391" <= char <= "\u03c9":
+        letter = greek[2].lower().replace("lamda", "lambda")
+        if greek[1] == "SMALL" and letter != "omicron":
+            return f"$\\{letter}$"
+        if greek[1] == "CAPITAL" and letter in _GREEK_CAPITALS:
+            return f"$\\{letter.capitalize()}$"
+    return _LATEX.get(base, base) if base.isascii() else f"(U+{ord(char):04X})"
+
+
+def to_csv(cell: str) -> str:
+    """A spreadsheet would run text that starts with one of these as a formula."""
+    risky = not isinstance(cell, Figure) and cell.lstrip()[:1] in ("=", "+", "-", "@")
+    return "'" + cell if risky else cell
+
+
+def to_label(text: str) -> str:
+    return text.replace("$", r"\$")

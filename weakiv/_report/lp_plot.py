@@ -1,0 +1,104 @@
+"""Impulse responses with a Wald band and each horizon's Anderson-Rubin set."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._report.canvas import BLUE, GREY, ORANGE, legend_below, pyplot
+from weakiv._report.cells import percent
+from weakiv._report.escaping import to_label
+
+if TYPE_CHECKING:
+    from weakiv._lp.results import LPIVResults
+
+
+def plot_responses(results: LPIVResults, ax: Any) -> Any:
+    panels, spec = results._panels(), results._spec
+    if ax is None:
+        size = (3 + 4 * len(panels), 4.6)
+        ax = pyplot().subplots(1, len(panels), figsize=size, layout="constrained")[1]
+    axes = np.ravel(ax)
+    if axes.size != len(panels):
+        raise ValueError(f"ax must hold {len(panels)} Axes, one for each panel; got {axes.size}.")
+    kind = "Cumulative response" if spec.cumulative else "Response"
+    for one, (label, panel) in zip(axes, panels.items(), strict=True):
+        _draw(one, panel, percent(1 - results.alpha))
+        one.set(xlabel="Horizon", ylabel=to_label(f"{kind} of {spec.outcome} to {spec.endog}"))
+        one.set_title(to_label(label), fontsize="medium")
+    return ax
+
+
+def _draw(ax: Any, panel: pd.DataFrame, level: str) -> None:
+    horizons = panel.index.to_numpy()
+    bottom, top = _limits(panel)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.fill_between(
+        horizons,
+        panel.wald_lower,
+        panel.wald_upper,
+        color=GREY,
+        alpha=0.22,
+        linewidth=0,
+        label=f"{level} Wald band",
+    )
+    # A bar for each piece, because a band would fill the gap of a split set.
+    pieces = [(h, *piece) for h, found in panel.ar_set.items() for piece in found.intervals]
+    at, lows, highs = np.reshape(pieces, (-1, 3)).T
+    ax.vlines(
+        at,
+        np.clip(lows, bottom, top),
+        np.clip(highs, bottom, top),
+        color=BLUE,
+        alpha=0.55,
+        linewidth=4,
+        label=f"{level} AR set",
+    )
+    ax.plot(horizons, panel.estimate, color="black", marker=".", label="TSLS")
+    for label, face, infinite in (
+        ("Unbounded", BLUE, True),
+        ("Ends off the scale", "white", False),
+    ):
+        for ends, beyond, edge, marker in (
+            (highs, highs > top, top, "^"),
+            (lows, lows < bottom, bottom, "v"),
+        ):
+            chosen = at[beyond & (np.isinf(ends) == infinite)]
+            if chosen.size:
+                ax.plot(
+                    chosen,
+                    np.full(chosen.size, edge),
+                    marker,
+                    color=BLUE,
+                    markerfacecolor=face,
+                    clip_on=False,
+                    label=label,
+                )
+                label = f"_{label}"  # matplotlib leaves such a label out of the legend
+    empty = [found.is_empty for found in panel.ar_set]
+    if any(empty):
+        ax.plot(
+            horizons[empty],
+            panel.estimate[empty],
+            "x",
+            color=ORANGE,
+            markersize=8,
+            label="Empty AR set",
+        )
+    ax.set_ylim(bottom, top)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    legend_below(ax)
+
+
+def _limits(panel: pd.DataFrame) -> tuple[float, float]:
+    """A range over the typical Wald band and every end of a set that lies near it."""
+    low = min(panel.wald_lower.quantile(0.15), panel.estimate.min(), 0.0)
+    high = max(panel.wald_upper.quantile(0.85), panel.estimate.max(), 0.0)
+    reach = 1.5 * (high - low) or 1.0
+    ends = [end for found in panel.ar_set for piece in found.intervals for end in piece]
+    values = np.array([low, high, *ends, *panel.wald_lower, *panel.wald_upper])
+    values = values[(values >= low - reach) & (values <= high + reach)]
+    margin = 0.08 * np.ptp(values) or 1.0
+    return values.min() - margin, values.max() + margin

@@ -1,0 +1,50 @@
+"""Plain words for the error assumption and for unusual sets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from weakiv._sets import ConfidenceSet
+
+if TYPE_CHECKING:
+    from weakiv._fit.base import FitState
+
+NAGAR_CASES = {
+    "rejected": "The Nagar-bias interval is empty: the data reject the model's overidentifying "
+    "restrictions, so there is no bias to measure.",
+    "no first stage": "The Nagar-bias interval is the whole line: the data cannot rule out that "
+    "the instruments are irrelevant.",
+    "unbounded coefficient": "The Nagar-bias interval is the whole line: the data cannot bound "
+    "the coefficient, and so cannot bound its bias.",
+}
+
+
+def describe_errors(results: FitState) -> str:
+    options = results._covariance.options
+    description = {
+        "unadjusted": "unadjusted (homoskedastic)",
+        "kronecker": "kronecker (heteroskedastic, Kronecker form)",
+        "robust": "robust (heteroskedastic)",
+        "clustered": f"clustered ({' and '.join(map(str, results.n_clusters))} clusters)",
+        "kernel": f"kernel ({options.kernel}, bandwidth {options.bandwidth})",
+    }[options.kind]
+    return description + ", debiased" * options.debiased
+
+
+def set_notes(sets: Iterable[ConfidenceSet | None]) -> list[str]:
+    found = [one for one in sets if one is not None]
+    notes = []
+    if any(not one.is_bounded for one in found):
+        notes.append(
+            "An unbounded set means that the instruments are too weak to rule out arbitrarily "
+            "large effects. The Wald interval is then misleading."
+        )
+    if any(one.is_empty for one in found):
+        notes.append(
+            "An empty set means that every value is rejected: the instruments disagree, so some "
+            "may be invalid or the model misspecified. It is not a sign of precision."
+        )
+    if any(len(one.intervals) > 1 for one in found):
+        notes.append("U joins the pieces of a set; the values between them are rejected.")
+    return notes

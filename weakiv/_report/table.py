@@ -1,0 +1,151 @@
+"""One table, laid out as text, LaTeX, HTML or CSV."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import textwrap
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
+
+from statsmodels.iolib.table import SimpleTable
+
+from weakiv._report.cells import Figure
+from weakiv._report.escaping import to_csv, to_latex
+
+WIDTH = 80
+_GAP = "  "
+_NARROWEST = 10
+
+
+class Table(SimpleTable):
+    """A ``SimpleTable`` that wraps to the page and escapes its text.
+
+    `align` has an ``l`` or an ``r`` for each column. Without `fill`, the text is only as wide
+    as its columns.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        header: Sequence[str],
+        rows: Sequence[Sequence[str]],
+        align: str = "",
+        width: int = WIDTH,
+        fill: bool = True,
+    ) -> None:
+        super().__init__([list(row) for row in rows], list(header) or None, title=title or None)
+        self._head, self._body = [list(header)] if header else [], [list(row) for row in rows]
+        self._align = align or "l" + "r" * (len(rows[0]) - 1)
+        self._width, self._fill = width, fill
+
+    def as_text(self, **_: Any) -> str:
+        widths = self._column_widths()
+        used = sum(widths) + len(_GAP) * (len(widths) - 1)
+        total = self._width if self._fill else used
+        share = min((total - used) // max(len(widths) - 1, 1), 4)
+
+        def lines(rows: list[list[str]]) -> list[str]:
+            return [
+                (_GAP + " " * share)
+                .join(
+                    cell.ljust(width) if side == "l" else cell.rjust(width)
+                    for cell, width, side in zip(line, widths, self._align, strict=True)
+                )
+                .rstrip()
+                for line in _wrap_rows(rows, widths)
+            ]
+
+        title = self._title_lines(total)
+        rule = ["-" * total] if title or self._head else []
+        return "\n".join([*title, *lines(self._head), *rule, *lines(self._body)])
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        widths = self._column_widths()
+
+        def lines(rows: list[list[str]]) -> list[str]:
+            return [" & ".join(map(to_latex, line)) + r" \\" for line in _wrap_rows(rows, widths)]
+
+        parts = [rf"\begin{{tabular}}{{{self._align}}}"]
+        for line in self._title_lines(WIDTH - 8):
+            parts.append(rf"\multicolumn{{{len(widths)}}}{{l}}{{\textbf{{{to_latex(line)}}}}} \\")
+        parts += [r"\hline", *lines(self._head)] + [r"\hline"] * len(self._head)
+        parts += [*lines(self._body), r"\hline", r"\end{tabular}"]
+        return "\n".join([r"\begin{center}", *parts, r"\end{center}"] if center else parts)
+
+    def as_html(self, **_: Any) -> str:
+        def line(row: list[str], tag: str) -> str:
+            cells = (
+                f'<{tag} style="text-align: {"left" if side == "l" else "right"}">'
+                f"{html.escape(cell)}</{tag}>"
+                for cell, side in zip(row, self._align, strict=True)
+            )
+            return f"<tr>{''.join(cells)}</tr>"
+
+        title = html.escape(self.title or "").splitlines()
+        caption = [f"<caption>{'<br>'.join(title)}</caption>"] if title else []
+        rows = [line(row, "th") for row in self._head] + [line(row, "td") for row in self._body]
+        return "\n".join(['<table class="simpletable">', *caption, *rows, "</table>"])
+
+    def as_csv(self, **_: Any) -> str:
+        return csv_lines(
+            [[line] for line in (self.title or "").splitlines()] + self._head + self._body
+        )
+
+    def _title_lines(self, width: int) -> list[str]:
+        lines = (self.title or "").splitlines()
+        return [part for line in lines for part in textwrap.wrap(line, width)]
+
+    def _column_widths(self) -> list[int]:
+        """Natural widths, narrowed first where that only breaks a header or a union."""
+        columns = range(len(self._align))
+        widths = [max(len(row[j]) for row in self._head + self._body) for j in columns]
+        room = self._width - len(_GAP) * (len(widths) - 1)
+        gentle = [
+            max(
+                [len(word) for row in self._head for word in row[j].split()]
+                + [_unbroken_length(row[j]) for row in self._body]
+            )
+            for j in columns
+        ]
+        for floors in (gentle, [_NARROWEST] * len(widths), [1] * len(widths)):
+            while sum(widths) > room and any(widths[j] > floors[j] for j in columns):
+                widths[
+                    max((j for j in columns if widths[j] > floors[j]), key=widths.__getitem__)
+                ] -= 1
+        return widths
+
+
+def csv_lines(rows: Sequence[Sequence[str]]) -> str:
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows(
+        [to_csv(cell) for cell in row] for row in rows
+    )
+    return stream.getvalue().rstrip("\n")
+
+
+def _unbroken_length(cell: str) -> int:
+    if isinstance(cell, Figure):
+        return max(map(len, cell.replace(" U ", " U\n").split("\n")))
+    return min(len(cell), 16)
+
+
+def _wrap_rows(rows: list[list[str]], widths: list[int]) -> list[Sequence[str]]:
+    return [
+        line for row in rows for line in zip_longest(*map(_wrap_cell, row, widths), fillvalue="")
+    ]
+
+
+def _wrap_cell(cell: str, width: int) -> list[str]:
+    if not isinstance(cell, Figure):
+        return textwrap.wrap(cell, width, break_on_hyphens=False) or [""]
+    if len(cell) <= width:
+        return [cell]
+    pieces = cell.replace(" U ", " U\n").split("\n")
+    return [
+        Figure(line)
+        for piece in pieces
+        for line in textwrap.wrap(piece, width, break_on_hyphens=False)
+    ]
