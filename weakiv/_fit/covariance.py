@@ -73,7 +73,7 @@ def estimate_covariance(
         )
     elif options.kind == "kernel":
         if options.bandwidth is None:
-            automatic = _automatic_bandwidth(scores, options)
+            automatic = _automatic_bandwidth(sample, scores, options)
             options = replace(options, bandwidth=max(automatic, least_bandwidth))
         total = kernel_sum(scores, _lag_weights(options, len(scores.rows)))
     else:
@@ -104,13 +104,15 @@ def _warn_of_few_clusters(count: int, k: int) -> None:
         )
 
 
-def _automatic_bandwidth(scores: Scores, options: CovarianceOptions) -> int:
+def _automatic_bandwidth(sample: Sample, scores: Scores, options: CovarianceOptions) -> int:
     """linearmodels' rule, on the sum of the TSLS scores of all regressors but the constant."""
     from linearmodels.iv.covariance import kernel_optimal_bandwidth
 
     weights = np.ones(scores.tsls.params.size)
     controls = scores.rows.parts[0]
-    kept = scores.form.to_basis[: controls.shape[1]].any(axis=1)
+    if sample.dataset.placeholders:
+        controls = controls[controls.any(axis=1)]
+    kept = sample.kept_columns[: controls.shape[1]]
     if kept.any() and scores.rows.root_weights is None:
         weights[: kept.sum()] = np.ptp(controls, axis=0)[kept] > 0
     series = scores.weighted_tsls_scores(weights)

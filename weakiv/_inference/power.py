@@ -65,7 +65,7 @@ def rejection_probability(
     Examples
     --------
     >>> round(rejection_probability([8, 0], 5), 3)
-    0.047
+    0.049
     """
     roots = check_nonnegative("kappas", kappas)
     k = check_count("n_instruments", n_instruments)

@@ -60,7 +60,7 @@ def _as_times(index: pd.Index) -> pd.Index:
 def _steps(times: pd.Index) -> Array:
     """The number of periods from each sorted time to the next."""
     if isinstance(times, pd.DatetimeIndex):
-        if len(times) > 2 and (times.freq is not None or times.inferred_freq is not None):
+        if times.freq is not None:
             return np.ones(len(times) - 1, dtype=np.int64)
         clock = _clock(times)
     else:

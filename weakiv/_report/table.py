@@ -101,11 +101,12 @@ class Table(SimpleTable):
     def _column_widths(self) -> list[int]:
         """Natural widths, narrowed first where that only breaks a header or a union."""
         columns = range(len(self._align))
-        widths = [max(len(row[j]) for row in self._head + self._body) for j in columns]
+        widths = [max(len(row[j]) or 1 for row in self._head + self._body) for j in columns]
         room = self._width - len(_GAP) * (len(widths) - 1)
         gentle = [
             max(
                 [len(word) for row in self._head for word in row[j].split()]
+                + [1]
                 + [_unbroken_length(row[j]) for row in self._body]
             )
             for j in columns

@@ -1,0 +1,83 @@
+"""Textbook formulas on the raw rows. Nothing here uses weakiv."""
+
+import numpy as np
+from scipy import linalg, optimize
+
+
+def residual(A, on):
+    return A - on @ np.linalg.lstsq(on, A, rcond=None)[0]
+
+
+def partialled(d):
+    return (residual(A, d.X) for A in (d.y, d.Y, d.Z))
+
+
+def roots(D, Z, X):
+    D, Z = residual(D, X), residual(Z, X)
+    noise = residual(D, Z)
+    dof = len(D) - Z.shape[1] - X.shape[1]
+    return linalg.eigh((D - noise).T @ (D - noise), noise.T @ noise / dof, eigvals_only=True)[::-1]
+
+
+def score_covariance(errors, Z, link=None):
+    """Covariance of vec(Z'errors); link[i, j] weighs the product of rows i and j."""
+    scores = np.hstack([Z * e[:, None] for e in errors.reshape(len(Z), -1).T])
+    return scores.T @ (scores if link is None else link @ scores)
+
+
+def robust_statistic(e, Z, link=None):
+    moment = Z.T @ e
+    return moment @ np.linalg.solve(score_covariance(residual(e, Z), Z, link), moment)
+
+
+def robust_minimum(d, beta, link=None):
+    """The robust statistic for the first of two regressors, minimised over the second."""
+    y, Y, Z = partialled(d)
+
+    def at(angle):
+        return robust_statistic(
+            np.cos(angle) * (y - beta * Y[:, 0]) + np.sin(angle) * Y[:, 1], Z, link
+        )
+
+    return scan_minimum(at)
+
+
+def scan_minimum(at, points=400):
+    angles, step = np.linspace(0, np.pi, points, retstep=True)
+    values = np.array([at(angle) for angle in angles])
+    dips = angles[(values <= np.roll(values, 1)) & (values <= np.roll(values, -1))]
+    return min(
+        optimize.minimize_scalar(at, bounds=(a - step, a + step), options={"xatol": 1e-10}).fun
+        for a in dips
+    )
+
+
+def lm_statistic(e, regressors, Z, dof):
+    noise = residual(e, Z)
+    purged = regressors - np.outer(e, noise @ regressors) / (noise @ noise)
+    explained = e - residual(e, purged - residual(purged, Z))
+    return dof * (explained @ explained) / (noise @ noise)
+
+
+def bartlett_link(n, bandwidth):
+    lags = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
+    return np.maximum(1 - lags / (bandwidth + 1), 0)
+
+
+def cluster_link(*labels):
+    return np.any([np.equal.outer(one, one) for one in labels], axis=0).astype(float)
+
+
+def kronecker_roots(D, Z, whiten):
+    """Hoekstra and Windmeijer's A.4, with the controls already partialled out."""
+    n, k, p = *Z.shape, D.shape[1]
+    Z = np.linalg.qr(Z)[0] * np.sqrt(n)
+    if whiten:
+        D = D @ np.linalg.inv(np.linalg.qr(residual(D, Z))[1])
+    covariance = score_covariance(residual(D, Z), Z) / n
+    rearranged = covariance.reshape(p, k, p, k).swapaxes(1, 2).reshape(p * p, k * k)
+    left, singular, right = np.linalg.svd(rearranged)
+    sign = np.sign(left[0, 0])
+    G, H = sign * singular[0] * left[:, 0].reshape(p, p), sign * right[0].reshape(k, k)
+    moment = Z.T @ D / np.sqrt(n)
+    return linalg.eigh(moment.T @ np.linalg.solve(H, moment), G, eigvals_only=True)[::-1]
