@@ -119,7 +119,7 @@ def test_kronecker_equals_the_direct_formula(whiten):
 def test_sets_agree_with_a_dense_scan(cov_type, m):
     options = {"clusters": FIRMS} if cov_type == "clustered" else {}
     draws = [weak_draw(seed, m, n=N, heteroskedastic=True) for seed in range(15)]
-    draws.append(draw(0, n=N, m=m, k=7, strength=30, invalid=15))
+    draws.append(draw(0, n=N, m=m, k=6, strength=30, invalid=15))
     sets = [assert_inverts(d.model().fit(cov_type=cov_type, **options), 301) for d in draws]
     shapes = {"empty" if found.is_empty else found.is_bounded for found in sets}
     assert shapes == {"empty", True, False}

@@ -65,7 +65,10 @@ def test_dollar_signs_are_not_mathematics():
 
 
 def test_projection_plot_shows_each_kind_of_set():
-    data = draw(2, n=300, m=1, strength=2, invalid=12).frame().assign(s=np.arange(300) // 50 % 2)
+    data = draw(2, n=300, m=1, strength=0, invalid=0).frame().assign(s=np.arange(300) // 50 % 2)
+    data[["x1", "y"]] += (
+        data[["z2", "z1"]].mul(data.s, axis=0).to_numpy()
+    )  # strong and invalid in one state, weak in the other
     res = LPIV(data, "y", "x1", ["z1", "z2"], horizons=range(8), state="s").fit()
     axes = res.plot()
     assert [ax.get_title() for ax in axes] == ["s = 0 at t-1", "s = 1 at t-1"]

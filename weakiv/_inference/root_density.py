@@ -49,8 +49,8 @@ def joint_density(large: Array, small: Array, kappas: tuple[float, float], k: in
 
 def _log_0f1(order: float, roots: Array) -> Array:
     """log 0F1(order; roots^2), through a spline because Bessel functions are slow."""
-    ends = np.arcsinh([max(roots.min() - 0.01, 0.0), roots.max() + 0.01])
-    knots = np.sinh(np.linspace(*ends, 1200))
+    low, high = np.arcsinh([max(roots.min() - 0.01, 0.0), roots.max() + 0.01])
+    knots = np.sinh(np.linspace(low, high, 1200))
     values = np.empty(knots.size)
     near = knots < max(order, 20.0)
     values[near] = np.log(special.hyp0f1(order, knots[near] ** 2)) - 2 * knots[near]

@@ -18,7 +18,8 @@ def read_clusters(
     columns = label_columns(clusters, frame, "clusters")
     if len(columns) not in (1, 2):
         raise ValueError(f"clusters must have one or two columns; got {len(columns)}.")
-    codes, missing = [], {}
+    codes = []
+    missing: dict[str, Array] = {}
     for name, column in columns:
         full = len(column) == dataset.n_rows + dataset.n_dropped
         if not full and len(column) != dataset.n_rows:

@@ -73,7 +73,7 @@ def read_columns(data: Any, role: str) -> PendingColumns:
             "WeakIVModel.from_formula(formula, data)."
         )
 
-    values = data.astype(float).filled(np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
+    values = np.asarray(np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else data)
     if values.ndim not in (1, 2):
         raise ValueError(f"{role} must have one or two dimensions; it has {values.ndim}.")
     values = values[:, None] if values.ndim == 1 else values

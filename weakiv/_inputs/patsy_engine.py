@@ -45,7 +45,7 @@ def build_with_patsy(
     check_design_size(design.n_rows, widths)
     # Coding a term in the context of the controls leaves out the dummies that they span.
     constant: list[Term] = [()] if extras.effects else []
-    contexts = [], constant, constant + exog, constant + exog
+    contexts = [[], constant, constant + exog, constant + exog]
     blocks = zip((dependent, exog, endog, instruments), contexts, strict=True)
     return [design.build(terms, context) for terms, context in blocks], kept
 

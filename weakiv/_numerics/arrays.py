@@ -62,9 +62,20 @@ def invert_upper(triangle: Array) -> Array:
     return np.full_like(triangle, np.inf) if singular else inverse
 
 
+def upper_factor(matrix: Array) -> Array:
+    """R of a tall matrix's QR. LAPACK is called directly: numpy's wrapper costs more than it."""
+    return _upper_part(lapack.dgeqrf(matrix)[0])
+
+
+def _upper_part(packed: Array) -> Array:
+    steps = np.arange(packed.shape[1])
+    return packed[: steps.size] * (steps[:, None] <= steps)
+
+
 def positive_qr(matrix: Array) -> tuple[Array, Array]:
-    """QR factors with a non-negative diagonal, which makes them unique."""
-    basis, triangle = np.linalg.qr(matrix)
+    """QR factors of a tall matrix with a non-negative diagonal, which makes them unique."""
+    packed, reflectors = lapack.dgeqrf(matrix)[:2]
+    basis, triangle = lapack.dorgqr(packed, reflectors)[0], _upper_part(packed)
     signs = np.copysign(1.0, triangle.diagonal())
     return basis * signs, triangle * signs[:, None]
 

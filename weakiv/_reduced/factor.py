@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from weakiv._numerics.arrays import invert_upper, square_root
+from weakiv._numerics.arrays import invert_upper, square_root, upper_factor
 from weakiv._reduced.rows import Rows
 from weakiv._typing import Array
 
@@ -38,7 +38,7 @@ def factor_rows(rows: Rows) -> Array:
         whiten = np.zeros((rows.width + 1, varying.size))
         whiten[varying] = vectors / lengths / scale[:, None]
         core = square_root(_gram(rows, shift, whiten)) @ (vectors * lengths).T
-        core = np.linalg.qr(core, mode="r")
+        core = upper_factor(core)
 
     factor = np.zeros((rows.width + 1, rows.width + 1))
     factor[: varying.size, varying] = core * scale
@@ -74,7 +74,7 @@ def echelon(columns: Array, noise: Array) -> Echelon:
     """
     height, width = columns.shape
     if height >= width:
-        triangle = np.linalg.qr(columns, mode="r")
+        triangle = upper_factor(columns)
         with np.errstate(all="ignore"):
             if (noise @ np.abs(invert_upper(triangle)) < 1).all():
                 return Echelon(triangle, np.ones(width, dtype=bool))

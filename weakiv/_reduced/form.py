@@ -45,7 +45,8 @@ class ReducedForm:
     @property
     def regressors(self) -> Array:
         """Coordinates of [X Y]; a coefficient's position is its column here."""
-        return np.delete(self.factor[:, :-1], np.s_[self.n_controls : self.n_exogenous], axis=1)
+        parts = self.factor[:, : self.n_controls], self.factor[:, self.n_exogenous : -1]
+        return np.concatenate(parts, axis=1)
 
     def moments(self, targets: Sequence[int] = (), scores: Array | None = None) -> Moments:
         """Moments of [nuisance, targets, y] once the other controls are partialled out.

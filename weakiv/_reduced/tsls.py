@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv._numerics.arrays import invert_upper
+from weakiv._numerics.arrays import invert_upper, positive_qr
 from weakiv._reduced.form import ReducedForm
 from weakiv._typing import Array
 
@@ -30,7 +30,7 @@ class TwoStage:
 
 def two_stage(form: ReducedForm) -> TwoStage:
     regressors, outcome = form.regressors, form.factor[:, -1]
-    basis, triangle = np.linalg.qr(regressors[: form.n_exogenous])
+    basis, triangle = positive_qr(regressors[: form.n_exogenous])
     variation = np.linalg.norm(regressors[form.n_controls :], axis=0)
     if (np.abs(triangle.diagonal()) <= 1e-13 * variation).any():
         raise ValueError(

@@ -38,7 +38,7 @@ def to_latex(cell: str) -> str:
 def _latex_character(char: str) -> str:
     if char.isascii():
         return _LATEX.get(char, char if char.isprintable() else " ")
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if char in _PLAIN or (ord(char) < 0x180 and base.isascii() and set(marks) <= _ACCENTS):
         return char
     greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(char, ""))
