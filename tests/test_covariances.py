@@ -176,6 +176,14 @@ def test_singular_covariance_is_refused():
         WeakIVModel(d.y, None, d.Y, d.Z).fit(cov_type="robust")
 
 
+def test_a_dummy_for_one_row_warns():
+    d = draw(0, n=2000, m=1)
+    d.X[:, 2] = np.arange(2000) == 0
+    res = d.model().fit(cov_type="robust")
+    with pytest.warns(WeakIVWarning, match="very few rows"):
+        res.conf_set("exog.2")
+
+
 def test_few_clusters_warn():
     with pytest.warns(WeakIVWarning, match="Few clusters: 12"):
         draw(0, n=N).model().fit(cov_type="clustered", clusters=FIRMS % 12)

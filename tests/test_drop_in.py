@@ -93,3 +93,11 @@ def test_results_survive_pickling_and_copying(frame, clone, options):
     twin = clone(res)
     assert (str(twin.summary), twin.sargan.stat) == (text, sargan)
     assert twin.conf_set(alpha=0.2) == res.conf_set(alpha=0.2)
+
+
+def test_linearmodels_refusal_names_the_remedy():
+    d = draw(0)
+    res = WeakIVModel(d.y, d.X * [1, 1e9, 1e-9], d.Y, d.Z).fit()
+    assert_same_inference(res, d.model().fit())
+    with pytest.raises(ValueError, match="Rescale"):
+        _ = res.sargan

@@ -24,6 +24,8 @@ FORMULAS = [
     ("card", "lwage ~ 1 + C(south) * C(black) + [educ ~ nearc4]"),
     ("card", "lwage ~ exper + black - 1 + [educ ~ nearc4]"),
     ("card", "lwage ~ 1 + center(exper) + scale(age) + [KWW ~ nearc4 + libcrd14]"),
+    ("card", "lwage ~ 1 + bs(exper, df=4) + C(south, Sum) / black + [educ ~ nearc4]"),
+    ("card", "lwage ~ 0 + cr(age, df=3) + [educ ~ nearc4]"),
     ("mroz", "lwage ~ 1 + exper + expersq + [educ ~ fatheduc + motheduc + huseduc]"),
     ("mroz", "lwage ~ 1 + [educ + exper ~ age + kidslt6 + kidsge6]"),
     ("mroz", "hours ~ 1 + educ + age + C(city) + nwifeinc + [lwage ~ exper + expersq]"),
@@ -75,6 +77,14 @@ def test_backticked_names(frame, odd, engine):
     res = WeakIVModel.from_formula(formula, renamed, engine=engine).fit(f"{odd}x")
     np.testing.assert_allclose(res.params, expected.params)
     assert res.model.endog_names == f"{odd}y"
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+def test_dotted_names_need_no_backticks(frame, engine):
+    data = frame.rename(columns={"x1": "x.one", "z1": "z.one"})
+    res = WeakIVModel.from_formula("y ~ 1 + [x.one ~ z.one]", data, engine=engine).fit("x.one")
+    expected = WeakIVModel.from_formula("y ~ 1 + [x1 ~ z1]", frame).fit()
+    assert res.conf_set() == expected.conf_set()
 
 
 @pytest.mark.parametrize("engine", ["patsy", "formulaic"])

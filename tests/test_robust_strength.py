@@ -125,3 +125,10 @@ def test_one_regressor_measures_refuse_several():
         with pytest.raises(ValueError, match="one endogenous regressor"):
             call()
     assert "effective_f" not in res.diagnostics.index
+
+
+def test_appendix_e_with_very_strong_instruments():
+    res = draw(0, m=1, k=1, strength=1e5).model().fit(cov_type="kernel")
+    reach = np.array([-1, 1]) * stats.norm.isf(0.025)
+    expected = (np.sqrt(res.effective_f().stat) + reach) ** 2
+    np.testing.assert_allclose(res.concentration_interval().intervals[0], expected, rtol=1e-6)

@@ -35,15 +35,14 @@ def conditional_cdf(largest, k, draws, rng):
 
 
 def table_1(draws):
+    """The paper does not state k. Its finite rows match 10, and its last row matches 12."""
     rng, rows = np.random.default_rng(1), []
     for largest, published in progress(TABLE_1.items(), "Table 1"):
         rows.append([largest, " ".join(f"{p:.2f}" for p in published)])
-        for k in (6, 7, 8):
+        for k in (10, 12):
             values, error = conditional_cdf(largest, k, draws, rng)
             rows[-1].append(" ".join(f"{p:.3f}" for p in values) + f" ({error:.3f})")
-    print_table(
-        "Table 1 (standard error)", ["kappa 1", "Published", "k = 6", "k = 7", "k = 8"], rows
-    )
+    print_table("Table 1 (standard error)", ["kappa 1", "Published", "k = 10", "k = 12"], rows)
 
 
 def figure_2(draws, points, options):

@@ -23,6 +23,7 @@ FORWARDED = frozenset(
     rsquared_adj s2 sargan total_ss wald_test wooldridge_overid wooldridge_regression
     wooldridge_score wresids wu_hausman""".split()  # noqa: SIM905
 )
+_RESCALE = "weakiv's own results stand. Rescale or centre the variables whose size differs most."
 
 
 class LinearmodelsFits(FitState):
@@ -33,7 +34,11 @@ class LinearmodelsFits(FitState):
         """linearmodels' ``IV2SLS`` results for this sample and covariance."""
         from linearmodels.iv import IV2SLS
 
-        return self._fit_with(IV2SLS, *self._variables())
+        fit = self._fit_with(IV2SLS, *self._variables())
+        gaps = np.abs(fit.params.to_numpy() - self._sample.tsls.params)
+        if (gaps > 1e-3 * np.sqrt(np.abs(self._covariance.params.diagonal()))).any():
+            warn(f"linearmodels' estimates have lost precision on these data. {_RESCALE}")
+        return fit
 
     @cached_property
     def liml(self) -> Any:
@@ -101,7 +106,10 @@ class LinearmodelsFits(FitState):
             raise NotAvailableError("LIML does not exist: the instruments leave no residual.")
         # linearmodels inverts the residuals' covariance, which a huge root makes singular.
         options = {"kappa": 1 + float(least) / dof} if largest > 1e8 * dof else {}
-        return self._fit_with(IVLIML, *variables, **options)
+        fit = self._fit_with(IVLIML, *variables, **options)
+        if not abs((fit.kappa - 1) * dof - least) <= 1e-4 * (1 + least):
+            warn(f"linearmodels' LIML has lost precision on these data. {_RESCALE}")
+        return fit
 
     def _variables(self) -> tuple[pd.DataFrame, ...]:
         """Dependent, exog, endog and instruments on all input rows, with NaN in dropped ones."""
@@ -144,14 +152,13 @@ class LinearmodelsFits(FitState):
             warnings.simplefilter("ignore", RuntimeWarning)  # its own, unused, LIML kappa
             try:
                 model = estimator(*inputs, weights=weights, **options)
+                if self._formula_gives(variables[1].columns, variables[2].columns):
+                    model.formula = data.formula
+                return model.fit(**self._cov_options())
             except ValueError as error:
                 raise NotAvailableError(
-                    f"linearmodels refuses these data ({error}), though weakiv's own results "
-                    "stand. Rescale or centre the variables whose size differs most."
+                    f"linearmodels refuses these data ({error}). {_RESCALE}"
                 ) from error
-            if self._formula_gives(variables[1].columns, variables[2].columns):
-                model.formula = data.formula
-            return model.fit(**self._cov_options())
 
     def _formula_gives(self, exog: pd.Index, endog: pd.Index) -> bool:
         """Whether linearmodels would build these columns from the formula, as predict assumes."""

@@ -18,6 +18,8 @@ from weakiv._reduced.scores import Scores, clustered_sum, kernel_sum, robust_sum
 from weakiv._typing import Array
 
 _FEW_CLUSTERS = 30
+# A dummy for one row fits that row exactly, so the residuals hide its own variance.
+_COLLAPSED = 0.01
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,14 @@ class Covariance:
             raise NotAvailableError(
                 f"The {self.options.kind} covariance of the scores is not positive definite, so "
                 f"the test does not exist. {cause}"
+            )
+        relative = np.einsum("iikl->kl", moments.blocks) * moments.dof / len(moments.blocks)
+        if np.linalg.eigvalsh(relative)[0] < _COLLAPSED:
+            warn(
+                f"In one direction the {self.options.kind} covariance of the scores is under "
+                f"{_COLLAPSED:.0%} of the homoskedastic one, so the test may reject too often. "
+                "Look for an instrument or a tested control that is non-zero in very few rows or "
+                "clusters."
             )
 
 

@@ -114,7 +114,7 @@ class FactorEvaluator:
                 f"The term {shown!r} is not patsy's syntax. Put arithmetic inside I(...), with "
                 f"** for a power. {USE_FORMULAIC}"
             )
-        return _QuotedNames(self.text.stand_ins).visit(tree)
+        return _QuotedNames(self.text.stand_ins, self.frame.columns).visit(tree)
 
     def _run(self, code: str, variables: dict[str, pd.Series], incomplete: Array) -> Any:
         factor, state = patsy.EvalFactor(code), {}  # type: ignore[var-annotated]
@@ -177,18 +177,25 @@ class FactorEvaluator:
 
 
 class _QuotedNames(ast.NodeTransformer):
-    """Treat patsy's Q("name") as a backticked name, so that its column is cleaned too."""
+    """Treat Q("name") and a dotted column name as backticked, so that they are cleaned too."""
 
-    def __init__(self, stand_ins: dict[str, str]) -> None:
-        self.stand_ins = stand_ins
+    def __init__(self, stand_ins: dict[str, str], columns: pd.Index) -> None:
+        self.stand_ins, self.columns = stand_ins, columns
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        name = ast.unparse(node)
+        return self._stand_in(name) if name in self.columns else self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         quoted = getattr(node.func, "id", "") == "Q" and len(node.args) == 1
         if quoted and isinstance(node.args[0], ast.Constant):
-            alias = f"_backtick_{len(self.stand_ins)}_"
-            self.stand_ins[alias] = str(node.args[0].value)
-            return ast.Name(alias, ast.Load())
+            return self._stand_in(str(node.args[0].value))
         return self.generic_visit(node)
+
+    def _stand_in(self, name: str) -> ast.Name:
+        alias = f"_backtick_{len(self.stand_ins)}_"
+        self.stand_ins[alias] = name
+        return ast.Name(alias, ast.Load())
 
 
 def _is_patsy(value: Any) -> bool:

@@ -110,4 +110,12 @@ class _Design:
         return patsy.Term([patsy.LookupFactor(self.keys[name]) for name in term])
 
     def _named(self, text: str) -> str:
-        return re.sub(r"\x00(\d+)\x00", lambda match: self.names[int(match[1])], text)
+        def restore(match: re.Match[str]) -> str:
+            name, column = self.names[int(match[1])], match[2]
+            if column is None:
+                return name
+            # linearmodels numbers a spline's columns from 1, unless its constant is among them.
+            spline = re.match(r"c[cr]\(|bs\((?!.*include_intercept=True)", name)
+            return f"{name}[{int(column) + 1 if spline else column}]"
+
+        return re.sub(r"\x00(\d+)\x00(?:\[(\d+)\])?", restore, text)

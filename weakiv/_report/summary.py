@@ -158,12 +158,22 @@ class ResultsSummary(Document):
     def _strength(self) -> Table:
         res, level = self._results, cells.percent(1 - self._results.alpha)
         table = res.diagnostics
-        shown = ["cragg_donald_f"] if res.cov_type == "unadjusted" else list(STATISTIC_NAMES)[1:]
+        shown = {
+            key: label
+            for key, label in STATISTIC_NAMES.items()
+            if key in table.index and (key == "cragg_donald_f") == (res.cov_type == "unadjusted")
+        }
+        title = f"Instrument strength, with {level} intervals"
+        if res.cov_type != "unadjusted" and res.n_endog > 1:
+            title = "Instrument strength"
+            for name in res._sample.dataset.endog.names:
+                shown[f"sanderson_windmeijer_f[{name}]"] = f"Sanderson-Windmeijer F, {name}"
         rows = []
-        for key, row in table.loc[table.index.intersection(shown)].iterrows():
-            known = not np.isnan(row.critical_value)
-            bar = f"against {row.critical_value:.2f} ({row.threshold})" if known else ""
-            rows.append([STATISTIC_NAMES[str(key)], cells.number(row.stat, 2), bar])
+        for key, label in shown.items():
+            row = table.loc[key]
+            bar = f"against {row.critical_value:.2f} ({row.threshold})"
+            bar = "no established threshold" if np.isnan(row.critical_value) else bar
+            rows.append([label, cells.number(row.stat, 2), bar])
         if res.cov_type == "unadjusted":
             defined = res.n_instruments > res.n_endog
             bias = cells.confidence_set(res.bias_interval()) if defined else "not defined"
@@ -180,7 +190,7 @@ class ResultsSummary(Document):
             ]
         elif res.n_endog == 1:
             rows.append(["Nagar bias", self._attempt(self._nagar), "of TSLS, in its own units"])
-        return Table(f"Instrument strength, with {level} intervals", [], rows, "lrl")
+        return Table(title, [], rows, "lrl")
 
     def _nagar(self) -> ConfidenceSet:
         case = self._results._nagar(self._results.alpha).case

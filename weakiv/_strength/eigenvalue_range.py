@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -198,9 +199,12 @@ def _best(objective: Smooth, equality: Smooth, starts: list[Array], size: int) -
         {"type": "eq", "fun": lambda x: equality(x)[0], "jac": lambda x: equality(x)[1]},
         {"type": "ineq", "fun": lambda x: 1 - x**2 @ in_ball, "jac": lambda x: -2 * x * in_ball},
     ]
-    options = {"maxiter": MAX_ITERATIONS, "ftol": 1e-11}
-    found = []
-    for start in starts:
+    found: list[float] = []
+    # With very strong instruments the objective is nearly flat, and rounding defeats 1e-11.
+    for tolerance, start in product((1e-11, 1e-7), starts):
+        if found and tolerance > 1e-11 and start is starts[0]:
+            break
+        options = {"maxiter": MAX_ITERATIONS, "ftol": tolerance}
         result = minimize(
             objective, start, jac=True, method="SLSQP", constraints=constraints, options=options
         )
