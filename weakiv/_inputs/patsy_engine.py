@@ -61,6 +61,19 @@ def _parse(part: str, text: FormulaText) -> list[Term]:
     return sorted((tuple(factor.code for factor in term.factors) for term in terms), key=len)
 
 
+class _ReducedOnly:
+    """A contrast that, as in linearmodels, gives way to plain dummies where no level is omitted."""
+
+    def __init__(self, contrast: Any) -> None:
+        self.contrast = contrast
+
+    def code_with_intercept(self, levels: Any) -> Any:
+        return patsy.Treatment().code_with_intercept(levels)
+
+    def code_without_intercept(self, levels: Any) -> Any:
+        return patsy.contrasts.code_contrast_matrix(False, levels, self.contrast, patsy.Treatment)
+
+
 class _Design:
     """Evaluated factors on the kept rows. patsy sees them under safe keys, such as <0>."""
 
@@ -75,7 +88,7 @@ class _Design:
             if isinstance(values, pd.Categorical):
                 values = values.remove_unused_categories()
                 self.widths[name] = len(values.categories)
-                values = patsy.builtins.C(values, factor.contrast)
+                values = patsy.builtins.C(values, _ReducedOnly(factor.contrast))
             else:
                 self.widths[name] = values.shape[1]
             self.data[self.keys[name]] = values
