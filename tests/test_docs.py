@@ -1,0 +1,52 @@
+"""The code in the README and the docs runs, and prints what they show."""
+
+import ast
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import weakiv
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHOWN_VALUE = re.compile(r"# ([\[(][\d.,\s]+[\])]|True)$")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_code_runs(page, capsys):
+    scope = {}
+    for code in blocks(page, "python"):
+        for statement in ast.parse(code).body:
+            shown = SHOWN_VALUE.search(code.splitlines()[statement.end_lineno - 1])
+            if shown:
+                assert repr(eval(ast.unparse(statement), scope)) == shown[1]
+            else:
+                exec(ast.unparse(statement), scope)
+    plt.close("all")
+    printed = capsys.readouterr().out
+    assert all(text in printed for text in blocks(page, "text"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_resolve(page):
+    for path, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / path).exists(), path
+        if anchor:
+            headings = re.findall(
+                r"^#+ (.*)", (page.parent / path).read_text("utf-8"), re.MULTILINE
+            )
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_is_documented():
+    api = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
+    members = [name for name in dir(weakiv.SubvectorARResults) if not name.startswith("_")]
+    assert not {*weakiv.__all__, *members} - api
+    assert all(getattr(weakiv, name).__doc__ for name in weakiv.__all__)
+    assert all(getattr(weakiv.SubvectorARResults, name).__doc__ for name in members)

@@ -1,0 +1,45 @@
+"""Each script runs, the long ones in their quick mode."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(script, *arguments, folder):
+    command = [sys.executable, EXAMPLES / script, *arguments]
+    environment = os.environ | {"MPLBACKEND": "Agg"}
+    done = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, errors="replace"
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("card.py", "[0.088, 0.446]"),
+        ("local_projection.py picture.png", "90% Nagar bias"),
+        ("inversion_check.py --quick", "0 of 25 sets disagree"),
+        ("benchmark.py --quick", "absorbed groups"),
+        ("replication/gkm_size.py --quick", "| refined | 5.01 | 5.01 |"),
+        ("replication/gkm_power.py --quick", "| conditional, tabulated | 2.8"),
+        ("replication/hw.py --quick", "| 1 | 2.10 / 4.97 |"),
+        ("replication/gir_coverage.py --quick", "| E.1 | 1000 |"),
+    ],
+)
+def test_script(command, expected, tmp_path):
+    assert expected in run(*command.split(), folder=tmp_path)
+
+
+def test_scripts_on_published_data(data_file, tmp_path):
+    path = data_file("ramey_zubairy.csv")
+    assert "19.95 [23.11]" in run("replication/gir_table_7.py", path, folder=tmp_path)
+    data_file("angrist_krueger.csv.gz")
+    folder = data_file("yogo_usa.txt").parent
+    assert "| F | 1.61 | 13.49 |" in run("replication/gir_tables_1_6.py", folder, folder=tmp_path)
