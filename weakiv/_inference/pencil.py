@@ -64,7 +64,7 @@ class Pencil:
 
     def directions(self, betas: Array) -> Array:
         """The unit vector of y - targets @ beta, net of W, for each row of `betas`."""
-        weights = np.column_stack([-betas, np.ones(len(betas))])
+        weights = np.concatenate([-betas, np.ones((len(betas), 1))], axis=1)
         vectors = weights @ self.triangle[self.n_nuisance :, self.n_nuisance :].T
         return unit_rows(vectors / np.abs(vectors).max(axis=1, keepdims=True))
 
@@ -141,7 +141,7 @@ class Pencil:
 
 def on_circle(angles: Array) -> Array:
     """The direction of a single target at each angle."""
-    return np.column_stack([-np.sin(angles), np.cos(angles)])
+    return np.array([-np.sin(angles), np.cos(angles)]).T
 
 
 def angles_of(directions: Array) -> Array:

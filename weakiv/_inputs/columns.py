@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,10 +103,11 @@ def _read_frame(frame: pd.DataFrame) -> PendingColumns:
 
 def find_missing(columns: Columns) -> dict[str, Array]:
     """Each incomplete column's missing rows. An infinite value is an error."""
-    with np.errstate(all="ignore"):
-        totals = np.ones(len(columns.values)) @ columns.values
+    # A finite sum clears every value at once, and needs no mask as large as the data.
+    if math.isfinite(np.einsum("ij->", columns.values)):
+        return {}
     missing = {}
-    for j in np.flatnonzero(~np.isfinite(totals)):
+    for j in np.flatnonzero(~np.isfinite(np.einsum("ij->j", columns.values))):
         name, column = columns.names[j], columns.values[:, j]
         infinite = np.flatnonzero(np.isinf(column))
         if infinite.size:

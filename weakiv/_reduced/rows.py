@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.parts[0])
 
-    @property
+    @cached_property
     def width(self) -> int:
         return sum(part.shape[1] for part in self.parts)
 
