@@ -26,6 +26,18 @@ def test_printed_tables_are_the_exact_quantile_rounded_up(printed):
     excess = printed.cv - conditional_critical_value(printed.kappa, printed.df, printed.alpha)
     assert set(printed.df) == set(range(1, 21))
     assert excess.between(-0.001, 0.12).all()
+    # Inversion looks only inside a slightly widened chi-squared set.
+    assert (printed.cv < 1.001 * stats.chi2.isf(printed.alpha, printed.df)).all()
+
+
+@given(st.floats(-6, 12), st.integers(1, 40), st.floats(0, 1))
+def test_the_plain_rule_equals_the_one_in_logs(log_kappa, df, share):
+    from weakiv._inference.conditional import upper_tail
+
+    kappa = 10**log_kappa
+    stat = share * min(kappa, 150)
+    plain = upper_tail(np.array([stat]), np.array([kappa]), df)[0]
+    assert plain == pytest.approx(conditional_pvalue(stat, kappa, df), rel=1e-9, abs=0)
 
 
 def test_tabulated_values_interpolate_the_tables(printed):

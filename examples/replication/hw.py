@@ -90,7 +90,7 @@ def figure_5(draws, options):
         )
         for kind, style, curve in zip(KINDS, ("-", "--", ":"), power, strict=True):
             ax.plot(BETAS, curve, style, label=kind)
-        ax.set(title=rf"$\kappa$ = {kappas}", xlabel=r"$\beta$", ylim=(0, 1))
+        ax.set(title=rf"$\kappa$ = {kappas}", xlabel=r"$\beta$", ylim=(0, 0.35))
         sizes = " / ".join(f"{100 * size:.1f}" for size in power[:, BETAS.size // 2])
         rows.append(
             [kappas, sizes, *(f"{100 * (power[0] - other).max():.1f}" for other in power[1:])]

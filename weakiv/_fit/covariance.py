@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -26,10 +27,19 @@ _COLLAPSED = 0.01
 class Covariance:
     """`options` holds the bandwidth that was used, and `scores` is None if homoskedastic."""
 
+    sample: Sample
     options: CovarianceOptions
-    params: Array
     scores: Array | None = None
+    tsls_scores: Array | None = None
     clusters: Sequence[Array] = ()
+
+    @cached_property
+    def params(self) -> Array:
+        """The covariance of the TSLS estimates, which no robust test needs."""
+        tsls, nobs, meat = self.sample.tsls, self.sample.nobs, self.tsls_scores
+        if meat is None:
+            meat = (tsls.residual @ tsls.residual) / nobs * np.eye(tsls.params.size)
+        return tsls.sandwich(meat * (nobs / tsls.df_resid if self.options.debiased else 1.0))
 
     @property
     def n_clusters(self) -> tuple[int, ...]:
@@ -65,13 +75,10 @@ class Covariance:
 def estimate_covariance(
     sample: Sample, options: CovarianceOptions, clusters: Sequence[Array], least_bandwidth: int
 ) -> Covariance:
-    form, tsls = sample.form, sample.tsls
-    tsls_scale = form.nobs / tsls.df_resid if options.debiased else 1.0
     if options.kind == "unadjusted":
-        variance = tsls_scale * (tsls.residual @ tsls.residual) / form.nobs
-        return Covariance(options, tsls.sandwich(variance * np.eye(tsls.params.size)))
-
-    scores = Scores(sample.rows, form, tsls)
+        return Covariance(sample, options)
+    form = sample.form
+    scores = Scores(sample.rows, form, sample.tsls)
     check_score_size(scores.width)
     if options.kind == "clustered":
         count = min(int(codes.max()) + 1 for codes in clusters)
@@ -90,9 +97,7 @@ def estimate_covariance(
         total = robust_sum(scores)
     blocks, meat = scores.split(total)
     blocks *= form.nobs / form.dof if options.debiased else 1.0
-    return Covariance(
-        replace(options, clusters=None), tsls.sandwich(tsls_scale * meat), blocks, clusters
-    )
+    return Covariance(sample, replace(options, clusters=None), blocks, meat, clusters)
 
 
 def _check_cluster_count(count: int, n_instruments: int) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from weakiv._errors import NotAvailableError
@@ -23,8 +21,9 @@ class GuardedData:
         self.checksum: Array | None = None
         if dataset.formula is None and dataset.kept is None:
             if sum(part.values.size for part in parts.values()) <= _COPIED_CELLS:
-                copies = {r: Columns(p.names, p.values.copy("F")) for r, p in parts.items()}
-                dataset = replace(dataset, **copies)  # type: ignore[arg-type]
+                fields = dict(vars(dataset))
+                fields.update({r: Columns(p.names, p.values.copy("K")) for r, p in parts.items()})
+                dataset = Dataset(**fields)
             else:
                 self.checksum = _checksum(dataset)
         self.dataset = dataset

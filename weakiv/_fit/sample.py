@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -14,7 +15,7 @@ from weakiv._reduced.absorb import count_absorbed, sweep_out
 from weakiv._reduced.factor import echelon, factor_rows
 from weakiv._reduced.form import ReducedForm
 from weakiv._reduced.rows import Rows
-from weakiv._reduced.tsls import two_stage
+from weakiv._reduced.tsls import TwoStage, two_stage
 from weakiv._typing import Array
 
 
@@ -43,8 +44,9 @@ class Sample:
 
         split, edge = len(dataset.exog), len(dataset.exog) + len(dataset.instruments)
         self.kept_columns = found.independent[:edge]
-        self.controls = tuple(compress(dataset.exog.names, self.kept_columns[:split]))
-        self.instruments = tuple(compress(dataset.instruments.names, self.kept_columns[split:]))
+        kept = self.kept_columns.tolist()
+        self.controls = tuple(compress(dataset.exog.names, kept[:split]))
+        self.instruments = tuple(compress(dataset.instruments.names, kept[split:]))
         self.names = self.controls + dataset.endog.names
         self.unidentified: dict[str, str] = {}
         self.dropped: tuple[str, ...] = ()
@@ -57,18 +59,21 @@ class Sample:
             leftover = coordinates[self.kept_columns.sum() :]
             leftover[(np.abs(leftover) <= self._noise) & ~found.independent] = 0.0
         self._check_order_condition()
-        to_basis = np.zeros(coordinates.T.shape)
-        to_basis[found.independent] = invert_upper(coordinates[:, found.independent])
+        if not all(kept):
+            coordinates = np.delete(coordinates, np.flatnonzero(~self.kept_columns), axis=1)
         self.form = ReducedForm(
-            np.concatenate([coordinates[:, :edge][:, self.kept_columns], coordinates[:, edge:]], 1),
-            to_basis,
+            coordinates,
+            found.to_basis,
             len(self.controls),
             len(self.instruments),
             len(dataset.endog),
             self.nobs,
             absorbed_df,
         )
-        self.tsls = two_stage(self.form)
+
+    @cached_property
+    def tsls(self) -> TwoStage:
+        return two_stage(self.form)
 
     @property
     def rows(self) -> Rows:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -68,6 +69,8 @@ def read_target(target: Any, sample: Sample) -> Names:
 
 
 def read_beta0(beta0: Any, names: Names) -> Array:
+    if isinstance(beta0, float) and math.isfinite(beta0):
+        return np.array([beta0] * len(names))
     if isinstance(beta0, pd.Series) and not pd.api.types.is_integer_dtype(beta0.index):
         beta0 = beta0.to_dict()
     if isinstance(beta0, Mapping):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from weakiv._inference.laws import ChiSquared, anderson_rubin_law, conditioning_root
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Evaluation, Procedure
@@ -26,9 +24,9 @@ class AndersonRubin(RootTest):
     def evaluate(self, directions: Array) -> Evaluation:
         return self.from_roots(self.pencil.roots(directions))
 
-    def landmarks(self, alpha: float) -> Array:
-        chi2_ends = self.pencil.sublevel_arcs(ChiSquared(self.law.df).quantile(alpha))
-        return np.append(self.pencil.landmarks(), chi2_ends)
+    def envelope(self, alpha: float) -> Intervals:
+        # No conditional critical value exceeds chi2's; the excess makes the ends surely rejected.
+        return self.pencil.sublevel_arcs(1.001 * ChiSquared(self.law.df).quantile(alpha))
 
     def arcs(self, alpha: float) -> Intervals:
         if isinstance(self.law, ChiSquared):

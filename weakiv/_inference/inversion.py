@@ -17,11 +17,19 @@ _EVEN_SCAN = np.linspace(-HALF_TURN, HALF_TURN, 129)[:-1]
 _SUSPICION = 4.0
 
 
-def scan_arcs(margin: Margin, landmarks: Array) -> Intervals:
-    """Accepted arcs, from an even scan, the `landmarks`, and a look at each near-crossing."""
-    angles = _sorted_scan(np.concatenate([_EVEN_SCAN, landmarks]))
+def scan_arcs(margin: Margin, landmarks: Array, within: Intervals) -> Intervals:
+    """Accepted arcs, from an even scan, the `landmarks`, and a look at each near-crossing.
+
+    Every angle outside the arcs `within` is known to be rejected.
+    """
+    if not within:
+        return []
+    angles, ends = np.concatenate([_EVEN_SCAN, landmarks]), np.array(within).ravel()
+    angles = _sorted_scan(np.concatenate([angles[ends.searchsorted(angles) % 2 == 1], ends]))
     values = margin(angles)
     hidden, hidden_values = _near_crossings(margin, angles, values)
+    if not hidden.size:
+        return _arcs(margin, angles, values)
     angles, first = np.unique(np.concatenate([angles, hidden]), return_index=True)
     return _arcs(margin, angles, np.concatenate([values, hidden_values])[first])
 

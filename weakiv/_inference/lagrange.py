@@ -41,7 +41,7 @@ class LagrangeMultiplier(Procedure):
             return self.pencil.sublevel_arcs(self.law.quantile(alpha))
         return super().arcs(alpha)
 
-    def landmarks(self, alpha: float) -> Array:
+    def landmarks(self) -> Array:
         # The statistic is zero at every stationary point, in pieces of any width.
         offsets = np.outer([-1, 1], np.geomspace(1e-7, 1e-2, 6)).ravel()
         return (self.pencil.landmarks()[:, None] + np.append(offsets, 0.0)).ravel()

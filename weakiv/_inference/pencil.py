@@ -46,7 +46,9 @@ class Pencil:
         level = moments.n_instruments
         if moments.scores is None:
             scale = np.sqrt(level / moments.dof)
-            basis, triangle = positive_qr(np.vstack([moments.fitted, scale * moments.residual]))
+            basis, triangle = positive_qr(
+                np.concatenate([moments.fitted, scale * moments.residual])
+            )
             loadings = basis[level:] / scale
         else:
             spread = square_root(np.einsum("ijkk->ij", moments.scores))

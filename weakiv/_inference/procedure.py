@@ -9,7 +9,7 @@ import numpy as np
 
 from weakiv._inference.inversion import scan_arcs
 from weakiv._inference.laws import Law
-from weakiv._inference.pencil import Pencil, on_circle
+from weakiv._inference.pencil import HALF_TURN, Pencil, on_circle
 from weakiv._typing import Array, Intervals
 
 
@@ -39,13 +39,19 @@ class Procedure(ABC):
         found = self.evaluate(on_circle(angles))
         return self.law.margin(found.stat, found.given, alpha)
 
-    def landmarks(self, alpha: float) -> Array:
+    def envelope(self, alpha: float) -> Intervals:
+        """Arcs that hold every accepted angle."""
+        return [(-HALF_TURN, HALF_TURN)]
+
+    def landmarks(self) -> Array:
         """Angles that a scan must visit so as not to step over a narrow piece or gap."""
         return self.pencil.landmarks()
 
     def arcs(self, alpha: float) -> Intervals:
         """The angles that the test accepts, for a single target."""
-        return scan_arcs(lambda angles: self.margin(angles, alpha), self.landmarks(alpha))
+        return scan_arcs(
+            lambda angles: self.margin(angles, alpha), self.landmarks(), self.envelope(alpha)
+        )
 
     def invert(self, alpha: float) -> Intervals:
         return self.pencil.betas(self.arcs(alpha))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,11 +79,15 @@ def read_columns(data: Any, role: str) -> PendingColumns:
     if values.ndim not in (1, 2):
         raise ValueError(f"{role} must have one or two dimensions; it has {values.ndim}.")
     values = values[:, None] if values.ndim == 1 else values
-    width = values.shape[1]
-    names = (role,) if width == 1 else tuple(f"{role}.{j}" for j in range(width))
+    names = _default_names(role, values.shape[1])
     if values.dtype.kind not in "fiub":
         return _read_frame(pd.DataFrame(values, columns=names))
     return PendingColumns(Columns(names, values.astype(float, copy=False)), {})
+
+
+@lru_cache(maxsize=32)
+def _default_names(role: str, width: int) -> tuple[str, ...]:
+    return (role,) if width == 1 else tuple(f"{role}.{j}" for j in range(width))
 
 
 def _read_frame(frame: pd.DataFrame) -> PendingColumns:

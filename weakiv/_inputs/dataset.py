@@ -174,8 +174,9 @@ def _check_parts(dependent: Columns, exog: Columns, endog: Columns, instruments:
             "The model has no endogenous regressor. Give one as endog, or as [x ~ z] in a "
             "formula. For OLS, use linearmodels or statsmodels."
         )
-    repeated = [name for name, count in Counter(exog.names + endog.names).items() if count > 1]
-    if repeated:
+    names = exog.names + endog.names
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in Counter(names).items() if count > 1]
         raise ValueError(
             f"The name {quote_names(repeated)} stands twice among the regressors. A variable is "
             "either exogenous or endogenous, and different variables need different names."

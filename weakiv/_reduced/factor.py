@@ -27,9 +27,9 @@ def factor_rows(rows: Rows) -> Array:
     gram = _gram(rows, shift)
     if not np.isfinite(gram).all():
         raise ValueError("Some values are so large that their squares overflow. Rescale them.")
-    varying = np.flatnonzero(gram.diagonal())
+    varying = gram.diagonal().nonzero()[0]
     scale = np.sqrt(gram.diagonal()[varying])
-    gram = gram[varying][:, varying] / scale / scale[:, None]
+    gram = gram.take(varying, 0).take(varying, 1) / scale / scale[:, None]
 
     core, failed = lapack.dpotrf(gram)
     if failed or not np.square(invert_upper(core)).sum() < _MAX_INFLATION:
@@ -60,10 +60,14 @@ def _gram(rows: Rows, shift: Array, whiten: Array | None = None) -> Array:
 
 @dataclass(frozen=True)
 class Echelon:
-    """Columns in the orthonormal basis that their independent members build, left to right."""
+    """Columns in the orthonormal basis that their independent members build, left to right.
+
+    `to_basis` maps the columns back to that basis, and has a zero row for each dependent one.
+    """
 
     coordinates: Array
     independent: Array
+    to_basis: Array
 
 
 def echelon(columns: Array, noise: Array) -> Echelon:
@@ -75,9 +79,9 @@ def echelon(columns: Array, noise: Array) -> Echelon:
     height, width = columns.shape
     if height >= width:
         triangle = upper_factor(columns)
-        with np.errstate(all="ignore"):
-            if (noise @ np.abs(invert_upper(triangle)) < 1).all():
-                return Echelon(triangle, np.ones(width, dtype=bool))
+        inverse = invert_upper(triangle)
+        if np.einsum("i,ij->j", noise, np.abs(inverse)).max() < 1:
+            return Echelon(triangle, np.ones(width, dtype=bool), inverse)
 
     basis = np.zeros((width, height))
     inverse = np.zeros((width, width))
@@ -99,4 +103,6 @@ def echelon(columns: Array, noise: Array) -> Echelon:
             inverse[rank, rank] = 1 / length
             independent[position] = True
             rank += 1
-    return Echelon(coordinates[:rank], independent)
+    to_basis = np.zeros((width, rank))
+    to_basis[independent] = inverse[:rank, :rank]
+    return Echelon(coordinates[:rank], independent, to_basis)
