@@ -132,3 +132,9 @@ def test_appendix_e_with_very_strong_instruments():
     reach = np.array([-1, 1]) * stats.norm.isf(0.025)
     expected = (np.sqrt(res.effective_f().stat) + reach) ** 2
     np.testing.assert_allclose(res.concentration_interval().intervals[0], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_homoskedastic_nagar_bias_vanishes_with_two_instruments(seed):
+    found = draw(seed, m=1, k=2, strength=50).model().fit().nagar_bias_interval(alpha=0.001)
+    assert found.intervals == ((0, 0),)

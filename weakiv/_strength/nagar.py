@@ -50,6 +50,8 @@ def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
     if np.isinf(pencil.betas(arcs)).any():
         case = "no first stage" if joint.at_zero <= joint.bound else "unbounded coefficient"
         return NagarInterval(case, [(-np.inf, np.inf)])  # type: ignore[arg-type]
+    if moments.scores is None and moments.n_instruments == 2:  # the bias has the factor K - 2
+        return NagarInterval("bounded", [(0.0, 0.0)])
 
     found = [end for arc in arcs for end in _Search(joint, arc).ends()]
     low, high = min(found, key=lambda end: end[0]), max(found, key=lambda end: end[0])
@@ -125,7 +127,7 @@ class _Search:
         form *= signs[:, None, None]
         if known is None or self.size == 1:
             heights, starts = self._screen(centre, shape, form)
-            self.scale = self.scale or float(np.abs(heights).max())
+            self.scale = self.scale or float(np.abs(heights).max()) or 1.0
             if self.size == 1:
                 return heights[:, 0], starts[:, 0]
         else:
