@@ -26,9 +26,6 @@ class Columns:
     def __len__(self) -> int:
         return len(self.names)
 
-    def select(self, positions: Array) -> Columns:
-        return Columns(tuple(self.names[j] for j in positions), self.values[:, positions])
-
 
 @dataclass(frozen=True)
 class PendingColumns:
