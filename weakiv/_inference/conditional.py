@@ -15,7 +15,6 @@ from weakiv._numerics.arrays import gauss_legendre, in_batches, scalar_or_array
 from weakiv._numerics.search import find_roots
 from weakiv._typing import Array
 
-TABULATED_LEVELS = (0.10, 0.05, 0.01)
 _NODES = 48
 # The integrand is cut where it has fallen by this many powers of e.
 _DEPTH = 42.0
