@@ -9,8 +9,8 @@ import pandas as pd
 
 from weakiv._report import cells
 from weakiv._report.document import Document
+from weakiv._report.first_stage import STATISTIC_NAMES, valid_diagnostics
 from weakiv._report.notes import set_notes
-from weakiv._report.summary import STATISTIC_NAMES
 from weakiv._report.table import Table
 
 if TYPE_CHECKING:
@@ -79,10 +79,7 @@ class Comparison(Document):
         return [show(frame.at[name, column]) if name in frame.index else "" for frame in frames]
 
     def _strength_rows(self) -> list[list[str]]:
-        valid = [
-            fit.diagnostics.drop(index=[] if fit.cov_type == "unadjusted" else "cragg_donald_f")
-            for fit in self._fits.values()
-        ]
+        valid = [valid_diagnostics(fit) for fit in self._fits.values()]
         return [
             [label, *(cells.number(table["stat"].get(key, float("nan")), 2) for table in valid)]
             for key, label in STATISTIC_NAMES.items()

@@ -7,14 +7,7 @@ from typing import Any
 import pandas as pd
 
 from weakiv._report import cells
-
-_LABELS = {
-    "ar_set": "AR set",
-    "ar_pval": "AR p-value",
-    "cragg_donald_f": "Cragg-Donald F",
-    "kleibergen_paap_f": "Kleibergen-Paap F",
-    "effective_f": "Effective F",
-}
+from weakiv._report.first_stage import STATISTIC_NAMES, valid_diagnostics
 
 
 class TableHooks:
@@ -29,10 +22,8 @@ class TableHooks:
     def __maketables_stat__(self: Any, key: str) -> Any:
         if key == "ar_set":
             return str(cells.confidence_set(self.conf_set())) if len(self.ar.target) == 1 else None
-        if key.endswith("_f"):
-            table = self.diagnostics
-            misleading = key == "cragg_donald_f" and self.cov_type != "unadjusted"
-            return None if misleading else table["stat"].get(key)
+        if key in STATISTIC_NAMES:
+            return valid_diagnostics(self)["stat"].get(key)
         return {"N": self.nobs, "se_type": self.cov_type, "ar_pval": self.ar.pval}.get(key)
 
     @property
@@ -49,7 +40,7 @@ class TableHooks:
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
-        return dict(_LABELS)
+        return {"ar_set": "AR set", "ar_pval": "AR p-value", **STATISTIC_NAMES}
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:

@@ -13,6 +13,7 @@ from weakiv._inference.laws import ChiSquared
 from weakiv._report.canvas import BLUE, GREEN, GREY, ORANGE, axes_or_new, legend_below
 from weakiv._report.cells import percent
 from weakiv._report.escaping import to_label
+from weakiv._sets import ConfidenceRegion
 from weakiv._typing import Array
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def _curve(
     grid = line_grid(tester, names[0], method, alpha, [liml]) if points is None else points[:, 0]
     left, right = grid.min(), grid.max()
     if points is None:  # where the range is wide, the action is near the estimates
-        near = tsls + 4 * results.std_errors[names[0]] * np.sinh(np.linspace(-4, 4, 201)) / 4
+        near = tsls + results.std_errors[names[0]] * np.sinh(np.linspace(-4, 4, 201))
         grid = np.concatenate([grid, near, np.ravel(found.intervals), [liml]])
     grid = np.unique(grid[(grid >= left) & (grid <= right)])
     profile = tester.profile(names, grid[:, None], method, alpha)
@@ -109,10 +110,10 @@ def _region(
     ax.plot(*results.params[list(names)], "o", color=GREEN, label="TSLS")
     ax.plot(*tester.homoskedastic_pencil(names).liml, "x", color=ORANGE, label="LIML")
 
-    inside = points[margin >= 0]
-    if not len(inside):
+    region = ConfidenceRegion(names, points, margin >= 0)
+    if region.is_empty:
         label += ": no grid point is accepted"
-    elif ((inside == points.min(axis=0)) | (inside == points.max(axis=0))).any():
+    elif region.touches_edge:
         label += ": it goes on past the edge"
     ax.set_title(label, fontsize="medium")
     ax.set_ylabel(to_label(names[1]))

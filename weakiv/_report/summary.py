@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ from weakiv._errors import ConvergenceError, NotAvailableError, check_choice, qu
 from weakiv._fit.hypothesis import METHOD_NAMES
 from weakiv._report import cells
 from weakiv._report.document import Document
+from weakiv._report.first_stage import STATISTIC_NAMES, valid_diagnostics
 from weakiv._report.notes import NAGAR_CASES, describe_errors, set_notes
 from weakiv._report.table import Table
 from weakiv._sets import ConfidenceSet
@@ -24,11 +25,6 @@ _KINDS = {
     "gkm": "gkm (given largest root)",
     "chi2": "chi2 (df {df})",
     "projection": "projection (df {k})",
-}
-STATISTIC_NAMES = {
-    "cragg_donald_f": "Cragg-Donald F",
-    "kleibergen_paap_f": "Kleibergen-Paap F",
-    "effective_f": "Effective F",
 }
 _HETEROSKEDASTIC_BELOW = 0.05
 
@@ -64,7 +60,7 @@ class ResultsSummary(Document):
         self._remarks = []
         tables = [self._model(), *self._coefficients(), self._test()]
         if self._results.cov_type == "unadjusted":
-            tables += self._restricted_liml()
+            tables.append(self._restricted_liml())
         tables.append(self._strength())
         self._remark_on_errors()
         return tables, list(dict.fromkeys(self._remarks))
@@ -122,7 +118,8 @@ class ResultsSummary(Document):
 
     def _test(self) -> Table:
         res, test = self._results, self._results.ar
-        has_nuisance = not set(res._sample.dataset.endog.names) <= set(test.target)
+        pencil = res._tester.procedure(test.target, "ar").pencil
+        k, has_nuisance = pencil.level, pencil.n_nuisance > 0
         title = (
             f"{'Subvector ' * has_nuisance}Anderson-Rubin test of H0: {test.null}\n"
             f"Statistic {cells.number(test.stat)}, df {test.df}"
@@ -130,13 +127,11 @@ class ResultsSummary(Document):
         if has_nuisance and res.critical_values in ("hw", "gkm"):
             title += f", conditioning root {cells.number(test.conditioning_stat)}"
         title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(res.alpha)}"
-        k = res._tester.procedure(test.target, "ar").pencil.level
-        df = k - len(set(res._sample.dataset.endog.names) - set(test.target))
         table = res.critical_value_table
         rows = []
         for kind, row in (table if has_nuisance else table.loc[["chi2"]]).iterrows():
             used = has_nuisance and kind == res.critical_values
-            label = _KINDS[str(kind)].format(df=df, k=k) + ", used" * used
+            label = _KINDS[str(kind)].format(df=k - pencil.n_nuisance, k=k) + ", used" * used
             rows.append(
                 [label, *(cells.number(v, 3) for v in row.iloc[:3]), cells.pvalue(row.pval)]
             )
@@ -149,20 +144,16 @@ class ResultsSummary(Document):
             self._remarks.append("Conditional critical values are tabulated; p-values are exact.")
         return Table(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)
 
-    def _restricted_liml(self) -> list[Table]:
+    def _restricted_liml(self) -> Table:
         estimates, kappa = self._results._restricted_estimates()
         rows = [[str(name), cells.number(value)] for name, value in estimates.items()]
         rows.append(["(kappa)", cells.Figure(f"{kappa:.6f}")])
-        return [Table("", ["Restricted LIML, under H0", "Estimate"], rows)]
+        return Table("", ["Restricted LIML, under H0", "Estimate"], rows)
 
     def _strength(self) -> Table:
         res, level = self._results, cells.percent(1 - self._results.alpha)
-        table = res.diagnostics
-        shown = {
-            key: label
-            for key, label in STATISTIC_NAMES.items()
-            if key in table.index and (key == "cragg_donald_f") == (res.cov_type == "unadjusted")
-        }
+        table = valid_diagnostics(res)
+        shown = {key: label for key, label in STATISTIC_NAMES.items() if key in table.index}
         title = f"Instrument strength, with {level} intervals"
         if res.cov_type != "unadjusted" and res.n_endog > 1:
             title = "Instrument strength"
@@ -189,20 +180,18 @@ class ResultsSummary(Document):
                 ["Size distortion", size, "worst case, of a 5% Wald test"],
             ]
         elif res.n_endog == 1:
-            rows.append(["Nagar bias", self._attempt(self._nagar), "of TSLS, in its own units"])
+            rows.append(["Nagar bias", self._nagar_cell(), "of TSLS, in its own units"])
         return Table(title, [], rows, "lrl")
 
-    def _nagar(self) -> ConfidenceSet:
-        case = self._results._nagar(self._results.alpha).case
-        self._remarks += [NAGAR_CASES[case]] if case in NAGAR_CASES else []
-        return self._results.nagar_bias_interval()
-
-    def _attempt(self, compute: Callable[[], ConfidenceSet]) -> str:
+    def _nagar_cell(self) -> str:
         try:
-            return cells.confidence_set(compute())
+            found = self._results._nagar(self._results.alpha)
         except (NotAvailableError, ConvergenceError) as error:
             self._remarks.append(str(error))
             return "n/a"
+        if found.case in NAGAR_CASES:
+            self._remarks.append(NAGAR_CASES[found.case])
+        return cells.confidence_set(ConfidenceSet(found.intervals))
 
     def _remark_on_errors(self) -> None:
         res = self._results
