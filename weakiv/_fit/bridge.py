@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -120,7 +119,7 @@ class LinearmodelsFits(FitState):
             (dependent, data.dependent.names),
             (exog[:, kept[:split]], self._sample.controls),
             (endog, data.endog.names),
-            (instruments[:, kept[split:]], list(compress(data.instruments.names, kept[split:]))),
+            (instruments[:, kept[split:]], self._sample.instruments),
         )
         return tuple(
             pd.DataFrame(self._spread(values, np.nan), index=data.index, columns=list(names))

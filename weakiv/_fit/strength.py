@@ -188,9 +188,7 @@ class StrengthMeasures(FitState):
 
     @cached_property
     def _moments(self) -> Moments:
-        moments = self._tester.moments(self._sample.dataset.endog.names)
-        self._covariance.check(moments)
-        return moments
+        return self._tester.procedure(self._sample.dataset.endog.names, "ar").pencil.moments
 
     @cached_property
     def _nagar_intervals(self) -> dict[float, NagarInterval]:

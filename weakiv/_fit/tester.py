@@ -93,13 +93,12 @@ class Tester:
         self._procedures: dict[tuple[Names, str], Procedure] = {}
         self._sets: dict[tuple[Names, str, float], ConfidenceSet] = {}
 
-    def moments(self, names: Sequence[str]) -> Moments:
-        positions = [self.sample.names.index(name) for name in names]
-        return self.sample.form.moments(positions, self.covariance.scores)
+    def _moments(self, names: Sequence[str], scores: Array | None) -> Moments:
+        return self.sample.form.moments([self.sample.names.index(name) for name in names], scores)
 
     def homoskedastic_pencil(self, names: Sequence[str]) -> Pencil:
         """LIML is defined by this one, whatever the covariance."""
-        return Pencil.of(self.sample.form.moments([self.sample.names.index(n) for n in names]))
+        return Pencil.of(self._moments(names, None))
 
     def procedure(self, names: Names, method: str) -> Procedure:
         key = names, check_choice("method", method, METHOD_NAMES)
@@ -116,7 +115,7 @@ class Tester:
                 f'method="{method}" assumes homoskedastic errors and is not valid under '
                 f'cov_type="{options.kind}". Use method="ar", or cov_type="unadjusted".'
             )
-        moments = self.moments(names)
+        moments = self._moments(names, self.covariance.scores)
         self.covariance.check(moments)
         pencil = Pencil.of(moments)
         if method != "ar":
@@ -125,7 +124,8 @@ class Tester:
             return AndersonRubin(pencil, self.kind, self.tabulated)
         if options.kind == "kronecker":
             return KroneckerAndersonRubin(pencil, self.kind, self.tabulated, options.whiten)
-        return RobustAndersonRubin(pencil, pencil.level - pencil.n_nuisance * (self.kind == "chi2"))
+        law = anderson_rubin_law(self.kind, pencil.level, pencil.n_nuisance, self.tabulated)
+        return RobustAndersonRubin(pencil, law.df)
 
     def test(self, names: Names, beta0: Array, method: str, alpha: float) -> HypothesisTest:
         procedure = self.procedure(names, method)

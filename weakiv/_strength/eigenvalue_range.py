@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 from scipy import special
@@ -199,22 +198,21 @@ def _best(objective: Smooth, equality: Smooth, starts: list[Array], size: int) -
         {"type": "eq", "fun": lambda x: equality(x)[0], "jac": lambda x: equality(x)[1]},
         {"type": "ineq", "fun": lambda x: 1 - x**2 @ in_ball, "jac": lambda x: -2 * x * in_ball},
     ]
-    found: list[float] = []
     # With very strong instruments the objective is nearly flat, and rounding defeats 1e-11.
-    for tolerance, start in product((1e-11, 1e-7), starts):
-        if found and tolerance > 1e-11 and start is starts[0]:
-            break
+    for tolerance in (1e-11, 1e-7):
         options = {"maxiter": MAX_ITERATIONS, "ftol": tolerance}
-        result = minimize(
-            objective, start, jac=True, method="SLSQP", constraints=constraints, options=options
-        )
-        if result.success:
-            found.append(float(result.fun))
-            if found[-1] <= _ZERO:
-                break
-    if not found:
-        raise ConvergenceError(
-            f"The search for an end of the concentration interval failed: {result.message}. "
-            "Put the endogenous regressors on similar scales, or use the diagnostics table."
-        )
-    return min(found)
+        found = []
+        for start in starts:
+            result = minimize(
+                objective, start, jac=True, method="SLSQP", constraints=constraints, options=options
+            )
+            if result.success:
+                found.append(float(result.fun))
+                if found[-1] <= _ZERO:
+                    break
+        if found:
+            return min(found)
+    raise ConvergenceError(
+        f"The search for an end of the concentration interval failed: {result.message}. "
+        "Put the endogenous regressors on similar scales, or use the diagnostics table."
+    )

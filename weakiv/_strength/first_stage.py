@@ -8,6 +8,7 @@ import numpy as np
 
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.robust import wald_form
+from weakiv._numerics.arrays import upper_factor
 from weakiv._reduced.moments import Moments, contract
 from weakiv._typing import Array
 
@@ -32,7 +33,7 @@ def kleibergen_paap_f(first_stage: Moments) -> float:
 def sanderson_windmeijer_f(first_stage: Moments) -> Array:
     """For each regressor, the F of the instruments in its TSLS residual on the others."""
     k, n = first_stage.fitted.shape
-    triangle = np.linalg.qr(first_stage.fitted, mode="r")
+    triangle = upper_factor(first_stage.fitted)
     # Row j of the inverse Gram matrix is that residual's combination, up to scale.
     inverse = np.linalg.inv(triangle)
     combinations = inverse @ inverse.T
