@@ -179,6 +179,7 @@ def test_the_regressor_as_its_own_instrument_gives_ols_at_impact(series):
     assert np.isfinite(res.irf.effective_f[1:]).all()
     assert "TSLS is OLS" in " ".join(str(res.summary).split())
     assert "inf" in str(res.at(0).summary)
+    assert f">{res.irf.ar_set[5]}</td>" in res.summary().as_html()
 
 
 def test_the_regressors_own_response_starts_at_one(series):

@@ -1,6 +1,5 @@
 """Card's data and the six shapes of sets, against a separate implementation's values."""
 
-import numpy as np
 import pytest
 from designs import assert_digits, shape_model
 
@@ -53,7 +52,7 @@ def test_card_schooling(card_model):
     assert_digits(res.critical_value_table.loc["hw"][:3], "4.596313 5.979926 9.192548")
     assert_digits([res.ar.critical_value, res.ar.conditioning_stat], "5.979926 523.26323")
     assert_digits(res.concentration_interval().intervals, "0.000000 15.070148")
-    np.testing.assert_allclose(res.size_distortion_interval().intervals, [(0.016, 0.95)], atol=2e-3)
+    assert_digits(res.size_distortion_interval().intervals, ".016 .95")
     assert repr(res.conf_set()) == "[0.0883, 0.4457]"
 
 
