@@ -1,0 +1,50 @@
+"""A program written against 0.1.0 still runs and gives what it gave."""
+
+import json
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import program
+import pytest
+
+RELEASED = json.loads((Path(__file__).parent / "released.json").read_text(encoding="utf-8"))
+
+
+@pytest.fixture(scope="module")
+def outputs():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = program.outputs()
+    plt.close("all")
+    return found
+
+
+def assert_holds(found, stored, where):
+    """Tables may gain rows and columns, but lose and change none."""
+    if isinstance(stored, dict):
+        assert [key for key in found if key in stored] == list(stored), where
+        for key, value in stored.items():
+            assert_holds(found[key], value, f"{where}/{key}")
+    elif isinstance(stored, list):
+        assert len(found) == len(stored), where
+        for j, value in enumerate(stored):
+            assert_holds(found[j], value, f"{where}/{j}")
+    elif isinstance(stored, float):
+        assert found == pytest.approx(stored, rel=1e-6, abs=1e-12, nan_ok=True), where
+    else:
+        assert found == stored, where
+
+
+@pytest.mark.parametrize("key", RELEASED["outputs"])
+def test_output(outputs, key):
+    assert_holds(outputs[key], RELEASED["outputs"][key], key)
+
+
+def test_signatures_only_gain_optional_keywords():
+    current = program.signatures()
+    for name, stored in RELEASED["signatures"].items():
+        known = [parameter[0] for parameter in stored]
+        assert [p for p in current[name] if p[0] in known] == stored, name
+        for _, kind, default in (p for p in current[name] if p[0] not in known):
+            assert kind == "KEYWORD_ONLY" and "_empty" not in default, name
