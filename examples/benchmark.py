@@ -182,7 +182,7 @@ def census(options):
     # IV2SLS refuses collinear columns, so it gets the surviving dummies ready-made.
     model = WeakIVModel.from_formula(CENSUS, frame)
     fit = model.fit()
-    variables = fit._variables()
+    variables = fit._fit.bridge._variables()
     faster(
         f"Angrist-Krueger, {fit.n_instruments} instruments: speed-up on IV2SLS",
         lambda: WeakIVModel.from_formula(CENSUS, frame).fit().conf_set(),

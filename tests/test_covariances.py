@@ -186,7 +186,8 @@ def test_a_dummy_for_one_row_warns():
 
 def test_few_clusters_warn():
     with pytest.warns(WeakIVWarning, match="Few clusters: 12"):
-        draw(0, n=N).model().fit(cov_type="clustered", clusters=FIRMS % 12)
+        res = draw(0, n=N).model().fit(cov_type="clustered", clusters=FIRMS % 12)
+    assert "Few clusters: 12" in str(res.summary)
 
 
 def test_homoskedastic_results_are_refused_under_robust():

@@ -78,7 +78,7 @@ def test_nagar_interval_is_the_range_of_the_bias(seed, k):
 
     form = res._sample.form
     ours = np.column_stack([d.X, d.Z, d.Y, d.y]) @ form.to_basis[:, 3 : 3 + k]
-    ends = res._nagar(0.05).attained_at
+    ends = res._fit.strength.nagar(0.05).attained_at
     beta, C = np.array([b for b, _ in ends]), np.array([c @ ours.T @ joint.basis for _, c in ends])
     assert (joint.distance(beta, C) <= joint.bound * (1 + 1e-8)).all()
     np.testing.assert_allclose(joint.bias(beta, C), found.intervals[0], rtol=1e-7)

@@ -3,21 +3,21 @@
 The names in ``__all__`` are the public API. Every module is private.
 """
 
-from weakiv._convert import from_linearmodels
 from weakiv._errors import ConvergenceError, WeakIVWarning
-from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._inference.conditional import conditional_critical_value, conditional_pvalue
 from weakiv._inference.power import rejection_probability
 from weakiv._lp.model import LPIV
 from weakiv._lp.results import LPIVResults
-from weakiv._model import WeakIVModel
-from weakiv._report.compare import compare
-from weakiv._results import SubvectorARResults
+from weakiv._model.convert import from_linearmodels
+from weakiv._model.model import WeakIVModel
+from weakiv._results.compare import compare
+from weakiv._results.results import SubvectorARResults
 from weakiv._sets import ConfidenceRegion, ConfidenceSet
 from weakiv._strength.bias import tsls_bias
 from weakiv._strength.effective_f import EffectiveF
 from weakiv._strength.size import wald_size_distortion
 from weakiv._strength.stock_yogo import stock_yogo_critical_value
+from weakiv._testing.hypothesis import HypothesisTest
 
 __version__ = "0.1.0"
 

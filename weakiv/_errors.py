@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import inspect
-import warnings
 from collections.abc import Collection, Iterable
 from numbers import Real
 
@@ -30,14 +28,6 @@ class ExactFitError(ValueError):
     """The regressors explain the dependent variable exactly, with these coefficients."""
 
     coefficients: dict[str, float]
-
-
-def warn(message: str) -> None:
-    """Issue a warning that points at the first caller outside the package."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("weakiv", "functools"):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, WeakIVWarning, stacklevel=level)
 
 
 def quote_names(names: Iterable[object], most: int = 30) -> str:

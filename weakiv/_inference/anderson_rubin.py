@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from weakiv._inference.laws import ChiSquared, anderson_rubin_law, conditioning_root
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import Evaluation, Procedure
+from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._typing import Array, Intervals
 
 
 class RootTest(Procedure):
     """A test whose statistic is the smallest of several roots."""
 
-    def __init__(self, pencil: Pencil, kind: str, tabulated: bool) -> None:
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
-        self.kind = kind
-        self.law = anderson_rubin_law(kind, pencil.level, pencil.n_nuisance, tabulated)
+        self.kind = settings.kind
+        self.law = anderson_rubin_law(
+            self.kind, pencil.level, pencil.n_nuisance, settings.tabulated
+        )
 
     def from_roots(self, roots: Array) -> Evaluation:
         return Evaluation(roots[:, -1], conditioning_root(roots, self.kind), roots)

@@ -9,7 +9,7 @@ from scipy import special
 
 from weakiv._inference.laws import pvalue_margin
 from weakiv._inference.pencil import Pencil, signal_to_noise
-from weakiv._inference.procedure import Evaluation, Procedure
+from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._numerics.arrays import in_batches, panel_rule, transpose
 from weakiv._numerics.search import find_roots
 from weakiv._typing import Array, Intervals
@@ -66,7 +66,7 @@ class LikelihoodRatioBound:
 class ConditionalLikelihoodRatio(Procedure):
     law: LikelihoodRatioBound
 
-    def __init__(self, pencil: Pencil) -> None:
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
         n_targets = pencil.moments.n_targets
         self.law = LikelihoodRatioBound(n_targets, pencil.level - pencil.n_nuisance - n_targets)

@@ -6,7 +6,7 @@ import numpy as np
 
 from weakiv._inference.anderson_rubin import RootTest
 from weakiv._inference.pencil import Pencil, generalised_roots
-from weakiv._inference.procedure import Evaluation
+from weakiv._inference.procedure import Evaluation, Settings
 from weakiv._numerics.arrays import in_batches, square_root, transpose, unit_rows
 from weakiv._typing import Array
 
@@ -17,9 +17,9 @@ _NEGLIGIBLE = 1e-9
 class KroneckerAndersonRubin(RootTest):
     """Roots under G x H, the Kronecker product nearest to the covariance of the scores."""
 
-    def __init__(self, pencil: Pencil, kind: str, tabulated: bool, whiten: bool) -> None:
-        super().__init__(pencil, kind, tabulated)
-        self.whiten = whiten
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
+        super().__init__(pencil, settings)
+        self.whiten = settings.whiten
         self.rearranged = pencil.moments.blocks.reshape(len(pencil.loadings) ** 2, -1)
         self.gram = self.rearranged @ self.rearranged.T
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from weakiv._inference.laws import ChiSquared
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import Evaluation, Procedure
+from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._numerics.arrays import in_batches
 from weakiv._numerics.search import find_roots
 from weakiv._typing import Array, Intervals
@@ -20,7 +20,7 @@ from weakiv._typing import Array, Intervals
 class LagrangeMultiplier(Procedure):
     law: ChiSquared
 
-    def __init__(self, pencil: Pencil) -> None:
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
         self.law = ChiSquared(pencil.moments.n_targets)
         self.noise, self.axes = pencil.spectrum

@@ -26,6 +26,15 @@ class Evaluation:
         return cls(stat, np.full(stat.size, np.inf), np.empty((stat.size, 0)))
 
 
+@dataclass(frozen=True)
+class Settings:
+    """The choices of a fit that a procedure may need."""
+
+    kind: str = "projection"
+    tabulated: bool = False
+    whiten: bool = True
+
+
 class Procedure(ABC):
     """A test of the targets' coefficients."""
 

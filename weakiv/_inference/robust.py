@@ -9,7 +9,7 @@ from weakiv._errors import ConvergenceError
 from weakiv._inference.inversion import arcs_between
 from weakiv._inference.laws import ChiSquared
 from weakiv._inference.pencil import Pencil, leading_directions, wrap
-from weakiv._inference.procedure import Evaluation, Procedure
+from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._numerics.arrays import in_batches, transpose
 from weakiv._numerics.sphere import minimise_on_sphere, spread_directions
 from weakiv._reduced.moments import contract
@@ -25,9 +25,9 @@ class RobustAndersonRubin(Procedure):
 
     law: ChiSquared
 
-    def __init__(self, pencil: Pencil, df: int) -> None:
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
-        self.law = ChiSquared(df)
+        self.law = ChiSquared(pencil.level - pencil.n_nuisance * (settings.kind == "chi2"))
         self.blocks = pencil.moments.blocks
 
     def evaluate(self, directions: Array) -> Evaluation:

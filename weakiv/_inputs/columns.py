@@ -12,7 +12,7 @@ import pandas as pd
 
 from weakiv._inputs.dtypes import as_categories, as_numbers, check_is_text
 from weakiv._inputs.frames import to_pandas
-from weakiv._inputs.limits import check_design_size
+from weakiv._limits import check_design_size
 from weakiv._typing import Array
 
 _AS_CATEGORY = 'use .astype("category")'

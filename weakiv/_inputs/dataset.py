@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import quote_names, warn
+from weakiv._errors import quote_names
 from weakiv._inputs.columns import Columns, PendingColumns, find_missing, read_columns
 from weakiv._inputs.dtypes import as_numbers, check_not_numbers_as_text
 from weakiv._inputs.frames import check_aligned, check_length, label_columns, row_labels
+from weakiv._notes import warn
 from weakiv._typing import Array
 
 ROLES = ("dependent", "exog", "endog", "instruments")

@@ -15,7 +15,7 @@ from weakiv._inputs.dataset import Extras, complete_rows
 from weakiv._inputs.dtypes import as_categories, as_numbers, check_is_text
 from weakiv._inputs.formula_text import FormulaText
 from weakiv._inputs.frames import get_column
-from weakiv._inputs.limits import check_design_size
+from weakiv._limits import check_design_size
 from weakiv._typing import Array
 
 

@@ -15,7 +15,7 @@ from weakiv._inputs.columns import Columns
 from weakiv._inputs.dataset import Extras, complete_rows
 from weakiv._inputs.factors import Factor, FactorEvaluator
 from weakiv._inputs.formula_text import USE_FORMULAIC, FormulaText
-from weakiv._inputs.limits import check_design_size
+from weakiv._limits import check_design_size
 from weakiv._typing import Array
 
 # A term is the tuple of its factors' names; the constant is the empty tuple.

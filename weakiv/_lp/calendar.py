@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from weakiv._errors import warn
+from weakiv._notes import warn
 from weakiv._typing import Array
 
 _IN_ORDER = "If the rows are consecutive periods in order, pass data.reset_index(drop=True)."

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import warn
 from weakiv._inputs.columns import Columns, find_missing
 from weakiv._inputs.dataset import Dataset
 from weakiv._inputs.dtypes import as_numbers, check_not_numbers_as_text
 from weakiv._inputs.frames import get_column
 from weakiv._lp.calendar import calendar_positions
+from weakiv._notes import warn
 from weakiv._typing import Array
 
 

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from weakiv._covariance.kernel import Kernel
 from weakiv._errors import (
     ExactFitError,
-    WeakIVWarning,
     check_count,
     check_counts,
     check_flag,
     check_level,
-    warn,
 )
-from weakiv._fit.options import read_options
 from weakiv._inputs.frames import as_frame
 from weakiv._lp.design import Design, Specification
 from weakiv._lp.results import Identity, Key, LPIVResults
-from weakiv._model import WeakIVModel
+from weakiv._model.model import WeakIVModel
+from weakiv._notes import Notes
 
 
 class LPIV:
@@ -84,25 +82,21 @@ class LPIV:
         if not listed:
             raise ValueError(f"horizons must list horizons, such as range(21); got {horizons!r}.")
         steps = sorted(set(check_counts("horizons", listed, least=0).tolist()))
-        design = Design(as_frame(data), self._spec)
-
-        # Every horizon would repeat the same warning about a collinear lag.
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", WeakIVWarning)
+        # One record for all horizons, which would each repeat a warning about a collinear lag.
+        with Notes().recording() as self._notes:
+            design = Design(as_frame(data), self._spec)
             self._models = {(h, s): self._build(design, h, s) for h in steps for s in design.states}
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
-            warn(message)
 
     def _build(self, design: Design, horizon: int, state: int | None) -> WeakIVModel | Identity:
         try:
             dataset = design.dataset(horizon, state)
-            model = WeakIVModel._of(dataset)
+            model = WeakIVModel._of(dataset, self._notes)
         except ExactFitError as error:
             value = round(error.coefficients[self._spec.endog], 12) + 0.0
             return Identity(value, dataset.n_rows - dataset.placeholders)
         except ValueError as error:
             raise self._located(error, (horizon, state)) from None
-        model._least_bandwidth = min(horizon, dataset.n_rows - 1)
+        model._hints = {"least": min(horizon, dataset.n_rows - 1)}
         return model
 
     def fit(
@@ -130,7 +124,7 @@ class LPIV:
             If an option is not valid, or a horizon's covariance is singular.
         """
         alpha, config = check_level("alpha", alpha), {"kernel": kernel, "bandwidth": bandwidth}
-        kernel = str(read_options("kernel", False, config).kernel)
+        kernel = Kernel.read_options(config)["kernel"]
         fits: dict[Key, Any] = dict(self._models)
         for key, model in self._models.items():
             if isinstance(model, WeakIVModel):

@@ -8,13 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import ConvergenceError, NotAvailableError, warn
+from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._lp.design import Specification
-from weakiv._results import SubvectorARResults
+from weakiv._lp.summary import Layout
+from weakiv._notes import warn
+from weakiv._report.lp_plot import draw_responses
+from weakiv._report.records import Responses
+from weakiv._report.remarks import NAGAR_CASES
+from weakiv._results.results import SubvectorARResults, fit_of
 from weakiv._sets import ConfidenceSet
 
 if TYPE_CHECKING:
-    from weakiv._report.lp_summary import ProjectionSummary
+    from weakiv._report.document import Document
 
 Key = tuple[int, int | None]
 _COLUMNS = """estimate std_error wald_lower wald_upper ar_set ar_lower ar_upper ar_pval effective_f
@@ -54,6 +59,7 @@ class LPIVResults:
         kernel: str,
     ) -> None:
         self._spec, self._fits, self.alpha, self.kernel = spec, fits, alpha, kernel
+        self._remarks: list[str] = []
         index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
         self.irf = pd.DataFrame(
             [self._row(key, fit) for key, fit in fits.items()],
@@ -96,11 +102,13 @@ class LPIVResults:
         return fit
 
     @property
-    def summary(self) -> ProjectionSummary:
+    def summary(self) -> Document:
         """A statsmodels ``Summary`` of all horizons, with or without the call."""
-        from weakiv._report.lp_summary import ProjectionSummary
+        from weakiv._report.document import Document  # statsmodels is slow to import
 
-        return ProjectionSummary(self)
+        return Document(
+            Layout(self._spec, self._panels(), self.alpha, self.kernel, self._remarks).page
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """
@@ -121,9 +129,20 @@ class LPIVResults:
         ImportError
             If matplotlib, the extra ``plot``, is not installed.
         """
-        from weakiv._report.lp_plot import plot_responses
-
-        return plot_responses(self, ax)
+        kind = "Cumulative response" if self._spec.cumulative else "Response"
+        label = f"{kind} of {self._spec.outcome} to {self._spec.endog}"
+        columns = ("estimate", "wald_lower", "wald_upper", "ar_set")
+        panels = [
+            Responses(
+                title,
+                label,
+                self.alpha,
+                rows.index.to_numpy(),
+                *(rows[c].to_numpy() for c in columns),
+            )
+            for title, rows in self._panels().items()
+        ]
+        return draw_responses(panels, ax)
 
     def _row(self, key: Key, fit: SubvectorARResults | Identity) -> dict[str, Any]:
         if isinstance(fit, Identity):
@@ -134,9 +153,13 @@ class LPIVResults:
         name, found, strength = self._spec.endog, fit.conf_set(), fit.effective_f()
         try:
             bias = fit.nagar_bias_interval()
+            self._remarks += filter(
+                None, [NAGAR_CASES.get(fit_of(fit).strength.nagar(self.alpha).case)]
+            )
         except (NotAvailableError, ConvergenceError) as error:
             warn(f"Horizon {key[0]} has no Nagar-bias interval. {error}")
             bias = None
+        self._remarks += fit_of(fit).notes
         values = [
             fit.params[name],
             fit.std_errors[name],

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from weakiv._errors import ConvergenceError, warn
+from weakiv._errors import ConvergenceError
+from weakiv._notes import warn
 from weakiv._typing import Array
 
 _COLUMNS_AT_ONCE = 8

@@ -1,1 +1,1 @@
-"""Summaries, tables and plots. Nothing here computes a statistic."""
+"""Text, LaTeX, HTML, CSV and plots, from plain records. Nothing here computes a statistic."""

@@ -4,37 +4,41 @@ from __future__ import annotations
 
 import html
 import textwrap
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
 
 from weakiv._report.escaping import to_latex
+from weakiv._report.records import Page
 from weakiv._report.table import WIDTH, Table, csv_lines
 
 
 class Document(Summary):
-    """Built on first use, so that ``res.summary(...)`` does not build two."""
+    """Renders a page. It is made on first use, so that ``res.summary(...)`` does not make two."""
 
-    title = ""
-
-    def __init__(self) -> None:
-        pass
-
-    def _build(self) -> tuple[list[Table], list[str]]:
-        raise NotImplementedError
+    def __init__(self, make_page: Callable[[], Page]) -> None:
+        self._make_page = make_page
 
     @cached_property
-    def _content(self) -> tuple[list[Table], list[str]]:
-        return self._build()
+    def page(self) -> Page:
+        return self._make_page()
+
+    @cached_property
+    def title(self) -> str:
+        return self.page.title
 
     @cached_property
     def tables(self) -> list[Any]:
-        return self._content[0]
+        return [Table(block) for block in self.page.blocks]
 
     @cached_property
     def extra_txt(self) -> str | None:
-        return "\n".join(self._content[1]) or None
+        return "\n".join(self.page.notes) or None
+
+    def __call__(self) -> Document:
+        return self
 
     def add_extra_txt(self, etext: list[str]) -> None:
         """Add notes. The summary's own stay, because they qualify its numbers."""

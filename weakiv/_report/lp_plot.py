@@ -2,37 +2,32 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from weakiv._report.canvas import BLUE, GREY, ORANGE, legend_below, pyplot
 from weakiv._report.cells import percent
 from weakiv._report.escaping import to_label
-
-if TYPE_CHECKING:
-    from weakiv._lp.results import LPIVResults
+from weakiv._report.records import Responses
 
 
-def plot_responses(results: LPIVResults, ax: Any) -> Any:
-    panels, spec = results._panels(), results._spec
+def draw_responses(panels: list[Responses], ax: Any) -> Any:
     if ax is None:
         size = (3 + 4 * len(panels), 4.6)
         ax = pyplot().subplots(1, len(panels), figsize=size, layout="constrained")[1]
     axes = np.ravel(ax)
     if axes.size != len(panels):
         raise ValueError(f"ax must hold {len(panels)} Axes, one for each panel; got {axes.size}.")
-    kind = "Cumulative response" if spec.cumulative else "Response"
-    for one, (label, panel) in zip(axes, panels.items(), strict=True):
-        _draw(one, panel, percent(1 - results.alpha))
-        one.set(xlabel="Horizon", ylabel=to_label(f"{kind} of {spec.outcome} to {spec.endog}"))
-        one.set_title(to_label(label), fontsize="medium")
+    for one, panel in zip(axes, panels, strict=True):
+        _draw(one, panel, percent(1 - panel.alpha))
+        one.set(xlabel="Horizon", ylabel=to_label(panel.label))
+        one.set_title(to_label(panel.title), fontsize="medium")
     return ax
 
 
-def _draw(ax: Any, panel: pd.DataFrame, level: str) -> None:
-    horizons = panel.index.to_numpy()
+def _draw(ax: Any, panel: Responses, level: str) -> None:
+    horizons = panel.horizons
     bottom, top = _limits(panel)
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.fill_between(
@@ -45,7 +40,11 @@ def _draw(ax: Any, panel: pd.DataFrame, level: str) -> None:
         label=f"{level} Wald band",
     )
     # A bar for each piece, because a band would fill the gap of a split set.
-    pieces = [(h, *piece) for h, found in panel.ar_set.items() for piece in found.intervals]
+    pieces = [
+        (h, *piece)
+        for h, found in zip(horizons, panel.sets, strict=True)
+        for piece in found.intervals
+    ]
     at, lows, highs = np.reshape(pieces, (-1, 3)).T
     ax.vlines(
         at,
@@ -77,7 +76,7 @@ def _draw(ax: Any, panel: pd.DataFrame, level: str) -> None:
                     label=label,
                 )
                 label = f"_{label}"  # matplotlib leaves such a label out of the legend
-    empty = [found.is_empty for found in panel.ar_set]
+    empty = [found.is_empty for found in panel.sets]
     if any(empty):
         ax.plot(
             horizons[empty],
@@ -92,12 +91,12 @@ def _draw(ax: Any, panel: pd.DataFrame, level: str) -> None:
     legend_below(ax)
 
 
-def _limits(panel: pd.DataFrame) -> tuple[float, float]:
+def _limits(panel: Responses) -> tuple[float, float]:
     """A range over the typical Wald band and every end of a set that lies near it."""
-    low = min(panel.wald_lower.quantile(0.15), panel.estimate.min(), 0.0)
-    high = max(panel.wald_upper.quantile(0.85), panel.estimate.max(), 0.0)
+    low = min(np.nanquantile(panel.wald_lower, 0.15), panel.estimate.min(), 0.0)
+    high = max(np.nanquantile(panel.wald_upper, 0.85), panel.estimate.max(), 0.0)
     reach = 1.5 * (high - low) or 1.0
-    ends = [end for found in panel.ar_set for piece in found.intervals for end in piece]
+    ends = [end for found in panel.sets for piece in found.intervals for end in piece]
     values = np.array([low, high, *ends, *panel.wald_lower, *panel.wald_upper])
     values = values[(values >= low - reach) & (values <= high + reach)]
     margin = 0.08 * np.ptp(values) or 1.0

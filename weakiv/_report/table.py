@@ -14,6 +14,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from weakiv._report.cells import Figure
 from weakiv._report.escaping import to_csv, to_latex
+from weakiv._report.records import Block
 
 WIDTH = 80
 _GAP = "  "
@@ -21,25 +22,14 @@ _NARROWEST = 10
 
 
 class Table(SimpleTable):
-    """A ``SimpleTable`` that wraps to the page and escapes its text.
+    """A ``SimpleTable`` that wraps to the page and escapes its text."""
 
-    `align` has an ``l`` or an ``r`` for each column. Without `fill`, the text is only as wide
-    as its columns.
-    """
-
-    def __init__(
-        self,
-        title: str,
-        header: Sequence[str],
-        rows: Sequence[Sequence[str]],
-        align: str = "",
-        width: int = WIDTH,
-        fill: bool = True,
-    ) -> None:
-        super().__init__([list(row) for row in rows], list(header) or None, title=title or None)
-        self._head, self._body = [list(header)] if header else [], [list(row) for row in rows]
-        self._align = align or "l" + "r" * (len(rows[0]) - 1)
-        self._width, self._fill = width, fill
+    def __init__(self, block: Block) -> None:
+        self._body = [list(row) for row in block.rows]
+        self._head = [list(block.header)] if block.header else []
+        super().__init__(self._body, list(block.header) or None, title=block.title or None)
+        self._align = block.align or "l" + "r" * (len(self._body[0]) - 1)
+        self._width, self._fill = block.width or WIDTH, block.width is None
 
     def as_text(self, **_: Any) -> str:
         widths = self._column_widths()

@@ -7,9 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from weakiv._covariance.definite import is_definite
 from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._inference.definite import is_definite
+from weakiv._inference.laws import ChiSquared
 from weakiv._inference.pencil import Pencil
+from weakiv._inference.procedure import Settings
 from weakiv._inference.robust import RobustAndersonRubin
 from weakiv._numerics.arrays import transpose, unit_rows
 from weakiv._numerics.search import refine_peaks
@@ -40,7 +42,8 @@ def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
             "twice as many clusters as instruments."
         )
     pencil = Pencil.of(moments)
-    joint_test = RobustAndersonRubin(pencil, 2 * moments.n_instruments)
+    joint_test = RobustAndersonRubin(pencil, Settings())
+    joint_test.law = ChiSquared(2 * moments.n_instruments)
     arcs = joint_test.arcs(alpha)
     if not arcs:
         return NagarInterval("rejected", [])

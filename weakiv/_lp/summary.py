@@ -2,58 +2,49 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import pandas as pd
 
+from weakiv._lp.design import Specification
 from weakiv._report import cells
-from weakiv._report.document import Document
-from weakiv._report.notes import NAGAR_CASES, set_notes
-from weakiv._report.table import Table
-
-if TYPE_CHECKING:
-    from weakiv._lp.results import LPIVResults
+from weakiv._report.records import Block, Page
+from weakiv._report.remarks import set_notes
 
 
-class ProjectionSummary(Document):
-    """The summary of an `LPIVResults`."""
+@dataclass(frozen=True)
+class Layout:
+    spec: Specification
+    panels: dict[str, pd.DataFrame]
+    alpha: float
+    kernel: str
+    remarks: list[str]
 
-    title = "Local projections with instruments"
-
-    def __init__(self, results: LPIVResults) -> None:
-        self._results = results
-
-    def __call__(self) -> ProjectionSummary:
-        return self
-
-    def _build(self) -> tuple[list[Table], list[str]]:
-        res, spec = self._results, self._results._spec
+    def page(self) -> Page:
+        spec, irf = self.spec, pd.concat(self.panels)
         lags = f"lags 1 to {spec.lags} of {', '.join(spec.controls)}; " if spec.controls else ""
         rows = [
             ["Response:", f"{spec.outcome} to {spec.endog}" + ", cumulative" * spec.cumulative],
             ["Instruments:", ", ".join(spec.instruments)],
             ["Controls:", f"{lags}a constant"],
-            ["Errors:", f"kernel ({res.kernel}); each horizon's bandwidth is listed"],
+            ["Errors:", f"kernel ({self.kernel}); each horizon's bandwidth is listed"],
         ]
-        tables = [Table("", [], rows, "ll")]
-        for label, panel in res._panels().items():
+        tables = [Block("", [], rows, "ll")]
+        for label, panel in self.panels.items():
             suffix = f", {label}" if label else ""
             tables += [self._responses(panel, suffix), self._strength(panel, suffix)]
 
-        notes = set_notes(res.irf.ar_set)
-        for fit in res._fits.values():
-            found = getattr(fit, "_nagar_intervals", {}).get(res.alpha)
-            notes += [NAGAR_CASES[found.case]] if found and found.case in NAGAR_CASES else []
-        if res.irf.effective_f.isna().any():
+        notes = set_notes(irf.ar_set) + self.remarks
+        if irf.effective_f.isna().any():
             notes.append("A response with no effective F holds exactly, by construction.")
-        if (res.irf.effective_f == float("inf")).any():
+        if (irf.effective_f == float("inf")).any():
             notes.append(
                 "An infinite F means that the instruments determine the regressor: TSLS is OLS."
             )
-        return tables, list(dict.fromkeys(notes))
+        return Page("Local projections with instruments", tables, list(dict.fromkeys(notes)))
 
-    def _responses(self, panel: pd.DataFrame, suffix: str) -> Table:
-        level = cells.percent(1 - self._results.alpha)
+    def _responses(self, panel: pd.DataFrame, suffix: str) -> Block:
+        level = cells.percent(1 - self.alpha)
         rows = [
             [
                 cells.Figure(horizon),
@@ -65,9 +56,9 @@ class ProjectionSummary(Document):
             for horizon, row in panel.iterrows()
         ]
         header = ["h", "TSLS", "s.e.", f"{level} Wald", f"{level} AR set"]
-        return Table(f"Responses{suffix}", header, rows, "rrrrr")
+        return Block(f"Responses{suffix}", header, rows, "rrrrr")
 
-    def _strength(self, panel: pd.DataFrame, suffix: str) -> Table:
+    def _strength(self, panel: pd.DataFrame, suffix: str) -> Block:
         rows = [
             [
                 cells.Figure(horizon),
@@ -79,6 +70,6 @@ class ProjectionSummary(Document):
             ]
             for horizon, row in panel.iterrows()
         ]
-        bias = f"{cells.percent(1 - self._results.alpha)} Nagar bias"
+        bias = f"{cells.percent(1 - self.alpha)} Nagar bias"
         header = ["h", "Obs.", "Bandwidth", "Effective F", "Critical value", bias]
-        return Table(f"Instrument strength{suffix}", header, rows, "rrrrrr")
+        return Block(f"Instrument strength{suffix}", header, rows, "rrrrrr")

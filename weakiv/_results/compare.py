@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from weakiv._errors import unknown_name
-from weakiv._results import SubvectorARResults
+from weakiv._results.results import SubvectorARResults, fit_of
 
 if TYPE_CHECKING:
-    from weakiv._report.comparison import Comparison
+    from weakiv._results.comparison import Comparison
 
 
 def compare(
@@ -46,7 +46,7 @@ def compare(
         If there is no entry, or a target is in none of the models.
     """
     # statsmodels is slow to import, and only a report needs it.
-    from weakiv._report.comparison import Comparison
+    from weakiv._results.comparison import Comparison
 
     if isinstance(results, Mapping):
         named = {str(name): fit for name, fit in results.items()}
@@ -61,9 +61,10 @@ def compare(
                 f"Entry {name} of compare is a {type(fit).__name__}. Pass results of "
                 "WeakIVModel.fit, or convert a linearmodels fit with from_linearmodels."
             )
+    internals = {name: fit_of(fit) for name, fit in named.items()}
     if targets is None or (isinstance(targets, str) and targets == "all"):
         return Comparison(
-            named, {name: fit.to_frame(targets, method) for name, fit in named.items()}, method
+            internals, {name: fit.to_frame(targets, method) for name, fit in named.items()}, method
         )
 
     wanted = [targets] if isinstance(targets, str) else list(targets)
@@ -75,4 +76,4 @@ def compare(
     for name, fit in named.items():
         present = [target for target in wanted if target in fit.model.exog_names]
         frames[name] = fit.to_frame(present or None, method).loc[present]
-    return Comparison(named, frames, method)
+    return Comparison(internals, frames, method)

@@ -2,93 +2,52 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from weakiv._covariance.base import Covariance
 from weakiv._errors import (
     NotAvailableError,
     check_choice,
-    check_finite,
     check_flag,
-    quote_names,
-    unknown_name,
 )
-from weakiv._fit.covariance import Covariance
-from weakiv._fit.hypothesis import METHOD_NAMES, HypothesisTest
-from weakiv._fit.options import CovarianceOptions
-from weakiv._fit.sample import Sample
-from weakiv._inference.anderson_rubin import AndersonRubin
-from weakiv._inference.clr import ConditionalLikelihoodRatio
-from weakiv._inference.kronecker import KroneckerAndersonRubin
-from weakiv._inference.lagrange import LagrangeMultiplier
 from weakiv._inference.laws import CONDITIONAL_KINDS, KINDS, anderson_rubin_law, conditioning_root
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import Procedure
-from weakiv._inference.robust import RobustAndersonRubin
+from weakiv._inference.procedure import Procedure, Settings
+from weakiv._inference.registry import METHODS
+from weakiv._notes import Notes
 from weakiv._reduced.moments import Moments
+from weakiv._sample.sample import Sample
 from weakiv._sets import ConfidenceSet
+from weakiv._testing.hypothesis import HypothesisTest
+from weakiv._testing.targets import Names
 from weakiv._typing import Array
 
-Names = tuple[str, ...]
 _TABLE_LEVELS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
 
 
-def choose_kind(critical_values: Any, tabulated: Any, options: CovarianceOptions) -> str:
-    default = "hw" if options.has_conditional_test else "projection"
-    kind = default if critical_values is None else critical_values
+def choose_kind(critical_values: Any, tabulated: Any, covariance: type[Covariance]) -> str:
+    kind = covariance.kinds[0] if critical_values is None else critical_values
     check_choice("critical_values", kind, KINDS)
     conditional = check_flag("tabulated", tabulated) or kind in CONDITIONAL_KINDS
-    if conditional and not options.has_conditional_test:
+    if conditional and CONDITIONAL_KINDS[0] not in covariance.kinds:
         asked = f'critical_values="{kind}"' if kind in CONDITIONAL_KINDS else "tabulated=True"
         raise ValueError(
-            f'{asked} has no theory under cov_type="{options.kind}": the conditional law needs '
+            f'{asked} has no theory under cov_type="{covariance.name}": the conditional law needs '
             'homoskedastic or Kronecker errors. Use critical_values="projection" or "chi2", or '
             'cov_type="kronecker".'
         )
     return kind
 
 
-def read_target(target: Any, sample: Sample) -> Names:
-    several = isinstance(target, (list, tuple, pd.Index, np.ndarray))
-    names = tuple(target) if several else (target,)
-    for name in names:
-        if not isinstance(name, str) or not (name in sample.names or name in sample.unidentified):
-            raise unknown_name("target", name, sample.names)
-        if name in sample.unidentified:
-            raise NotAvailableError(
-                f"The target {name!r} is not identified: {sample.unidentified[name]}. Remove "
-                "the redundant columns, or choose another target."
-            )
-    if not names or len(set(names)) < len(names):
-        raise ValueError(f"target must name one or more coefficients, each once; got {target!r}.")
-    return tuple(map(str, names))
-
-
-def read_beta0(beta0: Any, names: Names) -> Array:
-    if isinstance(beta0, float) and math.isfinite(beta0):
-        return np.array([beta0] * len(names))
-    if isinstance(beta0, pd.Series) and not pd.api.types.is_integer_dtype(beta0.index):
-        beta0 = beta0.to_dict()
-    if isinstance(beta0, Mapping):
-        if not set(names) <= set(beta0):
-            raise ValueError(f"beta0 needs a value for each target: {quote_names(names)}.")
-        beta0 = [beta0[name] for name in names]
-    values = check_finite("beta0", beta0)
-    if values.ndim and values.shape != (len(names),):
-        raise ValueError(
-            f"beta0 must be one number, or one for each of the {len(names)} target(s) "
-            f"{quote_names(names)}; got {values.size}. For many values, use profile(grid)."
-        )
-    return values + np.zeros(len(names))
-
-
 class Tester:
-    def __init__(self, sample: Sample, covariance: Covariance, kind: str, tabulated: bool) -> None:
-        self.sample, self.covariance = sample, covariance
+    def __init__(
+        self, sample: Sample, covariance: Covariance, kind: str, tabulated: bool, notes: Notes
+    ) -> None:
+        self.sample, self.covariance, self.notes = sample, covariance, notes
         self.kind, self.tabulated = kind, bool(tabulated)
         self._procedures: dict[tuple[Names, str], Procedure] = {}
         self._sets: dict[tuple[Names, str, float], ConfidenceSet] = {}
@@ -101,7 +60,7 @@ class Tester:
         return Pencil.of(self._moments(names, None))
 
     def procedure(self, names: Names, method: str) -> Procedure:
-        key = names, check_choice("method", method, METHOD_NAMES)
+        key = names, check_choice("method", method, METHODS)
         if key not in self._procedures:
             if len(self._procedures) >= 16:  # each holds a copy of the scores' covariance
                 self._procedures.clear()
@@ -109,23 +68,18 @@ class Tester:
         return self._procedures[key]
 
     def _build(self, names: Names, method: str) -> Procedure:
-        options = self.covariance.options
-        if method != "ar" and options.kind != "unadjusted":
+        build = METHODS[method].procedures.get(self.covariance.family)
+        if build is None:
             raise NotAvailableError(
                 f'method="{method}" assumes homoskedastic errors and is not valid under '
-                f'cov_type="{options.kind}". Use method="ar", or cov_type="unadjusted".'
+                f'cov_type="{self.covariance.name}". Use method="ar", or cov_type="unadjusted".'
             )
         moments = self._moments(names, self.covariance.scores)
-        self.covariance.check(moments)
-        pencil = Pencil.of(moments)
-        if method != "ar":
-            return (ConditionalLikelihoodRatio if method == "clr" else LagrangeMultiplier)(pencil)
-        if options.kind == "unadjusted":
-            return AndersonRubin(pencil, self.kind, self.tabulated)
-        if options.kind == "kronecker":
-            return KroneckerAndersonRubin(pencil, self.kind, self.tabulated, options.whiten)
-        law = anderson_rubin_law(self.kind, pencil.level, pencil.n_nuisance, self.tabulated)
-        return RobustAndersonRubin(pencil, law.df)
+        with self.notes.recording():
+            self.covariance.check(moments)
+        return build(
+            Pencil.of(moments), Settings(self.kind, self.tabulated, self.covariance.whiten)
+        )
 
     def test(self, names: Names, beta0: Array, method: str, alpha: float) -> HypothesisTest:
         procedure = self.procedure(names, method)
@@ -166,9 +120,8 @@ class Tester:
 
     def critical_value_table(self, test: HypothesisTest) -> pd.DataFrame:
         pencil = self.procedure(test.target, "ar").pencil
-        conditional = self.covariance.options.has_conditional_test
         rows = {}
-        for kind in KINDS if conditional else ("chi2", "projection"):
+        for kind in (kind for kind in KINDS if kind in self.covariance.kinds):
             law = anderson_rubin_law(kind, pencil.level, pencil.n_nuisance, self.tabulated)
             given = conditioning_root(test.roots[None], kind)
             values = [law.critical_value(given, alpha)[0] for alpha in _TABLE_LEVELS.values()]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from weakiv._errors import check_finite, quote_names
-from weakiv._fit.tester import Names, Tester
+from weakiv._testing.targets import Names
+from weakiv._testing.tester import Tester
 from weakiv._typing import Array
 
 

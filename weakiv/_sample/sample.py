@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
-from weakiv._errors import ExactFitError, quote_names, warn
-from weakiv._fit.guard import GuardedData
+from weakiv._errors import ExactFitError, quote_names
 from weakiv._inputs.dataset import Dataset
+from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper
 from weakiv._reduced.absorb import count_absorbed, sweep_out
 from weakiv._reduced.factor import echelon, factor_rows
 from weakiv._reduced.form import ReducedForm
+from weakiv._reduced.reduction import Reduction
 from weakiv._reduced.rows import Rows
-from weakiv._reduced.tsls import TwoStage, two_stage
+from weakiv._reduced.tsls import TwoStage
+from weakiv._sample.guard import GuardedData
 from weakiv._typing import Array
 
 
@@ -70,12 +71,12 @@ class Sample:
             self.nobs,
             absorbed_df,
         )
-
-    @cached_property
-    def tsls(self) -> TwoStage:
-        return two_stage(self.form)
+        self.reduction = Reduction(self.form, self.rows, self.kept_columns)
 
     @property
+    def tsls(self) -> TwoStage:
+        return self.reduction.tsls
+
     def rows(self) -> Rows:
         """The rows again, for the few results that need a second pass."""
         if not self.dataset.effects:

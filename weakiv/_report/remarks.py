@@ -1,15 +1,16 @@
-"""Plain words for the error assumption and for unusual sets."""
+"""Plain words for statistics and for unusual sets."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from weakiv._sets import ConfidenceSet
 
-if TYPE_CHECKING:
-    from weakiv._fit.base import FitState
-
+STATISTIC_NAMES = {
+    "cragg_donald_f": "Cragg-Donald F",
+    "kleibergen_paap_f": "Kleibergen-Paap F",
+    "effective_f": "Effective F",
+}
 NAGAR_CASES = {
     "rejected": "The Nagar-bias interval is empty: the data reject the model's overidentifying "
     "restrictions, so there is no bias to measure.",
@@ -18,18 +19,6 @@ NAGAR_CASES = {
     "unbounded coefficient": "The Nagar-bias interval is the whole line: the data cannot bound "
     "the coefficient, and so cannot bound its bias.",
 }
-
-
-def describe_errors(results: FitState) -> str:
-    options = results._covariance.options
-    description = {
-        "unadjusted": "unadjusted (homoskedastic)",
-        "kronecker": "kronecker (heteroskedastic, Kronecker form)",
-        "robust": "robust (heteroskedastic)",
-        "clustered": f"clustered ({' and '.join(map(str, results.n_clusters))} clusters)",
-        "kernel": f"kernel ({options.kernel}, bandwidth {options.bandwidth})",
-    }[options.kind]
-    return description + ", debiased" * options.debiased
 
 
 def set_notes(sets: Iterable[ConfidenceSet | None]) -> list[str]:

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from weakiv._errors import ConvergenceError, NotAvailableError, check_choice, quote_names
-from weakiv._fit.hypothesis import METHOD_NAMES
+from weakiv._inference.registry import METHODS
 from weakiv._report import cells
 from weakiv._report.document import Document
-from weakiv._report.first_stage import STATISTIC_NAMES, valid_diagnostics
-from weakiv._report.notes import NAGAR_CASES, describe_errors, set_notes
-from weakiv._report.table import Table
+from weakiv._report.records import Block, Page
+from weakiv._report.remarks import NAGAR_CASES, STATISTIC_NAMES, set_notes
+from weakiv._results.fit import Fit, Target
 from weakiv._sets import ConfidenceSet
-
-if TYPE_CHECKING:
-    from weakiv._results import SubvectorARResults, Target
 
 _KINDS = {
     "hw": "hw (given second-smallest root)",
@@ -32,14 +28,9 @@ _HETEROSKEDASTIC_BELOW = 0.05
 class ResultsSummary(Document):
     """The summary of a `SubvectorARResults`. Calling it chooses what it lists."""
 
-    title = "Weak-instrument-robust IV inference"
-
-    def __init__(
-        self, results: SubvectorARResults, targets: Target = None, methods: Sequence[str] = ("ar",)
-    ) -> None:
-        self._results, self._targets = results, targets
-        self._methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
-        self._remarks: list[str] = []
+    def __init__(self, fit: Fit, targets: Target = None, methods: Sequence[str] = ("ar",)) -> None:
+        super().__init__(_Layout(fit, targets, methods).page)
+        self._fit = fit
 
     def __call__(self, targets: Target = None, methods: Sequence[str] = ("ar",)) -> ResultsSummary:
         """
@@ -50,45 +41,55 @@ class ResultsSummary(Document):
         methods : list of {"ar", "clr", "lm"}, default ("ar",)
             The tests whose sets are shown side by side.
         """
-        summary = ResultsSummary(self._results, targets, methods)
-        for method in summary._methods or [None]:  # type: ignore[list-item]
-            check_choice("entry in methods", method, METHOD_NAMES)
-        summary._content  # noqa: B018  (build now, so that an error points at the call)
+        methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+        for method in methods or [""]:
+            check_choice("entry in methods", method, METHODS)
+        summary = ResultsSummary(self._fit, targets, methods)
+        summary.page  # noqa: B018  (build now, so that an error points at the call)
         return summary
 
-    def _build(self) -> tuple[list[Table], list[str]]:
-        self._remarks = []
+
+class _Layout:
+    def __init__(self, fit: Fit, targets: Target, methods: Sequence[str]) -> None:
+        self._fit, self._targets, self._methods = fit, targets, methods
+
+    def page(self) -> Page:
+        self._remarks: list[str] = []
         tables = [self._model(), *self._coefficients(), self._test()]
-        if self._results.cov_type == "unadjusted":
+        if self._fit.covariance.homoskedastic:
             tables.append(self._restricted_liml())
         tables.append(self._strength())
         self._remark_on_errors()
-        return tables, list(dict.fromkeys(self._remarks))
+        notes = list(dict.fromkeys([*self._fit.notes, *self._remarks]))
+        return Page("Weak-instrument-robust IV inference", tables, notes)
 
-    def _model(self) -> Table:
-        res, data = self._results, self._results._sample.dataset
-        sample = f"{res.nobs}" + ", weighted" * (data.weights is not None)
-        if res.n_dropped:
-            sample += f" ({res.n_dropped} dropped for missing values)"
-        design = f"{res.n_endog} endogenous, {res.n_controls} exogenous"
+    def _model(self) -> Block:
+        fit, data = self._fit, self._fit.sample.dataset
+        sample = f"{fit.sample.nobs}" + ", weighted" * (data.weights is not None)
+        if data.n_dropped:
+            sample += f" ({data.n_dropped} dropped for missing values)"
+        k = fit.sample.form.n_instruments
+        design = f"{fit.sample.form.n_endog} endogenous, {fit.sample.form.n_controls} exogenous"
         rows = [
-            ["Dep. variable:", res.model.endog_names],
+            ["Dep. variable:", data.dependent.names[0]],
             ["Observations:", sample],
             [
                 "Regressors:",
-                f"{design}; {res.n_instruments} excluded instrument{'s' * (res.n_instruments > 1)}",
+                f"{design}; {k} excluded instrument{'s' * (k > 1)}",
             ],
-            ["Errors:", describe_errors(res)],
+            ["Errors:", fit.covariance.description + ", debiased" * fit.covariance.debiased],
         ]
         if data.effects:
-            rows.append(["Absorbed:", f"{', '.join(data.effects)} ({res.absorbed_df} df)"])
-        if res.dropped_columns:
-            rows.append(["Dropped, collinear:", quote_names(res.dropped_columns, 6)])
-        return Table("", [], rows, "ll")
+            rows.append(
+                ["Absorbed:", f"{', '.join(data.effects)} ({fit.sample.form.absorbed_df} df)"]
+            )
+        if fit.sample.dropped:
+            rows.append(["Dropped, collinear:", quote_names(fit.sample.dropped, 6)])
+        return Block("", [], rows, "ll")
 
-    def _coefficients(self) -> list[Table]:
-        res, level = self._results, cells.percent(1 - self._results.alpha)
-        frames = {method.upper(): res.to_frame(self._targets, method) for method in self._methods}
+    def _coefficients(self) -> list[Block]:
+        fit, level = self._fit, cells.percent(1 - self._fit.alpha)
+        frames = {method.upper(): fit.to_frame(self._targets, method) for method in self._methods}
         for frame in frames.values():
             self._remarks += set_notes(frame.robust_set) + [note for note in frame.note if note][:3]
         label, frame = next(iter(frames.items()))
@@ -111,26 +112,26 @@ class ResultsSummary(Document):
             f"{level} {label} set",
             f"{label} p",
         ]
-        tables = [Table("Coefficients, with p-values for a zero coefficient", header, rows)]
+        tables = [Block("Coefficients, with p-values for a zero coefficient", header, rows)]
         if len(frames) > 1:
             tables.append(_side_by_side(frames, level))
         return tables
 
-    def _test(self) -> Table:
-        res, test = self._results, self._results.ar
-        pencil = res._tester.procedure(test.target, "ar").pencil
+    def _test(self) -> Block:
+        fit, test = self._fit, self._fit.ar
+        pencil = fit.tester.procedure(test.target, "ar").pencil
         k, has_nuisance = pencil.level, pencil.n_nuisance > 0
         title = (
             f"{'Subvector ' * has_nuisance}Anderson-Rubin test of H0: {test.null}\n"
             f"Statistic {cells.number(test.stat)}, df {test.df}"
         )
-        if has_nuisance and res.critical_values in ("hw", "gkm"):
+        if has_nuisance and fit.tester.kind in ("hw", "gkm"):
             title += f", conditioning root {cells.number(test.conditioning_stat)}"
-        title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(res.alpha)}"
-        table = res.critical_value_table
+        title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(fit.alpha)}"
+        table = fit.tester.critical_value_table(test)
         rows = []
         for kind, row in (table if has_nuisance else table.loc[["chi2"]]).iterrows():
-            used = has_nuisance and kind == res.critical_values
+            used = has_nuisance and kind == fit.tester.kind
             label = _KINDS[str(kind)].format(df=k - pencil.n_nuisance, k=k) + ", used" * used
             rows.append(
                 [label, *(cells.number(v, 3) for v in row.iloc[:3]), cells.pvalue(row.pval)]
@@ -140,24 +141,24 @@ class ResultsSummary(Document):
                 "projection is always valid; chi2 is valid only if the other endogenous "
                 "regressors are strongly identified."
             )
-        if has_nuisance and res._tester.tabulated:
+        if has_nuisance and fit.tester.tabulated:
             self._remarks.append("Conditional critical values are tabulated; p-values are exact.")
-        return Table(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)
+        return Block(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)
 
-    def _restricted_liml(self) -> Table:
-        estimates, kappa = self._results._restricted_estimates()
+    def _restricted_liml(self) -> Block:
+        estimates, kappa = self._fit.bridge.restricted_estimates()
         rows = [[str(name), cells.number(value)] for name, value in estimates.items()]
         rows.append(["(kappa)", cells.Figure(f"{kappa:.6f}")])
-        return Table("", ["Restricted LIML, under H0", "Estimate"], rows)
+        return Block("", ["Restricted LIML, under H0", "Estimate"], rows)
 
-    def _strength(self) -> Table:
-        res, level = self._results, cells.percent(1 - self._results.alpha)
-        table = valid_diagnostics(res)
+    def _strength(self) -> Block:
+        fit, level = self._fit, cells.percent(1 - self._fit.alpha)
+        table = fit.strength.valid_diagnostics
         shown = {key: label for key, label in STATISTIC_NAMES.items() if key in table.index}
         title = f"Instrument strength, with {level} intervals"
-        if res.cov_type != "unadjusted" and res.n_endog > 1:
+        if not fit.covariance.homoskedastic and fit.sample.form.n_endog > 1:
             title = "Instrument strength"
-            for name in res._sample.dataset.endog.names:
+            for name in fit.sample.dataset.endog.names:
                 shown[f"sanderson_windmeijer_f[{name}]"] = f"Sanderson-Windmeijer F, {name}"
         rows = []
         for key, label in shown.items():
@@ -165,11 +166,19 @@ class ResultsSummary(Document):
             bar = f"against {row.critical_value:.2f} ({row.threshold})"
             bar = "no established threshold" if np.isnan(row.critical_value) else bar
             rows.append([label, cells.number(row.stat, 2), bar])
-        if res.cov_type == "unadjusted":
-            defined = res.n_instruments > res.n_endog
-            bias = cells.confidence_set(res.bias_interval()) if defined else "not defined"
-            size = cells.confidence_set(res.size_distortion_interval())
-            concentration = cells.confidence_set(res.concentration_interval())
+        if fit.covariance.homoskedastic:
+            defined = fit.sample.form.n_instruments > fit.sample.form.n_endog
+            bias = (
+                cells.confidence_set(fit.strength.bias_interval(fit.alpha, None))
+                if defined
+                else "not defined"
+            )
+            size = cells.confidence_set(
+                fit.strength.size_distortion_interval(fit.alpha, None, 0.05)
+            )
+            concentration = cells.confidence_set(
+                fit.strength.concentration_interval(fit.alpha, None)
+            )
             rows += [
                 ["Concentration", concentration, "smallest eigenvalue, per instrument"],
                 [
@@ -179,13 +188,13 @@ class ResultsSummary(Document):
                 ],
                 ["Size distortion", size, "worst case, of a 5% Wald test"],
             ]
-        elif res.n_endog == 1:
+        elif fit.sample.form.n_endog == 1:
             rows.append(["Nagar bias", self._nagar_cell(), "of TSLS, in its own units"])
-        return Table(title, [], rows, "lrl")
+        return Block(title, [], rows, "lrl")
 
     def _nagar_cell(self) -> str:
         try:
-            found = self._results._nagar(self._results.alpha)
+            found = self._fit.strength.nagar(self._fit.alpha)
         except (NotAvailableError, ConvergenceError) as error:
             self._remarks.append(str(error))
             return "n/a"
@@ -194,17 +203,12 @@ class ResultsSummary(Document):
         return cells.confidence_set(ConfidenceSet(found.intervals))
 
     def _remark_on_errors(self) -> None:
-        res = self._results
-        if res.cov_type == "kronecker":
-            self._remarks.append(
-                "The AR test allows Kronecker heteroskedasticity only, not any form. The Wald "
-                "figures and the strength measures use the robust covariance."
-            )
-        if res.cov_type != "unadjusted":
+        fit = self._fit
+        self._remarks += filter(None, [fit.covariance.caveat])
+        if not fit.covariance.homoskedastic:
             return
-        self._remarks.append('Errors are assumed homoskedastic; IV2SLS\'s default is "robust".')
         try:
-            pval = res.heteroskedasticity_pval
+            pval = fit.heteroskedasticity_pval
         except NotAvailableError as error:
             self._remarks.append(f"Homoskedasticity was not tested. {error}")
             return
@@ -216,9 +220,9 @@ class ResultsSummary(Document):
             )
 
 
-def _side_by_side(frames: dict[str, pd.DataFrame], level: str) -> Table:
+def _side_by_side(frames: dict[str, pd.DataFrame], level: str) -> Block:
     rows = []
     for name in next(iter(frames.values())).index:
         rows.append([name, *(cells.confidence_set(f.robust_set[name]) for f in frames.values())])
         rows.append(["p-value", *(cells.pvalue(f.robust_pval[name]) for f in frames.values())])
-    return Table("", ["", *(f"{level} {label} set" for label in frames)], rows)
+    return Block("", ["", *(f"{level} {label} set" for label in frames)], rows)

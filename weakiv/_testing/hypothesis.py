@@ -8,13 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from weakiv._inference.laws import Law
+from weakiv._inference.registry import METHODS
 from weakiv._typing import Array
-
-METHOD_NAMES = {
-    "ar": "Anderson-Rubin",
-    "clr": "Conditional likelihood ratio",
-    "lm": "Lagrange multiplier",
-}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,7 +69,7 @@ class HypothesisTest:
     def __repr__(self) -> str:
         verdict = "rejected" if self.reject else "not rejected"
         return (
-            f"{METHOD_NAMES[self.method]} test of H0: {self.null}\n"
+            f"{METHODS[self.method].title} test of H0: {self.null}\n"
             f"Statistic: {self.stat:.4f} (df {self.df})\n"
             f"P-value: {self.pval:.4g}\n"
             f"Critical value: {self.critical_value:.4f} ({verdict} at {100 * self.alpha:g}%)"

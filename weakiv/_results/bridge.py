@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import NotAvailableError, warn
-from weakiv._fit.base import FitState
+from weakiv._errors import NotAvailableError
 from weakiv._inference.pencil import Pencil
+from weakiv._notes import warn
+from weakiv._testing.hypothesis import HypothesisTest
+from weakiv._testing.tester import Tester
 from weakiv._typing import Array
 
 # The public attributes of IV2SLS's results that weakiv does not define itself.
@@ -25,12 +27,17 @@ FORWARDED = frozenset(
 _RESCALE = "weakiv's own results stand. Rescale or centre the variables whose size differs most."
 
 
-class LinearmodelsFits(FitState):
-    _frame: pd.DataFrame | None
+class Bridge:
+    def __init__(self, tester: Tester, test: HypothesisTest, frame: pd.DataFrame | None) -> None:
+        self._tester, self._sample, self._covariance = tester, tester.sample, tester.covariance
+        self.ar, self._frame = test, frame
+
+    def __getstate__(self) -> dict[str, Any]:
+        refitted = ("tsls", "liml", "restricted_liml")
+        return {name: value for name, value in vars(self).items() if name not in refitted}
 
     @cached_property
     def tsls(self) -> Any:
-        """linearmodels' ``IV2SLS`` results for this sample and covariance."""
         from linearmodels.iv import IV2SLS
 
         fit = self._fit_with(IV2SLS, *self._variables())
@@ -41,18 +48,11 @@ class LinearmodelsFits(FitState):
 
     @cached_property
     def liml(self) -> Any:
-        """linearmodels' ``IVLIML`` results for this sample and covariance."""
         pencil = self._tester.homoskedastic_pencil(self._sample.dataset.endog.names)
         return self._fit_liml(self._variables(), pencil.full_roots[0], pencil.full_roots[-1])
 
     @cached_property
     def restricted_liml(self) -> Any:
-        """
-        linearmodels' ``IVLIML`` of y - Y beta0 on the nuisance regressors and the controls.
-
-        Its ``kappa`` is one plus the homoskedastic Anderson-Rubin statistic over the residual
-        degrees of freedom. With no nuisance regressor it is the regression on the controls.
-        """
         dependent, exog, endog, instruments = self._variables()
         targets = list(self.ar.target)
         regressors = pd.concat([exog, endog], axis=1)
@@ -75,7 +75,7 @@ class LinearmodelsFits(FitState):
         pencil = self._tester.homoskedastic_pencil(self.ar.target)
         return pencil, pencil.roots(pencil.directions(np.array([self.ar.beta0])))[0]
 
-    def _restricted_estimates(self) -> tuple[pd.Series, float]:
+    def restricted_estimates(self) -> tuple[pd.Series, float]:
         """The nuisance coefficients and kappa of `restricted_liml`, from the factor's rows."""
         from linearmodels.iv import IVLIML
 
@@ -113,7 +113,7 @@ class LinearmodelsFits(FitState):
     def _variables(self) -> tuple[pd.DataFrame, ...]:
         """Dependent, exog, endog and instruments on all input rows, with NaN in dropped ones."""
         data, kept = self._sample.dataset, self._sample.kept_columns
-        exog, instruments, endog, dependent = self._sample.rows.parts
+        exog, instruments, endog, dependent = self._sample.rows().parts
         split = len(data.exog)
         parts = (
             (dependent, data.dependent.names),
@@ -153,7 +153,10 @@ class LinearmodelsFits(FitState):
                 model = estimator(*inputs, weights=weights, **options)
                 if self._formula_gives(variables[1].columns, variables[2].columns):
                     model.formula = data.formula
-                return model.fit(**self._cov_options())
+                return model.fit(
+                    **self._covariance.linearmodels_options(),
+                    extra_df=self._sample.form.absorbed_df,
+                )
             except ValueError as error:
                 raise NotAvailableError(
                     f"linearmodels refuses these data ({error}). {_RESCALE}"
@@ -175,16 +178,3 @@ class LinearmodelsFits(FitState):
         except Exception:  # any formula that it cannot read leaves predict without one
             return False
         return names == tuple(name for part in parts for name in part.columns)
-
-    def _cov_options(self) -> dict[str, Any]:
-        options, data = self._covariance.options, self._sample.dataset
-        kind = "robust" if options.kind == "kronecker" else options.kind
-        config: dict[str, Any] = {"cov_type": kind, "debiased": options.debiased}
-        if data.effects:
-            config["extra_df"] = self.absorbed_df
-        if kind == "clustered":
-            config["clusters"] = np.column_stack(self._covariance.clusters)
-        if kind == "kernel":
-            kernel = options.kernel if options.bandwidth else "bartlett"
-            config |= {"kernel": kernel, "bandwidth": options.bandwidth}
-        return config

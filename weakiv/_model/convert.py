@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from weakiv._fit.options import read_cov_type
+from weakiv._covariance.registry import find_covariance
 from weakiv._inputs.dataset import ROLES, Dataset, dataset_from_arrays
-from weakiv._model import WeakIVModel
-from weakiv._results import SubvectorARResults
+from weakiv._model.model import WeakIVModel
+from weakiv._notes import Notes
+from weakiv._results.results import SubvectorARResults
 
 
 def from_linearmodels(
@@ -55,14 +56,15 @@ def from_linearmodels(
             "results must come from the fit() of linearmodels' IV2SLS, IVLIML or IVGMM; got "
             f"{type(results).__name__}."
         )
-    kind = read_cov_type(results.cov_type)
-    options = {"cov_type": kind, "debiased": results.debiased}
-    if read_cov_type(fit_options.get("cov_type", kind)) == kind:
-        carried = {"clustered": ("clusters",), "kernel": ("kernel", "bandwidth")}.get(kind, ())
-        options |= {name: results.cov_config.get(name) for name in carried}
-        if kind == "clustered":  # its labels were matched to its rows by position
+    kind = find_covariance(results.cov_type)
+    options = {"cov_type": kind.name, "debiased": results.debiased}
+    if find_covariance(fit_options.get("cov_type", kind.name)) is kind:
+        options |= {name: results.cov_config.get(name) for name in kind.options}
+        if "clusters" in options:  # its labels were matched to its rows by position
             options["clusters"] = np.asarray(options["clusters"])
-    return WeakIVModel._of(_dataset_of(results)).fit(target, beta0, **(options | fit_options))
+    return WeakIVModel._of(_dataset_of(results), Notes()).fit(
+        target, beta0, **(options | fit_options)
+    )
 
 
 def _dataset_of(results: Any) -> Dataset:

@@ -9,16 +9,18 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from weakiv._errors import check_level, warn
-from weakiv._fit.covariance import estimate_covariance
-from weakiv._fit.options import read_options
-from weakiv._fit.sample import Sample
-from weakiv._fit.tester import Tester, choose_kind, read_beta0, read_target
+from weakiv._covariance.registry import find_covariance, read_options
+from weakiv._errors import check_flag, check_level
 from weakiv._inputs.clusters import read_clusters
 from weakiv._inputs.dataset import Dataset, dataset_from_arrays
 from weakiv._inputs.formula_text import split_formula
 from weakiv._inputs.frames import as_frame
-from weakiv._results import SubvectorARResults
+from weakiv._notes import Notes
+from weakiv._results.fit import Fit
+from weakiv._results.results import SubvectorARResults
+from weakiv._sample.sample import Sample
+from weakiv._testing.targets import read_beta0, read_target
+from weakiv._testing.tester import Tester, choose_kind
 from weakiv._typing import Array
 
 
@@ -56,7 +58,7 @@ class WeakIVModel:
     """
 
     _frame: pd.DataFrame | None = None
-    _least_bandwidth = 0
+    _hints: dict[str, Any]
 
     def __init__(
         self,
@@ -69,7 +71,8 @@ class WeakIVModel:
         absorb: Any = None,
     ) -> None:
         variables = dependent, exog, endog, instruments
-        self._sample = Sample(dataset_from_arrays(variables, weights, absorb))
+        with Notes().recording() as self._notes:
+            self._sample = Sample(dataset_from_arrays(variables, weights, absorb))
 
     @classmethod
     def from_formula(
@@ -114,16 +117,22 @@ class WeakIVModel:
         text, frame = split_formula(formula), as_frame(data)
         caller = getattr(inspect.currentframe(), "f_back", None)
         scope = {**caller.f_globals, **caller.f_locals} if caller else {}
-        model = cls._of(dataset_from_formula(text, frame, scope, engine, weights, absorb))
+        with Notes().recording() as notes:
+            model = cls._of(
+                dataset_from_formula(text, frame, scope, engine, weights, absorb), notes
+            )
         model._frame = frame.copy(deep=False)
         if not (text.waives_constant or model._sample.has_constant):
-            warn("The model has no constant. Write '1 +' to add one, or '0 +' if none is meant.")
+            notes.add(
+                "The model has no constant. Write '1 +' to add one, or '0 +' if none is meant."
+            )
         return model
 
     @classmethod
-    def _of(cls, dataset: Dataset) -> WeakIVModel:
+    def _of(cls, dataset: Dataset, notes: Notes) -> WeakIVModel:
         model = cls.__new__(cls)
-        model._sample = Sample(dataset)
+        with notes.recording() as model._notes:
+            model._sample = Sample(dataset)
         return model
 
     @property
@@ -194,21 +203,29 @@ class WeakIVModel:
             or the covariance is singular.
         """
         alpha = check_level("alpha", alpha)
-        options = read_options(cov_type, debiased, cov_config)
-        kind = choose_kind(critical_values, tabulated, options)
+        chosen = find_covariance(cov_type)
+        options = read_options(chosen, cov_config) | getattr(self, "_hints", {})
+        kind = choose_kind(critical_values, tabulated, chosen)
         model = self
         clusters: list[Array] = []
-        if options.kind == "clustered":
-            clusters, kept = read_clusters(options.clusters, self._sample.dataset, self._frame)
-            if kept is not None:
-                model = self._of(self._sample.subset(kept))
-                model._frame = self._frame
-        sample = model._sample
-        names = read_target(sample.dataset.endog.names[0] if target is None else target, sample)
-        values = read_beta0(beta0, names)
-        covariance = estimate_covariance(sample, options, clusters, self._least_bandwidth)
-        tester = Tester(sample, covariance, kind, tabulated)
-        return SubvectorARResults(model, tester, tester.test(names, values, "ar", alpha))
+        with Notes(self._notes).recording() as notes:
+            if cov_config.get("clusters") is not None:
+                clusters, kept = read_clusters(
+                    cov_config["clusters"], self._sample.dataset, self._frame
+                )
+                if kept is not None:
+                    model = self._of(self._sample.subset(kept), Notes(notes))
+                    model._frame = self._frame
+            sample = model._sample
+            names = read_target(sample.dataset.endog.names[0] if target is None else target, sample)
+            values = read_beta0(beta0, names)
+            covariance = chosen(
+                sample.reduction, check_flag("debiased", debiased), clusters, **options
+            )
+        tester = Tester(sample, covariance, kind, tabulated, notes)
+        return SubvectorARResults(
+            model, Fit(tester, tester.test(names, values, "ar", alpha), self._frame)
+        )
 
     def __repr__(self) -> str:
         form = self._sample.form

@@ -1,0 +1,1 @@
+"""One class for each `cov_type`, found through the registry."""

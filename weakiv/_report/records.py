@@ -1,0 +1,90 @@
+"""The plain records that reports render."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from weakiv._sets import ConfidenceSet
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Block:
+    """One table of finished cells.
+
+    `align` has an ``l`` or an ``r`` for each column. A table with a `width` of its own is only
+    as wide as its columns need; the others fill the page.
+    """
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str = ""
+    width: int | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    blocks: Sequence[Block]
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A test along a grid of values of one coefficient."""
+
+    method: str
+    found: ConfidenceSet
+    stat: Array
+    critical_value: Array
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One or several tests of a coefficient, with the estimates to mark."""
+
+    name: str
+    alpha: float
+    grid: Array
+    curves: Sequence[Curve]
+    tsls: float
+    liml: float
+
+
+@dataclass(frozen=True)
+class Region:
+    """A joint test's margin, negative where it rejects. `axes` span the points of a full mesh."""
+
+    names: Sequence[str]
+    label: str
+    points: Array
+    axes: Sequence[Array] | None
+    margin: Array
+    tsls: Array
+    liml: Array
+
+
+@dataclass(frozen=True)
+class StrengthCurves:
+    """Worst cases along a grid of concentrations, by label, and the interval to map."""
+
+    alpha: float
+    found: ConfidenceSet
+    grid: Array
+    curves: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Responses:
+    """One panel of a local projection."""
+
+    title: str
+    label: str
+    alpha: float
+    horizons: Array
+    estimate: Array
+    wald_lower: Array
+    wald_upper: Array
+    sets: Sequence[ConfidenceSet]

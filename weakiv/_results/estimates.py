@@ -1,0 +1,80 @@
+"""Conventional estimates with their Wald figures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from weakiv._errors import check_level, quote_names
+from weakiv._notes import Notes
+from weakiv._typing import Array
+
+
+class Estimates:
+    """Estimates with standard errors, labelled by name. They are not robust to weak instruments."""
+
+    def __init__(
+        self, names: Sequence[str], values: Array, covariance: Array, df: float, notes: Notes
+    ) -> None:
+        self._names, self._values, self._covariance = list(names), values, covariance
+        self._df, self._notes = df, notes
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return self._labelled(self._values, "parameter")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """Their covariance."""
+        return pd.DataFrame(self._covariance.copy(), index=self._names, columns=self._names)
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """Their standard errors."""
+        variances = self._labelled(self._covariance.diagonal(), "stderr")
+        if (variances < 0).any():
+            self._notes.add(
+                f"The estimated variance of {quote_names(variances.index[variances < 0])} is "
+                "negative, so its standard error is NaN. Cluster one way to avoid that."
+            )
+        return np.sqrt(variances.where(variances >= 0))
+
+    @property
+    def tstats(self) -> pd.Series:
+        """Estimates over their standard errors."""
+        return (self.params / self.std_errors).rename("tstat")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided Wald p-values."""
+        below = -np.abs(self.tstats.to_numpy())
+        tail = special.stdtr(self._df, below)
+        return self._labelled(2 * tail, "pvalue")
+
+    def conf_int(
+        self,
+        value: float | None = None,
+        /,
+        *,
+        level: float | None = None,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """Wald intervals, with the arguments of `SubvectorARResults.conf_int`."""
+        if sum(given is not None for given in (value, level, alpha)) > 1:
+            raise ValueError("Give conf_int either level or alpha, not both.")
+        if value is not None:
+            tail = min(check_level("level", value), 1 - value)
+        elif level is not None:
+            tail = 1 - check_level("level", level)
+        else:
+            tail = 0.05 if alpha is None else check_level("alpha", alpha)
+        quantile = special.stdtrit(self._df, tail / 2)
+        params, reach = self.params, -quantile * self.std_errors
+        return pd.DataFrame({"lower": params - reach, "upper": params + reach})
+
+    def _labelled(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values.copy(), index=self._names, name=name)

@@ -1,0 +1,73 @@
+"""The curves that the plots of a fit show."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from weakiv._errors import NotAvailableError
+from weakiv._report.cells import percent
+from weakiv._report.records import Curve, Profile, Region, StrengthCurves
+from weakiv._report.set_plots import draw_profile, draw_region
+from weakiv._report.strength_plot import draw_strength
+from weakiv._results.fit import Fit
+from weakiv._strength.bias import tsls_bias
+from weakiv._strength.size import wald_size_distortion
+from weakiv._testing.grids import line_grid, plane_axes, read_grid
+from weakiv._testing.targets import Names
+from weakiv._typing import Array
+
+
+def plot_test(fit: Fit, names: Names, grid: Any, method: str, alpha: float, ax: Any) -> Any:
+    if len(names) > 2:
+        raise ValueError("plot draws one or two targets. Choose them with target=.")
+    points = None if grid is None else read_grid(grid, names)
+    if len(names) == 1:
+        return draw_profile(_profile(fit, names, points, method, alpha), ax)
+    return draw_region(_region(fit, names, points, method, alpha), ax)
+
+
+def _profile(fit: Fit, names: Names, points: Array | None, method: str, alpha: float) -> Profile:
+    tester, found = fit.tester, fit.tester.conf_set(names, method, alpha)
+    tsls, liml = fit.tsls.params[names[0]], tester.homoskedastic_pencil(names).liml[0]
+    grid = line_grid(tester, names[0], method, alpha, [liml]) if points is None else points[:, 0]
+    left, right = grid.min(), grid.max()
+    if points is None:  # where the range is wide, the action is near the estimates
+        near = tsls + fit.tsls.std_errors[names[0]] * np.sinh(np.linspace(-4, 4, 201))
+        grid = np.concatenate([grid, near, np.ravel(found.intervals), [liml]])
+    grid = np.unique(grid[(grid >= left) & (grid <= right)])
+    profile = tester.profile(names, grid[:, None], method, alpha)
+    curve = Curve(method, found, *profile[["stat", "critical_value"]].to_numpy().T)
+    return Profile(names[0], alpha, grid, [curve], tsls, liml)
+
+
+def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: float) -> Region:
+    tester, axes = fit.tester, None
+    if points is None:
+        quick = fit.covariance.homoskedastic and method in ("ar", "clr")
+        axes = plane_axes(tester, names, method, alpha, 161 if quick else 61)
+        points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    label = f"{percent(1 - alpha)} {method.upper()} region"
+    estimates = fit.tsls.params[list(names)].to_numpy(), tester.homoskedastic_pencil(names).liml
+    return Region(
+        names, label, points, axes, tester.margin(names, points, method, alpha), *estimates
+    )
+
+
+def plot_strength(fit: Fit, alpha: float, method: str | None, wald_alpha: float, ax: Any) -> Any:
+    fit.strength.require_homoskedastic("plot_strength")
+    found = fit.strength.concentration_interval(alpha, method)
+    if np.isinf(found.lower):
+        raise NotAvailableError(
+            "The first stage is exact, so there is no bias or distortion to draw."
+        )
+    right = max(1.3 * (found.upper if found.is_bounded else 3 * found.lower), 2.0)
+    ends = np.array([found.lower, min(found.upper, right)])
+    grid = np.unique(np.append(right * np.linspace(0, 1, 36) ** 3, ends))
+    design = fit.sample.form.n_endog, fit.sample.form.n_instruments
+    label = f"Size distortion of a {percent(wald_alpha)} Wald test"
+    curves = {label: wald_size_distortion(grid, *design, wald_alpha)}
+    if design[1] > design[0]:
+        curves["TSLS bias, relative to OLS"] = tsls_bias(grid, *design)
+    return draw_strength(StrengthCurves(alpha, found, grid, curves), ax)

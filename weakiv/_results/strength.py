@@ -1,0 +1,128 @@
+"""Measures of the instruments' strength, for one fit."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from weakiv._errors import NotAvailableError, check_choice, check_level
+from weakiv._reduced.higher_moments import product_covariance
+from weakiv._reduced.moments import Moments
+from weakiv._results.diagnostics import diagnostics_table
+from weakiv._sets import ConfidenceSet
+from weakiv._strength.bias import check_bias_exists, relative_bias
+from weakiv._strength.concentration import noncentral_interval, projection_interval
+from weakiv._strength.effective_f import EffectiveF, effective_f
+from weakiv._strength.eigenvalue_range import joint_interval, robust_interval
+from weakiv._strength.first_stage import first_stage_roots
+from weakiv._strength.nagar import NagarInterval, nagar_interval
+from weakiv._strength.size import size_distortion
+from weakiv._testing.tester import Tester
+
+_METHODS = ("noncentral", "projection", "joint")
+_MAX_JOINT_INSTRUMENTS = 30
+
+
+class Strength:
+    def __init__(self, tester: Tester, alpha: float) -> None:
+        self._tester, self._sample, self._covariance = tester, tester.sample, tester.covariance
+        self._alpha = alpha
+        self._nagar_intervals: dict[float, NagarInterval] = {}
+
+    def concentration_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
+        form = self._sample.form
+        if method is not None:
+            check_choice("method", method, _METHODS)
+        first_stage = self._moments.first_stage()
+        if not self._covariance.homoskedastic:
+            if method not in (None, "projection"):
+                self.require_homoskedastic(f'method="{method}"')
+            return ConfidenceSet([robust_interval(first_stage, alpha)])
+        if method == "joint":
+            return ConfidenceSet([self._joint_interval(first_stage, alpha)])
+        if method == "noncentral" and form.n_endog > 1:
+            raise NotAvailableError(
+                f'method="noncentral" needs one endogenous regressor; there are {form.n_endog}. '
+                'Use method="projection".'
+            )
+        roots = first_stage_roots(first_stage)
+        if method == "projection" or form.n_endog > 1:
+            return ConfidenceSet([projection_interval(roots, form.n_instruments, alpha)])
+        return ConfidenceSet([noncentral_interval(roots[0], form.n_instruments, alpha)])
+
+    def bias_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
+        self.require_homoskedastic("bias_interval")
+        design = self._sample.form.n_endog, self._sample.form.n_instruments
+        check_bias_exists(*design)
+        ends = self.concentration_interval(alpha, method).intervals[0]
+        values = [relative_bias(end, *design) for end in ends]
+        return ConfidenceSet([sorted(values)])
+
+    def size_distortion_interval(
+        self, alpha: float, method: str | None, wald_alpha: float
+    ) -> ConfidenceSet:
+        self.require_homoskedastic("size_distortion_interval")
+        form = self._sample.form
+        design = form.n_endog, form.n_instruments, check_level("wald_alpha", wald_alpha)
+        ends = self.concentration_interval(alpha, method).intervals[0]
+        return ConfidenceSet([sorted(size_distortion(end, *design) for end in ends)])
+
+    def effective_f(self, tau: float, alpha: float) -> EffectiveF:
+        self._require_one_regressor("The effective F")
+        return effective_f(self._moments, check_level("tau", tau), alpha)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        label = self._covariance.wald_name
+        return diagnostics_table(
+            self._moments, self._sample.dataset.endog.names, label, self._alpha
+        )
+
+    @property
+    def valid_diagnostics(self) -> pd.DataFrame:
+        """`diagnostics`, less the homoskedastic row where it would pass for a robust one."""
+        table = self.diagnostics
+        return table if self._covariance.homoskedastic else table.drop(index="cragg_donald_f")
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return self._tester.procedure(self._sample.dataset.endog.names, "ar").pencil.moments
+
+    def nagar(self, alpha: float) -> NagarInterval:
+        self._require_one_regressor("The Nagar-bias interval")
+        if alpha not in self._nagar_intervals:
+            self._nagar_intervals[alpha] = nagar_interval(self._moments, alpha)
+        return self._nagar_intervals[alpha]
+
+    def _joint_interval(self, first_stage: Moments, alpha: float) -> tuple[float, float]:
+        form, rows = self._sample.form, self._sample.rows()
+        if form.n_instruments > _MAX_JOINT_INSTRUMENTS:
+            raise NotAvailableError(
+                f'method="joint" searches over every entry of the instruments\' covariance, and '
+                f'is limited to {_MAX_JOINT_INSTRUMENTS} instruments. Use method="projection".'
+            )
+        rank, edge = int(first_stage.residual.any(axis=1).sum()), form.n_exogenous
+        return joint_interval(
+            first_stage.fitted,
+            first_stage.residual[:rank] / np.sqrt(form.dof),
+            product_covariance(rows, form.to_basis[:, form.n_controls : edge]),
+            product_covariance(rows, form.to_basis[:, edge : edge + rank]),
+            alpha,
+        )
+
+    def require_homoskedastic(self, what: str) -> None:
+        if not self._covariance.homoskedastic:
+            raise NotAvailableError(
+                f'{what} assumes homoskedastic errors and is not valid under cov_type="'
+                f'{self._covariance.name}". Use nagar_bias_interval() and effective_f() for one '
+                "endogenous regressor, or diagnostics and concentration_interval() for several."
+            )
+
+    def _require_one_regressor(self, what: str) -> None:
+        if self._sample.form.n_endog > 1:
+            raise NotAvailableError(
+                f"{what} is defined for one endogenous regressor; there are "
+                f"{self._sample.form.n_endog}. Use diagnostics or concentration_interval()."
+            )

@@ -1,0 +1,1 @@
+"""A dataset joined to its reduced form: which columns remain, and under which names."""
