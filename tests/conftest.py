@@ -1,11 +1,10 @@
-from pathlib import Path
-
 import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 from linearmodels.datasets import card as card_data
 from linearmodels.datasets import mroz as mroz_data
+from studies import shared_file
 
 from weakiv import WeakIVModel
 
@@ -20,19 +19,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
-
 
 @pytest.fixture(scope="session")
 def data_file():
-    """Other people's data sets, which are not part of this repository."""
-
-    def find(name):
-        if not (SHARED_DATA / name).exists():
-            pytest.skip(f"../shared/data/{name} is absent")
-        return SHARED_DATA / name
-
-    return find
+    return shared_file
 
 
 @pytest.fixture(scope="session")

@@ -107,3 +107,16 @@ def assert_inverts(results, points=801, method="ar"):
     wrong = grid[rejected == np.array([beta in found for beta in grid])]
     assert not wrong.size, (found, wrong)
     return found
+
+
+def assert_reference(values, printed, rtol=1e-5):
+    """Each value matches its entry to the digits shown or to `rtol`, whichever is looser."""
+    values, entries = np.ravel(values), printed.split()
+    assert len(values) == len(entries), (values, printed)
+    for value, entry in zip(values, entries, strict=True):
+        if not np.isclose(value, float(entry), rtol=rtol, atol=0):
+            assert_digits(value, entry)
+
+
+def words(report):
+    return " ".join(str(report).split())

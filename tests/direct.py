@@ -81,3 +81,47 @@ def kronecker_roots(D, Z, whiten):
     G, H = sign * singular[0] * left[:, 0].reshape(p, p), sign * right[0].reshape(k, k)
     moment = Z.T @ D / np.sqrt(n)
     return linalg.eigh(moment.T @ np.linalg.solve(H, moment), G, eigvals_only=True)[::-1]
+
+
+def symmetric_power(matrix, power):
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-9
+    return vectors[:, kept] * values[kept] ** power @ vectors[:, kept].T
+
+
+def cr2(e, X, Z, groups, root=None):
+    """The statistic and nu, with every matrix of rows by rows written out.
+
+    Each row of `root` mixes the groups, as the factor of a kernel's weights does.
+    """
+    Q = np.linalg.qr(np.hstack([X, Z]))[0]
+    q, M, k = Q[:, X.shape[1] :], np.eye(len(e)) - Q @ Q.T, Z.shape[1]
+    members = np.equal.outer(np.arange(groups.max() + 1), groups)
+    a = np.zeros(q.shape)
+    for rows in members[members.any(axis=1)]:
+        a[rows] = symmetric_power(M[rows][:, rows], -0.5) @ q[rows]
+    B = np.array([M @ (mix[:, None] * a) for mix in (members if root is None else root @ members)])
+    B = B @ symmetric_power(np.einsum("cni,cnj->ij", B, B), -0.5)
+    C = np.tensordot(B, B, (1, 1)).swapaxes(1, 2)
+    variance = np.einsum("cdij,cdji->", C, C) + np.square(np.einsum("cdii->cd", C)).sum()
+    scores = e @ B
+    return q.T @ e @ np.linalg.solve(scores.T @ scores, q.T @ e), max(k, k * (k + 1) / variance)
+
+
+def bootstrap_pvalue(e, X, Z, groups):
+    """Every pattern of signs, each with its own regressions."""
+    link, count = cluster_link(groups), groups.max() + 1
+    e, Z = residual(e, X), residual(Z, X)
+    signs = 1 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1)
+    stats = np.array([robust_statistic(residual(e * row[groups], X), Z, link) for row in signs])
+    return np.mean(stats > stats[0] * (1 + 1e-8))
+
+
+def jackknife(y, x, X, Z, beta):
+    """The jackknife AR statistic and UJIVE, with every matrix of rows by rows written out."""
+    MX, M = (residual(np.eye(len(y)), on) for on in (X, np.hstack([X, Z])))
+    P, m = MX - M, M.diagonal()
+    A = P - MX * np.linalg.lstsq(MX**2, P.diagonal(), rcond=1e-10)[0] @ MX
+    e = MX @ (y - beta * x)
+    s, z = e * (M @ e) / m, (P - (P.diagonal() / m)[:, None] * M) @ x
+    return e @ A @ e / np.sqrt(2 * s @ A**2 @ s), z @ y / (z @ x)

@@ -60,7 +60,7 @@ def test_tsls_figures_equal_linearmodels(options, debiased, weighted):
 def test_statistics_equal_the_direct_formula(case):
     (options, link), d = CASES[case], draw(1, n=N, k=3, strength=2, heteroskedastic=True)
     y, Y, Z = direct.partialled(d)
-    res = d.model().fit(beta0=0.2, **options)
+    res = d.model().fit(beta0=0.2, small_sample="none", **options)
     assert res.ar.stat == pytest.approx(direct.robust_minimum(d, 0.2, link), rel=1e-7)
     joint = res.test([0.2, 0.7], ["endog.0", "endog.1"])
     assert joint.stat == pytest.approx(direct.robust_statistic(y - Y @ [0.2, 0.7], Z, link))
@@ -78,14 +78,17 @@ def test_a_control_as_target():
     moved = Draw(
         d.y, d.X[:, :2], np.column_stack([d.X[:, 2], d.Y]), np.column_stack([d.Z, d.X[:, 2]])
     )
-    found = d.model().fit("exog.2", 0.8, cov_type="robust").ar.stat
+    found = d.model().fit("exog.2", 0.8, cov_type="robust", small_sample="none").ar.stat
     assert found == pytest.approx(direct.robust_minimum(moved, 0.8), rel=1e-7)
 
 
 def test_debiased_applies_statas_factors():
     model = draw(3, n=N).model()
     for case, factor in (("robust", N / (N - 7)), ("one-way", (N - 1) / (N - 7) * 60 / 59)):
-        plain, debiased = (model.fit(debiased=flag, **CASES[case][0]) for flag in (False, True))
+        plain, debiased = (
+            model.fit(debiased=flag, small_sample="none", **CASES[case][0])
+            for flag in (False, True)
+        )
         assert plain.ar.stat / debiased.ar.stat == pytest.approx(factor)
 
 
@@ -99,7 +102,7 @@ def test_block_size_does_not_matter(case, monkeypatch):
     whole = d.model().fit(**options)
     monkeypatch.setattr("weakiv._reduced.rows._LEAST_ROWS", 17)
     monkeypatch.setattr("weakiv._reduced.rows._CACHE_CELLS", 1)
-    monkeypatch.setattr("weakiv._reduced.scores._FFT_CELLS", 1)
+    monkeypatch.setattr("weakiv._numerics.lags._CHUNK", 50)
     assert_same_inference(d.model().fit(**options), whole)
 
 
@@ -195,7 +198,8 @@ def test_homoskedastic_results_are_refused_under_robust():
     for call in (res.bias_interval, res.size_distortion_interval, res.plot_strength):
         with pytest.raises(ValueError, match="nagar_bias_interval"):
             call()
-    for method in ("clr", "lm"):
+    res = draw(0, m=1).model().fit(cov_type="kronecker")
+    for method in ("clr", "lm", "kj", "lc"):
         with pytest.raises(ValueError, match="homoskedastic"):
             res.conf_set(method=method)
 

@@ -19,6 +19,7 @@ def frame():
     return draw(0, n=300, m=1).frame().assign(g=rows % 3, w=1 + rows / 99, firm=rows // 4)
 
 
+@pytest.mark.filterwarnings("ignore:.*ignores this fit")
 def test_every_public_attribute_of_iv2sls_is_there(frame):
     ours = WeakIVModel.from_formula(FORMULA, frame).fit(cov_type="robust")
     theirs = IV2SLS.from_formula(FORMULA, frame).fit()
@@ -84,6 +85,7 @@ def test_from_linearmodels_takes_arrays_and_refuses_other_objects():
     "clone", [copy.copy, copy.deepcopy, lambda r: pickle.loads(pickle.dumps(r))]
 )
 @pytest.mark.parametrize("options", [{}, {"cov_type": "clustered", "clusters": "firm"}])
+@pytest.mark.filterwarnings("ignore:sargan ignores")
 def test_results_survive_pickling_and_copying(frame, clone, options):
     def local(values):
         return values**2

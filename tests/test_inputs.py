@@ -188,7 +188,7 @@ def test_bad_options(options, message):
 def test_later_changes_to_the_input_cannot_reach_the_results(monkeypatch):
     d = draw(0)
     copied = d.model()
-    monkeypatch.setattr("weakiv._sample.guard._COPIED_CELLS", 0)
+    monkeypatch.setattr("weakiv._sample.memory._COPIED_CELLS", 0)
     borrowed = d.model()
     expected = borrowed.fit(cov_type="robust")
     np.random.default_rng(0).shuffle(d.Z)

@@ -68,7 +68,11 @@ def shifted(data, h, cumulative=False):
 def test_ramey_zubairy(data_file, instruments, horizon):
     data, names = pd.read_csv(data_file("ramey_zubairy.csv")), instruments.split()
     options = {"controls": ["y", "g", *names], "horizons": [horizon], "cumulative": True}
-    row = LPIV(data, "y", "g", names, **options).fit(bandwidth=28).irf.loc[horizon]
+    row = (
+        LPIV(data, "y", "g", names, **options)
+        .fit(bandwidth=28, small_sample="none")
+        .irf.loc[horizon]
+    )
     figures, nagar, ar, by_state = TABLE_7[instruments, horizon]
     assert_digits([row.nobs, row.estimate, row.std_error, row.effective_f], figures)
     assert_digits(row.nagar_bias.intervals, nagar)
@@ -131,7 +135,7 @@ def test_bands_are_nested(series):
 def test_missing_values_keep_calendar_distances(series):
     series.iloc[100:104, :2] = np.nan
     with pytest.warns(WeakIVWarning, match="missing values in 'y'"):
-        res = project(series).fit(bandwidth=12).at(1)
+        res = project(series).fit(bandwidth=12, small_sample="none").at(1)
     d = shifted(series, 1)
     kept = d.notna().all(axis=1).to_numpy()
     y, z = (
@@ -167,7 +171,7 @@ def test_gaps_are_missing_values_and_dates_are_sorted(series, index):
 
 
 def test_the_regressor_as_its_own_instrument_gives_ols_at_impact(series):
-    res = project(series, "x", cumulative=True).fit(bandwidth=4)
+    res = project(series, "x", cumulative=True).fit(bandwidth=4, small_sample="none")
     d = shifted(series, 0).dropna()
     ols = IV2SLS(d.y, d.drop(columns=["y", "z", "w"]), None, None).fit(
         cov_type="kernel", bandwidth=4

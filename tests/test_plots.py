@@ -84,5 +84,5 @@ def test_matplotlib_is_optional(monkeypatch):
     code = "import sys, weakiv; print({'matplotlib', 'maketables'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"weakiv\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         draw(0).model().fit().plot()

@@ -57,6 +57,7 @@ def test_redundant_columns_go_with_one_warning(frame):
         ("y ~ 1 + c1 + [x1 ~ I(c1 + 1)]", r"Too few instruments.*'x1'.*collinear 'I\(c1 \+ 1\)'"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is treated as exogenous")
 def test_unidentified_models(frame, formula, message):
     with pytest.raises(ValueError, match=message):
         fit(formula, frame)
@@ -75,7 +76,12 @@ def test_weights_scale_the_rows():
         d.model(weights=weights - 1)
 
 
-@pytest.mark.filterwarnings("ignore:Dropped collinear", "ignore:linearmodels is given")
+@pytest.mark.filterwarnings(
+    "ignore:Dropped collinear",
+    "ignore:linearmodels is given",
+    "ignore:.*singletons",
+    "ignore:debiased=",
+)
 @pytest.mark.parametrize("weights", [None, "w"])
 @pytest.mark.parametrize(
     "effects",
@@ -94,12 +100,14 @@ def test_absorbing_equals_dummies(frame, effects, weights):
         {"cov_type": "clustered", "clusters": "site", "debiased": True},
         {"cov_type": "kernel", "bandwidth": 3, "debiased": True},
     ):
+        options = {"debiased": False, "small_sample": "none"} | options
         ours, expected = swept.fit(**options), full.fit(**options)
         assert_same_inference(ours, expected)
         assert ours.df_resid == expected.df_resid
         np.testing.assert_allclose(ours.tsls.std_errors, ours.std_errors)
 
 
+@pytest.mark.filterwarnings("ignore:.*singletons")
 def test_what_the_effects_absorb_is_named(frame):
     with pytest.warns(WeakIVWarning, match="controls 'region'"):
         res = fit(f"y ~ 1 + region + {BLOCK}", frame, absorb="firm")

@@ -87,6 +87,8 @@ def check_counts(option: str, given: ArrayLike, least: int = 1) -> Array:
 
 
 def check_count(option: str, given: ArrayLike, least: int = 1) -> int:
+    if type(given) is int and given >= least:
+        return given
     values = check_counts(option, given, least)
     if values.ndim:
         raise ValueError(f"{option} must be a single whole number; got {given!r}.")

@@ -7,6 +7,8 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from weakiv._errors import NotAvailableError
+
 MAX_COLUMNS = 10_000
 _ABSORB = (
     "If it is a fixed effect, pass it as absorb=... instead. If it is continuous, do not treat "
@@ -25,10 +27,10 @@ def memory_budget() -> float:
     return total / 2
 
 
-def check_design_size(nobs: int, widths: dict[str, int]) -> None:
-    """`widths` holds the number of columns that each term expands to."""
+def check_design_size(nobs: int, widths: dict[str, int], dense: int = 0) -> None:
+    """`widths` holds the number of columns of each term, and `dense` how many are held in full."""
     columns = sum(widths.values())
-    needed = 8.0 * columns * (2 * nobs + 10 * columns)
+    needed = 8.0 * (2 * nobs * dense + 10 * columns**2)
     if columns > MAX_COLUMNS or needed > memory_budget() or columns >= max(nobs, 500):
         widest = max(widths, key=widths.__getitem__)
         raise ValueError(
@@ -41,7 +43,8 @@ def check_design_size(nobs: int, widths: dict[str, int]) -> None:
 def check_score_size(width: int) -> None:
     needed = 8.0 * 4 * width**2
     if needed > memory_budget():
-        raise ValueError(
+        raise NotAvailableError(
             f"A robust covariance of {width:,} scores would take about {needed / 1e9:.2g} GB of "
-            "memory. Pass the largest fixed effects as absorb=... instead of as dummies."
+            "memory. Pass the largest fixed effects as absorb=... instead of as dummies, or "
+            'use method="jackknife" for many instruments.'
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -51,7 +52,7 @@ class ConfidenceSet:
         self, intervals: Iterable[Sequence[float]] = (), *, touches_edge: bool = False
     ) -> None:
         pieces: Intervals = []
-        for low, high in sorted((float(low), float(high)) for low, high in intervals):
+        for low, high in sorted((float(low) + 0.0, float(high) + 0.0) for low, high in intervals):
             if not low <= high:
                 raise ValueError(f"Each of intervals needs lower <= upper; got ({low}, {high}).")
             if pieces and low <= pieces[-1][1]:
@@ -89,8 +90,8 @@ class ConfidenceSet:
             return format(str(self), spec)
         spec = spec or _fitting_spec(self.intervals, 3)
         pieces = [
-            f"{'(' if math.isinf(low) else '['}{low:{spec}}, "
-            f"{high:{spec}}{')' if math.isinf(high) else ']'}"
+            f"{'(' if math.isinf(low) else '['}{unsigned_zero(format(low, spec))}, "
+            f"{unsigned_zero(format(high, spec))}{')' if math.isinf(high) else ']'}"
             for low, high in self.intervals
         ]
         return (" U ".join(pieces) or "empty") + _EDGE * self.touches_edge
@@ -100,6 +101,11 @@ class ConfidenceSet:
 
     def __repr__(self) -> str:
         return format(self, _fitting_spec(self.intervals, 4))
+
+
+def unsigned_zero(text: str) -> str:
+    """A formatted number, without the minus sign of one that has rounded to zero."""
+    return text.replace("-", "", 1) if re.fullmatch(r"\s*-0\.?0*(e\+00)?%?", text) else text
 
 
 def _fitting_spec(intervals: Sequence[tuple[float, float]], digits: int) -> str:

@@ -2,22 +2,32 @@
 
 import json
 import warnings
+from functools import partialmethod
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import program
 import pytest
 
+from weakiv import LPIV, WeakIVModel
+
 RELEASED = json.loads((Path(__file__).parent / "released.json").read_text(encoding="utf-8"))
+# The stored values that 0.2.0 corrects, as the changelog says. One word gives them back.
+CORRECTED = ("clustered/tests", "lp level/tests", "lp summed/tests")
+NEW_DEFAULTS = {("WeakIVModel.fit", "debiased"): "None"}
 
 
-@pytest.fixture(scope="module")
-def outputs():
+def run():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = program.outputs()
     plt.close("all")
     return found
+
+
+@pytest.fixture(scope="module")
+def outputs():
+    return run()
 
 
 def assert_holds(found, stored, where):
@@ -36,14 +46,23 @@ def assert_holds(found, stored, where):
         assert found == stored, where
 
 
-@pytest.mark.parametrize("key", RELEASED["outputs"])
+@pytest.mark.parametrize("key", [key for key in RELEASED["outputs"] if key not in CORRECTED])
 def test_output(outputs, key):
     assert_holds(outputs[key], RELEASED["outputs"][key], key)
+
+
+def test_corrected_results_come_back_with_one_word(outputs, monkeypatch):
+    for model in (WeakIVModel, LPIV):
+        monkeypatch.setattr(model, "fit", partialmethod(model.fit, small_sample="none"))
+    restored = run()
+    assert_holds(restored, RELEASED["outputs"], "")
+    assert all(outputs[key] != restored[key] for key in CORRECTED)
 
 
 def test_signatures_only_gain_optional_keywords():
     current = program.signatures()
     for name, stored in RELEASED["signatures"].items():
+        stored = [[p, kind, NEW_DEFAULTS.get((name, p), default)] for p, kind, default in stored]
         known = [parameter[0] for parameter in stored]
         assert [p for p in current[name] if p[0] in known] == stored, name
         for _, kind, default in (p for p in current[name] if p[0] not in known):

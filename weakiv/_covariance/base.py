@@ -1,42 +1,96 @@
-"""What every covariance provides."""
+"""What every covariance provides, and the conventions for degrees of freedom that they share."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from weakiv._covariance.reference import ASYMPTOTIC, Reference
+from weakiv._errors import NotAvailableError
+from weakiv._notes import warn
+from weakiv._reduced.absorb import Nesting
 from weakiv._reduced.moments import Moments
 from weakiv._reduced.reduction import Reduction
+from weakiv._reduced.scores import row_products
 from weakiv._typing import Array
+
+Targets = tuple[int, ...]
+STATA = "stata"
+# Absorbed levels, or columns, beyond this share of the rows bias an uncorrected covariance.
+NOTICEABLE_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options of `fit` that a covariance reads. `own` holds those of its class."""
+
+    debiased: bool | str | None = None
+    small_sample: str = "auto"
+    draws: int = 9999
+    seed: int = 0
+    extra_df: int = 0
+    own: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """Bootstrap draws, along the last axis, of the instruments' products with a basis of the
+    columns and of their covariance. `loadings` are the columns' coordinates in that basis."""
+
+    loadings: Array
+    fitted: Array
+    blocks: Array
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Moments to test with, and their law. A test accepts where any of its variants does.
+
+    One that is `optional` may be indefinite, and rejects wherever it is.
+    """
+
+    moments: Moments
+    reference: Reference = ASYMPTOTIC
+    optional: bool = False
+    resampled: Resampled | None = None
 
 
 class Covariance:
-    """The covariance of the scores and of the TSLS estimates. `scores` is None if homoskedastic."""
-
     name: ClassVar[str]
     aliases: ClassVar[tuple[str, ...]] = ()
     options: ClassVar[tuple[str, ...]] = ()
+    # The labels that it needs on the rows: "clusters", "dates", "order" or none.
+    grouping: ClassVar[str] = ""
     # The family of tests that it supports, and the kinds of critical value, the default first.
     family: ClassVar[str]
     kinds: ClassVar[tuple[str, ...]] = ("hw", "gkm", "chi2", "projection")
+    forms: ClassVar[tuple[str, ...]] = ("auto", "none")
     homoskedastic: ClassVar[bool] = False
     caveat: ClassVar[str] = ""
+    units: ClassVar[str] = "rows"
 
-    scores: Array | None = None
-    meat: Array | None = None
     bandwidth: float | None = None
-    n_clusters: tuple[int, ...] = ()
-    whiten = True
 
-    def __init__(self, data: Reduction, debiased: bool, clusters: Sequence[Array] = ()) -> None:
-        self.data, self.debiased, self.clusters = data, debiased, clusters
+    def __init__(self, data: Reduction, choices: Choices) -> None:
+        self.data, self.choices, self.form = data, choices, data.form
+        found = data.absorption
+        self.nesting = Nesting(0, False, ())
+        if found is not None:
+            self.nesting = found.nesting(data.source, self.n_nesting)
+        self.crowded = self.nesting.counted > NOTICEABLE_SHARE * data.n_live
+        self.debiased = choices.debiased
+        if self.debiased is None:
+            self.debiased = STATA if self.crowded else False
+        if found is not None:
+            self._warn_of_convention(found.rank - found.n_singletons)
 
     @classmethod
     def read_options(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """The constructor's keywords, checked."""
+        """Its own options, checked."""
         return {}
 
     @property
@@ -45,19 +99,110 @@ class Covariance:
 
     @property
     def wald_name(self) -> str:
-        """The covariance of the conventional figures, as linearmodels calls it."""
+        """The covariance of the conventional figures."""
         return self.name
 
-    def linearmodels_options(self) -> dict[str, Any]:
-        return {"cov_type": self.wald_name, "debiased": self.debiased}
+    @property
+    def n_nesting(self) -> int:
+        """How many of the groupings an absorbed effect can be nested in."""
+        return 0
+
+    @property
+    def n_clusters(self) -> tuple[int, ...]:
+        return ()
+
+    # Conventional figures
+
+    def spread(self, residuals: Array, instruments: Array, n_params: int | None = None) -> Array:
+        """Blocks of the covariance of the instruments' products with each of the residuals.
+
+        Both are coordinates. With `n_params`, the factor of `debiased` is applied.
+        """
+        raise NotImplementedError
+
+    def definite_spread(
+        self, residuals: Array, instruments: Array, n_params: int | None = None
+    ) -> Array:
+        """`spread`, where it is to be inverted."""
+        return self.spread(residuals, instruments, n_params)
 
     @cached_property
     def params(self) -> Array:
         """The covariance of the TSLS estimates, which no robust test needs."""
-        tsls, nobs, meat = self.data.tsls, self.data.form.nobs, self.meat
-        if meat is None:
-            meat = (tsls.residual @ tsls.residual) / nobs * np.eye(tsls.params.size)
-        return tsls.sandwich(meat * (nobs / tsls.df_resid if self.debiased else 1.0))
+        tsls = self.data.tsls
+        fitted = np.pad(tsls.basis, [(0, tsls.residual.size - len(tsls.basis)), (0, 0)])
+        return tsls.sandwich(self.spread(tsls.residual[:, None], fitted, tsls.params.size)[0, 0])
 
-    def check(self, moments: Moments) -> None:
-        """Refuse moments whose covariance the tests could not invert."""
+    def sample_size(self) -> tuple[int, int]:
+        """The observations and the absorbed levels that `debiased` counts."""
+        if self.debiased != STATA:
+            return self.form.nobs, self.form.absorbed_df
+        return self.data.n_live, max(self.nesting.counted, int(self.nesting.nested))
+
+    def factor(self, n_params: int | None) -> float:
+        if n_params is None or not self.debiased:
+            return 1.0
+        nobs, absorbed = self.sample_size()
+        if nobs <= n_params + absorbed + self.choices.extra_df:
+            raise ValueError(f"extra_df={self.choices.extra_df} leaves no degrees of freedom.")
+        return nobs / (nobs - n_params - absorbed - self.choices.extra_df)
+
+    def t_df(self, n_params: int) -> float:
+        """Degrees of freedom of a conventional t ratio."""
+        nobs, absorbed = self.sample_size()
+        return nobs - n_params - absorbed if self.debiased else np.inf
+
+    def linearmodels_options(self) -> dict[str, Any]:
+        """The nearest options of ``IV2SLS.fit``."""
+        extra = self.sample_size()[1] + self.choices.extra_df
+        return {"cov_type": self.wald_name, "debiased": bool(self.debiased), "extra_df": extra}
+
+    @property
+    def matches_linearmodels(self) -> bool:
+        """Whether those options give the same standard errors."""
+        return not (self.data.frequency or (self.debiased == STATA and self.data.n_singletons))
+
+    def _warn_of_convention(self, absorbed: int) -> None:
+        nested = absorbed - self.nesting.counted
+        if self.debiased is False and self.crowded:
+            warn(
+                f"debiased=False ignores {self.nesting.counted:,} absorbed levels, so standard "
+                'errors are too small and F statistics too large. Use debiased="stata".'
+            )
+        elif self.debiased is True and nested > NOTICEABLE_SHARE * self.data.n_live:
+            warn(
+                f"debiased=True counts {nested:,} absorbed levels that are nested in the "
+                f'{self.units}, so standard errors are too large. Use debiased="stata".'
+            )
+
+    # Tests that are robust to weak instruments
+
+    def strength_moments(self, targets: Targets) -> Moments:
+        """The moments behind the F statistics."""
+        return self.form.moments(targets)
+
+    def effective_count(self, targets: Targets) -> float:
+        """The number of equally informative rows or clusters that the instruments amount to."""
+        instruments = self.form.instruments(targets)
+        return instruments.shape[1] ** 2 / self.data.total(row_products, [instruments], 0).item()
+
+    def small_sample(self, targets: Targets) -> str:
+        """The form in use for these targets."""
+        return "none" if self.choices.small_sample == "auto" else self.choices.small_sample
+
+    def reason(self, targets: Targets) -> str:
+        """Why "auto" chose as it did."""
+        return ""
+
+    def variants(self, targets: Targets, form: str) -> Sequence[Variant]:
+        """What the tests of these targets are built from. Refuses if they do not exist."""
+        raise NotImplementedError
+
+    def caution(self, targets: Targets, form: str) -> None:
+        """Warn if the tests cannot be trusted to hold their level."""
+
+    def require_independent_rows(self, what: str, remedy: str) -> None:
+        if self.grouping:
+            raise NotAvailableError(
+                f'{what} needs independent rows, which cov_type="{self.name}" denies. {remedy}'
+            )

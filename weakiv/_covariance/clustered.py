@@ -2,25 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from weakiv._covariance.robust import Robust
+from weakiv._covariance.base import STATA, Choices, Targets, Variant
+from weakiv._covariance.bootstrap import resample
+from weakiv._covariance.cr2 import independent_groups
+from weakiv._covariance.definite import supports_tests
+from weakiv._covariance.groups import Groups
+from weakiv._covariance.reference import Bounded, Hotelling
+from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._errors import NotAvailableError
 from weakiv._notes import warn
-from weakiv._reduced.moments import Moments
-from weakiv._reduced.scores import Scores, clustered_sum
+from weakiv._reduced.leverage import group_terms
+from weakiv._reduced.moments import Moments, split_blocks
+from weakiv._reduced.reduction import Reduction
+from weakiv._reduced.rows import merge
 from weakiv._typing import Array
 
-_FEW_CLUSTERS = 30
+# Two-way clustering adds the two one-way terms and subtracts that of the pairs of labels.
+_SIGNS = (1.0, 1.0, -1.0)
 
 
-class Clustered(Robust):
+class Clustered(Sandwich):
     name = "clustered"
     aliases = ("one-way", "clusteredcovariance", "onewayclusteredcovariance")
     options = ("clusters",)
+    grouping = units = "clusters"
+    forms = (*Sandwich.forms, "bootstrap")
+
+    def __init__(self, data: Reduction, choices: Choices) -> None:
+        self.two_way = len(data.group_counts) > 1
+        if self.two_way and choices.small_sample == "bootstrap":
+            raise ValueError(
+                'small_sample="bootstrap" does not apply to two-way clusters. Choose from: '
+                "'auto', 'none', 'cr2', 'score'."
+            )
+        super().__init__(data, choices)
+        self.groups = Groups(data)
+        self.check_count(self.form.n_instruments)
+        few = min(self.n_clusters) < LARGE_COUNT * self.form.n_instruments
+        if choices.small_sample == "cr2" or (choices.small_sample == "auto" and few):
+            for which in filter(self.groups.suits_grams, range(self.n_nesting)):
+                self.groups.grams(which)
 
     @classmethod
     def read_options(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -32,37 +60,108 @@ class Clustered(Robust):
     def description(self) -> str:
         return f"clustered ({' and '.join(map(str, self.n_clusters))} clusters)"
 
-    def linearmodels_options(self) -> dict[str, Any]:
-        return super().linearmodels_options() | {"clusters": np.column_stack(self.clusters)}
+    @property
+    def n_nesting(self) -> int:
+        return 1 + self.two_way
 
-    def total(self, scores: Scores) -> Array:
-        form, self.n_clusters = self.data.form, tuple(int(c.max()) + 1 for c in self.clusters)
-        _check_cluster_count(min(self.n_clusters), form.n_instruments)
-        _warn_of_few_clusters(min(self.n_clusters), form.n_instruments)
-        share = (form.nobs - 1) / form.nobs
-        return clustered_sum(
-            scores, self.clusters, lambda g: share * g / (g - 1) if self.debiased else 1.0
-        )
+    @property
+    def n_clusters(self) -> tuple[int, ...]:
+        live = tuple(int(mask.sum()) for mask in self.nesting.live)
+        return live or self.data.group_counts[:2]
 
-    def check(self, moments: Moments) -> None:
-        _check_cluster_count(min(self.n_clusters), moments.n_instruments)
-        super().check(moments)
+    def check_count(self, n_instruments: int) -> None:
+        if min(self.n_clusters) <= n_instruments:
+            raise NotAvailableError(
+                f"Too few clusters: with {min(self.n_clusters)} clusters and {n_instruments} "
+                "instruments (a tested control counts as one) the covariance of the scores is "
+                "singular. Use more clusters than instruments."
+            )
 
+    # Conventional figures
 
-def _check_cluster_count(count: int, n_instruments: int) -> None:
-    if count <= n_instruments:
-        raise NotAvailableError(
-            f"Too few clusters: with {count} clusters and {n_instruments} instruments (a tested "
-            "control counts as one) the covariance of the scores is singular. Use more clusters "
-            "than instruments."
-        )
+    def sum_scores(self, residuals: Array, instruments: Array) -> list[Array]:
+        which = range(len(self.data.group_counts))
+        return [sums.T @ sums for sums in self.groups.sums(residuals, instruments, which)]
 
+    def term_weights(self, n_params: int | None) -> list[float]:
+        counts = self.data.group_counts
+        if n_params is None or not self.debiased:
+            return list(_SIGNS[: len(counts)])
+        if self.debiased == STATA:
+            counts = (min(self.n_clusters),) * len(counts)
+        shared = self.factor(n_params) * (1 - 1 / self.sample_size()[0])
+        return [sign * shared * g / (g - 1) for sign, g in zip(_SIGNS, counts, strict=False)]
 
-def _warn_of_few_clusters(count: int, k: int) -> None:
-    # With normal cluster sums the statistic is Hotelling's, which gives the test's real size.
-    size = special.fdtrc(k, count - k, special.chdtri(k, 0.05) * (count - k) / (k * count))
-    if count < _FEW_CLUSTERS or size > 0.1:
+    def definite_spread(
+        self, residuals: Array, instruments: Array, n_params: int | None = None
+    ) -> Array:
+        blocks = self.spread(residuals, instruments, n_params)
+        if not self.two_way or supports_tests(blocks, np.inf):
+            return blocks
         warn(
-            f"Few clusters: {count} for {k} instrument(s). A 5% test may reject a true value "
-            f"{size:.0%} of the time or more, and confidence sets may be too narrow."
+            "The two-way covariance of the scores is indefinite. Asymptotic tests and F "
+            "statistics use the sum of the two one-way covariances, which is conservative."
         )
+        pairs = self.term_weights(n_params)[2] * self.terms(residuals, instruments)[2][:-1, :-1]
+        return blocks - split_blocks(pairs, len(blocks))
+
+    def t_df(self, n_params: int) -> float:
+        return min(self.n_clusters) - 1 if self.debiased == STATA else super().t_df(n_params)
+
+    def linearmodels_options(self) -> dict[str, Any]:
+        groups = self.data.source.local("linearmodels").groups[:2]
+        return super().linearmodels_options() | {
+            "clusters": np.column_stack([g.codes for g in groups])
+        }
+
+    @property
+    def matches_linearmodels(self) -> bool:
+        return super().matches_linearmodels and not (self.two_way and self.debiased == STATA)
+
+    # Small samples
+
+    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+        found = [self._adjust(which, instruments) for which in range(len(self.data.group_counts))]
+        variants = [Variant(self.adjusted(moments, s), Hotelling(nu)) for s, nu in found[:2]]
+        if self.two_way:
+            combined = self.adjusted(moments, found[0][0] + found[1][0] - found[2][0])
+            variants.append(Variant(combined, Hotelling(min(found[0][1], found[1][1])), True))
+        return variants
+
+    def _adjust(self, which: int, instruments: Array) -> tuple[Array, float]:
+        def total(scaled: Array, mode: str) -> Any:
+            mode = "diagonal" if which == 2 else mode  # the pairs' degrees of freedom go unused
+            batches = self.groups.adjusted(which, scaled)
+            return reduce(merge, (group_terms(batch, mode) for _, batch in batches))
+
+        count = 10**12 if which == 2 else self.data.group_counts[which]
+        return independent_groups(total, instruments[: self.form.n_exogenous], count, False)
+
+    def score_variants(
+        self, moments: Moments, basis: Array, instruments: Array
+    ) -> Sequence[Variant]:
+        factor, size = self.score_factor(moments.n_instruments), basis.shape[1]
+        terms = [term[:-1, :-1] for term in self.terms(basis, instruments)]
+        variants = [
+            Variant(replace(moments, scores=split_blocks(term, size)), Bounded(count, factor))
+            for term, count in zip(terms, self.n_clusters, strict=False)
+        ]
+        if self.two_way:
+            total = (basis.T @ instruments).ravel()
+            counts = (*self.n_clusters, max(self.data.group_counts[2] - self.data.n_singletons, 2))
+            combined: Any = sum(
+                sign * (term - np.outer(total, total) / g) * g / (g - 1)
+                for sign, term, g in zip(_SIGNS, terms, counts, strict=True)
+            )
+            law = Hotelling(min(self.n_clusters) - 1, factor)
+            variants.append(
+                Variant(replace(moments, scores=split_blocks(combined, size)), law, True)
+            )
+        return variants
+
+    def resampled_variants(self, plain: Moments, targets: Targets) -> Sequence[Variant]:
+        live = (
+            self.nesting.live[0] if self.nesting.live else np.ones(self.n_clusters[0], dtype=bool)
+        )
+        draws = resample(self.data, targets, self.choices, live, self.nesting.counted > 0)
+        return [Variant(plain, resampled=draws)]

@@ -5,29 +5,29 @@ from __future__ import annotations
 import numpy as np
 
 from weakiv._numerics.sphere import spread_directions
-from weakiv._reduced.moments import Moments, contract, join_blocks
+from weakiv._reduced.moments import contract, join_blocks
+from weakiv._typing import Array
 
 _TOLERANCE = 1e-10
 
 
-def is_definite(moments: Moments) -> bool:
+def is_definite(blocks: Array, dof: float) -> bool:
     """Whether the whole covariance of the scores is positive definite."""
-    values = np.linalg.eigvalsh(join_blocks(moments.blocks))
-    return bool(values[0] > _TOLERANCE * max(values[-1], 1 / moments.dof))
+    values = np.linalg.eigvalsh(join_blocks(blocks))
+    return bool(values[0] > _TOLERANCE * max(values[-1], 1 / dof))
 
 
-def supports_tests(moments: Moments) -> bool:
+def supports_tests(blocks: Array, dof: float) -> bool:
     """Whether S(a) is positive definite for almost every a, and indefinite for none.
 
     That is all the Anderson-Rubin test needs, and it asks for fewer clusters than
     `is_definite`.
     """
-    if is_definite(moments):
+    if is_definite(blocks, dof):
         return True
-    blocks = moments.blocks
     loadings = spread_directions(len(blocks), 24)
     values, vectors = np.linalg.eigh(contract(blocks, loadings))
-    floor = _TOLERANCE * max(values.max(), 1 / moments.dof)
+    floor = _TOLERANCE * max(values.max(), 1 / dof)
     if np.median(values[:, 0]) <= floor:
         return False
     # Alternate between the worst instrument and the worst residual direction.
@@ -36,3 +36,11 @@ def supports_tests(moments: Moments) -> bool:
         loadings = np.linalg.eigh(worst)[1][:, :, 0]
         values, vectors = np.linalg.eigh(contract(blocks, loadings))
     return bool(values.min() > -floor)
+
+
+def supports_conditioning(blocks: Array, dof: float) -> bool:
+    """Whether two combinations of the residuals have a joint covariance that can be inverted."""
+    if len(blocks) <= 2:
+        return is_definite(blocks, dof)
+    plane = np.linalg.qr(spread_directions(len(blocks), 2).T)[0]
+    return is_definite(np.einsum("ia,jb,ijkl->abkl", plane, plane, blocks), dof)

@@ -3,87 +3,150 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
-from weakiv._covariance.robust import Robust
+from weakiv._covariance.base import Choices, Variant
+from weakiv._covariance.cr2 import serial_rows
+from weakiv._covariance.reference import Hotelling
+from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import check_choice, check_nonnegative
+from weakiv._numerics.lags import lagged_gram
+from weakiv._reduced.moments import Moments, split_blocks
 from weakiv._reduced.reduction import Reduction
-from weakiv._reduced.scores import Scores, kernel_sum
+from weakiv._reduced.scores import score_blocks
 from weakiv._typing import Array
 
+# Each of linearmodels' names, with the end of the name of its function for the weights.
+_KERNELS = {
+    **dict.fromkeys(("bartlett", "newey-west"), "bartlett"),
+    **dict.fromkeys(("parzen", "gallant"), "parzen"),
+    **dict.fromkeys(("qs", "quadratic-spectral", "andrews"), "quadratic_spectral"),
+}
+_PURPOSE = "A kernel covariance"
 
-class Kernel(Robust):
+
+class Kernel(Sandwich):
+    """Rows are consecutive, unless the fit's grouping gives their dates."""
+
     name = "kernel"
-    aliases, options = ("kernelcovariance",), ("kernel", "bandwidth")
+    aliases: ClassVar[tuple[str, ...]] = ("kernelcovariance",)
+    options = ("kernel", "bandwidth")
+    grouping = "order"
 
-    def __init__(
-        self,
-        data: Reduction,
-        debiased: bool,
-        clusters: Sequence[Array],
-        kernel: str,
-        bandwidth: float | None,
-        least: int = 0,
-    ):
-        self.kernel, self.bandwidth, self.least = kernel, bandwidth, least
-        super().__init__(data, debiased)
+    def __init__(self, data: Reduction, choices: Choices) -> None:
+        rows = data.source.local(_PURPOSE)
+        super().__init__(data, choices)
+        self.dates = rows.groups[0].codes if rows.groups else None
+        self.length = rows.groups[0].count if rows.groups else len(rows)
+        self.kernel, self.bandwidth = choices.own["kernel"], choices.own["bandwidth"]
+        if self.bandwidth is None:
+            least = min(choices.own.get("least", 0), self.length - 1)
+            self.bandwidth = max(self.automatic_bandwidth(), least)
+        if self.bandwidth >= self.length:
+            raise ValueError(
+                f"bandwidth={self.bandwidth} must be below the number of {self.units}, "
+                f"{self.length}. Lower it."
+            )
 
     @classmethod
     def read_options(cls, given: dict[str, Any]) -> dict[str, Any]:
-        from linearmodels.iv.covariance import KERNEL_LOOKUP
-
-        kernel, lags = str(given.get("kernel") or "bartlett").lower(), given.get("bandwidth")
-        check_choice("kernel", kernel, KERNEL_LOOKUP)
-        return {
-            "kernel": kernel,
-            "bandwidth": None if lags is None else _check_bandwidth(lags, kernel),
-        }
+        kernel = check_choice("kernel", str(given.get("kernel") or "bartlett").lower(), _KERNELS)
+        lags = given.get("bandwidth")
+        if lags is not None:
+            value = check_nonnegative("bandwidth", lags)
+            if value.ndim or value == np.inf:
+                raise ValueError(f"bandwidth must be one finite number, or None; got {lags!r}.")
+            lags = float(value) if value % 1 else int(value)
+        return {"kernel": kernel, "bandwidth": lags}
 
     @property
     def description(self) -> str:
-        return f"kernel ({self.kernel}, bandwidth {self.bandwidth})"
+        return f"{self.name} ({self.kernel}, bandwidth {self.bandwidth})"
 
     def linearmodels_options(self) -> dict[str, Any]:
         kernel = self.kernel if self.bandwidth else "bartlett"
-        return super().linearmodels_options() | {"kernel": kernel, "bandwidth": self.bandwidth}
+        own = {"cov_type": Kernel.name, "kernel": kernel, "bandwidth": self.bandwidth}
+        return super().linearmodels_options() | own
 
-    def total(self, scores: Scores) -> Array:
-        if self.bandwidth is None:
-            self.bandwidth = max(self._automatic_bandwidth(scores), self.least)
-        return kernel_sum(scores, self._lag_weights(len(scores.rows)))
-
-    def _automatic_bandwidth(self, scores: Scores) -> int:
-        """linearmodels' rule, on the sum of the TSLS scores of all regressors but the constant."""
-        from linearmodels.iv.covariance import kernel_optimal_bandwidth
-
-        weights = np.ones(scores.tsls.params.size)
-        controls = scores.rows.parts[0]
-        if len(controls) > scores.form.nobs:
-            controls = controls[controls.any(axis=1)]
-        kept = self.data.kept_columns[: controls.shape[1]]
-        if kept.any() and scores.rows.root_weights is None:
-            weights[: kept.sum()] = np.ptp(controls, axis=0)[kept] > 0
-        series = scores.weighted_tsls_scores(weights)
-        return int(kernel_optimal_bandwidth(series, self.kernel))
-
-    def _lag_weights(self, nobs: int) -> Array:
-        from linearmodels.iv.covariance import KERNEL_LOOKUP
+    @cached_property
+    def weights(self) -> Array:
+        """The weight of each lag, from 0."""
+        from linearmodels.iv import covariance
 
         if not self.bandwidth:
             return np.ones(1)
-        if self.bandwidth >= nobs:
-            raise ValueError(
-                f"bandwidth={self.bandwidth} must be below the number of rows, {nobs}. Lower it."
-            )
-        return KERNEL_LOOKUP[self.kernel](self.bandwidth, nobs - 1)
+        weigh = getattr(covariance, f"kernel_weight_{_KERNELS[self.kernel]}")
+        return weigh(self.bandwidth, self.length - 1)[: self.length]
 
+    def dependence(self) -> float:
+        return float(2 * self.weights @ self.weights - 1)
 
-def _check_bandwidth(given: Any, kernel: str) -> float:
-    value = check_nonnegative("bandwidth", given)
-    if value.ndim or value == float("inf"):
-        raise ValueError(f"bandwidth must be one finite number, or None; got {given!r}.")
-    if value % 1 and kernel not in ("qs", "quadratic-spectral", "andrews"):
-        raise ValueError(f"bandwidth must be a whole number of lags for {kernel!r}; got {given!r}.")
-    return float(value) if value % 1 else int(value)
+    def automatic_bandwidth(self) -> int:
+        """linearmodels' rule, on the sum of the TSLS scores of all regressors but a constant."""
+        from linearmodels.iv.covariance import kernel_optimal_bandwidth
+
+        tsls, size = self.data.tsls, self.form.n_exogenous
+        fitted = self.form.axes(0, size) @ tsls.basis
+        values = self.data.columns(_PURPOSE, fitted, tsls.residual[:, None])
+        chosen, nobs = np.ones(tsls.params.size), values.shape[1]
+        if chosen.size > 1 and np.square(values[:-1].sum(axis=1)).sum() > (1 - 1e-9) * nobs:
+            # Where dummies hold the constant, the column that varies least stands for it.
+            columns = tsls.triangle.T @ values[:-1]
+            variances, peaks = columns.var(axis=1), np.abs(columns).max(axis=1)
+            ratios = np.where(variances > 1e-18 * peaks**2, variances / peaks, 0.0)
+            chosen[np.argmax(ratios <= ratios.min() * (1 + 1e-9))] = 0.0
+        series = (tsls.triangle @ chosen) @ values[:-1] * values[-1]
+        return int(kernel_optimal_bandwidth(self.on_calendar(series), self.kernel))
+
+    def on_calendar(self, values: Array) -> Array:
+        """`values` along the last axis, with zeros at the dates that have no row."""
+        if self.dates is None:
+            return values
+        spread = np.zeros((*values.shape[:-1], self.length))
+        spread[..., self.dates] = values
+        return spread
+
+    def by_date(self, residuals: Array, instruments: Array) -> Array:
+        """The scores, with a column for each date."""
+        rows, count = self.data.source.local(_PURPOSE), residuals.shape[1]
+        series = np.empty((count * max(instruments.shape[1], 1) + 1, len(rows)))
+        for span, scores in score_blocks(rows, self.data.lens(residuals, instruments), count):
+            series[:, span] = scores
+        return self.on_calendar(series)
+
+    def present(self) -> Array:
+        """One at each date that has data."""
+        return self.on_calendar(np.ones(self.form.nobs))
+
+    def sum_scores(self, residuals: Array, instruments: Array) -> list[Array]:
+        series = self.by_date(residuals, instruments)
+        total = np.pad(lagged_gram(series[:-1], self.weights), (0, 1))
+        total[-1, -1] = series[-1] @ series[-1]
+        return [total]
+
+    def adjust(self, instruments: Array) -> tuple[Array, float]:
+        values = self.on_calendar(self.data.columns(_PURPOSE, self.form.axes(0)))
+        return serial_rows(values, instruments, self.weights)
+
+    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+        products, nu = self.adjust(instruments[: self.form.n_exogenous])
+        return [Variant(self.adjusted(moments, products), Hotelling(nu))]
+
+    def score_variants(
+        self, moments: Moments, basis: Array, instruments: Array
+    ) -> Sequence[Variant]:
+        series, present, k = (
+            self.by_date(basis, instruments)[:-1],
+            self.present(),
+            moments.n_instruments,
+        )
+        count = present.sum()
+        series = series - np.outer(series.sum(axis=1) / count, present)
+        room = 1 - lagged_gram(present[None], self.weights).item() / count**2
+        scores = split_blocks(lagged_gram(series, self.weights) / room, basis.shape[1])
+        law = Hotelling(max(count / self.dependence(), k), self.score_factor(k))
+        return [Variant(replace(moments, scores=scores), law)]

@@ -2,30 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
-from weakiv._covariance.base import Covariance
+from weakiv._covariance.base import Covariance, Targets
+from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._covariance.robust import Robust
+from weakiv._covariance.unadjusted import TOLERATED_SIZE
 from weakiv._errors import check_flag
-from weakiv._reduced.reduction import Reduction
-from weakiv._typing import Array
+from weakiv._notes import warn
 
 
 class Kronecker(Robust):
     name = family = "kronecker"
-    aliases, options, kinds = (), ("whiten",), Covariance.kinds
+    aliases, options, kinds, forms = (), ("whiten",), Covariance.kinds, Covariance.forms
     description = "kronecker (heteroskedastic, Kronecker form)"
     wald_name = Robust.name
     caveat = (
-        "The AR test allows Kronecker heteroskedasticity only, not any form. The Wald figures "
-        "and the strength measures use the robust covariance."
+        "The AR test allows Kronecker heteroskedasticity only, which kronecker_test() checks. "
+        "The Wald figures and the strength measures use the robust covariance."
     )
-
-    def __init__(self, data: Reduction, debiased: bool, clusters: Sequence[Array], whiten: bool):
-        super().__init__(data, debiased)
-        self.whiten = whiten
 
     @classmethod
     def read_options(cls, given: dict[str, Any]) -> dict[str, Any]:
         return {"whiten": check_flag("whiten", given.get("whiten", True))}
+
+    def small_sample(self, targets: Targets) -> str:
+        return "none"
+
+    def caution(self, targets: Targets, form: str) -> None:
+        count, k = self.effective_count(targets), self.n_instruments(targets)
+        size = true_size(Hotelling(max(count, k)), k)
+        if size > TOLERATED_SIZE or self.is_crowded():
+            warn(
+                f"Small sample: the effective count is {count:.1f} rows for {k} instrument(s) and "
+                f"{self.n_columns():,} columns. The Kronecker test has no correction and may "
+                'reject too often; cov_type="robust" has one.'
+            )

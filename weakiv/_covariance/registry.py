@@ -4,17 +4,28 @@ from __future__ import annotations
 
 from typing import Any
 
-from weakiv._covariance.base import Covariance
+from weakiv._covariance.base import STATA, Choices, Covariance
 from weakiv._covariance.clustered import Clustered
+from weakiv._covariance.driscoll_kraay import DriscollKraay
 from weakiv._covariance.kernel import Kernel
 from weakiv._covariance.kronecker import Kronecker
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.unadjusted import Unadjusted
-from weakiv._errors import check_choice, unknown_name
+from weakiv._errors import check_choice, check_count, check_flag, quote_names, unknown_name
 
-COVARIANCES: tuple[type[Covariance], ...] = (Unadjusted, Kronecker, Robust, Clustered, Kernel)
+COVARIANCES: tuple[type[Covariance], ...] = (
+    Unadjusted,
+    Kronecker,
+    Robust,
+    Clustered,
+    Kernel,
+    DriscollKraay,
+)
 
-_FIT_OPTIONS = ("target", "beta0", "alpha", "critical_values", "tabulated", "cov_type", "debiased")
+_FIT_OPTIONS = (
+    *("target", "beta0", "alpha", "critical_values", "tabulated", "cov_type", "debiased"),
+    *("small_sample", "draws", "seed", "extra_df"),
+)
 # IV2SLS accepts these as well, and they have no effect there.
 _IGNORED = ("center", "kappa")
 
@@ -27,8 +38,35 @@ def find_covariance(cov_type: Any) -> type[Covariance]:
     return by_name[check_choice("cov_type", aliased, by_name)]
 
 
-def read_options(kind: type[Covariance], given: dict[str, Any]) -> dict[str, Any]:
-    """The keywords for `kind`. An option of another covariance is refused."""
+def read_choices(
+    kind: type[Covariance],
+    debiased: Any,
+    small_sample: Any,
+    draws: Any,
+    seed: Any,
+    given: dict[str, Any],
+) -> Choices:
+    if isinstance(debiased, str) and debiased != STATA:
+        raise ValueError(f'debiased must be True, False, "stata" or None; got {debiased!r}.')
+    if not (debiased is None or isinstance(debiased, str)):
+        debiased = check_flag("debiased", debiased)
+    if not (isinstance(small_sample, str) and small_sample in kind.forms):
+        raise ValueError(
+            f'small_sample={small_sample!r} does not apply to cov_type="{kind.name}". Choose '
+            f"from: {quote_names(kind.forms)}."
+        )
+    given = dict(given)
+    counts = ("draws", draws, 1), ("seed", seed, 0), ("extra_df", given.pop("extra_df", 0), 0)
+    checked = [check_count(*count) for count in counts]
+    return Choices(
+        debiased, small_sample, checked[0], checked[1], checked[2], _own_options(kind, given)
+    )
+
+
+def _own_options(kind: type[Covariance], given: dict[str, Any]) -> dict[str, Any]:
+    """An option of another covariance is refused."""
+    if not given:
+        return kind.read_options(given)
     owners = {option: owner.name for owner in COVARIANCES[::-1] for option in owner.options}
     for name, value in given.items():
         if name not in (*owners, *_IGNORED):

@@ -3,61 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
-from weakiv._covariance.base import Covariance
-from weakiv._covariance.definite import supports_tests
-from weakiv._errors import NotAvailableError
-from weakiv._limits import check_score_size
-from weakiv._notes import warn
+from weakiv._covariance.base import Targets, Variant
+from weakiv._covariance.bootstrap import resample
+from weakiv._covariance.cr2 import independent_groups
+from weakiv._covariance.reference import Bounded, Hotelling
+from weakiv._covariance.sandwich import Sandwich
+from weakiv._reduced.leverage import row_terms
 from weakiv._reduced.moments import Moments
-from weakiv._reduced.reduction import Reduction
-from weakiv._reduced.scores import Scores, robust_sum
+from weakiv._reduced.scores import row_products
 from weakiv._typing import Array
 
-# A dummy for one row fits that row exactly, so the residuals hide its own variance.
-_COLLAPSED = 0.01
 
-
-class Robust(Covariance):
+class Robust(Sandwich):
     name = "robust"
     aliases: ClassVar[tuple[str, ...]] = ("heteroskedastic", "hccm", "heteroskedasticcovariance")
-    family = "robust"
-    kinds: ClassVar[tuple[str, ...]] = ("projection", "chi2")
+    forms: ClassVar[tuple[str, ...]] = (*Sandwich.forms, "bootstrap")
+    description = "robust (heteroskedastic)"
 
-    def __init__(self, data: Reduction, debiased: bool, clusters: Sequence[Array] = ()) -> None:
-        super().__init__(data, debiased, clusters)
-        scores = Scores(data.rows(), data.form, data.tsls)
-        check_score_size(scores.width)
-        self.scores, self.meat = scores.split(self.total(scores))
-        self.scores *= data.form.nobs / data.form.dof if debiased else 1.0
+    def sum_scores(self, residuals: Array, instruments: Array) -> list[Array]:
+        return [self.data.total(row_products, [residuals, instruments], residuals.shape[1])]
 
-    @property
-    def description(self) -> str:
-        return "robust (heteroskedastic)"
+    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+        products, nu = independent_groups(
+            lambda *arguments: self.data.total(row_terms, [self.form.axes(0)], *arguments),
+            instruments[: self.form.n_exogenous],
+            self.form.nobs,
+            single_rows=True,
+        )
+        return [Variant(self.adjusted(moments, products), Hotelling(nu))]
 
-    def total(self, scores: Scores) -> Array:
-        return robust_sum(scores)
+    def score_variants(
+        self, moments: Moments, basis: Array, instruments: Array
+    ) -> Sequence[Variant]:
+        law = Bounded(self.data.n_live, self.score_factor(moments.n_instruments))
+        return [Variant(replace(moments, scores=self.spread(basis, instruments)), law)]
 
-    def check(self, moments: Moments) -> None:
-        if not supports_tests(moments):
-            cause = (
-                "Two-way clustering can do that; cluster one way, on the coarser label."
-                if len(self.clusters) == 2
-                else "An instrument or a tested control is probably non-zero in only one or two "
-                "rows or clusters; drop it, or merge small categories."
-            )
-            raise NotAvailableError(
-                f"The {self.name} covariance of the scores is not positive definite, so "
-                f"the test does not exist. {cause}"
-            )
-        relative = np.einsum("iikl->kl", moments.blocks) * moments.dof / len(moments.blocks)
-        if np.linalg.eigvalsh(relative)[0] < _COLLAPSED:
-            warn(
-                f"In one direction the {self.name} covariance of the scores is under "
-                f"{_COLLAPSED:.0%} of the homoskedastic one, so the test may reject too often. "
-                "Look for an instrument or a tested control that is non-zero in very few rows or "
-                "clusters."
-            )
+    def resampled_variants(self, plain: Moments, targets: Targets) -> Sequence[Variant]:
+        return [Variant(plain, resampled=resample(self.data, targets, self.choices, None, True))]

@@ -2,13 +2,43 @@
 
 from __future__ import annotations
 
-from weakiv._covariance.base import Covariance
+from collections.abc import Sequence
+
+import numpy as np
+
+from weakiv._covariance.base import Covariance, Targets, Variant
+from weakiv._covariance.reference import ASYMPTOTIC, Fisher, true_size
+from weakiv._notes import warn
+from weakiv._typing import Array
+
+TOLERATED_SIZE = 0.06
 
 
 class Unadjusted(Covariance):
     name = "unadjusted"
     aliases = ("homoskedastic", "homo", "homoskedasticcovariance")
     family = "homoskedastic"
+    forms = ("auto", "none", "f")
     homoskedastic = True
     description = "unadjusted (homoskedastic)"
     caveat = 'Errors are assumed homoskedastic; IV2SLS\'s default is "robust".'
+
+    def spread(self, residuals: Array, instruments: Array, n_params: int | None = None) -> Array:
+        nobs = self.form.nobs if n_params is None else self.sample_size()[0]
+        gram = instruments.T @ instruments if instruments.size else np.full((1, 1), nobs)
+        return np.multiply.outer(residuals.T @ residuals * self.factor(n_params) / nobs, gram)
+
+    def variants(self, targets: Targets, form: str) -> Sequence[Variant]:
+        reference = Fisher(self.form.dof) if form == "f" else ASYMPTOTIC
+        return [Variant(self.form.moments(targets), reference)]
+
+    def caution(self, targets: Targets, form: str) -> None:
+        reduced = self.form
+        df = reduced.n_instruments - reduced.n_endog + len(targets)
+        if form == "none" and reduced.dof < 100 * (df + 1):
+            size = true_size(Fisher(reduced.dof), df)
+            if size > TOLERATED_SIZE:
+                warn(
+                    f"With {reduced.dof:,} residual degrees of freedom a 5% chi-squared test "
+                    f'rejects a true value about {size:.1%} of the time. Use small_sample="f".'
+                )

@@ -13,10 +13,11 @@ class RootTest(Procedure):
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
-        self.kind = settings.kind
+        self.kind, self.reference = settings.kind, settings.reference
         self.law = anderson_rubin_law(
-            self.kind, pencil.level, pencil.n_nuisance, settings.tabulated
+            self.kind, pencil.level, pencil.n_nuisance, settings.tabulated, self.reference
         )
+        self.df_denom = self.reference.df_denom(self.law.df)
 
     def from_roots(self, roots: Array) -> Evaluation:
         return Evaluation(roots[:, -1], conditioning_root(roots, self.kind), roots)
@@ -28,7 +29,7 @@ class AndersonRubin(RootTest):
 
     def envelope(self, alpha: float) -> Intervals:
         # No conditional critical value exceeds chi2's; the excess makes the ends surely rejected.
-        return self.pencil.sublevel_arcs(1.001 * ChiSquared(self.law.df).quantile(alpha))
+        return self.pencil.sublevel_arcs(1.001 * float(self.reference.quantile(alpha, self.law.df)))
 
     def arcs(self, alpha: float) -> Intervals:
         if isinstance(self.law, ChiSquared):

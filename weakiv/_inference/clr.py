@@ -60,7 +60,12 @@ class LikelihoodRatioBound:
         )
 
     def margin(self, stat: Array, given: Array, alpha: float) -> Array:
-        return pvalue_margin(self.pvalue(stat, given), alpha)
+        low, high = special.chdtri([self.df, self.df + self.spare], alpha)
+        # Far outside the range of the critical values, a bound on the p-value decides.
+        pvalues = special.chdtrc(np.where(stat > high, self.df + self.spare, self.df), stat)
+        near = (stat > 0.3 * low) & (stat < 1.5 * high)
+        pvalues[near] = self.pvalue(stat[near], given[near])
+        return pvalue_margin(pvalues, alpha)
 
 
 class ConditionalLikelihoodRatio(Procedure):

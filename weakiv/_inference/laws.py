@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import special
 
+from weakiv._covariance.reference import ASYMPTOTIC, Reference
 from weakiv._inference import conditional
 from weakiv._numerics.arrays import in_batches
 from weakiv._typing import Array
@@ -30,48 +30,75 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class ChiSquared:
+    """Chi-squared in large samples, and whatever `reference` makes of it in small ones."""
+
     df: int
+    reference: Reference = ASYMPTOTIC
 
     def pvalue(self, stat: Array, given: Array) -> Array:
-        return special.chdtrc(self.df, stat)
+        return self.reference.pvalue(stat, self.df)
 
     def quantile(self, alpha: float) -> float:
-        return float(special.chdtri(self.df, alpha))
+        return float(self.reference.quantile(alpha, self.df))
 
     def critical_value(self, given: Array, alpha: float) -> Array:
         return np.full(given.shape, self.quantile(alpha))
 
     def margin(self, stat: Array, given: Array, alpha: float) -> Array:
-        return _headroom(stat, self.quantile(alpha))
+        return headroom(stat, self.quantile(alpha))
 
 
 @dataclass(frozen=True)
 class ConditionalRoot:
     df: int
     tabulated: bool = False
+    reference: Reference = ASYMPTOTIC
+
+    def _mapped(self, roots: Array) -> Array:
+        return self.reference.to_chi2(roots, self.df)
 
     def pvalue(self, stat: Array, given: Array) -> Array:
         return in_batches(
-            lambda s, g: conditional.upper_tail(s, g, self.df), stat, given, cells=500
+            lambda s, g: conditional.upper_tail(s, g, self.df),
+            self._mapped(stat),
+            self._mapped(given),
+            cells=500,
         )
 
     def critical_value(self, given: Array, alpha: float) -> Array:
-        return conditional.conditional_critical_value(
-            given, self.df, alpha, tabulated=self.tabulated
+        value = conditional.conditional_critical_value(
+            self._mapped(given), self.df, alpha, tabulated=self.tabulated
         )
+        return self.reference.from_chi2(value, self.df)
 
     def margin(self, stat: Array, given: Array, alpha: float) -> Array:
         if self.tabulated:
-            return _headroom(stat, conditional.interpolate_table(given, self.df, alpha))
+            printed = conditional.interpolate_table(self._mapped(given), self.df, alpha)
+            return headroom(self._mapped(stat), printed)
         return pvalue_margin(self.pvalue(stat, given), alpha)
 
 
-def anderson_rubin_law(kind: str, n_instruments: int, n_nuisance: int, tabulated: bool) -> Law:
+def anderson_rubin_law(
+    kind: str,
+    n_instruments: int,
+    n_nuisance: int,
+    tabulated: bool,
+    reference: Reference = ASYMPTOTIC,
+) -> Law:
     if kind == "projection":
-        return ChiSquared(n_instruments)
+        return ChiSquared(n_instruments, reference)
     if kind == "chi2" or not n_nuisance:
-        return ChiSquared(n_instruments - n_nuisance)
-    return ConditionalRoot(n_instruments - n_nuisance, tabulated)
+        return ChiSquared(n_instruments - n_nuisance, reference)
+    return ConditionalRoot(n_instruments - n_nuisance, tabulated, reference)
+
+
+def calibration(reference: Reference, stat: Array, df: int) -> Array | float:
+    """The factor that turns an Anderson-Rubin statistic into a chi-squared one."""
+    if reference == ASYMPTOTIC:
+        return 1.0
+    least = ASYMPTOTIC.quantile(1 - 1e-4, df)  # nearer to one, a p-value has too few digits
+    stat = np.clip(stat, reference.from_chi2(least, df), 1e100)
+    return reference.to_chi2(stat, df) / stat
 
 
 def conditioning_root(roots: Array, kind: str) -> Array:
@@ -86,6 +113,6 @@ def pvalue_margin(pvalue: Array, alpha: float) -> Array:
     return np.cbrt(pvalue / alpha) - 1
 
 
-def _headroom(stat: Array, critical_value: Array | float) -> Array:
+def headroom(stat: Array, critical_value: Array | float) -> Array:
     stat = np.minimum(stat, 1e300)
     return (critical_value - stat) / (critical_value + stat + 1e-300)

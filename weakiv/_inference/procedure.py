@@ -3,50 +3,86 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from weakiv._covariance.base import Resampled
+from weakiv._covariance.reference import ASYMPTOTIC, Reference
 from weakiv._inference.inversion import scan_arcs
-from weakiv._inference.laws import Law
+from weakiv._inference.laws import Law, calibration
 from weakiv._inference.pencil import HALF_TURN, Pencil, on_circle
 from weakiv._typing import Array, Intervals
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A statistic at several directions, with what its law conditions on."""
+    """A statistic at several points, with what its law conditions on.
+
+    A small-sample form multiplies both by `scale` before the law sees them.
+    """
 
     stat: Array
     given: Array
     roots: Array
+    scale: Array | float = 1.0
 
     @classmethod
     def unconditional(cls, stat: Array) -> Evaluation:
         return cls(stat, np.full(stat.size, np.inf), np.empty((stat.size, 0)))
 
+    def pvalue(self, law: Law) -> Array:
+        return law.pvalue(self.stat * self.scale, self.given * self.scale)
+
+    def critical_value(self, law: Law, alpha: float) -> Array:
+        return law.critical_value(self.given * self.scale, alpha) / self.scale
+
+    def margin(self, law: Law, alpha: float) -> Array:
+        """Negative exactly where the test rejects."""
+        return law.margin(self.stat * self.scale, self.given * self.scale, alpha)
+
 
 @dataclass(frozen=True)
 class Settings:
-    """The choices of a fit that a procedure may need."""
+    """The choices of a fit, and the parts of a covariance's variant, that a procedure may need."""
 
     kind: str = "projection"
     tabulated: bool = False
     whiten: bool = True
+    reference: Reference = ASYMPTOTIC
+    optional: bool = False
+    resampled: Resampled | None = None
+    alpha: float = 0.05
+    distortion: float = 0.05
 
 
-class Procedure(ABC):
+class Test(ABC):
     """A test of the targets' coefficients."""
 
-    pencil: Pencil
     law: Law
+    df_denom: float = np.inf
+
+    @abstractmethod
+    def at(self, betas: Array) -> Evaluation: ...
+
+    @abstractmethod
+    def invert(self, alpha: float) -> Intervals:
+        """The values of a single target that it accepts."""
+
+
+class Procedure(Test):
+    """A test that depends on the coefficients through a direction of the pencil."""
+
+    pencil: Pencil
 
     @abstractmethod
     def evaluate(self, directions: Array) -> Evaluation: ...
 
+    def at(self, betas: Array) -> Evaluation:
+        return self.evaluate(self.pencil.directions(betas))
+
     def margin(self, angles: Array, alpha: float) -> Array:
-        found = self.evaluate(on_circle(angles))
-        return self.law.margin(found.stat, found.given, alpha)
+        return self.evaluate(on_circle(angles)).margin(self.law, alpha)
 
     def envelope(self, alpha: float) -> Intervals:
         """Arcs that hold every accepted angle."""
@@ -64,3 +100,19 @@ class Procedure(ABC):
 
     def invert(self, alpha: float) -> Intervals:
         return self.pencil.betas(self.arcs(alpha))
+
+
+class Calibrated(Procedure):
+    """A homoskedastic test under the F law, rescaled as the Anderson-Rubin statistic is."""
+
+    def __init__(self, test: Procedure, reference: Reference) -> None:
+        self.test, self.pencil, self.law, self.reference = test, test.pencil, test.law, reference
+        self.df = self.pencil.level - self.pencil.n_nuisance
+        self.df_denom = reference.df_denom(self.df)
+
+    def evaluate(self, directions: Array) -> Evaluation:
+        scale = calibration(self.reference, self.pencil.roots(directions)[:, -1], self.df)
+        return replace(self.test.evaluate(directions), scale=scale)
+
+    def landmarks(self) -> Array:
+        return self.test.landmarks()

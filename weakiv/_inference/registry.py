@@ -5,30 +5,60 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from weakiv._covariance.reference import ASYMPTOTIC
 from weakiv._inference.anderson_rubin import AndersonRubin
+from weakiv._inference.bootstrap import robust_anderson_rubin
 from weakiv._inference.clr import ConditionalLikelihoodRatio
+from weakiv._inference.combination import LinearCombination
+from weakiv._inference.kleibergen import KJTest, KTest
 from weakiv._inference.kronecker import KroneckerAndersonRubin
 from weakiv._inference.lagrange import LagrangeMultiplier
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import Procedure, Settings
-from weakiv._inference.robust import RobustAndersonRubin
+from weakiv._inference.procedure import Calibrated, Procedure, Settings
+from weakiv._inference.robust_clr import RobustLikelihoodRatio
+
+Builder = Callable[[Pencil, Settings], Procedure]
 
 
 @dataclass(frozen=True)
 class Method:
+    """`procedures` has a builder for each family of covariances that supports the test."""
+
     title: str
-    procedures: dict[str, Callable[[Pencil, Settings], Procedure]]
+    procedures: dict[str, Builder]
+    bootstraps: bool = False
 
 
+def _calibrated(build: Builder) -> Builder:
+    def calibrated(pencil: Pencil, settings: Settings) -> Procedure:
+        test = build(pencil, settings)
+        return test if settings.reference == ASYMPTOTIC else Calibrated(test, settings.reference)
+
+    return calibrated
+
+
+# The one test that is built from the rows' leverages, and not from a covariance.
+JACKKNIFE = "jackknife"
 METHODS = {
     "ar": Method(
         "Anderson-Rubin",
         {
             "homoskedastic": AndersonRubin,
             "kronecker": KroneckerAndersonRubin,
-            "robust": RobustAndersonRubin,
+            "robust": robust_anderson_rubin,
         },
+        bootstraps=True,
     ),
-    "clr": Method("Conditional likelihood ratio", {"homoskedastic": ConditionalLikelihoodRatio}),
-    "lm": Method("Lagrange multiplier", {"homoskedastic": LagrangeMultiplier}),
+    "clr": Method(
+        "Conditional likelihood ratio",
+        {"homoskedastic": _calibrated(ConditionalLikelihoodRatio), "robust": RobustLikelihoodRatio},
+    ),
+    "lm": Method(
+        "Lagrange multiplier", {"homoskedastic": _calibrated(LagrangeMultiplier), "robust": KTest}
+    ),
+    "kj": Method("K-J", {"homoskedastic": KJTest, "robust": KJTest}),
+    "lc": Method(
+        "Linear combination", {"homoskedastic": LinearCombination, "robust": LinearCombination}
+    ),
+    JACKKNIFE: Method("Jackknife Anderson-Rubin", {}),
 }

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from weakiv._errors import ConvergenceError
+from weakiv._covariance.definite import supports_tests
+from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._inference.inversion import arcs_between
 from weakiv._inference.laws import ChiSquared
 from weakiv._inference.pencil import Pencil, leading_directions, wrap
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
-from weakiv._numerics.arrays import in_batches, transpose
+from weakiv._numerics.arrays import in_batches, transpose, wald_form
 from weakiv._numerics.sphere import minimise_on_sphere, spread_directions
 from weakiv._reduced.moments import contract
 from weakiv._typing import Array, Intervals
@@ -26,23 +27,40 @@ class RobustAndersonRubin(Procedure):
     law: ChiSquared
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
-        self.pencil = pencil
-        self.law = ChiSquared(pencil.level - pencil.n_nuisance * (settings.kind == "chi2"))
-        self.blocks = pencil.moments.blocks
+        self.pencil, self.blocks = pencil, pencil.moments.blocks
+        df = pencil.level - pencil.n_nuisance * (settings.kind == "chi2")
+        self.law, self.df_denom = (
+            ChiSquared(df, settings.reference),
+            settings.reference.df_denom(df),
+        )
+        self.indefinite = settings.optional and not supports_tests(self.blocks, pencil.moments.dof)
+        if self.indefinite and pencil.n_nuisance:
+            raise NotAvailableError(
+                "The covariance is indefinite, so the statistic has no minimum."
+            )
 
     def evaluate(self, directions: Array) -> Evaluation:
-        pencil = self.pencil
-        if pencil.n_nuisance:
-            cells = 4 * _STARTS_PER_NUISANCE * pencil.n_nuisance * (pencil.level + 4) ** 2
-            return Evaluation.unconditional(in_batches(self._minimum, directions, cells=cells))
-        return Evaluation.unconditional(in_batches(self._plain, directions, cells=pencil.level**2))
+        if self.pencil.n_nuisance:
+            return Evaluation.unconditional(self.minimum(directions)[:, 0])
+        return Evaluation.unconditional(
+            in_batches(self._plain, directions, cells=self.pencil.level**2)
+        )
+
+    def minimum(self, directions: Array) -> Array:
+        """The statistic, followed by the minimising combination of [W, y - targets @ beta]."""
+        cells = 4 * _STARTS_PER_NUISANCE * self.pencil.n_nuisance * (self.pencil.level + 4) ** 2
+        return in_batches(self._minimum, directions, cells=cells)
 
     def _plain(self, directions: Array) -> Array:
         loadings = directions @ self.pencil.loadings.T
         floor = _NO_RESIDUAL * np.linalg.norm(self.pencil.loadings)
         exact = np.linalg.norm(loadings, axis=1) <= floor
         loadings[exact] = 1.0
-        stat = wald_form(directions @ self.pencil.signal.T, contract(self.blocks, loadings))
+        covariances = contract(self.blocks, loadings)
+        if self.indefinite:
+            exact |= np.linalg.eigvalsh(covariances)[:, 0] <= 0
+            covariances[exact] = np.eye(self.pencil.level)
+        stat = wald_form(directions @ self.pencil.signal.T, covariances)
         return np.where(exact, np.inf, stat)
 
     def _minimum(self, directions: Array) -> Array:
@@ -61,7 +79,7 @@ class RobustAndersonRubin(Procedure):
 
         # The nudge keeps a start off a direction that has no residual, where S is zero.
         starts = ((mixes + 1e-3) @ axes).reshape(-1, size)
-        _, values, converged = minimise_on_sphere(objective, starts, scale=1e-3)
+        points, values, converged = minimise_on_sphere(objective, starts, scale=1e-3)
         values, converged = values.reshape(-1, len(mixes)), converged.reshape(-1, len(mixes))
         least = values.min(axis=1)
         if not (np.where(converged, values, np.inf).min(axis=1) <= least + 1e-9).all():
@@ -69,7 +87,8 @@ class RobustAndersonRubin(Procedure):
                 "The search for the nuisance coefficients in the robust Anderson-Rubin statistic "
                 "did not converge. Test all endogenous regressors jointly, which needs no search."
             )
-        return pencil.level * np.expm1(np.maximum(least, 0.0))
+        best = points[values.argmin(axis=1) + len(mixes) * np.arange(len(values))]
+        return np.column_stack([pencil.level * np.expm1(np.maximum(least, 0.0)), best])
 
     def arcs(self, alpha: float) -> Intervals:
         if self.pencil.n_nuisance:
@@ -79,22 +98,23 @@ class RobustAndersonRubin(Procedure):
 
     def _crossings(self, bound: float) -> Array:
         """Real roots of det(bound * S(a) - g(a) g(a)'), for a = (-tan(angle), 1)."""
-        signal, size = self.pencil.signal, self.pencil.level
+        signal = self.pencil.signal
         form = bound * self.pencil.moments.covariance(self.pencil.loadings)
         form -= np.einsum("ki,lj->ijkl", signal, signal)
-        left, right = np.zeros((2 * size, 2 * size)), np.eye(2 * size)
-        left[:size, size:] = np.eye(size)
-        left[size:, :size], left[size:, size:] = -form[1, 1], form[0, 1] + form[1, 0]
-        right[size:, size:] = form[0, 0]
-        top, bottom = linalg.eigvals(left, right, homogeneous_eigvals=True, check_finite=False)
+        top, bottom = singular_points(form)
         # A spurious candidate costs one evaluation, so nearly real roots are kept.
         real = np.abs(top.imag) <= 1e-4 * np.hypot(top.real, bottom.real)
         return wrap(np.arctan2(top.real, bottom.real)[real])
 
 
-def wald_form(vectors: Array, covariances: Array) -> Array:
-    """v' S^-1 v for each row."""
-    return (vectors * np.linalg.solve(covariances, vectors[..., None])[..., 0]).sum(axis=-1)
+def singular_points(form: Array) -> Array:
+    """The complex tan(angle), as fractions, at which a form in 2 by 2 blocks is singular."""
+    size = form.shape[2]
+    left, right = np.zeros((2 * size, 2 * size)), np.eye(2 * size)
+    left[:size, size:] = np.eye(size)
+    left[size:, :size], left[size:, size:] = -form[1, 1], form[0, 1] + form[1, 0]
+    right[size:, size:] = form[0, 0]
+    return linalg.eigvals(left, right, homogeneous_eigvals=True, check_finite=False)
 
 
 def _bounded_statistic(

@@ -1,11 +1,9 @@
-"""Whether a column holds numbers or categories, and its conversion to one or the other."""
+"""What a column holds, and its one working type for each kind of value."""
 
 from __future__ import annotations
 
-import re
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +11,19 @@ from pandas.api import types
 
 from weakiv._typing import Array
 
-_NUMBER_LIKE = re.compile(
-    r"\s*[-+\u2212(]?\s?[$\u20ac\u00a3]?\s?[-+]?[.,]?\d[\d.,'_ \u00a0\u202f]*([eE][-+]?\d+)?"
-    r"\s?[%$\u20ac\u00a3)]?\s*"
-)
 _NUMBER_TYPES = (Real, Decimal, np.bool_)
 
 
 def is_categorical(column: pd.Series) -> bool:
-    dictionary = str(column.dtype).startswith("dictionary<")
-    return dictionary or isinstance(column.dtype, pd.CategoricalDtype)
+    return isinstance(column.dtype, pd.CategoricalDtype) or (
+        isinstance(column.dtype, pd.ArrowDtype) and str(column.dtype).startswith("dictionary<")
+    )
 
 
 def as_numbers(column: pd.Series) -> Array | None:
     """The column as floats with NaN for missing, or None if it does not hold numbers."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        return np.asarray(column, dtype=float)
     if is_categorical(column) or types.is_complex_dtype(column.dtype):
         return None
     if types.is_numeric_dtype(column.dtype) or types.is_bool_dtype(column.dtype):
@@ -41,61 +38,21 @@ def as_numbers(column: pd.Series) -> Array | None:
     return None
 
 
-def as_categories(column: pd.Series) -> pd.Categorical:
-    """Sorted levels, or the column's own order if it has one."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.array
-    if isinstance(column.dtype, pd.api.extensions.ExtensionDtype):
-        column = column.astype(object).where(column.notna(), None)
-    return pd.Categorical(column)
-
-
-def check_is_text(column: pd.Series, name: str, category_remedy: str) -> None:
-    """Let a column become dummies only if it is declared categorical or is plainly text."""
+def working_column(column: pd.Series) -> pd.Series:
+    """Logicals and whole numbers stay so, nullable if they have gaps. Other numbers are float64."""
+    if column.dtype in (np.float64, np.int64, np.bool_) or isinstance(
+        column.dtype, pd.CategoricalDtype
+    ):
+        return column
     if is_categorical(column):
-        return
-    kind = types.infer_dtype(column, skipna=True)
-    if kind not in ("string", "bytes", "mixed", "mixed-integer"):
-        raise ValueError(
-            f"Column {name!r} has type {column.dtype}, which is neither a real number nor text. "
-            f"Convert it to a number or, if it is a category, {category_remedy}."
-        )
-    check_not_numbers_as_text(column, name, category_remedy)
-
-
-def check_not_numbers_as_text(column: pd.Series, name: str, category_remedy: str) -> None:
-    if is_categorical(column) or as_numbers(column) is not None:
-        return
-    counts = column.value_counts(sort=False)
-    values = [str(value) for value in counts.index]
-    numeric = np.array([bool(_NUMBER_LIKE.fullmatch(value)) for value in values])
-    if numeric.mean() < 0.5 and counts.to_numpy()[numeric].sum() < counts.sum() / 2:
-        return
-    unreadable = [value for value in values if not _is_float(value)]
-    separated = [value for value in unreadable if _NUMBER_LIKE.fullmatch(value)]
-    if separated:
-        culprit = separated[0]
-        remedy = (
-            "it has a decimal comma, a thousands separator or a unit sign. Read the file with "
-            'decimal="," or thousands="," as fits, or strip the signs and use pd.to_numeric'
-        )
-    elif unreadable:
-        culprit = unreadable[0]
-        remedy = (
-            f"if it marks a missing value, read the file with na_values=[{culprit!r}] or use "
-            f'pd.to_numeric(data[{name!r}], errors="coerce")'
-        )
-    else:
-        culprit, remedy = values[0], f"convert it with pd.to_numeric(data[{name!r}])"
-    raise ValueError(
-        f"Column {name!r} is text but mostly holds numbers, and would become {len(values)} "
-        f"dummies. See the value {culprit!r}: {remedy}. If a category is meant, {category_remedy}."
-    )
-
-
-def _is_float(text: Any) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
+        return column.astype(object).where(column.notna(), None).astype("category")
+    kind = types.infer_dtype(column, skipna=True) if column.dtype == object else column.dtype.kind
+    if kind in ("b", "boolean"):
+        return column.astype("boolean" if column.hasnans else bool)
+    if kind in ("i", "u", "integer"):
+        present = column.dropna() if kind != "i" else column[:0]
+        if len(present) and max(int(present.max()), -int(present.min())) >= 2**63:
+            return column
+        return column.astype("Int64" if column.hasnans else np.int64)
+    numbers = as_numbers(column)
+    return column if numbers is None else pd.Series(numbers, column.index, name=column.name)

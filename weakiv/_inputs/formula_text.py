@@ -1,10 +1,10 @@
-"""Splitting `y ~ exog + [endog ~ instruments]`, with any name allowed between backticks."""
+"""Splitting a formula in linearmodels' or fixest's form. Any name may stand in backticks."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 USE_FORMULAIC = 'If the formula uses syntax that only formulaic has, pass engine="formulaic".'
 _QUOTED = re.compile(r"""`([^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
@@ -21,6 +21,7 @@ class FormulaText:
     endog: str
     instruments: str
     stand_ins: dict[str, str]
+    absorb: tuple[str, ...] = ()
 
     @property
     def parts(self) -> tuple[str, str, str, str]:
@@ -28,8 +29,7 @@ class FormulaText:
 
     @property
     def waives_constant(self) -> bool:
-        top = "".join(char if not depth else "_" for char, depth in nesting(self.exog))
-        return bool(re.search(r"(^|\+)\s*0\s*($|[-+])|-\s*1\s*($|[-+])", top))
+        return _waives_constant(self.exog)
 
     def restore(self, code: str) -> str:
         if not self.stand_ins:
@@ -50,6 +50,38 @@ def nesting(text: str) -> Iterator[tuple[str, int]]:
         depth += char in "([{"
 
 
+def outermost(text: str) -> str:
+    """`text` with whatever stands inside brackets blanked out."""
+    return "".join("_" if depth else char for char, depth in nesting(text))
+
+
+def split_at(text: str, separator: str) -> list[str]:
+    """The stripped pieces between the separators that stand outside brackets."""
+    cuts = [j for j, char in enumerate(outermost(text)) if char == separator]
+    return [text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+
+
+def _waives_constant(controls: str) -> bool:
+    return bool(re.search(r"(^|\+)\s*0\s*($|[-+])|-\s*1\s*($|[-+])", outermost(controls)))
+
+
+def _from_fixest(text: str, formula: str) -> tuple[str, list[str]]:
+    """`y ~ controls | effects | endog ~ instruments` as a bracket formula and its effects."""
+    main, *rest = split_at(text, "|")
+    if rest and "~" in outermost(rest[-1]):
+        main = f"{main} + [{rest.pop()}]"
+    sides = split_at(main, "~")
+    if len(rest) > 1 or len(sides) != 2 or not all(rest):
+        raise ValueError(
+            f"Cannot read the formula {formula!r}. With bars, write it as "
+            "'y ~ controls | effects | endogenous ~ instruments'."
+        )
+    effects = [name for part in rest for name in split_at(part, "+") if name != "0"]
+    if not effects and not _waives_constant(sides[1]):
+        main = f"{sides[0]} ~ 1 + {sides[1]}"
+    return main, effects
+
+
 def split_formula(formula: str) -> FormulaText:
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string; got {type(formula).__name__}. {_FORM}")
@@ -64,6 +96,10 @@ def split_formula(formula: str) -> FormulaText:
     marks = list(nesting(text))
     if sum((char in "([{") - (char in ")]}") for char, _ in marks) or "`" in dict(marks):
         raise ValueError(f"The formula {formula!r} has an unclosed bracket or backtick. {_FORM}")
+    effects: list[str] = []
+    if ("|", 0) in marks:
+        text, effects = _from_fixest(text, formula)
+        marks = list(nesting(text))
     tildes = [j for j, mark in enumerate(marks) if mark == ("~", 0)]
     if len(tildes) != 1:
         raise ValueError(f"The formula {formula!r} needs exactly one ~ outside brackets. {_FORM}")
@@ -88,4 +124,5 @@ def split_formula(formula: str) -> FormulaText:
         raise ValueError(f"A part of the formula {formula!r} is empty or misplaced. {_FORM}")
     exog = f"{before.removesuffix('+')} {after}".strip().removeprefix("+")
     stand_ins = {alias: name for name, alias in aliases.items()}
-    return FormulaText(formula, dependent, exog, endog, instruments, stand_ins)
+    found = FormulaText(formula, dependent, exog, endog, instruments, stand_ins)
+    return replace(found, absorb=tuple(map(found.restore, effects)))

@@ -11,11 +11,12 @@ import pandas as pd
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._lp.design import Specification
 from weakiv._lp.summary import Layout
-from weakiv._notes import warn
+from weakiv._notes import Notes
 from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Responses
-from weakiv._report.remarks import NAGAR_CASES
+from weakiv._report.remarks import NAGAR_CASES, gather
 from weakiv._results.results import SubvectorARResults, fit_of
+from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
 
 if TYPE_CHECKING:
@@ -23,7 +24,12 @@ if TYPE_CHECKING:
 
 Key = tuple[int, int | None]
 _COLUMNS = """estimate std_error wald_lower wald_upper ar_set ar_lower ar_upper ar_pval effective_f
-    effective_f_critical_value nagar_bias nagar_lower nagar_upper nobs bandwidth""".split()  # noqa: SIM905
+    effective_f_critical_value nagar_bias nagar_lower nagar_upper nobs bandwidth
+    asymptotic_set asymptotic_pval small_sample effective_count df_denom""".split()  # noqa: SIM905
+
+
+def label_of(key: Key) -> str:
+    return str(key[0]) if key[1] is None else f"{key[0]} in state {key[1]}"
 
 
 @dataclass(frozen=True)
@@ -46,26 +52,45 @@ class LPIVResults:
         outer ends ``ar_lower`` and ``ar_upper``, and ``ar_pval`` for a zero response;
         ``effective_f`` and ``effective_f_critical_value`` (for a 10% Nagar bias);
         ``nagar_bias`` (a `ConfidenceSet`), ``nagar_lower``, ``nagar_upper``; ``nobs`` and
-        ``bandwidth``.
+        ``bandwidth``; ``asymptotic_set`` and ``asymptotic_pval``, those of
+        ``small_sample="none"``; and ``small_sample``, ``effective_count`` and ``df_denom``.
     alpha : float
-    kernel : str
+    kernel : str or None
     """
 
     def __init__(
         self,
         spec: Specification,
+        effects: tuple[str, ...],
         fits: dict[Key, SubvectorARResults | Identity],
         alpha: float,
-        kernel: str,
+        kernel: str | None,
+        notes: Notes,
+        known: dict[Key, set[str]],
     ) -> None:
-        self._spec, self._fits, self.alpha, self.kernel = spec, fits, alpha, kernel
+        """`known` holds each horizon's notes that the model has already gathered."""
+        self._spec, self._effects, self._fits, self.alpha, self.kernel = (
+            spec,
+            effects,
+            fits,
+            alpha,
+            kernel,
+        )
+        self._notes = notes
         self._remarks: list[str] = []
         index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
-        self.irf = pd.DataFrame(
-            [self._row(key, fit) for key, fit in fits.items()],
-            index=index if spec.state else index.droplevel("state"),
-            columns=_COLUMNS,
-        )
+        rows = [self._row(fit) for fit in fits.values()]
+        self.irf = pd.DataFrame(rows, index if spec.state else index.droplevel("state"), _COLUMNS)
+        for name in ("ar_set", "nagar_bias", "asymptotic_set"):
+            self.irf[name] = SetColumn(self.irf[name])
+        own = {key: fit_of(fit).notes for key, fit in fits.items() if not isinstance(fit, Identity)}
+        new = {
+            label_of(key): [n for n in record if n not in known[key]] for key, record in own.items()
+        }
+        for note in gather(new, "horizon"):
+            notes.add(note)
+        for record in own.values():
+            record.quiet = False
 
     def at(self, horizon: int, state: int | None = None) -> SubvectorARResults:
         """
@@ -106,8 +131,12 @@ class LPIVResults:
         """A statsmodels ``Summary`` of all horizons, with or without the call."""
         from weakiv._report.document import Document  # statsmodels is slow to import
 
+        fits = [fit for fit in self._fits.values() if not isinstance(fit, Identity)]
+        errors = fits[0].cov_type if fits else "none"
+        errors += f" ({self.kernel}); each horizon's bandwidth is listed" if self.kernel else ""
+        notes = [*self._notes, *self._remarks]
         return Document(
-            Layout(self._spec, self._panels(), self.alpha, self.kernel, self._remarks).page
+            Layout(self._spec, self._effects, self._panels(), self.alpha, errors, notes).page
         )
 
     def plot(self, ax: Any = None) -> Any:
@@ -129,7 +158,11 @@ class LPIVResults:
         ImportError
             If matplotlib, the extra ``plot``, is not installed.
         """
-        kind = "Cumulative response" if self._spec.cumulative else "Response"
+        kind = (
+            "Cumulative response"
+            if self._spec.cumulative or self._spec.response == "sum"
+            else "Response"
+        )
         label = f"{kind} of {self._spec.outcome} to {self._spec.endog}"
         columns = ("estimate", "wald_lower", "wald_upper", "ar_set")
         panels = [
@@ -144,22 +177,26 @@ class LPIVResults:
         ]
         return draw_responses(panels, ax)
 
-    def _row(self, key: Key, fit: SubvectorARResults | Identity) -> dict[str, Any]:
+    def _row(self, fit: SubvectorARResults | Identity) -> dict[str, Any]:
         if isinstance(fit, Identity):
             ends = ("estimate", "wald_lower", "wald_upper", "ar_lower", "ar_upper")
-            point = ConfidenceSet([(fit.value, fit.value)])
-            fixed = {"std_error": 0.0, "ar_set": point, "nagar_bias": None, "nobs": fit.nobs}
-            return dict.fromkeys(ends, fit.value) | fixed
-        name, found, strength = self._spec.endog, fit.conf_set(), fit.effective_f()
+            point = dict.fromkeys(
+                ("ar_set", "asymptotic_set"), ConfidenceSet([(fit.value, fit.value)])
+            )
+            return dict.fromkeys(ends, fit.value) | point | {"std_error": 0.0, "nobs": fit.nobs}
+        name, found, strength, own = (
+            self._spec.endog,
+            fit.conf_set(),
+            fit.effective_f(),
+            fit_of(fit),
+        )
         try:
             bias = fit.nagar_bias_interval()
-            self._remarks += filter(
-                None, [NAGAR_CASES.get(fit_of(fit).strength.nagar(self.alpha).case)]
-            )
+            self._remarks += filter(None, [NAGAR_CASES.get(own.strength.nagar(self.alpha).case)])
         except (NotAvailableError, ConvergenceError) as error:
-            warn(f"Horizon {key[0]} has no Nagar-bias interval. {error}")
+            own.notes.add(f"There is no Nagar-bias interval. {error}")
             bias = None
-        self._remarks += fit_of(fit).notes
+        plain = fit if fit.small_sample == "none" else fit.asymptotic
         values = [
             fit.params[name],
             fit.std_errors[name],
@@ -167,7 +204,14 @@ class LPIVResults:
             *(found, found.lower, found.upper, fit.ar.pval),
             *(strength.stat, strength.critical_value),
             *((None, np.nan, np.nan) if bias is None else (bias, bias.lower, bias.upper)),
-            *(fit.nobs, fit.bandwidth),
+            *(fit.nobs, np.nan if fit.bandwidth is None else fit.bandwidth),
+            *(
+                plain.conf_set(),
+                plain.ar.pval,
+                fit.small_sample,
+                fit.effective_count,
+                fit.ar.df_denom,
+            ),
         ]
         return dict(zip(_COLUMNS, values, strict=True))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from weakiv._covariance.registry import find_covariance
-from weakiv._inputs.dataset import ROLES, Dataset, dataset_from_arrays
-from weakiv._model.model import WeakIVModel
+from weakiv._inputs.arrays import dataset_from_arrays
+from weakiv._inputs.dataset import ROLES, Dataset
+from weakiv._model.model import model_of
 from weakiv._notes import Notes
 from weakiv._results.results import SubvectorARResults
+from weakiv._sample.sample import Sample
 
 
 def from_linearmodels(
@@ -62,9 +65,13 @@ def from_linearmodels(
         options |= {name: results.cov_config.get(name) for name in kind.options}
         if "clusters" in options:  # its labels were matched to its rows by position
             options["clusters"] = np.asarray(options["clusters"])
-    return WeakIVModel._of(_dataset_of(results), Notes()).fit(
-        target, beta0, **(options | fit_options)
-    )
+    # linearmodels keeps extra_df only in the covariance's scale, which its error variance shares.
+    if results.debiased and hasattr(results, "kappa"):
+        options["extra_df"] = max(round(results.df_resid - results.resid_ss / results.s2), 0)
+    with Notes().recording() as notes:
+        sample = Sample(_dataset_of(results))
+        sample.warn_of_exact_first_stages()
+    return model_of(sample, notes).fit(target, beta0, **(options | fit_options))
 
 
 def _dataset_of(results: Any) -> Dataset:
@@ -76,5 +83,9 @@ def _dataset_of(results: Any) -> Dataset:
     dataset = dataset_from_arrays(variables, weights if np.ptp(weights) else None, None)
     kept = np.asarray(model.notnull)
     if not kept.all():
-        dataset = replace(dataset, kept=kept, index=getattr(results, "_original_index", None))
-    return replace(dataset, formula=model.formula or None)
+        # Where its labels repeat, each dropped row borrows that of the kept row before it.
+        index = frames[0].index[np.maximum(kept.cumsum() - 1, 0)]
+        with suppress(ValueError):
+            index = results.predict(missing=True).index
+        dataset = replace(dataset, kept=kept, index=index)
+    return replace(dataset, formula=model.formula or None, is_portable=bool(model.formula))

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import inspect
+import copy
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from weakiv._covariance.registry import find_covariance, read_options
-from weakiv._errors import check_flag, check_level
-from weakiv._inputs.clusters import read_clusters
-from weakiv._inputs.dataset import Dataset, dataset_from_arrays
+from weakiv._covariance.base import Choices, Covariance
+from weakiv._covariance.registry import find_covariance, read_choices
+from weakiv._errors import check_level
+from weakiv._inputs.arrays import dataset_from_arrays
+from weakiv._inputs.design import Design
+from weakiv._inputs.extras import is_frequency, list_effects
+from weakiv._inputs.factors import callers_names
 from weakiv._inputs.formula_text import split_formula
-from weakiv._inputs.frames import as_frame
-from weakiv._notes import Notes
+from weakiv._inputs.tables import KeptTable, Table, library_of
+from weakiv._model.grouping import with_grouping
+from weakiv._notes import Notes, warn
 from weakiv._results.fit import Fit
 from weakiv._results.results import SubvectorARResults
+from weakiv._sample.partitions import Partitions, names_of
 from weakiv._sample.sample import Sample
 from weakiv._testing.targets import read_beta0, read_target
 from weakiv._testing.tester import Tester, choose_kind
-from weakiv._typing import Array
 
 
 class WeakIVModel:
@@ -40,11 +43,13 @@ class WeakIVModel:
     endog : array_like
         Endogenous regressors.
     instruments : array_like
-        Excluded instruments.
+        Excluded instruments. They and the controls may be scipy's sparse matrices.
     weights : array_like, optional
-        Positive observation weights, as in weighted least squares.
+        Observation weights, as in weighted least squares. Rows of zero weight are dropped.
     absorb : array_like or list of array_like, optional
         Labels of one or several fixed effects.
+    weight_type : {"analytic", "frequency"}, default "analytic"
+        A frequency weight is the number of copies of its row.
 
     Raises
     ------
@@ -57,8 +62,8 @@ class WeakIVModel:
     WeakIVModel.from_formula, from_linearmodels
     """
 
-    _frame: pd.DataFrame | None = None
-    _hints: dict[str, Any]
+    _table: KeptTable | None = None
+    _design: Design | None = None
 
     def __init__(
         self,
@@ -69,10 +74,19 @@ class WeakIVModel:
         *,
         weights: Any = None,
         absorb: Any = None,
+        weight_type: str = "analytic",
     ) -> None:
         variables = dependent, exog, endog, instruments
         with Notes().recording() as self._notes:
-            self._sample = Sample(dataset_from_arrays(variables, weights, absorb))
+            lent = [
+                v.copy(deep=False)
+                for v in variables
+                if library_of(v) == "pandas" and hasattr(v, "iloc")
+            ]
+            self._sample = Sample(
+                dataset_from_arrays(variables, weights, absorb, weight_type), lent
+            )
+            self._sample.warn_of_exact_first_stages()
 
     @classmethod
     def from_formula(
@@ -83,25 +97,33 @@ class WeakIVModel:
         weights: Any = None,
         absorb: Any = None,
         engine: str = "patsy",
+        weight_type: str = "analytic",
+        panel: Sequence[str] | None = None,
     ) -> WeakIVModel:
         """
         Build a model from ``"y ~ 1 + controls + [endogenous ~ instruments]"``.
 
         As in linearmodels, there is no constant unless ``1 +`` is written. A model without
-        one warns, unless the formula says ``0 +`` or ``- 1``.
+        one warns, unless the formula says ``0 +`` or ``- 1``. fixest's form,
+        ``"y ~ controls | effects | endogenous ~ instruments"``, has its implicit constant.
 
         Parameters
         ----------
         formula : str
             Names may stand in backticks, and the caller's variables and functions may be used.
         data : DataFrame
-            From pandas or polars.
+            From pandas, polars, Arrow or Dask.
         weights : str or array_like, optional
             A column's name, or the weights.
         absorb : str, array_like or a list of them, optional
-            Fixed effects.
+            Fixed effects: ``"a"``, interacted as ``"a^b"``, or with slopes as ``"a[t]"``.
         engine : {"patsy", "formulaic"}, default "patsy"
-            ``"formulaic"`` uses linearmodels' own parser.
+            ``"formulaic"`` adds that library's syntax and functions.
+        weight_type : {"analytic", "frequency"}, default "analytic"
+            A frequency weight is the number of copies of its row.
+        panel : (str, str), optional
+            The unit and the time, as columns or index levels. Terms may then use ``lag``,
+            ``lead`` and ``diff``, and errors may be ``"driscoll-kraay"``.
 
         Returns
         -------
@@ -112,27 +134,25 @@ class WeakIVModel:
         ValueError
             If the formula cannot be read, or for any reason that the constructor has.
         """
-        from weakiv._inputs.formula import dataset_from_formula
-
-        text, frame = split_formula(formula), as_frame(data)
-        caller = getattr(inspect.currentframe(), "f_back", None)
-        scope = {**caller.f_globals, **caller.f_locals} if caller else {}
+        text, frequency = split_formula(formula), is_frequency(weight_type, weights)
+        table = None if library_of(data) == "dask" else Table(data)
+        known = names_of(data) if table is None else table.names
+        effects = list_effects(absorb, known, 100 if table is None else len(table))
         with Notes().recording() as notes:
-            model = cls._of(
-                dataset_from_formula(text, frame, scope, engine, weights, absorb), notes
+            design = Design(
+                text, engine, known, callers_names(), weights, frequency, effects, panel
             )
-        model._frame = frame.copy(deep=False)
-        if not (text.waives_constant or model._sample.has_constant):
-            notes.add(
-                "The model has no constant. Write '1 +' to add one, or '0 +' if none is meant."
-            )
-        return model
-
-    @classmethod
-    def _of(cls, dataset: Dataset, notes: Notes) -> WeakIVModel:
-        model = cls.__new__(cls)
-        with notes.recording() as model._notes:
-            model._sample = Sample(dataset)
+            if table is None:
+                sample = Sample(Partitions(data, design))
+            else:
+                sample = Sample(design.fit_to(table), table.lent)
+            sample.warn_of_exact_first_stages()
+            if not (text.waives_constant or sample.has_constant):
+                warn(
+                    "The model has no constant. Write '1 +' to add one, or '0 +' if none is meant."
+                )
+        model = model_of(sample, notes, design, cls)
+        model._table = None if table is None else table.kept()
         return model
 
     @property
@@ -159,7 +179,10 @@ class WeakIVModel:
         critical_values: str | None = None,
         tabulated: bool = False,
         cov_type: str = "unadjusted",
-        debiased: bool = False,
+        debiased: bool | str | None = None,
+        small_sample: str = "auto",
+        draws: int = 9999,
+        seed: int = 0,
         **cov_config: Any,
     ) -> SubvectorARResults:
         r"""
@@ -183,14 +206,22 @@ class WeakIVModel:
             ``"hw"`` under ``"unadjusted"`` and ``"kronecker"``, otherwise ``"projection"``.
         tabulated : bool, default False
             Let the printed tables of conditional critical values decide tests and sets.
-        cov_type : {"unadjusted", "kronecker", "robust", "clustered", "kernel"}
+        cov_type : {"unadjusted", "kronecker", "robust", "clustered", "kernel", "driscoll-kraay"}
             The default is ``"unadjusted"``, where IV2SLS's is ``"robust"``: the conditional
             test and the bias and size intervals assume homoskedasticity.
-        debiased : bool, default False
-            Apply Stata's small-sample factors to the covariance.
+        debiased : bool, "stata" or None
+            The convention of the conventional figures and F statistics. False and True are
+            IV2SLS's, with absorbed levels as dummies. ``"stata"`` is ivreghdfe's and pyfixest's.
+            The default is False, or ``"stata"`` if absorbed levels exceed 2% of the rows.
+        small_sample : {"auto", "none", "cr2", "score", "bootstrap", "f"}, default "auto"
+            The form of the tests and sets that are robust to weak instruments: asymptotic,
+            leverage-adjusted, with the null imposed, the wild bootstrap, or the F law. Under a
+            robust covariance ``"auto"`` is ``"cr2"`` unless the sample is large.
+        draws, seed : int
+            Size and seed of the bootstrap.
         **cov_config
-            ``clusters`` (one or two column names or arrays), ``kernel`` and ``bandwidth`` (as
-            in linearmodels), and ``whiten`` (for ``"kronecker"``; default True).
+            ``clusters`` (one or two column names or arrays), ``kernel``, ``bandwidth`` and
+            ``extra_df`` (as in linearmodels), and ``whiten`` (for ``"kronecker"``; default True).
 
         Returns
         -------
@@ -202,32 +233,60 @@ class WeakIVModel:
             If the target or an option is unknown, an option is not valid under the covariance,
             or the covariance is singular.
         """
-        alpha = check_level("alpha", alpha)
         chosen = find_covariance(cov_type)
-        options = read_options(chosen, cov_config) | getattr(self, "_hints", {})
-        kind = choose_kind(critical_values, tabulated, chosen)
-        model = self
-        clusters: list[Array] = []
-        with Notes(self._notes).recording() as notes:
-            if cov_config.get("clusters") is not None:
-                clusters, kept = read_clusters(
-                    cov_config["clusters"], self._sample.dataset, self._frame
-                )
-                if kept is not None:
-                    model = self._of(self._sample.subset(kept), Notes(notes))
-                    model._frame = self._frame
-            sample = model._sample
-            names = read_target(sample.dataset.endog.names[0] if target is None else target, sample)
-            values = read_beta0(beta0, names)
-            covariance = chosen(
-                sample.reduction, check_flag("debiased", debiased), clusters, **options
-            )
-        tester = Tester(sample, covariance, kind, tabulated, notes)
-        return SubvectorARResults(
-            model, Fit(tester, tester.test(names, values, "ar", alpha), self._frame)
+        choices = read_choices(chosen, debiased, small_sample, draws, seed, cov_config)
+        hypothesis = target, beta0, check_level("alpha", alpha)
+        return fit_model(
+            self,
+            hypothesis,
+            chosen,
+            choices,
+            (critical_values, tabulated),
+            cov_config.get("clusters"),
         )
 
     def __repr__(self) -> str:
         form = self._sample.form
         counts = f"{form.n_endog} endogenous, {form.n_instruments} instruments, {form.nobs} rows"
         return f"WeakIVModel({self.formula or self.endog_names}: {counts})"
+
+
+def model_of(
+    sample: Sample, notes: Notes, design: Design | None = None, cls: type[WeakIVModel] = WeakIVModel
+) -> WeakIVModel:
+    model = cls.__new__(cls)
+    model._sample, model._notes, model._design = sample, notes, design
+    return model
+
+
+def fit_model(
+    model: WeakIVModel,
+    hypothesis: tuple[Any, Any, float],
+    chosen: type[Covariance],
+    choices: Choices,
+    critical_values: tuple[Any, Any] = (None, False),
+    clusters: Any = None,
+    quiet: bool = False,
+) -> SubvectorARResults:
+    """`WeakIVModel.fit`, once its options are read."""
+    (target, beta0, alpha), kind = hypothesis, choose_kind(*critical_values, chosen)
+    with Notes(model._notes, quiet).recording() as notes:
+        sample, data = with_grouping(model._sample, chosen, clusters, model._table)
+        if sample is not model._sample:  # rows without a cluster label are gone
+            model = copy.copy(model)
+            model._sample, model._notes = sample, Notes(notes)
+        names = read_target(sample.dataset.endog.names[0] if target is None else target, sample)
+        values, covariance = read_beta0(beta0, names), chosen(data, choices)
+    design = sample.partitions.design if sample.partitions else model._design
+    fit = Fit(
+        Tester(sample, covariance, kind, critical_values[1], notes), names, values, alpha, design
+    )
+    if covariance.homoskedastic or not fit.has_many_instruments:
+        fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
+    if sample.borrowed and design is None and not covariance.homoskedastic:
+        covariance.params  # noqa: B018  (the caller may write to these arrays afterwards)
+    detached = model
+    if model._table is not None:
+        detached = copy.copy(model)
+        detached._table = model._table.loosened()
+    return SubvectorARResults(fit, model, detached)

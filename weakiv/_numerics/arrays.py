@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 from weakiv._typing import Array
 
 _BATCH_CELLS = 2_000_000
+_SMALL_KERNEL, _SHORT = 34, 512
 
 
 @lru_cache(maxsize=16)
@@ -84,3 +85,28 @@ def square_root(matrices: Array) -> Array:
     """F with F'F equal to each positive semi-definite matrix."""
     values, vectors = np.linalg.eigh(matrices)
     return np.sqrt(np.maximum(values, 0.0))[..., None] * transpose(vectors)
+
+
+def gram_of_rows(values: Array) -> Array:
+    """``values @ values.T``. For few rows, short general products take half the time of that."""
+    height, length = values.shape
+    if not 1 < height <= _SMALL_KERNEL or length % _SHORT or length < 4 * _SHORT:
+        return values @ values.T
+    pieces = values.reshape(height, -1, _SHORT).swapaxes(0, 1)
+    gram = np.empty((height, height))
+    # Leaving out a row keeps numpy from seeing the symmetry and taking the slower routine.
+    gram[1:] = (pieces[:, 1:] @ transpose(pieces)).sum(axis=0)
+    gram[0, 1:], gram[0, 0] = gram[1:, 0], values[0] @ values[0]
+    return gram
+
+
+def matrix_power(matrices: Array, power: float, floor: float = 0.0) -> Array:
+    """A power of each symmetric matrix. Eigenvalues up to `floor` count as zero, and stay so."""
+    values, vectors = np.linalg.eigh(matrices)
+    powers = np.where(values > floor, values, np.inf if power < 0 else 0.0) ** power
+    return (vectors * powers[..., None, :]) @ transpose(vectors)
+
+
+def wald_form(vectors: Array, covariances: Array) -> Array:
+    """v' S^-1 v for each row."""
+    return (vectors * np.linalg.solve(covariances, vectors[..., None])[..., 0]).sum(axis=-1)

@@ -14,6 +14,7 @@ from weakiv._typing import Array
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 MAX_STEPS = 300
+_STEP = 1e-5
 
 
 def minimise_on_sphere(
@@ -74,3 +75,51 @@ def spread_directions(dimension: int, count: int) -> Array:
         angles = np.pi * (np.arange(count) + 0.5) / count
         return np.column_stack([np.cos(angles), np.sin(angles)])
     return unit_rows(np.random.default_rng(1949).standard_normal((count, dimension)))
+
+
+def minimise_by_screening(
+    function: Callable[[Array, Array], Array],
+    count: int,
+    dimension: int,
+    hints: Array | None = None,
+) -> tuple[Array, Array]:
+    """Least values of `count` functions of a direction that have no derivatives at hand, and where.
+
+    Newton steps on finite differences start from the best of many directions, and from `hints`.
+    """
+    trials, problems = spread_directions(dimension, 32 * (dimension - 1) ** 2), np.arange(count)
+    values = function(np.tile(trials, (count, 1)), problems.repeat(len(trials))).reshape(count, -1)
+    if dimension == 2:  # neighbours on the circle lead to the same minimum
+        dips = (values <= np.roll(values, 1, axis=1)) & (values <= np.roll(values, -1, axis=1))
+        values = np.where(dips, values, np.inf)
+    starts = trials[np.argsort(values, axis=1)[:, : 2 * dimension - 1]]
+    if hints is not None:
+        starts = np.concatenate([starts, hints[:, None]], axis=1)
+    each, axes = starts.shape[1], np.eye(dimension)
+    rows, columns = np.tril_indices(dimension, -1)
+    moves = _STEP * np.vstack([axes, axes[rows] + axes[columns]])
+    stencil = np.vstack([np.zeros(dimension), moves, -moves])
+
+    def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
+        around = unit_rows((points[:, None] + stencil).reshape(-1, dimension))
+        found = np.arcsinh(function(around, (live // each).repeat(len(stencil)))).reshape(
+            len(points), -1
+        )
+        ahead, behind = np.split(found[:, 1:], 2, axis=1)
+        bends = (ahead + behind - 2 * found[:, :1]) / _STEP**2
+        hessians = bends[:, :dimension, None] * axes
+        mixed = (bends[:, dimension:] - bends[:, rows] - bends[:, columns]) / 2
+        hessians[:, rows, columns] = hessians[:, columns, rows] = mixed
+        return found[:, 0].copy(), (ahead - behind)[:, :dimension] / (2 * _STEP), hessians
+
+    points, values, _ = minimise_on_sphere(objective, starts.reshape(-1, dimension))
+    best = values.reshape(count, each).argmin(axis=1) + each * problems
+    return np.sinh(values[best]), points[best]
+
+
+def complement(vectors: Array) -> Array:
+    """For each unit vector, orthonormal columns that span the rest: a Householder reflection."""
+    mirror = vectors.copy()
+    mirror[:, -1] += np.copysign(1.0, vectors[:, -1])
+    outer = mirror[:, :, None] * mirror[:, None, :-1] / np.abs(mirror[:, -1])[:, None, None]
+    return np.eye(vectors.shape[1])[:, :-1] - outer

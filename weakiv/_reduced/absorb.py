@@ -1,86 +1,117 @@
-"""Fixed effects: sweeping them out with pyhdfe, and counting their degrees of freedom."""
+"""Absorbed effects: their coefficients in every column, and their degrees of freedom."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from weakiv._errors import ConvergenceError
-from weakiv._notes import warn
+from weakiv._reduced.effects import (
+    EffectLayout,
+    find_singletons,
+    group_overlap,
+    normal_matrix,
+    slope_sums,
+)
+from weakiv._reduced.level_solver import LevelSolver
+from weakiv._reduced.rows import Rows, Source
 from weakiv._typing import Array
 
-_COLUMNS_AT_ONCE = 8
-_MAX_SWEEPS = 100_000
-_MAX_DENSE_LEVELS = 3000
+
+@dataclass(frozen=True)
+class Nesting:
+    """How absorbed effects lie within the groups of a fit, singletons aside.
+
+    Attributes
+    ----------
+    counted
+        The rank of the effects that are nested in no grouping.
+    nested
+        Whether any effect is.
+    live
+        For each grouping, which of its groups hold more than singletons.
+    """
+
+    counted: int
+    nested: bool
+    live: tuple[Array, ...]
 
 
-def sweep_out(
-    parts: Sequence[Array], effects: Sequence[Array], weights: Array | None
-) -> tuple[list[Array], Array]:
-    """Residuals of `parts` on the effects, and the error that the sweep leaves in each column."""
-    import pyhdfe
+class Absorption:
+    """
+    Attributes
+    ----------
+    table
+        Each level's coefficient in each column. Rows are net of the effects once it is subtracted.
+    noise
+        The error that this leaves in each column.
+    spent
+        The levels that hold only singletons.
+    weights
+        Each level's total weight.
+    """
 
-    effects = [codes for codes in effects if codes.any()] or effects[:1]
-    options = None
-    if len(effects) > 1:
-        options = {"tol": 1e-13, "iteration_limit": _MAX_SWEEPS}
-        if weights is None:  # pyhdfe accelerates unweighted problems only
-            options |= {"transform": "symmetric", "acceleration": "cg"}  # type: ignore[dict-item]
-    algorithm = pyhdfe.create(
-        np.column_stack(effects), drop_singletons=False, compute_degrees=False, options=options
-    )
-    column_weights = None if weights is None else weights[:, None]
-    accuracy = 1e-10 if len(effects) == 1 else 1e-8
-    swept = [np.empty(part.shape, order="F") for part in parts]
-    noise = []
-    for part, result in zip(parts, swept, strict=True):
-        for start in range(0, part.shape[1], _COLUMNS_AT_ONCE):
-            span = np.s_[:, start : start + _COLUMNS_AT_ONCE]
-            centred = part[span] - part[span].mean(axis=0)
-            spread = np.abs(centred).max(axis=0)
-            spread[spread == 0] = 1.0  # pyhdfe's tolerance is absolute, so units must go
-            try:
-                result[span] = algorithm.residualize(centred / spread, column_weights) * spread
-            except RuntimeError as error:
-                raise ConvergenceError(
-                    "The effects in absorb could not be swept out: they are too weakly "
-                    "connected. Enter the one with the fewest levels as C(...) instead."
-                ) from error
-            norms = np.linalg.norm(centred, axis=0), np.linalg.norm(part[span], axis=0)
-            noise.append(accuracy * norms[0] + 1e-14 * norms[1])
-    return swept, np.concatenate(noise)
+    def __init__(self, source: Source, shapes: Sequence[tuple[int, int | None]]) -> None:
+        """`shapes` holds each effect's number of levels and its parent."""
+        edges = np.cumsum([0, *(count for count, _ in shapes)])
+        parents, centres = tuple(parent for _, parent in shapes), np.zeros(edges[-1])
+        if any(parent is not None for parent in parents):
+            weight, total = source.total(slope_sums)
+            np.divide(total, weight, out=centres, where=weight > 0)
+        self.layout = layout = EffectLayout(edges, parents, centres)
+        normal, sums, squares = source.total(_level_sums, layout)
+        self.solver = LevelSolver(normal.real, layout, range(len(shapes)))
+        self.rank = self.solver.rank
+        self.n_singletons, self.spent = find_singletons(normal.imag, layout)
 
+        # The first effect holds the constant. Without the means the tolerance is a fair one.
+        first = layout.columns([0])
+        means = sums[first, 1:].sum(axis=0) / sums[first, 0].sum()
+        spread = np.sqrt(np.maximum(squares - sums[first, 0].sum() * means**2, 0.0))
+        centred = sums[:, 1:] - np.outer(sums[:, 0], means)
+        self.table = self.solver.solve(centred, 0.1 * spread + 1e-4 * np.sqrt(squares))
+        self.table[first] += means
+        self.noise = (1e-8 if self.solver.rest.size else 1e-10) * spread + 1e-14 * np.sqrt(squares)
+        self.weights = sums[:, 0].copy()
+        self.is_constant = (spread <= 1e-6 * np.sqrt(squares)) & (means != 0)
 
-def count_absorbed(effects: Sequence[Array]) -> int:
-    """Rank of the effects' dummies. pyhdfe's own count leaves singleton groups out."""
-    dummies = sorted((_dummies(codes) for codes in effects), key=lambda d: -d.shape[1])
-    largest, others = dummies[0], dummies[1:]
-    if len(others) > 1 and sum(d.shape[1] for d in others) <= _MAX_DENSE_LEVELS:
-        rest = sparse.hstack(others)
-        cross = largest.T @ rest
-        inverse_sizes = sparse.diags(1 / (largest.T @ largest).diagonal())
-        gram = (rest.T @ rest).toarray()
-        scale = np.sqrt(gram.diagonal())
-        within = (gram - (cross.T @ inverse_sizes @ cross).toarray()) / scale / scale[:, None]
-        return largest.shape[1] + int((np.linalg.eigvalsh(within) > 1e-10).sum())
-    if len(others) > 1:
-        warn(
-            "With three or more large effects in absorb, redundant levels are found pair by "
-            "pair. Any that this misses make the degrees of freedom slightly conservative."
-        )
-    return sum(
-        d.shape[1] - max((_components(d, earlier) for earlier in dummies[:j]), default=0)
-        for j, d in enumerate(dummies)
-    )
+    def nesting(self, source: Source, n_groupings: int) -> Nesting:
+        layout, counted, live = self.layout, set(range(len(self.layout.parents))), []
+        for overlap in (
+            source.total(_overlaps, layout, self.spent, n_groupings) if n_groupings else ()
+        ):
+            met = np.diff(overlap.indptr)
+            inside = {j for j in layout.intercepts if met[layout.columns([j])].max() <= 1}
+            counted = {j for j in counted if not {j, layout.parents[j]} & inside}
+            live.append(np.bincount(overlap.indices, minlength=overlap.shape[1]) > 0)
+        if len(counted) == len(layout.parents):
+            return Nesting(self.rank - self.n_singletons, False, tuple(live))
+        if not counted:
+            return Nesting(0, True, tuple(live))
+        normal = self.solver.normal
+        if self.n_singletons:
+            normal = source.total(normal_matrix, layout, self.spent).real
+        return Nesting(LevelSolver(normal, layout, sorted(counted)).rank, True, tuple(live))
 
 
-def _dummies(codes: Array) -> sparse.csr_matrix:
-    return sparse.csr_matrix((np.ones(codes.size), (np.arange(codes.size), codes)))
+def _overlaps(rows: Rows, layout: EffectLayout, spent: Array, count: int) -> tuple[object, ...]:
+    return tuple(group_overlap(rows, layout, spent, which) for which in range(count))
 
 
-def _components(first: sparse.csr_matrix, second: sparse.csr_matrix) -> int:
-    links = sparse.bmat([[None, first.T @ second], [second.T @ first, None]])
-    return int(connected_components(links, directed=False)[0])
+def _level_sums(rows: Rows, layout: EffectLayout) -> tuple[object, Array, Array]:
+    """The normal matrix, the sums of [1, columns] by level, and the columns' sums of squares."""
+    shift = rows.centre()
+    sums, squares = np.zeros((layout.size, shift.size + 1)), np.zeros(shift.size)
+    for span in rows.slices(least=min(layout.size, 2**16)):
+        block = np.ones((shift.size + 1, span.stop - span.start))
+        raw = rows.block(span, block[1:])
+        weights = block[0] if rows.weights is None else rows.weights[span]
+        squares += np.square(raw) @ weights
+        raw -= shift[:, None]
+        design = layout.matrix(rows, span)
+        if rows.weights is not None:
+            design.data *= np.repeat(weights, len(rows.effects))
+        sums += design.T @ block.T
+    sums[:, 1:] += np.outer(sums[:, 0], shift)
+    return normal_matrix(rows, layout), sums, squares

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from weakiv._numerics.arrays import invert_upper
+from weakiv._numerics.arrays import invert_upper, positive_qr
 from weakiv._reduced.moments import Moments
 from weakiv._typing import Array
 
@@ -21,12 +20,9 @@ class ReducedForm:
     ----------
     factor
         The coordinates. E has fewer columns than [Y y] if the residuals are collinear.
-    to_basis
-        Maps a row of the data, redundant columns included, to its row of [Q_X Q_Z E].
     """
 
     factor: Array
-    to_basis: Array
     n_controls: int
     n_instruments: int
     n_endog: int
@@ -48,23 +44,42 @@ class ReducedForm:
         parts = self.factor[:, : self.n_controls], self.factor[:, self.n_exogenous : -1]
         return np.concatenate(parts, axis=1)
 
-    def moments(self, targets: Sequence[int] = (), scores: Array | None = None) -> Moments:
-        """Moments of [nuisance, targets, y] once the other controls are partialled out.
+    def axes(self, start: int, stop: int | None = None) -> Array:
+        """Coordinates of a run of the basis vectors."""
+        size = len(self.factor)
+        return np.eye(size, (size if stop is None else stop) - start, -start)
 
-        An exogenous target joins the instruments. `scores` is the covariance of the scores
-        of E with [Q_X Q_Z], or None for homoskedastic errors.
+    def instruments(self, targets: Sequence[int] = ()) -> Array:
+        """Coordinates of orthonormal instruments. What is a target's own in X comes first."""
+        axes, own = self.axes(self.n_controls, self.n_exogenous), self._own_variation(targets)
+        if own is None:
+            return axes
+        return np.hstack([np.pad(own, [(0, len(axes) - len(own)), (0, 0)]), axes])
+
+    def moments(self, targets: Sequence[int]) -> Moments:
+        """Homoskedastic moments of [nuisance, targets, y], net of the other controls.
+
+        An exogenous target joins the instruments.
         """
         controls, exogenous = self.n_controls, self.n_exogenous
         nuisance = [j for j in range(controls, controls + self.n_endog) if j not in targets]
         order = [j + self.n_instruments * (j >= controls) for j in (*nuisance, *targets)]
-        columns = self.factor[:, [*order, -1]]
-        moved = [j for j in targets if j < controls]
-        if moved:
-            own_variation = invert_upper(self.factor[:controls, :controls])[moved].T
-            basis = block_diag(np.linalg.qr(own_variation)[0], np.eye(self.n_instruments))
-            fitted = basis.T @ columns[:exogenous]
-            scores = None if scores is None else basis.T @ scores @ basis
-        else:
-            fitted = columns[controls:exogenous]
-            scores = None if scores is None else scores[:, :, controls:, controls:].copy()
-        return Moments(fitted, columns[exogenous:], self.dof, len(nuisance), scores)
+        columns, own = self.factor.take([*order, -1], axis=1), self._own_variation(targets)
+        fitted = columns[controls:exogenous]
+        if own is not None:
+            fitted = np.vstack([own.T @ columns[:controls], fitted])
+        return Moments(fitted, columns[exogenous:], self.dof, len(nuisance))
+
+    def null_imposed(self, targets: Sequence[int]) -> tuple[Array, Array]:
+        """An orthonormal basis of the columns of `moments`, and their coordinates in it."""
+        moments = self.moments(targets)
+        columns = self.instruments(targets) @ moments.fitted
+        columns[self.n_exogenous :] = moments.residual
+        return positive_qr(columns)
+
+    def _own_variation(self, targets: Sequence[int]) -> Array | None:
+        moved = [j for j in targets if j < self.n_controls]
+        if not moved:
+            return None
+        inverse = invert_upper(self.factor[: self.n_controls, : self.n_controls])
+        return np.linalg.qr(inverse[moved].T)[0]

@@ -50,6 +50,14 @@ class Moments:
         left = np.tensordot(residual, self.blocks, axes=(0, 1))
         return np.tensordot(residual, left, axes=(0, 1))
 
+    def with_target(self, position: int) -> Moments:
+        """One of the targets alone, with the others among the nuisance regressors."""
+        order = list(range(self.fitted.shape[1]))
+        order.insert(-1, order.pop(self.n_nuisance + position))
+        return Moments(
+            self.fitted[:, order], self.residual[:, order], self.dof, len(order) - 2, self.scores
+        )
+
     def first_stage(self) -> Moments:
         """The regressors alone, with the last one in the place of y."""
         fitted, residual = self.fitted[:, :-1], self.residual[:, :-1]
@@ -66,3 +74,9 @@ def join_blocks(blocks: Array) -> Array:
     """The r by r by k by k blocks as one rk by rk matrix."""
     size = blocks.shape[0] * blocks.shape[2]
     return blocks.swapaxes(1, 2).reshape(size, size)
+
+
+def split_blocks(matrix: Array, count: int) -> Array:
+    """The inverse of `join_blocks`, for `count` blocks a side."""
+    size = len(matrix) // count
+    return np.ascontiguousarray(matrix.reshape(count, size, count, size).swapaxes(1, 2))

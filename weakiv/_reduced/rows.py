@@ -2,52 +2,126 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from weakiv._typing import Array
 
-_CACHE_CELLS = 100_000
+_CACHE_CELLS = 200_000
 _LEAST_ROWS = 2048
+_MOST_CELLS = 8_000_000
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Each row's level, out of `count`.
+
+    An absorbed slope has `values`, and `parent` is the position of the effect with its levels.
+    """
+
+    codes: Array
+    count: int
+    values: Array | None = None
+    parent: int | None = None
+
+
+class Source(Protocol):
+    """Rows that may lie in one place or in partitions."""
+
+    @property
+    def partitioned(self) -> bool: ...
+
+    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        """`task(rows, *arguments)` of every partition, merged in order."""
+
+    def local(self, purpose: str) -> Rows:
+        """All rows at once and in order, or an error that names `purpose`."""
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Side-by-side arrays, with the square roots of the observation weights."""
+    """Side-by-side columns of any numeric type, dense or sparse.
 
-    parts: tuple[Array, ...]
-    root_weights: Array | None = None
+    Attributes
+    ----------
+    frequency
+        Whether a weight is the number of copies of its row.
+    groups
+        The clusterings, or the dates, of the fit at hand.
+    dummies
+        Further columns, too many to be made dense even in a block.
+    """
+
+    parts: tuple[Any, ...]
+    weights: Array | None = None
+    frequency: bool = False
+    effects: tuple[Levels, ...] = ()
+    groups: tuple[Levels, ...] = ()
+    dummies: Any = None
+    partitioned = False
 
     def __len__(self) -> int:
-        return len(self.parts[0])
+        return self.parts[0].shape[0]
 
-    @cached_property
+    @property
     def width(self) -> int:
         return sum(part.shape[1] for part in self.parts)
 
-    def slices(self, width: int = 0) -> Iterator[slice]:
-        """Consecutive blocks, small enough that `width` columns of one stay in cache."""
-        size = max(_CACHE_CELLS // max(width, self.width), _LEAST_ROWS)
-        for start in range(0, len(self), size):
-            yield slice(start, min(start + size, len(self)))
+    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        return task(self, *arguments)
 
-    def block(self, rows: slice | Array, shift: Array | None = None) -> Array:
-        """Weighted rows. With `shift`, those of [1, columns - shift]."""
-        pieces = [part[rows] for part in self.parts]
-        first = int(shift is not None)
-        block = np.empty((len(pieces[0]), first + self.width), order="F")
-        np.concatenate(pieces, axis=1, out=block[:, first:])
-        if shift is not None:
-            block[:, 0] = 1.0
-            block[:, 1:] -= shift
-        if self.root_weights is not None:
-            block *= self.root_weights[rows, None]
-        return block
+    def local(self, purpose: str) -> Rows:
+        return self
+
+    def with_groups(self, groups: tuple[Levels, ...]) -> Rows:
+        return replace(self, groups=groups)
+
+    def slices(self, width: int = 0, least: int = 0) -> Iterator[slice]:
+        """Blocks of which `width` columns stay in cache, or of `least` rows if memory allows."""
+        width, length = max(width, self.width), len(self)
+        size = max(_CACHE_CELLS // width, min(max(_LEAST_ROWS, least), _MOST_CELLS // width), 1)
+        size -= size % 512 * (size > 512)
+        for start in range(0, length, size):
+            yield slice(start, min(start + size, length))
+
+    def block(self, span: slice, out: Array) -> Array:
+        """Write the raw rows of `span` into `out`, one to a column."""
+        start = 0
+        for part in self.parts:
+            piece, stop = part[span], start + part.shape[1]
+            out[start:stop] = (piece if isinstance(piece, np.ndarray) else piece.toarray()).T
+            start = stop
+        return out
+
+    def counts(self, span: slice) -> Array | None:
+        """How many observations each row stands for; None for one each."""
+        return self.weights[span] if self.frequency and self.weights is not None else None
 
     def centre(self) -> Array:
         """Rough column means, exact for a constant column."""
-        sample = np.concatenate([part[:: len(self) // 128 + 1] for part in self.parts], axis=1)
-        return sample[0] + (sample - sample[0]).sum(axis=0) / len(sample)
+        span = slice(0, None, len(self) // 128 + 1)
+        sample = self.block(span, np.empty((self.width, len(range(len(self))[span]))))
+        return sample[:, 0] + (sample - sample[:, :1]).sum(axis=1) / sample.shape[1]
+
+
+def merge(left: Any, right: Any) -> Any:
+    """The piece of two sets of rows, from the piece of each. None is that of no rows."""
+    if left is None or right is None:
+        return right if left is None else left
+    if isinstance(left, tuple):
+        return tuple(map(merge, left, right))
+    if isinstance(left, dict):
+        return {key: merge(left.get(key), right.get(key)) for key in left | right}
+    return left + right
+
+
+def indicators(codes: Array, count: int, values: Array | None = None) -> sparse.csr_array:
+    """A row for each row of `codes`, with ones or `values` in the columns that it lists."""
+    each = codes.size // max(len(codes), 1)
+    data = np.ones(codes.size) if values is None else values.ravel()
+    starts = np.arange(len(codes) + 1, dtype=codes.dtype) * each
+    return sparse.csr_array((data, codes.ravel(), starts), shape=(len(codes), count))

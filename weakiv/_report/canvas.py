@@ -6,15 +6,14 @@ from typing import Any
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+OVERLAID = (BLUE, ORANGE, "#CC79A7", "#E69F00", "#56B4E9", "black")
 
 
 def pyplot() -> Any:
     try:
         import matplotlib.pyplot
     except ImportError as error:
-        raise ImportError(
-            'Plots need matplotlib. Install the extra: pip install "weakiv[plot]".'
-        ) from error
+        raise ImportError("Plots need matplotlib: pip install matplotlib") from error
     return matplotlib.pyplot
 
 

@@ -4,40 +4,65 @@ from __future__ import annotations
 
 import math
 
-from weakiv._sets import ConfidenceSet
+from weakiv._sets import ConfidenceSet, unsigned_zero
 
 
 class Figure(str):
     """A cell that holds numbers. Any other string is text, and is escaped as such."""
 
 
-def number(value: float, decimals: int = 4) -> Figure:
-    """`decimals` places, or more where that would leave under three significant digits."""
+def number(value: float, decimals: int = 4, digits: int | None = None) -> Figure:
+    """`decimals` places, or more where that would leave under three significant digits.
+
+    `digits` fixes the number of places.
+    """
     if math.isnan(value):
         return Figure("")
-    if value == 0 or math.isinf(value):
-        return Figure(f"{value:.{decimals}f}")
+    if digits is not None or value == 0 or math.isinf(value):
+        return Figure(unsigned_zero(f"{value:.{decimals if digits is None else digits}f}"))
     magnitude = math.floor(math.log10(abs(value)))
     if not -5 <= magnitude < 7:
         return Figure(f"{value:.3e}")
     return Figure(f"{value:.{max(min(decimals, 5 - magnitude), 2 - magnitude, 0)}f}")
 
 
-def pvalue(value: float) -> Figure:
+def in_parentheses(cell: Figure) -> Figure:
+    return Figure(f"({cell})" if cell else "")
+
+
+def pvalue(value: float, digits: int | None = None) -> Figure:
     if math.isnan(value):
         return Figure("")
-    return Figure("<0.0001" if value < 1e-4 else f"{value:.4f}")
+    places = 4 if digits is None else max(digits, 3)
+    return Figure(f"<{10**-places:.{places}f}" if value < 10**-places else f"{value:.{places}f}")
 
 
-def interval(low: float, high: float) -> str:
-    return "" if math.isnan(low) else confidence_set(ConfidenceSet([(low, high)]))
+def p_equals(value: float) -> str:
+    shown = pvalue(value)
+    return f"p{shown}" if shown.startswith("<") else f"p={shown}"
 
 
-def confidence_set(found: ConfidenceSet | None) -> str:
+def stars(value: float) -> str:
+    return "*" * sum(value < level for level in (0.1, 0.05, 0.01))
+
+
+def interval(low: float, high: float, digits: int | None = None) -> str:
+    return "" if math.isnan(low) else confidence_set(ConfidenceSet([(low, high)]), digits)
+
+
+def confidence_set(found: ConfidenceSet | None, digits: int | None = None) -> str:
     if found is None:
         return "n/a"
-    return "empty" if found.is_empty else Figure(found)
+    return (
+        "empty"
+        if found.is_empty
+        else Figure(format(found, "" if digits is None else f".{digits}f"))
+    )
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
+
+
+def method_label(method: str) -> str:
+    return {"kj": "K-J", "tf": "tF", "jackknife": "jackknife"}.get(method, method.upper())

@@ -59,10 +59,10 @@ class Document(Summary):
         title = [line.center(width).rstrip() for line in textwrap.wrap(self.title, width)]
         return "\n".join([*title, "=" * width, body, "=" * width, *notes])
 
-    def as_latex(self) -> str:
-        """The summary as LaTeX, which needs no package."""
+    def as_latex(self, booktabs: bool = False) -> str:
+        """The summary as LaTeX, which needs no package unless `booktabs` rules are asked for."""
         parts = [rf"\textbf{{{to_latex(self.title)}}}"] if self.title else []
-        parts += [table.as_latex_tabular(center=False) for table in self.tables]
+        parts += [table.as_latex_tabular(center=False, booktabs=booktabs) for table in self.tables]
         if self._notes:
             notes = "\\par\n".join(map(to_latex, self._notes))
             parts.append(rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}")

@@ -24,6 +24,14 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 # What pdflatex can set with no package: these characters, and letters with these accents.
 _PLAIN = set("ßÆæØøŒœŁł€£¥°±§µ²³×")  # noqa: RUF001
 _ACCENTS = set("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327")
+_SYMBOLS = {
+    "\u2260": r"$\neq$",
+    "\u2264": r"$\leq$",
+    "\u2265": r"$\geq$",
+    "\u2212": "$-$",
+    "\u2013": "--",
+    "\u00a0": "~",
+}
 _GREEK_CAPITALS = {"gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega"}
 
 
@@ -31,6 +39,7 @@ def to_latex(cell: str) -> str:
     if isinstance(cell, Figure):
         math = re.sub(r"e([-+])0*(\d+)", lambda m: rf"\times 10^{{{int(m[1] + m[2])}}}", cell)
         math = math.replace("inf", r"\infty").replace("U", r"{}\cup{}").replace(",", r",\,")
+        math = re.sub(r"\*+$", r"^{\g<0>}", math)
         return f"${math}$" if cell else ""
     return "".join(map(_latex_character, unicodedata.normalize("NFC", cell)))
 
@@ -48,7 +57,7 @@ def _latex_character(char: str) -> str:
             return f"$\\{letter}$"
         if greek[1] == "CAPITAL" and letter in _GREEK_CAPITALS:
             return f"$\\{letter.capitalize()}$"
-    return _LATEX.get(base, base) if base.isascii() else f"(U+{ord(char):04X})"
+    return _SYMBOLS.get(char) or f"(U+{ord(char):04X})"
 
 
 def to_csv(cell: str) -> str:

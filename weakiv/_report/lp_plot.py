@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from weakiv._report.canvas import BLUE, GREY, ORANGE, legend_below, pyplot
 from weakiv._report.cells import percent
 from weakiv._report.escaping import to_label
 from weakiv._report.records import Responses
+from weakiv._sets import ConfidenceSet
+from weakiv._typing import Array
+
+_MOST_BARS = 12
 
 
 def draw_responses(panels: list[Responses], ax: Any) -> Any:
@@ -46,16 +51,35 @@ def _draw(ax: Any, panel: Responses, level: str) -> None:
         for piece in found.intervals
     ]
     at, lows, highs = np.reshape(pieces, (-1, 3)).T
+    banded = _banded(panel.sets)
+    if banded.any():
+        ends = np.clip([(found.lower, found.upper) for found in panel.sets], bottom, top).T
+        ax.fill_between(
+            horizons,
+            *ends,
+            where=banded,
+            color=BLUE,
+            alpha=0.25,
+            linewidth=0,
+            label=f"{level} AR band",
+        )
+    barred = ~np.isin(at, horizons[banded])
     ax.vlines(
-        at,
-        np.clip(lows, bottom, top),
-        np.clip(highs, bottom, top),
+        at[barred],
+        np.clip(lows[barred], bottom, top),
+        np.clip(highs[barred], bottom, top),
         color=BLUE,
         alpha=0.55,
-        linewidth=4,
-        label=f"{level} AR set",
+        linewidth=min(4, 120 / horizons.size),
+        label=f"{level} AR set" if barred.any() else None,
     )
-    ax.plot(horizons, panel.estimate, color="black", marker=".", label="TSLS")
+    ax.plot(
+        horizons,
+        panel.estimate,
+        color="black",
+        marker="." if horizons.size <= 25 else None,
+        label="TSLS",
+    )
     for label, face, infinite in (
         ("Unbounded", BLUE, True),
         ("Ends off the scale", "white", False),
@@ -89,6 +113,12 @@ def _draw(ax: Any, panel: Responses, level: str) -> None:
     ax.set_ylim(bottom, top)
     ax.xaxis.get_major_locator().set_params(integer=True)
     legend_below(ax)
+
+
+def _banded(sets: Sequence[ConfidenceSet]) -> Array:
+    """In a long projection, the horizons whose set is one interval, as a neighbour's is."""
+    whole = np.pad([len(found.intervals) == 1 and len(sets) > _MOST_BARS for found in sets], 1)
+    return whole[1:-1] & (whole[:-2] | whole[2:])
 
 
 def _limits(panel: Responses) -> tuple[float, float]:

@@ -14,7 +14,7 @@ class Block:
     """One table of finished cells.
 
     `align` has an ``l`` or an ``r`` for each column. A table with a `width` of its own is only
-    as wide as its columns need; the others fill the page.
+    as wide as its columns need; the others fill the page. A rule stands above each row in `breaks`.
     """
 
     title: str
@@ -22,6 +22,7 @@ class Block:
     rows: Sequence[Sequence[str]]
     align: str = ""
     width: int | None = None
+    breaks: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Profile:
     curves: Sequence[Curve]
     tsls: float
     liml: float
+    wald: tuple[float, float]
 
 
 @dataclass(frozen=True)

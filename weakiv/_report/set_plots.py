@@ -3,42 +3,96 @@
 from __future__ import annotations
 
 import textwrap
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from weakiv._report.canvas import BLUE, GREEN, ORANGE, axes_or_new, legend_below
-from weakiv._report.cells import percent
+from weakiv._report.canvas import BLUE, GREEN, GREY, ORANGE, OVERLAID, axes_or_new, legend_below
+from weakiv._report.cells import method_label, percent
 from weakiv._report.escaping import to_label
 from weakiv._report.records import Profile, Region
-from weakiv._sets import ConfidenceRegion
+from weakiv._sets import ConfidenceRegion, ConfidenceSet
+from weakiv._typing import Array
 
 
 def draw_profile(record: Profile, ax: Any) -> Any:
-    ax, grid, alpha, (curve,) = axes_or_new(ax), record.grid, record.alpha, record.curves
-    left, right, found, label = grid[0], grid[-1], curve.found, curve.method.upper()
-    ax.plot(grid, curve.stat, color="black", label=f"{label} statistic")
-    bar = "Conditional critical value" if np.ptp(curve.critical_value) else "Critical value"
-    ax.plot(grid, curve.critical_value, color=ORANGE, label=bar)
-    for j, (low, high) in enumerate(found.intervals):
-        shaded = np.clip([low, high], left, right)
-        name = f"{percent(1 - alpha)} set" if j == 0 else None
-        ax.axvspan(*shaded, color=BLUE, alpha=0.18, linewidth=0, label=name)
-    for end, edge, marker in ((found.lower, left, "<"), (found.upper, right, ">")):
-        if np.isinf(end):
-            ax.plot(
-                edge, 0.5, marker, color=BLUE, clip_on=False, transform=ax.get_xaxis_transform()
-            )
+    ax, grid, level = axes_or_new(ax), record.grid, percent(1 - record.alpha)
+    alone = len(record.curves) == 1
+    for j, (curve, colour) in enumerate(zip(record.curves, cycle(OVERLAID))):
+        label = method_label(curve.method)
+        ax.plot(grid, curve.stat, color="black" if alone else colour, label=f"{label} statistic")
+        bar = (
+            "Conditional critical value"
+            if np.ptp(curve.critical_value) > 1e-9
+            else "Critical value"
+        )
+        ax.plot(
+            grid,
+            curve.critical_value,
+            "--",
+            color=ORANGE if alone else colour,
+            linewidth=1.2,
+            label=bar if alone else None,
+        )
+        # One set is shaded; several lie in strips at the foot, above the Wald interval.
+        strip = (0.0, 1.0) if alone else (0.05 + 0.03 * j, 0.07 + 0.03 * j)
+        _shade(ax, curve.found, grid, strip, colour, f"{level} set" if alone else None)
+    if not alone:
+        ax.plot([], [], "--", color=GREY, linewidth=1.2, label="Critical values")
+        ax.fill([], [], color=GREY, alpha=0.7, linewidth=0, label=f"{level} sets")
     ax.axvline(record.tsls, color=GREEN, linestyle=":", label="TSLS")
     if np.isfinite(record.liml):
-        ax.axvline(record.liml, color=BLUE, linestyle="-.", linewidth=1, label="LIML")
+        ax.axvline(record.liml, color=GREY, linestyle="-.", linewidth=1, label="LIML")
+    along = ax.get_xaxis_transform()
+    ax.plot(
+        record.wald,
+        [0.025, 0.025],
+        "|-",
+        color=GREEN,
+        linewidth=2,
+        transform=along,
+        label=f"{level} Wald interval",
+    )
 
-    highest, stats = curve.critical_value.max(), curve.stat
+    highest = max(curve.critical_value.max() for curve in record.curves)
+    stats = np.concatenate([curve.stat[np.isfinite(curve.stat)] for curve in record.curves])
     top = max(min(1.1 * stats.max(), 3 * highest), 1.25 * highest, 1.5 * stats.min())
-    ax.set(xlim=(left, right), ylim=(0, top), xlabel=to_label(record.name), ylabel="Statistic")
-    ax.set_title(textwrap.fill(f"{percent(1 - alpha)} {label} set: {found}", 70), fontsize="medium")
+    foot = max(min(stats.min(), 0.0), -3 * highest) - top * (
+        0.06 if alone else 0.07 + 0.04 * len(record.curves)
+    )
+    ax.set(
+        xlim=(grid[0], grid[-1]), ylim=(foot, top), xlabel=to_label(record.name), ylabel="Statistic"
+    )
+    lines = (f"{level} {method_label(curve.method)} set: {curve.found}" for curve in record.curves)
+    ax.set_title("\n".join(textwrap.fill(line, 70) for line in lines), fontsize="medium")
     legend_below(ax)
     return ax
+
+
+def _shade(
+    ax: Any,
+    found: ConfidenceSet,
+    grid: Array,
+    strip: tuple[float, float],
+    colour: str,
+    label: str | None,
+) -> None:
+    for j, piece in enumerate(found.intervals):
+        ends, opacity = np.clip(piece, grid[0], grid[-1]), 0.18 if strip[1] == 1 else 0.7
+        ax.axvspan(
+            *ends, *strip, color=colour, alpha=opacity, linewidth=0.8, label=None if j else label
+        )
+    for end, edge, marker in ((found.lower, grid[0], "<"), (found.upper, grid[-1], ">")):
+        if np.isinf(end):
+            ax.plot(
+                edge,
+                sum(strip) / 2,
+                marker,
+                color=colour,
+                clip_on=False,
+                transform=ax.get_xaxis_transform(),
+            )
 
 
 def draw_region(record: Region, ax: Any) -> Any:

@@ -7,7 +7,7 @@ import html
 import io
 import textwrap
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any
 
 from statsmodels.iolib.table import SimpleTable
@@ -16,9 +16,11 @@ from weakiv._report.cells import Figure
 from weakiv._report.escaping import to_csv, to_latex
 from weakiv._report.records import Block
 
-WIDTH = 80
+WIDTH, _LATEX_WIDTH = 88, 80
 _GAP = "  "
 _NARROWEST = 10
+_SIDES = {"l": "left", "r": "right"}
+_CAPTION = '<caption style="text-align: left; white-space: nowrap">'
 
 
 class Table(SimpleTable):
@@ -29,10 +31,12 @@ class Table(SimpleTable):
         self._head = [list(block.header)] if block.header else []
         super().__init__(self._body, list(block.header) or None, title=block.title or None)
         self._align = block.align or "l" + "r" * (len(self._body[0]) - 1)
+        edges = pairwise([0, *block.breaks, len(self._body)])
+        self._sections = [self._body[start:stop] for start, stop in edges if stop > start]
         self._width, self._fill = block.width or WIDTH, block.width is None
 
     def as_text(self, **_: Any) -> str:
-        widths = self._column_widths()
+        widths = self._column_widths(self._width)
         used = sum(widths) + len(_GAP) * (len(widths) - 1)
         total = self._width if self._fill else used
         share = min((total - used) // max(len(widths) - 1, 1), 4)
@@ -50,34 +54,47 @@ class Table(SimpleTable):
 
         title = self._title_lines(total)
         rule = ["-" * total] if title or self._head else []
-        return "\n".join([*title, *lines(self._head), *rule, *lines(self._body)])
+        body = f"\n{'-' * total}\n".join("\n".join(lines(section)) for section in self._sections)
+        return "\n".join([*title, *lines(self._head), *rule, body])
 
-    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
-        widths = self._column_widths()
+    def as_latex_tabular(self, center: bool = True, booktabs: bool = False, **_: Any) -> str:
+        widths = self._column_widths(_LATEX_WIDTH if self._fill else self._width)
 
         def lines(rows: list[list[str]]) -> list[str]:
             return [" & ".join(map(to_latex, line)) + r" \\" for line in _wrap_rows(rows, widths)]
 
         parts = [rf"\begin{{tabular}}{{{self._align}}}"]
-        for line in self._title_lines(WIDTH - 8):
+        for line in self._title_lines(_LATEX_WIDTH - 8):
             parts.append(rf"\multicolumn{{{len(widths)}}}{{l}}{{\textbf{{{to_latex(line)}}}}} \\")
-        parts += [r"\hline", *lines(self._head)] + [r"\hline"] * len(self._head)
-        parts += [*lines(self._body), r"\hline", r"\end{tabular}"]
+        top, middle, bottom = (
+            (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else [r"\hline"] * 3
+        )
+        parts += [top, *lines(self._head)] + [middle] * len(self._head)
+        for j, section in enumerate(self._sections):
+            parts += [middle] * (j > 0) + lines(section)
+        parts += [bottom, r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *parts, r"\end{center}"] if center else parts)
 
     def as_html(self, **_: Any) -> str:
-        def line(row: list[str], tag: str) -> str:
+        def line(row: list[str], tag: str, ruled: bool) -> str:
             cells = (
-                f'<{tag} style="text-align: {"left" if side == "l" else "right"}">'
+                f'<{tag} style="text-align: {_SIDES[side]}; padding: 0 0.6em">'
                 f"{html.escape(cell)}</{tag}>"
                 for cell, side in zip(row, self._align, strict=True)
             )
-            return f"<tr>{''.join(cells)}</tr>"
+            rule = ' style="border-top: 1px solid"' * ruled
+            return f"<tr{rule}>{''.join(cells)}</tr>"
 
         title = html.escape(self.title or "").splitlines()
-        caption = [f"<caption>{'<br>'.join(title)}</caption>"] if title else []
-        rows = [line(row, "th") for row in self._head] + [line(row, "td") for row in self._body]
-        return "\n".join(['<table class="simpletable">', *caption, *rows, "</table>"])
+        caption = [f"{_CAPTION}{'<br>'.join(title)}</caption>"] if title else []
+        rows = [line(row, "th", True) for row in self._head]
+        rows += [
+            line(row, "td", not j) for section in self._sections for j, row in enumerate(section)
+        ]
+        style = "border-collapse: collapse; border-bottom: 1px solid; margin-bottom: 1em"
+        return "\n".join(
+            [f'<table class="simpletable" style="{style}">', *caption, *rows, "</table>"]
+        )
 
     def as_csv(self, **_: Any) -> str:
         return csv_lines(
@@ -88,11 +105,11 @@ class Table(SimpleTable):
         lines = (self.title or "").splitlines()
         return [part for line in lines for part in textwrap.wrap(line, width)]
 
-    def _column_widths(self) -> list[int]:
+    def _column_widths(self, page: int) -> list[int]:
         """Natural widths, narrowed first where that only breaks a header or a union."""
         columns = range(len(self._align))
         widths = [max(len(row[j]) or 1 for row in self._head + self._body) for j in columns]
-        room = self._width - len(_GAP) * (len(widths) - 1)
+        room = page - len(_GAP) * (len(widths) - 1)
         gentle = [
             max(
                 [len(word) for row in self._head for word in row[j].split()]

@@ -51,3 +51,19 @@ def _stock_yogo(n_endog: int, n_instruments: int, alpha: float) -> tuple[float, 
         return value, "Stock-Yogo, 10% bias"
     value = stock_yogo_critical_value(*design, size_distortion=_TOLERANCE, alpha=alpha)
     return value, "Stock-Yogo, 10% distortion"
+
+
+def stock_yogo_thresholds(n_endog: int, n_instruments: int, alpha: float) -> pd.Series:
+    """The usual thresholds under ivreg2's names. Its maximal size is the distortion plus 5%."""
+    design = n_endog, n_instruments
+    values = {
+        f"{size:.0%} maximal size": stock_yogo_critical_value(
+            *design, size_distortion=round(size - 0.05, 2), alpha=alpha
+        )
+        for size in (0.10, 0.15)
+    }
+    for bias in (0.05, 0.10) if n_instruments >= n_endog + 2 else ():
+        values[f"{bias:.0%} maximal relative bias"] = stock_yogo_critical_value(
+            *design, bias=bias, alpha=alpha
+        )
+    return pd.Series(values, name="critical_value")

@@ -14,11 +14,24 @@ from weakiv._typing import Array
 
 
 class Estimates:
-    """Estimates with standard errors, labelled by name. They are not robust to weak instruments."""
+    """
+    Estimates with standard errors, labelled by name. They are not robust to weak instruments.
+
+    Returned by `SubvectorARResults.fuller`, which adds ``kappa``, and by
+    `SubvectorARResults.ujive`, which adds ``nobs``, ``n_instruments`` and ``n_controls`` as they
+    are once its ``n_dropped`` rows of leverage one are gone.
+    """
 
     def __init__(
-        self, names: Sequence[str], values: Array, covariance: Array, df: float, notes: Notes
+        self,
+        names: Sequence[str],
+        values: Array,
+        covariance: Array,
+        df: float,
+        notes: Notes,
+        **facts: float,
     ) -> None:
+        vars(self).update(facts)
         self._names, self._values, self._covariance = list(names), values, covariance
         self._df, self._notes = df, notes
 
@@ -52,7 +65,7 @@ class Estimates:
     def pvalues(self) -> pd.Series:
         """Two-sided Wald p-values."""
         below = -np.abs(self.tstats.to_numpy())
-        tail = special.stdtr(self._df, below)
+        tail = special.stdtr(self._df, below) if self._df < np.inf else special.ndtr(below)
         return self._labelled(2 * tail, "pvalue")
 
     def conf_int(
@@ -72,9 +85,14 @@ class Estimates:
             tail = 1 - check_level("level", level)
         else:
             tail = 0.05 if alpha is None else check_level("alpha", alpha)
-        quantile = special.stdtrit(self._df, tail / 2)
+        quantile = (
+            special.stdtrit(self._df, tail / 2) if self._df < np.inf else special.ndtri(tail / 2)
+        )
         params, reach = self.params, -quantile * self.std_errors
         return pd.DataFrame({"lower": params - reach, "upper": params + reach})
+
+    def __repr__(self) -> str:
+        return pd.concat([self.params, self.std_errors, self.conf_int()], axis=1).to_string()
 
     def _labelled(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values.copy(), index=self._names, name=name)

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
+import sys
+import weakref
+from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._inference.jackknife import jackknife_f
+from weakiv._inference.kpst import KroneckerTest, kronecker_test
+from weakiv._inference.specification import SpecificationTest, underidentification
+from weakiv._inputs.factors import callers_names
+from weakiv._notes import warn
 from weakiv._report import cells
 from weakiv._report.remarks import STATISTIC_NAMES
-from weakiv._results import plots
+from weakiv._results import plots, rows
 from weakiv._results.bridge import FORWARDED
-from weakiv._results.fit import Fit, Target
+from weakiv._results.estimates import Estimates
+from weakiv._results.fit import Fit, Target, TwoStep
 from weakiv._sets import ConfidenceRegion, ConfidenceSet, set_from_grid
 from weakiv._strength.effective_f import EffectiveF
+from weakiv._strength.lewis_mertens import LewisMertens
 from weakiv._testing.grids import default_grid, read_grid
 from weakiv._testing.hypothesis import HypothesisTest
 from weakiv._testing.targets import read_beta0
@@ -29,17 +41,16 @@ class SubvectorARResults:
     Weak-instrument-robust inference, beside the conventional TSLS figures.
 
     Returned by `WeakIVModel.fit` and `from_linearmodels`. Any other public attribute of
-    IV2SLS's results, such as ``first_stage``, ``sargan`` or ``predict``, comes from `tsls`.
+    IV2SLS's results, such as ``rsquared`` or ``wald_test``, comes from `tsls`.
     That includes ``anderson_rubin``, which is linearmodels' *overidentification* test: the
     weak-instrument-robust test is `ar`.
-
-    Attributes
-    ----------
-    model : WeakIVModel
     """
 
-    def __init__(self, model: Any, fit: Fit) -> None:
-        self.model, self._fit, self._tester = model, fit, fit.tester
+    def __init__(self, fit: Fit, model: Any, detached: Any) -> None:
+        # The model holds the whole frame, for its cluster labels. Results must not.
+        self._model: Any = weakref.ref(model)
+        self._detached = detached
+        self._fit, self._tester = fit, fit.tester
         self._sample, self._covariance = fit.sample, fit.covariance
 
     # Tests and sets that are robust to weak instruments
@@ -61,8 +72,9 @@ class SubvectorARResults:
             The targets' values under the null.
         target : str or list of str, optional
             The coefficient, or several for a joint test. Default: the fit's.
-        method : {"ar", "clr", "lm"}, default "ar"
-            Anderson-Rubin, conditional likelihood ratio or Lagrange multiplier.
+        method : {"ar", "clr", "lm", "kj", "lc", "jackknife"}, default "ar"
+            Anderson-Rubin; conditional likelihood ratio; Kleibergen's K, alone or with his J;
+            Andrews' linear combination; or the jackknife test for many instruments.
 
         Returns
         -------
@@ -95,7 +107,8 @@ class SubvectorARResults:
             One minus the coverage. Default: the fit's.
         grid : array_like, optional
             Test these points only, with a column for each target. Default: the whole line.
-        method : {"ar", "clr", "lm"}, default "ar"
+        method : str, default "ar"
+            As in `test`, or ``"tf"`` for the interval of Lee, McCrary, Moreira and Porter.
 
         Returns
         -------
@@ -114,7 +127,7 @@ class SubvectorARResults:
                     "A joint confidence set needs grid=, with a column for each target. For one "
                     f"coefficient's own set, use conf_set({names[0]!r})."
                 )
-            return self._tester.conf_set(names, method, alpha)
+            return self._fit.conf_set(names, method, alpha)
         points = read_grid(grid, names)
         accepted = self._tester.margin(names, points, method, alpha) >= 0
         if len(names) > 1:
@@ -152,8 +165,77 @@ class SubvectorARResults:
 
     @property
     def heteroskedasticity_pval(self) -> float:
-        """P-value of Koenker's test that the structural error is homoskedastic."""
+        """P-value of Koenker's test of homoskedasticity; NaN where leverage would mislead it."""
         return self._fit.heteroskedasticity_pval
+
+    def two_step(
+        self, target: Target = None, *, alpha: float | None = None, min_distortion: float = 0.05
+    ) -> TwoStep:
+        """
+        Andrews' (2018) two-step report: a robust set, the Wald interval, and a cutoff between them.
+
+        Parameters
+        ----------
+        target : str, optional
+            Any one coefficient. Default: the fit's.
+        alpha : float, optional
+            One minus the coverage. Default: the fit's.
+        min_distortion : float, default 0.05
+            The least loss of coverage that the cutoff can show.
+
+        Returns
+        -------
+        TwoStep
+
+        Raises
+        ------
+        ValueError
+            If there are several targets, or ``method="lc"`` does not apply.
+        """
+        return self._fit.two_step(self._fit.names(target), self._fit.level(alpha), min_distortion)
+
+    @property
+    def asymptotic(self) -> SubvectorARResults:
+        """These results under ``small_sample="none"``: the tests of ivreg2 and the papers."""
+        return SubvectorARResults(self._fit.asymptotic, self.model, self._detached)
+
+    @property
+    def robust(self) -> SubvectorARResults:
+        """The same model and hypothesis under ``cov_type="robust"``."""
+        return SubvectorARResults(self._fit.robust, self.model, self._detached)
+
+    # Tests of the model
+
+    @property
+    def overidentification(self) -> SpecificationTest:
+        """Hansen's J under the fit's covariance, or Sargan's test. It needs strong instruments."""
+        return self._fit.overidentification
+
+    @cached_property
+    def underidentification(self) -> SpecificationTest:
+        """Kleibergen and Paap's rk LM test under the fit's covariance, or Anderson's."""
+        with self._fit.notes.recording():
+            return underidentification(self._covariance)
+
+    def kronecker_test(self) -> KroneckerTest:
+        """
+        Test the assumption of ``cov_type="kronecker"``.
+
+        It is a diagnostic: choosing a test by its outcome has no guarantee of size.
+
+        Returns
+        -------
+        KroneckerTest
+
+        Raises
+        ------
+        ValueError
+            If rows are not independent, or there is one instrument or too few rows.
+        """
+        self._covariance.require_independent_rows(
+            "kronecker_test", 'Use this fit\'s method="ar", which assumes no such form.'
+        )
+        return kronecker_test(self._sample.reduction)
 
     # The instruments' strength
 
@@ -286,6 +368,84 @@ class SubvectorARResults:
         """First-stage statistics, each with its covariance, critical value and threshold."""
         return self._fit.strength.diagnostics.copy()
 
+    def lewis_mertens(
+        self,
+        tau: float = 0.1,
+        *,
+        alpha: float | None = None,
+        criterion: str = "absolute",
+        target: str | None = None,
+        sharp: bool = True,
+    ) -> LewisMertens:
+        """
+        Lewis and Mertens' (2025) test for weak instruments, with any number of regressors.
+
+        Parameters
+        ----------
+        tau : float, default 0.1
+            The tolerated Nagar bias.
+        alpha : float, optional
+            Level of the test. Default: the fit's.
+        criterion : {"absolute", "relative"}, default "absolute"
+            Measure the bias as Stock and Yogo do, or as Montiel Olea and Pflueger do.
+        target : str, optional
+            One endogenous regressor, for the bias in its coefficient alone.
+        sharp : bool, default True
+            Search for the sharp bound on the bias, in place of the simplified one.
+
+        Returns
+        -------
+        LewisMertens
+
+        Raises
+        ------
+        ValueError
+            If the reduced-form residuals are collinear, or sum to zero within the clusters under
+            the absolute criterion.
+        """
+        return self._fit.strength.lewis_mertens(
+            tau, self._fit.level(alpha), criterion, target, sharp
+        )
+
+    @property
+    def stock_yogo(self) -> pd.Series:
+        """Stock and Yogo's thresholds for the Cragg-Donald F, under ivreg2's names."""
+        return self._fit.strength.stock_yogo
+
+    @property
+    def first_stage_table(self) -> pd.DataFrame:
+        """``estimate`` and ``std_error`` of each excluded instrument, for each regressor."""
+        return self._fit.strength.first_stage_table.copy()
+
+    @property
+    def jackknife_f(self) -> float:
+        """Mikusheva and Sun's measure of the strength of many instruments. Their cutoff is 4.14."""
+        return jackknife_f(self._tester.jackknife)
+
+    # Estimators for many instruments
+
+    @property
+    def ujive(self) -> Estimates:
+        """Kolesar's jackknife estimate, with a standard error for heterogeneous effects."""
+        return self._fit.ujive
+
+    def fuller(self, a: float = 1) -> Estimates:
+        """
+        Fuller's modification of LIML, with conventional standard errors.
+
+        With many instruments those are too small, and heteroskedasticity can bias the estimate.
+
+        Parameters
+        ----------
+        a : float, default 1
+            Kappa is LIML's, less `a` over the residual degrees of freedom.
+
+        Returns
+        -------
+        Estimates
+        """
+        return self._fit.fuller(a)
+
     # Conventional figures
 
     @property
@@ -313,7 +473,14 @@ class SubvectorARResults:
         """Two-sided Wald p-values: normal, or Student's t if `debiased`."""
         return self._fit.tsls.pvalues
 
-    bse = std_errors
+    @property
+    def bse(self) -> pd.Series:
+        """statsmodels' name for `std_errors`."""
+        # maketables takes whatever has this name for a statsmodels fit, and then skips our hooks.
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("maketables."):
+            raise AttributeError("bse")
+        return self.std_errors
+
     tvalues = tstats
 
     @property
@@ -382,6 +549,91 @@ class SubvectorARResults:
         """
         return self._fit.bridge.restricted_liml
 
+    # Values for each row
+
+    @property
+    def resids(self) -> pd.Series:
+        """TSLS residuals; also `idiosyncratic`."""
+        return rows.in_sample(self._sample)[0]
+
+    idiosyncratic = resids
+
+    @property
+    def wresids(self) -> pd.Series:
+        """Residuals times the roots of the weights, which are scaled to a mean of one."""
+        resids, weights = self.resids, self._sample.dataset.weights
+        return (resids * (1.0 if weights is None else np.sqrt(weights / weights.mean()))).rename(
+            "weighted residual"
+        )
+
+    @property
+    def fitted_values(self) -> pd.DataFrame:
+        """The outcome less `resids`. Absorbed effects are included."""
+        return rows.in_sample(self._sample)[1]
+
+    def predict(
+        self,
+        exog: Any = None,
+        endog: Any = None,
+        *,
+        data: Any = None,
+        fitted: bool = True,
+        idiosyncratic: bool = False,
+        missing: bool = False,
+    ) -> pd.DataFrame:
+        """
+        Predictions in or out of the sample, as in linearmodels.
+
+        Parameters
+        ----------
+        exog, endog : array_like, optional
+            The regressors' finished columns.
+        data : DataFrame, optional
+            Rows for the formula, which uses the fit's levels, means, knots and absorbed effects.
+        fitted, idiosyncratic : bool
+            In the sample: whether to give the fitted values, and the residuals.
+        missing : bool, default False
+            Keep the rows that have no prediction, as NaN.
+
+        Returns
+        -------
+        DataFrame
+
+        Raises
+        ------
+        ValueError
+            If `data` comes with `exog` or `endog`, or the model has no formula.
+        """
+        if exog is not None or endog is not None:
+            if self._sample.dataset.effects:
+                warn("Predictions from exog and endog leave out the absorbed effects. Pass data.")
+            return self._fit.bridge.real_rows.predict(exog, endog, data=data, missing=missing)
+        if data is not None:
+            found = rows.predictions(self._sample, self._fit.design, data, callers_names())
+            return found if missing else found.dropna()
+        if not (fitted or idiosyncratic):
+            raise ValueError("At least one of fitted and idiosyncratic must be selected.")
+        resids, found = rows.in_sample(self._sample)
+        found = found.assign(residual=resids.to_numpy()).loc[:, [fitted, idiosyncratic]]
+        dataset = self._sample.dataset
+        return (
+            pd.DataFrame(dataset.spread(found.to_numpy()), dataset.full_index, found.columns)
+            if missing
+            else found
+        )
+
+    @property
+    def first_stage(self) -> Any:
+        """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
+        from weakiv._results.first_stage import FirstStage
+
+        plain = not (self._sample.dataset.effects or self._fit.bridge.has_gaps)
+        return (
+            self.tsls.first_stage
+            if plain and self._covariance.matches_linearmodels
+            else FirstStage(self._fit)
+        )
+
     # Reports
 
     def to_frame(self, targets: Target = "all", method: str = "ar") -> pd.DataFrame:
@@ -392,7 +644,8 @@ class SubvectorARResults:
         ----------
         targets : "all", str or list of str, default "all"
             The coefficients. ``None`` gives the endogenous regressors and the fit's targets.
-        method : {"ar", "clr", "lm"}, default "ar"
+        method : str, default "ar"
+            As in `conf_set`.
 
         Returns
         -------
@@ -409,8 +662,8 @@ class SubvectorARResults:
         """
         A statsmodels ``Summary``, with or without the call.
 
-        ``summary(targets=None, methods=("ar",))`` chooses the coefficients, as in `to_frame`,
-        and the tests that are shown side by side.
+        ``summary(targets=None, methods=("ar",), digits=None)`` chooses the coefficients, as in
+        `to_frame`, the tests that are shown side by side, and a fixed number of decimals.
         """
         from weakiv._results.summary import ResultsSummary  # statsmodels is slow to import
 
@@ -421,7 +674,7 @@ class SubvectorARResults:
         target: Target = None,
         *,
         grid: ArrayLike | None = None,
-        method: str = "ar",
+        method: str | Sequence[str] = "ar",
         alpha: float | None = None,
         ax: Axes | None = None,
     ) -> Axes:
@@ -431,7 +684,8 @@ class SubvectorARResults:
         Parameters
         ----------
         target, grid, method, alpha
-            As in `conf_set`. The default range shows every finite end of the set.
+            As in `conf_set`. The default range shows every finite end of the set. For one
+            target, a list of methods is drawn together.
         ax : matplotlib.axes.Axes, optional
 
         Returns
@@ -478,6 +732,26 @@ class SubvectorARResults:
     # The fit itself
 
     @property
+    def model(self) -> Any:
+        """The `WeakIVModel`. If that is gone, a twin of it that does not hold the whole frame."""
+        return (self._model and self._model()) or self._detached
+
+    @property
+    def small_sample(self) -> str:
+        """The small-sample form in use for the fit's own target; never ``"auto"``."""
+        return self._tester.form(self._fit.targets)
+
+    @cached_property
+    def effective_count(self) -> float:
+        """The number of equally informative rows or clusters that the instruments amount to."""
+        return self._covariance.effective_count(self._tester.positions(self._fit.targets))
+
+    @property
+    def n_singletons(self) -> int:
+        """The number of rows that the absorbed effects fit exactly. They count in `nobs`."""
+        return self._sample.reduction.n_singletons
+
+    @property
     def alpha(self) -> float:
         """The fit's significance level."""
         return self._fit.alpha
@@ -493,9 +767,9 @@ class SubvectorARResults:
         return self._covariance.name
 
     @property
-    def debiased(self) -> bool:
-        """Whether small-sample factors are applied to the covariance."""
-        return self._covariance.debiased
+    def debiased(self) -> bool | str:
+        """The convention of the conventional figures: False, True or ``"stata"``."""
+        return self._covariance.debiased or False
 
     @property
     def bandwidth(self) -> float | None:
@@ -504,7 +778,7 @@ class SubvectorARResults:
 
     @property
     def n_clusters(self) -> tuple[int, ...]:
-        """The number of clusters in each clustering; empty without clusters."""
+        """The number of clusters in each clustering, those of singletons aside."""
         return self._covariance.n_clusters
 
     @property
@@ -514,8 +788,8 @@ class SubvectorARResults:
 
     @property
     def n_dropped(self) -> int:
-        """The number of rows dropped for missing values."""
-        return self._sample.dataset.n_dropped
+        """The number of rows dropped for missing values or zero weights."""
+        return self._sample.n_dropped
 
     @property
     def n_endog(self) -> int:
@@ -546,11 +820,14 @@ class SubvectorARResults:
 
     def __getattr__(self, name: str) -> Any:
         if name in FORWARDED:
-            return getattr(self.tsls, name)
+            return self._fit.bridge.forward(name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *FORWARDED})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(vars(self), _model=None)
 
     def __str__(self) -> str:
         return self.summary.as_text()
@@ -570,10 +847,15 @@ class SubvectorARResults:
 
     def __maketables_stat__(self, key: str) -> Any:
         if key == "ar_set":
-            return str(cells.confidence_set(self.conf_set())) if len(self.ar.target) == 1 else None
+            return (
+                str(cells.confidence_set(self.conf_set())) if len(self._fit.targets) == 1 else None
+            )
         if key in STATISTIC_NAMES:
             return self._fit.strength.valid_diagnostics["stat"].get(key)
-        return {"N": self.nobs, "se_type": self.cov_type, "ar_pval": self.ar.pval}.get(key)
+        names = {"N": "nobs", "se_type": "cov_type", "r2": "rsquared", "adj_r2": "rsquared_adj"}
+        if key in (*names, "df_model", "df_resid"):
+            return getattr(self, names.get(key, key))
+        return self.ar.pval if key == "ar_pval" else None
 
     @property
     def __maketables_depvar__(self) -> str:
@@ -581,7 +863,7 @@ class SubvectorARResults:
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(self._sample.dataset.effects) or None
+        return "+".join(effect.name for effect in self._sample.dataset.effects) or None
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, Any]:

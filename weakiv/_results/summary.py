@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from weakiv._errors import ConvergenceError, NotAvailableError, check_choice, quote_names
-from weakiv._inference.registry import METHODS
+from weakiv._errors import NotAvailableError, check_choice, check_count
+from weakiv._inference.registry import JACKKNIFE, METHODS
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
-from weakiv._report.remarks import NAGAR_CASES, STATISTIC_NAMES, set_notes
-from weakiv._results.fit import Fit, Target
-from weakiv._sets import ConfidenceSet
+from weakiv._report.remarks import set_notes
+from weakiv._results.advice import advise, heteroskedasticity_notes
+from weakiv._results.fit import TF, Fit, Target
+from weakiv._results.instrument_blocks import InstrumentBlocks
 
 _KINDS = {
     "hw": "hw (given second-smallest root)",
@@ -22,105 +23,186 @@ _KINDS = {
     "chi2": "chi2 (df {df})",
     "projection": "projection (df {k})",
 }
-_HETEROSKEDASTIC_BELOW = 0.05
+_LONGEST_NOTE = 250
 
 
 class ResultsSummary(Document):
     """The summary of a `SubvectorARResults`. Calling it chooses what it lists."""
 
-    def __init__(self, fit: Fit, targets: Target = None, methods: Sequence[str] = ("ar",)) -> None:
-        super().__init__(_Layout(fit, targets, methods).page)
+    def __init__(
+        self,
+        fit: Fit,
+        targets: Target = None,
+        methods: Sequence[str] = ("ar",),
+        digits: int | None = None,
+    ) -> None:
+        super().__init__(_Layout(fit, targets, methods, digits).page)
         self._fit = fit
 
-    def __call__(self, targets: Target = None, methods: Sequence[str] = ("ar",)) -> ResultsSummary:
+    def __call__(
+        self, targets: Target = None, methods: Sequence[str] = ("ar",), *, digits: int | None = None
+    ) -> ResultsSummary:
         """
         Parameters
         ----------
         targets : "all", str or list of str, optional
             The coefficients to list. Default: the endogenous regressors and the fit's targets.
-        methods : list of {"ar", "clr", "lm"}, default ("ar",)
-            The tests whose sets are shown side by side.
+        methods : list of str, default ("ar",)
+            The tests whose sets are shown side by side, as in ``conf_set``.
+        digits : int, optional
+            Decimals of the estimates and sets. The default shows three significant digits or more.
         """
         methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
         for method in methods or [""]:
-            check_choice("entry in methods", method, METHODS)
-        summary = ResultsSummary(self._fit, targets, methods)
+            check_choice("entry in methods", method, [*METHODS, TF])
+        summary = ResultsSummary(
+            self._fit,
+            targets,
+            methods,
+            None if digits is None else check_count("digits", digits, 0),
+        )
         summary.page  # noqa: B018  (build now, so that an error points at the call)
         return summary
 
 
 class _Layout:
-    def __init__(self, fit: Fit, targets: Target, methods: Sequence[str]) -> None:
-        self._fit, self._targets, self._methods = fit, targets, methods
+    def __init__(
+        self, fit: Fit, targets: Target, methods: Sequence[str], digits: int | None
+    ) -> None:
+        self.fit, self.targets, self.methods, self.digits = fit, targets, methods, digits
+        self.remarks: list[str] = []
 
     def page(self) -> Page:
-        self._remarks: list[str] = []
-        tables = [self._model(), *self._coefficients(), self._test()]
-        if self._fit.covariance.homoskedastic:
-            tables.append(self._restricted_liml())
-        tables.append(self._strength())
-        self._remark_on_errors()
-        notes = list(dict.fromkeys([*self._fit.notes, *self._remarks]))
-        return Page("Weak-instrument-robust IV inference", tables, notes)
+        fit, has_ar = self.fit, self._has_ar()
+        self.corrected = has_ar and fit.ar.small_sample != "none"
+        instruments = InstrumentBlocks(fit, self.digits, self.remarks)
+        blocks = [self._model(has_ar), *self._coefficients(has_ar)]
+        blocks += [self._test(), *self._restricted_liml()] if has_ar else []
+        blocks += instruments.blocks()
+        self.remarks += filter(None, [fit.covariance.caveat])
+        rejection = heteroskedasticity_notes(fit, self.digits, self.remarks)
+        advice = advise(
+            fit, self.methods[0] if has_ar else None, instruments, rejection, self.digits
+        )
+        notes = [textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ...") for note in fit.notes]
+        return Page(
+            "Weak-instrument-robust IV inference",
+            blocks,
+            [*dict.fromkeys(notes + self.remarks), advice],
+        )
 
-    def _model(self) -> Block:
-        fit, data = self._fit, self._fit.sample.dataset
-        sample = f"{fit.sample.nobs}" + ", weighted" * (data.weights is not None)
-        if data.n_dropped:
-            sample += f" ({data.n_dropped} dropped for missing values)"
-        k = fit.sample.form.n_instruments
-        design = f"{fit.sample.form.n_endog} endogenous, {fit.sample.form.n_controls} exogenous"
+    def _has_ar(self) -> bool:
+        fit = self.fit
+        if not (fit.covariance.homoskedastic or fit.scores_are_cheap):
+            self.remarks.append(
+                "With so many instruments the robust AR test, the effective F and Hansen's J are "
+                "left out."
+            )
+            return False
+        try:
+            return fit.ar is not None
+        except NotAvailableError as error:
+            self.remarks.append(f"The AR test is left out. {error}")
+            return False
+
+    def _model(self, has_ar: bool) -> Block:
+        sample, covariance = self.fit.sample, self.fit.covariance
+        data, form = sample.dataset, sample.form
+        rows_used = f"{sample.nobs}" + (", by frequency" if data.frequency else ", weighted") * (
+            data.weights is not None
+        )
+        rows_used += f" ({sample.n_dropped} dropped)" * bool(sample.n_dropped)
+        k = form.n_instruments
+        convention = ", debiased" * bool(covariance.debiased)
+        convention += " as in Stata" * isinstance(covariance.debiased, str)
         rows = [
             ["Dep. variable:", data.dependent.names[0]],
-            ["Observations:", sample],
+            ["Observations:", rows_used],
             [
                 "Regressors:",
-                f"{design}; {k} excluded instrument{'s' * (k > 1)}",
+                f"{form.n_endog} endogenous, {form.n_controls} exogenous; {k} excluded "
+                f"instrument{'s' * (k > 1)}",
             ],
-            ["Errors:", fit.covariance.description + ", debiased" * fit.covariance.debiased],
+            ["Errors:", covariance.description + convention],
         ]
         if data.effects:
             rows.append(
-                ["Absorbed:", f"{', '.join(data.effects)} ({fit.sample.form.absorbed_df} df)"]
+                ["Absorbed:", f"{', '.join(e.name for e in data.effects)} ({form.absorbed_df} df)"]
             )
-        if fit.sample.dropped:
-            rows.append(["Dropped, collinear:", quote_names(fit.sample.dropped, 6)])
+        if has_ar and (self.corrected or not covariance.homoskedastic):
+            rows.append(["Small sample:", self._form()])
         return Block("", [], rows, "ll")
 
-    def _coefficients(self) -> list[Block]:
-        fit, level = self._fit, cells.percent(1 - self._fit.alpha)
-        frames = {method.upper(): fit.to_frame(self._targets, method) for method in self._methods}
+    def _form(self) -> str:
+        fit, test = self.fit, self.fit.ar
+        covariance, targets = fit.covariance, fit.tester.positions(fit.targets)
+        count = f"effective count {covariance.effective_count(targets):.1f}"
+        if test.small_sample == "none" and "cr2" not in covariance.forms:
+            return f"none exists; {count}"
+        why = covariance.reason(targets) if fit.tester.is_automatic else f"as asked; {count}"
+        law = (
+            f"F({test.df}, {test.df_denom:.1f})"
+            if test.df_denom < float("inf")
+            else f"chi2({test.df})"
+        )
+        if test.small_sample == "bootstrap":
+            law = f"{fit.tester.variants(fit.targets)[0].resampled.fitted.shape[2]} draws"  # type: ignore[union-attr]
+        return f"{test.small_sample}, {law}, {why}"
+
+    def _coefficients(self, has_ar: bool) -> list[Block]:
+        fit, digits, level = self.fit, self.digits, cells.percent(1 - self.fit.alpha)
+        frames = {
+            m: fit.to_frame(self.targets, m if has_ar or m != "ar" else None) for m in self.methods
+        }
         for frame in frames.values():
-            self._remarks += set_notes(frame.robust_set) + [note for note in frame.note if note][:3]
-        label, frame = next(iter(frames.items()))
-        rows = [
-            [
-                str(name),
-                cells.number(row.estimate),
-                cells.number(row.std_error),
-                cells.interval(row.wald_lower, row.wald_upper),
-                cells.confidence_set(row.robust_set),
-                cells.pvalue(row.robust_pval),
+            self.remarks += set_notes(frame.robust_set) + [note for note in frame.note if note][:3]
+        method, frame = next(iter(frames.items()))
+        rows = []
+        for name, row in frame.iterrows():
+            figures = [
+                cells.number(value, digits=digits) for value in (row.estimate, row.std_error)
             ]
-            for name, row in frame.iterrows()
-        ]
-        header = [
-            "",
-            "TSLS",
-            "s.e.",
-            f"{level} Wald",
-            f"{level} {label} set",
-            f"{label} p",
-        ]
-        tables = [Block("Coefficients, with p-values for a zero coefficient", header, rows)]
-        if len(frames) > 1:
-            tables.append(_side_by_side(frames, level))
-        return tables
+            wald = cells.interval(row.wald_lower, row.wald_upper, digits)
+            rows.append(
+                [
+                    str(name),
+                    *figures,
+                    wald,
+                    cells.confidence_set(row.robust_set, digits),
+                    cells.pvalue(row.robust_pval, digits),
+                ]
+            )
+            if row.robust_set is not None and method not in (TF, JACKKNIFE):
+                rows += self._asymptotic_row(str(name), method)
+        label = cells.method_label(method)
+        header = ["", "TSLS", "s.e.", f"{level} Wald", f"{level} {label} set", f"{label} p"]
+        width = 4 if frame.robust_set.isna().all() else 6
+        title = (
+            "Coefficients, with p-values for a zero coefficient" if width == 6 else "Coefficients"
+        )
+        blocks = [Block(title, header[:width], [row[:width] for row in rows])]
+        return blocks + [_side_by_side(frames, level, digits)] * (len(frames) > 1)
+
+    def _asymptotic_row(self, name: str, method: str) -> list[list[str]]:
+        if self.fit.tester.form((name,)) == "none":
+            return []
+        try:
+            row = self.fit.asymptotic.to_frame(name, method).iloc[0]
+        except NotAvailableError:
+            return []
+        self.remarks.append(
+            'Asymptotic rows are those of ivreg2 and the papers (small_sample="none").'
+        )
+        figures = (
+            cells.confidence_set(row.robust_set, self.digits),
+            cells.pvalue(row.robust_pval, self.digits),
+        )
+        return [["(asymptotic)", "", "", "", *figures]]
 
     def _test(self) -> Block:
-        fit, test = self._fit, self._fit.ar
-        pencil = fit.tester.procedure(test.target, "ar").pencil
-        k, has_nuisance = pencil.level, pencil.n_nuisance > 0
+        fit, test = self.fit, self.fit.ar
+        moments = fit.tester.variants(test.target)[0].moments
+        k, has_nuisance = moments.n_instruments, moments.n_nuisance > 0
         title = (
             f"{'Subvector ' * has_nuisance}Anderson-Rubin test of H0: {test.null}\n"
             f"Statistic {cells.number(test.stat)}, df {test.df}"
@@ -128,101 +210,48 @@ class _Layout:
         if has_nuisance and fit.tester.kind in ("hw", "gkm"):
             title += f", conditioning root {cells.number(test.conditioning_stat)}"
         title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(fit.alpha)}"
-        table = fit.tester.critical_value_table(test)
-        rows = []
+        table, rows = fit.tester.critical_value_table(test), []
         for kind, row in (table if has_nuisance else table.loc[["chi2"]]).iterrows():
-            used = has_nuisance and kind == fit.tester.kind
-            label = _KINDS[str(kind)].format(df=k - pencil.n_nuisance, k=k) + ", used" * used
+            label = _KINDS[str(kind)].format(df=k - moments.n_nuisance, k=k)
+            if self.corrected and not has_nuisance:
+                label = f"{test.small_sample} (df {k})"
+            label += ", used" * (has_nuisance and kind == fit.tester.kind)
             rows.append(
                 [label, *(cells.number(v, 3) for v in row.iloc[:3]), cells.pvalue(row.pval)]
             )
         if has_nuisance and "hw" not in table.index:
-            self._remarks.append(
-                "projection is always valid; chi2 is valid only if the other endogenous "
-                "regressors are strongly identified."
+            self.remarks.append(
+                "projection allows any strength of the other endogenous regressors; chi2 needs "
+                "them strongly identified."
             )
         if has_nuisance and fit.tester.tabulated:
-            self._remarks.append("Conditional critical values are tabulated; p-values are exact.")
+            self.remarks.append("Conditional critical values are tabulated; p-values are exact.")
         return Block(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)
 
-    def _restricted_liml(self) -> Block:
-        estimates, kappa = self._fit.bridge.restricted_estimates()
-        rows = [[str(name), cells.number(value)] for name, value in estimates.items()]
-        rows.append(["(kappa)", cells.Figure(f"{kappa:.6f}")])
-        return Block("", ["Restricted LIML, under H0", "Estimate"], rows)
-
-    def _strength(self) -> Block:
-        fit, level = self._fit, cells.percent(1 - self._fit.alpha)
-        table = fit.strength.valid_diagnostics
-        shown = {key: label for key, label in STATISTIC_NAMES.items() if key in table.index}
-        title = f"Instrument strength, with {level} intervals"
-        if not fit.covariance.homoskedastic and fit.sample.form.n_endog > 1:
-            title = "Instrument strength"
-            for name in fit.sample.dataset.endog.names:
-                shown[f"sanderson_windmeijer_f[{name}]"] = f"Sanderson-Windmeijer F, {name}"
-        rows = []
-        for key, label in shown.items():
-            row = table.loc[key]
-            bar = f"against {row.critical_value:.2f} ({row.threshold})"
-            bar = "no established threshold" if np.isnan(row.critical_value) else bar
-            rows.append([label, cells.number(row.stat, 2), bar])
-        if fit.covariance.homoskedastic:
-            defined = fit.sample.form.n_instruments > fit.sample.form.n_endog
-            bias = (
-                cells.confidence_set(fit.strength.bias_interval(fit.alpha, None))
-                if defined
-                else "not defined"
-            )
-            size = cells.confidence_set(
-                fit.strength.size_distortion_interval(fit.alpha, None, 0.05)
-            )
-            concentration = cells.confidence_set(
-                fit.strength.concentration_interval(fit.alpha, None)
-            )
-            rows += [
-                ["Concentration", concentration, "smallest eigenvalue, per instrument"],
-                [
-                    "TSLS bias",
-                    bias,
-                    "worst case, relative to OLS" if defined else "exactly identified",
-                ],
-                ["Size distortion", size, "worst case, of a 5% Wald test"],
-            ]
-        elif fit.sample.form.n_endog == 1:
-            rows.append(["Nagar bias", self._nagar_cell(), "of TSLS, in its own units"])
-        return Block(title, [], rows, "lrl")
-
-    def _nagar_cell(self) -> str:
-        try:
-            found = self._fit.strength.nagar(self._fit.alpha)
-        except (NotAvailableError, ConvergenceError) as error:
-            self._remarks.append(str(error))
-            return "n/a"
-        if found.case in NAGAR_CASES:
-            self._remarks.append(NAGAR_CASES[found.case])
-        return cells.confidence_set(ConfidenceSet(found.intervals))
-
-    def _remark_on_errors(self) -> None:
-        fit = self._fit
-        self._remarks += filter(None, [fit.covariance.caveat])
-        if not fit.covariance.homoskedastic:
-            return
-        try:
-            pval = fit.heteroskedasticity_pval
-        except NotAvailableError as error:
-            self._remarks.append(f"Homoskedasticity was not tested. {error}")
-            return
-        if pval < _HETEROSKEDASTIC_BELOW:
-            shown = cells.pvalue(pval)
-            self._remarks.append(
-                f"The residuals reject homoskedasticity (p{'=' * (shown[0] != '<')}{shown}): "
-                'use cov_type="robust".'
-            )
+    def _restricted_liml(self) -> list[Block]:
+        if not self.fit.covariance.homoskedastic:
+            return []
+        estimates, kappa = self.fit.bridge.restricted_estimates()
+        rows = [
+            [str(name), cells.number(value, digits=self.digits)]
+            for name, value in estimates.items()
+        ]
+        header, last = (
+            ["Restricted LIML, under H0", "Estimate"],
+            ["(kappa)", cells.Figure(f"{kappa:.6f}")],
+        )
+        return [Block("", header, [*rows, last])] if rows else []
 
 
-def _side_by_side(frames: dict[str, pd.DataFrame], level: str) -> Block:
+def _side_by_side(frames: dict[str, pd.DataFrame], level: str, digits: int | None) -> Block:
     rows = []
     for name in next(iter(frames.values())).index:
-        rows.append([name, *(cells.confidence_set(f.robust_set[name]) for f in frames.values())])
-        rows.append(["p-value", *(cells.pvalue(f.robust_pval[name]) for f in frames.values())])
-    return Block("", ["", *(f"{level} {label} set" for label in frames)], rows)
+        rows.append(
+            [name, *(cells.confidence_set(f.robust_set[name], digits) for f in frames.values())]
+        )
+        rows.append(
+            ["p-value", *(cells.pvalue(f.robust_pval[name], digits) for f in frames.values())]
+        )
+    return Block(
+        "", ["", *(f"{level} {cells.method_label(method)} set" for method in frames)], rows
+    )

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +13,14 @@ from weakiv._errors import ExactFitError, quote_names
 from weakiv._inputs.dataset import Dataset
 from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper
-from weakiv._reduced.absorb import count_absorbed, sweep_out
-from weakiv._reduced.factor import echelon, factor_rows
+from weakiv._reduced.decomposition import Decomposition
+from weakiv._reduced.echelon import echelon
 from weakiv._reduced.form import ReducedForm
 from weakiv._reduced.reduction import Reduction
-from weakiv._reduced.rows import Rows
+from weakiv._reduced.rows import Levels
 from weakiv._reduced.tsls import TwoStage
-from weakiv._sample.guard import GuardedData
+from weakiv._sample.memory import Borrowed, is_small, private_copy, rows_of, sparse_columns
+from weakiv._sample.partitions import Partitions
 from weakiv._typing import Array
 
 
@@ -25,23 +29,32 @@ class Sample:
 
     Attributes
     ----------
+    dataset
+        It has no rows if the data is partitioned.
     kept_columns
         Which of the controls and instruments, side by side, remain.
     unidentified
         Why a control's coefficient cannot be a target, by name.
     """
 
-    def __init__(self, dataset: Dataset) -> None:
-        self._data = GuardedData(dataset)
-        self.dataset = dataset = self._data.dataset
-        self.nobs = dataset.n_rows - dataset.placeholders
+    def __init__(self, given: Dataset | Partitions, lent: Sequence[Any] = ()) -> None:
+        """`lent` are the pandas columns that a dataset's arrays belong to."""
+        self.partitions = given if isinstance(given, Partitions) else None
+        dataset = given.dataset if isinstance(given, Partitions) else given
+        self.nobs, self.n_rows, self.n_dropped = given.nobs, given.n_rows, given.n_dropped
+        self.dataset, self.borrowed = dataset, self.partitions is None and not is_small(dataset)
         self._check_rows(0, 0)
-        self._rows, sweep_noise, absorbed_df = _prepare_rows(dataset)
-        self._with_constant = factor_rows(self._rows)
-        squares = np.square(self._with_constant[:, 1:])
-        spread, length = np.sqrt(squares[1:].sum(axis=0)), np.sqrt(squares.sum(axis=0))
-        self._noise = 1e-10 * spread + 1e-14 * length + sweep_noise
-        found = echelon(self._with_constant[:, 1:], self._noise)
+        is_sparse = sparse_columns(dataset, given.n_rows)
+        source: Any = self.partitions and self.partitions.source(is_sparse is not None)
+        if source is None:
+            self.dataset = dataset = dataset if self.borrowed else private_copy(dataset)
+            source = rows_of(dataset, is_sparse is not None)
+        effects = [(len(effect.labels.levels), effect.parent) for effect in dataset.effects]
+        whole = Decomposition(
+            source, effects, is_sparse, self.partitions.factor if self.partitions else None
+        )
+        found, self._noise = whole.found, whole.noise
+        absorbed_df = 0 if whole.absorption is None else whole.absorption.rank
 
         split, edge = len(dataset.exog), len(dataset.exog) + len(dataset.instruments)
         self.kept_columns = found.independent[:edge]
@@ -54,47 +67,61 @@ class Sample:
         self._check_rows(len(self.controls) + len(self.instruments), absorbed_df)
 
         coordinates = found.coordinates
-        if not found.independent.all():
-            self._name_redundant(coordinates)
+        if not all(kept):
+            self._name_redundant(whole)
+        if not found.independent[edge:].all():
             self._check_outcomes(coordinates)
-            leftover = coordinates[self.kept_columns.sum() :]
+            leftover = coordinates[sum(kept) :]
             leftover[(np.abs(leftover) <= self._noise) & ~found.independent] = 0.0
         self._check_order_condition()
         if not all(kept):
             coordinates = np.delete(coordinates, np.flatnonzero(~self.kept_columns), axis=1)
-        self.form = ReducedForm(
-            coordinates,
-            found.to_basis,
-            len(self.controls),
-            len(self.instruments),
-            len(dataset.endog),
-            self.nobs,
-            absorbed_df,
-        )
-        self.reduction = Reduction(self.form, self.rows, self.kept_columns)
+        counts = len(self.controls), len(self.instruments), len(dataset.endog)
+        self.form = ReducedForm(coordinates, *counts, self.nobs, absorbed_df)
+        source = Borrowed.of(source, lent) if self.borrowed else source
+        self.reduction = Reduction(self.form, whole, source, dataset.frequency)
+        if singletons := self.reduction.n_singletons:
+            warn(
+                f"{singletons:,} of {self.nobs:,} rows are singletons: the absorbed effects fit "
+                "them exactly. They stay in nobs, but carry no information."
+            )
 
     @property
     def tsls(self) -> TwoStage:
         return self.reduction.tsls
 
-    def rows(self) -> Rows:
-        """The rows again, for the few results that need a second pass."""
-        if not self.dataset.effects:
-            self._data.verify()
-        return self._rows
+    def grouped(self, groups: Sequence[Levels], source: Any = None) -> Reduction:
+        """The reduction, with clusters or dates on its rows."""
+        if not groups:
+            return self.reduction
+        source = source or self.reduction.source.with_groups(tuple(groups))  # type: ignore[attr-defined]
+        return replace(self.reduction, source=source, group_counts=tuple(g.count for g in groups))
+
+    def local(self, purpose: str) -> Dataset:
+        """The dataset with its rows. Refuses if they are partitioned or have changed."""
+        self.reduction.source.local(purpose)
+        return self.dataset
 
     def subset(self, kept: Array) -> Dataset:
-        self._data.verify()
-        return self.dataset.subset(kept)
+        return self.local("").subset(kept)
 
     @property
     def has_constant(self) -> bool:
         """Whether the controls or the absorbed effects span a constant."""
         if self.dataset.effects:
             return True
-        ones = self._with_constant[:, 0]
-        controls = self._with_constant[:, 1:] @ self.form.to_basis[:, : len(self.controls)]
-        return bool(np.square(ones @ controls).sum() > (1 - 1e-7) * (ones @ ones))
+        whole = self.reduction.decomposition
+        loadings = whole.sums @ whole.found.weights(self.form.axes(0, self.form.n_controls))
+        return bool(loadings @ loadings > (1 - 1e-7) * whole.weight)
+
+    def warn_of_exact_first_stages(self) -> None:
+        residuals = self.form.factor[self.form.n_exogenous :, self.form.n_exogenous : -1]
+        if exact := list(compress(self.dataset.endog.names, np.logical_not(residuals.any(axis=0)))):
+            warn(
+                f"The instruments explain the endogenous regressor {quote_names(exact)} exactly, "
+                "so it is not instrumented. Remove it from the instruments or, if it is exogenous, "
+                "move it to the controls."
+            )
 
     def _check_rows(self, n_exogenous: int, absorbed_df: int) -> None:
         data = self.dataset
@@ -118,7 +145,8 @@ class Sample:
                 "at least as many instruments as endogenous regressors."
             )
 
-    def _name_redundant(self, coordinates: Array) -> None:
+    def _name_redundant(self, whole: Decomposition) -> None:
+        coordinates, constant = whole.found.coordinates, whole.constant_columns
         exog, instruments = self.dataset.exog, self.dataset.instruments
         kept = np.flatnonzero(self.kept_columns[: len(exog)])
         inverse = invert_upper(coordinates[: kept.size, kept])
@@ -126,7 +154,7 @@ class Sample:
         lost_controls = []
         for j in np.flatnonzero(~self.kept_columns[: len(exog)]):
             name, loadings = exog.names[j], inverse @ coordinates[: kept.size, j]
-            if self.dataset.effects and not np.ptp(exog.values[:, j]) and exog.values[0, j]:
+            if constant[j]:
                 self.unidentified[name] = "the constant is part of the absorbed effects"
                 continue
             lost_controls.append(name)
@@ -138,7 +166,7 @@ class Sample:
         lost_instruments = list(compress(instruments.names, ~self.kept_columns[len(exog) :]))
         self.dropped = (*lost_controls, *lost_instruments)
         groups = {"controls": lost_controls, "instruments": lost_instruments}
-        lists = [f"{role} {quote_names(names, 200)}" for role, names in groups.items() if names]
+        lists = [f"{role} {quote_names(names)}" for role, names in groups.items() if names]
         if lists and len(self.instruments) >= len(self.dataset.endog):
             warn(f"Dropped collinear {' and '.join(lists)}: earlier columns already span them.")
 
@@ -168,16 +196,3 @@ class Sample:
                 f"The controls and instruments explain {data.dependent.names[0]!r} and every "
                 "endogenous regressor exactly. Remove the instrument that repeats the outcome."
             )
-
-
-def _prepare_rows(dataset: Dataset) -> tuple[Rows, Array | float, int]:
-    """The rows net of absorbed effects, the error that leaves, and the effects' rank."""
-    roles = dataset.exog, dataset.instruments, dataset.endog, dataset.dependent
-    parts = [role.values for role in roles]
-    weights = None if dataset.weights is None else dataset.weights / dataset.weights.mean()
-    root_weights = None if weights is None else np.sqrt(weights)
-    if not dataset.effects:
-        return Rows(tuple(parts), root_weights), 0.0, 0
-    effects = list(dataset.effects.values())
-    parts, noise = sweep_out(parts, effects, weights)
-    return Rows(tuple(parts), root_weights), noise, count_absorbed(effects)

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.robust import wald_form
-from weakiv._numerics.arrays import upper_factor
+from weakiv._numerics.arrays import upper_factor, wald_form
 from weakiv._reduced.moments import Moments, contract
 from weakiv._typing import Array
 
@@ -40,6 +39,9 @@ def sanderson_windmeijer_f(first_stage: Moments) -> Array:
     moments, loadings = combinations @ first_stage.fitted.T, combinations @ first_stage.residual.T
     noisy = np.linalg.norm(loadings, axis=1) > 1e-10 * np.linalg.norm(moments, axis=1)
     stats = np.full(n, np.inf)
-    if noisy.any():
+    if first_stage.scores is None:
+        ratios = np.square(moments[noisy]).sum(axis=1) / np.square(loadings[noisy]).sum(axis=1)
+        stats[noisy] = first_stage.dof * ratios
+    elif noisy.any():
         stats[noisy] = wald_form(moments[noisy], contract(first_stage.blocks, loadings[noisy]))
     return stats / (k - n + 1)

@@ -35,7 +35,9 @@ class NagarInterval:
 
 def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
     exact_first_stage = not moments.residual[:, 0].any()
-    if not exact_first_stage and not (len(moments.residual) == 2 and is_definite(moments)):
+    if not exact_first_stage and not (
+        len(moments.residual) == 2 and is_definite(moments.blocks, moments.dof)
+    ):
         raise NotAvailableError(
             "The Nagar bias needs a positive definite covariance of the reduced form and the "
             "first stage together, and this one is not. With clusters, that takes more than "

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import check_finite, quote_names
+from weakiv._errors import NotAvailableError, check_finite, quote_names
+from weakiv._inference.pencil import Pencil
 from weakiv._testing.targets import Names
 from weakiv._testing.tester import Tester
 from weakiv._typing import Array
@@ -50,16 +52,18 @@ def line_grid(
 
 def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: int) -> list[Array]:
     """Axes that cover the joint region, where it is bounded."""
-    procedure = tester.procedure(names, "ar")
-    # The region projects into each coefficient's own set at the joint test's critical value.
-    bound = float(procedure.law.critical_value(np.array([np.inf]), alpha)[0])
     axes = []
     for name in names:
-        pencil = tester.procedure((name,), "ar").pencil
+        # The region projects into about each coefficient's own set at the joint critical value.
+        pencil = Pencil.of(tester.variants(names)[0].moments.with_target(names.index(name)))
+        df = tester.tests(names, "ar", alpha)[0].law.df
+        bound = float(tester.variants(names)[0].reference.quantile(alpha, df))
         ends = np.ravel(pencil.betas(pencil.sublevel_arcs(bound)))
-        own = np.ravel(
-            tester.conf_set((name,), "ar" if method == "lm" else method, alpha).intervals
-        )
+        own: Any = ()
+        with suppress(NotAvailableError):
+            own = np.ravel(
+                tester.conf_set((name,), "clr" if method == "clr" else "ar", alpha).intervals
+            )
         axes.append(_padded(np.concatenate([ends, own, _wald_range(tester, name)]), 0.2, count))
     return axes
 

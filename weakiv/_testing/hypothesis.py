@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-
 from weakiv._inference.laws import Law
+from weakiv._inference.procedure import Evaluation
 from weakiv._inference.registry import METHODS
 from weakiv._typing import Array
 
@@ -20,22 +19,27 @@ class HypothesisTest:
     Attributes
     ----------
     stat : float
-        The statistic, on the chi-squared scale.
+        The statistic, on the chi-squared scale; the jackknife's is on the normal scale.
     pval : float
         Its p-value. It comes from the exact conditional law even if ``tabulated=True``.
     df : int
         Degrees of freedom of the reference law.
     roots : ndarray
-        Roots of the restricted problem, descending. Empty for the LM test and under the
-        robust, clustered and kernel covariances.
+        Roots of the restricted problem, descending. Only the homoskedastic AR and CLR tests and
+        the Kronecker test have them.
     conditioning_stat : float
-        What the critical value conditions on; ``inf`` if nothing.
+        What the critical value conditions on; ``inf`` if nothing. For K-J it is J.
     target, beta0 : tuple
         The coefficients' names, and their values under the null.
     method : str
-        ``"ar"``, ``"clr"`` or ``"lm"``.
+        The test's name, such as ``"ar"``.
     alpha : float
         The level of `critical_value` and `reject`.
+    df_denom : float
+        The second degrees of freedom of the small-sample F law; ``inf`` if there is none. For
+        the other tests it is that of the Anderson-Rubin statistic by which they are rescaled.
+    small_sample : str
+        The form in use for this target.
     """
 
     stat: float
@@ -47,24 +51,26 @@ class HypothesisTest:
     beta0: tuple[float, ...]
     method: str
     alpha: float
+    df_denom: float
+    small_sample: str
     _law: Law = field(repr=False)
+    _found: Evaluation = field(repr=False)
 
     @property
     def null(self) -> str:
         """The hypothesis, such as ``'educ = 0'``."""
         pairs = zip(self.target, self.beta0, strict=True)
-        return ", ".join(f"{name} = {value:.10g}" for name, value in pairs)
+        return ", ".join(f"{name} = {value + 0.0:.10g}" for name, value in pairs)
 
     @cached_property
     def critical_value(self) -> float:
         """The test rejects if `stat` exceeds this."""
-        return float(self._law.critical_value(np.array([self.conditioning_stat]), self.alpha)[0])
+        return float(self._found.critical_value(self._law, self.alpha)[0])
 
     @cached_property
     def reject(self) -> bool:
         """Whether the null is rejected at the level `alpha`."""
-        stat, given = np.array([[self.stat], [self.conditioning_stat]])
-        return bool(self._law.margin(stat, given, self.alpha)[0] < 0)
+        return bool(self._found.margin(self._law, self.alpha)[0] < 0)
 
     def __repr__(self) -> str:
         verdict = "rejected" if self.reject else "not rejected"

@@ -18,7 +18,9 @@ Names = tuple[str, ...]
 
 def read_target(target: Any, sample: Sample) -> Names:
     several = isinstance(target, (list, tuple, pd.Index, np.ndarray))
-    names = tuple(target) if several else (target,)
+    names = tuple(
+        str(n) if isinstance(n, (int, np.integer)) else n for n in (target if several else [target])
+    )
     for name in names:
         if not isinstance(name, str) or not (name in sample.names or name in sample.unidentified):
             raise unknown_name("target", name, sample.names)
@@ -34,10 +36,11 @@ def read_target(target: Any, sample: Sample) -> Names:
 
 def read_beta0(beta0: Any, names: Names) -> Array:
     if isinstance(beta0, float) and math.isfinite(beta0):
-        return np.array([beta0] * len(names))
+        return np.array([beta0 + 0.0] * len(names))
     if isinstance(beta0, pd.Series) and not pd.api.types.is_integer_dtype(beta0.index):
         beta0 = beta0.to_dict()
     if isinstance(beta0, Mapping):
+        beta0 = {str(name): value for name, value in beta0.items()}
         if not set(names) <= set(beta0):
             raise ValueError(f"beta0 needs a value for each target: {quote_names(names)}.")
         beta0 = [beta0[name] for name in names]

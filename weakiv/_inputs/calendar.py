@@ -1,4 +1,4 @@
-"""Placing the rows of a time series on an evenly spaced calendar."""
+"""Placing times on an evenly spaced calendar."""
 
 from __future__ import annotations
 
@@ -9,18 +9,20 @@ from pandas.api import types
 from weakiv._notes import warn
 from weakiv._typing import Array
 
-_IN_ORDER = "If the rows are consecutive periods in order, pass data.reset_index(drop=True)."
+_PANEL = "If data stacks several units, name them with panel=(unit, time)."
+_IN_ORDER = f"{_PANEL} If it is one series of consecutive periods, use reset_index(drop=True)."
+_INDEX = "The index of data"
 
 
 def calendar_positions(index: pd.Index) -> Array:
     """Each row's period, counted from the first. Periods that no row has are gaps."""
-    index = _as_times(index)
+    index = _as_times(index, _INDEX, _IN_ORDER)
     if index.hasnans:
         raise ValueError("The index of data has a missing date. Drop that row, or date it.")
     if index.has_duplicates:
         raise ValueError(
-            f"The index of data has the repeated period {index[index.duplicated()][0]}. Local "
-            "projections need one row for each period; panels are not supported."
+            f"The index of data has the repeated period {index[index.duplicated()][0]}. One "
+            f"series has one row for each period. {_PANEL}"
         )
     if types.is_numeric_dtype(index.dtype) and not index.is_monotonic_increasing:
         # Such an index may be stale row numbers, by which sorting would scramble the dates.
@@ -31,7 +33,9 @@ def calendar_positions(index: pd.Index) -> Array:
     if len(index) < 2:
         return np.arange(len(index))
     order = np.argsort(index)
-    steps = _steps(index[order])
+    steps = np.ones(len(index) - 1, dtype=np.int64)
+    if not (isinstance(index, pd.DatetimeIndex) and index.freq):  # a declared one has no gaps
+        steps = _steps(index[order], _INDEX, _IN_ORDER)
     positions = np.empty(len(index), dtype=np.int64)
     positions[order] = np.append(0, np.cumsum(steps))
     if steps.max() > 1:
@@ -43,7 +47,19 @@ def calendar_positions(index: pd.Index) -> Array:
     return positions
 
 
-def _as_times(index: pd.Index) -> pd.Index:
+def period_numbers(times: pd.Index, name: str) -> Array:
+    """The same for a panel's distinct times, in any order."""
+    what, remedy = f"The time column {name!r}", "Or number the periods 1, 2, 3 and so on."
+    times = _as_times(
+        pd.Index(times.tolist()) if isinstance(times, pd.CategoricalIndex) else times, what, remedy
+    )
+    order, positions = np.argsort(times), np.zeros(len(times), dtype=np.int64)
+    if len(times) > 1:
+        positions[order[1:]] = np.cumsum(_steps(times[order], what, remedy))
+    return positions
+
+
+def _as_times(index: pd.Index, what: str, remedy: str) -> pd.Index:
     if isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex)):
         return index
     if not isinstance(index, pd.MultiIndex):
@@ -52,16 +68,14 @@ def _as_times(index: pd.Index) -> pd.Index:
         if index.inferred_type in ("date", "datetime", "datetime64"):
             return pd.DatetimeIndex(list(index))
     raise ValueError(
-        "The index of data must hold dates, periods or numbers, in one level; convert it with "
-        f"pd.to_datetime or pd.PeriodIndex. {_IN_ORDER}"
+        f"{what} must hold dates, periods or numbers, in one level; convert it with "
+        f"pd.to_datetime or pd.PeriodIndex. {remedy}"
     )
 
 
-def _steps(times: pd.Index) -> Array:
+def _steps(times: pd.Index, what: str, remedy: str) -> Array:
     """The number of periods from each sorted time to the next."""
     if isinstance(times, pd.DatetimeIndex):
-        if times.freq is not None:
-            return np.ones(len(times) - 1, dtype=np.int64)
         clock = _clock(times)
     else:
         clock = times.asi8 if isinstance(times, pd.PeriodIndex) else times.to_numpy(dtype=float)
@@ -73,8 +87,8 @@ def _steps(times: pd.Index) -> Array:
     if uneven.any() or np.mean(steps == 1) < 0.5 or steps.sum() > 20 * steps.size:
         culprit = times[np.argmax(uneven) if uneven.any() else np.argmin(distances)]
         raise ValueError(
-            f"The index of data is not evenly spaced, as after {culprit}, so its gaps cannot be "
-            f"told from its frequency. Give it a regular PeriodIndex. {_IN_ORDER}"
+            f"{what} is not evenly spaced, as after {culprit}, so its gaps cannot be "
+            f"told from its frequency. Give it a regular PeriodIndex. {remedy}"
         )
     return steps
 

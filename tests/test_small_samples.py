@@ -1,0 +1,325 @@
+"""The small-sample forms, against clubSandwich, boottest and formulas on the raw rows."""
+
+import warnings
+
+import direct
+import numpy as np
+import pytest
+from designs import assert_inverts, assert_reference, assert_same_set, draw, weak_draw, words
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from studies import ROBUST, by, lags, load, study
+
+from weakiv import LPIV, WeakIVModel, WeakIVWarning, conditional_pvalue, from_linearmodels
+
+# The count, statistic, nu, p-value and set under cr2; the p-value and set under score; the plain
+# set.
+REAL = [
+    (
+        "Card",
+        ROBUST,
+        "2466.1 55.70106 1846.70 1.2301e-12 .174492 .360389",
+        "1.97106e-12 .174416 .360546",
+        ".175 .360",
+    ),
+    (
+        "Card",
+        by("region"),
+        "6.9 66.46592 5.7427 .0024704 .108786 .742262",
+        ".0078 -inf -12.775444 .137861 inf",
+        ".189 .412",
+    ),
+    (
+        "A",
+        ROBUST,
+        "156.3 1.71630 102.2524 .64205 -.317379 .415723",
+        ".649945 -.396900 .469665",
+        "-.275 .391",
+    ),
+    ("AJR", ROBUST, "20.6 60.52938 19.4858 2.1330e-7 .675785 1.694684", None, ".695 1.562"),
+    (
+        "ADH",
+        by("statefip"),
+        "15.0 78.82620 14.0258 3.9351e-7 -.913286 -.409460",
+        None,
+        "-.849 -.435",
+    ),
+    (
+        "Yogo",
+        lags(6),
+        "100.6 11.93115 22.3793 .069539 -.102740 .241711",
+        ".0554249 -2.564109 .628295",
+        "",
+    ),
+]
+MULTIPLIERS = [
+    ("newsy", 7, "8.0 23.19159 2.8348 .019398 .484772 10.104312", ".0758583 -inf inf", ".562 .875"),
+    ("newsy", 15, "8.0 7.50010 2.8292 .076217 -inf inf", ".110891 -inf inf", ".631 .846"),
+    (
+        "g",
+        7,
+        "20.1 3.82096 4.9386 .10873 -.231807 .623808",
+        ".135084 -1.621856 .633313",
+        ".078 .555",
+    ),
+]
+N = 90
+UNEQUAL = np.repeat(np.arange(14), [1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 9, 12, 15, 20])
+ROUND = np.arange(N) % 9
+
+
+def nu(res):
+    return res.ar.df_denom + res.ar.df - 1
+
+
+def check_forms(fit, cr2, score, plain):
+    res = fit("cr2")
+    weights = 1 - np.arange(1, (res.bandwidth or 0) + 1) / ((res.bandwidth or 0) + 1)
+    count = res.effective_count * (1 + 2 * weights @ weights)
+    assert_reference(
+        [count, res.ar.stat, nu(res), res.ar.pval, *np.ravel(res.conf_set().intervals)], cr2
+    )
+    if score:
+        assert_reference(
+            [fit("score").ar.pval, *np.ravel(fit("score").conf_set().intervals)], score
+        )
+    assert_reference(fit("none").conf_set().intervals, plain)
+    assert_same_set(res.asymptotic.conf_set(), fit("none").conf_set(), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("name", "options", "cr2", "score", "plain"), REAL)
+def test_real_data(name, options, cr2, score, plain):
+    check_forms(lambda form: study(name).fit(small_sample=form, **options), cr2, score, plain)
+    large = name == "Card" and options is ROBUST
+    assert study(name).fit(**options).small_sample == ("none" if large else "cr2")
+
+
+@pytest.mark.filterwarnings("ignore:There are missing")
+@pytest.mark.parametrize(("instrument", "horizon", "cr2", "score", "plain"), MULTIPLIERS)
+def test_ramey_zubairy(instrument, horizon, cr2, score, plain):
+    options = {"controls": ["y", "g", instrument], "horizons": [horizon], "cumulative": True}
+    model = LPIV(load("ramey_zubairy.csv"), "y", "g", instrument, **options)
+    check_forms(
+        lambda form: model.fit(bandwidth=28, small_sample=form).at(horizon), cr2, score, plain
+    )
+    row = model.fit(bandwidth=28).irf.loc[horizon]
+    assert_reference(
+        [row.ar_set.intervals, row.asymptotic_set.intervals], f"{cr2.split(None, 4)[4]} {plain}"
+    )
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("dummy", [False, True])
+@pytest.mark.parametrize("case", ["rows", "unequal", "large", "bartlett", "qs"])
+def test_cr2_equals_the_direct_formula(case, dummy, weighted):
+    d, weights = draw(0, n=N, m=1, k=2, heteroskedastic=True), np.linspace(1, 1 + 3 * weighted, N)
+    groups, root = {"unequal": UNEQUAL, "large": ROUND}.get(case, np.arange(N)), None
+    options = ROBUST if case == "rows" else by(groups)
+    if case in ("bartlett", "qs"):
+        options = lags(4, kernel=case)
+        x = 6 * np.pi / 5 * np.abs(np.subtract.outer(groups, groups)) / 4 + 1e-3 * np.eye(N)
+        link = np.where(np.eye(N), 1, 3 / x**2 * (np.sin(x) / x - np.cos(x)))
+        root = direct.symmetric_power(
+            direct.bartlett_link(N, 4) if case == "bartlett" else link, 0.5
+        )
+    if dummy:  # it fits its group exactly, which makes that group's adjustment singular
+        d.X[:, 2] = groups == 7
+    res = d.model(weights=weights).fit(beta0=0.2, small_sample="cr2", **options)
+    y, X, Y, Z = ((a.T * np.sqrt(weights)).T for a in d.arrays)
+    stat, degrees = direct.cr2(y - 0.2 * Y[:, 0], X, Z, groups, root)
+    np.testing.assert_allclose([res.ar.stat, nu(res)], [stat, degrees], rtol=1e-7)
+    assert res.ar.pval == pytest.approx(
+        stats.f.sf(stat * (degrees - 1) / (2 * degrees), 2, degrees - 1)
+    )
+
+    joint = res.test([0.2, 0.9], ["endog", "exog.1"])
+    expected = direct.cr2(
+        y - 0.2 * Y[:, 0] - 0.9 * X[:, 1], X[:, [0, 2]], np.hstack([Z, X[:, 1:2]]), groups, root
+    )
+    np.testing.assert_allclose([joint.stat, joint.df_denom + 2], expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(400) // 2, np.arange(400) % 20])
+def test_every_route_to_the_degrees_of_freedom_agrees(groups, monkeypatch):
+    model, options = draw(1, n=400, m=1, k=3).model(), ROBUST if groups is None else by(groups)
+    exact = model.fit(**options)
+    monkeypatch.setattr("weakiv._covariance.cr2._MOST_CELLS", 0)
+    monkeypatch.setattr("weakiv._reduced.leverage._LOW_LEVERAGE", 0.3)
+    other = model.fit(**options)
+    np.testing.assert_allclose([other.ar.stat, nu(other)], [exact.ar.stat, nu(exact)], rtol=1e-10)
+    monkeypatch.setattr("weakiv._covariance.cr2._MOST_WORK", 0)
+    assert nu(exact) < nu(model.fit(**options)) < nu(exact) + 1.5
+
+
+def test_a_long_series_keeps_its_heavy_rows_exact(monkeypatch):
+    d = draw(2, n=6000, m=1, k=1)
+    d.Z[:, 0] = np.convolve(np.random.default_rng(0).pareto(1.5, 6000), np.ones(3), "same")
+    exact = d.model().fit(**lags(10))
+    monkeypatch.setattr("weakiv._covariance.cr2._MOST_SMOOTHED", 0)
+    rough = d.model().fit(**lags(10))
+    assert nu(exact) < 20
+    np.testing.assert_allclose([rough.ar.stat, nu(rough)], [exact.ar.stat, nu(exact)], rtol=0.005)
+
+
+def test_absorbed_levels_scale_the_covariance():
+    d, unit = draw(3, n=N, m=1, k=2), np.arange(N) // 3
+    res = WeakIVModel(d.y, d.X[:, 1:], d.Y, d.Z, absorb=unit).fit(**ROBUST)
+    y, X, Z = (direct.residual(a, np.eye(30)[unit]) for a in (d.y, d.X[:, 1:], d.Z))
+    stat, degrees = direct.cr2(y, X, Z, np.arange(N))
+    np.testing.assert_allclose([res.ar.stat, nu(res)], [stat * (1 - 30 / (N - 4)), degrees])
+
+
+@pytest.mark.parametrize("form", ["cr2", "score"])
+@given(seed=st.integers(0, 10**6))
+def test_two_way_takes_the_largest_pvalue(form, seed):
+    model, grid = weak_draw(seed, m=1, n=N).model(), np.linspace(-3, 3, 7)
+    res = model.fit(small_sample=form, **by(UNEQUAL, ROUND))
+    for labels in (UNEQUAL, ROUND):
+        one_way = model.fit(small_sample=form, **by(labels)).profile(grid).pval
+        assert (res.profile(grid).pval >= one_way - 1e-12).all()
+    assert_inverts(res, 201)
+
+
+def test_an_indefinite_two_way_covariance_is_not_refused():
+    model, labels = study("Card"), by("age", "region")
+    with pytest.warns(WeakIVWarning, match="sum of the two one-way"):
+        res = model.fit(beta0=0.3, small_sample="none", **labels)
+    data = load("card")
+    X = data[["exper", "expersq", "black", "south"]].assign(one=1).to_numpy(float)
+    e, Z = (
+        direct.residual(a.to_numpy(float), X)
+        for a in (data.lwage - 0.3 * data.educ, data[["nearc2", "nearc4"]])
+    )
+    link = direct.cluster_link(data.age.to_numpy()) + direct.cluster_link(data.region.to_numpy())
+    assert res.ar.stat == pytest.approx(direct.robust_statistic(e, Z, link))
+    assert 0.2 in model.fit(**labels).conf_set()
+
+
+@pytest.mark.parametrize("form", ["cr2", "score"])
+@pytest.mark.parametrize("options", [ROBUST, by(UNEQUAL), lags(3)])
+@pytest.mark.parametrize("seed", range(6))
+def test_sets_invert_their_tests(seed, options, form):
+    d = weak_draw(seed, m=1 + seed % 2, n=N, heteroskedastic=True)
+    res = d.model().fit(small_sample=form, **options)
+    assert_inverts(res, 201)
+    assert res.critical_value_table.pval["projection"] == pytest.approx(res.ar.pval)
+
+
+def test_bootstrap_reference_values():
+    res = study("NLSW").fit(small_sample="bootstrap", **by("industry"))
+    assert_reference([res.ar.stat**0.5, *res.conf_set().intervals[0]], "2.445404 .112451 1.825936")
+    assert res.ar.pval == 178 / 4096
+    res = study("Card").fit(beta0=0.15, small_sample="bootstrap", **by("region"))
+    assert_reference([res.ar.stat, *np.ravel(res.conf_set().intervals)], "9.682231 .156730 .669888")
+    assert res.ar.pval == 20 / 512
+    joint = WeakIVModel.from_formula(
+        "wage ~ 1 + [collgrad + tenure ~ ttl_exp + union]", load("nlsw88.csv")
+    )
+    assert_reference(
+        joint.fit(["collgrad", "tenure"], small_sample="bootstrap", **by("industry")).ar.stat,
+        "477.2687",
+    )
+
+
+@pytest.mark.parametrize("effects", [(), ("nested",), ("nested", "crossed")])
+def test_bootstrap_equals_refitting_every_draw(effects):
+    d, weights = draw(4, n=N, m=1, k=2), np.linspace(1, 3, N)
+    labels = {"nested": np.arange(N) % 18, "crossed": np.arange(N) // 20}
+    absorb = [labels[name] for name in effects]
+    res = d.model(weights=weights, absorb=absorb).fit(
+        beta0=0.3, small_sample="bootstrap", **by(ROUND)
+    )
+    X = np.hstack([d.X, *(np.eye(18)[codes] for codes in absorb)])
+    e, X, Z = ((a.T * np.sqrt(weights)).T for a in (d.y - 0.3 * d.Y[:, 0], X, d.Z))
+    assert 0 < res.ar.pval == direct.bootstrap_pvalue(e, X, Z, ROUND)
+    assert_inverts(res, 101)
+
+
+def test_bootstrap_repeats_and_leaves_global_state_alone():
+    model, state = draw(5, m=1, k=2, strength=12).model(), np.random.get_state()[1].copy()  # noqa: NPY002
+    fits = [
+        model.fit(beta0=0.2, small_sample="bootstrap", draws=999, seed=s, **ROBUST)
+        for s in (1, 1, 2)
+    ]
+    assert fits[0].conf_set() == fits[1].conf_set() != fits[2].conf_set()
+    assert fits[0].ar.pval == pytest.approx(model.fit(beta0=0.2, **ROBUST).ar.pval, abs=0.05)
+    np.testing.assert_array_equal(state, np.random.get_state()[1])  # noqa: NPY002
+    assert "bootstrap, 999 draws" in words(fits[0].summary(targets="all"))
+
+
+def test_the_f_law():
+    d = draw(6, n=40, m=1, k=3)
+    res = d.model().fit(small_sample="f")
+    assert (res.ar.df_denom, res.small_sample) == (34, "f")
+    assert res.ar.pval == pytest.approx(stats.f.sf(res.ar.stat / 3, 3, 34))
+    res = draw(6, n=40, k=4, strength=2).model().fit(small_sample="f")
+    mapped = stats.chi2.isf(stats.f.sf(res.ar.roots / 3, 3, 33), 3)
+    assert res.ar.pval == pytest.approx(conditional_pvalue(mapped[1], mapped[0], 3))
+    for method in ("ar", "clr", "lm", "lc"):
+        assert_inverts(res, 201, method)
+    end = d.model().fit(small_sample="f").conf_set().upper
+    test = d.model().fit(beta0=end, small_sample="f").ar
+    assert test.stat == pytest.approx(test.critical_value)
+
+
+def test_from_linearmodels_takes_the_form():
+    res = study("A").fit(**ROBUST)
+    assert_same_set(from_linearmodels(res.tsls).conf_set(), res.conf_set())
+    assert from_linearmodels(res.tsls, small_sample="score").small_sample == "score"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"small_sample": "cr2"}, "'auto', 'none', 'f'"),
+        ({"small_sample": "f", **ROBUST}, "'cr2', 'score', 'bootstrap'"),
+        ({"small_sample": "cr2", "cov_type": "kronecker"}, "'auto', 'none'.$"),
+        ({"small_sample": "bootstrap", **lags(2)}, "'cr2', 'score'.$"),
+        ({"small_sample": "bootstrap", **by(UNEQUAL, ROUND)}, "'cr2', 'score'.$"),
+        ({"small_sample": "bootstrap", **ROBUST}, "nuisance"),
+        ({"draws": 0}, "draws must be"),
+    ],
+)
+def test_forms_that_do_not_apply(options, message):
+    with pytest.raises(ValueError, match=message):
+        draw(0, n=N).model().fit(**options)
+
+
+@pytest.mark.parametrize(
+    ("n", "options", "message"),
+    [
+        (60, {}, 'small_sample="f"'),
+        (100, {"cov_type": "kronecker"}, "Kronecker test has no correction"),
+        (300, {"small_sample": "none", **ROBUST}, "effective count of"),
+        (3000, {"small_sample": "none", **by(np.arange(3000) // 15)}, "Few clusters: 200"),
+        (N, by(ROUND), "Few clusters: 9"),
+    ],
+)
+def test_warnings_rest_on_the_effective_count_and_reach_the_summary(n, options, message):
+    with pytest.warns(WeakIVWarning, match=message) as caught:
+        res = draw(0, n=n, m=1).model().fit(**options)
+    assert str(caught[0].message) in words(res.summary)
+    assert "all are asymptotic" in str(res.summary) or (
+        n == 3000 and "asymptotic" in str(res.summary)
+    )
+
+
+@pytest.mark.parametrize(
+    "options", [{}, ROBUST, {"cov_type": "kronecker"}, by(np.arange(3000) // 60), lags(3)]
+)
+def test_sound_samples_are_quiet(options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert "Report" in str(draw(0, n=3000, m=1).model().fit(**options).summary)
+
+
+def test_the_summary_says_which_form_and_why():
+    res = study("A").fit(**ROBUST)
+    text = words(res.summary)
+    assert "cr2, F(3, 100.3), as the effective count, 156.3, is under 750" in text
+    assert f"(asymptotic) {res.asymptotic.conf_set()} {res.asymptotic.ar.pval:.4f}" in text
+    assert "ivreg2 and the papers" in text
+    assert "none, chi2(2), as the effective count, 2466.1, is over 500" in words(
+        study("Card").fit(**ROBUST)
+    )

@@ -1,0 +1,66 @@
+"""Errors of a panel that are correlated across units and over time."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from weakiv._covariance.base import STATA
+from weakiv._covariance.cr2 import serial_groups
+from weakiv._covariance.groups import Groups
+from weakiv._covariance.kernel import Kernel
+from weakiv._errors import NotAvailableError
+from weakiv._reduced.leverage import Adjusted
+from weakiv._typing import Array
+
+
+class DriscollKraay(Kernel):
+    """The kernel covariance of the scores' sums by date."""
+
+    name = "driscoll-kraay"
+    aliases = ("driscoll_kraay", "dkraay", "dk")
+    grouping = units = "dates"
+    n_nesting = 1
+    matches_linearmodels = False
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups(self.data)
+
+    def automatic_bandwidth(self) -> int:
+        """Newey and West's rule of thumb, as in linearmodels' panel estimators."""
+        return min(int(4 * (self.length / 100) ** (2 / 9)), self.length - 1)
+
+    def by_date(self, residuals: Array, instruments: Array) -> Array:
+        return self.groups.sums(residuals, instruments, [0])[0].T
+
+    def present(self) -> Array:
+        if self.nesting.live:
+            return self.nesting.live[0] * 1.0
+        return 1.0 * (np.bincount(self.dates, minlength=self.length) > 0)  # type: ignore[arg-type]
+
+    def check_count(self, n_instruments: int) -> None:
+        if self.present().sum() <= n_instruments:
+            raise NotAvailableError(
+                f"Too few dates: {self.present().sum():.0f} for {n_instruments} instruments (a "
+                'tested control counts as one). Use cov_type="clustered", by unit.'
+            )
+
+    def term_weights(self, n_params: int | None) -> list[float]:
+        if n_params is None or self.debiased != STATA:
+            return [self.factor(n_params)]
+        count = self.present().sum()
+        return [self.factor(n_params) * (1 - 1 / self.data.n_live) * count / (count - 1)]
+
+    def t_df(self, n_params: int) -> float:
+        return self.present().sum() - 1 if self.debiased == STATA else super().t_df(n_params)
+
+    def adjust(self, instruments: Array) -> tuple[Array, float]:
+        parts: list[Array] = []
+        for dates, batch in self.groups.adjusted(0, instruments):
+            pieces = batch.own, batch.overlap, batch.scores
+            parts = parts or [np.zeros((self.length, *piece.shape[1:])) for piece in pieces]
+            for part, piece in zip(parts, pieces, strict=True):
+                part[dates] = piece
+        return serial_groups(Adjusted(*parts), self.weights)

@@ -1,0 +1,144 @@
+"""What Kleibergen's (2005) tests share: the first stage, purged of its covariance with the moments.
+
+With g = Z'Ra and V its covariance, a column R_j is purged as D_j = Z'R_j - Cov(Z'R_j, g) V^-1 g.
+That is linear in the column and zero for Ra itself, so any columns that complete `a` to a basis
+span the same D. Orthogonal ones lose no digits, even at an infinite coefficient.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from weakiv._covariance.definite import supports_tests
+from weakiv._errors import NotAvailableError
+from weakiv._inference.laws import calibration
+from weakiv._inference.pencil import HALF_TURN, Pencil, on_circle, wrap
+from weakiv._inference.procedure import Evaluation, Procedure, Settings
+from weakiv._inference.robust import RobustAndersonRubin, singular_points
+from weakiv._numerics.arrays import in_batches, transpose, wald_form
+from weakiv._numerics.search import find_roots
+from weakiv._numerics.sphere import complement
+from weakiv._typing import Array
+
+_LADDER = np.outer([-1, 1], np.geomspace(1e-7, 1e-2, 6)).ravel()
+_AROUND_A_POLE = np.array([-30, -8, -3, -1, -0.4, 0, 0.4, 1, 3, 8, 30])
+# A pole of the inverse covariance this near the real line makes features finer than the scan.
+_NEAR = 0.1
+
+
+class Purged:
+    """g, V and the purged columns, at each row of unit vectors in a pencil's coordinates."""
+
+    def __init__(self, pencil: Pencil, blocks: Array, vectors: Array) -> None:
+        # The nudge keeps off a direction that has no residual, where V is zero.
+        residuals = vectors @ pencil.loadings.T + 1e-15 * np.abs(pencil.loadings).max()
+        count, size = len(blocks), pencil.level
+        by_second = blocks.swapaxes(0, 1).reshape(count, -1)
+        self.vectors, self.moment = vectors, vectors @ pencil.signal.T
+        self.cross = (residuals @ by_second).reshape(-1, count, size, size)
+        self.covariance = np.einsum("ni,nikl->nkl", residuals, self.cross)
+        self.solved = np.linalg.solve(self.covariance, self.moment[:, :, None])
+        pulls = (self.cross.reshape(-1, count * size, size) @ self.solved).reshape(-1, count, size)
+        self.columns = pencil.signal - transpose(pulls) @ pencil.loadings
+        self.ar = np.abs(np.einsum("nk,nk->n", self.moment, self.solved[:, :, 0]))
+
+    @cached_property
+    def others(self) -> Array:
+        return complement(self.vectors)
+
+    @cached_property
+    def first_stage(self) -> Array:
+        return self.columns @ self.others
+
+    @cached_property
+    def k(self) -> Array:
+        """Kleibergen's K: the part of the Anderson-Rubin statistic along the first stage."""
+        size, width = self.first_stage.shape[1:]
+        if size == width:
+            return self.ar
+        flipped = transpose(self.first_stage)
+        information = flipped @ np.linalg.solve(self.covariance, self.first_stage)
+        return np.clip(wald_form((flipped @ self.solved)[:, :, 0], information), 0.0, self.ar)
+
+
+class PurgedTest(Procedure):
+    """A test built on `Purged`, at the nuisance coefficients that minimise the AR statistic."""
+
+    needs_strong_nuisance = True
+
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
+        self.pencil, self.blocks, self.reference = pencil, pencil.moments.blocks, settings.reference
+        if pencil.n_nuisance and self.needs_strong_nuisance and settings.kind != "chi2":
+            raise NotAvailableError(
+                "With other endogenous regressors this test assumes that they are strongly "
+                'identified. Fit with critical_values="chi2" to accept that, or use method="ar" or '
+                '"lc", which do not.'
+            )
+        if settings.optional and not supports_tests(self.blocks, pencil.moments.dof):
+            raise NotAvailableError("The covariance is indefinite.")
+        self.anderson_rubin = RobustAndersonRubin(pencil, replace(settings, kind="chi2"))
+        self.n_targets = pencil.moments.n_targets
+        self.ar_df = pencil.level - pencil.n_nuisance * self.needs_strong_nuisance
+        self.spare = self.ar_df - self.n_targets
+        self.df_denom = settings.reference.df_denom(self.ar_df)
+
+    def statistic(self, found: Purged) -> tuple[Array, Array]:
+        """The statistic, and what its law conditions on."""
+        raise NotImplementedError
+
+    def purge(self, directions: Array, mixes: Array | None = None) -> Purged:
+        """`mixes` combine [W, y - targets @ beta]. The default minimises the AR statistic."""
+        if self.pencil.n_nuisance:
+            mixes = self.anderson_rubin.minimum(directions)[:, 1:] if mixes is None else mixes
+            directions = np.hstack([mixes[:, :-1], mixes[:, -1:] * directions])
+        return Purged(self.pencil, self.blocks, directions)
+
+    def scale(self, stat: Array) -> Array | float:
+        return calibration(self.reference, stat, self.ar_df)
+
+    def evaluate(self, directions: Array) -> Evaluation:
+        cells = self.blocks.size * (1 + 100 * self.pencil.n_nuisance**2 + 50 * (self.n_targets > 1))
+        stat, given, ar = in_batches(self._figures, directions, cells=cells).T
+        return Evaluation(stat, given, np.empty((stat.size, 0)), self.scale(ar))
+
+    def _figures(self, directions: Array) -> Array:
+        found = self.purge(directions)
+        return np.column_stack([*self.statistic(found), found.ar])
+
+    def weighted_moment(self, found: Purged) -> Array:
+        """The statistic vanishes where this is orthogonal to the first stage."""
+        return found.solved[:, :, 0]
+
+    def _slope(self, angles: Array) -> Array:
+        directions = on_circle(angles)
+        found = self.purge(directions)
+        turned = found.vectors[:, -2:] @ np.array([[0.0, 1.0], [-1.0, 0.0]])
+        first_stage = (found.columns[:, :, -2:] @ turned[:, :, None])[:, :, 0]
+        return np.arcsinh(np.einsum("nk,nk->n", first_stage, self.weighted_moment(found)))
+
+    def landmarks(self) -> Array:
+        """The statistic's zeros, around which a piece of the set may be of any width."""
+        marks = self.pencil.landmarks()
+        if self.pencil.n_nuisance:
+            marks = np.append(marks, marks[:, None] + _LADDER[[4, 5, 10, 11]])
+        else:
+            top, bottom = singular_points(self.pencil.moments.covariance(self.pencil.loadings))
+            with np.errstate(all="ignore"):
+                poles = np.arctan(top / (bottom + 1e-300))
+            poles = poles[(poles.imag >= 0) & (poles.imag < _NEAR)]
+            marks = np.append(
+                marks, poles.real[:, None] + (poles.imag + 1e-10)[:, None] * _AROUND_A_POLE
+            )
+        scan = np.unique(np.append(wrap(marks), np.linspace(-HALF_TURN, HALF_TURN, 129)))
+        slopes = in_batches(self._slope, scan, cells=self.blocks.size)
+        left = np.flatnonzero((slopes[1:] >= 0) != (slopes[:-1] >= 0))
+        zeros = find_roots(
+            lambda angles, _: self._slope(angles),
+            (scan[left], scan[left + 1]),
+            (slopes[left], slopes[left + 1]),
+            1e-11,
+        )
+        return wrap(np.concatenate([marks, zeros, (zeros[:, None] + _LADDER).ravel()]))

@@ -1,0 +1,88 @@
+"""Tests of the model itself: Hansen's J, and Kleibergen and Paap's rank test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from weakiv._covariance.base import Covariance
+from weakiv._covariance.definite import is_definite
+from weakiv._errors import NotAvailableError
+from weakiv._inference.pencil import Pencil
+from weakiv._numerics.arrays import upper_factor, wald_form
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class SpecificationTest:
+    """
+    A chi-squared test of the model.
+
+    Attributes
+    ----------
+    stat, pval : float
+    df : int
+    name : str
+        Whose statistic it is.
+    """
+
+    stat: float
+    pval: float
+    df: int
+    name: str
+
+
+def _result(stat: float, df: int, name: str) -> SpecificationTest:
+    return SpecificationTest(float(stat), float(special.chdtrc(df, stat)), df, name)
+
+
+def overidentification(covariance: Covariance) -> SpecificationTest:
+    """The minimum of the GMM objective, with the moments' covariance taken at TSLS."""
+    form, residual = covariance.form, covariance.data.tsls.residual
+    df = form.n_instruments - form.n_endog
+    if not df:
+        raise NotAvailableError(
+            "The model is exactly identified, so it has no overidentifying restriction to test. "
+            "underidentification does apply."
+        )
+    if covariance.homoskedastic:
+        return _result(
+            form.nobs * np.square(residual[: form.n_exogenous]).sum() / (residual @ residual),
+            df,
+            "Sargan",
+        )
+    spread = _invertible(covariance, residual, form.instruments(), "Hansen's J")
+    whitened = np.linalg.solve(
+        np.linalg.cholesky(spread),
+        form.factor[form.n_controls : form.n_exogenous, form.n_exogenous :],
+    )
+    return _result(upper_factor(whitened)[-1, -1] ** 2, df, "Hansen J")
+
+
+def underidentification(covariance: Covariance) -> SpecificationTest:
+    """The LM test that the least predictable combination of the regressors has no first stage."""
+    form = covariance.form
+    first_stage = form.moments(range(form.n_controls, form.n_controls + form.n_endog)).first_stage()
+    pencil, df = Pencil.of(first_stage), form.n_instruments - form.n_endog + 1
+    combinations = np.linalg.solve(pencil.triangle, pencil.spectrum[1].T)
+    variate = form.factor[:, form.n_exogenous : -1] @ combinations[:, 0]
+    variate[: form.n_controls] = 0.0
+    if covariance.homoskedastic:
+        stat = form.nobs * np.square(variate[: form.n_exogenous]).sum() / (variate @ variate)
+        return _result(stat, df, "Anderson LM")
+    used = first_stage.fitted @ combinations[:, 1:]
+    unused = form.instruments() @ np.linalg.qr(used, mode="complete")[0][:, form.n_endog - 1 :]
+    spread = _invertible(covariance, variate, unused, "The rk LM test")
+    return _result(float(wald_form(variate @ unused, spread)), df, "Kleibergen-Paap rk LM")
+
+
+def _invertible(covariance: Covariance, residual: Array, instruments: Array, what: str) -> Array:
+    blocks = covariance.definite_spread(residual[:, None], instruments)
+    if not is_definite(blocks, np.inf):
+        raise NotAvailableError(
+            f"{what} does not exist: the covariance of its moments is singular. Merge instruments "
+            'that are non-zero in very few rows or clusters, or use cov_type="unadjusted".'
+        )
+    return blocks[0, 0]

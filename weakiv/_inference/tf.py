@@ -1,0 +1,83 @@
+"""The tF critical value of Lee, McCrary, Moreira and Porter (2022), computed."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from weakiv._errors import NotAvailableError, check_level, check_nonnegative
+from weakiv._numerics.arrays import scalar_or_array
+from weakiv._typing import Array
+
+# At other levels, such as 4%, the rule is not known to keep its size.
+LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2)
+_START = 300.0
+
+
+def tf_critical_value(f_stat: ArrayLike, alpha: float = 0.05) -> Any:
+    """
+    The multiple of the TSLS standard error that gives a valid interval, given the first-stage F.
+
+    It is for one endogenous regressor and one instrument (Lee, McCrary, Moreira and Porter 2022).
+
+    Parameters
+    ----------
+    f_stat : array_like
+        The squared first-stage t ratio, under the same covariance as the standard error.
+    alpha : {0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2}, default 0.05
+
+    Returns
+    -------
+    float or ndarray
+        ``inf`` where the first stage is not significant at `alpha`.
+
+    Raises
+    ------
+    ValueError
+        If `f_stat` is negative or `alpha` is another level.
+
+    Examples
+    --------
+    >>> round(tf_critical_value(10.0), 2)
+    3.43
+    """
+    stats, alpha = check_nonnegative("f_stat", f_stat), check_level("alpha", alpha)
+    if not np.isclose(alpha, LEVELS, rtol=1e-9).any():
+        raise NotAvailableError(
+            f"tF is known to keep its size only at alpha = {', '.join(map(str, LEVELS))}; got "
+            f'{alpha:g}. Use one of those, or method="ar".'
+        )
+    z = -special.ndtri(alpha / 2)
+    gaps, logs = _curve(alpha)
+    with np.errstate(all="ignore"):
+        gap = np.log(np.sqrt(stats) - z)
+        near_pole = np.sqrt(z**6 / (stats - z**2) - _offset(z**2))
+    values = np.where(gap < gaps[0], near_pole, np.exp(np.interp(gap, gaps, logs)))
+    floor = max(z, -(4 - 2 * np.sqrt(2)) * special.ndtri(alpha))
+    return scalar_or_array(np.where(stats > z**2, np.maximum(values, floor), np.inf))
+
+
+def _offset(q: float) -> float:
+    return 3 * q - q**2 / 2 + q**3 / 6
+
+
+@lru_cache(maxsize=len(LEVELS))
+def _curve(alpha: float) -> tuple[Array, Array]:
+    """log w against log(sqrt(F) - z). Exact size maps each point to the next."""
+    z = -special.ndtri(alpha / 2)
+    w = _START + np.linspace(0, 2 * z, 4000, endpoint=False)
+    f = np.sqrt(z**2 + z**6 / (w**2 + _offset(z**2)))
+    points = [(f, w)]
+    while (going := w > f).any():
+        f, w = f[going], w[going]
+        mean = f**2 / (w - f)
+        f = mean - special.ndtri(alpha - special.ndtr(-f - mean))
+        w = f * (f - mean) / mean
+        points.append((f, w))
+    f, w = np.concatenate(points, axis=1)
+    order = np.argsort(f)
+    return np.log(f[order] - z), np.log(w[order])

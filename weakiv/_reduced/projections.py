@@ -1,0 +1,113 @@
+"""Projections on wide matrices, dense or sparse, with no matrix of rows by rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from weakiv._typing import Array
+
+_CHUNK_CELLS = 2_000_000
+_REDUNDANT = 1e-9
+
+
+def as_dense(matrix: Any) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def side_by_side(parts: list[Any]) -> Any:
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return np.hstack(parts)
+    return sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
+
+
+def scale_rows(matrix: Any, factors: Array) -> Any:
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors[:, None]
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def row_spans(n_rows: int, cells: int) -> Iterator[slice]:
+    step = max(_CHUNK_CELLS // max(cells, 1), 1)
+    return (slice(start, start + step) for start in range(0, n_rows, step))
+
+
+def row_forms(matrix: Any, middle: Array) -> Array:
+    """The diagonal of ``matrix @ middle @ matrix.T``, over the non-zero entries of each row."""
+    found = np.zeros(matrix.shape[0])
+    if isinstance(matrix, np.ndarray):
+        for span in row_spans(*matrix.shape):
+            found[span] = np.einsum("ij,ij->i", matrix[span] @ middle, matrix[span])
+        return found
+    sizes = np.diff(matrix.indptr)
+    for size in np.flatnonzero(np.bincount(sizes)).tolist():
+        rows = np.flatnonzero(sizes == size)
+        for span in row_spans(rows.size, 4 * size * size):
+            places = matrix.indptr[rows[span], None] + np.arange(size)
+            columns, values = matrix.indices[places], matrix.data[places]
+            entries = middle[columns[:, :, None], columns[:, None, :]]
+            found[rows[span]] = np.einsum(
+                "ni,ni->n", np.einsum("nij,nj->ni", entries, values), values
+            )
+    return found
+
+
+def independent_inverse(gram: Array, squares: Array) -> tuple[Array, Array]:
+    """A largest set of independent columns, and the inverse of their Gram matrix.
+
+    `squares` are the columns' sums of squares before anything was partialled out.
+    """
+    scale = np.divide(1, np.sqrt(squares), out=np.zeros(squares.size), where=squares > 0)
+    diagonal = gram.diagonal() * scale**2
+    if np.count_nonzero(gram) == np.count_nonzero(gram.diagonal()) or diagonal.max() <= _REDUNDANT:
+        columns = np.flatnonzero(diagonal > _REDUNDANT)
+        return columns, np.diag(1 / gram.diagonal()[columns])
+    factor, pivots, rank, _ = lapack.dpstrf(
+        (gram * scale * scale[:, None]).T, tol=_REDUNDANT, overwrite_a=True
+    )
+    columns, inverse = pivots[:rank] - 1, np.triu(lapack.dpotri(factor[:rank, :rank])[0])
+    inverse += np.triu(inverse, 1).T
+    inverse *= scale[columns]
+    inverse *= scale[columns, None]
+    return columns, inverse
+
+
+class Projection:
+    """On the span of `columns`, which were `chosen` from more for being independent."""
+
+    def __init__(self, columns: Any, inverse: Array, chosen: Array) -> None:
+        self.columns, self.inverse, self.chosen = columns, inverse, chosen
+        self.leverages = row_forms(columns, inverse)
+
+    @classmethod
+    def on(cls, columns: Any) -> Projection:
+        gram = as_dense(columns.T @ columns)
+        kept, inverse = independent_inverse(gram, gram.diagonal())
+        return cls(columns[:, kept], inverse, kept)
+
+    def extended(self, more: Any) -> Projection:
+        """With further columns, through their Schur complement."""
+        cross, gram, size = self.columns.T @ more, as_dense(more.T @ more), len(self.inverse)
+        slopes = np.asarray(cross.T @ self.inverse).T
+        kept, corner = independent_inverse(gram - cross.T @ slopes, gram.diagonal())
+        slopes = thinned(slopes[:, kept])
+        edge = -(slopes @ corner)
+        inverse = np.empty((size + kept.size,) * 2)
+        inverse[:size, :size], inverse[size:, size:] = self.inverse - slopes @ edge.T, corner
+        inverse[:size, size:], inverse[size:, :size] = edge, edge.T
+        return Projection(side_by_side([self.columns, more[:, kept]]), inverse, kept)
+
+    def residual(self, values: Array) -> Array:
+        return values - self.columns @ (self.inverse @ (self.columns.T @ values))
+
+
+def thinned(matrix: Array) -> Any:
+    """Sparse if it is large and nearly all zero."""
+    return (
+        sparse.csr_array(matrix) if np.count_nonzero(matrix) < 0.02 * matrix.size - 1000 else matrix
+    )

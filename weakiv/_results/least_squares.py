@@ -1,0 +1,70 @@
+"""OLS fits of statsmodels and linearmodels, as columns of a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._results.set_column import SetColumn
+
+_COVARIANCES = {
+    "nonrobust": "unadjusted",
+    "homoskedastic": "unadjusted",
+    "cluster": "clustered",
+    "HAC": "kernel",
+}
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """`figures` has the columns of ``to_frame``, with the robust ones empty."""
+
+    dependent: str
+    figures: pd.DataFrame
+    nobs: int
+    covariance: str
+    n_clusters: tuple[int, ...]
+
+
+def read_ols(fit: Any, label: str) -> LeastSquares:
+    from linearmodels.iv.results import IVResults, OLSResults
+    from statsmodels.regression.linear_model import RegressionModel
+
+    model: Any = getattr(fit, "model", None)
+    if isinstance(model, RegressionModel):
+        names, dependent, errors, bounds = (
+            model.exog_names,
+            model.endog_names,
+            fit.bse,
+            fit.conf_int(0.05),
+        )
+        groups = getattr(fit, "cov_kwds", {}).get("groups")
+    elif isinstance(fit, OLSResults) and not (model.endog.shape[1] or isinstance(fit, IVResults)):
+        names, dependent, errors, bounds = (
+            fit.params.index,
+            model.dependent.cols[0],
+            fit.std_errors,
+            fit.conf_int(0.95),
+        )
+        groups = fit.cov_config.get("clusters")
+    else:
+        raise TypeError(
+            f"Entry {label} of compare is a {type(fit).__name__}. Pass results of WeakIVModel.fit "
+            "or "
+            "an OLS fit of statsmodels or linearmodels, and convert an IV fit with "
+            "from_linearmodels."
+        )
+    columns = ["estimate", "std_error", "wald_lower", "wald_upper", "wald_pval"]
+    figures = pd.DataFrame(
+        np.column_stack([fit.params, errors, bounds, fit.pvalues]), list(map(str, names)), columns
+    )
+    empty = dict.fromkeys(("robust_lower", "robust_upper", "robust_pval"), np.nan)
+    figures = figures.assign(robust_set=SetColumn([None] * len(figures)), **empty, note="")
+    counts = () if groups is None else tuple(pd.DataFrame(np.asarray(groups)).nunique())
+    covariance = (
+        "robust" if fit.cov_type.startswith("HC") else _COVARIANCES.get(fit.cov_type, fit.cov_type)
+    )
+    return LeastSquares(str(dependent), figures, int(fit.nobs), covariance, counts)

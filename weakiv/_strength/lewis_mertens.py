@@ -1,0 +1,141 @@
+"""Lewis and Mertens' (2025) test for weak instruments, with any number of endogenous regressors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from weakiv._numerics.arrays import matrix_power, transpose
+from weakiv._reduced.moments import Moments, join_blocks, split_blocks
+from weakiv._typing import Array
+
+_STARTS, _MOST_STEPS = 60, 3000
+# The median bias of just-identified TSLS is this share of the Nagar bias.
+_MEDIAN_SHARE = 0.455
+
+
+@dataclass(frozen=True)
+class LewisMertens:
+    """
+    The test that the worst-case Nagar bias of TSLS exceeds `tau`.
+
+    Attributes
+    ----------
+    stat : float
+        The smallest generalised eigenvalue; for one regressor, the effective F.
+    critical_value : float
+        Above this, weak instruments are rejected.
+    tau, alpha : float
+        The tolerated bias and the level of the test.
+    """
+
+    stat: float
+    critical_value: float
+    tau: float
+    alpha: float
+
+
+def lewis_mertens(
+    moments: Moments, omega: Array | None, tau: float, alpha: float, target: int | None, sharp: bool
+) -> LewisMertens:
+    """`omega` is the covariance of the residuals' basis, or None for the relative criterion."""
+    k, m = moments.n_instruments, moments.fitted.shape[1] - 1
+    order = np.roll(np.arange(m + 1), 1)
+    units = np.linalg.norm(moments.residual, axis=0)[order]
+    loadings = moments.residual[:, order] / units
+    blocks = moments.covariance(loadings)
+    traces = np.einsum("abkk->ab", blocks)
+    whiten = matrix_power(traces[1:, 1:], -0.5)
+    stat = np.linalg.svd(moments.fitted[:, :-1] / units[1:] @ whiten, compute_uv=False)[-1] ** 2
+
+    tolerance = tau / _MEDIAN_SHARE if k == m == 1 else tau
+    if omega is None:
+        benchmark = matrix_power(traces, -0.5)
+    else:
+        omega = loadings.T @ omega @ loadings
+        reach = np.linalg.norm(whiten @ matrix_power(omega[1:, 1:], 0.5), 2)
+        benchmark = matrix_power(omega, -0.5) * reach
+        if target is not None:
+            tolerance *= reach / np.sqrt(
+                omega[target + 1, target + 1] * (whiten @ whiten)[target, target]
+            )
+    leading = np.tensordot(whiten, blocks[1:], 1)
+    psi = np.sqrt(k) * np.einsum("adkl,db->abkl", leading, benchmark)
+    bound = _bias_bound(psi, sharp, capped=m == 1 and omega is None)
+    sigma = join_blocks(k * np.einsum("adkl,db->abkl", leading[:, 1:], whiten))
+    return LewisMertens(
+        float(stat), _critical_value(sigma, m, k * bound / tolerance, alpha) / k, tau, alpha
+    )
+
+
+def _bias_bound(psi: Array, sharp: bool, capped: bool) -> float:
+    m, _, k, _ = psi.shape
+    errors = np.einsum("abkk->ab", psi)[:, :, None, None] * np.eye(k) / (m + 1) - psi
+    if sharp and k > m + 1:
+        return _largest_on_frames(errors) / np.sqrt(k)
+    norms = [np.linalg.norm(part.swapaxes(0, 1).reshape(m + 1, -1), 2) for part in (errors, psi)]
+    bound = (min if k > m + 1 else max)(np.sqrt(2 * (m + 1) / k) * norms[0], norms[1])
+    return float(min(bound, 1.0) if capped else bound)
+
+
+def _largest_on_frames(errors: Array) -> float:
+    """The largest norm of H(L) over L with orthonormal rows, by ascent from many fixed starts."""
+    m, _, k, _ = errors.shape
+
+    def climb(frames: Array) -> tuple[Array, Array]:
+        applied = np.einsum("abkl,npl->nabkp", errors, frames, optimize=k > 20)
+        matrix = np.einsum("npk,nabkp->nab", frames, applied) + np.einsum(
+            "nak,npbkp->nab", frames, applied
+        )
+        left, singular, right = np.linalg.svd(matrix)
+        u, chosen = left[:, :, 0], np.einsum("nb,abkl->nakl", right[:, 0], errors)
+        mixed = np.einsum("na,nakl->nkl", u, chosen)
+        slope = frames @ (mixed + transpose(mixed))
+        slope += u[:, :, None] * np.einsum("npkl,npl->nk", chosen, frames)[:, None]
+        slope += np.einsum("nk,nakl->nal", np.einsum("na,nak->nk", u, frames), chosen)
+        inner = slope @ transpose(frames)
+        return singular[:, 0], slope - (inner + transpose(inner)) / 2 @ frames
+
+    def polar(matrices: Array) -> Array:
+        left, _, right = np.linalg.svd(matrices, full_matrices=False)
+        return left @ right
+
+    frames = polar(np.random.default_rng(2025).standard_normal((_STARTS, m, k)))
+    values, slopes = climb(frames)
+    steps, best = 0.5 / values, 0.0
+    for _ in range(_MOST_STEPS):
+        best = max(best, values.max())
+        going = np.square(slopes).sum(axis=(1, 2)) > 1e-12 * values**2
+        going &= steps * values > 1e-9
+        if not going.any():
+            break
+        frames, values, slopes, steps = (part[going] for part in (frames, values, slopes, steps))
+        trial = polar(frames + steps[:, None, None] * slopes)
+        value, slope = climb(trial)
+        better = value > values
+        # Barzilai and Borwein's step, from the change in slope along the last one.
+        moved = trial - frames
+        bend = np.abs((moved * (slope - slopes)).sum(axis=(1, 2))) + 1e-300
+        steps = np.where(
+            better, np.minimum(np.square(moved).sum(axis=(1, 2)) / bend, 1e3 / values), steps / 3
+        )
+        frames[better], values[better], slopes[better] = trial[better], value[better], slope[better]
+    return float(max(best, values.max()))
+
+
+def _critical_value(sigma: Array, m: int, noncentrality: float, alpha: float) -> float:
+    """The worst quantile of a shifted chi-squared law that matches bounds on three cumulants."""
+    largest, power, cumulants = np.linalg.eigvalsh(sigma)[-1], np.eye(len(sigma)), []
+    for j, constant in enumerate((1, 2, 8), 1):
+        power = power @ sigma
+        traces = np.einsum("abkk->ab", split_blocks(power, m))
+        cumulants.append(
+            constant * (np.linalg.norm(traces, 2) + j * noncentrality * largest ** (j - 1))
+        )
+    df = 8 * cumulants[1] ** 3 / cumulants[2] ** 2 * np.geomspace(1, 1e6, 4000)
+    return float(
+        cumulants[0]
+        + np.sqrt(cumulants[1]) * ((special.chdtri(df, alpha) - df) / np.sqrt(2 * df)).max()
+    )
