@@ -49,7 +49,7 @@ DK = {"model": {"panel": PANEL}, "cov_type": "driscoll-kraay", "bandwidth": 2}
     [
         (lambda: fit(panel(200, 2), debiased=None, **ROBUST), "", "0.07639"),
         (lambda: fit(panel(200, 2), debiased=None), "", "0.08521"),
-        (lambda: fit(panel(200, 2), **by("i")), "", "0.07620"),
+        (lambda: fit(panel(200, 2), **by("i")), "", "0.07630"),
         (lambda: fit(panel(seed=8), formula=TWO, **by("i", "t")), "1.02458", "0.02921"),
         (lambda: fit(d.assign(w=d.i % 3), model={"weights": "w"}, **ROBUST), "1.02679", "0.06891"),
         (lambda: fit(d, model={"weights": "w", "weight_type": "frequency"}), "", "0.03733"),
@@ -73,12 +73,21 @@ def test_cases(call, estimate, error):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*singleton")
+@pytest.mark.parametrize("data", [panel(200, 2), d.query("i<10 or t==0")])
+def test_period_effects_count_whichever_effect_comes_first(data):
+    """pyfixest 0.60 gives this for "i + t". For "t + i" it takes t, too, as nested in i."""
+    theirs = pyfixest.feols("y ~ c | i + t | x ~ z", data, vcov={"CRV1": "i"}).se().x
+    for absorb in (["i", "t"], ["t", "i"]):
+        assert fit(data, absorb, **by("i")).std_errors.x == pytest.approx(theirs)
+
+
 @pytest.mark.filterwarnings("ignore:debiased=False ignores")
 def test_other_cases():
     with pytest.warns(WeakIVWarning, match="30 of 130 rows are singletons"):
         res = fit(d.query("i<10 or t==0"), **by("i"))
     assert (res.nobs, res.n_singletons, res.n_clusters) == (130, 30, (10,))
-    assert_digits([res.std_errors.x, fit(d, "t", **by("g")).pvalues.x], "0.09640 0.01448")
+    assert_digits([res.std_errors.x, fit(d, "t", **by("g")).pvalues.x], "0.10121 0.01448")
     assert_digits(fit(d, formula=TWO, debiased=False, **by("i")).overidentification.stat, "1.9506")
     assert_digits(fit(d, debiased=False, **DK).std_errors.x, "0.02872")
     row = (
@@ -336,10 +345,13 @@ def test_nunn_qian():
         [
             counted.ar.stat,
             counted.diagnostics.stat["kleibergen_paap_f"],
-            stata.std_errors.wheat_aid,
         ],
-        "11.17 12.10 0.0009968",
+        "11.17 12.10",
     )
+    # The region-year effects are not nested in countries, so they count.
+    spent = 227 + len(data[["region", "year"]].drop_duplicates())
+    factor = 4088 / (4089 - spent) * 125 / 124
+    assert stata.std_errors.wheat_aid == pytest.approx(plain.std_errors.wheat_aid * factor**0.5)
 
 
 @pytest.mark.parametrize(

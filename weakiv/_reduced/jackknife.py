@@ -92,7 +92,7 @@ def jackknife_sums(
                 "one are dropped. Merge the instruments that are non-zero in one row only."
             )
         net = short.residual(short.residual(values))
-        estimate, std_error = _ujive(short, long, net)
+        estimate, std_error = _ujive(short, long, values)
 
         # Columns of one size, of which the second has no large multiple of the first.
         centre = float(net[:, 0] @ net[:, 1] / (net[:, 0] @ net[:, 0]))
@@ -147,16 +147,17 @@ def _conditioned(
     return sparse.csr_array(joined[0]), sparse.csr_array(joined[1])
 
 
-def _ujive(short: Projection, long: Projection, net: Array) -> tuple[float, float]:
-    ratio = (long.leverages - short.leverages) / (1 - long.leverages)
-    noise = long.residual(net[:, 0])
-    instrument = net[:, 0] - noise - ratio * noise
-    estimate = instrument @ net[:, 1] / (instrument @ net[:, 0])
-    error = net[:, 1] - estimate * net[:, 0]
-    reverse = error - long.residual(error + ratio * error)
-    return float(estimate), float(
-        np.linalg.norm(instrument * error + reverse * noise) / abs(instrument @ net[:, 0])
-    )
+def _ujive(short: Projection, long: Projection, values: Array) -> tuple[float, float]:
+    """G does not annihilate X from the left, so `values` holds x and y before partialling."""
+    ratio, (x, y) = (long.leverages - short.leverages) / (1 - long.leverages), values.T
+    noise = long.residual(x)
+    instrument = short.residual(x) - noise - ratio * noise
+    estimate = instrument @ y / (instrument @ x)
+    error = y - estimate * x
+    net = short.residual(error)
+    reverse = net - long.residual(error + ratio * error)
+    spread = np.linalg.norm(instrument * net + reverse * noise)
+    return float(estimate), float(spread / abs(instrument @ x))
 
 
 def _sandwiched(short: Projection, inverse: Any, theta: Array) -> Array:
