@@ -1,198 +1,232 @@
-"""Speed and memory against ivmodels and linearmodels, as ratios within one run.
+"""Speed and memory against pyfixest, ivmodels and linearmodels, as ratios within one run.
 
-python examples/benchmark.py [--data FOLDER] [--only WORD] [--quick]
+python examples/benchmark.py [--data FOLDER] [--only WORD ...] [--quick]
 
-The rows on Angrist and Krueger's and on Ramey and Zubairy's data need --data, a folder with
-angrist_krueger.csv.gz and ramey_zubairy.csv.
+The work is a fit and its set, on a million rows with 10 controls and 10 instruments, unless a
+line says otherwise. `census` and `projections` need --data, a folder with angrist_krueger.csv.gz
+and ramey_zubairy.csv.
 """
 
 import argparse
-import time
-import tracemalloc
+import subprocess
+import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyfixest
+from benchmark_tools import (
+    CONTROLS,
+    FORMULA,
+    INSTRUMENTS,
+    Board,
+    peak_bytes,
+    simulate,
+    simulate_frame,
+)
 from ivmodels.tests import anderson_rubin_test, inverse_anderson_rubin_test
 from linearmodels.iv import IV2SLS
 
 from weakiv import LPIV, WeakIVModel
 
-GKM = "guggenberger2019more"
-CENSUS = (
-    "lwage ~ 1 + age + I(age**2) + black + smsa + married + C(division) + C(yob) + C(sob)"
-    " + [education ~ C(qob):C(yob) + C(qob):C(sob)]"
-)
+CENSUS = "lwage ~ 1 + C(yob) + C(sob) + [education ~ C(qob):C(yob) + C(qob):C(sob)]"
+BY_FIRM = {"cov_type": "clustered", "clusters": "firm"}
 
 
-def simulate(n, n_endog=3):
-    """Ten controls, of which the first is a constant, and ten instruments."""
-    rng = np.random.default_rng(0)
-    exog, instruments = rng.standard_normal((n, 10)), rng.standard_normal((n, 10))
-    exog[:, 0] = 1.0
-    error = rng.standard_normal(n)
-    endog = instruments @ (rng.standard_normal((10, n_endog)) * 5 / np.sqrt(n))
-    endog += rng.standard_normal((n, n_endog)) + 0.5 * error[:, None]
-    return endog.sum(axis=1) + exog[:, 1] + error, exog, endog, instruments
+def array_set(data, method="ar", **options):
+    return WeakIVModel(*data).fit(**options).conf_set(method=method)
+
+
+def formula_set(frame, absorb=None, weights=None, **options):
+    model = WeakIVModel.from_formula(FORMULA, frame, absorb=absorb, weights=weights)
+    return model.fit(**options).conf_set()
+
+
+def feols(frame, vcov, absorb=(), weights=None):
+    effects = " + ".join(absorb) + " | " if absorb else ""
+    formula = f"y ~ {CONTROLS} | {effects}x ~ {INSTRUMENTS}"
+    return pyfixest.feols(formula, frame, vcov=vcov, weights=weights)
 
 
 def for_ivmodels(y, exog, endog, instruments):
     columns = {"Z": instruments, "X": endog[:, :1], "W": endog[:, 1:], "C": exog[:, 1:]}
-    return columns | {"y": y, "critical_values": GKM}
+    return columns | {"y": y, "critical_values": "guggenberger2019more"}
 
 
-def seconds(*tasks, budget):
-    """Each task's best time. They take turns, so that a slow spell hits them all."""
-    best, spent = np.full(len(tasks), np.inf), np.zeros(len(tasks))
-    for turn in range(500):
-        for j, task in enumerate(tasks):
-            if not turn or spent[j] < budget:
-                start = time.perf_counter()
-                task()
-                elapsed = time.perf_counter() - start
-                best[j], spent[j] = min(best[j], elapsed), spent[j] + elapsed
-    return best
+def formulas(board, options):
+    frame = simulate_frame(options.rows)
+    used = frame.drop(columns=["w", "firm", "town", "trade"])
+    joined, ours = used.assign(one=1.0).to_numpy().copy("C"), partial(formula_set, frame)
+    board.slower("Formula, unadjusted: time over one A.T @ A", ours, lambda: joined.T @ joined, 4)
+    for name, own, vcov in [
+        ("robust", {"cov_type": "robust"}, "hetero"),
+        ("50,000 clusters", BY_FIRM, {"CRV1": "firm"}),
+    ]:
+        peer = partial(feols, frame, vcov)
+        board.faster(f"Formula, {name}: speed-up on pyfixest", partial(ours, **own), peer, 10)
+    for name, own in [("robust", {"cov_type": "robust"}), ("clustered", BY_FIRM)]:
+        peak = peak_bytes(partial(ours, **own))
+        work = f"Formula, {name}: peak memory over the columns used"
+        board.report(work, peak / used.memory_usage().sum(), "<=", 0.5, f"{peak / 1e6:.0f} MB")
 
 
-def peak_bytes(task):
-    """The most memory that `task` holds at once, numpy's arrays included."""
-    tracemalloc.start()
-    task()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def report(work, value, relation, target, detail):
-    met = value >= target if relation == ">=" else value <= target
-    print(
-        f"{work:<52}{value:>7.2f} {relation} {target:<4g} {'met' if met else 'MISSED':<7}{detail}"
-    )
-
-
-def faster(work, ours, peer, target, budget):
-    own, other = seconds(ours, peer, budget=budget)
-    report(work, other / own, ">=", target, f"{1e3 * own:,.1f} ms against {1e3 * other:,.1f} ms")
-
-
-def slower(work, ours, yardstick, target, budget):
-    own, other = seconds(ours, yardstick, budget=budget)
-    report(work, own / other, "<=", target, f"{1e3 * own:,.1f} ms against {1e3 * other:,.1f} ms")
-
-
-def conditional_set(data):
-    return WeakIVModel(*data).fit().conf_set()
-
-
-def small(options):
-    data = simulate(3000)
-    peer = for_ivmodels(*data)
-    faster(
-        "Set, n = 3,000: speed-up on ivmodels",
-        lambda: conditional_set(data),
-        lambda: inverse_anderson_rubin_test(**peer),
-        20,
-        options.budget,
-    )
-    data = simulate(250)
-    peer = for_ivmodels(*data)
-    faster(
-        "One p-value, n = 250: speed-up on ivmodels",
-        lambda: WeakIVModel(*data).fit().ar.pval,
-        lambda: anderson_rubin_test(**peer, beta=np.zeros(1)),
-        1,
-        options.budget,
-    )
-
-
-def large(options):
-    n, budget = options.rows, options.budget
-    data = simulate(n)
-    peer, joined = for_ivmodels(*data), np.column_stack(data)
-
-    def ours():
-        return conditional_set(data)
-
-    label = f"n = {n:,}"
-    faster(
-        f"Set, {label}: speed-up on ivmodels",
-        ours,
-        lambda: inverse_anderson_rubin_test(**peer),
-        40,
-        budget,
-    )
-    slower(f"Set, {label}: time over one A.T @ A", ours, lambda: joined.T @ joined, 6, budget)
-    faster(
-        f"Summary, {label}: speed-up on IV2SLS's fit",
+def arrays(board, options):
+    data, tenfold = simulate(options.rows), simulate(10 * options.rows)
+    joined, ours = np.column_stack(data), partial(array_set, data)
+    board.slower("Arrays, unadjusted: time over one A.T @ A", ours, lambda: joined.T @ joined, 2)
+    peer = partial(inverse_anderson_rubin_test, **for_ivmodels(*data))
+    board.faster("Arrays, unadjusted: speed-up on ivmodels", ours, peer, 40)
+    board.faster(
+        "Arrays, whole summary: speed-up on IV2SLS's fit",
         lambda: str(WeakIVModel(*data).fit().summary()),
         lambda: IV2SLS(*data).fit(cov_type="unadjusted"),
         8,
-        budget,
     )
-    peak = peak_bytes(lambda: str(WeakIVModel(*data).fit().summary()))
-    report(
-        f"Peak memory, {label}: share of the input",
-        peak / joined.nbytes,
-        "<=",
-        0.5,
-        f"{peak / 1e6:.0f} MB",
-    )
+    board.slower("Arrays: ten times the rows", partial(array_set, tenfold), ours, 12)
 
 
-def clustered(options):
-    data = simulate(options.rows, n_endog=1)
-    labels = np.random.default_rng(1).integers(1000, size=options.rows)
-    config = {"cov_type": "clustered", "clusters": labels}
-    faster(
-        f"Clustered set, n = {options.rows:,}: speed-up on IV2SLS",
-        lambda: WeakIVModel(*data).fit(**config).conf_set(),
-        lambda: IV2SLS(*data).fit(**config),
-        5,
-        options.budget,
-    )
-
-
-def scaling(options):
-    base, tenfold = simulate(options.rows), simulate(10 * options.rows)
-    slower(
-        f"Set, n = {10 * options.rows:,}: time over a tenth of it",
-        lambda: conditional_set(tenfold),
-        lambda: conditional_set(base),
-        12,
-        2 * options.budget,
-    )
-
-
-def absorbed(options):
-    n = options.rows // 5
-    data, groups = simulate(n), np.arange(n) % (n // 10)
-    peak = peak_bytes(lambda: WeakIVModel(*data, absorb=groups).fit().conf_set())
-    total = peak + sum(part.nbytes for part in data)
-    report(f"{n:,} rows, {n // 10:,} absorbed groups: GB", total / 1e9, "<=", 1, "input included")
-
-
-def census(options):
-    frame = pd.read_csv(options.data / "angrist_krueger.csv.gz")
-    peak = peak_bytes(
-        lambda: WeakIVModel.from_formula(CENSUS, frame).fit(cov_type="robust").conf_set()
-    )
-    report("Angrist-Krueger, robust fit and set: GB", peak / 1e9, "<=", 2, "design included")
-
-    # IV2SLS refuses collinear columns, so it gets the surviving dummies ready-made.
-    model = WeakIVModel.from_formula(CENSUS, frame)
-    fit = model.fit()
-    variables = fit._fit.bridge._variables()
-    faster(
-        f"Angrist-Krueger, {fit.n_instruments} instruments: speed-up on IV2SLS",
-        lambda: WeakIVModel.from_formula(CENSUS, frame).fit().conf_set(),
-        lambda: IV2SLS(*variables).fit(cov_type="unadjusted"),
+def small(board, options):
+    data = simulate(3000)
+    peer = partial(inverse_anderson_rubin_test, **for_ivmodels(*data))
+    board.faster("Set, n = 3,000: speed-up on ivmodels", partial(array_set, data), peer, 60)
+    data = simulate(250)
+    board.faster(
+        "One p-value, n = 250: speed-up on ivmodels",
+        lambda: WeakIVModel(*data).fit().ar.pval,
+        partial(anderson_rubin_test, **for_ivmodels(*data), beta=np.zeros(1)),
         1,
-        options.budget,
     )
 
 
-def projections(options):
+def effects(board, options):
+    frame, three = simulate_frame(options.rows), ["firm", "town", "trade"]
+    for name, absorb, weights, target in [
+        ("One effect", ["firm"], None, 4),
+        ("Three effects", three, None, 3),
+        ("Three effects, weighted", three, "w", 3),
+    ]:
+        board.faster(
+            f"{name}, clustered: speed-up on pyfixest",
+            partial(formula_set, frame, absorb, weights, **BY_FIRM),
+            partial(feols, frame, {"CRV1": "firm"}, absorb, weights),
+            target,
+        )
+
+
+def connections(board, options):
+    """Workers of whom one in ten changes firm, and firms that are linked in a chain."""
+    jobs = np.random.default_rng(1).integers(300, size=(3000, 2))
+    worker, year = np.divmod(np.arange(30_000), 10)
+    movers = jobs[worker, 1 * ((worker % 10 == 0) & (year > 4))]
+    for name, firm, weights in [
+        ("Few movers, 30,000 rows", movers, None),
+        ("Weighted chain, 5,000 rows", (worker // 5 + year // 5)[:5000], "w"),
+    ]:
+        frame = simulate_frame(firm.size).assign(worker=worker[: firm.size], firm=firm)
+        board.slower(
+            f"{name}: time over one effect",
+            partial(formula_set, frame, ["worker", "firm"], weights),
+            partial(formula_set, frame, ["worker"], weights),
+            50,
+        )
+
+
+def forms(board, options):
+    rng, shares = np.random.default_rng(1), np.exp(3 * np.arange(50) / 50)
+    labels = rng.choice(50, size=options.rows, p=shares / shares.sum())
+    clustered = {"cov_type": "clustered", "clusters": labels}
+    ours = partial(array_set, simulate(options.rows, 1), **clustered)
+    cr2, none = {"small_sample": "cr2"}, {"small_sample": "none"}
+    work = 'cr2, 50 unequal clusters: time over "none"'
+    board.slower(work, partial(ours, **cr2), partial(ours, **none), 2)
+
+    data = simulate(options.rows, 1, 1)
+    board.slower(
+        "Bootstrap set, 1 instrument, 9,999 draws: time over the fit",
+        partial(array_set, data, small_sample="bootstrap", **clustered),
+        lambda: WeakIVModel(*data).fit(**clustered, **none).ar,
+        3,
+    )
+    *others, z = simulate(options.rows // 10, 1, 1)
+    ours = partial(array_set, (*others, z / rng.standard_normal(z.shape)), cov_type="kernel")
+    work = 'cr2, kernel, 100,000 heavy-tailed rows: time over "none"'
+    board.slower(work, partial(ours, **cr2), partial(ours, **none), 5)
+
+
+def kernels(board, options):
+    short, long = (simulate(options.rows // scale, 1) for scale in (100, 10))
+    ours = partial(array_set, cov_type="kernel", kernel="qs", bandwidth=20, small_sample="none")
+    work = '"qs" kernel: 100,000 rows over 10,000'
+    board.slower(work, partial(ours, long), partial(ours, short), 15)
+
+
+def methods(board, options):
+    data, large = simulate(3000, 1), simulate(options.rows, 1)
+    robust = {"cov_type": "robust", "small_sample": "none"}
+    ours = partial(array_set, data, **robust)
+    board.slower("Robust CLR set, n = 3,000: time over AR's", partial(ours, "clr"), ours, 20)
+
+    def set_alone(rows, method):
+        """Sets are remembered, so each call asks for a new level."""
+        res, levels = WeakIVModel(*rows).fit(**robust), iter(np.linspace(0.05, 0.051, 1000))
+        res.test(0, method=method)
+        return lambda: res.conf_set(method=method, alpha=next(levels))
+
+    for method in ("ar", "lm", "clr", "kj", "lc"):
+        work = f'Robust "{method}" set alone: a million rows over 3,000'
+        board.slower(work, set_alone(large, method), set_alone(data, method), 2)
+
+
+def judges(board, options):
+    def frame_of(n):
+        rng, count = np.random.default_rng(0), options.rows // 500
+        judge, (u, v, c) = rng.integers(count, size=n), rng.normal(size=(3, n))
+        x = 0.2 * rng.normal(size=count)[judge] + u + v
+        return pd.DataFrame({"y": x + u, "x": x, "c": c, "judge": judge, "cell": judge // 10})
+
+    def ours(frame):
+        model = WeakIVModel.from_formula("y ~ c | cell | x ~ C(judge)", frame)
+        res = model.fit(cov_type="robust")
+        return res.ujive, res.conf_set(method="jackknife")
+
+    large, tenth = (partial(ours, frame_of(options.rows // scale)) for scale in (1, 10))
+    board.report("2,000 judges, 200 cells: peak GB", peak_bytes(large) / 1e9, "<=", 2)
+    board.slower("2,000 judges, 200 cells: a million rows over 100,000", large, tenth, 12)
+
+
+def startup(board, options):
+    def process(*arguments):
+        return partial(subprocess.check_output, [sys.executable, *arguments])
+
+    board.slower(
+        "The README's example, as a process: over importing IV2SLS",
+        process(Path(__file__).with_name("card.py")),
+        process("-c", "import linearmodels.iv"),
+        1.2,
+    )
+
+
+def census(board, options):
+    frame = pd.read_csv(options.data / "angrist_krueger.csv.gz")
+
+    def ours(**choices):
+        return WeakIVModel.from_formula(CENSUS, frame).fit(**choices).conf_set()
+
+    peak = peak_bytes(partial(ours, cov_type="robust"))
+    board.report("Angrist-Krueger, robust: peak GB", peak / 1e9, "<=", 2)
+
+    # IV2SLS refuses collinear columns, so it gets independent dummies ready-made.
+    years, states = (pd.get_dummies(frame[name], prefix=name) for name in ("yob", "sob"))
+    exog = pd.concat([years, states.iloc[:, 1:]], axis=1).astype(float)
+    quarters = [exog.mul(frame.qob == q, axis=0).add_suffix(f":{q}") for q in (2, 3, 4)]
+    peer = frame.lwage, exog, frame.education, pd.concat(quarters, axis=1)
+    work = "Angrist-Krueger, 180 instruments: speed-up on IV2SLS"
+    board.faster(work, ours, lambda: IV2SLS(*peer).fit(cov_type="unadjusted"), 60)
+
+
+def projections(board, options):
     frame = pd.read_csv(options.data / "ramey_zubairy.csv")
     controls = ["y", "g", "newsy"]
     lags = {f"{name}{lag}": frame[name].shift(lag) for name in controls for lag in range(1, 5)}
@@ -201,34 +235,34 @@ def projections(options):
         sums = frame[["y", "g"]].rolling(horizon + 1).sum().shift(-horizon)
         rows = sums.assign(newsy=frame.newsy, const=1.0, **lags).dropna()
         samples.append((rows.y, rows.iloc[:, 3:], rows.g, rows.newsy))
-    slower(
-        "21 horizons with Nagar intervals: time over IV2SLS",
+    board.slower(
+        "21 horizons with sets and Nagar intervals: time over IV2SLS",
         lambda: LPIV(frame, "y", "g", "newsy", controls=controls, cumulative=True).fit().irf,
         lambda: [IV2SLS(*sample).fit(cov_type="kernel") for sample in samples],
         5,
-        options.budget,
     )
+
+
+TASKS = formulas, arrays, small, effects, connections, forms, kernels, methods, judges, startup
+ON_DATA = census, projections
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    tasks = {
-        task.__name__: task
-        for task in (small, large, clustered, scaling, absorbed, census, projections)
-    }
+    tasks = {task.__name__: task for task in TASKS + ON_DATA}
     parser.add_argument("--data", type=Path)
     parser.add_argument("--only", choices=tasks, nargs="+", default=list(tasks))
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
     options = parser.parse_args()
-    options.rows, options.budget = (10_000, 0.0) if options.quick else (1_000_000, 3.0)
+    options.rows, budget = (20_000, 0.0) if options.quick else (1_000_000, 3.0)
     warnings.simplefilter("ignore")
     for name in options.only:
-        if name in ("census", "projections") and options.data is None:
+        if tasks[name] in ON_DATA and options.data is None:
             print(f"Skipped {name}: it needs --data.")
         else:
-            tasks[name](options)
+            tasks[name](Board(budget), options)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def run(script, *arguments, folder):
         ("card.py", "[0.088, 0.446]"),
         ("local_projection.py picture.png", "90% Nagar bias"),
         ("inversion_check.py --quick", "0 of 25 sets disagree"),
-        ("benchmark.py --quick", "absorbed groups"),
+        ("benchmark.py --quick", "2,000 judges"),
         ("replication/gkm_size.py --quick", "| refined | 5.01 | 5.01 |"),
         ("replication/gkm_power.py --quick", "| conditional, tabulated | 2.8"),
         ("replication/hw.py --quick", "| 1 | 2.10 / 4.97 |"),

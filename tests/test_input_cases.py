@@ -66,7 +66,7 @@ def lagged_positive(values):
         ("np.digitize(m,[0,1])", 216),
         ("np.select([m>1,m>0],[2,1],0)", 216),
         ("m.between(0,1)", 216),
-        ("m.round().isin([0,1])", 216),
+        ("I(m.round().isin([0,1]))", 216),
         ("m.isna()", 240),
         ("m.ffill()", 239),
         ("c.where(m>0,0)", 216),
@@ -329,6 +329,7 @@ def test_values_under_absorb():
     assert_digits(T(absorb=[i // 4, (i + 2) // 4], weights=np.exp(2 * d.c)).params.x, "1.0055")
 
 
+@pytest.mark.filterwarnings("ignore:The Sargan test ignores")
 def test_the_heteroskedasticity_test_ignores_singletons_or_declines():
     with pytest.warns(WeakIVWarning, match="120 of 240 rows are singletons"):
         res = T(absorb=np.minimum(i, 120))

@@ -188,6 +188,7 @@ def test_slopes_equal_interactions_and_predict():
     np.testing.assert_allclose(ours.predict(data=data[::7]), dummies.fitted_values[::7], atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:.*singletons")
 def test_leads_lags_and_differences_follow_the_calendar():
     data = d.assign(t=pd.period_range("2000Q1", periods=10, freq="Q")[d.t]).sample(
         frac=0.8, random_state=0

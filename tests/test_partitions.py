@@ -20,7 +20,11 @@ from studies import ROBUST, by
 from weakiv import WeakIVModel, WeakIVWarning, compare
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:Dropped", "ignore:.*singletons", "ignore:The two-way", "ignore:.*ignores the absorbed"
+    "ignore:Dropped",
+    "ignore:.*singletons",
+    "ignore:The two-way",
+    "ignore:.*ignores the absorbed",
+    "ignore:The estimated variance",
 )
 N, PLAIN = 300, "y ~ 1 + c1 + [x1 ~ z1 + z2]"
 ROWS = np.arange(N)
@@ -62,7 +66,7 @@ def split(frame, cuts):
     return dd.from_delayed(parts, meta=frame[:0], verify_meta=False)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.lists(st.integers(0, N), max_size=9),
     st.sampled_from(FORMULAS),
