@@ -8,6 +8,7 @@ and ramey_zubairy.csv.
 """
 
 import argparse
+import compileall
 import subprocess
 import sys
 import warnings
@@ -29,6 +30,7 @@ from benchmark_tools import (
 from ivmodels.tests import anderson_rubin_test, inverse_anderson_rubin_test
 from linearmodels.iv import IV2SLS
 
+import weakiv
 from weakiv import LPIV, WeakIVModel
 
 CENSUS = "lwage ~ 1 + C(yob) + C(sob) + [education ~ C(qob):C(yob) + C(qob):C(sob)]"
@@ -197,6 +199,8 @@ def judges(board, options):
 
 
 def startup(board, options):
+    compileall.compile_dir(Path(weakiv.__file__).parent, quiet=1)  # as installing it does
+
     def process(*arguments):
         return partial(subprocess.check_output, [sys.executable, *arguments])
 

@@ -26,6 +26,8 @@ def run(script, *arguments, folder):
         ("card.py", "[0.088, 0.446]"),
         ("local_projection.py picture.png", "90% Nagar bias"),
         ("inversion_check.py --quick", "0 of 25 sets disagree"),
+        ("partitioned.py --rows 50000", "clustered (3000 clusters)"),
+        ("arena.py --draws 20 --only treated", "| 50 clusters, 8 treated |"),
         ("benchmark.py --quick", "2,000 judges"),
         ("replication/gkm_size.py --quick", "| refined | 5.01 | 5.01 |"),
         ("replication/gkm_power.py --quick", "| conditional, tabulated | 2.8"),
@@ -40,6 +42,9 @@ def test_script(command, expected, tmp_path):
 def test_scripts_on_published_data(data_file, tmp_path):
     path = data_file("ramey_zubairy.csv")
     assert "19.95 [23.11]" in run("replication/gir_table_7.py", path, folder=tmp_path)
+    tables = run("replication/iv_tables.py", data_file("adh.csv").parent, folder=tmp_path)
+    assert all(text in tables for text in ("0.94***", "[0.68, 1.69]", "-0.5964***", "(0.1004)"))
+    assert r"\toprule" in (tmp_path / "output" / "adh.tex").read_text()
     data_file("angrist_krueger.csv.gz")
     folder = data_file("yogo_usa.txt").parent
     assert "| F | 1.61 | 13.49 |" in run("replication/gir_tables_1_6.py", folder, folder=tmp_path)

@@ -1,45 +1,57 @@
-"""Each covariance holds its size on a design where the homoskedastic test does not."""
+"""The tests hold their level on small, skewed and dependent samples, where asymptotic ones fail.
+
+These are a few of the designs of examples/arena.py, with fewer draws.
+"""
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from arena_designs import DESIGNS, rejection_rates
 
 from weakiv import WeakIVModel
 
-DRAWS, N = 1000, 4000
-GROUPS = np.arange(N) // 5
-
-
-def kronecker(rng, width):
-    noise = rng.normal(size=(N, width))
-    noise[:, 3:] *= np.abs(noise[:, :1])
-    return noise
-
-
-def clustered(rng, width):
-    return rng.normal(size=(N // 5, width))[GROUPS] + 0.5 * rng.normal(size=(N, width))
-
-
-def autocorrelated(rng, width):
-    return lfilter([1, 1], [1], rng.normal(size=(N, width)), axis=0)
+pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
+DRAWS, LIMIT = 600, 0.09
+NONE, SCORE = {"small_sample": "none"}, {"small_sample": "score"}
 
 
 @pytest.mark.parametrize(
-    ("noise", "m", "options"),
+    "name",
     [
-        (kronecker, 2, {"cov_type": "kronecker"}),
-        (clustered, 1, {"cov_type": "clustered", "clusters": GROUPS}),
-        (autocorrelated, 1, {"cov_type": "kernel", "bandwidth": 15}),
+        "250 rows, 3 skewed instruments",
+        "100 rows, 30 controls",
+        "12 clusters",
+        "50 unequal clusters, skewed instrument",
+        "50 unequal clusters, 3 instruments",
+        "panel 100 x 2, robust",
+        "30 x 20 clusters, two-way, 3 instruments",
+        "200 periods, 4 instruments",
+        "120 periods, horizon 12, 2 instruments",
     ],
 )
-def test_size(noise, m, options):
-    rng, rejections = np.random.default_rng(0), []
-    for _ in range(DRAWS):
-        Z, errors = np.hsplit(noise(rng, 4 + m), [3])
-        Y = Z[:, 1 : m + 1] * [0.015, 0.3][:m] + errors[:, 1:] + 0.7 * errors[:, :1]
-        model = WeakIVModel(Y[:, 1:].sum(axis=1) + errors[:, 0], np.ones(N), Y, Z)
-        rejections.append([model.fit().ar.reject, model.fit(**options).ar.reject])
+def test_the_default_holds_its_level_where_the_asymptotic_test_fails(name):
+    tests = [("ar", {}), ("ar", SCORE), ("ar", NONE)]
+    (size, power), (score, _), (asymptotic, _) = rejection_rates(DESIGNS[name], DRAWS, tests)
+    assert max(size, score) <= LIMIT < asymptotic
+    assert power > size
+
+
+def test_the_bootstrap_and_the_other_methods_hold_their_level():
+    tests = [("ar", {"small_sample": "bootstrap", "draws": 199})]
+    tests += [(method, options) for options in ({}, NONE) for method in ("lm", "clr", "lc")]
+    sizes = rejection_rates(DESIGNS["50 unequal clusters, 3 instruments"], DRAWS, tests)[:, 0]
+    assert sizes[:4].max() <= LIMIT < sizes[4:].min()
+
+
+def test_the_kronecker_test_holds_its_level_where_the_homoskedastic_one_fails():
+    """It has no small-sample form, so the sample is large."""
+    rng, n, draws, rejections = np.random.default_rng(0), 4000, 1000, []
+    for _ in range(draws):
+        Z, errors = np.hsplit(rng.normal(size=(n, 6)), [3])
+        errors *= np.abs(Z[:, :1])
+        Y = Z[:, 1:] * [0.015, 0.3] + errors[:, 1:] + 0.7 * errors[:, :1]
+        model = WeakIVModel(Y[:, 1] + errors[:, 0], np.ones(n), Y, Z)
+        rejections.append([model.fit().ar.reject, model.fit(cov_type="kronecker").ar.reject])
     naive, robust = np.mean(rejections, axis=0)
-    margin = 3 * np.sqrt(0.05 * 0.95 / DRAWS)
+    margin = 3 * np.sqrt(0.05 * 0.95 / draws)
     assert naive > 0.05 + 2 * margin
     assert abs(robust - 0.05) < margin

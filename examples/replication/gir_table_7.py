@@ -15,7 +15,9 @@ def rows_for(data, label):
     instruments = INSTRUMENTS[label]
     design = {"controls": ["y", "g", *instruments], "horizons": [7, 15], "cumulative": True}
     linear, by_state = (
-        LPIV(data, "y", "g", instruments, state=state, **design).fit(bandwidth=28).irf
+        LPIV(data, "y", "g", instruments, state=state, **design)
+        .fit(bandwidth=28, small_sample="none")
+        .irf
         for state in (None, "zlb")
     )
     for horizon in (7, 15):
@@ -36,7 +38,7 @@ def rows_for(data, label):
 
 if __name__ == "__main__":
     data = pd.read_csv(arguments(__doc__, "path of ramey_zubairy.csv").data, index_col="quarter")
-    warnings.filterwarnings("ignore", "There are missing values")
+    warnings.filterwarnings("ignore", "There are missing values|.*Small sample")
     header = [
         "Instrument",
         "h",

@@ -32,7 +32,7 @@ def homoskedastic_figures(model, methods):
 
 
 def hac_figures(model):
-    results = model.fit(cov_type="kernel", bandwidth=6)
+    results = model.fit(cov_type="kernel", bandwidth=6, small_sample="none")
     values = [results.effective_f(tau).critical_value for tau in (0.1, 0.3)]
     return {
         "TSLS (HAC s.e.)": estimate(results),

@@ -13,6 +13,11 @@ from weakiv._typing import Array
 
 _BATCH_CELLS = 2_000_000
 _SMALL_KERNEL, _SHORT = 34, 512
+# OpenBLAS has kernels for small products only on processors with AVX-512.
+_HAS_SMALL_KERNELS = any(
+    name.startswith(("AVX512", "X86_V4"))
+    for name in np.show_config("dicts").get("SIMD Extensions", {}).get("found", ())
+)
 
 
 @lru_cache(maxsize=16)
@@ -88,9 +93,10 @@ def square_root(matrices: Array) -> Array:
 
 
 def gram_of_rows(values: Array) -> Array:
-    """``values @ values.T``. For few rows, short general products take half the time of that."""
+    """``values @ values.T``. For few rows, small general products can take half the time."""
     height, length = values.shape
-    if not 1 < height <= _SMALL_KERNEL or length % _SHORT or length < 4 * _SHORT:
+    fits = 1 < height <= _SMALL_KERNEL and length % _SHORT == 0 and length >= 4 * _SHORT
+    if not (fits and _HAS_SMALL_KERNELS):
         return values @ values.T
     pieces = values.reshape(height, -1, _SHORT).swapaxes(0, 1)
     gram = np.empty((height, height))

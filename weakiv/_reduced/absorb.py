@@ -11,6 +11,7 @@ from weakiv._reduced.effects import (
     EffectLayout,
     find_singletons,
     group_overlap,
+    level_sizes,
     normal_matrix,
     slope_sums,
 )
@@ -60,10 +61,13 @@ class Absorption:
             weight, total = source.total(slope_sums)
             np.divide(total, weight, out=centres, where=weight > 0)
         self.layout = layout = EffectLayout(edges, parents, centres)
-        normal, sums, squares = source.total(_level_sums, layout)
-        self.solver = LevelSolver(normal.real, layout, range(len(shapes)))
+        normal, sums, squares, sizes = source.total(_level_sums, layout)
+        self.solver = LevelSolver(normal, layout, range(len(shapes)))
         self.rank = self.solver.rank
-        self.n_singletons, self.spent = find_singletons(normal.imag, layout)
+        self.n_singletons, self.spent = 0, sizes == 0
+        if (sizes == 1).any():
+            counts = source.total(normal_matrix, layout, None, True)
+            self.n_singletons, self.spent = find_singletons(counts, layout)
 
         # The first effect holds the constant. Without the means the tolerance is a fair one.
         first = layout.columns([0])
@@ -81,17 +85,17 @@ class Absorption:
         for overlap in (
             source.total(_overlaps, layout, self.spent, n_groupings) if n_groupings else ()
         ):
-            met = np.diff(overlap.indptr)
-            inside = {j for j in layout.intercepts if met[layout.columns([j])].max() <= 1}
+            straddles = overlap.first < overlap.last
+            inside = {j for j in layout.intercepts if not straddles[layout.columns([j])].any()}
             counted = {j for j in counted if not {j, layout.parents[j]} & inside}
-            live.append(np.bincount(overlap.indices, minlength=overlap.shape[1]) > 0)
+            live.append(overlap.live)
         if len(counted) == len(layout.parents):
             return Nesting(self.rank - self.n_singletons, False, tuple(live))
         if not counted:
             return Nesting(0, True, tuple(live))
         normal = self.solver.normal
         if self.n_singletons:
-            normal = source.total(normal_matrix, layout, self.spent).real
+            normal = source.total(normal_matrix, layout, self.spent)
         return Nesting(LevelSolver(normal, layout, sorted(counted)).rank, True, tuple(live))
 
 
@@ -99,8 +103,8 @@ def _overlaps(rows: Rows, layout: EffectLayout, spent: Array, count: int) -> tup
     return tuple(group_overlap(rows, layout, spent, which) for which in range(count))
 
 
-def _level_sums(rows: Rows, layout: EffectLayout) -> tuple[object, Array, Array]:
-    """The normal matrix, the sums of [1, columns] by level, and the columns' sums of squares."""
+def _level_sums(rows: Rows, layout: EffectLayout) -> tuple[object, Array, Array, Array]:
+    """The normal matrix, sums of [1, columns] by level, sums of squares, and the levels' sizes."""
     shift = rows.centre()
     sums, squares = np.zeros((layout.size, shift.size + 1)), np.zeros(shift.size)
     for span in rows.slices(least=min(layout.size, 2**16)):
@@ -114,4 +118,4 @@ def _level_sums(rows: Rows, layout: EffectLayout) -> tuple[object, Array, Array]
             design.data *= np.repeat(weights, len(rows.effects))
         sums += design.T @ block.T
     sums[:, 1:] += np.outer(sums[:, 0], shift)
-    return normal_matrix(rows, layout), sums, squares
+    return normal_matrix(rows, layout), sums, squares, level_sizes(rows)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from weakiv._reduced.rows import Rows, indicators
+from weakiv._reduced.rows import Levels, Rows, indicators
 from weakiv._typing import Array
 
 
@@ -70,19 +72,44 @@ def slope_sums(rows: Rows) -> Array:
     return np.concatenate(sums, axis=1)
 
 
-def normal_matrix(rows: Rows, layout: EffectLayout, spent: Array | None = None) -> sparse.csr_array:
-    """D'WD as the real part and the counts of observations as the imaginary, in one product."""
-    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
-    both = weights + 1j * (weights if rows.frequency else 1.0)
+def normal_matrix(
+    rows: Rows, layout: EffectLayout, spent: Array | None = None, counts: bool = False
+) -> sparse.csr_array:
+    """D'WD, without the rows of `spent` levels. With `counts`, W counts observations."""
+    weights = rows.counts(slice(None)) if counts else rows.weights
+    weights = np.ones(len(rows)) if weights is None else weights
     if spent is not None:
-        both *= live_rows(rows, layout, spent)
-    if len(rows.effects) == 1:
-        sums = [np.bincount(rows.effects[0].codes, w, layout.size) for w in (both.real, both.imag)]
-        return sparse.diags_array(sums[0] + 1j * sums[1], format="csr")
-    design = layout.matrix(rows)
-    weighted = design.astype(complex)
-    weighted.data *= np.repeat(both, len(rows.effects))
-    return design.T.tocsr() @ weighted
+        weights = weights * live_rows(rows, layout, spent)
+    blocks: list[list[Any]] = [[None] * len(rows.effects) for _ in rows.effects]
+    values = [
+        1.0 if effect.values is None else effect.values - layout.centres[start:][effect.codes]
+        for effect, start in zip(rows.effects, layout.edges, strict=False)
+    ]
+    for i, j in combinations_with_replacement(range(len(values)), 2):
+        one, other, products = rows.effects[i], rows.effects[j], weights * values[i] * values[j]
+        if i == j:
+            blocks[i][i] = sparse.diags_array(
+                np.bincount(one.codes, products, one.count), format="csr", dtype=float
+            )
+        else:
+            blocks[i][j] = _cross_table(one, other, products)
+            blocks[j][i] = blocks[i][j].T.tocsr()
+    return sparse.block_array(blocks, format="csr")
+
+
+def _cross_table(one: Levels, other: Levels, weights: Array) -> sparse.csr_array:
+    shape = one.count, other.count
+    if one.count * other.count <= weights.size:
+        cells = one.codes.astype(np.int64) * other.count + other.codes
+        return sparse.csr_array(np.bincount(cells, weights, one.count * other.count).reshape(shape))
+    places = one.codes.astype(np.int32), other.codes.astype(np.int32)
+    return sparse.coo_array((weights, places), shape=shape).tocsr()
+
+
+def level_sizes(rows: Rows) -> Array:
+    """The observations in each level."""
+    copies = rows.counts(slice(None))
+    return np.concatenate([np.bincount(e.codes, copies, e.count) for e in rows.effects])
 
 
 def find_singletons(counts: sparse.csr_array, layout: EffectLayout) -> tuple[int, Array]:
@@ -93,8 +120,7 @@ def find_singletons(counts: sparse.csr_array, layout: EffectLayout) -> tuple[int
     """
     columns, spent = layout.columns(layout.intercepts), np.zeros(layout.size, dtype=bool)
     sizes, found = counts.diagonal()[columns], 0
-    if (sizes == 1).any():
-        counts = counts[columns][:, columns]
+    counts = counts[columns][:, columns]
     while (alone := np.flatnonzero(sizes == 1)).size:
         peeled = counts[alone]
         peeled.eliminate_zeros()
@@ -112,8 +138,26 @@ def live_rows(rows: Rows, layout: EffectLayout, spent: Array, span: slice = slic
     return np.logical_not(spent[layout.positions(rows, span)].any(axis=1))
 
 
-def group_overlap(rows: Rows, layout: EffectLayout, spent: Array, which: int) -> sparse.csr_array:
-    """Which of the effects' levels meet which groups, singletons aside."""
+@dataclass(frozen=True)
+class Overlap:
+    """The first and last group that each level meets, and the groups that any row is in."""
+
+    first: Array
+    last: Array
+    live: Array
+
+    def __add__(self, other: Overlap) -> Overlap:
+        first, last = np.minimum(self.first, other.first), np.maximum(self.last, other.last)
+        return Overlap(first, last, self.live | other.live)
+
+
+def group_overlap(rows: Rows, layout: EffectLayout, spent: Array, which: int) -> Overlap:
+    """How the effects' levels lie in one grouping, singletons aside."""
     group, live = rows.groups[which], live_rows(rows, layout, spent) if spent.any() else slice(None)
-    positions = layout.positions(rows, slice(None))[live][:, layout.intercepts]
-    return indicators(positions, layout.size).T.tocsr() @ indicators(group.codes[live], group.count)
+    codes = group.codes[live].astype(np.int64)
+    first, last = np.full(layout.size, group.count), np.full(layout.size, -1)
+    for j in layout.intercepts:
+        levels = rows.effects[j].codes[live] + layout.edges[j]
+        np.minimum.at(first, levels, codes)
+        np.maximum.at(last, levels, codes)
+    return Overlap(first, last, np.bincount(codes, minlength=group.count) > 0)

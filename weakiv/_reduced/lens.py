@@ -38,7 +38,10 @@ class Lens:
 
     def blocks(self, rows: Rows, width: int = 0, least: int = 0) -> Iterator[tuple[slice, Array]]:
         """Each span with its values, one row to a column. The next block overwrites them."""
-        first, buffer = int(self.shift is not None), None
+        first, buffer, table, late_table = int(self.shift is not None), None, self.table, None
+        narrows = self.matrix is not None and len(self.matrix) < rows.width and not first
+        if narrows and table is not None and len(table) < len(rows):
+            table, late_table = None, table @ self.matrix.T  # type: ignore[union-attr]
         for span in rows.slices(max(width, 0 if self.matrix is None else len(self.matrix)), least):
             if buffer is None:
                 buffer = np.empty((first + rows.width, span.stop + _PADDING))
@@ -46,12 +49,15 @@ class Lens:
             columns = rows.block(span, values[first:])
             if self.layout is not None:
                 design = self.layout.matrix(rows, span)
-                columns -= (design @ self.table).T
+            if table is not None:
+                columns -= (design @ table).T
             if self.shift is not None:
                 values[0] = 1.0
                 columns -= self.shift[:, None]
             if self.matrix is not None:
                 values = self.matrix @ values
+            if late_table is not None:
+                values -= (design @ late_table).T
             if self.dummy_matrix is not None:
                 share = rows.dummies[span] @ self.dummy_matrix
                 values += (share if self.layout is None else share - design @ self.dummy_table).T

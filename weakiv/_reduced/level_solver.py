@@ -44,9 +44,14 @@ class LevelSolver:
         self.first = self._present(first)
         self.rest = self._present([j for j in effects if j not in first])
         if self.rest.size:
-            scaling = sparse.diags_array(self.scale)
-            columns = (scaling @ normal @ scaling).tocsr()[:, self.rest]
-            self.cross, self.own = columns[self.first], columns[self.rest]
+            self.cross, self.own = self._scaled(self.first), self._scaled(self.rest)
+
+    def _scaled(self, levels: Array) -> sparse.csr_array:
+        """The block of these levels with the rest, for columns of length one."""
+        block = self.normal[levels][:, self.rest]
+        block.data *= np.repeat(self.scale[levels], np.diff(block.indptr))
+        block.data *= self.scale[self.rest][block.indices]
+        return block
 
     def _present(self, effects: Sequence[int]) -> Array:
         columns = self.layout.columns(effects)
@@ -157,7 +162,12 @@ def _dense_gram(matrix: sparse.csr_array) -> Array:
     """By sparse or by dense products, whichever is cheaper."""
     height, width = matrix.shape
     if 100 * np.square(np.diff(matrix.indptr), dtype=float).sum() < height * width**2:
-        return (matrix.T @ matrix).toarray()
+        # Panels on and above the diagonal take little over half the work.
+        gram, step, flipped = np.zeros((width, width)), width // 4 + 64, matrix.T.tocsr()
+        for start in range(0, width, step):
+            panel = flipped[start : start + step] @ matrix[:, start:]
+            gram[start : start + step, start:] = panel.toarray()
+        return np.triu(gram) + np.triu(gram, 1).T
     blocks = (matrix[start : start + 2048].toarray() for start in range(0, height, 2048))
     return sum((block.T @ block for block in blocks), np.zeros((width, width)))
 

@@ -58,7 +58,7 @@ class Table(SimpleTable):
         return "\n".join([*title, *lines(self._head), *rule, body])
 
     def as_latex_tabular(self, center: bool = True, booktabs: bool = False, **_: Any) -> str:
-        widths = self._column_widths(_LATEX_WIDTH if self._fill else self._width)
+        widths = self._column_widths(_LATEX_WIDTH, must_fit=self._fill)
 
         def lines(rows: list[list[str]]) -> list[str]:
             return [" & ".join(map(to_latex, line)) + r" \\" for line in _wrap_rows(rows, widths)]
@@ -105,7 +105,7 @@ class Table(SimpleTable):
         lines = (self.title or "").splitlines()
         return [part for line in lines for part in textwrap.wrap(line, width)]
 
-    def _column_widths(self, page: int) -> list[int]:
+    def _column_widths(self, page: int, must_fit: bool = True) -> list[int]:
         """Natural widths, narrowed first where that only breaks a header or a union."""
         columns = range(len(self._align))
         widths = [max(len(row[j]) or 1 for row in self._head + self._body) for j in columns]
@@ -118,7 +118,8 @@ class Table(SimpleTable):
             )
             for j in columns
         ]
-        for floors in (gentle, [_NARROWEST] * len(widths), [1] * len(widths)):
+        harsh = [[_NARROWEST] * len(widths), [1] * len(widths)] * must_fit
+        for floors in (gentle, *harsh):
             while sum(widths) > room and any(widths[j] > floors[j] for j in columns):
                 widths[
                     max((j for j in columns if widths[j] > floors[j]), key=widths.__getitem__)

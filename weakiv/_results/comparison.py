@@ -73,6 +73,9 @@ class _Layout:
             lambda fit: self._label(fit.sample.dataset.dependent.names[0]),
             lambda ols: self._label(ols.dependent),
         )
+        title = ""
+        if len(self.columns) > 2 and len(set(heading[0][1:])) == 1:
+            title, heading = ": ".join(heading[0][:2]), []
         if self.mixed:
             heading += self._row("Estimator", lambda fit: "TSLS", lambda ols: "OLS")
         rows: Rows = []
@@ -82,7 +85,8 @@ class _Layout:
             rows += section
         width = max(88, 24 * (len(self.columns) + 1))
         align = "l" + "r" * len(self.columns)
-        return Page("", [Block("", ["", *self.columns], rows, align, width, breaks)], self._notes())
+        block = Block(title, ["", *self.columns], rows, align, width, breaks)
+        return Page("", [block], self._notes())
 
     def _label(self, name: str) -> str:
         return self.style.labels.get(name, name)

@@ -135,6 +135,9 @@ class InstrumentBlocks:
                     ", ".join(pair.index).replace(" maximal relative bias,", ","),
                 ]
             )
+        self.remarks.append(
+            "Stock-Yogo values are computed; the simulated tables in ivreg2 differ a little."
+        )
         defined = self.form.n_instruments > self.form.n_endog
         bias = (
             cells.confidence_set(strength.bias_interval(alpha, None)) if defined else "not defined"
@@ -179,7 +182,7 @@ class InstrumentBlocks:
             [
                 "Effective F",
                 cells.number(row.stat, 2),
-                f"against {row.critical_value:.2f} ({row.threshold})",
+                f"against {row.critical_value:.2f} ({row.threshold.replace('Nagar ', '')})",
             ]
         )
         if self.form.n_instruments > _SEARCHED_INSTRUMENTS:
@@ -232,8 +235,8 @@ class InstrumentBlocks:
         if found.is_empty:
             self.remarks.append(
                 "An empty jackknife set means that no one coefficient suits all instruments: "
-                "effects "
-                "differ between them, or exclusion fails. UJIVE's standard error allows the first."
+                "effects differ between them, or exclusion fails. UJIVE's standard error allows "
+                "the first."
             )
         sums = fit.tester.jackknife
         return [

@@ -16,6 +16,7 @@ from weakiv._reduced.rows import Levels, Rows
 from weakiv._typing import Array
 
 _COPIED_CELLS = 4_000_000
+_CACHED_CELLS = 2**17
 # From this many dummies, and cells in the design, no block of it is ever made dense.
 _MANY_DUMMIES, _MANY_CELLS = 40, 2_000_000
 
@@ -107,8 +108,10 @@ def _checksum(rows: Rows) -> Array:
     for part in rows.parts:
         if isinstance(part, np.ndarray) and part.size and part.strides[0]:
             if part.flags.forc and part.dtype == np.float64:
-                flat = part.ravel("K")
-                squares, lagged = flat @ flat, flat[1:] @ flat[:-1]
+                flat, squares, lagged = part.ravel("K"), 0.0, 0.0
+                for start in range(0, flat.size, _CACHED_CELLS):
+                    own = flat[start : start + _CACHED_CELLS]
+                    squares, lagged = squares + own @ own, lagged + own[1:] @ own[:-1]
             else:
                 squares = np.einsum("ij,ij->", part, part, dtype=float, casting="unsafe")
                 lagged = np.einsum("ij,ij->", part[1:], part[:-1], dtype=float, casting="unsafe")

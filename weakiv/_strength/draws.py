@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,21 @@ class LimitDraws:
 
     top: Array
     rest: Array
+
+    @cached_property
+    def _draws_last(self) -> tuple[Array, Array, Array]:
+        gram = transpose(self.top) @ self.top + self.rest
+        parts = gram, self.top + transpose(self.top), self.top[:, :, 0]
+        return tuple(np.moveaxis(part, 0, -1).copy() for part in parts)  # type: ignore[return-value]
+
+    def normal_equations(self, mean: float) -> tuple[Array, Array]:
+        """X'X, and X' times the first column of the noise, with the draws along the last axis."""
+        gram, linear, first = self._draws_last
+        system = mean * linear
+        system += gram
+        for j in range(len(system)):
+            system[j, j] += mean**2
+        return system, gram[0] + mean * first
 
 
 @lru_cache(maxsize=2)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from weakiv._errors import check_counts, check_levels, check_nonnegative
-from weakiv._numerics.arrays import elementwise, transpose
+from weakiv._numerics.arrays import elementwise
 from weakiv._strength.draws import limit_draws
 from weakiv._typing import Array
 
@@ -82,13 +82,19 @@ def size_distortion(concentration: float, n_endog: int, n_instruments: int, leve
 
 
 def _simulated_rate(mean: float, n_endog: int, n_instruments: int, bound: float) -> float:
-    draws = limit_draws(n_endog, n_instruments)
-    signal = transpose(draws.top + mean * np.eye(n_endog))
-    cross = signal @ draws.top[:, :, :1] + draws.rest[:, :, :1]
-    error = np.linalg.solve(signal @ transpose(signal) + draws.rest, cross)
-    explained = (error * cross).sum(axis=(1, 2))
-    error[:, 0] -= 1
-    return float(np.mean(explained > bound * np.square(error).sum(axis=(1, 2))))
+    system, error = limit_draws(n_endog, n_instruments).normal_equations(mean)
+    explained = np.zeros(error.shape[1])
+    # Elimination by hand, across all draws at once, is ten times as fast as a stack of solves.
+    for j in range(n_endog):
+        explained += error[j] ** 2 / system[j, j]
+        for i in range(j + 1, n_endog):
+            ratio = system[j, i] / system[j, j]
+            system[i, i:] -= ratio * system[j, i:]
+            error[i] -= ratio * error[j]
+    for j in reversed(range(n_endog)):
+        error[j] = (error[j] - (system[j, j + 1 :] * error[j + 1 :]).sum(axis=0)) / system[j, j]
+    error[0] -= 1
+    return float(np.mean(explained > bound * np.square(error).sum(axis=0)))
 
 
 def _integrated_rate(mean: float, n_instruments: int, bound: float) -> float:
