@@ -45,6 +45,7 @@ class Lens:
         for span in rows.slices(max(width, 0 if self.matrix is None else len(self.matrix)), least):
             if buffer is None:
                 buffer = np.empty((first + rows.width, span.stop + _PADDING))
+                mixed = np.empty((0 if self.matrix is None else len(self.matrix), buffer.shape[1]))
             values = buffer[:, : span.stop - span.start]
             columns = rows.block(span, values[first:])
             if self.layout is not None:
@@ -55,7 +56,7 @@ class Lens:
                 values[0] = 1.0
                 columns -= self.shift[:, None]
             if self.matrix is not None:
-                values = self.matrix @ values
+                values = np.matmul(self.matrix, values, out=mixed[:, : values.shape[1]])
             if late_table is not None:
                 values -= (design @ late_table).T
             if self.dummy_matrix is not None:

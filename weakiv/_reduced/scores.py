@@ -13,7 +13,7 @@ import numpy as np
 
 from weakiv._numerics.arrays import gram_of_rows
 from weakiv._reduced.lens import Lens
-from weakiv._reduced.rows import Rows, indicators
+from weakiv._reduced.rows import Rows
 from weakiv._typing import Array
 
 
@@ -50,12 +50,13 @@ def group_sums(rows: Rows, lens: Lens, count: int, which: tuple[int, ...]) -> tu
     """For each of the groupings `which`, the scores' sums, with a row for each group."""
     groups = [rows.groups[j] for j in which]
     sums: list[Array] = []
-    for span, scores in score_blocks(rows, lens, count, max(group.count for group in groups) // 2):
-        sums = sums or [np.zeros((group.count, len(scores))) for group in groups]
-        by_row = np.ascontiguousarray(scores.T)
-        for group, total in zip(groups, sums, strict=True):
-            total += indicators(group.codes[span], group.count).T @ by_row
-    return tuple(sums)
+    for span, scores in score_blocks(rows, lens, count, max(group.count for group in groups)):
+        sums = sums or [np.zeros((len(scores), group.count)) for group in groups]
+        for group, totals in zip(groups, sums, strict=True):
+            codes = group.codes[span].astype(np.intp, copy=False)
+            for total, score in zip(totals, scores, strict=True):
+                total += np.bincount(codes, score, group.count)
+    return tuple(totals.T for totals in sums)
 
 
 def group_grams(rows: Rows, lens: Lens, which: int) -> Array:

@@ -54,8 +54,9 @@ def over_partitions(
         if name not in known:
             raise unknown_name("column", name, known)
     labels = [label for label in frame.columns if str(label) in columns]
+    used = frame if len(labels) == len(frame.columns) else frame[labels]  # a selection is a copy
     job = delayed(_Job(task, arguments), traverse=False)
-    pieces = [delayed(_run)(job, part) for part in frame[labels].to_delayed()]
+    pieces = [delayed(_run)(job, part) for part in used.to_delayed()]
     while len(pieces) > 1:
         pieces = [delayed(_merge)(*pieces[j : j + _FAN_IN]) for j in range(0, len(pieces), _FAN_IN)]
     return pieces[0].compute()
