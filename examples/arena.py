@@ -1,9 +1,9 @@
 """Size and power of the 5% tests on designs like those of published studies.
 
-python examples/arena.py [forms | methods | judges] [--draws N] [--only WORD] [--jobs N]
+python examples/arena.py [forms | methods | judges | limits] [--draws N] [--only WORD] [--jobs N]
 
 `forms` is the AR test under each small-sample form, `methods` the other tests under the default
-one, and `judges` the jackknife test.
+one, `judges` the jackknife test, and `limits` the forms on very persistent series.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from arena_designs import DESIGNS, rejection_rates
+from arena_designs import DESIGNS, PERSISTENT, rejection_rates
 from judge_designs import JUDGE_DESIGNS
 from tqdm import tqdm
 
@@ -36,6 +36,7 @@ TABLES = {
     "forms": (DESIGNS, FORMS),
     "methods": (SEVERAL, METHODS),
     "judges": (JUDGE_DESIGNS, {"jackknife": ("jackknife", {})}),
+    "limits": (PERSISTENT, FORMS),
 }
 
 

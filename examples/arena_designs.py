@@ -133,9 +133,9 @@ def _panel_frame(**columns):
     )
 
 
-def shared_shocks(rng, units, periods):
+def shared_shocks(rng, units, periods, memory=0.5):
     """The instrument and the error persist, and are correlated across units."""
-    z, u = (_with_common_part(rng, units, periods, 0.5) for _ in range(2))
+    z, u = (_with_common_part(rng, units, periods, memory) for _ in range(2))
     c, v = rng.normal(size=(2, units, periods))
     x = 0.3 * z + 0.5 * u + v
     frame = _panel_frame(y=TRUTH * x + u + rng.normal(size=(units, 1)), x=x, z=z, c=c)
@@ -190,6 +190,14 @@ DESIGNS: dict[str, Callable[[np.random.Generator], Case | PanelCase]] = {
     ),
     "panel 17 x 60, horizon 4, Driscoll-Kraay": partial(
         panel_projection, units=17, periods=60, horizon=4, cov_type="driscoll-kraay"
+    ),
+}
+
+# No form holds its level here. The summary of a kernel fit says so.
+PERSISTENT = {
+    "200 periods, persistence 0.9": partial(time_series, n=200, memory=0.9),
+    "panel 20 x 60, Driscoll-Kraay, persistence 0.8": partial(
+        shared_shocks, units=20, periods=60, memory=0.8
     ),
 }
 

@@ -42,6 +42,8 @@ def test_script(command, expected, tmp_path):
 def test_scripts_on_published_data(data_file, tmp_path):
     path = data_file("ramey_zubairy.csv")
     assert "19.95 [23.11]" in run("replication/gir_table_7.py", path, folder=tmp_path)
+    sizes = run("replication/ramey_zubairy_size.py", path, "--quick", folder=tmp_path)
+    assert "| [0.56, 0.88] | [0.48, 10.10] | (-inf, inf) |" in sizes
     tables = run("replication/iv_tables.py", data_file("adh.csv").parent, folder=tmp_path)
     assert all(text in tables for text in ("0.94***", "[0.68, 1.69]", "-0.5964***", "(0.1004)"))
     assert r"\toprule" in (tmp_path / "output" / "adh.tex").read_text()

@@ -26,6 +26,7 @@ NONE, SCORE = {"small_sample": "none"}, {"small_sample": "score"}
         "30 x 20 clusters, two-way, 3 instruments",
         "200 periods, 4 instruments",
         "120 periods, horizon 12, 2 instruments",
+        "panel 20 x 60, Driscoll-Kraay",
     ],
 )
 def test_the_default_holds_its_level_where_the_asymptotic_test_fails(name):

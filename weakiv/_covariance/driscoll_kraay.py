@@ -29,8 +29,8 @@ class DriscollKraay(Kernel):
         return Groups(self.data)
 
     def automatic_bandwidth(self) -> int:
-        """Newey and West's rule of thumb, as in linearmodels' panel estimators."""
-        return min(int(4 * (self.length / 100) ** (2 / 9)), self.length - 1)
+        """Longer than the usual 4 (T / 100)^(2/9), with which persistent series over-reject."""
+        return min(int(1.3 * self.length**0.5), self.length - 1)
 
     def by_date(self, residuals: Array, instruments: Array) -> Array:
         return self.groups.sums(residuals, instruments, [0])[0].T

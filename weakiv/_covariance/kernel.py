@@ -36,6 +36,7 @@ class Kernel(Sandwich):
     aliases: ClassVar[tuple[str, ...]] = ("kernelcovariance",)
     options = ("kernel", "bandwidth")
     grouping = "order"
+    caveat = "Tests reject too often if both instrument and error persist beyond the bandwidth."
 
     def __init__(self, data: Reduction, choices: Choices) -> None:
         rows = data.source.local(_PURPOSE)

@@ -67,7 +67,7 @@ def weight_for(df: int, spare: int, alpha: float, distortion: float) -> float:
 
 
 class LinearCombination(PurgedTest):
-    """Minimised over the nuisance coefficients, so it is valid however weak they are."""
+    """Minimised over the nuisance coefficients, so it allows them to be weakly identified."""
 
     needs_strong_nuisance = False
     law: WeightedSum

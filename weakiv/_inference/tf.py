@@ -20,7 +20,7 @@ _START = 300.0
 
 def tf_critical_value(f_stat: ArrayLike, alpha: float = 0.05) -> Any:
     """
-    The multiple of the TSLS standard error that gives a valid interval, given the first-stage F.
+    The multiple of the TSLS standard error that gives the tF interval, given the first-stage F.
 
     It is for one endogenous regressor and one instrument (Lee, McCrary, Moreira and Porter 2022).
 

@@ -115,11 +115,18 @@ def _guarded(operation: Operation, operands: Sequence[Any], index: pd.Index, opa
         suspect &= _varies(ordinary + extreme)
     if opaque and suspect.any():
         with suppress(*_REFUSALS):
-            nullable = [to_series(o).convert_dtypes(convert_integer=False) for o in operands]
+            nullable = [_nullable(to_series(operand)) for operand in operands]
             second = operation(nullable)
             if getattr(second.dtype, "na_value", None) is pd.NA:
                 return _tidy(second, index)
     return _masked(result, suspect, index)
+
+
+def _nullable(column: pd.Series) -> pd.Series:
+    """Whole floats stay floats, and plain integers have no gaps to mark."""
+    if column.dtype.kind == "f":
+        return column.astype("Float64")
+    return column if column.dtype.kind in "iu" else column.convert_dtypes()
 
 
 def _varies(probes: Sequence[Any]) -> Array:

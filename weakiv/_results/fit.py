@@ -47,7 +47,7 @@ class TwoStep:
     Attributes
     ----------
     robust_set : ConfidenceSet
-        The set of the linear-combination test, valid however weak the instruments are.
+        The set of the linear-combination test, which allows instruments of any strength.
     wald_set : ConfidenceSet
         The conventional interval.
     cutoff : float

@@ -320,8 +320,8 @@ class SubvectorARResults:
         """
         Interval for the Nagar approximation to the bias of TSLS, in the coefficient's units.
 
-        It is valid under the fit's covariance. It is empty if the data reject the model, and
-        the whole line if they cannot bound the coefficient.
+        It is asymptotic, under the fit's covariance. It is empty if the data reject the model,
+        and the whole line if they cannot bound the coefficient.
 
         Parameters
         ----------

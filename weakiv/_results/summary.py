@@ -1,4 +1,4 @@
-"""The summary of one fit. It shows only what is valid under the fit's covariance."""
+"""The summary of one fit. It shows only what applies under the fit's covariance."""
 
 from __future__ import annotations
 
