@@ -10,7 +10,7 @@ import pytest
 import weakiv
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 SHOWN_VALUE = re.compile(r"# ([\[(][\d.,\s]+[\])]|True)$")
 
 
@@ -41,7 +41,7 @@ def test_links_resolve(page):
             headings = re.findall(
                 r"^#+ (.*)", (page.parent / path).read_text("utf-8"), re.MULTILINE
             )
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_every_public_name_is_documented():
