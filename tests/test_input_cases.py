@@ -66,6 +66,8 @@ def lagged_positive(values):
         ("np.digitize(m,[0,1])", 216),
         ("np.select([m>1,m>0],[2,1],0)", 216),
         ("m.between(0,1)", 216),
+        ("m.ge(c.shift(1))", 216),
+        ("I(m>=m.shift(10))", 207),
         ("I(m.round().isin([0,1]))", 216),
         ("m.isna()", 240),
         ("m.ffill()", 239),
@@ -177,8 +179,9 @@ def test_predict_flags_what_it_cannot_know():
         with pytest.warns(WeakIVWarning, match="no level 99"):
             found = res.predict(data=d[:3].assign(g=[0, 99, 2]), missing=True).predictions
         np.testing.assert_allclose(found, res.fitted_values.fitted_values[:3] * [1, np.nan, 1])
-    with pytest.warns(WeakIVWarning, match="depends on other rows"):
-        T("c.rank()").predict(data=d[:30])
+    for count in (1, 3, 30):
+        with pytest.warns(WeakIVWarning, match="depends on other rows"):
+            T("c.rank()").predict(data=d[:count])
     converted = from_linearmodels(IV2SLS.from_formula(f"{F}+center(c)+C(f)", d).fit())
     with pytest.warns(WeakIVWarning, match="learnt again"):
         np.testing.assert_allclose(converted.predict(data=d), converted.fitted_values)
@@ -219,6 +222,7 @@ def stata():
         (lambda: T("I(x**2)"), r"'I\(x \*\* 2\)'.*'x'"),
         (lambda: W("y~1+[x~z+x:q]", d), "'x:q'.*'x'"),
         (lambda: T("I(y>0)"), "dependent variable 'y'"),
+        (lambda: W("y~1+[x~z+y]", d), "'y' is among the instruments"),
         (lambda: W("y~1+[x~x+z]", d), "'x' exactly"),
         (lambda: WeakIVModel(d.y, None, d.x, d[["x", "z"]]), "'x' exactly"),
         (lambda: T("I(age^2)"), r"age \^ 2.*\*\*"),

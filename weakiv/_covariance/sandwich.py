@@ -172,7 +172,7 @@ class Sandwich(Covariance):
     def caution(self, targets: Targets, form: str) -> None:
         count, k = self.effective_count(targets), self.n_instruments(targets)
         held = " and ".join(map(str, self.n_clusters))
-        opening = f"Few clusters: {held}, with" if held else "Small sample: the rows have"
+        opening = f"Few clusters: {held}, with" if held else f"Small sample: the {self.units} have"
         opening += f" an effective count of {count:,.1f} for {k} instrument(s)."
         if form == "none" and count < LARGE_COUNT * k:
             size = true_size(Hotelling(max(count, k)), k)

@@ -87,6 +87,7 @@ class Design:
         self.kinds: dict[str, Kind] = {}
         self.widths: dict[str, int] = {}
         self.products: dict[str, list[Product]] = {}
+        self.excerpts: dict[str, Excerpt] = {}
         roles.move_own_instruments(self.terms)
         roles.check_powers(text)
         if self.panel:
@@ -236,11 +237,8 @@ class Design:
             self.learn(survey(reading.values, reading.kept), reading.audit.n_kept)
         reading.audit.report()
         self.check_dense_size(reading.audit.n_kept)
-        roles.check_exogenous(
-            self.terms,
-            self.factors,
-            lambda name: self.is_rowwise(name, table, reading.values[name]),
-        )
+        self.keep_excerpts(table, reading.values)
+        roles.check_exogenous(self.terms, self.factors, self.is_rowwise)
         dataset = self.dataset(reading)
         units = [reading.panel.units] if reading.panel else []
         for labels in [effect.labels for effect in dataset.effects] + units:
@@ -251,9 +249,14 @@ class Design:
         ]
         return dataset
 
-    def is_rowwise(self, name: str, table: Table, values: Values) -> bool:
-        factor = self.factors[name]
-        return factor.is_plain or Excerpt.of(factor, table, values).is_rowwise(factor, self.memory)
+    def keep_excerpts(self, table: Table, values: Mapping[str, Values]) -> None:
+        """The few rows of a prediction could not show that a factor depends on other rows."""
+        computed = (name for name in values if not self.factors[name].is_plain)
+        self.excerpts = {n: Excerpt.of(self.factors[n], table, values[n]) for n in computed}
+
+    def is_rowwise(self, name: str) -> bool:
+        excerpt = self.excerpts.get(name)
+        return excerpt is None or excerpt.is_rowwise(self.factors[name], self.memory)
 
 
 def screen_values(values: Mapping[str, Values], n_rows: int) -> Screen:

@@ -21,6 +21,7 @@ Operation = Callable[[Sequence[Any]], Any]
 COLUMN_TYPES = (pd.Series, np.ndarray, pd.api.extensions.ExtensionArray)
 _REFUSALS = (TypeError, ValueError, LookupError, OverflowError)
 _NO_LABEL = "\uffff"
+_ALIKE, _UNLIKE = [(j, j) for j in range(5)], [(0, 1), (1, 2), (2, 0), (3, 4), (4, 3)]
 
 
 def is_column(value: Any, length: int) -> bool:
@@ -145,9 +146,12 @@ def _probes(
 ) -> tuple[list[Any], list[Any]]:
     """The results with the gaps filled by values that the data has, and by values far beyond."""
     found: tuple[list[Any], list[Any]] = [], []
-    for trial in range(5):
+    places = np.cumsum([pd.isna(operand).any() for operand in operands])
+    # Gaps in one row must also be filled with different values, or a >= b could never fail.
+    for trial, other in _ALIKE + _UNLIKE * bool(places[-1] > 1):
         with suppress(*_REFUSALS):
-            result = _tidy(operation([_filled(operand, trial) for operand in operands]), index)
+            trials = np.where(places % 2, trial, other).tolist()
+            result = _tidy(operation(list(map(_filled, operands, trials))), index)
             if is_column(result, len(index)):
                 found[trial > 2].append(result)
     return found

@@ -65,6 +65,8 @@ def check_exogenous(
             if len(variables) != 1:  # of several, any one may be exogenous
                 continue
             (variable,) = variables
+            if role == "dependent" and own in terms["instruments"]:
+                warn(f"The dependent variable {variable!r} is among the instruments. Remove it.")
             for term in terms["exog"] + terms["instruments"]:
                 using = [name for name in term if variable in factors[name].columns.values()]
                 if term != own and any(map(is_rowwise, using)) and all(map(is_rowwise, own)):

@@ -73,6 +73,7 @@ def predictions(
     values = design.evaluate(table, names, memory)[0]
     if not design.products:  # a fit of linearmodels, whose rows were never seen
         design = design.relearnt(values, sample.dataset.exog.names + sample.dataset.endog.names)
+        design.keep_excerpts(table, values)
         if any(vars(memory).values()):
             warn(
                 "A fit from linearmodels does not hold what its transforms learnt, so they were "
@@ -86,7 +87,7 @@ def predictions(
         if (
             len(table) != sample.n_rows + sample.n_dropped
             and not design.panel
-            and not design.is_rowwise(name, table, found)
+            and not design.is_rowwise(name)
         ):
             warn(
                 f"The term {name!r} depends on other rows than its own, and was computed from the "

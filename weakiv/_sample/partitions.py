@@ -131,17 +131,16 @@ class Partitions:
             design.memory.spreads |= found["spreads"]
         for note in found["notes"]:
             warn(note)
-        rowwise = {
-            n: e.is_rowwise(design.factors[n], design.memory) for n, e in found["excerpts"].items()
-        }
-        for name in (name for name in rowwise if not rowwise[name]):
+        design.excerpts = found["excerpts"]
+        for name in (name for name in design.excerpts if not design.is_rowwise(name)):
             raise not_partitioned(f"The term {name!r} depends on other rows than its own, so it")
+        design.excerpts = {}  # the design travels to every worker
         audit = found["audit"]
         audit.refuse_faults()
         if audit.n_kept:
             design.learn(found["seen"], audit.n_kept)
         audit.report()
-        roles.check_exogenous(design.terms, design.factors, lambda name: True)
+        roles.check_exogenous(design.terms, design.factors, design.is_rowwise)
         self.n_rows, self.nobs, self.n_dropped = (
             audit.n_kept,
             audit.nobs,
