@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from designs import draw, words
-from linearmodels.iv import IV2SLS
+from linearmodels import IV2SLS, AbsorbingLS, PanelOLS
+from linearmodels.datasets import wage_panel
 from maketables import ETable
 from studies import ROBUST, by, lags, load, study
 
@@ -115,6 +116,19 @@ def test_ols_columns_and_stars():
     assert f"{ols.params.educ:.3f}*** {other.params.educ:.3f}*** {iv.params.educ:.3f} " in text
     assert f"({ols.bse.educ:.3f}) ({other.std_errors.educ:.3f}) ({iv.bse.educ:.3f})" in text
     assert "Stars follow the AR test" in text
+
+
+def test_ols_columns_with_fixed_effects():
+    data = wage_panel.load()
+    within = PanelOLS.from_formula("lwage ~ union + EntityEffects", data.set_index(["nr", "year"]))
+    within = within.fit(cov_type="clustered", cluster_entity=True)
+    absorbing = AbsorbingLS(data.lwage, data[["union"]], absorb=data[["nr"]].astype("category"))
+    absorbing = absorbing.fit(cov_type="robust")
+    text = words(compare([within, absorbing], digits=4))
+    assert f"union {within.params.union:.4f} {absorbing.params.union:.4f}" in text
+    assert f"({within.std_errors.union:.4f}) ({absorbing.std_errors.union:.4f})" in text
+    assert "Dep. variable lwage lwage" in text
+    assert "Errors clustered robust" in text
 
 
 def test_stars_follow_the_robust_test_and_not_the_wald_test():

@@ -30,41 +30,41 @@ class LeastSquares:
 
 
 def read_ols(fit: Any, label: str) -> LeastSquares:
+    from linearmodels import AbsorbingLS, BetweenOLS, FirstDifferenceOLS, PanelOLS, PooledOLS
     from linearmodels.iv.results import IVResults, OLSResults
     from statsmodels.regression.linear_model import RegressionModel
 
     model: Any = getattr(fit, "model", None)
     if isinstance(model, RegressionModel):
-        names, dependent, errors, bounds = (
-            model.exog_names,
-            model.endog_names,
-            fit.bse,
-            fit.conf_int(0.05),
-        )
+        figures = _figures(model.exog_names, fit, fit.bse, fit.conf_int(0.05))
+        dependent, kind = model.endog_names, fit.cov_type
         groups = getattr(fit, "cov_kwds", {}).get("groups")
-    elif isinstance(fit, OLSResults) and not (model.endog.shape[1] or isinstance(fit, IVResults)):
-        names, dependent, errors, bounds = (
-            fit.params.index,
-            model.dependent.cols[0],
-            fit.std_errors,
-            fit.conf_int(0.95),
-        )
+    elif isinstance(model, (PanelOLS, PooledOLS, BetweenOLS, FirstDifferenceOLS)):
+        figures = _figures(fit.params.index, fit, fit.std_errors, fit.conf_int(0.95))
+        # Only the summary tells a panel fit's covariance, and nothing its clusters.
+        header = {row[0]: row[1] for row in fit.summary.tables[0].data}
+        dependent, kind, groups = model.dependent.vars[0], header["Cov. Estimator:"].lower(), None
+    elif isinstance(model, AbsorbingLS) or (
+        isinstance(fit, OLSResults) and not (model.endog.shape[1] or isinstance(fit, IVResults))
+    ):
+        figures = _figures(fit.params.index, fit, fit.std_errors, fit.conf_int(0.95))
+        dependent, kind = model.dependent.cols[0], fit.cov_type
         groups = fit.cov_config.get("clusters")
     else:
         raise TypeError(
             f"Entry {label} of compare is a {type(fit).__name__}. Pass results of WeakIVModel.fit "
-            "or "
-            "an OLS fit of statsmodels or linearmodels, and convert an IV fit with "
+            "or an OLS fit of statsmodels or linearmodels, and convert an IV fit with "
             "from_linearmodels."
         )
+    counts = () if groups is None else tuple(pd.DataFrame(np.asarray(groups)).nunique())
+    covariance = "robust" if kind.startswith("HC") else _COVARIANCES.get(kind, kind)
+    return LeastSquares(str(dependent), figures, int(fit.nobs), covariance, counts)
+
+
+def _figures(names: Any, fit: Any, errors: Any, bounds: Any) -> pd.DataFrame:
     columns = ["estimate", "std_error", "wald_lower", "wald_upper", "wald_pval"]
     figures = pd.DataFrame(
         np.column_stack([fit.params, errors, bounds, fit.pvalues]), list(map(str, names)), columns
     )
     empty = dict.fromkeys(("robust_lower", "robust_upper", "robust_pval"), np.nan)
-    figures = figures.assign(robust_set=SetColumn([None] * len(figures)), **empty, note="")
-    counts = () if groups is None else tuple(pd.DataFrame(np.asarray(groups)).nunique())
-    covariance = (
-        "robust" if fit.cov_type.startswith("HC") else _COVARIANCES.get(fit.cov_type, fit.cov_type)
-    )
-    return LeastSquares(str(dependent), figures, int(fit.nobs), covariance, counts)
+    return figures.assign(robust_set=SetColumn([None] * len(figures)), **empty, note="")
