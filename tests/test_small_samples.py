@@ -248,6 +248,26 @@ def test_bootstrap_repeats_and_leaves_global_state_alone():
     assert "bootstrap, 999 draws" in words(fits[0].summary(targets="all"))
 
 
+def test_too_few_draws_warn():
+    with pytest.warns(WeakIVWarning, match="draws=9"):
+        draw(0, m=1).model().fit(small_sample="bootstrap", draws=9, **ROBUST)
+
+
+def test_the_score_form_lengthens_a_short_automatic_bandwidth():
+    models = (draw(seed, n=400, m=1).model() for seed in range(50))
+    model = next(own for own in models if own.fit(cov_type="kernel").bandwidth < 10)
+    plain = model.fit(cov_type="kernel")
+    automatic, longer, given_short = (
+        model.fit(cov_type="kernel", small_sample="score", bandwidth=lags)
+        for lags in (None, 10, plain.bandwidth)
+    )
+    assert automatic.ar.pval == pytest.approx(longer.ar.pval)
+    assert automatic.ar.pval != pytest.approx(given_short.ar.pval)
+    assert automatic.std_errors.equals(plain.std_errors)
+    assert "score, bandwidth 10, F(" in words(automatic.summary)
+    assert "score, F(" in words(given_short.summary)
+
+
 def test_the_f_law():
     d = draw(6, n=40, m=1, k=3)
     res = d.model().fit(small_sample="f")

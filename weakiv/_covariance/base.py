@@ -194,6 +194,10 @@ class Covariance:
         """Why "auto" chose as it did."""
         return ""
 
+    def settings(self, form: str) -> str:
+        """Anything that `form` sets otherwise than `description` says."""
+        return ""
+
     def variants(self, targets: Targets, form: str) -> Sequence[Variant]:
         """What the tests of these targets are built from. Refuses if they do not exist."""
         raise NotImplementedError

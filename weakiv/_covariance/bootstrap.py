@@ -10,6 +10,7 @@ import numpy as np
 from weakiv._covariance.base import Choices, Resampled, Targets
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
+from weakiv._notes import warn
 from weakiv._numerics.arrays import transpose
 from weakiv._progress import progress
 from weakiv._reduced.lens import Lens
@@ -20,6 +21,7 @@ from weakiv._typing import Array
 
 _CHUNK_CELLS = 500_000
 _MOST_WORK = 2e10
+_FEWEST_DRAWS = 99
 
 
 def resample(
@@ -53,6 +55,8 @@ def resample(
 
     generator, exhaustive = np.random.default_rng(choices.seed), 2**count <= choices.draws
     total = 2**count if exhaustive else choices.draws
+    if not exhaustive and total < _FEWEST_DRAWS:
+        warn(f"With draws={total} the bootstrap is mostly noise. Use 999 or more.")
     step = max(_CHUNK_CELLS // (max([count, *(m.shape[1] for m in by_level)]) * r * k), 1)
     fitted, blocks = np.empty((r, k, total)), np.empty((r, r, k, k, total))
     with progress("Bootstrap") as report:

@@ -75,16 +75,30 @@ class Kernel(Sandwich):
 
     @cached_property
     def weights(self) -> Array:
+        return self._weights_at(self.bandwidth)
+
+    def _weights_at(self, bandwidth: float | None) -> Array:
         """The weight of each lag, from 0."""
         from linearmodels.iv import covariance
 
-        if not self.bandwidth:
+        if not bandwidth:
             return np.ones(1)
         weigh = getattr(covariance, f"kernel_weight_{_KERNELS[self.kernel]}")
-        return weigh(self.bandwidth, self.length - 1)[: self.length]
+        return weigh(bandwidth, self.length - 1)[: self.length]
+
+    @property
+    def score_bandwidth(self) -> float | None:
+        """The automatic rule is noisy, and a test over-rejects where it happens to fall short."""
+        if self.choices.own["bandwidth"] is not None:
+            return self.bandwidth
+        return max(self.bandwidth or 0, int(self.length**0.5 / 2))
+
+    def settings(self, form: str) -> str:
+        longer = form == "score" and self.score_bandwidth != self.bandwidth
+        return f"bandwidth {self.score_bandwidth}" if longer else ""
 
     def dependence(self) -> float:
-        return float(2 * self.weights @ self.weights - 1)
+        return _squared_sum(self.weights)
 
     def automatic_bandwidth(self) -> int:
         """linearmodels' rule, on the sum of the TSLS scores of all regressors but a constant."""
@@ -145,9 +159,14 @@ class Kernel(Sandwich):
             self.present(),
             moments.n_instruments,
         )
-        count = present.sum()
+        count, weights = present.sum(), self._weights_at(self.score_bandwidth)
         series = series - np.outer(series.sum(axis=1) / count, present)
-        room = 1 - lagged_gram(present[None], self.weights).item() / count**2
-        scores = split_blocks(lagged_gram(series, self.weights) / room, basis.shape[1])
-        law = Hotelling(max(count / self.dependence(), k), self.score_factor(k))
+        room = 1 - lagged_gram(present[None], weights).item() / count**2
+        scores = split_blocks(lagged_gram(series, weights) / room, basis.shape[1])
+        law = Hotelling(max(count / _squared_sum(weights), k), self.score_factor(k))
         return [Variant(replace(moments, scores=scores), law)]
+
+
+def _squared_sum(weights: Array) -> float:
+    """Over lags of both signs."""
+    return float(2 * weights @ weights - 1)

@@ -147,7 +147,8 @@ class _Layout:
         )
         if test.small_sample == "bootstrap":
             law = f"{fit.tester.variants(fit.targets)[0].resampled.fitted.shape[2]} draws"  # type: ignore[union-attr]
-        return f"{test.small_sample}, {law}, {why}"
+        parts = test.small_sample, covariance.settings(test.small_sample), law, why
+        return ", ".join(filter(None, parts))
 
     def _coefficients(self, has_ar: bool) -> list[Block]:
         fit, digits, level = self.fit, self.digits, cells.percent(1 - self.fit.alpha)
