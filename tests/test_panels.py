@@ -136,7 +136,8 @@ def test_frequency_weights_equal_repeated_rows(options, form):
     ours = fit(
         data, formula=TWO, model=model | {"weights": "w", "weight_type": "frequency"}, **options
     )
-    repeated = fit(data.loc[data.index.repeat(data.w)], formula=TWO, model=model, **options)
+    rows = data.loc[data.index.repeat(data.w)].reset_index(drop=True).rename_axis("row")
+    repeated = fit(rows, formula=TWO, model=model and {"panel": ("row", "t")}, **options)
     assert_same_inference(ours, repeated)
     for name in ("nobs", "n_singletons", "effective_count", "heteroskedasticity_pval"):
         assert getattr(ours, name) == pytest.approx(getattr(repeated, name))
@@ -242,15 +243,15 @@ def test_the_default_convention_and_its_notes():
         (lambda: fit(d, cov_type="driscoll-kraay"), "needs a model with panel="),
         (lambda: fit(d, model={"panel": PANEL}, cov_type="kernel"), "driscoll-kraay"),
         (lambda: fit(d, formula="y~lag(c)+[x~z]"), "needs panel="),
-        (
-            lambda: fit(d, formula="y~lag(c)+[x~z]", model={"panel": ("g", "t")}),
-            "Several rows have g = 0 and t = 0",
-        ),
+        (lambda: fit(d, model={"panel": ("g", "t")}), "Several rows have g = 0 and t = 0"),
+        (lambda: LPIV(d, "y", "x", "z", panel=("g", "t")), "Several rows have g = 0 and t = 0"),
+        (lambda: fit(d, formula="y~lag(c,[1,2])+[x~z]", model={"panel": PANEL}), "each lag"),
+        (lambda: fit(d, formula="y~lag(C(w))+[x~z]", model={"panel": PANEL}), r"C\(lag"),
         (lambda: fit(d, model={"panel": "i"}), "unit and the time"),
         (lambda: fit(d, ["i^tt"]), "'tt'"),
         (
             lambda: fit(d.assign(w=1.5), model={"weights": "w", "weight_type": "frequency"}),
-            "whole numbers",
+            r"whole numbers.*'w'.*1\.5",
         ),
         (lambda: LPIV(d, "y", "x", "z", horizons=[1], panel=PANEL).fit(), "needs cov_type="),
         (lambda: LPIV(d.set_index("t"), "y", "x", "z"), "panel="),
@@ -263,13 +264,71 @@ def test_refusals(call, message):
         call()
 
 
+YEARS = d.assign(year=1990 + d.t).drop(columns="t")
+DATES = d.assign(day=pd.Timestamp("2000") + pd.to_timedelta(d.t, unit="D")).drop(columns="t")
+USES_OF_ORDER = [
+    lambda data: LPIV(data, "y", "x", "z", horizons=[2]),
+    lambda data: WeakIVModel.from_formula("y~1+[x~z]", data).fit(cov_type="kernel"),
+    lambda data: WeakIVModel.from_formula("y~1+I(c.diff().fillna(0))+[x~z]", data),
+]
+
+
+@pytest.mark.parametrize("use", USES_OF_ORDER)
+@pytest.mark.parametrize(
+    ("data", "pair"),
+    [
+        (d, "'i', 't'"),
+        (d.rename(columns={"t": "step"}), "'i', 'step'"),
+        (YEARS.sort_values(["year", "i"], ignore_index=True), "'i', 'year'"),
+    ],
+)
+def test_stacked_units_warn(data, pair, use):
+    with pytest.warns(WeakIVWarning, match=rf"panel=\({pair}\)"):
+        use(data)
+
+
+@pytest.mark.parametrize("use", USES_OF_ORDER[:2])
+@pytest.mark.parametrize(
+    ("data", "pair"),
+    [
+        (YEARS.drop(columns=["i", "g"]), "unit, 'year'"),
+        (YEARS.query("i < 4").sort_values(["year", "i"], ignore_index=True), "unit, 'year'"),
+        (DATES.sample(frac=1, random_state=0, ignore_index=True), "unit, 'day'"),
+    ],
+)
+def test_repeated_dates_warn(data, pair, use):
+    with pytest.warns(WeakIVWarning, match=rf"panel=\({pair}\)"):
+        use(data)
+
+
+def test_stacked_units_in_an_index_warn():
+    data = YEARS.set_index(["i", "year"])
+    with pytest.warns(WeakIVWarning, match=r"panel=\('i', 'year'\)"):
+        WeakIVModel(data.y, None, data.x, data.z).fit(cov_type="kernel")
+
+
+@pytest.mark.parametrize("use", USES_OF_ORDER)
+def test_one_series_is_quiet(use):
+    plain = series.drop(columns="t")
+    quarterly = plain.assign(year=series.t // 4, quarter=series.t % 4 + 1)
+    for data in (
+        quarterly,
+        quarterly.assign(quarter="Q" + quarterly.quarter.astype(str)),
+        quarterly.drop(columns="quarter").set_axis(pd.period_range("1970", periods=200, freq="Q")),
+        plain.assign(month=series.t % 12 + 1, election_year=series.t % 48 < 12),
+    ):
+        assert use(data) is not None
+
+
+def test_dates_written_as_digits_warn():
+    with pytest.warns(WeakIVWarning, match="as digits"):
+        months = d.assign(t=200008 + d.t + 88 * (d.t > 4))
+        fit(months, model={"panel": PANEL}, cov_type="driscoll-kraay")
+
+
 def test_crossing_units_warns():
-    with pytest.warns(WeakIVWarning, match=r"panel=\('i', 't'\)"):
-        LPIV(d, "y", "x", "z", horizons=[2])
     with pytest.warns(WeakIVWarning, match="crosses units"):
         fit(d, formula="y~c.shift(1)+[x~z]", model={"panel": PANEL})
-    dated = series.assign(year=series.t // 4, quarter=series.t % 4 + 1)
-    assert LPIV(dated, "y", "x", "z", horizons=[0]).fit().irf.nobs[0] == 200
 
 
 def test_a_weighted_panel_projection_equals_its_regression():

@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from studies import ROBUST, by
 
-from weakiv import WeakIVModel, WeakIVWarning, compare
+from weakiv import LPIV, WeakIVModel, WeakIVWarning, compare
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Dropped",
@@ -138,6 +138,8 @@ def test_results_that_need_all_rows_are_refused():
     for call in calls:
         with pytest.raises(ValueError, match="needs all rows at once or in order"):
             call()
+    with pytest.raises(TypeError, match="needs all rows in order"):
+        LPIV(split(FRAME, [100]), "y", "x1", "z1")
     with pytest.raises(ValueError, match="names of its columns"):
         model.fit(**by(FRAME.firm))
     with pytest.raises(ValueError, match="'frim'"):

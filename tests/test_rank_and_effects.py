@@ -81,6 +81,7 @@ def test_weights_scale_the_rows():
     "ignore:linearmodels is given",
     "ignore:.*singletons",
     "ignore:debiased=",
+    "ignore:'year' repeats",
 )
 @pytest.mark.parametrize("weights", [None, "w"])
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ from weakiv._inputs.labels import Labels
 from weakiv._notes import warn
 from weakiv._typing import Array
 
+Faults = dict[str, tuple[int, int, float]]
+
 
 @dataclass
 class Audit:
@@ -20,7 +22,7 @@ class Audit:
     Attributes
     ----------
     infinite, bad_weights
-        For each column or fault, the number of such values and the position of the first.
+        For each column or fault, the number of such values, and the first one's position and value.
     """
 
     n_rows: int
@@ -28,17 +30,15 @@ class Audit:
     nobs: int = 0
     missing: Counter[str] = field(default_factory=Counter)
     weightless: Counter[str] = field(default_factory=Counter)
-    infinite: dict[str, tuple[int, int]] = field(default_factory=dict)
-    bad_weights: dict[str, tuple[int, int]] = field(default_factory=dict)
+    infinite: Faults = field(default_factory=dict)
+    bad_weights: Faults = field(default_factory=dict)
 
     def __add__(self, later: Audit) -> Audit:
-        def join(
-            first: dict[str, tuple[int, int]], second: dict[str, tuple[int, int]]
-        ) -> dict[str, tuple[int, int]]:
+        def join(first: Faults, second: Faults) -> Faults:
             joined = dict(first)
-            for name, (count, place) in second.items():
-                before, earliest = first.get(name, (0, self.n_rows + place))
-                joined[name] = before + count, earliest
+            for name, (count, place, value) in second.items():
+                before, earliest, value = first.get(name, (0, self.n_rows + place, value))
+                joined[name] = before + count, earliest, value
             return joined
 
         return Audit(
@@ -56,16 +56,16 @@ class Audit:
         return not (self.infinite or self.bad_weights)
 
     def refuse_faults(self) -> None:
-        for name, (count, first) in self.infinite.items():
+        for name, (count, first, _) in self.infinite.items():
             raise ValueError(
                 f"Column {name!r} has {count} non-finite (infinite) value(s), the first at "
                 f"position {first}; a log of zero is a common cause. Drop those rows, or set the "
                 "values to NaN."
             )
-        for fault, (count, first) in self.bad_weights.items():
+        for fault, (count, first, value) in self.bad_weights.items():
             raise ValueError(
-                f"{fault}: {count} of them, the first at position {first}. Correct or drop those "
-                "rows."
+                f"{fault}: {count} of them, the first at position {first} ({value:.15g}). "
+                "Correct or drop those rows."
             )
 
     def report(self) -> None:
@@ -112,7 +112,7 @@ class Screen:
             return
         for j in np.flatnonzero(~np.isfinite(np.einsum("ij->j", values))):
             name, column = names[min(int(j), len(names) - 1)], values[:, j]
-            _note(self.audit.infinite, name, np.isinf(column))
+            _note(self.audit.infinite, name, np.isinf(column), column)
             self.drop(name, np.isnan(column))
 
     def weights(self, name: str, values: Array, frequency: bool) -> None:
@@ -124,14 +124,12 @@ class Screen:
             faults,
             f"The weights must be positive, but some in {name!r} are negative",
             used & (values < 0),
+            values,
         )
         if frequency:
             fractional = used & (values != np.floor(values))
-            _note(
-                faults,
-                f"Frequency weights must be whole numbers, unlike some in {name!r}",
-                fractional,
-            )
+            fault = f"Frequency weights must be whole numbers, unlike some in {name!r}"
+            _note(faults, fault, fractional, values)
         if (zero := used & (values == 0)).any():
             self.audit.weightless[name] = int(zero.sum())
             self._remove(zero)
@@ -147,6 +145,6 @@ def is_finite(values: Array) -> bool:
     return math.isfinite(np.einsum("ij->", values))
 
 
-def _note(record: dict[str, tuple[int, int]], name: str, rows: Array) -> None:
+def _note(record: Faults, name: str, rows: Array, values: Array) -> None:
     if rows.any():
-        record[name] = int(rows.sum()), int(rows.argmax())
+        record[name] = int(rows.sum()), int(rows.argmax()), float(values[rows.argmax()])

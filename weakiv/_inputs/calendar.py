@@ -79,6 +79,7 @@ def _steps(times: pd.Index, what: str, remedy: str) -> Array:
         clock = _clock(times)
     else:
         clock = times.asi8 if isinstance(times, pd.PeriodIndex) else times.to_numpy(dtype=float)
+    _warn_of_date_codes(times, what)
     distances = np.diff(clock).astype(float)
     ratios = distances / np.median(distances[distances < 1.3 * distances.min()])
     steps = np.rint(ratios).astype(np.int64)
@@ -91,6 +92,19 @@ def _steps(times: pd.Index, what: str, remedy: str) -> Array:
             f"told from its frequency. Give it a regular PeriodIndex. {remedy}"
         )
     return steps
+
+
+def _warn_of_date_codes(times: pd.Index, what: str) -> None:
+    """Numbers such as 200112 and 20014 jump at the end of each year."""
+    if types.is_numeric_dtype(times.dtype):
+        for base, last in ((100, 12), (10, 4)):
+            years, parts = np.divmod(times.to_numpy(dtype=float), base)
+            plausible = np.isin(parts, np.arange(1, last + 1)) & (years > 1500) & (years < 2200)
+            if plausible.all() and np.ptp(years):
+                warn(
+                    f"{what} seems to hold dates as digits, such as {times[0]}, so each new year "
+                    "counts as a gap. Convert it with pd.PeriodIndex."
+                )
 
 
 def _clock(dates: pd.DatetimeIndex) -> Array:

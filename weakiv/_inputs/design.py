@@ -90,8 +90,6 @@ class Design:
         self.excerpts: dict[str, Excerpt] = {}
         roles.move_own_instruments(self.terms)
         roles.check_powers(text)
-        if self.panel:
-            roles.check_shifts(self.factors)
 
     @property
     def columns(self) -> list[str]:
@@ -238,6 +236,7 @@ class Design:
         reading.audit.report()
         self.check_dense_size(reading.audit.n_kept)
         self.keep_excerpts(table, reading.values)
+        roles.check_shifts(self.factors, table, bool(self.panel))
         roles.check_exogenous(self.terms, self.factors, self.is_rowwise)
         dataset = self.dataset(reading)
         units = [reading.panel.units] if reading.panel else []

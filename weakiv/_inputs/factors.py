@@ -190,10 +190,15 @@ class Factor:
         if type(error) is ArithmeticError:
             return ValueError(str(error))
         if not isinstance(error, NameError):
-            return ValueError(f"Cannot evaluate the term {self.name!r}: {error}. {USE_FORMULAIC}")
+            # Only a complete sentence brings its own remedy.
+            advice = "" if str(error).endswith(".") else f". {USE_FORMULAIC}"
+            return ValueError(f"Cannot evaluate the term {self.name!r}: {error}{advice}")
         name = (error.name or self.name).removeprefix(_CALLED)
         if name in PANEL_FUNCTIONS:
-            return ValueError(f"{self.name!r} needs panel=(unit, time). {USE_FORMULAIC}")
+            return ValueError(
+                f"{self.name!r} needs panel=(unit, time). For one series, write x.shift(1), or "
+                'pass engine="formulaic".'
+            )
         problem = unknown_name("variable", name, table.names)
         return problem if name == self.name else ValueError(f"{problem} {USE_FORMULAIC}")
 

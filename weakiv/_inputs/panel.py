@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import check_count
 from weakiv._inputs.calendar import period_numbers
-from weakiv._inputs.labels import Labels, encode
+from weakiv._inputs.labels import Labels, encode, interact
 from weakiv._inputs.tables import Table, to_series
 from weakiv._typing import Array
 
@@ -36,7 +36,15 @@ class Panel:
 
     @classmethod
     def of(cls, table: Table, names: tuple[str, str]) -> Panel:
-        return cls(*(encode(table.column(name, "panel"), name) for name in names))
+        units, times = (encode(table.column(name, "panel"), name) for name in names)
+        cells = interact([units, times], "")
+        if (repeated := np.flatnonzero(cells.counts > 1)).size:
+            unit, time = cells.levels[repeated[0]]
+            raise ValueError(
+                f"Several rows have {units.name} = {unit} and {times.name} = {time}. Drop the "
+                "duplicates, or name a finer unit in panel."
+            )
+        return cls(units, times)
 
     @cached_property
     def periods(self) -> Array:
@@ -49,14 +57,6 @@ class Panel:
         keys = self.units.codes * (self.periods.max() + 1) + self.periods
         order = np.flatnonzero(self.periods >= 0)
         order = order[np.argsort(keys[order], kind="stable")]
-        repeated = order[1:][np.diff(keys[order]) == 0]
-        if repeated.size:
-            unit, time = (one.levels[one.codes[repeated[0]]] for one in (self.units, self.times))
-            raise ValueError(
-                f"Several rows have {self.units.name} = {unit} and {self.times.name} = {time}, so "
-                "leads and lags are not defined. Drop the duplicates, or name a finer unit in "
-                "panel."
-            )
         return keys, order, keys[order]
 
     def rows_ahead(self, steps: int) -> Array:
@@ -68,15 +68,24 @@ class Panel:
         return np.where(inside & (ordered[places] == keys + steps), order[places], -1)
 
     def lead(self, values: Any, periods: int = 1) -> pd.Series:
-        steps = check_count("The number of periods", abs(periods), least=0)
-        column = to_series(values)
-        if column.dtype.kind in "iub":
-            column = column.convert_dtypes()
-        rows = self.rows_ahead(steps if periods > 0 else -steps)
-        return pd.Series(column.array.take(rows, allow_fill=True), column.index)
+        return self._moved(values, periods, 1)
 
     def lag(self, values: Any, periods: int = 1) -> pd.Series:
-        return self.lead(values, -periods)
+        return self._moved(values, periods, -1)
 
     def diff(self, values: Any, periods: int = 1) -> pd.Series:
         return to_series(values) - self.lag(values, periods)
+
+    def _moved(self, values: Any, periods: Any, direction: int) -> pd.Series:
+        if not isinstance(periods, Real) or periods % 1:
+            raise ValueError(
+                f"The number of periods must be one whole number; got {periods!r}. Write a term "
+                "for each lag."
+            )
+        if np.shape(values) != self.periods.shape:
+            raise ValueError("lag, lead and diff take one column. Write C(lag(x)), not lag(C(x)).")
+        column = to_series(values)
+        if column.dtype.kind in "iub":
+            column = column.convert_dtypes()
+        rows = self.rows_ahead(direction * int(float(periods)))
+        return pd.Series(column.array.take(rows, allow_fill=True), column.index)

@@ -10,6 +10,8 @@ from weakiv._errors import quote_names
 from weakiv._inputs.engines import Term
 from weakiv._inputs.factors import Factor
 from weakiv._inputs.formula_text import FormulaText, outermost
+from weakiv._inputs.stacking import warn_if_stacked
+from weakiv._inputs.tables import Table
 from weakiv._notes import warn
 
 _POWER_OF_ONE_TERM = re.compile(r"[^\W\d][\w.]*(\(_*\))?\s*(\*\*|\^)\s*\d+")
@@ -40,17 +42,19 @@ def check_powers(text: FormulaText) -> None:
             )
 
 
-def check_shifts(factors: Mapping[str, Factor]) -> None:
-    """In a panel, pandas' own shifts of a whole column run from one unit into the next."""
+def check_shifts(factors: Mapping[str, Factor], table: Table, is_panel: bool) -> None:
+    """In a panel, shifts of a whole column run from one unit into the next."""
     for factor in factors.values():
-        for node in ast.walk(factor.tree):
-            shifted = isinstance(node, ast.Attribute) and node.attr in (
-                "shift",
-                "diff",
-                "pct_change",
-            )
-            if shifted and "groupby" not in ast.unparse(node):
-                warn(f"The term {factor.name!r} crosses units and gaps. Use lag, lead or diff.")
+        shifted = any(
+            getattr(node, "attr", "") in ("shift", "diff", "pct_change")
+            and "groupby" not in ast.unparse(node)
+            for node in ast.walk(factor.tree)
+        )
+        if is_panel and shifted:
+            warn(f"The term {factor.name!r} crosses units and gaps. Use lag, lead or diff.")
+        elif not is_panel and (shifted or "lag" in factor.built_in.values()):
+            warn_if_stacked(table, f"the term {factor.name!r} would cross them", trust_names=False)
+            return
 
 
 def check_exogenous(

@@ -70,6 +70,11 @@ class Table:
             data = pd.DataFrame({name: _exact(values) for name, values in data.items()})
         if library_of(data) == "polars" and hasattr(data, "collect"):
             raise TypeError("A polars LazyFrame has no rows yet. Call .collect() on it first.")
+        if library_of(data) == "dask":
+            raise TypeError(
+                "Only WeakIVModel.from_formula takes a Dask frame; this call needs all rows in "
+                "order. Call .compute() on the columns that it uses."
+            )
         if not is_frame(data):
             raise TypeError(
                 f"data must be a pandas or polars DataFrame; got {type(data).__name__}."

@@ -18,8 +18,8 @@ from weakiv._inputs.given import read_given
 from weakiv._inputs.label_checks import check_labels, require_numbers
 from weakiv._inputs.labels import Labels
 from weakiv._inputs.panel import Panel
+from weakiv._inputs.stacking import warn_if_stacked
 from weakiv._inputs.tables import Table, check_aligned, check_length
-from weakiv._lp.stacking import warn_if_stacked
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -148,7 +148,7 @@ def _read_panel(table: Table, spec: Specification) -> Panel:
     if spec.panel:
         return Panel.of(table, spec.panel)
     periods = calendar_positions(table.index)
-    warn_if_stacked(table)
+    warn_if_stacked(table, "leads and lags would cross them")
     unit = Labels("unit", np.zeros(len(table), dtype=int), pd.RangeIndex(1))
     return Panel(unit, Labels("period", periods, pd.RangeIndex(periods.max(initial=-1) + 1)))
 

@@ -6,12 +6,14 @@ import copy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weakiv._covariance.base import Covariance
 from weakiv._inputs.calendar import period_numbers
 from weakiv._inputs.clusters import read_clusters
 from weakiv._inputs.labels import interact
-from weakiv._inputs.tables import KeptTable
+from weakiv._inputs.stacking import warn_if_stacked
+from weakiv._inputs.tables import KeptTable, Table
 from weakiv._reduced.reduction import Reduction
 from weakiv._reduced.rows import Levels
 from weakiv._sample.partitions import Partitions, not_partitioned
@@ -25,7 +27,7 @@ def with_grouping(
     if not chosen.grouping:
         return sample, sample.reduction
     if chosen.grouping != "clusters":
-        return sample, sample.grouped(_dates(sample, chosen))
+        return sample, sample.grouped(_dates(sample, chosen, table))
     if sample.partitions is not None:
         return _partitioned_clusters(sample, sample.partitions, clusters)
     labels, kept = read_clusters(clusters, sample.dataset, table.open() if table else None)
@@ -49,7 +51,7 @@ def _partitioned_clusters(
     return sample, sample.grouped(source.groups, source)
 
 
-def _dates(sample: Sample, chosen: type[Covariance]) -> list[Levels]:
+def _dates(sample: Sample, chosen: type[Covariance], table: KeptTable | None) -> list[Levels]:
     data, by_date = sample.dataset, chosen.grouping == "dates"
     if sample.partitions is not None:
         raise not_partitioned(f'cov_type="{chosen.name}"')
@@ -66,6 +68,8 @@ def _dates(sample: Sample, chosen: type[Covariance]) -> list[Levels]:
             "frequency weights."
         )
     if data.dates is None:
+        frame = (table and table.open()) or Table(pd.DataFrame(index=data.index))
+        warn_if_stacked(frame, 'the kernel would cross them where "driscoll-kraay" would not')
         return []
     periods = period_numbers(data.dates.levels, data.dates.name)[data.dates.codes]
     return [Levels(periods - periods.min(), int(np.ptp(periods)) + 1)]
