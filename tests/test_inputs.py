@@ -196,3 +196,18 @@ def test_later_changes_to_the_input_cannot_reach_the_results(monkeypatch):
     with pytest.raises(ValueError, match="changed after the model was built"):
         borrowed.fit(cov_type="robust")
     assert "Homoskedasticity was not tested" in str(borrowed.fit().summary)
+
+
+@pytest.mark.parametrize("step", [1, 2, -1])
+@pytest.mark.parametrize("with_year", [False, True])
+def test_large_arrays_are_read_in_place_as_accurately(step, with_year, monkeypatch):
+    d, year = draw(0, n=5001), np.random.default_rng(1).integers(1990, 2020, (5001, 1))
+    powers = np.arange(1, 3) if with_year else np.arange(0)
+    centred = d.y, np.hstack([d.X, (year - 2005.0) ** powers]), d.Y, d.Z
+    raw = d.y, np.hstack([d.X, (1.0 * year) ** powers]), d.Y, (d.Z + 1e4) * [1e-6, 1, 1e6, 1]
+    expected = WeakIVModel(*(part[::step] for part in centred)).fit()
+    monkeypatch.setattr("weakiv._sample.memory._COPIED_CELLS", 0)
+    monkeypatch.setattr("weakiv._reduced.rows._CACHE_CELLS", 1)
+    found = WeakIVModel(*(part[::step] for part in raw)).fit()
+    assert found.ar.stat == pytest.approx(expected.ar.stat, rel=1e-9)
+    np.testing.assert_allclose(found.params.iloc[-2:], expected.params.iloc[-2:], rtol=1e-8)

@@ -36,7 +36,9 @@ def factor_rows(rows: Rows, lens: Lens) -> Factor:
     """
     shift = rows.centre() if lens.layout is None else np.zeros(rows.width)
     lens = Lens(None, lens.layout, lens.table, shift=shift)
-    gram = _gram(rows, lens)
+    plain = lens.layout is None and rows.weights is None and rows.is_row_major
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = _row_major_gram(rows, shift) if plain else _gram(rows, lens)
     if not np.isfinite(gram).all():
         raise ValueError("Some values are so large that their squares overflow. Rescale them.")
     varying = gram.diagonal().nonzero()[0]
@@ -59,5 +61,20 @@ def factor_rows(rows: Rows, lens: Lens) -> Factor:
 
 
 def _gram(rows: Rows, lens: Lens) -> Array:
-    with np.errstate(over="ignore", invalid="ignore"):
-        return sum(gram_of_rows(values) for _, values in lens.blocks(rows))  # type: ignore[return-value]
+    return sum(gram_of_rows(values) for _, values in lens.blocks(rows))  # type: ignore[return-value]
+
+
+def _row_major_gram(rows: Rows, shift: Array) -> Array:
+    """The Gram matrix of [1, columns - shift]. Transposing the rows would cost as much again."""
+    spans, gram = list(rows.slices()), np.zeros((rows.width + 1, rows.width + 1))
+    # Broadcasting along short rows takes three times as long as subtracting these copies.
+    shifts = np.tile(shift, (spans[0].stop, 1))
+    buffer, ones = np.empty_like(shifts), np.ones(len(shifts))
+    for span in spans:
+        count = span.stop - span.start
+        values = rows.joined(span, buffer[:count])
+        values -= shifts[:count]
+        gram[1:, 1:] += values.T @ values
+        gram[0, 1:] += ones[:count] @ values
+    gram[0, 0], gram[1:, 0] = len(rows), gram[0, 1:]
+    return gram

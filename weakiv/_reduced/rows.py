@@ -97,6 +97,23 @@ class Rows:
             start = stop
         return out
 
+    @property
+    def is_row_major(self) -> bool:
+        """Whether `joined` applies, and is quicker than `block`."""
+        dense = all(isinstance(p, np.ndarray) and p.dtype == float and p.size for p in self.parts)
+        wide = [part for part in self.parts if part.shape[1] > 1]
+        return dense and bool(wide) and all(part.strides[1] == part.itemsize for part in wide)
+
+    def joined(self, span: slice, out: Array) -> Array:
+        """Write the raw rows of `span` into `out`, moving each part's row as one item."""
+        start = 0
+        for part in self.parts:
+            width = part.shape[1]
+            item = np.dtype((np.void, width * part.itemsize))
+            out[:, start : start + width].view(item)[:] = part[span].view(item)
+            start += width
+        return out
+
     def counts(self, span: slice) -> Array | None:
         """How many observations each row stands for; None for one each."""
         return self.weights[span] if self.frequency and self.weights is not None else None
