@@ -170,9 +170,11 @@ def methods(board, options):
     ours = partial(array_set, data, **robust)
     board.slower("Robust CLR set, n = 3,000: time over AR's", partial(ours, "clr"), ours, 20)
 
+    levels = iter(np.linspace(0.05, 0.051, 5000))
+
     def set_alone(rows, method):
-        """Sets are remembered, so each call asks for a new level."""
-        res, levels = WeakIVModel(*rows).fit(**robust), iter(np.linspace(0.05, 0.051, 1000))
+        """Sets and critical values are remembered, so no level is asked for twice."""
+        res = WeakIVModel(*rows).fit(**robust)
         res.test(0, method=method)
         return lambda: res.conf_set(method=method, alpha=next(levels))
 
