@@ -315,6 +315,8 @@ def test_one_series_is_quiet(use):
         quarterly,
         quarterly.assign(quarter="Q" + quarterly.quarter.astype(str)),
         quarterly.drop(columns="quarter").set_axis(pd.period_range("1970", periods=200, freq="Q")),
+        plain.assign(yr=series.t // 12, mo=series.t % 12 + 1),
+        plain.assign(year=series.t // 4, yq=series.t + 120),
         plain.assign(month=series.t % 12 + 1, election_year=series.t % 48 < 12),
     ):
         assert use(data) is not None

@@ -266,6 +266,8 @@ def test_the_score_form_lengthens_a_short_automatic_bandwidth():
     assert automatic.std_errors.equals(plain.std_errors)
     assert "score, bandwidth 10, F(" in words(automatic.summary)
     assert "score, F(" in words(given_short.summary)
+    projection = LPIV(draw(0, n=4000, m=1).frame(), "y", "x1", "z1", horizons=[0, 1])
+    assert words(projection.fit(small_sample="score").summary).count("to sqrt(T)/2") == 1
 
 
 def test_the_f_law():

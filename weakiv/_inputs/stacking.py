@@ -18,10 +18,10 @@ _CYCLES = {(1, last) for last in (2, 4, 5, 7, 12, 24, 30, 31, 52, 53, 365, 366)}
     (0, last) for last in (3, 6, 11, 23, 59)
 }
 _DATE_WORDS = {"year", "yr", "fyear", "date", "datadate", "qdate", "mdate"}
-_DATE_NAMES = _DATE_WORDS | {"t", "time", "period", "wave"}
+_DATE_NAMES = _DATE_WORDS | {"t", "time", "period", "wave", "yq", "ym", "yearmon", "yearqtr"}
 # Parts of a year, each with the most values that it has.
-_SEASONS = dict.fromkeys(("q", "qtr", "quarter", "half", "season"), 4) | {
-    **dict.fromkeys(("m", "month"), 12),
+_SEASONS = dict.fromkeys(("q", "qq", "qtr", "quarter", "half", "season"), 4) | {
+    **dict.fromkeys(("m", "mm", "mo", "mon", "mth", "month"), 12),
     **{"week": 54, "day": 366, "hour": 24},
 }
 
@@ -40,16 +40,16 @@ def warn_if_stacked(table: Table, harm: str, trust_names: bool = True) -> None:
     columns = _discrete_columns(table)
     dates = [column.labels for column in columns if column.is_date]
     if found := _unit_and_time(columns):
-        time, pair = found[1], repr(found)
+        time, remedy = found[1], f"panel={found!r}"
     elif dates and trust_names:
         calendar = interact(dates + [column.labels for column in columns if column.is_season], "")
         if calendar.counts.max(initial=0) <= 1:
             return
         time = dates[0].name
-        pair = f"(unit, {time!r})"
+        remedy = f"panel=(unit, {time!r}), or index one series by its dates"
     else:
         return
-    warn(f"{time!r} repeats, so data seems to stack several units, and {harm}. Pass panel={pair}.")
+    warn(f"{time!r} repeats, so data seems to stack several units, and {harm}. Pass {remedy}.")
 
 
 def _holds_dates(values: pd.Index | pd.Series) -> bool:
