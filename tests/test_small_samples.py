@@ -270,6 +270,13 @@ def test_the_score_form_lengthens_a_short_automatic_bandwidth():
     assert words(projection.fit(small_sample="score").summary).count("to sqrt(T)/2") == 1
 
 
+def test_kernel_summaries_state_the_limit_of_persistence():
+    d = draw(0, m=1)
+    projection = LPIV(d.frame(), "y", "x1", "z1", horizons=[0, 1]).fit()
+    for res in (d.model().fit(cov_type="kernel"), projection):
+        assert words(res.summary).count("persist beyond the bandwidth") == 1
+
+
 def test_the_f_law():
     d = draw(6, n=40, m=1, k=3)
     res = d.model().fit(small_sample="f")

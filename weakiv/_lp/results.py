@@ -196,6 +196,7 @@ class LPIVResults:
         except (NotAvailableError, ConvergenceError) as error:
             own.notes.add(f"There is no Nagar-bias interval. {error}")
             bias = None
+        self._remarks += filter(None, [own.covariance.caveat])
         if own.covariance.settings(fit.small_sample):
             self._remarks.append("The score form raises a short automatic bandwidth to sqrt(T)/2.")
         plain = fit if fit.small_sample == "none" else fit.asymptotic
