@@ -307,8 +307,7 @@ def test_stacked_units_in_an_index_warn():
         WeakIVModel(data.y, None, data.x, data.z).fit(cov_type="kernel")
 
 
-@pytest.mark.parametrize("use", USES_OF_ORDER)
-def test_one_series_is_quiet(use):
+def test_one_series_is_quiet():
     plain = series.drop(columns="t")
     quarterly = plain.assign(year=series.t // 4, quarter=series.t % 4 + 1)
     for data in (
@@ -319,7 +318,11 @@ def test_one_series_is_quiet(use):
         plain.assign(year=series.t // 4, yq=series.t + 120),
         plain.assign(month=series.t % 12 + 1, election_year=series.t % 48 < 12),
     ):
-        assert use(data) is not None
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", WeakIVWarning)
+            assert LPIV(data, "y", "x", "z", horizons=[0]).fit().irf.nobs[0] == 200
+            for use in USES_OF_ORDER:
+                use(data)
 
 
 def test_dates_written_as_digits_warn():
