@@ -1,4 +1,4 @@
-"""A program written against 0.1.0 still runs and gives what it gave."""
+"""Programs written against 0.1.0 and 0.2.0 still run and give what they gave."""
 
 import json
 import warnings
@@ -7,20 +7,23 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import program
+import program_0_2
 import pytest
 
 from weakiv import LPIV, WeakIVModel
 
-RELEASED = json.loads((Path(__file__).parent / "released.json").read_text(encoding="utf-8"))
+HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "released.json").read_text(encoding="utf-8"))
+RELEASED_0_2 = json.loads((HERE / "released_0_2.json").read_text(encoding="utf-8"))
 # The stored values that 0.2.0 corrects, as the changelog says. One word gives them back.
 CORRECTED = ("clustered/tests", "lp level/tests", "lp summed/tests")
 NEW_DEFAULTS = {("WeakIVModel.fit", "debiased"): "None"}
 
 
-def run():
+def run(script=program):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = program.outputs()
+        found = script.outputs()
     plt.close("all")
     return found
 
@@ -28,6 +31,11 @@ def run():
 @pytest.fixture(scope="module")
 def outputs():
     return run()
+
+
+@pytest.fixture(scope="module")
+def outputs_0_2():
+    return run(program_0_2)
 
 
 def assert_holds(found, stored, where):
@@ -51,6 +59,11 @@ def test_output(outputs, key):
     assert_holds(outputs[key], RELEASED["outputs"][key], key)
 
 
+@pytest.mark.parametrize("key", RELEASED_0_2["outputs"])
+def test_output_of_0_2(outputs_0_2, key):
+    assert_holds(outputs_0_2[key], RELEASED_0_2["outputs"][key], key)
+
+
 def test_corrected_results_come_back_with_one_word(outputs, monkeypatch):
     for model in (WeakIVModel, LPIV):
         monkeypatch.setattr(model, "fit", partialmethod(model.fit, small_sample="none"))
@@ -59,9 +72,10 @@ def test_corrected_results_come_back_with_one_word(outputs, monkeypatch):
     assert all(outputs[key] != restored[key] for key in CORRECTED)
 
 
-def test_signatures_only_gain_optional_keywords():
+@pytest.mark.parametrize("release", [RELEASED, RELEASED_0_2], ids=["0.1.0", "0.2.0"])
+def test_signatures_only_gain_optional_keywords(release):
     current = program.signatures()
-    for name, stored in RELEASED["signatures"].items():
+    for name, stored in release["signatures"].items():
         stored = [[p, kind, NEW_DEFAULTS.get((name, p), default)] for p, kind, default in stored]
         known = [parameter[0] for parameter in stored]
         assert [p for p in current[name] if p[0] in known] == stored, name
