@@ -133,7 +133,7 @@ def test_tests_and_sets_never_read_the_rows(monkeypatch):
     fits = [draw(6).model().fit(cov_type=kind) for kind in ("unadjusted", "kronecker", "robust")]
     for res in fits:  # the scores of a target, and of TSLS, are summed on first use
         res.to_frame(["exog.1", "endog.1"])
-    monkeypatch.delattr("weakiv._reduced.rows.Rows.block")
+    monkeypatch.delattr("weakiv._moments.rows.Rows.block")
     for res in fits:
         assert res.test(0.3, "exog.1").stat > 0
         assert res.conf_set("endog.1", alpha=0.1).is_bounded

@@ -100,8 +100,8 @@ def test_block_size_does_not_matter(case, monkeypatch):
     if "clusters" in options:
         options["clusters"] = rng.integers(90, size=(2600, *options["clusters"].shape[1:]))
     whole = d.model().fit(**options)
-    monkeypatch.setattr("weakiv._reduced.rows._LEAST_ROWS", 17)
-    monkeypatch.setattr("weakiv._reduced.rows._CACHE_CELLS", 1)
+    monkeypatch.setattr("weakiv._moments.rows._LEAST_ROWS", 17)
+    monkeypatch.setattr("weakiv._moments.rows._CACHE_CELLS", 1)
     monkeypatch.setattr("weakiv._numerics.lags._CHUNK", 50)
     assert_same_inference(d.model().fit(**options), whole)
 

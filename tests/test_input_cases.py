@@ -275,7 +275,7 @@ def test_a_target_that_is_not_text():
 def test_later_changes_to_the_frame_do_not_reach_the_clusters(monkeypatch):
     e = d.copy()
     copied = W(F, e)
-    monkeypatch.setattr("weakiv._inputs.tables._COPIED_CELLS", 0)
+    monkeypatch.setattr("weakiv._data.frames._COPIED_CELLS", 0)
     shared = W(F, e)
     e.g.array[:] = i // 6
     assert_digits(G("g", copied).std_errors.x, "0.0876")
@@ -284,7 +284,7 @@ def test_later_changes_to_the_frame_do_not_reach_the_clusters(monkeypatch):
 
 
 def test_a_large_frame_is_borrowed_safely(monkeypatch):
-    monkeypatch.setattr("weakiv._sample.memory._COPIED_CELLS", 0)
+    monkeypatch.setattr("weakiv._fit.in_memory._COPIED_CELLS", 0)
     e = d.copy()
     res = W(F, e).fit(cov_type="robust")
     e.loc[:100, "x"] = 0.0

@@ -165,7 +165,7 @@ def test_every_solver_equals_dummies(data, effects, monkeypatch):
         data[["y", "x", "z"]].mul(np.sqrt(data.w), axis=0).to_numpy(), dummies
     ).T
     for limit in (3000, 0):
-        monkeypatch.setattr("weakiv._reduced.level_solver._DENSE_LEVELS", limit)
+        monkeypatch.setattr("weakiv._moments.effects.level_solver._DENSE_LEVELS", limit)
         res = fit(data, effects, "y~[x~z]", {"weights": "w"})
         assert res.params.x == pytest.approx(z @ y / (z @ x), rel=1e-9)
         assert res.absorbed_df >= (rank := np.linalg.matrix_rank(dummies))

@@ -9,8 +9,8 @@ from scipy import stats
 from studies import ROBUST, by, lags, study
 
 from weakiv import ConfidenceSet, WeakIVModel, WeakIVWarning
-from weakiv._inference.clr import LikelihoodRatioBound
-from weakiv._inference.combination import WeightedSum, weight_for
+from weakiv._inference.methods.clr import LikelihoodRatioBound
+from weakiv._inference.methods.lc import WeightedSum, weight_for
 
 pytestmark = pytest.mark.filterwarnings("ignore:The two-way covariance")
 STRONG = ROBUST | {"critical_values": "chi2"}

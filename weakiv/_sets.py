@@ -1,4 +1,7 @@
-"""Confidence sets on the line, and regions on a grid."""
+"""Confidence sets on the line, and regions on a grid.
+
+Pickled sets name this module, so it must never move.
+"""
 
 from __future__ import annotations
 

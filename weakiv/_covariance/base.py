@@ -11,11 +11,11 @@ import numpy as np
 
 from weakiv._covariance.reference import ASYMPTOTIC, Reference
 from weakiv._errors import NotAvailableError
+from weakiv._moments.effects.absorption import Nesting
+from weakiv._moments.moments import Moments
+from weakiv._moments.reduction import Reduction
+from weakiv._moments.scores import row_products
 from weakiv._notes import warn
-from weakiv._reduced.absorb import Nesting
-from weakiv._reduced.moments import Moments
-from weakiv._reduced.reduction import Reduction
-from weakiv._reduced.scores import row_products
 from weakiv._typing import Array
 
 Targets = tuple[int, ...]

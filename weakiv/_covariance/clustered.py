@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from weakiv._covariance.base import STATA, Choices, Targets, Variant
-from weakiv._covariance.bootstrap import resample
-from weakiv._covariance.cr2 import independent_groups
+from weakiv._covariance.corrections.bootstrap import resample
+from weakiv._covariance.corrections.cr2 import independent_groups
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.reference import Bounded, Hotelling
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._errors import NotAvailableError
+from weakiv._moments.leverage import group_terms
+from weakiv._moments.moments import Moments, split_blocks
+from weakiv._moments.reduction import Reduction
+from weakiv._moments.rows import merge
 from weakiv._notes import warn
-from weakiv._reduced.leverage import group_terms
-from weakiv._reduced.moments import Moments, split_blocks
-from weakiv._reduced.reduction import Reduction
-from weakiv._reduced.rows import merge
 from weakiv._typing import Array
 
 # Two-way clustering adds the two one-way terms and subtracts that of the pairs of labels.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from weakiv._moments.moments import contract, join_blocks
 from weakiv._numerics.sphere import spread_directions
-from weakiv._reduced.moments import contract, join_blocks
 from weakiv._typing import Array
 
 _TOLERANCE = 1e-10

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from weakiv._covariance.base import STATA
-from weakiv._covariance.cr2 import serial_groups
+from weakiv._covariance.corrections.cr2 import serial_groups
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.kernel import Kernel
 from weakiv._errors import NotAvailableError
-from weakiv._reduced.leverage import Adjusted
+from weakiv._moments.leverage import Adjusted
 from weakiv._typing import Array
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
-from weakiv._reduced.leverage import Adjusted
-from weakiv._reduced.reduction import Reduction
-from weakiv._reduced.scores import group_grams, group_stacks, group_sums, sums_from_grams
+from weakiv._moments.leverage import Adjusted
+from weakiv._moments.reduction import Reduction
+from weakiv._moments.scores import group_grams, group_stacks, group_sums, sums_from_grams
 from weakiv._typing import Array
 
 _GRAM_CELLS = 2e7

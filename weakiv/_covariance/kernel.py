@@ -10,14 +10,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from weakiv._covariance.base import Choices, Variant
-from weakiv._covariance.cr2 import serial_rows
+from weakiv._covariance.corrections.cr2 import serial_rows
 from weakiv._covariance.reference import Hotelling
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import check_choice, check_nonnegative
+from weakiv._moments.moments import Moments, split_blocks
+from weakiv._moments.reduction import Reduction
+from weakiv._moments.scores import score_blocks
 from weakiv._numerics.lags import lagged_gram
-from weakiv._reduced.moments import Moments, split_blocks
-from weakiv._reduced.reduction import Reduction
-from weakiv._reduced.scores import score_blocks
 from weakiv._typing import Array
 
 # Each of linearmodels' names, with the end of the name of its function for the weights.

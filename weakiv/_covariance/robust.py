@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import ClassVar
 
 from weakiv._covariance.base import Targets, Variant
-from weakiv._covariance.bootstrap import resample
-from weakiv._covariance.cr2 import independent_groups
+from weakiv._covariance.corrections.bootstrap import resample
+from weakiv._covariance.corrections.cr2 import independent_groups
 from weakiv._covariance.reference import Bounded, Hotelling
 from weakiv._covariance.sandwich import Sandwich
-from weakiv._reduced.leverage import row_terms
-from weakiv._reduced.moments import Moments
-from weakiv._reduced.scores import row_products
+from weakiv._moments.leverage import row_terms
+from weakiv._moments.moments import Moments
+from weakiv._moments.scores import row_products
 from weakiv._typing import Array
 
 

@@ -13,9 +13,9 @@ from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._errors import NotAvailableError
 from weakiv._limits import check_score_size
+from weakiv._moments.moments import Moments, split_blocks
+from weakiv._moments.reduction import Reduction
 from weakiv._notes import warn
-from weakiv._reduced.moments import Moments, split_blocks
-from weakiv._reduced.reduction import Reduction
 from weakiv._typing import Array
 
 # The asymptotic test holds its level from this effective count for each instrument.

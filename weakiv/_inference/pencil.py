@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from weakiv._moments.moments import Moments
 from weakiv._numerics.arrays import positive_qr, square_root, transpose, unit_rows
-from weakiv._reduced.moments import Moments
 from weakiv._typing import Array, Intervals
 
 HALF_TURN = np.pi / 2

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from weakiv._errors import check_choice, check_count, check_level, check_nonnegative
-from weakiv._inference.conditional import table_knots
-from weakiv._inference.laws import KINDS, Law, anderson_rubin_law, conditioning_root
+from weakiv._inference.conditional_root import table_knots
+from weakiv._inference.distributions import KINDS, Law, anderson_rubin_law, conditioning_root
 from weakiv._numerics.arrays import gauss_legendre, panel_rule, scalar_or_array, transpose
 from weakiv._typing import Array
 

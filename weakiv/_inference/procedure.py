@@ -9,8 +9,8 @@ import numpy as np
 
 from weakiv._covariance.base import Resampled
 from weakiv._covariance.reference import ASYMPTOTIC, Reference
+from weakiv._inference.distributions import Law, calibration
 from weakiv._inference.inversion import scan_arcs
-from weakiv._inference.laws import Law, calibration
 from weakiv._inference.pencil import HALF_TURN, Pencil, on_circle
 from weakiv._typing import Array, Intervals
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from weakiv._covariance.definite import supports_tests
 from weakiv._errors import NotAvailableError
-from weakiv._inference.laws import calibration
+from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin, singular_points
+from weakiv._inference.distributions import calibration
 from weakiv._inference.pencil import HALF_TURN, Pencil, on_circle, wrap
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
-from weakiv._inference.robust import RobustAndersonRubin, singular_points
 from weakiv._numerics.arrays import in_batches, transpose, wald_form
 from weakiv._numerics.search import find_roots
 from weakiv._numerics.sphere import complement

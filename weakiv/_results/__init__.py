@@ -1,1 +1,1 @@
-"""The results of a fit, and the records that they hand to the reports."""
+"""The column type of stored frames. Pickles name this path, so it must never move."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from weakiv._moments.moments import Moments
 from weakiv._numerics.arrays import in_batches
 from weakiv._numerics.search import refine_peaks
-from weakiv._reduced.moments import Moments
 from weakiv._typing import Array
 
 

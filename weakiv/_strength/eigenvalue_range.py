@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from weakiv._errors import ConvergenceError
+from weakiv._moments.moments import Moments, join_blocks
 from weakiv._numerics.arrays import invert_upper, square_root, transpose
-from weakiv._reduced.moments import Moments, join_blocks
 from weakiv._typing import Array
 
 MAX_ITERATIONS = 500

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from weakiv._inference.pencil import Pencil
+from weakiv._moments.moments import Moments, contract
 from weakiv._numerics.arrays import upper_factor, wald_form
-from weakiv._reduced.moments import Moments, contract
 from weakiv._typing import Array
 
 

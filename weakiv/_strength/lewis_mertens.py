@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from weakiv._moments.moments import Moments, join_blocks, split_blocks
 from weakiv._numerics.arrays import matrix_power, transpose
-from weakiv._reduced.moments import Moments, join_blocks, split_blocks
 from weakiv._typing import Array
 
 _STARTS, _MOST_STEPS = 60, 3000

@@ -9,14 +9,14 @@ import numpy as np
 
 from weakiv._covariance.definite import is_definite
 from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._inference.laws import ChiSquared
+from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
+from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Settings
-from weakiv._inference.robust import RobustAndersonRubin
+from weakiv._moments.moments import Moments, join_blocks
 from weakiv._numerics.arrays import transpose, unit_rows
 from weakiv._numerics.search import refine_peaks
 from weakiv._numerics.sphere import minimise_on_sphere, spread_directions
-from weakiv._reduced.moments import Moments, join_blocks
 from weakiv._typing import Array, Intervals
 
 _SCAN = np.linspace(-np.pi / 2, np.pi / 2, 33)

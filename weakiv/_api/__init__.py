@@ -1,0 +1,1 @@
+"""The public classes and functions. They hold docstrings, and no formulas."""

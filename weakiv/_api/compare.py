@@ -1,0 +1,126 @@
+"""Several specifications side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from weakiv._api.results import SubvectorARResults, fit_of
+from weakiv._errors import check_count, check_flag, unknown_name
+from weakiv._fit.fit import Fit
+from weakiv._summaries.least_squares import LeastSquares, read_ols
+
+if TYPE_CHECKING:
+    from weakiv._summaries.comparison import Comparison
+
+
+def compare(
+    results: Sequence[Any] | Mapping[Any, Any],
+    targets: str | Sequence[str] | None = None,
+    *,
+    method: str = "ar",
+    digits: int | None = None,
+    stars: bool = False,
+    rows: Mapping[str, Sequence[Any]] | None = None,
+    labels: Mapping[str, str] | None = None,
+) -> Comparison:
+    """
+    A regression table with a column for each specification.
+
+    Each IV coefficient has its TSLS estimate, standard error, robust set and robust p-value. The
+    first stage, its strength, the overidentification test, the effects and the sample follow.
+
+    Parameters
+    ----------
+    results : list or dict
+        Results of weakiv, and OLS fits of statsmodels or linearmodels. The keys of a dict head
+        the columns.
+    targets : "all", str or list of str, optional
+        The coefficients to list. Default: the endogenous regressors and each fit's targets.
+    method : str, default "ar"
+        As in `SubvectorARResults.conf_set`.
+    digits : int, optional
+        Decimals of the estimates and sets. The default shows three significant digits or more.
+    stars : bool, default False
+        Mark p-values under 10%, 5% and 1%: the robust test's for IV, the t test's for OLS.
+    rows : dict, optional
+        Further lines, each with an entry for every column: ``{"Controls": ["no", "yes"]}``.
+    labels : dict, optional
+        The text to show for a variable's name.
+
+    Returns
+    -------
+    statsmodels.iolib.summary.Summary
+        With ``as_text``, ``as_latex(booktabs=False)``, ``as_html`` and ``as_csv``, and
+        ``to_frame`` for the numbers.
+
+    Raises
+    ------
+    TypeError
+        If an entry is neither a result of weakiv nor an OLS fit.
+    ValueError
+        If there is no entry, a target is in none of the models, or a line of `rows` has the
+        wrong length.
+    """
+    # statsmodels is slow to import, and only a report needs it.
+    from weakiv._summaries.comparison import Comparison, Style
+
+    if isinstance(results, Mapping):
+        named = {str(name): fit for name, fit in results.items()}
+    else:
+        fits = list(results) if hasattr(results, "__iter__") else [results]
+        named = {f"({j})": fit for j, fit in enumerate(fits, 1)}
+    if not named:
+        raise ValueError("compare needs at least one result.")
+    columns = {
+        name: fit_of(fit) if isinstance(fit, SubvectorARResults) else read_ols(fit, name)
+        for name, fit in named.items()
+    }
+    wanted = _wanted(targets, list(columns.values()))
+    frames = {name: _frame(column, targets, wanted, method) for name, column in columns.items()}
+    extra = {str(label): _entries(label, line, len(named)) for label, line in (rows or {}).items()}
+    texts = {str(name): str(text) for name, text in (labels or {}).items()}
+    digits = None if digits is None else check_count("digits", digits, 0)
+    return Comparison(
+        columns, frames, Style(method, digits, check_flag("stars", stars), extra, texts)
+    )
+
+
+def _names(column: Fit | LeastSquares) -> Sequence[str]:
+    return column.sample.names if isinstance(column, Fit) else list(column.figures.index)
+
+
+def _wanted(targets: Any, columns: list[Fit | LeastSquares]) -> list[str]:
+    known = dict.fromkeys(name for column in columns for name in _names(column))
+    if targets is None:
+        listed = [
+            name for column in columns if isinstance(column, Fit) for name in column.listed(None)
+        ]
+        return list(dict.fromkeys(listed or known))
+    if isinstance(targets, str):
+        targets = known if targets == "all" else [targets]
+    for target in targets:
+        if str(target) not in known:
+            raise unknown_name("target", target, known)
+    return list(map(str, targets))
+
+
+def _frame(
+    column: Fit | LeastSquares, targets: Any, wanted: list[str], method: str
+) -> pd.DataFrame:
+    present = [name for name in wanted if name in _names(column)]
+    if not isinstance(column, Fit):
+        return column.figures.loc[present]
+    if targets is None or (isinstance(targets, str) and targets == "all"):
+        return column.to_frame(targets, method)
+    return column.to_frame(present or None, method).loc[present]
+
+
+def _entries(label: Any, line: Any, count: int) -> list[Any]:
+    if isinstance(line, str) or not hasattr(line, "__len__") or len(line) != count:
+        raise ValueError(
+            f"The line {label!r} of rows needs a list of {count} entries, one for each column."
+        )
+    return list(line)

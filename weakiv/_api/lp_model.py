@@ -1,0 +1,261 @@
+"""The local-projection model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from weakiv._api.lp_results import Identity, Key, LPIVResults, label_of
+from weakiv._api.model import WeakIVModel, fit_model, model_of
+from weakiv._covariance.base import Choices, Covariance
+from weakiv._covariance.kernel import Kernel
+from weakiv._covariance.registry import find_covariance, read_choices
+from weakiv._data.arguments import is_name
+from weakiv._data.clusters import labels_on_all_rows
+from weakiv._data.frames import Table
+from weakiv._data.local_projection import Design, Specification
+from weakiv._data.time.panel import read_panel_names
+from weakiv._errors import (
+    ExactFitError,
+    check_choice,
+    check_count,
+    check_counts,
+    check_flag,
+    check_level,
+)
+from weakiv._fit.sample import Sample
+from weakiv._notes import Notes
+from weakiv._report.remarks import gather
+from weakiv._typing import Array
+
+
+class LPIV:
+    """
+    Local projections with instruments, with bands that are robust to weak ones.
+
+    At horizon h, the outcome at t + h is regressed on the regressor at t, a constant and the
+    lagged controls, with the instruments at t.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row for each period, or for each unit and period. A date or period index is sorted,
+        and its gaps count as missing values; so do the gaps in a numeric index.
+    outcome, endog : str
+        The columns of the response and of the one endogenous regressor.
+    instruments : str or list of str
+        The regressor may be one of them.
+    controls : str or list of str, optional
+        Columns whose lags 1 to `lags` enter.
+    lags : int, default 4
+    horizons : iterable of int, default range(21)
+    cumulative : bool, default False
+        Sum both outcome and regressor over t to t + h, which gives a multiplier.
+    state : str, optional
+        A 0/1 column. Everything is interacted with its value at t - 1.
+    response : {"level", "difference", "sum"}, default "level"
+        The outcome y(t + h), y(t + h) - y(t - 1), or y(t) + ... + y(t + h). The regressor stays
+        that of t.
+    current_controls : str or list of str, optional
+        Columns that enter dated t.
+    panel : (str, str), optional
+        The unit and the time, as columns or index levels. Leads and lags stay within units.
+    absorb : str, array_like or a list of them, optional
+        Fixed effects, as in `WeakIVModel.from_formula`. A panel's default is its unit; ``[]``
+        gives a constant alone.
+    weights : str or array_like, optional
+        Observation weights, dated t.
+    sample : str or array_like, optional
+        A logical column that picks the dates t, after leads and lags are built.
+
+    Raises
+    ------
+    ValueError
+        If a column is unknown, the index is repeated or irregular, a state never occurs, or a
+        horizon leaves too few periods.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        outcome: str,
+        endog: str,
+        instruments: str | Sequence[str],
+        *,
+        controls: str | Sequence[str] = (),
+        lags: int = 4,
+        horizons: Iterable[int] = range(21),
+        cumulative: bool = False,
+        state: str | None = None,
+        response: str = "level",
+        current_controls: str | Sequence[str] = (),
+        panel: Sequence[str] | None = None,
+        absorb: Any = None,
+        weights: Any = None,
+        sample: Any = None,
+    ) -> None:
+        self._spec = spec = Specification(
+            _one_name("outcome", outcome),
+            _one_name("endog", endog),
+            _names("instruments", instruments),
+            _names("controls", () if controls is None else controls),
+            _names("current_controls", () if current_controls is None else current_controls),
+            check_count("lags", lags, least=0),
+            check_choice("response", response, ("level", "difference", "sum")),
+            check_flag("cumulative", cumulative),
+            None if state is None else _one_name("state", state),
+            read_panel_names(panel),
+        )
+        if not spec.instruments:
+            raise ValueError("instruments must name at least one column.")
+        if spec.controls and not spec.lags:
+            raise ValueError(
+                "controls enter through their lags, so lags=0 would drop them all. For controls "
+                "dated t, use current_controls."
+            )
+        if spec.cumulative and spec.response != "level":
+            raise ValueError(
+                "cumulative=True sums both the outcome and the regressor, so it excludes "
+                f"response={response!r}."
+            )
+        listed = list(horizons) if isinstance(horizons, Iterable) else []
+        if not listed:
+            raise ValueError(f"horizons must list horizons, such as range(21); got {horizons!r}.")
+        steps = sorted(set(check_counts("horizons", listed, least=0).tolist()))
+        table = Table(data)
+        with Notes().recording() as self._notes:
+            design = Design(table, spec, absorb, weights, sample)
+        self._table, self._index = table.kept(), table.index
+        self._effects = tuple(effect.name for effect in design.extras.effects)
+        self._rows: dict[Key, Array] = {}
+        notes = {(h, s): Notes(self._notes, quiet=True) for h in steps for s in design.states}
+        self._models = {key: self._build(design, key, own) for key, own in notes.items()}
+        # Every horizon would repeat the same warning about a collinear lag.
+        self._known = {key: set(own) for key, own in notes.items()}
+        for note in gather({label_of(key): own for key, own in notes.items()}, "horizon"):
+            self._notes.add(note)
+
+    def _build(self, design: Design, key: Key, notes: Notes) -> WeakIVModel | Identity:
+        try:
+            dataset, self._rows[key] = design.dataset(*key)
+            with notes.recording():
+                return model_of(Sample(dataset), notes)
+        except ExactFitError as error:
+            return Identity(round(error.coefficients[self._spec.endog], 12) + 0.0, dataset.n_rows)
+        except ValueError as error:
+            raise self._located(error, key) from None
+
+    def fit(
+        self,
+        *,
+        alpha: float = 0.05,
+        kernel: str = "bartlett",
+        bandwidth: float | None = None,
+        cov_type: str | None = None,
+        clusters: Any = None,
+        small_sample: str = "auto",
+        debiased: bool | str | None = None,
+        draws: int = 9999,
+        seed: int = 0,
+    ) -> LPIVResults:
+        """
+        Fit every horizon.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the coverage of the bands, sets and bias intervals.
+        kernel : str, default "bartlett"
+            Any of linearmodels' kernels.
+        bandwidth : int, optional
+            Default: automatic at each horizon, and never below the horizon.
+        cov_type : str, optional
+            For one series the default is ``"kernel"``. A panel needs ``"clustered"`` or
+            ``"driscoll-kraay"``.
+        clusters : str, array_like or a pair of them, optional
+            Labels for all rows of the data. A panel's default is its unit.
+        small_sample, debiased, draws, seed
+            As in `WeakIVModel.fit`.
+
+        Returns
+        -------
+        LPIVResults
+
+        Raises
+        ------
+        ValueError
+            If an option is not valid, or a horizon's covariance is singular.
+        """
+        alpha, chosen = check_level("alpha", alpha), self._covariance(cov_type)
+        if clusters is None and self._spec.panel and "clusters" in chosen.options:
+            clusters = self._spec.panel[0]
+        config = {
+            "kernel": None if kernel == "bartlett" else kernel,
+            "bandwidth": bandwidth,
+            "clusters": clusters,
+        }
+        choices = read_choices(chosen, debiased, small_sample, draws, seed, config)
+        with Notes(self._notes).recording() as notes:
+            labels = (
+                None
+                if clusters is None
+                else labels_on_all_rows(clusters, self._table.open(), self._index)
+            )
+        fits = {key: self._fit_one(key, alpha, chosen, choices, labels) for key in self._models}
+        return LPIVResults(
+            self._spec, self._effects, fits, alpha, choices.own.get("kernel"), notes, self._known
+        )
+
+    def _covariance(self, cov_type: str | None) -> type[Covariance]:
+        if not self._spec.panel:
+            return Kernel if cov_type is None else find_covariance(cov_type)
+        chosen = None if cov_type is None else find_covariance(cov_type)
+        if chosen is None or chosen.grouping not in ("clusters", "dates"):
+            raise ValueError(
+                'A panel projection needs cov_type="clustered", for errors that are independent '
+                f'across units, or "driscoll-kraay", for shocks that they share; got {cov_type!r}.'
+            )
+        return chosen
+
+    def _fit_one(
+        self,
+        key: Key,
+        alpha: float,
+        chosen: type[Covariance],
+        choices: Choices,
+        labels: pd.DataFrame | None,
+    ) -> Any:
+        model = self._models[key]
+        if isinstance(model, Identity):
+            return model
+        choices = replace(choices, own=choices.own | {"least": key[0]})
+        clusters = None if labels is None else labels.iloc[self._rows[key]]
+        try:
+            return fit_model(
+                model, (None, 0.0, alpha), chosen, choices, clusters=clusters, quiet=True
+            )
+        except ValueError as error:
+            raise self._located(error, key) from None
+
+    def _located(self, error: ValueError, key: Key) -> ValueError:
+        state = "" if key[1] is None else f" in the state {self._spec.state} = {key[1]}"
+        return ValueError(f"Cannot fit horizon {key[0]}{state}: {error}")
+
+
+def _names(option: str, given: Any) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    if not all(map(is_name, names)) or (
+        hasattr(given, "to_frame") and not isinstance(given, pd.Index)
+    ):
+        raise ValueError(f"{option} must hold the names of columns of data, not their values.")
+    return tuple(dict.fromkeys(map(str, names)))
+
+
+def _one_name(option: str, given: Any) -> str:
+    names = _names(option, given)
+    if len(names) != 1:
+        raise ValueError(f"{option} must name one column; got {len(names)}.")
+    return names[0]

@@ -1,0 +1,233 @@
+"""The results of a local projection: one fit for each horizon and state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._api.results import SubvectorARResults, fit_of
+from weakiv._data.local_projection import Specification
+from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._notes import Notes
+from weakiv._report.lp_plot import draw_responses
+from weakiv._report.records import Responses
+from weakiv._report.remarks import NAGAR_CASES, gather
+from weakiv._results.set_column import SetColumn
+from weakiv._sets import ConfidenceSet
+from weakiv._summaries.lp_summary import Layout
+
+if TYPE_CHECKING:
+    from weakiv._report.document import Document
+
+Key = tuple[int, int | None]
+_COLUMNS = """estimate std_error wald_lower wald_upper ar_set ar_lower ar_upper ar_pval effective_f
+    effective_f_critical_value nagar_bias nagar_lower nagar_upper nobs bandwidth
+    asymptotic_set asymptotic_pval small_sample effective_count df_denom""".split()  # noqa: SIM905
+
+
+def label_of(key: Key) -> str:
+    return str(key[0]) if key[1] is None else f"{key[0]} in state {key[1]}"
+
+
+@dataclass(frozen=True)
+class Identity:
+    """A response that holds exactly, as that of the regressor to itself does at impact."""
+
+    value: float
+    nobs: int
+
+
+class LPIVResults:
+    """
+    Impulse responses or multipliers, returned by `LPIV.fit`.
+
+    Attributes
+    ----------
+    irf : DataFrame
+        Indexed by ``horizon``, and by ``state`` if there is one. The columns are ``estimate``,
+        ``std_error``, ``wald_lower``, ``wald_upper``; ``ar_set`` (a `ConfidenceSet`) with its
+        outer ends ``ar_lower`` and ``ar_upper``, and ``ar_pval`` for a zero response;
+        ``effective_f`` and ``effective_f_critical_value`` (for a 10% Nagar bias);
+        ``nagar_bias`` (a `ConfidenceSet`), ``nagar_lower``, ``nagar_upper``; ``nobs`` and
+        ``bandwidth``; ``asymptotic_set`` and ``asymptotic_pval``, those of
+        ``small_sample="none"``; and ``small_sample``, ``effective_count`` and ``df_denom``.
+    alpha : float
+    kernel : str or None
+    """
+
+    def __init__(
+        self,
+        spec: Specification,
+        effects: tuple[str, ...],
+        fits: dict[Key, SubvectorARResults | Identity],
+        alpha: float,
+        kernel: str | None,
+        notes: Notes,
+        known: dict[Key, set[str]],
+    ) -> None:
+        """`known` holds each horizon's notes that the model has already gathered."""
+        self._spec, self._effects, self._fits, self.alpha, self.kernel = (
+            spec,
+            effects,
+            fits,
+            alpha,
+            kernel,
+        )
+        self._notes = notes
+        self._remarks: list[str] = []
+        index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
+        rows = [self._row(fit) for fit in fits.values()]
+        self.irf = pd.DataFrame(rows, index if spec.state else index.droplevel("state"), _COLUMNS)
+        for name in ("ar_set", "nagar_bias", "asymptotic_set"):
+            self.irf[name] = SetColumn(self.irf[name])
+        own = {key: fit_of(fit).notes for key, fit in fits.items() if not isinstance(fit, Identity)}
+        new = {
+            label_of(key): [n for n in record if n not in known[key]] for key, record in own.items()
+        }
+        for note in gather(new, "horizon"):
+            notes.add(note)
+        for record in own.values():
+            record.quiet = False
+
+    def at(self, horizon: int, state: int | None = None) -> SubvectorARResults:
+        """
+        The full results of one horizon.
+
+        Parameters
+        ----------
+        horizon : int
+        state : {0, 1}, optional
+            Needed exactly when the model has a state.
+
+        Returns
+        -------
+        SubvectorARResults
+
+        Raises
+        ------
+        ValueError
+            If that horizon or state was not fitted, or its response is an identity.
+        """
+        if self._spec.state is None and state is not None:
+            raise ValueError(f"state={state!r} was given, but the model has no state.")
+        if self._spec.state is not None and state not in (0, 1):
+            raise ValueError(f"state must be 0 or 1, the value of {self._spec.state!r} at t - 1.")
+        if (horizon, state) not in self._fits:
+            fitted = sorted({key[0] for key in self._fits})
+            raise ValueError(f"horizon {horizon!r} was not fitted. Choose from: {fitted}.")
+        fit = self._fits[horizon, state]
+        if isinstance(fit, Identity):
+            raise ValueError(
+                f"The response at horizon {horizon} is exactly {fit.value:g} by construction, so "
+                "there is nothing to test."
+            )
+        return fit
+
+    @property
+    def summary(self) -> Document:
+        """A statsmodels ``Summary`` of all horizons, with or without the call."""
+        from weakiv._report.document import Document  # statsmodels is slow to import
+
+        fits = [fit for fit in self._fits.values() if not isinstance(fit, Identity)]
+        errors = fits[0].cov_type if fits else "none"
+        errors += f" ({self.kernel}); each horizon's bandwidth is listed" if self.kernel else ""
+        notes = [*self._notes, *self._remarks]
+        return Document(
+            Layout(self._spec, self._effects, self._panels(), self.alpha, errors, notes).page
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """
+        Draw the response with its Wald band and its Anderson-Rubin sets.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or a pair of them, optional
+            One for each state.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or ndarray
+            An array of two for a model with a state.
+
+        Raises
+        ------
+        ImportError
+            If matplotlib, the extra ``plot``, is not installed.
+        """
+        kind = (
+            "Cumulative response"
+            if self._spec.cumulative or self._spec.response == "sum"
+            else "Response"
+        )
+        label = f"{kind} of {self._spec.outcome} to {self._spec.endog}"
+        columns = ("estimate", "wald_lower", "wald_upper", "ar_set")
+        panels = [
+            Responses(
+                title,
+                label,
+                self.alpha,
+                rows.index.to_numpy(),
+                *(rows[c].to_numpy() for c in columns),
+            )
+            for title, rows in self._panels().items()
+        ]
+        return draw_responses(panels, ax)
+
+    def _row(self, fit: SubvectorARResults | Identity) -> dict[str, Any]:
+        if isinstance(fit, Identity):
+            ends = ("estimate", "wald_lower", "wald_upper", "ar_lower", "ar_upper")
+            point = dict.fromkeys(
+                ("ar_set", "asymptotic_set"), ConfidenceSet([(fit.value, fit.value)])
+            )
+            return dict.fromkeys(ends, fit.value) | point | {"std_error": 0.0, "nobs": fit.nobs}
+        name, found, strength, own = (
+            self._spec.endog,
+            fit.conf_set(),
+            fit.effective_f(),
+            fit_of(fit),
+        )
+        try:
+            bias = fit.nagar_bias_interval()
+            self._remarks += filter(None, [NAGAR_CASES.get(own.strength.nagar(self.alpha).case)])
+        except (NotAvailableError, ConvergenceError) as error:
+            own.notes.add(f"There is no Nagar-bias interval. {error}")
+            bias = None
+        self._remarks += filter(None, [own.covariance.caveat])
+        if own.covariance.settings(fit.small_sample):
+            self._remarks.append("The score form raises a short automatic bandwidth to sqrt(T)/2.")
+        plain = fit if fit.small_sample == "none" else fit.asymptotic
+        values = [
+            fit.params[name],
+            fit.std_errors[name],
+            *fit.conf_int(alpha=self.alpha).loc[name],
+            *(found, found.lower, found.upper, fit.ar.pval),
+            *(strength.stat, strength.critical_value),
+            *((None, np.nan, np.nan) if bias is None else (bias, bias.lower, bias.upper)),
+            *(fit.nobs, np.nan if fit.bandwidth is None else fit.bandwidth),
+            *(
+                plain.conf_set(),
+                plain.ar.pval,
+                fit.small_sample,
+                fit.effective_count,
+                fit.ar.df_denom,
+            ),
+        ]
+        return dict(zip(_COLUMNS, values, strict=True))
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        """Each state's rows of `irf`, under its label."""
+        if self._spec.state is None:
+            return {"": self.irf}
+        return {f"{self._spec.state} = {s} at t-1": self.irf.xs(s, level="state") for s in (0, 1)}
+
+    def __str__(self) -> str:
+        return self.summary.as_text()
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return self.summary.as_html()

@@ -1,0 +1,292 @@
+"""The model: variables in, results out."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from weakiv._api.results import SubvectorARResults
+from weakiv._covariance.base import Choices, Covariance
+from weakiv._covariance.registry import find_covariance, read_choices
+from weakiv._data.arrays import dataset_from_arrays
+from weakiv._data.formula.design import Design
+from weakiv._data.formula.factors import callers_names
+from weakiv._data.formula.text import split_formula
+from weakiv._data.frames import KeptTable, Table, library_of
+from weakiv._data.weights_and_effects import is_frequency, list_effects
+from weakiv._errors import check_level
+from weakiv._fit.covariance_columns import with_grouping
+from weakiv._fit.fit import Fit
+from weakiv._fit.partitions import Partitions, names_of
+from weakiv._fit.sample import Sample
+from weakiv._fit.targets import read_beta0, read_target
+from weakiv._fit.tester import Tester, choose_kind
+from weakiv._notes import Notes, warn
+
+
+class WeakIVModel:
+    """
+    A linear IV model whose instruments may be weak. The arguments are those of ``IV2SLS``.
+
+    Rows with a missing value, and controls or instruments that earlier ones span, are dropped
+    with a warning. No constant is added.
+
+    Parameters
+    ----------
+    dependent : array_like
+        The outcome.
+    exog : array_like or None
+        Controls, with a column of ones if there is to be a constant.
+    endog : array_like
+        Endogenous regressors.
+    instruments : array_like
+        Excluded instruments. They and the controls may be scipy's sparse matrices.
+    weights : array_like, optional
+        Observation weights, as in weighted least squares. Rows of zero weight are dropped.
+    absorb : array_like or list of array_like, optional
+        Labels of one or several fixed effects.
+    weight_type : {"analytic", "frequency"}, default "analytic"
+        A frequency weight is the number of copies of its row.
+
+    Raises
+    ------
+    ValueError
+        If the inputs disagree in length or index, hold infinite values or numbers stored as
+        text, or have too few rows or instruments to identify the model.
+
+    See Also
+    --------
+    WeakIVModel.from_formula, from_linearmodels
+    """
+
+    _table: KeptTable | None = None
+    _design: Design | None = None
+
+    def __init__(
+        self,
+        dependent: Any,
+        exog: Any,
+        endog: Any,
+        instruments: Any,
+        *,
+        weights: Any = None,
+        absorb: Any = None,
+        weight_type: str = "analytic",
+    ) -> None:
+        variables = dependent, exog, endog, instruments
+        with Notes().recording() as self._notes:
+            lent = [
+                v.copy(deep=False)
+                for v in variables
+                if library_of(v) == "pandas" and hasattr(v, "iloc")
+            ]
+            self._sample = Sample(
+                dataset_from_arrays(variables, weights, absorb, weight_type), lent
+            )
+            self._sample.warn_of_exact_first_stages()
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        weights: Any = None,
+        absorb: Any = None,
+        engine: str = "patsy",
+        weight_type: str = "analytic",
+        panel: Sequence[str] | None = None,
+    ) -> WeakIVModel:
+        """
+        Build a model from ``"y ~ 1 + controls + [endogenous ~ instruments]"``.
+
+        As in linearmodels, there is no constant unless ``1 +`` is written. A model without
+        one warns, unless the formula says ``0 +`` or ``- 1``. fixest's form,
+        ``"y ~ controls | effects | endogenous ~ instruments"``, has its implicit constant.
+
+        Parameters
+        ----------
+        formula : str
+            Names may stand in backticks, and the caller's variables and functions may be used.
+        data : DataFrame
+            From pandas, polars, Arrow or Dask.
+        weights : str or array_like, optional
+            A column's name, or the weights.
+        absorb : str, array_like or a list of them, optional
+            Fixed effects: ``"a"``, interacted as ``"a^b"``, or with slopes as ``"a[t]"``.
+        engine : {"patsy", "formulaic"}, default "patsy"
+            ``"formulaic"`` adds that library's syntax and functions.
+        weight_type : {"analytic", "frequency"}, default "analytic"
+            A frequency weight is the number of copies of its row.
+        panel : (str, str), optional
+            The unit and the time, as columns or index levels. Terms may then use ``lag``,
+            ``lead`` and ``diff``, and errors may be ``"driscoll-kraay"``.
+
+        Returns
+        -------
+        WeakIVModel
+
+        Raises
+        ------
+        ValueError
+            If the formula cannot be read, or for any reason that the constructor has.
+        """
+        text, frequency = split_formula(formula), is_frequency(weight_type, weights)
+        table = None if library_of(data) == "dask" else Table(data)
+        known = names_of(data) if table is None else table.names
+        effects = list_effects(absorb, known, 100 if table is None else len(table))
+        with Notes().recording() as notes:
+            design = Design(
+                text, engine, known, callers_names(), weights, frequency, effects, panel
+            )
+            if table is None:
+                sample = Sample(Partitions(data, design))
+            else:
+                sample = Sample(design.fit_to(table), table.lent)
+            sample.warn_of_exact_first_stages()
+            if not (text.waives_constant or sample.has_constant):
+                warn(
+                    "The model has no constant. Write '1 +' to add one, or '0 +' if none is meant."
+                )
+        model = model_of(sample, notes, design, cls)
+        model._table = None if table is None else table.kept()
+        return model
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model came from one."""
+        return self._sample.dataset.formula
+
+    @property
+    def endog_names(self) -> str:
+        """The *dependent* variable's name: statsmodels' meaning, which its table tools expect."""
+        return self._sample.dataset.dependent.names[0]
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of all regressors, endogenous ones last: statsmodels' meaning."""
+        return list(self._sample.names)
+
+    def fit(
+        self,
+        target: str | Sequence[str] | None = None,
+        beta0: ArrayLike = 0.0,
+        *,
+        alpha: float = 0.05,
+        critical_values: str | None = None,
+        tabulated: bool = False,
+        cov_type: str = "unadjusted",
+        debiased: bool | str | None = None,
+        small_sample: str = "auto",
+        draws: int = 9999,
+        seed: int = 0,
+        **cov_config: Any,
+    ) -> SubvectorARResults:
+        r"""
+        Test a hypothesis with the subvector Anderson-Rubin test, and estimate by TSLS.
+
+        With the controls partialled out and :math:`D = (y - Y\beta_0, W)`, the statistic is
+        the smallest root of :math:`|\kappa D'M_Z D / (n - k - p) - D'P_Z D| = 0`.
+
+        Parameters
+        ----------
+        target : str or list of str, optional
+            Any coefficient, or several for a joint test. Default: the first endogenous
+            regressor. The other endogenous regressors are the nuisance block W.
+        beta0 : float, sequence or mapping, default 0
+            The targets' values under the null.
+        alpha : float, default 0.05
+            Significance level of the tests, sets and intervals.
+        critical_values : {"hw", "gkm", "chi2", "projection"}, optional
+            Conditional on the second-smallest root, conditional on the largest, chi-squared on
+            instruments less nuisance regressors, or chi-squared on all instruments. Default:
+            ``"hw"`` under ``"unadjusted"`` and ``"kronecker"``, otherwise ``"projection"``.
+        tabulated : bool, default False
+            Let the printed tables of conditional critical values decide tests and sets.
+        cov_type : {"unadjusted", "kronecker", "robust", "clustered", "kernel", "driscoll-kraay"}
+            The default is ``"unadjusted"``, where IV2SLS's is ``"robust"``: the conditional
+            test and the bias and size intervals assume homoskedasticity.
+        debiased : bool, "stata" or None
+            The convention of the conventional figures and F statistics. False and True are
+            IV2SLS's, with absorbed levels as dummies. ``"stata"`` is ivreghdfe's and pyfixest's.
+            The default is False, or ``"stata"`` if absorbed levels exceed 2% of the rows.
+        small_sample : {"auto", "none", "cr2", "score", "bootstrap", "f"}, default "auto"
+            The form of the tests and sets that are robust to weak instruments: asymptotic,
+            leverage-adjusted, with the null imposed, the wild bootstrap, or the F law. Under a
+            robust covariance ``"auto"`` is ``"cr2"`` unless the sample is large.
+        draws, seed : int
+            Size and seed of the bootstrap.
+        **cov_config
+            ``clusters`` (one or two column names or arrays), ``kernel``, ``bandwidth`` and
+            ``extra_df`` (as in linearmodels), and ``whiten`` (for ``"kronecker"``; default True).
+
+        Returns
+        -------
+        SubvectorARResults
+
+        Raises
+        ------
+        ValueError
+            If the target or an option is unknown, an option is not valid under the covariance,
+            or the covariance is singular.
+        """
+        chosen = find_covariance(cov_type)
+        choices = read_choices(chosen, debiased, small_sample, draws, seed, cov_config)
+        hypothesis = target, beta0, check_level("alpha", alpha)
+        return fit_model(
+            self,
+            hypothesis,
+            chosen,
+            choices,
+            (critical_values, tabulated),
+            cov_config.get("clusters"),
+        )
+
+    def __repr__(self) -> str:
+        form = self._sample.form
+        counts = f"{form.n_endog} endogenous, {form.n_instruments} instruments, {form.nobs} rows"
+        return f"WeakIVModel({self.formula or self.endog_names}: {counts})"
+
+
+def model_of(
+    sample: Sample, notes: Notes, design: Design | None = None, cls: type[WeakIVModel] = WeakIVModel
+) -> WeakIVModel:
+    model = cls.__new__(cls)
+    model._sample, model._notes, model._design = sample, notes, design
+    return model
+
+
+def fit_model(
+    model: WeakIVModel,
+    hypothesis: tuple[Any, Any, float],
+    chosen: type[Covariance],
+    choices: Choices,
+    critical_values: tuple[Any, Any] = (None, False),
+    clusters: Any = None,
+    quiet: bool = False,
+) -> SubvectorARResults:
+    """`WeakIVModel.fit`, once its options are read."""
+    (target, beta0, alpha), kind = hypothesis, choose_kind(*critical_values, chosen)
+    with Notes(model._notes, quiet).recording() as notes:
+        sample, data = with_grouping(model._sample, chosen, clusters, model._table)
+        if sample is not model._sample:  # rows without a cluster label are gone
+            model = copy.copy(model)
+            model._sample, model._notes = sample, Notes(notes)
+        names = read_target(sample.dataset.endog.names[0] if target is None else target, sample)
+        values, covariance = read_beta0(beta0, names), chosen(data, choices)
+    design = sample.partitions.design if sample.partitions else model._design
+    fit = Fit(
+        Tester(sample, covariance, kind, critical_values[1], notes), names, values, alpha, design
+    )
+    if covariance.homoskedastic or not fit.has_many_instruments:
+        fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
+    if sample.borrowed and design is None and not covariance.homoskedastic:
+        covariance.params  # noqa: B018  (the caller may write to these arrays afterwards)
+    detached = model
+    if model._table is not None:
+        detached = copy.copy(model)
+        detached._table = model._table.loosened()
+    return SubvectorARResults(fit, model, detached)

@@ -1,0 +1,884 @@
+"""The results of a fit: tests, confidence sets, and the reports built on them."""
+
+from __future__ import annotations
+
+import sys
+import weakref
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from weakiv._data.formula.factors import callers_names
+from weakiv._fit import row_results
+from weakiv._fit.estimates import Estimates
+from weakiv._fit.fit import Fit, Target, TwoStep
+from weakiv._fit.grids import default_grid, read_grid
+from weakiv._fit.hypothesis import HypothesisTest
+from weakiv._fit.linearmodels_fits import FORWARDED
+from weakiv._fit.targets import read_beta0
+from weakiv._inference.kronecker_test import KroneckerTest, kronecker_test
+from weakiv._inference.methods.jackknife import jackknife_f
+from weakiv._inference.specification import SpecificationTest, underidentification
+from weakiv._notes import warn
+from weakiv._report import cells
+from weakiv._report.remarks import STATISTIC_NAMES
+from weakiv._sets import ConfidenceRegion, ConfidenceSet, set_from_grid
+from weakiv._strength.effective_f import EffectiveF
+from weakiv._strength.lewis_mertens import LewisMertens
+from weakiv._summaries import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from weakiv._summaries.fit_summary import ResultsSummary
+
+
+class SubvectorARResults:
+    """
+    Weak-instrument-robust inference, beside the conventional TSLS figures.
+
+    Returned by `WeakIVModel.fit` and `from_linearmodels`. Any other public attribute of
+    IV2SLS's results, such as ``rsquared`` or ``wald_test``, comes from `tsls`.
+    That includes ``anderson_rubin``, which is linearmodels' *overidentification* test: the
+    weak-instrument-robust test is `ar`.
+    """
+
+    def __init__(self, fit: Fit, model: Any, detached: Any) -> None:
+        # The model holds the whole frame, for its cluster labels. Results must not.
+        self._model: Any = weakref.ref(model)
+        self._detached = detached
+        self._fit, self._tester = fit, fit.tester
+        self._sample, self._covariance = fit.sample, fit.covariance
+
+    # Tests and sets that are robust to weak instruments
+
+    @property
+    def ar(self) -> HypothesisTest:
+        """The Anderson-Rubin test of the fit's own hypothesis."""
+        return self._fit.ar
+
+    def test(
+        self, beta0: ArrayLike = 0.0, target: Target = None, method: str = "ar"
+    ) -> HypothesisTest:
+        """
+        Test another hypothesis, at the fit's level and under its covariance.
+
+        Parameters
+        ----------
+        beta0 : float, sequence or mapping, default 0
+            The targets' values under the null.
+        target : str or list of str, optional
+            The coefficient, or several for a joint test. Default: the fit's.
+        method : {"ar", "clr", "lm", "kj", "lc", "jackknife"}, default "ar"
+            Anderson-Rubin; conditional likelihood ratio; Kleibergen's K, alone or with his J;
+            Andrews' linear combination; or the jackknife test for many instruments.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Raises
+        ------
+        ValueError
+            If the target is unknown, or `method` is not valid under the covariance.
+        """
+        names = self._fit.names(target)
+        return self._tester.test(names, read_beta0(beta0, names), method, self.alpha)
+
+    def conf_set(
+        self,
+        target: Target = None,
+        *,
+        alpha: float | None = None,
+        grid: ArrayLike | None = None,
+        method: str = "ar",
+    ) -> Any:
+        """
+        The values of a coefficient that the test does not reject.
+
+        Parameters
+        ----------
+        target : str or list of str, optional
+            Default: the fit's. Several targets need a `grid`.
+        alpha : float, optional
+            One minus the coverage. Default: the fit's.
+        grid : array_like, optional
+            Test these points only, with a column for each target. Default: the whole line.
+        method : str, default "ar"
+            As in `test`, or ``"tf"`` for the interval of Lee, McCrary, Moreira and Porter.
+
+        Returns
+        -------
+        ConfidenceSet or ConfidenceRegion
+            A region for several targets. A set may be split, unbounded or empty.
+
+        Raises
+        ------
+        ValueError
+            As `test` does, or if several targets come without a grid.
+        """
+        names, alpha = self._fit.names(target), self._fit.level(alpha)
+        if grid is None:
+            if len(names) > 1:
+                raise ValueError(
+                    "A joint confidence set needs grid=, with a column for each target. For one "
+                    f"coefficient's own set, use conf_set({names[0]!r})."
+                )
+            return self._fit.conf_set(names, method, alpha)
+        points = read_grid(grid, names)
+        accepted = self._tester.margin(names, points, method, alpha) >= 0
+        if len(names) > 1:
+            return ConfidenceRegion(names, points, accepted)
+        return set_from_grid(points[:, 0], accepted)
+
+    def profile(
+        self, grid: ArrayLike | None = None, target: Target = None, method: str = "ar"
+    ) -> pd.DataFrame:
+        """
+        The test at each point of a grid.
+
+        Parameters
+        ----------
+        grid : array_like, optional
+            The values to test, with a column for each target. The default covers the set's
+            finite ends and the Wald interval.
+        target, method
+            As in `test`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the grid, with columns ``stat``, ``critical_value``, ``pval``, ``reject``.
+        """
+        names = self._fit.names(target)
+        if grid is None:
+            grid = default_grid(self._tester, names, method, self.alpha)
+        return self._tester.profile(names, read_grid(grid, names), method, self.alpha)
+
+    @property
+    def critical_value_table(self) -> pd.DataFrame:
+        """Each applicable kind's critical values for `ar` at 10%, 5% and 1%, and its p-value."""
+        return self._tester.critical_value_table(self.ar)
+
+    @property
+    def heteroskedasticity_pval(self) -> float:
+        """P-value of Koenker's test of homoskedasticity; NaN where leverage would mislead it."""
+        return self._fit.heteroskedasticity_pval
+
+    def two_step(
+        self, target: Target = None, *, alpha: float | None = None, min_distortion: float = 0.05
+    ) -> TwoStep:
+        """
+        Andrews' (2018) two-step report: a robust set, the Wald interval, and a cutoff between them.
+
+        Parameters
+        ----------
+        target : str, optional
+            Any one coefficient. Default: the fit's.
+        alpha : float, optional
+            One minus the coverage. Default: the fit's.
+        min_distortion : float, default 0.05
+            The least loss of coverage that the cutoff can show.
+
+        Returns
+        -------
+        TwoStep
+
+        Raises
+        ------
+        ValueError
+            If there are several targets, or ``method="lc"`` does not apply.
+        """
+        return self._fit.two_step(self._fit.names(target), self._fit.level(alpha), min_distortion)
+
+    @property
+    def asymptotic(self) -> SubvectorARResults:
+        """These results under ``small_sample="none"``: the tests of ivreg2 and the papers."""
+        return SubvectorARResults(self._fit.asymptotic, self.model, self._detached)
+
+    @property
+    def robust(self) -> SubvectorARResults:
+        """The same model and hypothesis under ``cov_type="robust"``."""
+        return SubvectorARResults(self._fit.robust, self.model, self._detached)
+
+    # Tests of the model
+
+    @property
+    def overidentification(self) -> SpecificationTest:
+        """Hansen's J under the fit's covariance, or Sargan's test. It needs strong instruments."""
+        return self._fit.overidentification
+
+    @cached_property
+    def underidentification(self) -> SpecificationTest:
+        """Kleibergen and Paap's rk LM test under the fit's covariance, or Anderson's."""
+        with self._fit.notes.recording():
+            return underidentification(self._covariance)
+
+    def kronecker_test(self) -> KroneckerTest:
+        """
+        Test the assumption of ``cov_type="kronecker"``.
+
+        It is a diagnostic: choosing a test by its outcome has no guarantee of size.
+
+        Returns
+        -------
+        KroneckerTest
+
+        Raises
+        ------
+        ValueError
+            If rows are not independent, or there is one instrument or too few rows.
+        """
+        self._covariance.require_independent_rows(
+            "kronecker_test", 'Use this fit\'s method="ar", which assumes no such form.'
+        )
+        return kronecker_test(self._sample.reduction)
+
+    # The instruments' strength
+
+    def concentration_interval(
+        self, alpha: float | None = None, method: str | None = None
+    ) -> ConfidenceSet:
+        """
+        Interval for the smallest eigenvalue of the concentration matrix, per instrument.
+
+        Under a covariance other than ``"unadjusted"`` this is the interval of Appendix E in
+        Ganics, Inoue and Rossi (2018), which they call heuristic.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the coverage. Default: the fit's.
+        method : {"noncentral", "projection", "joint"}, optional
+            The default is ``"noncentral"`` for one endogenous regressor and ``"projection"``
+            for several. ``"joint"`` (their Appendix F) also allows for the sampling error in
+            the covariance matrices, and reads the rows again.
+
+        Returns
+        -------
+        ConfidenceSet
+
+        Raises
+        ------
+        ValueError
+            If `method` does not apply to this model or covariance.
+        ConvergenceError
+            If the search of Appendix E or F fails.
+        """
+        return self._fit.strength.concentration_interval(self._fit.level(alpha), method)
+
+    def bias_interval(self, alpha: float | None = None, method: str | None = None) -> ConfidenceSet:
+        """
+        Interval for the worst-case bias of TSLS, relative to that of OLS.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `concentration_interval`.
+
+        Returns
+        -------
+        ConfidenceSet
+
+        Raises
+        ------
+        ValueError
+            If the covariance is not ``"unadjusted"``, or the model is exactly identified.
+        """
+        return self._fit.strength.bias_interval(self._fit.level(alpha), method)
+
+    def size_distortion_interval(
+        self, alpha: float | None = None, method: str | None = None, wald_alpha: float = 0.05
+    ) -> ConfidenceSet:
+        """
+        Interval for the worst-case rejection rate of the TSLS Wald test, less its level.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `concentration_interval`.
+        wald_alpha : float, default 0.05
+            Nominal level of the Wald test.
+
+        Returns
+        -------
+        ConfidenceSet
+
+        Raises
+        ------
+        ValueError
+            If the covariance is not ``"unadjusted"``.
+        """
+        return self._fit.strength.size_distortion_interval(
+            self._fit.level(alpha), method, wald_alpha
+        )
+
+    def nagar_bias_interval(self, alpha: float | None = None) -> ConfidenceSet:
+        """
+        Interval for the Nagar approximation to the bias of TSLS, in the coefficient's units.
+
+        It is asymptotic, under the fit's covariance. It is empty if the data reject the model,
+        and the whole line if they cannot bound the coefficient.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the coverage. Default: the fit's.
+
+        Returns
+        -------
+        ConfidenceSet
+
+        Raises
+        ------
+        ValueError
+            If there are several endogenous regressors, or the covariance is singular.
+        ConvergenceError
+            If the search for an end fails.
+        """
+        return ConfidenceSet(self._fit.strength.nagar(self._fit.level(alpha)).intervals)
+
+    def effective_f(self, tau: float = 0.1, alpha: float | None = None) -> EffectiveF:
+        """
+        Montiel Olea and Pflueger's effective F, with its generalised critical value.
+
+        Parameters
+        ----------
+        tau : float, default 0.1
+            The tolerated Nagar bias, as a share of its worst-case benchmark.
+        alpha : float, optional
+            Level of the test. Default: the fit's.
+
+        Returns
+        -------
+        EffectiveF
+
+        Raises
+        ------
+        ValueError
+            If there are several endogenous regressors.
+        """
+        return self._fit.strength.effective_f(tau, self._fit.level(alpha))
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """First-stage statistics, each with its covariance, critical value and threshold."""
+        return self._fit.strength.diagnostics.copy()
+
+    def lewis_mertens(
+        self,
+        tau: float = 0.1,
+        *,
+        alpha: float | None = None,
+        criterion: str = "absolute",
+        target: str | None = None,
+        sharp: bool = True,
+    ) -> LewisMertens:
+        """
+        Lewis and Mertens' (2025) test for weak instruments, with any number of regressors.
+
+        Parameters
+        ----------
+        tau : float, default 0.1
+            The tolerated Nagar bias.
+        alpha : float, optional
+            Level of the test. Default: the fit's.
+        criterion : {"absolute", "relative"}, default "absolute"
+            Measure the bias as Stock and Yogo do, or as Montiel Olea and Pflueger do.
+        target : str, optional
+            One endogenous regressor, for the bias in its coefficient alone.
+        sharp : bool, default True
+            Search for the sharp bound on the bias, in place of the simplified one.
+
+        Returns
+        -------
+        LewisMertens
+
+        Raises
+        ------
+        ValueError
+            If the reduced-form residuals are collinear, or sum to zero within the clusters under
+            the absolute criterion.
+        """
+        return self._fit.strength.lewis_mertens(
+            tau, self._fit.level(alpha), criterion, target, sharp
+        )
+
+    @property
+    def stock_yogo(self) -> pd.Series:
+        """Stock and Yogo's thresholds for the Cragg-Donald F, under ivreg2's names."""
+        return self._fit.strength.stock_yogo
+
+    @property
+    def first_stage_table(self) -> pd.DataFrame:
+        """``estimate`` and ``std_error`` of each excluded instrument, for each regressor."""
+        return self._fit.strength.first_stage_table.copy()
+
+    @property
+    def jackknife_f(self) -> float:
+        """Mikusheva and Sun's measure of the strength of many instruments. Their cutoff is 4.14."""
+        return jackknife_f(self._tester.jackknife)
+
+    # Estimators for many instruments
+
+    @property
+    def ujive(self) -> Estimates:
+        """Kolesar's jackknife estimate, with a standard error for heterogeneous effects."""
+        return self._fit.ujive
+
+    def fuller(self, a: float = 1) -> Estimates:
+        """
+        Fuller's modification of LIML, with conventional standard errors.
+
+        With many instruments those are too small, and heteroskedasticity can bias the estimate.
+
+        Parameters
+        ----------
+        a : float, default 1
+            Kappa is LIML's, less `a` over the residual degrees of freedom.
+
+        Returns
+        -------
+        Estimates
+        """
+        return self._fit.fuller(a)
+
+    # Conventional figures
+
+    @property
+    def params(self) -> pd.Series:
+        """TSLS estimates."""
+        return self._fit.tsls.params
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """Covariance of the TSLS estimates. It is not robust to weak instruments."""
+        return self._fit.tsls.cov
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """Standard errors of the TSLS estimates; also `bse`."""
+        return self._fit.tsls.std_errors
+
+    @property
+    def tstats(self) -> pd.Series:
+        """Estimates over their standard errors; also `tvalues`."""
+        return self._fit.tsls.tstats
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided Wald p-values: normal, or Student's t if `debiased`."""
+        return self._fit.tsls.pvalues
+
+    @property
+    def bse(self) -> pd.Series:
+        """statsmodels' name for `std_errors`."""
+        # maketables takes whatever has this name for a statsmodels fit, and then skips our hooks.
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("maketables."):
+            raise AttributeError("bse")
+        return self.std_errors
+
+    tvalues = tstats
+
+    @property
+    def df_model(self) -> int:
+        """The number of coefficients, absorbed ones included."""
+        return self.nobs - self.df_resid
+
+    @property
+    def df_resid(self) -> int:
+        """Observations less `df_model`."""
+        return self._sample.tsls.df_resid
+
+    def cov_params(self) -> pd.DataFrame:
+        """statsmodels' name for `cov`."""
+        return self.cov
+
+    def conf_int(
+        self,
+        value: float | None = None,
+        /,
+        *,
+        level: float | None = None,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """
+        Wald intervals around the TSLS estimates. For robust ones, see `conf_set`.
+
+        Parameters
+        ----------
+        value : float, optional
+            A positional value is an `alpha` if it is below 0.5, and a `level` otherwise.
+        level : float, optional
+            The coverage, as in linearmodels. With no argument it is 0.95, as there.
+        alpha : float, optional
+            One minus the coverage, as in statsmodels.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lower`` and ``upper``.
+
+        Raises
+        ------
+        ValueError
+            If more than one argument is given, or it is not between 0 and 1.
+        """
+        return self._fit.tsls.conf_int(value, level=level, alpha=alpha)
+
+    @property
+    def tsls(self) -> Any:
+        """linearmodels' ``IV2SLS`` results for this sample and covariance."""
+        return self._fit.bridge.tsls
+
+    @property
+    def liml(self) -> Any:
+        """linearmodels' ``IVLIML`` results for this sample and covariance."""
+        return self._fit.bridge.liml
+
+    @property
+    def restricted_liml(self) -> Any:
+        """
+        linearmodels' ``IVLIML`` of y - Y beta0 on the nuisance regressors and the controls.
+
+        Its ``kappa`` is one plus the homoskedastic Anderson-Rubin statistic over the residual
+        degrees of freedom. With no nuisance regressor it is the regression on the controls.
+        """
+        return self._fit.bridge.restricted_liml
+
+    # Values for each row
+
+    @property
+    def resids(self) -> pd.Series:
+        """TSLS residuals; also `idiosyncratic`."""
+        return row_results.in_sample(self._sample)[0]
+
+    idiosyncratic = resids
+
+    @property
+    def wresids(self) -> pd.Series:
+        """Residuals times the roots of the weights, which are scaled to a mean of one."""
+        resids, weights = self.resids, self._sample.dataset.weights
+        return (resids * (1.0 if weights is None else np.sqrt(weights / weights.mean()))).rename(
+            "weighted residual"
+        )
+
+    @property
+    def fitted_values(self) -> pd.DataFrame:
+        """The outcome less `resids`. Absorbed effects are included."""
+        return row_results.in_sample(self._sample)[1]
+
+    def predict(
+        self,
+        exog: Any = None,
+        endog: Any = None,
+        *,
+        data: Any = None,
+        fitted: bool = True,
+        idiosyncratic: bool = False,
+        missing: bool = False,
+    ) -> pd.DataFrame:
+        """
+        Predictions in or out of the sample, as in linearmodels.
+
+        Parameters
+        ----------
+        exog, endog : array_like, optional
+            The regressors' finished columns.
+        data : DataFrame, optional
+            Rows for the formula, which uses the fit's levels, means, knots and absorbed effects.
+        fitted, idiosyncratic : bool
+            In the sample: whether to give the fitted values, and the residuals.
+        missing : bool, default False
+            Keep the rows that have no prediction, as NaN.
+
+        Returns
+        -------
+        DataFrame
+
+        Raises
+        ------
+        ValueError
+            If `data` comes with `exog` or `endog`, or the model has no formula.
+        """
+        if exog is not None or endog is not None:
+            if self._sample.dataset.effects:
+                warn("Predictions from exog and endog leave out the absorbed effects. Pass data.")
+            return self._fit.bridge.real_rows.predict(exog, endog, data=data, missing=missing)
+        if data is not None:
+            found = row_results.predictions(self._sample, self._fit.design, data, callers_names())
+            return found if missing else found.dropna()
+        if not (fitted or idiosyncratic):
+            raise ValueError("At least one of fitted and idiosyncratic must be selected.")
+        resids, found = row_results.in_sample(self._sample)
+        found = found.assign(residual=resids.to_numpy()).loc[:, [fitted, idiosyncratic]]
+        dataset = self._sample.dataset
+        return (
+            pd.DataFrame(dataset.spread(found.to_numpy()), dataset.full_index, found.columns)
+            if missing
+            else found
+        )
+
+    @property
+    def first_stage(self) -> Any:
+        """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
+        from weakiv._fit.first_stage import FirstStage
+
+        plain = not (self._sample.dataset.effects or self._fit.bridge.has_gaps)
+        return (
+            self.tsls.first_stage
+            if plain and self._covariance.matches_linearmodels
+            else FirstStage(self._fit)
+        )
+
+    # Reports
+
+    def to_frame(self, targets: Target = "all", method: str = "ar") -> pd.DataFrame:
+        """
+        A tidy row for each coefficient: the TSLS figures beside the robust ones.
+
+        Parameters
+        ----------
+        targets : "all", str or list of str, default "all"
+            The coefficients. ``None`` gives the endogenous regressors and the fit's targets.
+        method : str, default "ar"
+            As in `conf_set`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate``, ``std_error``, ``wald_lower``, ``wald_upper``, ``wald_pval``,
+            ``robust_set``, ``robust_lower``, ``robust_upper``, ``robust_pval`` and ``note``.
+            P-values are for a zero coefficient. Where ``"all"`` meets a coefficient that has no
+            robust test, its cells are missing and ``note`` gives the reason.
+        """
+        return self._fit.to_frame(targets, method)
+
+    @property
+    def summary(self) -> ResultsSummary:
+        """
+        A statsmodels ``Summary``, with or without the call.
+
+        ``summary(targets=None, methods=("ar",), digits=None)`` chooses the coefficients, as in
+        `to_frame`, the tests that are shown side by side, and a fixed number of decimals.
+        """
+        from weakiv._summaries.fit_summary import ResultsSummary  # statsmodels is slow to import
+
+        return ResultsSummary(self._fit)
+
+    def plot(
+        self,
+        target: Target = None,
+        *,
+        grid: ArrayLike | None = None,
+        method: str | Sequence[str] = "ar",
+        alpha: float | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """
+        Draw the statistic and its critical value against beta, or the region of two targets.
+
+        Parameters
+        ----------
+        target, grid, method, alpha
+            As in `conf_set`. The default range shows every finite end of the set. For one
+            target, a list of methods is drawn together.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Raises
+        ------
+        ImportError
+            If matplotlib, the extra ``plot``, is not installed.
+        """
+        return plots.plot_test(
+            self._fit, self._fit.names(target), grid, method, self._fit.level(alpha), ax
+        )
+
+    def plot_strength(
+        self,
+        *,
+        alpha: float | None = None,
+        method: str | None = None,
+        wald_alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """
+        Draw the bias and size curves, with the concentration interval mapped through them.
+
+        Parameters
+        ----------
+        alpha, method, wald_alpha
+            As in `size_distortion_interval`.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Raises
+        ------
+        ValueError
+            If the covariance is not ``"unadjusted"``.
+        """
+        return plots.plot_strength(self._fit, self._fit.level(alpha), method, wald_alpha, ax)
+
+    # The fit itself
+
+    @property
+    def model(self) -> Any:
+        """The `WeakIVModel`. If that is gone, a twin of it that does not hold the whole frame."""
+        return (self._model and self._model()) or self._detached
+
+    @property
+    def small_sample(self) -> str:
+        """The small-sample form in use for the fit's own target; never ``"auto"``."""
+        return self._tester.form(self._fit.targets)
+
+    @cached_property
+    def effective_count(self) -> float:
+        """The number of equally informative rows or clusters that the instruments amount to."""
+        return self._covariance.effective_count(self._tester.positions(self._fit.targets))
+
+    @property
+    def n_singletons(self) -> int:
+        """The number of rows that the absorbed effects fit exactly. They count in `nobs`."""
+        return self._sample.reduction.n_singletons
+
+    @property
+    def alpha(self) -> float:
+        """The fit's significance level."""
+        return self._fit.alpha
+
+    @property
+    def critical_values(self) -> str:
+        """The kind of critical value that decides the tests and sets."""
+        return self._tester.kind
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance's name, with aliases resolved."""
+        return self._covariance.name
+
+    @property
+    def debiased(self) -> bool | str:
+        """The convention of the conventional figures: False, True or ``"stata"``."""
+        return self._covariance.debiased or False
+
+    @property
+    def bandwidth(self) -> float | None:
+        """The kernel's bandwidth, given or automatic; None without a kernel."""
+        return self._covariance.bandwidth
+
+    @property
+    def n_clusters(self) -> tuple[int, ...]:
+        """The number of clusters in each clustering, those of singletons aside."""
+        return self._covariance.n_clusters
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._sample.nobs
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for missing values or zero weights."""
+        return self._sample.n_dropped
+
+    @property
+    def n_endog(self) -> int:
+        """The number of endogenous regressors."""
+        return self._sample.form.n_endog
+
+    @property
+    def n_instruments(self) -> int:
+        """The number of excluded instruments, collinear ones left out."""
+        return self._sample.form.n_instruments
+
+    @property
+    def n_controls(self) -> int:
+        """The number of controls, the constant included and collinear ones left out."""
+        return self._sample.form.n_controls
+
+    @property
+    def absorbed_df(self) -> int:
+        """The degrees of freedom that the absorbed effects use."""
+        return self._sample.form.absorbed_df
+
+    @property
+    def dropped_columns(self) -> tuple[str, ...]:
+        """The controls and instruments dropped as collinear."""
+        return self._sample.dropped
+
+    # Python's and other libraries' protocols
+
+    def __getattr__(self, name: str) -> Any:
+        if name in FORWARDED:
+            return self._fit.bridge.forward(name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *FORWARDED})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(vars(self), _model=None)
+
+    def __str__(self) -> str:
+        return self.summary.as_text()
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return self.summary.as_html()
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        table = {"b": self.params, "se": self.std_errors, "t": self.tstats, "p": self.pvalues}
+        for level in (95, 90):
+            bounds = self.conf_int(level=level / 100)
+            table |= {f"ci{level}l": bounds["lower"], f"ci{level}u": bounds["upper"]}
+        return pd.DataFrame(table).rename_axis("Coefficient")
+
+    def __maketables_stat__(self, key: str) -> Any:
+        if key == "ar_set":
+            return (
+                str(cells.confidence_set(self.conf_set())) if len(self._fit.targets) == 1 else None
+            )
+        if key in STATISTIC_NAMES:
+            return self._fit.strength.valid_diagnostics["stat"].get(key)
+        names = {"N": "nobs", "se_type": "cov_type", "r2": "rsquared", "adj_r2": "rsquared_adj"}
+        if key in (*names, "df_model", "df_resid"):
+            return getattr(self, names.get(key, key))
+        return self.ar.pval if key == "ar_pval" else None
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self.model.endog_names
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(effect.name for effect in self._sample.dataset.effects) or None
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, Any]:
+        return {"vcov_type": self.cov_type, "clustervar": None}
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return {"ar_set": "AR set", "ar_pval": "AR p-value", **STATISTIC_NAMES}
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "ar_set", "ar_pval"]
+
+
+def fit_of(results: SubvectorARResults) -> Fit:
+    """The fit behind the results, for tables of several."""
+    return results._fit

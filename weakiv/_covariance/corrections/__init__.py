@@ -1,0 +1,1 @@
+"""The small-sample corrections that several covariances share."""

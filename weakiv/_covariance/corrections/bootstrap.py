@@ -1,0 +1,109 @@
+"""Draws of the restricted wild bootstrap, from sums by cluster."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from weakiv._covariance.base import Choices, Resampled, Targets
+from weakiv._errors import NotAvailableError
+from weakiv._limits import memory_budget
+from weakiv._moments.reduction import Reduction
+from weakiv._moments.row_transform import Lens
+from weakiv._moments.rows import Levels, Rows, indicators
+from weakiv._moments.scores import group_sums
+from weakiv._notes import warn
+from weakiv._numerics.arrays import transpose
+from weakiv._progress import progress
+from weakiv._typing import Array
+
+_CHUNK_CELLS = 500_000
+_MOST_WORK = 2e10
+_FEWEST_DRAWS = 99
+
+
+def resample(
+    data: Reduction, targets: Targets, choices: Choices, live: Array | None, crossed: bool
+) -> Resampled:
+    """Flip the signs of each cluster's residuals under the null, and partial everything out again.
+
+    `live` marks the clusters that count; without it each row is one. `crossed` says that some
+    absorbed effect is not nested in them.
+    """
+    form = data.form
+    size, instruments = form.n_exogenous, form.instruments(targets)
+    basis, loadings = form.null_imposed(targets)
+    count, k, r = (
+        form.nobs if live is None else int(live.sum()),
+        instruments.shape[1],
+        len(loadings),
+    )
+    _check_cost(data, choices.draws, count, k * r, size * (k + r))
+    if live is None:
+        rows = data.source.local("The bootstrap of single rows")
+        rows = replace(rows, groups=(Levels(np.arange(count), count),))
+        data, live = replace(data, source=rows), np.ones(count, dtype=bool)
+    sums, by_level = data.total(
+        _cluster_sums, [basis, instruments, form.axes(0, size)], r + k, crossed
+    )
+    sums = sums[live, :-1].reshape(count, r + k, size)
+    moving, fixed = sums[:, :r], sums[:, r:].transpose(2, 1, 0).reshape(size, -1)
+    own = (moving @ instruments[:size]).transpose(1, 2, 0)
+    by_level = [matrix[np.flatnonzero(live)] for matrix in by_level]
+
+    generator, exhaustive = np.random.default_rng(choices.seed), 2**count <= choices.draws
+    total = 2**count if exhaustive else choices.draws
+    if not exhaustive and total < _FEWEST_DRAWS:
+        warn(f"With draws={total} the bootstrap is mostly noise. Use 999 or more.")
+    step = max(_CHUNK_CELLS // (max([count, *(m.shape[1] for m in by_level)]) * r * k), 1)
+    fitted, blocks = np.empty((r, k, total)), np.empty((r, r, k, k, total))
+    with progress("Bootstrap") as report:
+        for start in range(0, total, step):
+            draws = np.arange(start, min(start + step, total))
+            if exhaustive:
+                signs = 1.0 - 2 * (draws[:, None] >> np.arange(count) & 1)
+            else:
+                signs = 1.0 - 2 * (generator.random((draws.size, count)) < 0.5)
+            products = (signs @ moving.reshape(count, -1)).reshape(-1, size)
+            scores = signs[:, None, None] * own - (products @ fixed).reshape(-1, r, k, count)
+            if by_level and data.absorption is not None:
+                for j, matrix in enumerate(by_level[:r]):
+                    effects = data.absorption.solver.solve(matrix.T @ signs.T, 1.0)
+                    scores[:, j] -= np.transpose([m @ effects for m in by_level[r:]], (2, 0, 1))
+            scores = scores.reshape(-1, r * k, count)
+            grams = (scores @ transpose(scores)).reshape(-1, r, k, r, k)
+            fitted[..., draws] = (
+                (products @ instruments[:size]).reshape(-1, r, k).transpose(1, 2, 0)
+            )
+            blocks[..., draws] = grams.transpose(1, 3, 2, 4, 0)
+            report(draws[-1] / total)
+    return Resampled(loadings, fitted, blocks)
+
+
+def _check_cost(data: Reduction, draws: int, count: int, scores: int, sums: int) -> None:
+    if data.frequency and not data.group_counts:
+        raise NotAvailableError(
+            'The bootstrap cannot flip the copies of a row apart. Use small_sample="cr2" with '
+            "frequency weights, or cluster."
+        )
+    if (
+        draws * count * scores > _MOST_WORK
+        or 16 * (draws * scores**2 + count * sums) > memory_budget()
+    ):
+        raise NotAvailableError(
+            f"The bootstrap is too large: {draws:,} draws of {scores:,} scores in {count:,} "
+            'clusters or rows. Lower draws, or use small_sample="auto".'
+        )
+
+
+def _cluster_sums(rows: Rows, lens: Lens, count: int, crossed: bool) -> tuple[Any, ...]:
+    """Each cluster's products of the first `count` columns with the others and with the effects."""
+    by_level = []
+    if crossed and lens.layout is not None:
+        group, design = rows.groups[0], lens.layout.matrix(rows)
+        roots = 1.0 if rows.weights is None else np.sqrt(rows.weights)
+        for column in lens.whole(rows)[:count]:
+            by_level.append(indicators(group.codes, group.count, column * roots).T.tocsr() @ design)
+    return group_sums(rows, lens, count, (0,))[0], tuple(by_level)

@@ -1,0 +1,163 @@
+"""The leverage-adjusted covariance and its degrees of freedom (Pustejovsky and Tipton 2018).
+
+With B_c = M[:, c] a_c and C_cd = B_c'B_d, the adjusted instruments are scaled so that the C_cc
+sum to the identity, and nu = k (k + 1) / sum of tr(C_cd^2) + tr(C_cd)^2. Under a kernel K = F'F,
+the rows of F play the groups.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from weakiv._errors import NotAvailableError
+from weakiv._moments.leverage import Adjusted, pair_sum, row_inflation, tensor_sum
+from weakiv._numerics.arrays import matrix_power, transpose
+from weakiv._numerics.lags import lagged_gram, smooth
+from weakiv._typing import Array
+
+# Beyond these numbers of products and of stored values, terms between groups are left out.
+_MOST_WORK, _MOST_CELLS = 5e9, 2e7
+_MOST_SMOOTHED = 4e6
+_HEAVIEST = 1000
+
+Smoother = Callable[[Array, int], Array]
+
+
+def independent_groups(
+    total: Callable[[Array, str], Any], instruments: Array, count: int, single_rows: bool
+) -> tuple[Array, float]:
+    """The scores' covariance and nu. `total(instruments, mode)` merges the groups' terms."""
+    size, k = instruments.shape
+    work = {
+        "tensor": count * (size * k) ** 2 if (size * k) ** 2 <= _MOST_CELLS else np.inf,
+        "pairs": count**2 * (size + k if single_rows else size * k * k),
+        "diagonal": _MOST_WORK,
+    }
+    if work["tensor"] <= _MOST_WORK and single_rows:
+        work["pairs"] = np.inf  # pieces that add are preferred to keeping rows
+    mode = min(work, key=work.__getitem__)
+    products, bias, within, between = total(instruments, mode)
+    if np.abs(bias - np.eye(k)).max() > 1e-9:
+        products, _, within, between = total(instruments @ _unbias(bias), mode)
+    if mode == "tensor":
+        between = tensor_sum(between, k)
+    elif mode == "pairs":
+        between = (
+            _row_pairs(np.hstack(between), size) if single_rows else _pairs(np.vstack(between))
+        )
+    return products, _degrees(
+        within[0] + (0 if between is None else max(between - within[1], 0)), k
+    )
+
+
+def _unbias(bias: Array) -> Array:
+    if np.linalg.eigvalsh(bias)[0] < 1e-10:
+        raise NotAvailableError(
+            "The covariance of the scores is not positive definite, so the test does not exist. "
+            "An instrument or a tested control is probably non-zero in only one row or cluster; "
+            "drop it, or merge small categories."
+        )
+    return matrix_power(bias, -0.5)
+
+
+def _degrees(variance: float, k: int) -> float:
+    return float(max(k, k * (k + 1) / variance))
+
+
+def _pairs(overlaps: Array) -> float:
+    _, size, k = overlaps.shape
+    joined = overlaps.swapaxes(0, 1).reshape(size, -1)
+    crossed = ((own.T @ joined).reshape(k, -1, k).swapaxes(0, 1) for own in overlaps)
+    return sum(pair_sum(stack, stack) for stack in crossed)
+
+
+def _row_pairs(values: Array, size: int) -> float:
+    basis, adjusted = values[:size], values[size:]
+    spans = (np.s_[:, start : start + 512] for start in range(0, values.shape[1], 512))
+    return sum(
+        2 * np.square((basis[s].T @ basis) * (adjusted[s].T @ adjusted)).sum() for s in spans
+    )
+
+
+def serial_groups(dates: Adjusted, weights: Array) -> tuple[Array, float]:
+    """The same for consecutive dates under a kernel's lag `weights`."""
+    scaling, variance = _serial_terms(dates.own, dates.overlap, _by_lag(weights), _unbias)
+    k = len(scaling)
+    scores = (dates.scores.reshape(len(dates.own), -1, k) @ scaling).reshape(len(dates.own), -1)
+    return lagged_gram(scores.T, weights), _degrees(variance, k)
+
+
+def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Array, float]:
+    """The same for single rows, from [Q E] with a column for each date.
+
+    In a long series, only the rows with the largest instruments are treated exactly; the
+    others' residuals count as uncorrelated.
+    """
+    (size, k), length = instruments.shape, values.shape[1]
+    basis = values[:size]
+    inflation = row_inflation(np.einsum("in,in->n", basis, basis))
+    plain = instruments.T @ basis * (inflation > 0)
+    adjusted = plain * inflation
+    if length * size * k <= _MOST_SMOOTHED and _affordable(size * k) >= length:
+        scaling, variance = _serial_terms(*_outer(basis, adjusted), _by_lag(weights), _unbias)
+    else:
+        count = min(_HEAVIEST, _affordable(size * k), length)
+        heavy = np.argsort(np.einsum("in,in->n", plain, plain))[length - count :]
+        lags = np.minimum(np.abs(heavy[:, None] - heavy), weights.size)
+        links = np.append(weights, 0.0)[lags]
+
+        def among_heavy(series: Array, power: int) -> Array:
+            return np.tensordot(links**power, series, 1)
+
+        others = plain @ plain.T - plain[:, heavy] @ plain[:, heavy].T
+        scaling, variance = _unbias(plain @ plain.T), 0.0
+        if count:
+            exact = _outer(basis[:, heavy], adjusted[:, heavy])
+            scaling, variance = _serial_terms(
+                *exact, among_heavy, lambda bias: _unbias(bias + others)
+            )
+            rough = _outer(basis[:0, heavy], scaling @ plain[:, heavy])[0]
+            variance -= pair_sum(rough, among_heavy(rough, 2))
+        plain = scaling @ plain
+        variance += lagged_gram(np.einsum("in,in->n", plain, plain)[None], weights**2).item()
+        for j in range(k):
+            squares = lagged_gram(plain[j:] * plain[j], weights**2)
+            variance += 2 * np.trace(squares) - squares[0, 0]
+    scores = (values[size:, None] * (scaling @ adjusted)).reshape(-1, length)
+    return lagged_gram(scores, weights), _degrees(variance, k)
+
+
+def _affordable(width: int) -> int:
+    """How many dates can be treated exactly."""
+    return int(_MOST_WORK / width**2) if width**2 <= _MOST_CELLS else 0
+
+
+def _outer(basis: Array, adjusted: Array) -> tuple[Array, Array]:
+    return adjusted.T[:, :, None] * adjusted.T[:, None], basis.T[:, :, None] * adjusted.T[:, None]
+
+
+def _by_lag(weights: Array) -> Smoother:
+    def apply(series: Array, power: int) -> Array:
+        flat = np.ascontiguousarray(series.reshape(len(series), -1).T)
+        return smooth(flat, weights**power).T.reshape(series.shape)
+
+    return apply
+
+
+def _serial_terms(
+    own: Array, overlap: Array, smoother: Smoother, unbias: Callable[[Array], Array]
+) -> tuple[Array, float]:
+    """The scaling of the adjusted instruments, and the sum in the denominator of nu."""
+    length, _, k = overlap.shape
+    smoothed = smoother(overlap, 1)
+    scaling = unbias(own.sum(axis=0) - overlap.reshape(-1, k).T @ smoothed.reshape(-1, k))
+    overlap, smoothed = (
+        np.dot(part.reshape(-1, k), scaling).reshape(part.shape) for part in (overlap, smoothed)
+    )
+    own = scaling @ own @ scaling
+    variance = pair_sum(own, smoother(own, 2) - 2 * transpose(smoothed) @ smoothed)
+    products = overlap.reshape(length, -1).T @ smoothed.reshape(length, -1)
+    return scaling, variance + tensor_sum(products, k)

@@ -1,0 +1,1 @@
+"""Frames, arrays and formulas, read into one checked dataset. It holds no statistics."""

@@ -1,0 +1,70 @@
+"""Weights, effects, clusters and samples, given by name or by value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._data.frames import Table, is_frame, library_of, row_labels, to_series
+
+
+@dataclass(frozen=True)
+class Given:
+    """One column. `index` is None if it came with no row labels."""
+
+    name: str
+    values: pd.Series
+    index: pd.Index | None
+
+
+def split_given(given: Any, n_rows: int) -> list[Any]:
+    """The entries of a list of names or of columns. A long list of strings holds labels."""
+    if isinstance(given, (list, tuple)):
+        columns = any(np.ndim(item) and len(item) > 2 for item in given[:2]) and len(given) < n_rows
+        names = len(given) < min(n_rows, 20) and all(isinstance(item, (str, int)) for item in given)
+        if columns or names or not given:
+            return list(given)
+    return [given]
+
+
+def is_name(item: Any) -> bool:
+    return isinstance(item, (str, int, np.integer))
+
+
+def read_given(given: Any, table: Table | None, option: str, n_rows: int) -> list[Given]:
+    return [one for item in split_given(given, n_rows) for one in _read(item, table, option)]
+
+
+def _read(item: Any, table: Table | None, option: str) -> list[Given]:
+    if is_name(item):
+        if table is None:
+            raise ValueError(
+                f"{option}={item!r} names a column, but the model has no data frame: it was built "
+                "from arrays, or its frame is gone. Pass the values themselves."
+            )
+        return [Given(str(item), table.column(item, option), None)]
+    if library_of(item) == "linearmodels":
+        item = item.pandas
+    if isinstance(item, pd.MultiIndex):
+        return [Given(one.name, one.values, None) for one in _read(item.to_frame(), None, option)]
+    if is_frame(item):
+        own = Table(item)
+        return [Given(str(name), own.at(j), row_labels(item)) for j, name in enumerate(own.labels)]
+    if isinstance(item, (list, tuple)) and np.ndim(item[0]):
+        item = np.array(item, dtype=object)
+    ndim = (
+        1 if library_of(item) in ("polars", "pyarrow") or isinstance(item, list) else np.ndim(item)
+    )
+    if ndim == 2:
+        columns = np.asanyarray(item).T
+        names = [option] if len(columns) == 1 else [f"{option}.{j}" for j in range(len(columns))]
+        return [Given(name, to_series(c), None) for name, c in zip(names, columns, strict=True)]
+    if ndim != 1:
+        raise ValueError(f"{option} must be a column name or have one value for each row.")
+    values = to_series(item)
+    return [
+        Given(option if values.name in (None, "") else str(values.name), values, row_labels(item))
+    ]

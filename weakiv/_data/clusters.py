@@ -1,0 +1,87 @@
+"""Cluster labels, matched to the rows that a model kept."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._data.arguments import Given, read_given, split_given
+from weakiv._data.dataset import Dataset
+from weakiv._data.frames import Table, check_aligned, check_length
+from weakiv._data.label_checks import check_labels
+from weakiv._data.labels import Labels, encode, interact
+from weakiv._data.missing import Screen
+from weakiv._data.weights_and_effects import NamedEffect
+from weakiv._typing import Array
+
+
+def named_labels(name: str, table: Table) -> Labels:
+    """The labels of a column, or of several joined by ``^``."""
+    groups = NamedEffect.read(name, table).groups if "[" not in name else (name,)
+    return interact([encode(table.column(one, "clusters"), one) for one in groups], name)
+
+
+def check_ways(count: int) -> None:
+    if count not in (1, 2):
+        raise ValueError(f"clusters must have one or two columns; got {count}.")
+
+
+def read_clusters(
+    clusters: Any, dataset: Dataset, table: Table | None
+) -> tuple[list[Labels], Array | None]:
+    """One or two clusterings, and the rows that have labels (None if all do)."""
+    found = _read(clusters, table, dataset.n_rows, lambda column: _check_rows(column, dataset))
+    screen = Screen(dataset.n_rows)
+    for j, labels in enumerate(found):
+        found[j] = labels = (
+            labels.on(dataset.kept) if labels.codes.size > dataset.n_rows else labels
+        )
+        screen.labels(labels)
+        check_labels(labels.levels, labels.name)
+    screen.audit.report()
+    return [labels.on(screen.kept) for labels in found], screen.kept
+
+
+def _read(
+    clusters: Any, table: Table | None, n_rows: int, check: Callable[[Given], None]
+) -> list[Labels]:
+    found = []
+    for item in split_given(clusters, n_rows):
+        if isinstance(item, str) and table is not None:
+            found.append(named_labels(item, table))
+            continue
+        for column in read_given(item, table, "clusters", n_rows):
+            check(column)
+            found.append(encode(column.values, column.name))
+    check_ways(len(found))
+    return found
+
+
+def _check_rows(column: Given, dataset: Dataset) -> None:
+    full = len(column.values) == dataset.n_rows + dataset.n_dropped
+    if not full and len(column.values) != dataset.n_rows:
+        raise ValueError(
+            f"clusters has {len(column.values)} rows, but the data has "
+            f"{dataset.n_rows + dataset.n_dropped}, of which the model uses {dataset.n_rows}. "
+            "It must have one of those lengths."
+        )
+    if dataset.index is not None:
+        index = dataset.index if full else dataset.kept_index
+        check_aligned({"the model's data": index, "clusters": column.index})
+
+
+def labels_on_all_rows(clusters: Any, table: Table | None, index: pd.Index) -> pd.DataFrame:
+    """Clusterings as columns of codes, for models on parts of the data."""
+
+    def check(column: Given) -> None:
+        check_length("clusters", len(column.values), len(index))
+        check_aligned({"data": index, "clusters": column.index})
+
+    found = _read(clusters, table, len(index), check)
+    for labels in found:
+        check_labels(labels.levels, labels.name)
+    codes = np.column_stack([np.where(labels.codes < 0, np.nan, labels.codes) for labels in found])
+    return pd.DataFrame(codes, index, [labels.name for labels in found])

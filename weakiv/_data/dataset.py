@@ -1,0 +1,125 @@
+"""The complete rows of a model's variables, with their weights and absorbed effects."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._data.columns import Columns
+from weakiv._data.labels import Labels
+from weakiv._errors import quote_names
+from weakiv._typing import Array
+
+ROLES = ("dependent", "exog", "endog", "instruments")
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An absorbed effect. A slope by group has `values`, and `parent` places its group's effect."""
+
+    name: str
+    labels: Labels
+    values: Array | None = None
+    parent: int | None = None
+
+    def on(self, kept: Array | None) -> Effect:
+        if kept is None:
+            return self
+        values = None if self.values is None else self.values[kept]
+        return Effect(self.name, self.labels.on(kept), values, self.parent)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """
+    Attributes
+    ----------
+    index
+        Row labels of the input, dropped rows included; None for unlabelled input.
+    kept
+        Which input rows remain; None if all do.
+    dates
+        Each row's time, among levels that also hold the times of dropped rows.
+    is_panel
+        Whether several rows share a date. Otherwise the dates only mark gaps.
+    is_portable
+        Whether linearmodels would build the same regressors from the formula, on any rows.
+    """
+
+    dependent: Columns
+    exog: Columns
+    endog: Columns
+    instruments: Columns
+    weights: Array | None = None
+    frequency: bool = False
+    effects: tuple[Effect, ...] = ()
+    index: pd.Index | None = None
+    kept: Array | None = None
+    dates: Labels | None = None
+    is_panel: bool = False
+    formula: str | None = None
+    is_portable: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.dependent) != 1:
+            raise ValueError(
+                f"The dependent variable must be one numeric column; got {len(self.dependent)}: "
+                f"{quote_names(self.dependent.names, 5)}."
+            )
+        if not self.endog:
+            raise ValueError(
+                "The model has no endogenous regressor. Give one as endog, or as [x ~ z] in a "
+                "formula. For OLS, use linearmodels or statsmodels."
+            )
+        names = self.exog.names + self.endog.names
+        if len(set(names)) < len(names):
+            repeated = [name for name, count in Counter(names).items() if count > 1]
+            raise ValueError(
+                f"The name {quote_names(repeated)} stands twice among the regressors. A variable "
+                "is either exogenous or endogenous, and different variables need different names."
+            )
+
+    @property
+    def n_rows(self) -> int:
+        return self.dependent.n_rows
+
+    @property
+    def nobs(self) -> int:
+        return (
+            int(self.weights.sum()) if self.frequency and self.weights is not None else self.n_rows
+        )
+
+    @property
+    def n_dropped(self) -> int:
+        return 0 if self.kept is None else self.kept.size - self.n_rows
+
+    @property
+    def full_index(self) -> pd.Index:
+        return pd.RangeIndex(self.n_rows + self.n_dropped) if self.index is None else self.index
+
+    @property
+    def kept_index(self) -> pd.Index:
+        return self.full_index if self.kept is None else self.full_index[self.kept]
+
+    def spread(self, values: Array, filler: float = np.nan) -> Array:
+        """Values of the kept rows, on all input rows."""
+        if self.kept is None:
+            return values
+        spread = np.full((self.kept.size, *values.shape[1:]), filler)
+        spread[self.kept] = values
+        return spread
+
+    def subset(self, rows: Array) -> Dataset:
+        parts: dict[str, Any] = {role: getattr(self, role).on(rows) for role in ROLES}
+        return replace(
+            self,
+            **parts,
+            weights=None if self.weights is None else self.weights[rows],
+            effects=tuple(effect.on(rows) for effect in self.effects),
+            kept=self.spread(rows, False),
+            dates=self.dates and replace(self.dates, codes=self.dates.codes[rows]),
+        )

@@ -1,0 +1,156 @@
+"""From terms to columns. patsy decides which dummies are redundant; the dummies stay sparse."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from weakiv._data.columns import Columns
+from weakiv._data.formula.engines import Term
+from weakiv._data.frames import library_of
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a factor is in the fit: columns of numbers with these suffixes, or these levels."""
+
+    suffixes: tuple[str, ...] = ("",)
+    levels: pd.Index | None = None
+    contrast: Any = None
+
+    @property
+    def width(self) -> int:
+        return len(self.suffixes if self.levels is None else self.levels)
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A factor within a product. `matrix` has a row for each level, and is None for numbers."""
+
+    name: str
+    suffixes: Sequence[str]
+    matrix: sparse.csr_array | None = None
+
+
+Product = tuple[Coded, ...]
+
+
+def plan_columns(
+    terms: list[Term], context: list[Term], kinds: Mapping[str, Kind]
+) -> list[Product]:
+    """The products that `terms` expand to, less the dummies that `context` already spans."""
+    everything = list({frozenset(term): term for term in terms + context + terms}.values())
+    if all(kinds[name].levels is None for term in terms for name in term):
+        return [tuple(Coded(name, kinds[name].suffixes) for name in term) for term in terms]
+    import patsy
+
+    # Two levels stand in for any number: a factor keeps both columns, or one.
+    keys = {name: f"f{j}" for j, name in enumerate(kinds)}
+    data = {
+        keys[n]: np.arange(2.0) if kind.levels is None else ["a", "b"] for n, kind in kinds.items()
+    }
+    names = {key: name for name, key in keys.items()}
+
+    def lookup(term: Term) -> Any:
+        return patsy.Term([patsy.LookupFactor(keys[name]) for name in term])
+
+    everything.sort(key=lambda term: frozenset(term) not in map(frozenset, context))
+    info = patsy.design_matrix_builders([list(map(lookup, everything))], lambda: iter([data]), 0)[0]
+    products = []
+    for subterm in (found for term in terms for found in info.term_codings[lookup(term)]):
+        full = {
+            f: contrast.matrix.shape[1] == 2 for f, contrast in subterm.contrast_matrices.items()
+        }
+        own = ((names[f.name()], full.get(f, False)) for f in subterm.factors)
+        products.append(tuple(_code(name, kinds[name], whole) for name, whole in own))
+    return products
+
+
+def _code(name: str, kind: Kind, full: bool) -> Coded:
+    if kind.levels is None:
+        return Coded(name, kind.suffixes)
+    levels = kind.levels.tolist()
+    if full or kind.contrast is None:  # as in linearmodels, no contrast applies to a full set
+        texts = [level.decode() if isinstance(level, bytes) else str(level) for level in levels]
+        suffixes = (
+            [f"[{text}]" for text in texts] if full else [f"[T.{text}]" for text in texts[1:]]
+        )
+        return Coded(
+            name, suffixes, sparse.eye_array(len(levels), format="csr")[:, int(not full) :]
+        )
+    try:
+        matrix, suffixes = _contrast(kind.contrast, levels)
+    except Exception as error:
+        raise ValueError(f"Cannot code the term {name!r}: {error}") from error
+    return Coded(name, suffixes, sparse.csr_array(matrix))
+
+
+def _contrast(contrast: Any, levels: list[Any]) -> tuple[Array, list[str]]:
+    import patsy
+
+    if isinstance(contrast, Mapping):
+        return np.transpose(list(contrast.values())), [f"[{key}]" for key in contrast]
+    own = contrast() if isinstance(contrast, type) else contrast
+    if library_of(own) == "formulaic":
+        matrix, pattern = own.get_coding_matrix(levels), own.get_factor_format(levels)
+        return matrix.to_numpy(), [pattern.format(name="", field=field) for field in matrix.columns]
+    coded = patsy.contrasts.code_contrast_matrix(False, levels, own, patsy.Treatment)
+    odd = [level for level in levels if not isinstance(level, (str, int, float))]
+    suffixes = coded.column_suffixes
+    for level in odd:
+        suffixes = [suffix.replace(repr(level), str(level)) for suffix in suffixes]
+    return coded.matrix, suffixes
+
+
+def build_columns(products: list[Product], values: Mapping[str, Array], n_rows: int) -> Columns:
+    """`values` holds each factor's numbers, or its codes. The first factor varies fastest."""
+    names, parts = [], []
+    for factors in products:
+        choices = product(*([f.name + suffix for suffix in f.suffixes] for f in factors[::-1]))
+        own = [":".join(choice[::-1]) or "Intercept" for choice in choices]
+        if own:
+            names += own
+            parts.append(_multiply(factors, values, n_rows))
+    return Columns(tuple(names), tuple(parts), n_rows)
+
+
+def is_sparse(factors: Product) -> bool:
+    """Whether each row has at most one non-zero among several columns."""
+    sizes = [
+        len(f.suffixes) if f.matrix is None else np.diff(f.matrix.indptr).max() for f in factors
+    ]
+    return any(f.matrix is not None for f in factors) and max(sizes) <= 1
+
+
+def _multiply(factors: Product, values: Mapping[str, Array], n_rows: int) -> Any:
+    if not factors:
+        return np.broadcast_to(1.0, (n_rows, 1))
+    if not is_sparse(factors):
+        blocks = [
+            values[f.name] if f.matrix is None else f.matrix.toarray()[values[f.name]]
+            for f in factors
+        ]
+        total = blocks[0]
+        for block in blocks[1:]:
+            wide = np.multiply(block[:, :, None], total[:, None, :], dtype=float)
+            total = wide.reshape(n_rows, block.shape[1] * total.shape[1])
+        return total
+    places, entries, width = np.zeros(n_rows, dtype=np.int32), np.ones(n_rows), 1
+    for factor in factors:
+        own = values[factor.name]
+        if factor.matrix is None:
+            entries *= own[:, 0]
+        else:
+            places += width * abs(factor.matrix).argmax(axis=1).ravel().astype(np.int32)[own]
+            entries *= factor.matrix.sum(axis=1)[own]
+            width *= len(factor.suffixes)
+    present = entries != 0
+    starts = np.append(0, present.cumsum()).astype(np.int32)
+    return sparse.csr_array((entries[present], places[present], starts), shape=(n_rows, width))

@@ -1,0 +1,281 @@
+"""The stored design of a formula: its terms, their levels, and their transforms' state."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from weakiv._data.arguments import is_name
+from weakiv._data.columns import Columns
+from weakiv._data.dataset import ROLES, Dataset
+from weakiv._data.formula import roles
+from weakiv._data.formula.coding import Kind, Product, build_columns, is_sparse, plan_columns
+from weakiv._data.formula.engines import ENGINES, Term, parse_terms
+from weakiv._data.formula.expressions import Memory
+from weakiv._data.formula.factors import Factor, Values, as_code
+from weakiv._data.formula.row_dependence import Excerpt
+from weakiv._data.formula.text import FormulaText
+from weakiv._data.frames import Table, check_aligned
+from weakiv._data.label_checks import STATA_REMEDY, check_labels, check_undeclared
+from weakiv._data.labels import Labels, Tally
+from weakiv._data.missing import Audit, Screen
+from weakiv._data.time.panel import Panel, read_panel_names
+from weakiv._data.weights_and_effects import Extras, NamedEffect, list_effects, read_extras
+from weakiv._errors import check_choice
+from weakiv._limits import check_design_size
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A design's factors, weights and effects on every row of one table."""
+
+    table: Table
+    values: dict[str, Values]
+    extras: Extras
+    panel: Panel | None
+    audit: Audit
+    kept: Array | None
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What one factor was on some rows. `tally` is None for numbers. Those of two sets add."""
+
+    tally: Tally | None
+    suffixes: tuple[str, ...]
+    declared: bool
+    contrast: Any
+
+    def __add__(self, other: Seen) -> Seen:
+        if self.tally is None or other.tally is None:
+            return other if self.tally is None else self
+        return replace(self, tally=self.tally + other.tally)
+
+
+class Design:
+    """`weights` and `effects` hold names, or values until the first reading has used them."""
+
+    def __init__(
+        self,
+        text: FormulaText,
+        engine: str,
+        known: Container[str],
+        scope: Mapping[str, Any],
+        weights: Any = None,
+        frequency: bool = False,
+        effects: Iterable[Any] = (),
+        panel: Any = None,
+    ) -> None:
+        check_choice("engine", engine, ENGINES)
+        self.formula, self.weights, self.frequency = text.formula, weights, frequency
+        self.effects = [*list_effects(list(text.absorb), known, 100), *effects]
+        self.panel, self.memory = read_panel_names(panel), Memory()
+        parsed = [parse_terms(part, text, engine) for part in text.parts]
+        codes = dict.fromkeys(code for terms in parsed for term in terms for code in term)
+        by_code = {code: Factor(code, text, engine, known, scope) for code in codes}
+        self.factors = {factor.name: factor for factor in by_code.values()}
+        self.terms: dict[str, list[Term]] = {
+            role: list(dict.fromkeys(tuple(by_code[code].name for code in term) for term in terms))
+            for role, terms in zip(ROLES, parsed, strict=True)
+        }
+        self.kinds: dict[str, Kind] = {}
+        self.widths: dict[str, int] = {}
+        self.products: dict[str, list[Product]] = {}
+        self.excerpts: dict[str, Excerpt] = {}
+        roles.move_own_instruments(self.terms)
+        roles.check_powers(text)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all the columns that it reads."""
+        names = [name for factor in self.factors.values() for name in factor.columns.values()]
+        names += [
+            name for e in self.effects if isinstance(e, NamedEffect) for name in e.groups + e.slopes
+        ]
+        return list(
+            dict.fromkeys(
+                [*names, *[str(self.weights)] * is_name(self.weights), *(self.panel or ())]
+            )
+        )
+
+    @property
+    def is_portable(self) -> bool:
+        regressors = {
+            name for role in ("exog", "endog") for term in self.terms[role] for name in term
+        }
+        learnt = any(vars(self.memory).values()) or self.panel or "|" in self.formula
+        coded = [name for name in regressors if self.kinds[name].levels is not None]
+        return not learnt and not any(
+            name in term for name in coded for term in self.terms["endog"]
+        )
+
+    def evaluate(
+        self, table: Table, names: Iterable[str], memory: Memory
+    ) -> tuple[dict[str, Values], Panel | None]:
+        panel = self.panel and Panel.of(table, self.panel)
+        return {name: self.factors[name].evaluate(table, memory, panel) for name in names}, panel
+
+    def read(self, table: Table, memory: Memory, also: Iterable[Labels] = ()) -> Reading:
+        """`also` are further labels that a row must have."""
+        extras = read_extras(self.weights, self.frequency, self.effects, table, len(table))
+        check_aligned({"data": table.index} | extras.indexes)
+        values, panel = self.evaluate(table, self.factors, memory)
+        screen = screen_values(values, len(table))
+        for labels in (*also, *((panel.units, panel.times) if panel else ())):
+            screen.labels(labels)
+        extras.screen(screen)
+        return Reading(table, values, extras, panel, screen.audit, screen.kept)
+
+    def learn(self, seen: Mapping[str, Seen], n_rows: int) -> None:
+        """Fix each factor's levels and each term's columns."""
+        self.kinds, self.products = {}, {}
+        for name, found in seen.items():
+            if found.tally is not None:
+                if not found.declared:
+                    factor = self.factors[name]
+                    check_undeclared(
+                        found.tally,
+                        name,
+                        f"write C({as_code(name) if factor.is_plain else factor.code})",
+                    )
+                if any(name in term for term in self.terms["dependent"]):
+                    raise ValueError(
+                        f"The dependent variable {name!r} must be numeric. {STATA_REMEDY}"
+                    )
+                check_labels(found.tally.levels, name)
+            self.kinds[name] = Kind(
+                found.suffixes, found.tally and found.tally.levels, found.contrast
+            )
+        terms = [term for role in ROLES[1:] for term in self.terms[role]]
+        self.widths = {":".join(t): math.prod(self.kinds[name].width for name in t) for t in terms}
+        check_design_size(n_rows, self.widths)
+        # Coding a term in the context of the controls leaves out the dummies that they span.
+        constant: list[Term] = [()] if self.effects else []
+        contexts: list[list[Term]] = [[], constant, *[constant + self.terms["exog"]] * 2]
+        for role, context in zip(ROLES, contexts, strict=True):
+            self.products[role] = plan_columns(self.terms[role], context, self.kinds)
+
+    def relearnt(self, values: Mapping[str, Values], names: tuple[str, ...]) -> Design:
+        """A copy with the levels that `values` have, if those give these regressors."""
+        design = copy.copy(self)
+        design.terms = self.terms | {"dependent": [], "instruments": []}
+        design.learn(survey(values, None), 10**9)
+        if sum((design.outline(role).names for role in ("exog", "endog")), ()) != names:
+            raise ValueError(
+                "These rows do not have the levels of linearmodels' fit, which does not hold "
+                "them. Use WeakIVModel.from_formula, whose predict takes any rows."
+            )
+        return design
+
+    def outline(self, role: str) -> Columns:
+        """A role's columns, with no rows."""
+        empty = {
+            n: np.empty((0, k.width)) if k.levels is None else np.empty(0, int)
+            for n, k in self.kinds.items()
+        }
+        return build_columns(self.products[role], empty, 0)
+
+    def check_dense_size(self, n_rows: int) -> None:
+        built = (
+            own for products in self.products.values() for own in products if not is_sparse(own)
+        )
+        widths = (math.prod(len(factor.suffixes) for factor in own) for own in built)
+        check_design_size(n_rows, self.widths, sum(width for width in widths if width > 1))
+
+    def build(
+        self, role: str, values: Mapping[str, Values], kept: Array | None, n_rows: int
+    ) -> Columns:
+        chosen = {}
+        for name in {factor.name for own in self.products[role] for factor in own}:
+            data, levels = values[name].data, self.kinds[name].levels
+            if isinstance(data, Labels) != (levels is not None) and n_rows:
+                raise ValueError(
+                    f"The term {name!r} holds numbers in some rows and labels in others. Give its "
+                    "columns one type, as with pd.to_numeric."
+                )
+            if isinstance(data, Labels):
+                data = data.codes if levels is None else data.among(levels).codes
+            chosen[name] = data if kept is None else data[kept]
+        return build_columns(self.products[role], chosen, n_rows)
+
+    def dataset(self, reading: Reading) -> Dataset:
+        kept, dates = reading.kept, reading.panel and reading.panel.times
+        columns: dict[str, Any] = {
+            role: self.build(role, reading.values, kept, reading.audit.n_kept) for role in ROLES
+        }
+        if dates and kept is not None:
+            dates = replace(dates, codes=dates.codes[kept])
+        fields: dict[str, Any] = {
+            "index": reading.table.index,
+            "kept": kept,
+            "dates": dates,
+            "is_panel": bool(dates),
+        }
+        return Dataset(
+            **columns,
+            **reading.extras.on(kept),
+            **fields,
+            formula=self.formula,
+            is_portable=self.is_portable,
+        )
+
+    def fit_to(self, table: Table) -> Dataset:
+        """Learn from a table that is in memory, and return its dataset."""
+        if not len(table):
+            raise ValueError("Too few rows: data is empty.")
+        reading = self.read(table, self.memory)
+        reading.audit.refuse_faults()
+        if reading.audit.n_kept:
+            self.learn(survey(reading.values, reading.kept), reading.audit.n_kept)
+        reading.audit.report()
+        self.check_dense_size(reading.audit.n_kept)
+        self.keep_excerpts(table, reading.values)
+        roles.check_shifts(self.factors, table, bool(self.panel))
+        roles.check_exogenous(self.terms, self.factors, self.is_rowwise)
+        dataset = self.dataset(reading)
+        units = [reading.panel.units] if reading.panel else []
+        for labels in [effect.labels for effect in dataset.effects] + units:
+            check_labels(labels.levels, labels.name)
+        self.weights = self.weights if is_name(self.weights) else None
+        self.effects = [
+            effect if isinstance(effect, NamedEffect) else None for effect in self.effects
+        ]
+        return dataset
+
+    def keep_excerpts(self, table: Table, values: Mapping[str, Values]) -> None:
+        """The few rows of a prediction could not show that a factor depends on other rows."""
+        computed = (name for name in values if not self.factors[name].is_plain)
+        self.excerpts = {n: Excerpt.of(self.factors[n], table, values[n]) for n in computed}
+
+    def is_rowwise(self, name: str) -> bool:
+        excerpt = self.excerpts.get(name)
+        return excerpt is None or excerpt.is_rowwise(self.factors[name], self.memory)
+
+
+def screen_values(values: Mapping[str, Values], n_rows: int) -> Screen:
+    screen = Screen(n_rows)
+    for name, found in values.items():
+        if isinstance(found.data, Labels):
+            screen.labels(found.data)
+        else:
+            screen.numbers((name,), found.data)
+    return screen
+
+
+def survey(values: Mapping[str, Values], kept: Array | None) -> dict[str, Seen]:
+    """What each factor is on the rows that are kept."""
+    return {
+        name: Seen(
+            Tally.of(found.data.on(kept)) if isinstance(found.data, Labels) else None,
+            found.suffixes,
+            found.declared,
+            found.contrast,
+        )
+        for name, found in values.items()
+    }

@@ -1,0 +1,150 @@
+"""Evaluating one factor of a formula, operation by operation."""
+
+from __future__ import annotations
+
+import ast
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._data.formula import operations
+from weakiv._data.formula.transforms import is_transform, merges, run_transform, unwrap
+from weakiv._data.frames import check_aligned
+from weakiv._notes import warn
+
+_OPERATIONS = (ast.Call, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Attribute, ast.Subscript)
+_OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+
+
+@dataclass
+class Memory:
+    """What terms have learnt from the rows of the fit, by the code that learnt it.
+
+    Attributes
+    ----------
+    spreads
+        The state of centring and scaling, which can be learnt partition by partition.
+    others
+        Other transforms' state, such as knots.
+    summaries
+        Values such as ``c.mean()``.
+    """
+
+    spreads: dict[str, Any] = field(default_factory=dict)
+    others: dict[str, Any] = field(default_factory=dict)
+    summaries: dict[str, Any] = field(default_factory=dict)
+
+    def copy(self) -> Memory:
+        return Memory(dict(self.spreads), dict(self.others), dict(self.summaries))
+
+
+class Evaluation(ast.NodeTransformer):
+    """Replaces each operation on columns, innermost first, by a name for its value.
+
+    `columns` holds the names that stand for the data, and `names` all the others.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        columns: dict[str, Any],
+        names: dict[str, Any],
+        index: pd.Index,
+        memory: Memory,
+    ) -> None:
+        self.label, self.index, self.memory = label, index, memory
+        self.names = names | columns
+        self.rowwise = {n for n, v in self.names.items() if operations.is_column(v, len(index))}
+        self.derived = set(columns) | self.rowwise
+
+    def run(self, tree: ast.expr) -> Any:
+        with np.errstate(all="ignore"):
+            return unwrap(self._compiled(self.visit(copy.deepcopy(tree)), [])([]))
+
+    def visit(self, node: ast.AST) -> Any:
+        if isinstance(node, _OWN_SCOPE):
+            return node
+        if not isinstance(node, _OPERATIONS) or not self._names_in(node, self.derived):
+            return self.generic_visit(node)
+        key = ast.unparse(node)
+        if key in self.memory.summaries:
+            return self._bind(self.memory.summaries[key], derived=False)
+        self.generic_visit(node)
+        if not self._names_in(node, self.derived):  # only summaries were left in it
+            return node
+        function = self._called(node)
+        if isinstance(node, ast.Call) and is_transform(function):
+            return self._bind(self._transform(function, node, key))
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
+            self._check_exclusive_or(node)
+        value = self._operate(node, function)
+        shape = getattr(value, "shape", ())
+        if (
+            isinstance(value, (*operations.COLUMN_TYPES, pd.DataFrame))
+            and shape[:1] == self.index.shape
+        ):
+            return self._bind(value)
+        if pd.api.types.is_scalar(value) or type(value) is np.ndarray:
+            self.memory.summaries[key] = value
+            return self._bind(value, derived=False)
+        return node  # a method, a grouping or a subset: it is evaluated with what uses it
+
+    def _operate(self, node: ast.expr, function: Any) -> Any:
+        used = self._names_in(node, self.rowwise)
+        operation, operands = self._compiled(node, used), [self.names[name] for name in used]
+        if isinstance(node, ast.Subscript) and not any(np.any(pd.isna(o)) for o in operands):
+            return operation(operands)  # a whole number or a logical is a key here
+        opaque = function is not None and isinstance(getattr(node, "func", None), ast.Name)
+        value = operations.apply(operation, operands, self.index, opaque)
+        if isinstance(value, np.ndarray):  # numpy has paired its rows by position
+            labelled = {n: getattr(o, "index", None) for n, o in zip(used, operands, strict=True)}
+            for index in labelled.values():
+                check_aligned({"data": self.index, f"a variable in {self.label!r}": index})
+        return value
+
+    def _transform(self, function: Any, node: ast.Call, key: str) -> Any:
+        call = ast.Call(self._bind(lambda *a, **k: (list(a), k), False), node.args, node.keywords)
+        states = self.memory.spreads if merges(function) else self.memory.others
+        arguments, keywords = self._compiled(call, [])([])
+        value, states[key] = run_transform(
+            function, arguments, keywords, self.index, states.get(key)
+        )
+        return value
+
+    def _check_exclusive_or(self, node: ast.BinOp) -> None:
+        sides = [
+            pd.Series(self._compiled(side, [])([])).dropna() for side in (node.left, node.right)
+        ]
+        if not all(side.dtype.kind == "b" or side.isin([0, 1]).all() for side in sides):
+            advice = f"In {self.label!r}, ^ is an exclusive or. For a power, write **."
+            if any(side.dtype.kind == "f" for side in sides):
+                raise ArithmeticError(advice)
+            warn(advice)
+
+    def _called(self, node: ast.expr) -> Any:
+        """The function that `node` calls, unless it is a method of the data."""
+        if not isinstance(node, ast.Call) or self._names_in(node.func, self.derived):
+            return None
+        return self._compiled(node.func, [])([])
+
+    def _bind(self, value: Any, derived: bool = True) -> ast.Name:
+        name = f"_value_{len(self.names)}_"
+        self.names[name] = value
+        if derived:
+            self.derived.add(name)
+            if operations.is_column(value, len(self.index)):
+                self.rowwise.add(name)
+        return ast.Name(name, ast.Load())
+
+    def _compiled(self, node: ast.expr, inputs: list[str]) -> Callable[[Sequence[Any]], Any]:
+        code = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
+        return lambda values: eval(code, self.names | dict(zip(inputs, values, strict=True)))
+
+    @staticmethod
+    def _names_in(node: ast.AST, among: set[str]) -> list[str]:
+        found = (part.id for part in ast.walk(node) if isinstance(part, ast.Name))
+        return list(dict.fromkeys(name for name in found if name in among))

@@ -1,0 +1,181 @@
+"""The leads, lags and states of a local projection, built before any row is dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._data.arguments import read_given
+from weakiv._data.columns import Columns
+from weakiv._data.dataset import Dataset
+from weakiv._data.frames import Table, check_aligned, check_length
+from weakiv._data.label_checks import check_labels, require_numbers
+from weakiv._data.labels import Labels
+from weakiv._data.missing import Screen
+from weakiv._data.time.calendar import calendar_positions
+from weakiv._data.time.panel import Panel
+from weakiv._data.time.stacking import warn_if_stacked
+from weakiv._data.weights_and_effects import list_effects, read_extras
+from weakiv._notes import warn
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Specification:
+    outcome: str
+    endog: str
+    instruments: tuple[str, ...]
+    controls: tuple[str, ...]
+    current_controls: tuple[str, ...]
+    lags: int
+    response: str
+    cumulative: bool
+    state: str | None
+    panel: tuple[str, str] | None
+
+
+class Design:
+    """One series is a panel of one unit."""
+
+    def __init__(
+        self, table: Table, spec: Specification, absorb: Any, weights: Any, sample: Any
+    ) -> None:
+        self.spec, self.index, count = spec, table.index, len(table)
+        roles = {
+            "outcome": [spec.outcome],
+            "endog": [spec.endog],
+            "instruments": spec.instruments,
+            "controls": spec.controls,
+            "current_controls": spec.current_controls,
+            "state": [] if spec.state is None else [spec.state],
+        }
+        self.series = {
+            name: require_numbers(table.column(name, role), name, role)
+            for role in roles
+            for name in roles[role]
+        }
+        self.panel = _read_panel(table, spec)
+        self.order = np.lexsort([self.panel.periods, self.panel.units.codes])
+        self._ahead: dict[int, Array] = {}
+        absorb = spec.panel[0] if spec.panel and absorb is None else absorb
+        self.extras = read_extras(weights, False, list_effects(absorb, table, count), table, count)
+        check_aligned({"data": table.index} | self.extras.indexes)
+        self.eligible = self._screen() & _read_sample(sample, table)
+
+        lags = [(name, lag) for name in spec.controls for lag in range(1, spec.lags + 1)]
+        controls = {} if self.extras.effects else {"Intercept": np.ones(count)}
+        controls |= {name: self.series[name] for name in spec.current_controls}
+        controls |= {f"{name}.L{lag}": self.shifted(name, -lag) for name, lag in lags}
+        self.exog = Columns.of(
+            tuple(controls), np.column_stack([np.empty((count, 0)), *controls.values()])
+        )
+        self.states: Sequence[int | None] = (None,)
+        if spec.state is not None:
+            self.states = (0, 1)
+            _check_state(spec.state, self.series[spec.state])
+
+    def _screen(self) -> Array:
+        """The rows that have their labels and a weight. Other gaps matter horizon by horizon."""
+        series, rows = Screen(len(self.index)), Screen(len(self.index))
+        for name, values in self.series.items():
+            series.numbers((name,), values[:, None])
+        series.audit.refuse_faults()
+        if series.audit.missing:
+            where = ", ".join(f"{name!r} ({count})" for name, count in series.audit.missing.items())
+            warn(
+                f"There are missing values in {where}. Each horizon drops the periods that need "
+                "one."
+            )
+        for labels in (self.panel.units, self.panel.times):
+            rows.labels(labels)
+        for labels in (self.panel.units, *(effect.labels for effect in self.extras.effects)):
+            check_labels(labels.levels, labels.name)
+        self.extras.screen(rows)
+        rows.audit.report()
+        return np.ones(len(self.index), dtype=bool) if rows.kept is None else rows.kept
+
+    def shifted(self, name: str, lead: int) -> Array:
+        """The unit's value `lead` periods later; earlier if it is negative."""
+        if lead not in self._ahead:
+            self._ahead[lead] = self.panel.rows_ahead(lead)
+        return np.append(self.series[name], np.nan)[self._ahead[lead]]
+
+    def _summed(self, name: str, horizon: int) -> Array:
+        return np.sum([self.shifted(name, lead) for lead in range(horizon + 1)], axis=0)
+
+    def _outcome(self, horizon: int) -> Array:
+        spec = self.spec
+        if spec.cumulative or spec.response == "sum":
+            return self._summed(spec.outcome, horizon)
+        base = self.shifted(spec.outcome, -1) if spec.response == "difference" else 0.0
+        return self.shifted(spec.outcome, horizon) - base
+
+    def dataset(self, horizon: int, state: int | None) -> tuple[Dataset, Array]:
+        """A horizon's rows in the order of time, and where they stand in the data."""
+        spec, length = self.spec, int(self.panel.periods.max(initial=-1)) + 1
+        if horizon >= length:
+            raise ValueError(f"it is beyond the sample of {length} periods. Lower horizons.")
+        parts = [
+            Columns.of((spec.outcome,), self._outcome(horizon)[:, None]),
+            self.exog,
+            Columns.of((spec.endog,), self._summed(spec.endog, horizon * spec.cumulative)[:, None]),
+            Columns.of(
+                spec.instruments, np.column_stack([self.series[z] for z in spec.instruments])
+            ),
+        ]
+        usable = self.eligible & ~np.isnan(sum(part.parts[0].sum(axis=1) for part in parts))
+        if spec.state is not None:
+            usable &= self.shifted(spec.state, -1) == state
+        rows = self.order[usable[self.order]]
+        if not rows.size:
+            raise ValueError(
+                "it is beyond the sample: no period has every lead and lag. Lower horizons."
+            )
+        periods = self.panel.periods[rows] - self.panel.periods[rows].min()
+        dates = None
+        if spec.panel or periods[-1] >= rows.size:
+            dates = Labels("period", periods, pd.RangeIndex(periods.max() + 1))
+        dependent, exog, endog, instruments = (Columns.of(p.names, p.parts[0][rows]) for p in parts)
+        fields = {"index": self.index[rows], "dates": dates, "is_panel": bool(spec.panel)}
+        return Dataset(dependent, exog, endog, instruments, **self.extras.on(rows), **fields), rows
+
+
+def _read_panel(table: Table, spec: Specification) -> Panel:
+    if spec.panel:
+        return Panel.of(table, spec.panel)
+    periods = calendar_positions(table.index)
+    warn_if_stacked(table, "leads and lags would cross them")
+    unit = Labels("unit", np.zeros(len(table), dtype=int), pd.RangeIndex(1))
+    return Panel(unit, Labels("period", periods, pd.RangeIndex(periods.max(initial=-1) + 1)))
+
+
+def _read_sample(sample: Any, table: Table) -> Array | bool:
+    if sample is None:
+        return True
+    given = read_given(sample, table, "sample", len(table))
+    check_length("sample", len(given[0].values), len(table))
+    check_aligned({"data": table.index, "sample": given[0].index})
+    values = require_numbers(given[0].values, given[0].name, "sample")
+    if len(given) > 1 or not np.isin(values, (0, 1)).all() or not values.any():
+        raise ValueError(
+            "sample must be one logical column that is True at some dates and missing at none; "
+            f"{given[0].name!r} is not."
+        )
+    return values == 1
+
+
+def _check_state(name: str, values: Array) -> None:
+    present = values[~np.isnan(values)]
+    stray = present[(present != 0) & (present != 1)]
+    if stray.size:
+        raise ValueError(
+            f"The state column {name!r} must hold only 0 and 1; it has {stray[0]:g}. Turn it into "
+            "an indicator first."
+        )
+    for state in (0, 1):
+        if state not in present:
+            raise ValueError(f"The state {name} = {state} never occurs. Leave state= out.")

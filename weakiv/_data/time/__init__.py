@@ -1,0 +1,1 @@
+"""Dates, gaps, and the leads and lags of a panel."""

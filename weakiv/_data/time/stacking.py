@@ -1,0 +1,108 @@
+"""Noticing a panel that was passed as one series."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from weakiv._data.frames import Table
+from weakiv._data.labels import Labels, encode, interact
+from weakiv._notes import warn
+
+# The first and last value of the quarters, months and other cycles within one series.
+_CYCLES = {(1, last) for last in (2, 4, 5, 7, 12, 24, 30, 31, 52, 53, 365, 366)} | {
+    (0, last) for last in (3, 6, 11, 23, 59)
+}
+_DATE_WORDS = {"year", "yr", "fyear", "date", "datadate", "qdate", "mdate"}
+_DATE_NAMES = _DATE_WORDS | {"t", "time", "period", "wave", "yq", "ym", "yearmon", "yearqtr"}
+# Parts of a year, each with the most values that it has.
+_SEASONS = dict.fromkeys(("q", "qq", "qtr", "quarter", "half", "season"), 4) | {
+    **dict.fromkeys(("m", "mm", "mo", "mon", "mth", "month"), 12),
+    **{"week": 54, "day": 366, "hour": 24},
+}
+
+
+@dataclass(frozen=True)
+class _Column:
+    labels: Labels
+    is_date: bool
+    is_season: bool
+
+
+def warn_if_stacked(table: Table, harm: str, trust_names: bool = True) -> None:
+    """`harm` says what would go wrong. With `trust_names`, a date that repeats is proof enough."""
+    if len(table) < 6 or (_holds_dates(table.index) and table.index.is_unique):
+        return
+    columns = _discrete_columns(table)
+    dates = [column.labels for column in columns if column.is_date]
+    if found := _unit_and_time(columns):
+        time, remedy = found[1], f"panel={found!r}"
+    elif dates and trust_names:
+        calendar = interact(dates + [column.labels for column in columns if column.is_season], "")
+        if calendar.counts.max(initial=0) <= 1:
+            return
+        time = dates[0].name
+        remedy = f"panel=(unit, {time!r}), or index one series by its dates"
+    else:
+        return
+    warn(f"{time!r} repeats, so data seems to stack several units, and {harm}. Pass {remedy}.")
+
+
+def _holds_dates(values: pd.Index | pd.Series) -> bool:
+    if isinstance(values, pd.MultiIndex):
+        return False
+    kind = pd.api.types.infer_dtype(values.array[:20], skipna=True)
+    return kind in ("date", "datetime", "datetime64", "period")
+
+
+def _discrete_columns(table: Table) -> list[_Column]:
+    """Columns and index levels that could be a unit or a time."""
+    found = []
+    for name in table.names:
+        with suppress(TypeError, ValueError):  # lists and the like, or a column since changed
+            found.append(_classify(name, table.column(name, "data")))
+    for j, name in enumerate(table.index.names):
+        if name is None and _holds_dates(level := table.index.get_level_values(j)):
+            found.append(_classify("index", pd.Series(level)))
+    return [column for column in found if column is not None]
+
+
+def _classify(name: str, column: pd.Series) -> _Column | None:
+    spelling = name.lower()
+    words = set(re.split("[^a-z]+", spelling))
+    continuous = column.dtype.kind == "f" and (column.iloc[:50].dropna() % 1 != 0).any()
+    if continuous and not words & {*_DATE_WORDS, "time", "quarter", "month"}:
+        return None
+    labels = encode(column, name)
+    count = len(labels.levels)
+    if count < 2:
+        return None
+    is_season = count <= _SEASONS.get(spelling, 0)
+    named = spelling in _DATE_NAMES or (count > 2 and bool(words & _DATE_WORDS))
+    named |= spelling in ("quarter", "month") and not is_season
+    return _Column(labels, named or _holds_dates(labels.levels), is_season)
+
+
+def _unit_and_time(columns: list[_Column]) -> tuple[str, str] | None:
+    """Stacked units show as a column that starts again exactly where another one changes."""
+    slow, fast = [], []
+    for column in columns:
+        codes, levels = column.labels.codes, column.labels.levels
+        if len(levels) > 0.75 * len(codes) or codes.min() < 0 or column.is_season:
+            continue
+        steps = np.diff(codes)
+        is_cycle = not column.is_date and (levels[0], levels[-1]) in _CYCLES
+        if np.count_nonzero(steps) == len(levels) - 1:
+            slow.append((column, steps != 0))
+        elif len(levels) > 2 and np.mean(steps > 0) > 0.6 and not is_cycle:
+            fast.append((column, steps <= 0))
+    for inner, restarts in fast:
+        for outer, borders in slow:
+            if not (restarts & ~borders).any() and not (inner.is_date and outer.is_date):
+                unit, time = (inner, outer) if outer.is_date else (outer, inner)
+                return unit.labels.name, time.labels.name
+    return None

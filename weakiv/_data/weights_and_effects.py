@@ -1,0 +1,126 @@
+"""Weights and absorbed effects."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from weakiv._data.arguments import Given, is_name, read_given, split_given
+from weakiv._data.dataset import Effect
+from weakiv._data.frames import Table, check_length
+from weakiv._data.label_checks import require_numbers
+from weakiv._data.labels import Labels, encode, interact
+from weakiv._data.missing import Screen
+from weakiv._errors import check_choice
+from weakiv._typing import Array
+
+_NAME = r"`[^`]*`|[^`^,\[\]]+"
+_EFFECT = re.compile(r"((?:`[^`]*`|[^`\[\]])+)(?:\[((?:`[^`]*`|[^`\[\]])+)\])?\s*")
+
+
+@dataclass(frozen=True)
+class NamedEffect:
+    """``a``, ``a^b`` or ``a[t]``: the columns of its groups and of its slopes."""
+
+    groups: tuple[str, ...]
+    slopes: tuple[str, ...] = ()
+
+    @classmethod
+    def read(cls, text: str, known: Container[str]) -> NamedEffect:
+        found = _EFFECT.fullmatch(text)
+        if text in known or not found:
+            return cls((text,))
+        parts = (re.findall(_NAME, part or "") for part in found.groups())
+        return cls(
+            *(tuple(name.strip().strip("`") for name in part if name.strip()) for part in parts)
+        )
+
+
+@dataclass(frozen=True)
+class Extras:
+    """Weights and effects on all input rows, and the row labels that came with them."""
+
+    weights: Array | None
+    weight_name: str
+    frequency: bool
+    effects: tuple[Effect, ...]
+    indexes: dict[str, pd.Index | None]
+
+    def screen(self, screen: Screen) -> None:
+        for effect in self.effects:
+            if effect.values is None:
+                screen.labels(effect.labels)
+            else:
+                screen.numbers((effect.name,), effect.values[:, None])
+        if self.weights is not None:
+            screen.weights(self.weight_name, self.weights, self.frequency)
+
+    def on(self, kept: Array | None) -> dict[str, Any]:
+        """The dataset's fields."""
+        weights = self.weights
+        if weights is not None:
+            weights = weights.copy() if kept is None else weights[kept]
+        effects = tuple(effect.on(kept) for effect in self.effects)
+        return {"weights": weights, "frequency": self.frequency, "effects": effects}
+
+
+def is_frequency(weight_type: Any, weights: Any) -> bool:
+    frequency = check_choice("weight_type", weight_type, ("analytic", "frequency")) == "frequency"
+    if frequency and weights is None:
+        raise ValueError(
+            'weight_type="frequency" needs weights=, the number of copies of each row.'
+        )
+    return frequency
+
+
+def list_effects(absorb: Any, known: Container[str] | None, n_rows: int) -> list[Any]:
+    """Each entry of `absorb`, with names read as `NamedEffect`."""
+    items = [] if absorb is None else split_given(absorb, n_rows)
+    return [
+        NamedEffect.read(str(i), known) if is_name(i) and known is not None else i for i in items
+    ]
+
+
+def read_extras(
+    weights: Any, frequency: bool, effects: list[Any], table: Table | None, n_rows: int
+) -> Extras:
+    numbers, name, indexes = None, "", {}
+    if weights is not None:
+        columns = read_given(weights, table, "weights", n_rows)
+        if len(columns) != 1:
+            raise ValueError(f"weights must be a single column; got {len(columns)}.")
+        check_length("weights", len(columns[0].values), n_rows)
+        name, indexes["weights"] = columns[0].name, columns[0].index
+        numbers = require_numbers(columns[0].values, name, "weights")
+    found: list[Effect] = []
+    for item in effects:
+        if isinstance(item, NamedEffect) and table is not None:
+            _add_named(found, item, table)
+            continue
+        for column in read_given([item] if is_name(item) else item, table, "absorb", n_rows):
+            found.append(_by_value(column, [effect.name for effect in found], n_rows))
+            indexes[f"absorb ({found[-1].name})"] = column.index
+    return Extras(numbers, name, frequency, tuple(found), indexes)
+
+
+def _by_value(column: Given, taken: list[str], n_rows: int) -> Effect:
+    name = f"{column.name}.{len(taken)}" if column.name in taken else column.name
+    check_length(f"absorb ({name})", len(column.values), n_rows)
+    return Effect(name, encode(column.values, name))
+
+
+def _add_named(found: list[Effect], item: NamedEffect, table: Table) -> None:
+    """A slope brings its group's effect, as in fixest. Neither is added twice."""
+    name, names = "^".join(item.groups), [effect.name for effect in found]
+    if name not in names:
+        parts: list[Labels] = [encode(table.column(one, "absorb"), one) for one in item.groups]
+        found.append(Effect(name, interact(parts, name)))
+    parent = [*names, name].index(name)
+    for slope in item.slopes:
+        if f"{name}[{slope}]" not in names:
+            values = require_numbers(table.column(slope, "absorb"), slope, "absorb").copy()
+            found.append(Effect(f"{name}[{slope}]", found[parent].labels, values, parent))

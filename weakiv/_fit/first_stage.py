@@ -1,0 +1,100 @@
+"""linearmodels' first-stage results, for fits whose rows or covariance it cannot be given."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from linearmodels.iv.results import FirstStageResults
+from linearmodels.shared.hypotheses import WaldTestStatistic
+
+from weakiv._fit.estimates import Estimates
+from weakiv._fit.fit import Fit
+from weakiv._fit.row_results import residual_frames
+from weakiv._inference.specification import underidentification
+from weakiv._notes import warn
+from weakiv._numerics.arrays import invert_upper
+
+_NULL = "The first stage is short of full rank"
+
+
+class FirstStageFit(Estimates):
+    """One regressor on the controls, instruments and effects, under the fit's own covariance."""
+
+    def __init__(self, fit: Fit, position: int) -> None:
+        sample, covariance, form = fit.sample, fit.covariance, fit.sample.form
+        size, column = form.n_exogenous, form.factor[:, form.n_exogenous + position]
+        residual = np.where(np.arange(column.size) < size, 0.0, column)[:, None]
+        inverse = invert_upper(form.factor[:size, :size])
+        meat = covariance.spread(residual, form.axes(0, size), size)[0, 0]
+        names = sample.controls + sample.instruments
+        super().__init__(
+            names,
+            inverse @ column[:size],
+            inverse @ meat @ inverse.T,
+            covariance.t_df(size),
+            fit.notes,
+        )
+        values, weights = sample.dataset.endog.values[:, position], sample.dataset.weights
+        self.resids, self.fitted_values = residual_frames(
+            sample, values, sample.reduction.lens(residual)
+        )
+        self.nobs, self.df_resid, self.df_model = form.nobs, form.dof, form.nobs - form.dof
+        self.cov_type, self.debiased = covariance.wald_name, covariance.debiased
+        centred = values - sample.has_constant * np.average(values, weights=weights)
+        self.rsquared = 1 - np.average(self.resids**2, weights=weights) / np.average(
+            centred**2, weights=weights
+        )
+        self.rsquared_adj = 1 - (1 - self.rsquared) * (form.nobs - sample.has_constant) / form.dof
+        self._fit, self._name = fit, sample.dataset.endog.names[position]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        found = getattr(self._fit.bridge.tsls.first_stage.individual[self._name], name)
+        warn(
+            f"The first stage's {name} comes from linearmodels' working rows, and may not be the "
+            "model's."
+        )
+        return found
+
+
+class FirstStage(FirstStageResults):
+    """The partial and Shea R-squared need only the working rows; the rest is the fit's own."""
+
+    def __init__(self, fit: Fit) -> None:
+        model = fit.bridge.real_rows.model
+        variables = model.dependent, model.exog, model.endog, model.instruments, model.weights
+        super().__init__(*variables, "robust", {})
+        self._fit = fit
+
+    @cached_property
+    def individual(self) -> dict[str, Any]:
+        return {
+            name: FirstStageFit(self._fit, j)
+            for j, name in enumerate(self._fit.sample.dataset.endog.names)
+        }
+
+    @cached_property
+    def cragg_donald_f(self) -> float:
+        return float(self._fit.strength.diagnostics.stat["cragg_donald_f"])
+
+    @property
+    def cragg_donald(self) -> Any:
+        form = self._fit.sample.form
+        df = form.n_instruments - form.n_endog + 1
+        return WaldTestStatistic(
+            self.cragg_donald_f * form.n_instruments, _NULL, df, name="Cragg-Donald Test"
+        )
+
+    @property
+    def kleibergen_paap_f(self) -> float:
+        return float(
+            self._fit.strength.diagnostics.stat.get("kleibergen_paap_f", self.cragg_donald_f)
+        )
+
+    @property
+    def kleibergen_paap(self) -> Any:
+        found = underidentification(self._fit.covariance)
+        return WaldTestStatistic(found.stat, _NULL, found.df, name=found.name)

@@ -1,0 +1,246 @@
+"""Everything that one fit knows: what the results expose and the reports are filled from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from weakiv._covariance.robust import Robust
+from weakiv._data.formula.design import Design
+from weakiv._errors import NotAvailableError, check_level, check_nonnegative
+from weakiv._fit.estimates import Estimates
+from weakiv._fit.hypothesis import HypothesisTest
+from weakiv._fit.linearmodels_fits import Bridge
+from weakiv._fit.many_instruments import MANY_INSTRUMENTS
+from weakiv._fit.strength import Strength
+from weakiv._fit.targets import Names, read_target
+from weakiv._fit.tester import Tester
+from weakiv._inference.estimators import k_class
+from weakiv._inference.methods.registry import JACKKNIFE
+from weakiv._inference.methods.tf import tf_critical_value
+from weakiv._inference.specification import SpecificationTest, overidentification
+from weakiv._moments.higher_moments import heteroskedasticity_statistic
+from weakiv._notes import Notes
+from weakiv._results.set_column import SetColumn
+from weakiv._sets import ConfidenceSet
+from weakiv._typing import Array
+
+Target = str | Sequence[str] | None
+TF = "tf"
+# Beyond these, a report does not form the instruments' robust covariance unless it is asked to.
+_MOST_INSTRUMENTS, _MOST_PRODUCTS = 400, 2e10
+# With this share of absorbed levels, a 5% test with no small-sample factor rejects 6% of the time.
+_MANY_LEVELS = 0.08
+
+
+@dataclass(frozen=True)
+class TwoStep:
+    """
+    Andrews' (2018) two-step report for one coefficient.
+
+    Attributes
+    ----------
+    robust_set : ConfidenceSet
+        The set of the linear-combination test, which allows instruments of any strength.
+    wald_set : ConfidenceSet
+        The conventional interval.
+    cutoff : float
+        A reader who tolerates losing this much coverage uses `wald_set`; any other, `robust_set`.
+    """
+
+    robust_set: ConfidenceSet
+    wald_set: ConfidenceSet
+    cutoff: float
+
+
+class Fit:
+    def __init__(
+        self, tester: Tester, targets: Names, beta0: Array, alpha: float, design: Design | None
+    ) -> None:
+        self.tester, self.targets, self.beta0, self.alpha, self.design = (
+            tester,
+            targets,
+            beta0,
+            alpha,
+            design,
+        )
+        self.sample, self.covariance, self.notes = tester.sample, tester.covariance, tester.notes
+        self.strength, self.bridge = Strength(tester, alpha), Bridge(tester, targets, beta0)
+        self._first_notes = tuple(self.notes)
+
+    @cached_property
+    def ar(self) -> HypothesisTest:
+        return self.tester.test(self.targets, self.beta0, "ar", self.alpha)
+
+    @property
+    def has_many_instruments(self) -> bool:
+        return self.sample.form.n_instruments >= MANY_INSTRUMENTS
+
+    @property
+    def scores_are_cheap(self) -> bool:
+        k = self.sample.form.n_instruments
+        return k <= _MOST_INSTRUMENTS and (k < 100 or self.sample.n_rows * k * k <= _MOST_PRODUCTS)
+
+    def level(self, alpha: float | None) -> float:
+        return self.alpha if alpha is None else check_level("alpha", alpha)
+
+    def names(self, target: Target) -> Names:
+        return self.targets if target is None else read_target(target, self.sample)
+
+    # The same model under other choices. Their notes are shown, but not issued again.
+
+    @cached_property
+    def asymptotic(self) -> Fit:
+        own, notes = self.tester, Notes(self._first_notes, quiet=True)
+        return self._with(
+            Tester(self.sample, self.covariance, own.kind, own.tabulated, notes, "none")
+        )
+
+    @cached_property
+    def robust(self) -> Fit:
+        with Notes(self._first_notes, quiet=True).recording() as notes:
+            covariance = Robust(
+                self.sample.reduction, replace(self.covariance.choices, small_sample="auto")
+            )
+        return self._with(Tester(self.sample, covariance, Robust.kinds[0], False, notes))
+
+    def _with(self, tester: Tester) -> Fit:
+        return Fit(tester, self.targets, self.beta0, self.alpha, self.design)
+
+    # Estimators
+
+    @cached_property
+    def tsls(self) -> Estimates:
+        params, covariance = self.sample.tsls.params, self.covariance
+        return Estimates(
+            self.sample.names, params, covariance.params, covariance.t_df(params.size), self.notes
+        )
+
+    @cached_property
+    def ujive(self) -> Estimates:
+        found = self.tester.jackknife
+        facts = {
+            name: getattr(found, name)
+            for name in ("nobs", "n_instruments", "n_controls", "n_dropped")
+        }
+        figures = np.array([found.estimate]), np.array([[found.std_error**2]])
+        return Estimates(self.sample.dataset.endog.names, *figures, np.inf, self.notes, **facts)
+
+    def fuller(self, a: float) -> Estimates:
+        form, covariance = self.sample.form, self.covariance
+        least = self.tester.homoskedastic_pencil(self.sample.dataset.endog.names).full_roots[0]
+        kappa = float(1 + (least - check_nonnegative("a", a)) / form.dof)
+        params, residual, influence, bread = k_class(form, kappa)
+        if covariance.homoskedastic:
+            spread = (
+                covariance.spread(residual[:, None], form.axes(0, 1), params.size).item() * bread
+            )
+        else:
+            spread = covariance.spread(residual[:, None], influence, params.size)[0, 0]
+        return Estimates(
+            self.sample.names, params, spread, covariance.t_df(params.size), self.notes, kappa=kappa
+        )
+
+    # Sets and tests beyond the tester's
+
+    def conf_set(self, names: Names, method: str, alpha: float) -> ConfidenceSet:
+        return (
+            self.tf_set(names, alpha)
+            if method == TF
+            else self.tester.conf_set(names, method, alpha)
+        )
+
+    def tf_set(self, names: Names, alpha: float, warns: bool = True) -> ConfidenceSet:
+        form, endog = self.sample.form, self.sample.dataset.endog.names
+        if form.n_instruments > 1 or names != endog:
+            raise NotAvailableError(
+                "tF is for the one endogenous regressor of a model with one instrument; this has "
+                f'{form.n_endog} and {form.n_instruments}. Use method="ar" or "clr".'
+            )
+        first, error = self.strength.first_stage_table.iloc[0], self.tsls.std_errors[names[0]]
+        if np.isnan(first.std_error + error):
+            raise NotAvailableError(
+                'tF needs positive variances, and a two-way one is not. Use method="ar".'
+            )
+        if warns and self.covariance.small_sample(self.tester.positions(names)) != "none":
+            self.notes.add(
+                'tF has no small-sample form, and may be too short here. Prefer method="ar".'
+            )
+        stat = (first.estimate / first.std_error) ** 2 if first.std_error else np.inf
+        estimate, reach = self.tsls.params[names[0]], tf_critical_value(stat, alpha) * error
+        return ConfidenceSet([(estimate - reach, estimate + reach)])
+
+    def two_step(self, names: Names, alpha: float, distortion: float) -> TwoStep:
+        if len(names) > 1:
+            raise ValueError(
+                f"two_step is for one coefficient. Choose it, as in two_step({names[0]!r})."
+            )
+        tests: list[Any] = self.tester.tests(
+            names, "lc", alpha, check_level("min_distortion", distortion)
+        )
+        wald = tuple(self.tsls.conf_int(alpha=alpha).loc[names[0]])
+        if np.isnan(wald).any():
+            raise NotAvailableError(
+                'There is no Wald interval, as its variance is negative. Use method="lc".'
+            )
+        found = self.tester.conf_set(names, "lc", alpha, distortion)
+        return TwoStep(found, ConfidenceSet([wald]), max(test.cutoff(wald) for test in tests))
+
+    @cached_property
+    def overidentification(self) -> SpecificationTest:
+        with self.notes.recording():
+            found = overidentification(self.covariance)
+        if self.covariance.nesting.counted > _MANY_LEVELS * self.sample.reduction.n_live:
+            self.notes.add(
+                f"The {found.name} test ignores the absorbed levels, and rejects too often with "
+                "so many."
+            )
+        return found
+
+    @cached_property
+    def heteroskedasticity_pval(self) -> float:
+        stat, df = heteroskedasticity_statistic(self.sample.reduction)
+        return float(special.chdtrc(df, stat)) if df > 0 else 1.0
+
+    # Tables
+
+    def listed(self, targets: Target) -> Names:
+        if targets is None:
+            return tuple(dict.fromkeys(self.sample.dataset.endog.names + self.targets))
+        if isinstance(targets, str) and targets == "all":
+            return self.sample.names
+        return read_target(targets, self.sample)
+
+    def to_frame(self, targets: Target, method: str | None) -> pd.DataFrame:
+        """With no method, the robust columns are empty."""
+        if method in (TF, JACKKNIFE):
+            self.conf_set(self.sample.dataset.endog.names[:1], method, self.alpha)
+        elif method is not None:
+            self.tester.tests(self.targets, method, self.alpha)  # refuses what does not apply
+        names, tsls = list(self.listed(targets)), self.tsls
+        figures = {"estimate": tsls.params, "std_error": tsls.std_errors}
+        wald = tsls.conf_int(alpha=self.alpha).add_prefix("wald_")
+        frame = pd.DataFrame({**figures, **wald, "wald_pval": tsls.pvalues}).loc[names]
+        sets, *rest = zip(*(self._robust_row(name, method) for name in names), strict=True)
+        columns = ("robust_lower", "robust_upper", "robust_pval", "note")
+        return frame.assign(robust_set=SetColumn(sets), **dict(zip(columns, rest, strict=True)))
+
+    def _robust_row(self, name: str, method: str | None) -> tuple[Any, ...]:
+        if method is None:
+            return None, np.nan, np.nan, np.nan, ""
+        try:
+            found = self.conf_set(self.names(name), method, self.alpha)
+        except NotAvailableError as error:
+            return None, np.nan, np.nan, np.nan, str(error)
+        pval = (
+            np.nan
+            if method == TF
+            else self.tester.test((name,), np.zeros(1), method, self.alpha).pval
+        )
+        return found, found.lower, found.upper, pval, ""

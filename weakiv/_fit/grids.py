@@ -1,0 +1,80 @@
+"""Grids of hypothesised values: the user's, and default ones that show a whole set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._errors import NotAvailableError, check_finite, quote_names
+from weakiv._fit.targets import Names
+from weakiv._fit.tester import Tester
+from weakiv._inference.pencil import Pencil
+from weakiv._typing import Array
+
+
+def read_grid(grid: Any, names: Names) -> Array:
+    """One row for each point. Columns that carry the targets' names are matched by name."""
+    if isinstance(grid, pd.DataFrame) and any(name in grid.columns for name in names):
+        if not all(name in grid.columns for name in names):
+            raise ValueError(f"grid needs a column for each target: {quote_names(names)}.")
+        grid = grid[list(names)]
+    values = check_finite("grid", grid)
+    points = values[:, None] if values.ndim == 1 else values
+    if points.ndim != 2 or points.shape[1] != len(names) or not len(points):
+        raise ValueError(
+            f"grid must have a row for each point and {len(names)} column(s), for "
+            f"{quote_names(names)}; its shape is {values.shape}."
+        )
+    return points
+
+
+def default_grid(tester: Tester, names: Names, method: str, alpha: float) -> Array:
+    if len(names) == 1:
+        return line_grid(tester, names[0], method, alpha)[:, None]
+    if len(names) > 2:
+        raise ValueError("With more than two targets, pass grid= with a column for each.")
+    axes = plane_axes(tester, names, method, alpha, 41)
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def line_grid(
+    tester: Tester, name: str, method: str, alpha: float, marks: Sequence[float] = ()
+) -> Array:
+    """Points over the set's finite ends, the Wald interval and `marks`, with a margin."""
+    pieces = np.ravel(tester.conf_set((name,), method, alpha).intervals)
+    anchors = np.concatenate([pieces, _wald_range(tester, name), marks])
+    return _padded(anchors, 0.25, 201)
+
+
+def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: int) -> list[Array]:
+    """Axes that cover the joint region, where it is bounded."""
+    axes = []
+    for name in names:
+        # The region projects into about each coefficient's own set at the joint critical value.
+        pencil = Pencil.of(tester.variants(names)[0].moments.with_target(names.index(name)))
+        df = tester.tests(names, "ar", alpha)[0].law.df
+        bound = float(tester.variants(names)[0].reference.quantile(alpha, df))
+        ends = np.ravel(pencil.betas(pencil.sublevel_arcs(bound)))
+        own: Any = ()
+        with suppress(NotAvailableError):
+            own = np.ravel(
+                tester.conf_set((name,), "clr" if method == "clr" else "ar", alpha).intervals
+            )
+        axes.append(_padded(np.concatenate([ends, own, _wald_range(tester, name)]), 0.2, count))
+    return axes
+
+
+def _wald_range(tester: Tester, name: str) -> Array:
+    position = tester.sample.names.index(name)
+    error = np.sqrt(np.abs(tester.covariance.params[position, position]))
+    return tester.sample.tsls.params[position] + np.array([-2.0, 2.0]) * error
+
+
+def _padded(anchors: Array, share: float, count: int) -> Array:
+    anchors = anchors[np.isfinite(anchors)]
+    margin = share * np.ptp(anchors)
+    return np.linspace(anchors.min() - margin, anchors.max() + margin, count)

@@ -1,0 +1,123 @@
+"""A dataset's rows, kept true to the data as it was when the model was built."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from weakiv._data.columns import Columns
+from weakiv._data.dataset import ROLES, Dataset
+from weakiv._errors import NotAvailableError
+from weakiv._moments.rows import Levels, Rows
+from weakiv._typing import Array
+
+_COPIED_CELLS = 4_000_000
+_CACHED_CELLS = 2**17
+# From this many dummies, and cells in the design, no block of it is ever made dense.
+_MANY_DUMMIES, _MANY_CELLS = 40, 2_000_000
+
+
+def ordered_parts(dataset: Dataset) -> tuple[Any, ...]:
+    return (
+        dataset.exog.parts
+        + dataset.instruments.parts
+        + dataset.endog.parts
+        + dataset.dependent.parts
+    )
+
+
+def sparse_columns(dataset: Dataset, n_rows: int) -> Array | None:
+    """Which of [X Z Y y] are to stay sparse; None if it is quicker to treat all as dense."""
+    parts = ordered_parts(dataset)
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return None
+    mask = np.repeat([not isinstance(p, np.ndarray) for p in parts], [p.shape[1] for p in parts])
+    worthwhile = mask.sum() >= _MANY_DUMMIES and mask.size * n_rows >= _MANY_CELLS
+    return mask if worthwhile and not mask[-1] else None
+
+
+def rows_of(dataset: Dataset, keep_sparse: bool) -> Rows:
+    parts, dummies = ordered_parts(dataset), None
+    if keep_sparse:
+        dummies = sparse.hstack([p for p in parts if not isinstance(p, np.ndarray)], format="csr")
+        parts = tuple(part for part in parts if isinstance(part, np.ndarray))
+    effects = (
+        Levels(e.labels.codes, len(e.labels.levels), e.values, e.parent) for e in dataset.effects
+    )
+    return Rows(parts, dataset.weights, dataset.frequency, tuple(effects), (), dummies)
+
+
+def is_small(dataset: Dataset) -> bool:
+    return sum(p.size for p in ordered_parts(dataset) if isinstance(p, np.ndarray)) <= _COPIED_CELLS
+
+
+def private_copy(dataset: Dataset) -> Dataset:
+    """Column by column in memory, which is also how blocks are read."""
+
+    def copied(columns: Columns) -> Columns:
+        parts = (p.copy("F") if isinstance(p, np.ndarray) else p for p in columns.parts)
+        return Columns(columns.names, tuple(parts), columns.n_rows)
+
+    copy = object.__new__(Dataset)
+    vars(copy).update(vars(dataset), **{role: copied(getattr(dataset, role)) for role in ROLES})
+    return copy
+
+
+@dataclass(frozen=True)
+class Borrowed:
+    """Rows too large to copy, which are checked before each later use.
+
+    `lent` are the pandas columns behind them: while they are held, pandas writes elsewhere.
+    """
+
+    rows: Rows
+    checksum: Array
+    lent: Sequence[Any] = field(default=(), repr=False)
+    partitioned = False
+
+    @classmethod
+    def of(cls, rows: Rows, lent: Sequence[Any]) -> Borrowed:
+        return cls(rows, _checksum(rows), tuple(lent))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(vars(self), lent=())
+
+    def with_groups(self, groups: tuple[Levels, ...]) -> Borrowed:
+        return replace(self, rows=self.rows.with_groups(groups))
+
+    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        return task(self.local(""), *arguments)
+
+    def local(self, purpose: str) -> Rows:
+        found = _checksum(self.rows)
+        if not (np.abs(found - self.checksum) <= 1e-12 * self.checksum[:, :1]).all():
+            raise NotAvailableError(
+                "The input arrays were changed after the model was built, and this result needs "
+                "their rows. Build the model again, or give it copies."
+            )
+        return self.rows
+
+
+def _checksum(rows: Rows) -> Array:
+    """For each part: its sum of squares, and sums that notice a shuffle and a change of sign."""
+    sums = [np.zeros(3)]
+    for part in rows.parts:
+        if isinstance(part, np.ndarray) and part.size and part.strides[0]:
+            if part.flags.forc and part.dtype == np.float64:
+                flat, squares, lagged = part.ravel("K"), 0.0, 0.0
+                for start in range(0, flat.size, _CACHED_CELLS):
+                    own = flat[start : start + _CACHED_CELLS]
+                    squares, lagged = squares + own @ own, lagged + own[1:] @ own[:-1]
+            else:
+                squares = np.einsum("ij,ij->", part, part, dtype=float, casting="unsafe")
+                lagged = np.einsum("ij,ij->", part[1:], part[:-1], dtype=float, casting="unsafe")
+            sample = np.asarray(part[:: len(part) // 256 + 1], dtype=float)
+            relative = (sample / (np.abs(sample).max(axis=0) + 1e-300)).sum(axis=1)
+            sums.append(
+                np.array([squares, lagged, squares * (np.arange(len(sample)) @ relative) / 1e4])
+            )
+    return np.array(sums)

@@ -1,0 +1,228 @@
+"""Real linearmodels results for the same sample, fitted on first use."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._errors import NotAvailableError
+from weakiv._fit.row_results import unweighted
+from weakiv._fit.targets import Names
+from weakiv._fit.tester import Tester
+from weakiv._limits import check_design_size
+from weakiv._moments.row_transform import Lens
+from weakiv._notes import warn
+from weakiv._typing import Array
+
+# The public attributes of IV2SLS's results that weakiv does not define itself.
+FORWARDED = frozenset(
+    """anderson_rubin basmann basmann_f cov_config cov_estimator durbin f_statistic has_constant
+    kappa method model_ss resid_ss rsquared rsquared_adj s2 sargan total_ss wald_test
+    wooldridge_overid wooldridge_regression wooldridge_score wu_hausman""".split()  # noqa: SIM905
+)
+_USING_COVARIANCE = (
+    "cov_config",
+    "cov_estimator",
+    "wald_test",
+    "f_statistic",
+    "wooldridge_regression",
+)
+_OVERIDENTIFICATION = ("sargan", "basmann", "basmann_f", "anderson_rubin", "wooldridge_overid")
+_EXOGENEITY = ("durbin", "wu_hausman", "wooldridge_score")
+_RESCALE = "weakiv's own results stand. Rescale or centre the variables whose size differs most."
+_PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as rsquared)"
+
+
+class Bridge:
+    def __init__(self, tester: Tester, targets: Names, beta0: Array) -> None:
+        self._tester, self._sample, self._covariance = tester, tester.sample, tester.covariance
+        self._targets, self._beta0 = targets, beta0
+
+    def __getstate__(self) -> dict[str, Any]:
+        refitted = ("tsls", "liml", "restricted_liml", "real_rows")
+        return {name: value for name, value in vars(self).items() if name not in refitted}
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a series lacks rows at some dates, which linearmodels cannot be told."""
+        return self._sample.dataset.dates is not None and not self._sample.dataset.is_panel
+
+    def forward(self, name: str) -> Any:
+        covariance = self._covariance
+        ignored = (
+            bool(covariance.grouping)
+            if name.startswith("wooldridge")
+            else not covariance.homoskedastic
+        )
+        if ignored and name in _OVERIDENTIFICATION + _EXOGENEITY:
+            other = "overidentification" if name in _OVERIDENTIFICATION else "wooldridge_regression"
+            warn(
+                f'{name} ignores this fit\'s cov_type="{covariance.name}". Use {other}, which '
+                "does not."
+            )
+        return getattr(
+            self.real_rows if self.has_gaps and name not in _USING_COVARIANCE else self.tsls, name
+        )
+
+    @cached_property
+    def tsls(self) -> Any:
+        from linearmodels.iv import IV2SLS
+
+        fit = self._fit_with(IV2SLS, *self._variables())
+        gaps = np.abs(fit.params.to_numpy() - self._sample.tsls.params)
+        if (gaps > 1e-3 * np.sqrt(np.abs(self._covariance.params.diagonal()))).any():
+            warn(f"linearmodels' estimates have lost precision on these data. {_RESCALE}")
+        return fit
+
+    @cached_property
+    def real_rows(self) -> Any:
+        """A fit for what depends on no covariance. Nothing stands in for a gap."""
+        from linearmodels.iv import IV2SLS
+
+        return self._fit_with(IV2SLS, *self._variables(), plain=True)
+
+    @cached_property
+    def liml(self) -> Any:
+        pencil = self._tester.homoskedastic_pencil(self._sample.dataset.endog.names)
+        return self._fit_liml(self._variables(), pencil.full_roots[0], pencil.full_roots[-1])
+
+    @cached_property
+    def restricted_liml(self) -> Any:
+        dependent, exog, endog, instruments = self._variables()
+        targets = list(self._targets)
+        regressors = pd.concat([exog, endog], axis=1)
+        if len(targets) == regressors.shape[1]:
+            raise NotAvailableError(
+                "restricted_liml has nothing to estimate: the null fixes every coefficient."
+            )
+        dependent = dependent - regressors[targets].to_numpy() @ self._beta0[:, None]
+        moved = [name for name in targets if name in exog.columns]
+        variables = (
+            dependent,
+            exog.drop(columns=moved),
+            endog.drop(columns=targets, errors="ignore"),
+            pd.concat([instruments, exog[moved]], axis=1),
+        )
+        roots = self._restricted_problem()[1]
+        return self._fit_liml(variables, roots[-1], roots[0])
+
+    def _restricted_problem(self) -> tuple[Any, Array]:
+        pencil = self._tester.homoskedastic_pencil(self._targets)
+        return pencil, pencil.roots(pencil.directions(self._beta0[None]))[0]
+
+    def restricted_estimates(self) -> tuple[pd.Series, float]:
+        """The nuisance coefficients and kappa of `restricted_liml`, from the factor's rows."""
+        pencil, roots = self._restricted_problem()
+        moments, split = pencil.moments, pencil.n_nuisance
+        names = [name for name in self._sample.dataset.endog.names if name not in self._targets]
+        kappa = 1 + roots[-1] / moments.dof
+        if not names or np.isinf(kappa):
+            return pd.Series(np.nan, index=names, dtype=float), kappa
+        weights = np.append(-self._beta0, 1.0)
+        fitted, residual = (
+            np.column_stack([part[:, :split], part[:, split:] @ weights])
+            for part in (moments.fitted, moments.residual)
+        )
+        scale = np.linalg.norm(np.vstack([fitted, residual]), axis=0)
+        fitted, residual = fitted / scale, residual / scale
+        form = fitted.T @ fitted + (1 - kappa) * residual.T @ residual
+        estimates = np.linalg.lstsq(form[:-1, :-1], form[:-1, -1], rcond=None)[0]
+        return pd.Series(estimates * scale[-1] / scale[:-1], index=names), kappa
+
+    def _fit_liml(self, variables: Sequence[pd.DataFrame], least: float, largest: float) -> Any:
+        from linearmodels.iv import IVLIML
+
+        dof = self._sample.form.dof
+        if np.isinf(least):
+            raise NotAvailableError("LIML does not exist: the instruments leave no residual.")
+        # linearmodels inverts the residuals' covariance, which a huge root makes singular.
+        options: dict[str, Any] = {"kappa": 1 + float(least) / dof} if largest > 1e8 * dof else {}
+        fit = self._fit_with(IVLIML, *variables, **options)
+        if not abs((fit.kappa - 1) * dof - least) <= 1e-4 * (1 + least):
+            warn(f"linearmodels' LIML has lost precision on these data. {_RESCALE}")
+        return fit
+
+    def _variables(self) -> tuple[pd.DataFrame, ...]:
+        """Dependent, exog, endog and instruments on all input rows, with NaN in dropped ones."""
+        data, kept = self._sample.local(_PURPOSE), self._sample.kept_columns
+        whole = self._sample.reduction.decomposition
+        check_design_size(data.n_rows, {"the columns for linearmodels": kept.size}, kept.size)
+        if data.effects:
+            lens: Lens = (
+                whole.net if whole.is_sparse is None else whole.lens(np.eye(whole.noise.size))
+            )
+            values = unweighted(self._sample, lens, _PURPOSE).T
+        else:
+            values = np.hstack(
+                [part.values for part in (data.exog, data.instruments, data.endog, data.dependent)]
+            )
+        controls, instruments = np.split(np.flatnonzero(kept), [len(self._sample.controls)])
+        parts = (
+            (values[:, -1:], data.dependent.names),
+            (values[:, controls], self._sample.controls),
+            (values[:, kept.size : -1], data.endog.names),
+            (values[:, instruments], self._sample.instruments),
+        )
+        return tuple(
+            pd.DataFrame(data.spread(own), data.index, list(names)) for own, names in parts
+        )
+
+    def _fit_with(
+        self, estimator: Any, *variables: pd.DataFrame, plain: bool = False, **options: Any
+    ) -> Any:
+        from linearmodels.shared.exceptions import MissingValueWarning
+
+        data, config = self._sample.dataset, self._covariance.linearmodels_options()
+        weights = None if data.weights is None else data.spread(data.weights, 1.0)
+        if plain:
+            config = {"cov_type": "robust", "debiased": config["debiased"]}
+        else:
+            self._warn_of_working_rows()
+            if self.has_gaps and data.dates is not None:
+                places, calendar = data.dates.codes, range(len(data.dates.levels))
+                variables = tuple(
+                    v.set_axis(places).reindex(calendar, fill_value=0.0) for v in variables
+                )
+                if weights is not None:
+                    weights = pd.Series(weights, places).reindex(calendar, fill_value=1.0)
+        inputs = [frame if frame.shape[1] else None for frame in variables]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MissingValueWarning)  # already reported
+            warnings.simplefilter("ignore", RuntimeWarning)  # its own, unused, LIML kappa
+            try:
+                model = estimator(*inputs, weights=weights, **options)
+                names = (*variables[1].columns, *variables[2].columns)
+                if self.formula_serves and names == data.exog.names + data.endog.names:
+                    model.formula = data.formula
+                return model.fit(**config)
+            except ValueError as error:
+                raise NotAvailableError(
+                    f"linearmodels refuses these data ({error}). {_RESCALE}"
+                ) from error
+
+    @property
+    def formula_serves(self) -> bool:
+        """Whether linearmodels' own ``predict`` would read the formula as it was read."""
+        data = self._sample.dataset
+        return data.is_portable and not data.effects
+
+    def _warn_of_working_rows(self) -> None:
+        data, faults = self._sample.dataset, []
+        if data.effects or self.has_gaps:
+            seen = "net of the absorbed effects" if data.effects else "with zero rows as gaps"
+            faults.append(
+                f"linearmodels is given the data {seen}, so its R-squared, degrees of freedom, "
+                "specification tests and first stage are not the model's."
+            )
+        if not self._covariance.matches_linearmodels:
+            faults.append(
+                "linearmodels cannot express this fit's covariance, so its standard errors and "
+                "Wald tests differ from those in std_errors and cov."
+            )
+        if faults:
+            warn(" ".join(faults))

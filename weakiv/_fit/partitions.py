@@ -1,0 +1,284 @@
+"""A design over the partitions of a Dask frame. Each partition is read as a table in memory is."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._data.arguments import is_name, split_given
+from weakiv._data.clusters import check_ways, named_labels
+from weakiv._data.dataset import ROLES, Dataset, Effect
+from weakiv._data.formula import roles
+from weakiv._data.formula.design import Design, Reading, survey
+from weakiv._data.formula.expressions import Memory
+from weakiv._data.formula.row_dependence import Excerpt
+from weakiv._data.frames import Table
+from weakiv._data.label_checks import check_labels
+from weakiv._data.labels import Labels, Tally
+from weakiv._data.weights_and_effects import NamedEffect
+from weakiv._errors import NotAvailableError, unknown_name
+from weakiv._fit.in_memory import rows_of
+from weakiv._moments.factor import factor_rows
+from weakiv._moments.row_transform import Lens
+from weakiv._moments.rows import Levels, Rows, merge
+from weakiv._notes import Notes, warn
+
+_FAN_IN = 8
+
+
+def names_of(frame: Any) -> list[str]:
+    return [str(name) for name in (*frame.columns, frame.index.name) if name is not None]
+
+
+def not_partitioned(purpose: str) -> NotAvailableError:
+    return NotAvailableError(
+        f"{purpose} needs all rows at once or in order, which partitioned data (Dask) does not "
+        "give. If the columns fit in memory, call .compute() on them and build the model from that."
+    )
+
+
+def over_partitions(
+    frame: Any, columns: Sequence[str], task: Callable[..., Any], *arguments: Any
+) -> Any:
+    """`task(table, *arguments)` of each partition that has rows, merged in order by Dask."""
+    from dask import delayed
+
+    known = names_of(frame)
+    for name in columns:
+        if name not in known:
+            raise unknown_name("column", name, known)
+    labels = [label for label in frame.columns if str(label) in columns]
+    used = frame if len(labels) == len(frame.columns) else frame[labels]  # a selection is a copy
+    job = delayed(_Job(task, arguments), traverse=False)
+    pieces = [delayed(_run)(job, part) for part in used.to_delayed()]
+    while len(pieces) > 1:
+        pieces = [delayed(_merge)(*pieces[j : j + _FAN_IN]) for j in range(0, len(pieces), _FAN_IN)]
+    return pieces[0].compute()
+
+
+class _Job:
+    """Opaque to Dask, which would otherwise look through the arguments for collections."""
+
+    def __init__(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.task, self.arguments = task, arguments
+
+
+def _run(job: _Job, frame: pd.DataFrame) -> Any:
+    with Notes(quiet=True).recording():
+        return job.task(Table(frame), *job.arguments) if len(frame) else None
+
+
+def _merge(*pieces: Any) -> Any:
+    return reduce(merge, pieces)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to make a partition's rows. `clusters` are the labels that a row must also have."""
+
+    design: Design
+    clusters: tuple[str, ...] = ()
+    effects: tuple[pd.Index, ...] = ()
+    groups: tuple[tuple[str, pd.Index], ...] = ()
+    keep_sparse: bool = False
+
+    def read(self, table: Table) -> tuple[Reading, Memory]:
+        memory = Memory(dict(self.design.memory.spreads))
+        reading = self.design.read(
+            table, memory, [named_labels(name, table) for name in self.clusters]
+        )
+        for code in memory.summaries:
+            raise not_partitioned(
+                f"Unlike center and scale, the value {code.replace('_called_', '')!r}"
+            )
+        return reading, memory
+
+
+class Partitions:
+    """Learns a design over all partitions, in one pass and one more for each nesting of transforms.
+
+    Attributes
+    ----------
+    dataset
+        The names and levels, with no rows.
+    factor
+        The columns' triangular factor, if no levels had to be known for it.
+    """
+
+    def __init__(self, frame: Any, design: Design, clusters: tuple[str, ...] = ()) -> None:
+        if design.panel:
+            raise not_partitioned("panel=")
+        if not (design.weights is None or is_name(design.weights)) or not all(
+            isinstance(e, NamedEffect) for e in design.effects
+        ):
+            raise ValueError(
+                "With partitioned data, weights and absorb must be names of its columns."
+            )
+        self.frame, self.design, self.plan = frame, design, Plan(design, clusters)
+        self.columns = design.columns + self._behind(clusters)
+        while True:
+            found = over_partitions(frame, self.columns, _survey, self.plan)
+            if found is None:
+                raise ValueError("Too few rows: data is empty.")
+            if not found["spreads"]:
+                break
+            design.memory.spreads |= found["spreads"]
+        for note in found["notes"]:
+            warn(note)
+        design.excerpts = found["excerpts"]
+        for name in (name for name in design.excerpts if not design.is_rowwise(name)):
+            raise not_partitioned(f"The term {name!r} depends on other rows than its own, so it")
+        design.excerpts = {}  # the design travels to every worker
+        audit = found["audit"]
+        audit.refuse_faults()
+        if audit.n_kept:
+            design.learn(found["seen"], audit.n_kept)
+        audit.report()
+        roles.check_exogenous(design.terms, design.factors, design.is_rowwise)
+        self.n_rows, self.nobs, self.n_dropped = (
+            audit.n_kept,
+            audit.nobs,
+            audit.n_rows - audit.n_kept,
+        )
+        self.dataset = self._outline(found["effects"])
+        self.factor = (
+            None
+            if any(kind.levels is not None for kind in design.kinds.values())
+            else found["factor"]
+        )
+
+    def _behind(self, names: Sequence[str]) -> list[str]:
+        return [
+            one for name in names for one in NamedEffect.read(name, names_of(self.frame)).groups
+        ]
+
+    def _outline(self, effects: dict[tuple[str, int | None], Tally]) -> Dataset:
+        design, nothing = self.design, np.empty(0, dtype=int)
+        columns: dict[str, Any] = {role: design.outline(role) for role in ROLES}
+        found = []
+        for (name, parent), tally in effects.items():
+            check_labels(tally.levels, name)
+            found.append(Effect(name, Labels(name, nothing, tally.levels), None, parent))
+        weights = None if design.weights is None else np.empty(0)
+        return Dataset(
+            **columns,
+            weights=weights,
+            frequency=design.frequency,
+            effects=tuple(found),
+            formula=design.formula,
+        )
+
+    def source(self, keep_sparse: bool) -> PartitionedRows:
+        levels = tuple(effect.labels.levels for effect in self.dataset.effects)
+        return PartitionedRows(
+            self.frame, self.columns, replace(self.plan, effects=levels, keep_sparse=keep_sparse)
+        )
+
+    def cluster_names(self, clusters: Any) -> tuple[str, ...]:
+        names = split_given(clusters, 100) if isinstance(clusters, (list, tuple)) else [clusters]
+        if not all(map(is_name, names)):
+            raise ValueError("With partitioned data, clusters must be names of its columns.")
+        check_ways(len(names))
+        return tuple(map(str, names))
+
+    def clustered(self, rows: Any, names: tuple[str, ...]) -> PartitionedRows | None:
+        """`rows` with these clusters, or None if some of them lack a label and must be dropped."""
+        if len(names) == 2:
+            names += ("^".join(f"`{one}`" for one in self._behind(names)),)
+        # Where no row was dropped, the labels alone say which clusters there are.
+        plan, columns = self.plan if self.n_dropped else None, self._behind(names)
+        unlabelled, *tallies = over_partitions(
+            self.frame, columns + (self.columns if plan else []), _labels, plan, names
+        )
+        if unlabelled:
+            return None
+        for name, tally in zip(names[:2], tallies, strict=False):
+            check_labels(tally.levels, name)
+        groups = tuple((name, tally.levels) for name, tally in zip(names, tallies, strict=True))
+        return PartitionedRows(
+            self.frame, self.columns + columns, replace(rows.plan, groups=groups)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionedRows:
+    frame: Any
+    columns: list[str]
+    plan: Plan
+    partitioned = True
+
+    @property
+    def groups(self) -> list[Levels]:
+        return [Levels(np.empty(0, dtype=int), len(levels)) for _, levels in self.plan.groups]
+
+    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        return over_partitions(self.frame, self.columns, _on_rows, self.plan, task, arguments)
+
+    def local(self, purpose: str) -> Rows:
+        raise not_partitioned(purpose)
+
+
+def _survey(table: Table, plan: Plan) -> dict[str, Any]:
+    """All that the first pass learns of a partition."""
+    design = plan.design
+    with Notes(quiet=True).recording() as notes:
+        reading, memory = plan.read(table)
+    new = [code for code in memory.spreads if code not in design.memory.spreads]
+    innermost = [code for code in new if not any(other in code and other != code for other in new)]
+    found: dict[str, Any] = {"spreads": {code: memory.spreads[code] for code in innermost}}
+    if new:
+        return found
+    seen, factor = survey(reading.values, reading.kept), None
+    numeric = all(one.tally is None for one in seen.values()) and not design.effects
+    if numeric and reading.audit.is_sound and reading.audit.n_kept:
+        own = copy.copy(design)
+        own.learn(seen, np.iinfo(np.int32).max)
+        factor = factor_rows(rows_of(own.dataset(reading), False), Lens())
+    computed = {name: one for name, one in design.factors.items() if not one.is_plain}
+    return found | {
+        "audit": reading.audit,
+        "seen": seen,
+        "factor": factor,
+        "notes": dict.fromkeys(notes),
+        "effects": {
+            (e.name, e.parent): Tally.of(e.labels.on(reading.kept)) for e in reading.extras.effects
+        },
+        "excerpts": {
+            name: Excerpt.of(one, table, reading.values[name]) for name, one in computed.items()
+        },
+    }
+
+
+def _labels(table: Table, plan: Plan | None, names: tuple[str, ...]) -> tuple[Any, ...]:
+    kept = None if plan is None else plan.read(table)[0].kept
+    found = [named_labels(name, table).on(kept) for name in names]
+    return int((found[-1].codes < 0).sum()), *map(Tally.of, found)
+
+
+def _on_rows(table: Table, plan: Plan, task: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    reading = plan.read(table)[0]
+    if not reading.audit.n_kept:
+        return None
+    dataset = plan.design.dataset(reading)
+    pairs = zip(dataset.effects, plan.effects, strict=True)
+    effects = tuple(
+        replace(effect, labels=_among(effect.labels, levels)) for effect, levels in pairs
+    )
+    groups = (
+        _among(named_labels(name, table).on(reading.kept), levels) for name, levels in plan.groups
+    )
+    rows = rows_of(replace(dataset, effects=effects), plan.keep_sparse)
+    return task(rows.with_groups(tuple(Levels(g.codes, len(g.levels)) for g in groups)), *arguments)
+
+
+def _among(labels: Labels, levels: pd.Index) -> Labels:
+    found = labels.among(levels)
+    if found.codes.min() < 0:
+        raise ValueError(f"The labels in {labels.name!r} changed between two passes over the data.")
+    return found

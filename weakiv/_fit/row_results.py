@@ -1,0 +1,134 @@
+"""Results with a value for each row: residuals, fitted values and predictions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weakiv._data.formula.design import Design, screen_values
+from weakiv._data.formula.text import split_formula
+from weakiv._data.frames import Table
+from weakiv._data.labels import Labels
+from weakiv._data.missing import Screen
+from weakiv._data.weights_and_effects import read_extras
+from weakiv._errors import quote_names
+from weakiv._fit.sample import Sample
+from weakiv._moments.row_transform import Lens
+from weakiv._notes import warn
+from weakiv._typing import Array
+
+_PURPOSE = "A value for each row (resids, fitted_values, first_stage)"
+
+
+def unweighted(sample: Sample, lens: Lens, purpose: str = _PURPOSE) -> Array:
+    return lens.whole(replace(sample.reduction.source.local(purpose), weights=None))
+
+
+def residual_frames(sample: Sample, outcome: Array, lens: Lens) -> tuple[pd.Series, pd.DataFrame]:
+    """The residuals that `lens` shows, and the fitted values, absorbed effects included."""
+    errors, index = unweighted(sample, lens)[0], sample.dataset.kept_index
+    return pd.Series(errors, index, name="residual"), pd.DataFrame(
+        {"fitted_values": outcome - errors}, index
+    )
+
+
+def _column_weights(sample: Sample) -> Array:
+    """The structural residual as a combination of all columns."""
+    data, params, controls = sample.dataset, sample.tsls.params, len(sample.controls)
+    weights = np.concatenate([np.zeros(sample.kept_columns.size), -params[controls:], [1.0]])
+    weights[np.flatnonzero(sample.kept_columns[: len(data.exog)])] = -params[:controls]
+    return weights
+
+
+def _residual_lens(sample: Sample) -> Lens:
+    return sample.reduction.decomposition.lens(_column_weights(sample)[:, None])
+
+
+def in_sample(sample: Sample) -> tuple[pd.Series, pd.DataFrame]:
+    return residual_frames(
+        sample, sample.local(_PURPOSE).dependent.values[:, 0], _residual_lens(sample)
+    )
+
+
+def predictions(
+    sample: Sample, design: Design | None, data: Any, scope: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The fit's levels and transforms, on other rows. What cannot be predicted is NaN."""
+    table, formula = Table(data), sample.dataset.formula
+    if formula is None:
+        raise ValueError("Unable to use data when the model was not created using a formula.")
+    design = design or Design(split_formula(formula), "formulaic", table.names, scope)
+    if None in design.effects:
+        raise ValueError(
+            "predict(data=...) needs absorb to name columns; it was given their values."
+        )
+    memory = design.memory.copy()
+    names = dict.fromkeys(
+        name for role in ("exog", "endog") for term in design.terms[role] for name in term
+    )
+    values = design.evaluate(table, names, memory)[0]
+    if not design.products:  # a fit of linearmodels, whose rows were never seen
+        design = design.relearnt(values, sample.dataset.exog.names + sample.dataset.endog.names)
+        design.keep_excerpts(table, values)
+        if any(vars(memory).values()):
+            warn(
+                "A fit from linearmodels does not hold what its transforms learnt, so they were "
+                "learnt again on these rows. Use WeakIVModel.from_formula to keep it."
+            )
+    screen = screen_values(values, len(table))
+    screen.audit.refuse_faults()
+    for name, found in values.items():
+        if isinstance(found.data, Labels) and (levels := design.kinds[name].levels) is not None:
+            _known(found.data, levels, screen)
+        if (
+            len(table) != sample.n_rows + sample.n_dropped
+            and not design.panel
+            and not design.is_rowwise(name)
+        ):
+            warn(
+                f"The term {name!r} depends on other rows than its own, and was computed from the "
+                "new rows alone."
+            )
+    shares = _effect_shares(sample, design, table, screen)
+    weights, split = _column_weights(sample), len(sample.dataset.exog)
+    slopes = {"exog": -weights[:split], "endog": -weights[sample.kept_columns.size : -1]}
+    kept = slice(None) if screen.kept is None else screen.kept
+    fitted = np.full(len(table), np.nan)
+    fitted[kept] = shares[kept]
+    for role, own in slopes.items():
+        fitted[kept] += design.build(role, values, screen.kept, screen.audit.n_kept).times(own)
+    return pd.DataFrame({"predictions": fitted}, table.index)
+
+
+def _known(labels: Labels, levels: pd.Index, screen: Screen) -> Array:
+    """Codes among the fit's levels. Rows with any other label are dropped."""
+    codes = labels.among(levels).codes
+    unseen = np.unique(labels.codes[(codes < 0) & (labels.codes >= 0)])
+    if unseen.size:
+        warn(
+            f"The fit has no level {quote_names(labels.levels[unseen].tolist(), 5)} of "
+            f"{labels.name!r}, so those rows have no prediction."
+        )
+    screen.drop(labels.name, codes < 0)
+    return codes
+
+
+def _effect_shares(sample: Sample, design: Design, table: Table, screen: Screen) -> Array:
+    lens, total = _residual_lens(sample), np.zeros(len(table))
+    if lens.layout is None or lens.table is None or lens.matrix is None:
+        return total
+    coefficients = lens.table @ lens.matrix[0] + (
+        0 if lens.dummy_table is None else lens.dummy_table[:, 0]
+    )
+    effects = read_extras(None, False, design.effects, table, len(table)).effects
+    for effect, fitted, start in zip(
+        effects, sample.dataset.effects, lens.layout.edges, strict=False
+    ):
+        columns = start + _known(effect.labels, fitted.labels.levels, screen)
+        values = 1.0 if effect.values is None else effect.values - lens.layout.centres[columns]
+        total += coefficients[columns] * values
+    return total

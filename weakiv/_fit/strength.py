@@ -1,0 +1,206 @@
+"""Measures of the instruments' strength, for one fit."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from weakiv._errors import NotAvailableError, check_choice, check_flag, check_level, quote_names
+from weakiv._fit.diagnostics import diagnostics_table, stock_yogo_thresholds
+from weakiv._fit.tester import Tester
+from weakiv._moments.higher_moments import product_covariance
+from weakiv._moments.moments import Moments, contract
+from weakiv._numerics.arrays import invert_upper
+from weakiv._sets import ConfidenceSet
+from weakiv._strength.bias import check_bias_exists, relative_bias
+from weakiv._strength.concentration import noncentral_interval, projection_interval
+from weakiv._strength.effective_f import EffectiveF, effective_f
+from weakiv._strength.eigenvalue_range import joint_interval, robust_interval
+from weakiv._strength.first_stage import first_stage_roots
+from weakiv._strength.lewis_mertens import LewisMertens, lewis_mertens
+from weakiv._strength.nagar import NagarInterval, nagar_interval
+from weakiv._strength.size import size_distortion
+
+_METHODS = ("noncentral", "projection", "joint")
+_MAX_JOINT_INSTRUMENTS = 30
+
+
+class Strength:
+    def __init__(self, tester: Tester, alpha: float) -> None:
+        self._tester, self._sample, self._covariance = tester, tester.sample, tester.covariance
+        self._alpha = alpha
+        self._nagar_intervals: dict[float, NagarInterval] = {}
+
+    def concentration_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
+        form = self._sample.form
+        if method is not None:
+            check_choice("method", method, _METHODS)
+        first_stage = self._moments.first_stage()
+        if not self._covariance.homoskedastic:
+            if method not in (None, "projection"):
+                self.require_homoskedastic(f'method="{method}"')
+            return ConfidenceSet([robust_interval(first_stage, alpha)])
+        if method == "joint":
+            return ConfidenceSet([self._joint_interval(first_stage, alpha)])
+        if method == "noncentral" and form.n_endog > 1:
+            raise NotAvailableError(
+                f'method="noncentral" needs one endogenous regressor; there are {form.n_endog}. '
+                'Use method="projection".'
+            )
+        roots = first_stage_roots(first_stage)
+        if method == "projection" or form.n_endog > 1:
+            return ConfidenceSet([projection_interval(roots, form.n_instruments, alpha)])
+        return ConfidenceSet([noncentral_interval(roots[0], form.n_instruments, alpha)])
+
+    def bias_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
+        self.require_homoskedastic("bias_interval")
+        design = self._sample.form.n_endog, self._sample.form.n_instruments
+        check_bias_exists(*design)
+        ends = self.concentration_interval(alpha, method).intervals[0]
+        values = [relative_bias(end, *design) for end in ends]
+        return ConfidenceSet([sorted(values)])
+
+    def size_distortion_interval(
+        self, alpha: float, method: str | None, wald_alpha: float
+    ) -> ConfidenceSet:
+        self.require_homoskedastic("size_distortion_interval")
+        form = self._sample.form
+        design = form.n_endog, form.n_instruments, check_level("wald_alpha", wald_alpha)
+        ends = self.concentration_interval(alpha, method).intervals[0]
+        return ConfidenceSet([sorted(size_distortion(end, *design) for end in ends)])
+
+    def effective_f(self, tau: float, alpha: float) -> EffectiveF:
+        self._require_one_regressor("The effective F")
+        return effective_f(self._moments, check_level("tau", tau), alpha)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        label = self._covariance.wald_name
+        return diagnostics_table(
+            self._moments, self._sample.dataset.endog.names, label, self._alpha
+        )
+
+    @property
+    def valid_diagnostics(self) -> pd.DataFrame:
+        """`diagnostics`, less the homoskedastic row where it would pass for a robust one."""
+        table = self.diagnostics
+        return table if self._covariance.homoskedastic else table.drop(index="cragg_donald_f")
+
+    @cached_property
+    def _moments(self) -> Moments:
+        with self._tester.notes.recording():
+            return self._covariance.strength_moments(
+                self._tester.positions(self._sample.dataset.endog.names)
+            )
+
+    @property
+    def stock_yogo(self) -> pd.Series:
+        self.require_homoskedastic("stock_yogo")
+        return stock_yogo_thresholds(
+            self._sample.form.n_endog, self._sample.form.n_instruments, self._alpha
+        )
+
+    @cached_property
+    def first_stage_table(self) -> pd.DataFrame:
+        """Each instrument's coefficient for each endogenous regressor, with its standard error."""
+        form, data = self._sample.form, self._sample.dataset
+        own = slice(form.n_controls, form.n_exogenous)
+        inverse, columns = (
+            invert_upper(form.factor[own, own]),
+            form.factor[:, form.n_exogenous : -1],
+        )
+        blocks = self._covariance.spread(
+            form.axes(form.n_exogenous), form.instruments(), form.n_exogenous
+        )
+        variances = (
+            ((inverse @ contract(blocks, columns[form.n_exogenous :].T)) * inverse)
+            .sum(axis=2)
+            .ravel()
+        )
+        index = pd.MultiIndex.from_product(
+            [data.endog.names, self._sample.instruments], names=["regressor", "instrument"]
+        )
+        errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
+        return pd.DataFrame(
+            {"estimate": (inverse @ columns[own]).T.ravel(), "std_error": errors}, index
+        )
+
+    def lewis_mertens(
+        self, tau: float, alpha: float, criterion: str, target: str | None, sharp: bool
+    ) -> LewisMertens:
+        form, names = self._sample.form, self._sample.dataset.endog.names
+        absolute = check_choice("criterion", criterion, ("absolute", "relative")) == "absolute"
+        if target is not None and not absolute:
+            raise ValueError('target needs criterion="absolute".')
+        position = (
+            None if target is None else names.index(check_choice("target", str(target), names))
+        )
+        residual = form.factor[form.n_exogenous :, form.n_exogenous :]
+        if len(residual) < residual.shape[1]:
+            units = residual / (np.linalg.norm(residual, axis=0) + 1e-300)
+            involved = np.abs(np.linalg.svd(units)[2][len(residual) :]).max(axis=0) > 1e-6
+            columns = compress(names + self._sample.dataset.dependent.names, involved)
+            raise NotAvailableError(
+                "Lewis and Mertens' test does not exist: the reduced-form residuals of "
+                f"{quote_names(columns)} "
+                "are collinear. Use diagnostics or underidentification."
+            )
+        omega = None
+        if absolute:
+            omega = self._covariance.spread(form.axes(form.n_exogenous), form.axes(0, 0))[
+                :, :, 0, 0
+            ]
+            if self._covariance.nesting.nested or np.linalg.eigvalsh(omega)[0] <= 1e-10:
+                raise NotAvailableError(
+                    "The absolute criterion needs the residuals' covariance by "
+                    f"{self._covariance.units}, which "
+                    'effects or dummies for those make singular. Use criterion="relative".'
+                )
+        return lewis_mertens(
+            self._moments,
+            omega,
+            check_level("tau", tau),
+            alpha,
+            position,
+            check_flag("sharp", sharp),
+        )
+
+    def nagar(self, alpha: float) -> NagarInterval:
+        self._require_one_regressor("The Nagar-bias interval")
+        if alpha not in self._nagar_intervals:
+            self._nagar_intervals[alpha] = nagar_interval(self._moments, alpha)
+        return self._nagar_intervals[alpha]
+
+    def _joint_interval(self, first_stage: Moments, alpha: float) -> tuple[float, float]:
+        form, data = self._sample.form, self._sample.reduction
+        if form.n_instruments > _MAX_JOINT_INSTRUMENTS:
+            raise NotAvailableError(
+                f'method="joint" searches over every entry of the instruments\' covariance, and '
+                f'is limited to {_MAX_JOINT_INSTRUMENTS} instruments. Use method="projection".'
+            )
+        rank, edge = int(first_stage.residual.any(axis=1).sum()), form.n_exogenous
+        return joint_interval(
+            first_stage.fitted,
+            first_stage.residual[:rank] / np.sqrt(form.dof),
+            product_covariance(data, form.instruments()),
+            product_covariance(data, form.axes(edge, edge + rank)),
+            alpha,
+        )
+
+    def require_homoskedastic(self, what: str) -> None:
+        if not self._covariance.homoskedastic:
+            raise NotAvailableError(
+                f'{what} assumes homoskedastic errors and is not valid under cov_type="'
+                f'{self._covariance.name}". Use nagar_bias_interval() and effective_f() for one '
+                "endogenous regressor, or lewis_mertens() for several."
+            )
+
+    def _require_one_regressor(self, what: str) -> None:
+        if self._sample.form.n_endog > 1:
+            raise NotAvailableError(
+                f"{what} is defined for one endogenous regressor; there are "
+                f"{self._sample.form.n_endog}. Use lewis_mertens() or diagnostics."
+            )

@@ -1,0 +1,37 @@
+"""The subvector Anderson-Rubin test under homoskedasticity (GKM; Hoekstra and Windmeijer)."""
+
+from __future__ import annotations
+
+from weakiv._inference.distributions import ChiSquared, anderson_rubin_law, conditioning_root
+from weakiv._inference.pencil import Pencil
+from weakiv._inference.procedure import Evaluation, Procedure, Settings
+from weakiv._typing import Array, Intervals
+
+
+class RootTest(Procedure):
+    """A test whose statistic is the smallest of several roots."""
+
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
+        self.pencil = pencil
+        self.kind, self.reference = settings.kind, settings.reference
+        self.law = anderson_rubin_law(
+            self.kind, pencil.level, pencil.n_nuisance, settings.tabulated, self.reference
+        )
+        self.df_denom = self.reference.df_denom(self.law.df)
+
+    def from_roots(self, roots: Array) -> Evaluation:
+        return Evaluation(roots[:, -1], conditioning_root(roots, self.kind), roots)
+
+
+class AndersonRubin(RootTest):
+    def evaluate(self, directions: Array) -> Evaluation:
+        return self.from_roots(self.pencil.roots(directions))
+
+    def envelope(self, alpha: float) -> Intervals:
+        # No conditional critical value exceeds chi2's; the excess makes the ends surely rejected.
+        return self.pencil.sublevel_arcs(1.001 * float(self.reference.quantile(alpha, self.law.df)))
+
+    def arcs(self, alpha: float) -> Intervals:
+        if isinstance(self.law, ChiSquared):
+            return self.pencil.sublevel_arcs(self.law.quantile(alpha))
+        return super().arcs(alpha)

@@ -1,0 +1,118 @@
+"""Reference distributions. Each may depend on a conditioning statistic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from weakiv._covariance.reference import ASYMPTOTIC, Reference
+from weakiv._inference import conditional_root
+from weakiv._numerics.arrays import in_batches
+from weakiv._typing import Array
+
+KINDS = ("hw", "gkm", "chi2", "projection")
+CONDITIONAL_KINDS = ("hw", "gkm")
+
+
+class Law(Protocol):
+    @property
+    def df(self) -> int: ...
+
+    def pvalue(self, stat: Array, given: Array) -> Array: ...
+
+    def critical_value(self, given: Array, alpha: float) -> Array: ...
+
+    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+        """A continuous measure that is negative exactly where the test rejects."""
+
+
+@dataclass(frozen=True)
+class ChiSquared:
+    """Chi-squared in large samples, and whatever `reference` makes of it in small ones."""
+
+    df: int
+    reference: Reference = ASYMPTOTIC
+
+    def pvalue(self, stat: Array, given: Array) -> Array:
+        return self.reference.pvalue(stat, self.df)
+
+    def quantile(self, alpha: float) -> float:
+        return float(self.reference.quantile(alpha, self.df))
+
+    def critical_value(self, given: Array, alpha: float) -> Array:
+        return np.full(given.shape, self.quantile(alpha))
+
+    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+        return headroom(stat, self.quantile(alpha))
+
+
+@dataclass(frozen=True)
+class ConditionalRoot:
+    df: int
+    tabulated: bool = False
+    reference: Reference = ASYMPTOTIC
+
+    def _mapped(self, roots: Array) -> Array:
+        return self.reference.to_chi2(roots, self.df)
+
+    def pvalue(self, stat: Array, given: Array) -> Array:
+        return in_batches(
+            lambda s, g: conditional_root.upper_tail(s, g, self.df),
+            self._mapped(stat),
+            self._mapped(given),
+            cells=500,
+        )
+
+    def critical_value(self, given: Array, alpha: float) -> Array:
+        value = conditional_root.conditional_critical_value(
+            self._mapped(given), self.df, alpha, tabulated=self.tabulated
+        )
+        return self.reference.from_chi2(value, self.df)
+
+    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+        if self.tabulated:
+            printed = conditional_root.interpolate_table(self._mapped(given), self.df, alpha)
+            return headroom(self._mapped(stat), printed)
+        return pvalue_margin(self.pvalue(stat, given), alpha)
+
+
+def anderson_rubin_law(
+    kind: str,
+    n_instruments: int,
+    n_nuisance: int,
+    tabulated: bool,
+    reference: Reference = ASYMPTOTIC,
+) -> Law:
+    if kind == "projection":
+        return ChiSquared(n_instruments, reference)
+    if kind == "chi2" or not n_nuisance:
+        return ChiSquared(n_instruments - n_nuisance, reference)
+    return ConditionalRoot(n_instruments - n_nuisance, tabulated, reference)
+
+
+def calibration(reference: Reference, stat: Array, df: int) -> Array | float:
+    """The factor that turns an Anderson-Rubin statistic into a chi-squared one."""
+    if reference == ASYMPTOTIC:
+        return 1.0
+    least = ASYMPTOTIC.quantile(1 - 1e-4, df)  # nearer to one, a p-value has too few digits
+    stat = np.clip(stat, reference.from_chi2(least, df), 1e100)
+    return reference.to_chi2(stat, df) / stat
+
+
+def conditioning_root(roots: Array, kind: str) -> Array:
+    """The root that `kind` conditions on, from rows of descending roots; inf for none."""
+    if kind not in CONDITIONAL_KINDS or roots.shape[1] < 2:
+        return np.full(len(roots), np.inf)
+    return roots[:, -2 if kind == "hw" else 0]
+
+
+def pvalue_margin(pvalue: Array, alpha: float) -> Array:
+    # The cube root keeps the margin bounded and close to linear near its zero.
+    return np.cbrt(pvalue / alpha) - 1
+
+
+def headroom(stat: Array, critical_value: Array | float) -> Array:
+    stat = np.minimum(stat, 1e300)
+    return (critical_value - stat) / (critical_value + stat + 1e-300)

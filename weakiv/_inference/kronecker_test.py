@@ -1,0 +1,83 @@
+"""The test of a Kronecker covariance (Guggenberger, Kleibergen and Mavroeidis 2023)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from weakiv._errors import NotAvailableError
+from weakiv._moments.higher_moments import crossed_moments, product_moments
+from weakiv._moments.reduction import Reduction
+from weakiv._notes import warn
+from weakiv._typing import Array
+
+_MOST_TERMS = 3000
+_ROWS_PER_DF = 40
+
+
+@dataclass(frozen=True)
+class KroneckerTest:
+    """
+    The KPST test that the covariance of the scores is a Kronecker product.
+
+    Attributes
+    ----------
+    stat, pval : float
+        The test as published, which rejects too often in small samples.
+    df : int
+    uncentred_stat, uncentred_pval : float
+        Its uncentred form, which is cautious there.
+    """
+
+    stat: float
+    pval: float
+    df: int
+    uncentred_stat: float
+    uncentred_pval: float
+
+
+def kronecker_test(data: Reduction) -> KroneckerTest:
+    """A rank test: the mean of vech(V V') vech(Z Z')' has rank one under the null."""
+    form, nobs = data.form, data.n_live
+    vectors = [form.axes(form.n_exogenous), form.instruments()]
+    count = vectors[0].shape[1]
+    edge = count * (count + 1) // 2
+    if (edge - 1) * (form.n_instruments * (form.n_instruments + 1) // 2 - 1) > _MOST_TERMS:
+        raise NotAvailableError(
+            f"kronecker_test would have over {_MOST_TERMS:,} restrictions with "
+            f'{form.n_instruments} instruments. Use cov_type="robust", which assumes none.'
+        )
+    moments = data.total(product_moments, vectors, count, np.sqrt(2))[1]
+    first, second = _span(moments[:edge, :edge]), _span(moments[edge:, edge:])
+    df = (first.shape[1] - 1) * (second.shape[1] - 1)
+    if not df:
+        raise NotAvailableError(
+            "kronecker_test has nothing to test: with one instrument or one residual every "
+            'covariance is a Kronecker product. cov_type="kronecker" and "robust" both apply.'
+        )
+    if nobs <= df:
+        raise NotAvailableError(
+            f"kronecker_test needs more rows than its {df} restrictions; there are {nobs}. Use "
+            'cov_type="robust".'
+        )
+    left, _, right = np.linalg.svd(first.T @ moments[:edge, edge:] @ second)
+    sums, products = data.total(
+        crossed_moments, vectors, count, (first @ left[:, 1:]).T, right[1:] @ second.T
+    )
+    uncentred = float(sums @ np.linalg.lstsq(products, sums, rcond=1e-13)[0])
+    stat = uncentred / max(1 - uncentred / nobs, 1e-16)
+    if nobs < _ROWS_PER_DF * df:
+        warn(
+            f"With {nobs:,} rows for {df} restrictions, kronecker_test rejects too often. Prefer "
+            "its uncentred_pval."
+        )
+    return KroneckerTest(
+        stat, float(special.chdtrc(df, stat)), df, uncentred, float(special.chdtrc(df, uncentred))
+    )
+
+
+def _span(gram: Array) -> Array:
+    values, vectors = np.linalg.eigh(gram)
+    return vectors[:, values > 1e-11 * values[-1]]

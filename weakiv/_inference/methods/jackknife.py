@@ -1,0 +1,79 @@
+"""The jackknife Anderson-Rubin test (Mikusheva and Sun 2022), with zero-diagonal weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import special
+
+from weakiv._errors import NotAvailableError
+from weakiv._inference.inversion import arcs_between
+from weakiv._inference.pencil import HALF_TURN
+from weakiv._inference.procedure import Evaluation, Test
+from weakiv._moments.jackknife import JackknifeSums
+from weakiv._typing import Array, Intervals
+
+
+@dataclass(frozen=True)
+class OneSidedNormal:
+    """`df` is the number of instruments, which the law does not depend on."""
+
+    df: int
+
+    def pvalue(self, stat: Array, given: Array) -> Array:
+        return special.ndtr(-stat)
+
+    def critical_value(self, given: Array, alpha: float) -> Array:
+        return np.full(given.shape, -special.ndtri(alpha))
+
+    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+        return np.arctan(-special.ndtri(alpha) - stat)
+
+
+class JackknifeAndersonRubin(Test):
+    """Q / sqrt(V), where Q is quadratic and V quartic in t = (beta - centre) / unit."""
+
+    def __init__(self, sums: JackknifeSums) -> None:
+        self.sums, self.law = sums, OneSidedNormal(sums.n_instruments)
+
+    def _statistic(self, angles: Array) -> Array:
+        sine, cosine = np.sin(angles)[:, None], np.cos(angles)[:, None]
+        quadratic, quartic = (
+            (sine ** np.arange(c.size) * cosine ** np.arange(c.size)[::-1]) @ c
+            for c in (self.sums.quadratic, self.sums.quartic)
+        )
+        # Where the variance is not positive, the sign of Q decides.
+        return np.where(
+            quartic > 0,
+            quadratic / np.sqrt(np.abs(quartic) + 1e-300),
+            np.copysign(np.inf, quadratic),
+        )
+
+    def at(self, betas: Array) -> Evaluation:
+        angles = np.arctan((betas[:, 0] - self.sums.centre) / self.sums.unit)
+        return Evaluation.unconditional(self._statistic(angles))
+
+    def invert(self, alpha: float) -> Intervals:
+        sums = self.sums
+        boundary = (
+            np.convolve(sums.quadratic, sums.quadratic) - special.ndtri(alpha) ** 2 * sums.quartic
+        )
+        roots = np.append(polynomial.polyroots(sums.quadratic), polynomial.polyroots(boundary))
+        arcs = arcs_between(
+            lambda x: self.law.margin(self._statistic(x), x, alpha), np.arctan(roots.real)
+        )
+        angles = np.reshape(arcs, (-1, 2))
+        ends = np.where(np.abs(angles) < HALF_TURN, np.tan(angles), np.copysign(np.inf, angles))
+        return [(low, high) for low, high in (sums.centre + sums.unit * ends).tolist()]
+
+
+def jackknife_f(sums: JackknifeSums) -> float:
+    """The statistic with the regressor in the residual's place."""
+    if sums.quartic[-1] <= 0:
+        raise NotAvailableError(
+            "The jackknife F is undefined: its estimated variance is not positive. The jackknife "
+            "set still exists, and effective_f() measures strength."
+        )
+    return float(sums.quadratic[-1] / np.sqrt(sums.quartic[-1]))

@@ -1,0 +1,142 @@
+"""Andrews' (2018) combination of the TSLS-weighted K with AR, and his two-step cutoff."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from weakiv._inference.distributions import headroom
+from weakiv._inference.methods.clr import LikelihoodRatioBound
+from weakiv._inference.pencil import Pencil, angles_of, on_circle
+from weakiv._inference.procedure import Settings
+from weakiv._inference.purged import Purged, PurgedTest
+from weakiv._numerics.arrays import in_batches, transpose, wald_form
+from weakiv._numerics.search import find_roots, refine_peaks
+from weakiv._numerics.sphere import complement, minimise_by_screening
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class WeightedSum:
+    """The law of (1 + weight) Q1 + weight Q2, with Q1 and Q2 chi-squared on `df` and `spare`."""
+
+    df: int
+    spare: int
+    weight: float
+
+    def pvalue(self, stat: Array, given: Array) -> Array:
+        own = stat / (1 + self.weight)
+        return LikelihoodRatioBound(self.df, self.spare).pvalue(own, own / self.weight)
+
+    def critical_value(self, given: Array, alpha: float) -> Array:
+        return np.full(given.shape, _quantile(self, alpha))
+
+    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+        return headroom(stat, _quantile(self, alpha))
+
+
+@lru_cache(maxsize=64)
+def _quantile(law: WeightedSum, alpha: float) -> float:
+    low, high = (1 + law.weight) * special.chdtri([[law.df], [law.df + law.spare]], alpha)
+    return find_roots(lambda x, _: law.pvalue(x, x) - alpha, (0.99 * low, 1.01 * high)).item()
+
+
+def coverage_loss(df: int, spare: int, alpha: float, weight: float) -> float:
+    """How much coverage K + weight * AR loses against K's own critical value."""
+    bound = np.array([special.chdtri(df, alpha)])
+    return WeightedSum(df, spare, weight).pvalue(bound, bound).item() - alpha
+
+
+@lru_cache(maxsize=64)
+def weight_for(df: int, spare: int, alpha: float, distortion: float) -> float:
+    if alpha + distortion >= 1:
+        raise ValueError(
+            f"alpha and min_distortion must sum to under 1; got {alpha} and {distortion}."
+        )
+
+    def excess(logs: Array, _: Array) -> Array:
+        return np.array([coverage_loss(df, spare, alpha, np.exp(logs.item())) - distortion])
+
+    return float(
+        np.exp(find_roots(excess, (np.array([-30.0]), np.array([30.0])), tolerance=1e-12)).item()
+    )
+
+
+class LinearCombination(PurgedTest):
+    """Minimised over the nuisance coefficients, so it allows them to be weakly identified."""
+
+    needs_strong_nuisance = False
+    law: WeightedSum
+
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
+        super().__init__(pencil, settings)
+        weight = weight_for(self.n_targets, self.spare, settings.alpha, settings.distortion)
+        self.law, self.settings = WeightedSum(self.n_targets, self.spare, weight), settings
+
+    def weighted_moment(self, found: Purged) -> Array:
+        return found.moment
+
+    def _parts(self, directions: Array, mixes: Array | None) -> tuple[Array, Array]:
+        """K, from the targets' first stage net of the nuisance regressors', and AR."""
+        found, split = self.purge(directions, mixes), self.pencil.n_nuisance
+        own = found.columns[:, :, split:] @ complement(directions)
+        if mixes is not None:
+            along = found.columns[:, :, split:] @ directions[:, :, None]
+            others = np.concatenate([found.columns[:, :, :split], along], axis=2) @ complement(
+                mixes
+            )
+            own = np.linalg.qr(np.concatenate([others, own], axis=2))[0][:, :, split:]
+        score = (transpose(own) @ found.moment[:, :, None])[:, :, 0]
+        return np.abs(wald_form(score, transpose(own) @ found.covariance @ own)), found.ar
+
+    def _least(
+        self, directions: Array, function: Callable[[Array, Array], Array]
+    ) -> tuple[Array, Array]:
+        """K and AR at the nuisance coefficients that minimise a function of them, once rescaled."""
+        if not self.pencil.n_nuisance:
+            return self._parts(directions, None)
+
+        def value(mixes: Array, owners: Array) -> Array:
+            k, ar = self._parts(directions[owners], mixes)
+            scale = self.scale(ar)
+            return function(k * scale, ar * scale)
+
+        hints = self.anderson_rubin.minimum(directions)[:, 1:]
+        best = minimise_by_screening(value, len(directions), hints.shape[1], hints)[1]
+        return self._parts(directions, best)
+
+    def _figures(self, directions: Array) -> Array:
+        k, ar = self._least(directions, lambda k, ar: k + self.law.weight * ar)
+        return np.column_stack([k + self.law.weight * ar, np.full(k.size, np.inf), ar])
+
+    def cutoff(self, wald: tuple[float, float]) -> float:
+        """The least loss of coverage at which the preliminary set lies inside the Wald interval."""
+        alpha, bound = self.settings.alpha, special.chdtri(1, self.settings.alpha)
+
+        def shortfall(k: Array, ar: Array) -> Array:
+            return (k - bound) / np.maximum(ar, 1e-12)
+
+        def needed(angles: Array) -> Array:
+            k, ar = self._least(on_circle(angles), shortfall)
+            scale = self.scale(ar)
+            return -shortfall(k * scale, ar * scale)
+
+        lower, upper = angles_of(self.pencil.directions(np.array(wald)[:, None]))
+        marks = upper + (self.landmarks() - upper) % np.pi
+        scan = np.unique(
+            np.append(np.linspace(upper, lower + np.pi, 257), marks[marks < lower + np.pi])
+        )
+        heights = np.pad(
+            in_batches(needed, scan, cells=100 * self.blocks.size), 1, constant_values=-np.inf
+        )
+        peaks = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] >= heights[2:]))
+        peaks = peaks[np.argsort(-heights[peaks + 1])[:4]]
+        window = scan[np.maximum(peaks - 1, 0)], scan[np.minimum(peaks + 1, scan.size - 1)]
+        weight = max(refine_peaks(lambda x, _: needed(x), *window)[1].max(), heights.max())
+        if weight <= self.law.weight:
+            return self.settings.distortion
+        return coverage_loss(1, self.spare, alpha, weight)

@@ -1,0 +1,99 @@
+"""Kleibergen's (2002) LM test, with the subvector form of Londschien and Buehlmann (2024).
+
+With roots L and a residual direction a of unit variance, the statistic is
+a'La - 1 / a'L^-1 a, which is the minimum over s of a'(L - s)^2 L^-1 a. So the minimum over
+any number of nuisance coefficients is a search over the one number s, of a smallest eigenvalue.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from weakiv._inference.distributions import ChiSquared
+from weakiv._inference.pencil import Pencil
+from weakiv._inference.procedure import Evaluation, Procedure, Settings
+from weakiv._inference.purged import Purged, PurgedTest
+from weakiv._numerics.arrays import in_batches
+from weakiv._numerics.search import find_roots
+from weakiv._typing import Array, Intervals
+
+
+class LagrangeMultiplier(Procedure):
+    law: ChiSquared
+
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
+        self.pencil = pencil
+        self.law = ChiSquared(pencil.moments.n_targets)
+        self.noise, self.axes = pencil.spectrum
+        self.signal = pencil.level * np.square(pencil.signal @ self.axes.T).sum(axis=0) + 1e-100
+        # With no spare instrument the purged regressors span them all, and LM is AR.
+        self.equals_ar = pencil.level == pencil.n_nuisance + self.law.df
+
+    def evaluate(self, directions: Array) -> Evaluation:
+        if self.equals_ar:
+            return Evaluation.unconditional(self.pencil.roots(directions)[:, -1])
+        frames = self.pencil.restrict(self.axes, directions)
+        if not self.pencil.n_nuisance:
+            return Evaluation.unconditional(self._statistic(frames[:, :, 0])[0])
+        return Evaluation.unconditional(in_batches(self._minimum, frames, cells=20_000))
+
+    def arcs(self, alpha: float) -> Intervals:
+        if self.equals_ar:
+            return self.pencil.sublevel_arcs(self.law.quantile(alpha))
+        return super().arcs(alpha)
+
+    def landmarks(self) -> Array:
+        # The statistic is zero at every stationary point, in pieces of any width.
+        offsets = np.outer([-1, 1], np.geomspace(1e-7, 1e-2, 6)).ravel()
+        return (self.pencil.landmarks()[:, None] + np.append(offsets, 0.0)).ravel()
+
+    def _statistic(self, vectors: Array) -> tuple[Array, Array]:
+        """The statistic and its minimising s, for rows of coordinates on the axes."""
+        squares = vectors**2
+        variance = squares @ self.noise + 1e-150
+        pivot = variance / (squares @ (self.noise**2 / self.signal) + 1e-150)
+        gaps = (self.signal - pivot[:, None] * self.noise) ** 2 / self.signal
+        return (squares * gaps).sum(axis=1) / variance, pivot
+
+    def _best_at(self, frames: Array, pivots: Array) -> tuple[Array, Array]:
+        """`_statistic` at the direction within each frame that is best for a given s."""
+        gaps = (self.signal - pivots[:, None] * self.noise) / np.sqrt(self.signal)
+        lengths = np.sqrt(gaps**2 + self.noise)
+        basis = np.linalg.qr(lengths[:, :, None] * frames)[0]
+        noise = (np.sqrt(self.noise) / lengths)[:, :, None] * basis
+        best = np.linalg.eigh(noise.swapaxes(1, 2) @ noise)[1][:, :, -1:]
+        return self._statistic((basis @ best)[:, :, 0] / lengths)
+
+    def _pivot_grid(self) -> Array:
+        roots = self.signal[self.noise > 0] / self.noise[self.noise > 0]
+        steps = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.0, 3.0, 5.0])
+        near = (np.sqrt(roots)[:, None] + np.concatenate([-steps, [0.0], steps])) ** 2
+        grid = np.append(near, np.geomspace(roots[0], roots[-1], 32))
+        return np.unique(np.clip(grid, roots[0], roots[-1]))
+
+    def _minimum(self, frames: Array) -> Array:
+        grid = self._pivot_grid()
+        shape = (len(frames), grid.size)
+        values, updates = self._best_at(np.repeat(frames, grid.size, 0), np.tile(grid, shape[0]))
+        least = values.reshape(shape).min(axis=1)
+        # The eigenvalue rises with s exactly where s exceeds its own update.
+        slopes = np.log(grid / updates.reshape(shape))
+        owners, left = np.nonzero((slopes[:, :-1] < 0) & (slopes[:, 1:] >= 0))
+        pivots = find_roots(
+            lambda s, live: np.log(s / self._best_at(frames[owners[live]], s)[1]),
+            (grid[left], grid[left + 1]),
+            (slopes[owners, left], slopes[owners, left + 1]),
+            tolerance=1e-10,
+        )
+        if pivots.size:
+            np.minimum.at(least, owners, self._best_at(frames[owners], pivots)[0])
+        return least
+
+
+class KTest(PurgedTest):
+    def __init__(self, pencil: Pencil, settings: Settings) -> None:
+        super().__init__(pencil, settings)
+        self.law = ChiSquared(self.n_targets)
+
+    def statistic(self, found: Purged) -> tuple[Array, Array]:
+        return found.k, np.full(found.k.size, np.inf)

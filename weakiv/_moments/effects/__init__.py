@@ -1,0 +1,1 @@
+"""Absorbed fixed effects: their columns, their normal equations and their degrees of freedom."""

@@ -1,0 +1,121 @@
+"""Absorbed effects: their coefficients in every column, and their degrees of freedom."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakiv._moments.effects.layout import (
+    EffectLayout,
+    find_singletons,
+    group_overlap,
+    level_sizes,
+    normal_matrix,
+    slope_sums,
+)
+from weakiv._moments.effects.level_solver import LevelSolver
+from weakiv._moments.rows import Rows, Source
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """How absorbed effects lie within the groups of a fit, singletons aside.
+
+    Attributes
+    ----------
+    counted
+        The rank of the effects that are nested in no grouping.
+    nested
+        Whether any effect is.
+    live
+        For each grouping, which of its groups hold more than singletons.
+    """
+
+    counted: int
+    nested: bool
+    live: tuple[Array, ...]
+
+
+class Absorption:
+    """
+    Attributes
+    ----------
+    table
+        Each level's coefficient in each column. Rows are net of the effects once it is subtracted.
+    noise
+        The error that this leaves in each column.
+    spent
+        The levels that hold only singletons.
+    weights
+        Each level's total weight.
+    """
+
+    def __init__(self, source: Source, shapes: Sequence[tuple[int, int | None]]) -> None:
+        """`shapes` holds each effect's number of levels and its parent."""
+        edges = np.cumsum([0, *(count for count, _ in shapes)])
+        parents, centres = tuple(parent for _, parent in shapes), np.zeros(edges[-1])
+        if any(parent is not None for parent in parents):
+            weight, total = source.total(slope_sums)
+            np.divide(total, weight, out=centres, where=weight > 0)
+        self.layout = layout = EffectLayout(edges, parents, centres)
+        normal, sums, squares, sizes = source.total(_level_sums, layout)
+        self.solver = LevelSolver(normal, layout, range(len(shapes)))
+        self.rank = self.solver.rank
+        self.n_singletons, self.spent = 0, sizes == 0
+        if (sizes == 1).any():
+            counts = source.total(normal_matrix, layout, None, True)
+            self.n_singletons, self.spent = find_singletons(counts, layout)
+
+        # The first effect holds the constant. Without the means the tolerance is a fair one.
+        first = layout.columns([0])
+        means = sums[first, 1:].sum(axis=0) / sums[first, 0].sum()
+        spread = np.sqrt(np.maximum(squares - sums[first, 0].sum() * means**2, 0.0))
+        centred = sums[:, 1:] - np.outer(sums[:, 0], means)
+        self.table = self.solver.solve(centred, 0.1 * spread + 1e-4 * np.sqrt(squares))
+        self.table[first] += means
+        self.noise = (1e-8 if self.solver.rest.size else 1e-10) * spread + 1e-14 * np.sqrt(squares)
+        self.weights = sums[:, 0].copy()
+        self.is_constant = (spread <= 1e-6 * np.sqrt(squares)) & (means != 0)
+
+    def nesting(self, source: Source, n_groupings: int) -> Nesting:
+        layout, counted, live = self.layout, set(range(len(self.layout.parents))), []
+        for overlap in (
+            source.total(_overlaps, layout, self.spent, n_groupings) if n_groupings else ()
+        ):
+            straddles = overlap.first < overlap.last
+            inside = {j for j in layout.intercepts if not straddles[layout.columns([j])].any()}
+            counted = {j for j in counted if not {j, layout.parents[j]} & inside}
+            live.append(overlap.live)
+        if len(counted) == len(layout.parents):
+            return Nesting(self.rank - self.n_singletons, False, tuple(live))
+        if not counted:
+            return Nesting(0, True, tuple(live))
+        normal = self.solver.normal
+        if self.n_singletons:
+            normal = source.total(normal_matrix, layout, self.spent)
+        return Nesting(LevelSolver(normal, layout, sorted(counted)).rank, True, tuple(live))
+
+
+def _overlaps(rows: Rows, layout: EffectLayout, spent: Array, count: int) -> tuple[object, ...]:
+    return tuple(group_overlap(rows, layout, spent, which) for which in range(count))
+
+
+def _level_sums(rows: Rows, layout: EffectLayout) -> tuple[object, Array, Array, Array]:
+    """The normal matrix, sums of [1, columns] by level, sums of squares, and the levels' sizes."""
+    shift = rows.centre()
+    sums, squares = np.zeros((layout.size, shift.size + 1)), np.zeros(shift.size)
+    for span in rows.slices(least=min(layout.size, 2**16)):
+        block = np.ones((shift.size + 1, span.stop - span.start))
+        raw = rows.block(span, block[1:])
+        weights = block[0] if rows.weights is None else rows.weights[span]
+        squares += np.square(raw) @ weights
+        raw -= shift[:, None]
+        design = layout.matrix(rows, span)
+        if rows.weights is not None:
+            design.data *= np.repeat(weights, len(rows.effects))
+        sums += design.T @ block.T
+    sums[:, 1:] += np.outer(sums[:, 0], shift)
+    return normal_matrix(rows, layout), sums, squares, level_sizes(rows)

@@ -1,0 +1,163 @@
+"""The columns that absorbed effects stand for, and the rows that those fit exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from weakiv._moments.rows import Levels, Rows, indicators
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class EffectLayout:
+    """All effects side by side, with a column for each level.
+
+    Attributes
+    ----------
+    edges
+        Where each effect's columns start, and where the last one's end.
+    parents
+        For a slope, the effect with the same levels; otherwise None.
+    centres
+        What is subtracted from a slope's values in each level, which makes it orthogonal to
+        its parent.
+    """
+
+    edges: Array
+    parents: tuple[int | None, ...]
+    centres: Array
+
+    @property
+    def size(self) -> int:
+        return int(self.edges[-1])
+
+    @property
+    def intercepts(self) -> list[int]:
+        return [j for j, parent in enumerate(self.parents) if parent is None]
+
+    def columns(self, effects: Sequence[int]) -> Array:
+        spans = [np.arange(self.edges[j], self.edges[j + 1]) for j in effects]
+        return np.concatenate([np.empty(0, dtype=int), *spans])
+
+    def positions(self, rows: Rows, span: slice) -> Array:
+        """The column that each row has in each effect."""
+        return np.column_stack([effect.codes[span] for effect in rows.effects]) + self.edges[:-1]
+
+    def matrix(self, rows: Rows, span: slice = slice(None)) -> sparse.csr_array:
+        positions = self.positions(rows, span)
+        values = np.ones(positions.shape)
+        for j, effect in enumerate(rows.effects):
+            if effect.values is not None:
+                values[:, j] = effect.values[span] - self.centres[positions[:, j]]
+        return indicators(positions, self.size, values)
+
+
+def slope_sums(rows: Rows) -> Array:
+    """Each level's weight and weighted sum of its slope's values."""
+    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+    sums = [
+        np.zeros((2, effect.count))
+        if effect.values is None
+        else [
+            np.bincount(effect.codes, w, effect.count) for w in (weights, weights * effect.values)
+        ]
+        for effect in rows.effects
+    ]
+    return np.concatenate(sums, axis=1)
+
+
+def normal_matrix(
+    rows: Rows, layout: EffectLayout, spent: Array | None = None, counts: bool = False
+) -> sparse.csr_array:
+    """D'WD, without the rows of `spent` levels. With `counts`, W counts observations."""
+    weights = rows.counts(slice(None)) if counts else rows.weights
+    weights = np.ones(len(rows)) if weights is None else weights
+    if spent is not None:
+        weights = weights * live_rows(rows, layout, spent)
+    blocks: list[list[Any]] = [[None] * len(rows.effects) for _ in rows.effects]
+    values = [
+        1.0 if effect.values is None else effect.values - layout.centres[start:][effect.codes]
+        for effect, start in zip(rows.effects, layout.edges, strict=False)
+    ]
+    for i, j in combinations_with_replacement(range(len(values)), 2):
+        one, other, products = rows.effects[i], rows.effects[j], weights * values[i] * values[j]
+        if i == j:
+            blocks[i][i] = sparse.diags_array(
+                np.bincount(one.codes, products, one.count), format="csr", dtype=float
+            )
+        else:
+            blocks[i][j] = _cross_table(one, other, products)
+            blocks[j][i] = blocks[i][j].T.tocsr()
+    return sparse.block_array(blocks, format="csr")
+
+
+def _cross_table(one: Levels, other: Levels, weights: Array) -> sparse.csr_array:
+    shape = one.count, other.count
+    if one.count * other.count <= weights.size:
+        cells = one.codes.astype(np.int64) * other.count + other.codes
+        return sparse.csr_array(np.bincount(cells, weights, one.count * other.count).reshape(shape))
+    places = one.codes.astype(np.int32), other.codes.astype(np.int32)
+    return sparse.coo_array((weights, places), shape=shape).tocsr()
+
+
+def level_sizes(rows: Rows) -> Array:
+    """The observations in each level."""
+    copies = rows.counts(slice(None))
+    return np.concatenate([np.bincount(e.codes, copies, e.count) for e in rows.effects])
+
+
+def find_singletons(counts: sparse.csr_array, layout: EffectLayout) -> tuple[int, Array]:
+    """How many rows are alone in a level, once such rows are gone, and the levels left empty.
+
+    The row of `counts` for a level with one observation is that observation's row of dummies,
+    so the peeling needs no pass over the data.
+    """
+    columns, spent = layout.columns(layout.intercepts), np.zeros(layout.size, dtype=bool)
+    sizes, found = counts.diagonal()[columns], 0
+    counts = counts[columns][:, columns]
+    while (alone := np.flatnonzero(sizes == 1)).size:
+        peeled = counts[alone]
+        peeled.eliminate_zeros()
+        peeled.sort_indices()
+        levels = np.unique(peeled.indices.reshape(alone.size, -1), axis=0)
+        peeled = indicators(levels, columns.size)
+        counts, found = counts - peeled.T @ peeled, found + len(levels)
+        sizes = counts.diagonal()
+    spent[columns] = sizes == 0
+    return found, spent
+
+
+def live_rows(rows: Rows, layout: EffectLayout, spent: Array, span: slice = slice(None)) -> Array:
+    """Which rows are not singletons."""
+    return np.logical_not(spent[layout.positions(rows, span)].any(axis=1))
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """The first and last group that each level meets, and the groups that any row is in."""
+
+    first: Array
+    last: Array
+    live: Array
+
+    def __add__(self, other: Overlap) -> Overlap:
+        first, last = np.minimum(self.first, other.first), np.maximum(self.last, other.last)
+        return Overlap(first, last, self.live | other.live)
+
+
+def group_overlap(rows: Rows, layout: EffectLayout, spent: Array, which: int) -> Overlap:
+    """How the effects' levels lie in one grouping, singletons aside."""
+    group, live = rows.groups[which], live_rows(rows, layout, spent) if spent.any() else slice(None)
+    codes = group.codes[live].astype(np.int64)
+    first, last = np.full(layout.size, group.count), np.full(layout.size, -1)
+    for j in layout.intercepts:
+        levels = rows.effects[j].codes[live] + layout.edges[j]
+        np.minimum.at(first, levels, codes)
+        np.maximum.at(last, levels, codes)
+    return Overlap(first, last, np.bincount(codes, minlength=group.count) > 0)

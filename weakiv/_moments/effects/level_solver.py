@@ -1,0 +1,202 @@
+"""The normal equations of absorbed effects, solved in the space of their levels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import lapack
+
+from weakiv._errors import ConvergenceError
+from weakiv._moments.effects.layout import EffectLayout
+from weakiv._notes import warn
+from weakiv._typing import Array
+
+_DENSE_LEVELS = 3000
+# Up to this many levels a sparse factor is safe to try early; beyond, it may fill in.
+_EARLY_DIRECT_LEVELS = 20_000
+_TOLERANCE = 1e-13
+_REDUNDANT = 1e-10
+
+
+class LevelSolver:
+    """The largest effect is eliminated exactly, and conjugate gradients solve for the others.
+
+    Their preconditioner is a dense factor where the levels are few. Otherwise it is the
+    diagonal, and a sparse factor if that is too slow, as it is for badly connected levels.
+    """
+
+    def __init__(self, normal: sparse.csr_array, layout: EffectLayout, effects: Sequence[int]):
+        self.layout, self.effects, self.normal = layout, effects, normal
+        lengths = normal.diagonal()
+        for j, parent in enumerate(layout.parents):
+            if parent is not None:  # a slope that is constant in a level leaves rounding error
+                own = layout.columns([j])
+                raw = lengths[layout.columns([parent])] * layout.centres[own] ** 2
+                lengths[own] *= lengths[own] > 1e-24 * raw
+        self.scale = np.divide(1, np.sqrt(lengths), out=np.zeros(lengths.size), where=lengths > 0)
+        sizes = np.diff(layout.edges)
+        largest = max((j for j in effects if layout.parents[j] is None), key=sizes.__getitem__)
+        first = [largest, *[j for j in effects if layout.parents[j] == largest][:1]]
+        self.first = self._present(first)
+        self.rest = self._present([j for j in effects if j not in first])
+        if self.rest.size:
+            self.cross, self.own = self._scaled(self.first), self._scaled(self.rest)
+
+    def _scaled(self, levels: Array) -> sparse.csr_array:
+        """The block of these levels with the rest, for columns of length one."""
+        block = self.normal[levels][:, self.rest]
+        block.data *= np.repeat(self.scale[levels], np.diff(block.indptr))
+        block.data *= self.scale[self.rest][block.indices]
+        return block
+
+    def _present(self, effects: Sequence[int]) -> Array:
+        columns = self.layout.columns(effects)
+        return columns[self.scale[columns] > 0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_sparse_factor"}
+
+    def solve(self, sums: Array, lengths: Array | float) -> Array:
+        """Coefficients of the levels for columns with these weighted sums by level.
+
+        The error is measured against the columns' `lengths`, as sums may be mere rounding error.
+        """
+        sums = sums * self.scale[:, None]
+        if self.rest.size:
+            leading, size = sums[self.first], np.linalg.norm(sums, axis=0) + lengths
+            solved = self._solve_rest(sums[self.rest] - self.cross.T @ leading, size)
+            sums[self.rest], sums[self.first] = solved, leading - self.cross @ solved
+        return sums * self.scale[:, None]
+
+    def explained(self, sums: sparse.csr_array) -> Array:
+        """The Gram matrix of what the effects explain of sparse columns."""
+        sums = (sparse.diags_array(self.scale) @ sums).tocsr()
+        leading = sums[self.first]
+        gram = _dense_gram(leading)
+        if self.rest.size:
+            rest = (sums[self.rest] - self.cross.T @ leading).toarray()
+            gram += rest.T @ self._solve_rest(rest, np.sqrt(sums.power(2).sum(axis=0)))
+        return gram
+
+    @cached_property
+    def rank(self) -> int:
+        if not self.rest.size:
+            return self.first.size
+        plain = [j for j in self.effects if self.layout.parents[j] is None]
+        if len(self.effects) > 2 and self.rest.size <= _DENSE_LEVELS:
+            return self.first.size + int((self._dense[1].diagonal() ** 2 > _REDUNDANT).sum())
+        if len(self.effects) > 2:
+            warn(
+                "With three or more large effects in absorb, redundant levels are found pair by "
+                "pair. Any that this misses make the degrees of freedom slightly conservative."
+            )
+        plain.sort(key=lambda j: -self._present([j]).size)
+        redundant = sum(
+            max((self._components(j, earlier) for earlier in plain[:place]), default=0)
+            for place, j in enumerate(plain)
+        )
+        return self.first.size + self.rest.size - redundant
+
+    def _components(self, one: int, other: int) -> int:
+        from scipy.sparse.csgraph import connected_components
+
+        columns = self._present([one, other])
+        return int(connected_components(self.normal[columns][:, columns] != 0, directed=False)[0])
+
+    @cached_property
+    def _dense(self) -> tuple[Array, Array, Array]:
+        """The reduced system, its pivoted Cholesky factor, and the levels that this covers."""
+        system = self.own.toarray() - _dense_gram(self.cross)
+        factor, pivots, rank, _ = lapack.dpstrf(system, tol=_TOLERANCE)
+        rank *= system.diagonal().max() > _TOLERANCE  # LAPACK never tests the first pivot
+        return system, np.triu(factor[:rank, :rank]), pivots[:rank] - 1
+
+    @cached_property
+    def _sparse_factor(self) -> Any:
+        from scipy.sparse.linalg import splu
+
+        system = self.own - self.cross.T @ self.cross + 1e-12 * sparse.eye_array(self.rest.size)
+        return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+
+    def _solve_rest(self, sums: Array, size: Array) -> Array:
+        if self.rest.size <= _DENSE_LEVELS:
+            system, factor, covered = self._dense
+
+            def by_factor(residual: Array) -> Array:
+                step = np.zeros(residual.shape)
+                if covered.size:
+                    step[covered] = linalg.cho_solve((factor, False), residual[covered])
+                return step
+
+            found, error = _conjugate_gradients(system.__matmul__, by_factor, sums, size, 10)
+        else:
+
+            def apply(vectors: Array) -> Array:
+                return self.own @ vectors - self.cross.T @ (self.cross @ vectors)
+
+            error = np.inf
+            if "_sparse_factor" not in vars(self):
+                diagonal = 1 - self.cross.power(2).sum(axis=0)
+                inverse = (diagonal > 1e-12) / np.maximum(diagonal, 1e-12)
+                steps = 100 if self.rest.size <= _EARLY_DIRECT_LEVELS else 3000
+                found, error = _conjugate_gradients(
+                    apply, inverse[:, None].__mul__, sums, size, steps
+                )
+            if error > _TOLERANCE:
+                found, error = _conjugate_gradients(
+                    apply, self._sparse_factor.solve, sums, size, 30
+                )
+        if error > 1e-9:
+            raise ConvergenceError(
+                "The effects in absorb could not be swept out: they are too weakly connected. "
+                "Enter the one with the fewest levels as C(...) instead."
+            )
+        return found
+
+
+def _dense_gram(matrix: sparse.csr_array) -> Array:
+    """By sparse or by dense products, whichever is cheaper."""
+    height, width = matrix.shape
+    if 100 * np.square(np.diff(matrix.indptr), dtype=float).sum() < height * width**2:
+        # Panels on and above the diagonal take little over half the work.
+        gram, step, flipped = np.zeros((width, width)), width // 4 + 64, matrix.T.tocsr()
+        for start in range(0, width, step):
+            panel = flipped[start : start + step] @ matrix[:, start:]
+            gram[start : start + step, start:] = panel.toarray()
+        return np.triu(gram) + np.triu(gram, 1).T
+    blocks = (matrix[start : start + 2048].toarray() for start in range(0, height, 2048))
+    return sum((block.T @ block for block in blocks), np.zeros((width, width)))
+
+
+def _conjugate_gradients(
+    apply: Callable[[Array], Array],
+    precondition: Callable[[Array], Array],
+    sums: Array,
+    size: Array,
+    steps: int,
+) -> tuple[Array, float]:
+    """The best solution for each column, and the largest residual as a share of `size`."""
+    size = size + 1e-300
+    solution, best, residual = np.zeros(sums.shape), np.zeros(sums.shape), sums.copy()
+    direction, energy = np.zeros(sums.shape), np.ones(size.size)
+    errors = np.linalg.norm(residual, axis=0) / size
+    for _ in range(steps):
+        going = errors > _TOLERANCE
+        if not going.any():
+            break
+        pull = precondition(residual * going)
+        energy, previous = np.einsum("ij,ij->j", pull, residual), energy
+        direction = pull + direction * (energy / np.where(previous > 0, previous, np.inf))
+        image = apply(direction)
+        bend = np.einsum("ij,ij->j", direction, image)
+        length = energy / np.where(bend > 0, bend, np.inf)
+        solution += length * direction
+        residual -= length * image
+        reached = np.linalg.norm(residual, axis=0) / size
+        np.copyto(best, solution, where=reached < errors)
+        errors = np.minimum(errors, reached)
+    return best, float(errors.max(initial=0.0))

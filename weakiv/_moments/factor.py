@@ -1,0 +1,80 @@
+"""A small matrix with the same cross-products as the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from weakiv._moments.row_transform import Lens
+from weakiv._moments.rows import Rows
+from weakiv._numerics.arrays import gram_of_rows, invert_upper, square_root, upper_factor
+from weakiv._typing import Array
+
+# A Cholesky factor loses about this many units in the last place at most.
+_MAX_INFLATION = 1e5
+# Eigenvalues of a unit-diagonal Gram matrix below this are rounding error.
+_EIGENVALUE_FLOOR = 1e-13
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Upper triangular F with F'F = A'A for A = [1, columns]. Those of two sets of rows add."""
+
+    matrix: Array
+
+    def __add__(self, other: Factor) -> Factor:
+        return Factor(upper_factor(np.vstack([self.matrix, other.matrix])))
+
+
+def factor_rows(rows: Rows, lens: Lens) -> Factor:
+    """As accurate as a QR of the rows.
+
+    The Gram matrix is taken of centred columns, and taken again of nearly orthonormal ones if
+    it is ill-conditioned.
+    """
+    shift = rows.centre() if lens.layout is None else np.zeros(rows.width)
+    lens = Lens(None, lens.layout, lens.table, shift=shift)
+    plain = lens.layout is None and rows.weights is None and rows.is_row_major
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = _row_major_gram(rows, shift) if plain else _gram(rows, lens)
+    if not np.isfinite(gram).all():
+        raise ValueError("Some values are so large that their squares overflow. Rescale them.")
+    varying = gram.diagonal().nonzero()[0]
+    scale = np.sqrt(gram.diagonal()[varying])
+    gram = gram.take(varying, 0).take(varying, 1) / scale / scale[:, None]
+
+    core, failed = lapack.dpotrf(gram)
+    if failed or not np.square(invert_upper(core)).sum() < _MAX_INFLATION:
+        values, vectors = np.linalg.eigh(gram)
+        lengths = np.sqrt(np.maximum(values, _EIGENVALUE_FLOOR))
+        whiten = np.zeros((rows.width + 1, varying.size))
+        whiten[varying] = vectors / lengths / scale[:, None]
+        core = square_root(_gram(rows, replace(lens, matrix=whiten.T))) @ (vectors * lengths).T
+        core = upper_factor(core)
+
+    factor = np.zeros((rows.width + 1, rows.width + 1))
+    factor[: varying.size, varying] = core * scale
+    factor[0, 1:] += factor[0, 0] * shift
+    return Factor(factor)
+
+
+def _gram(rows: Rows, lens: Lens) -> Array:
+    return sum(gram_of_rows(values) for _, values in lens.blocks(rows))  # type: ignore[return-value]
+
+
+def _row_major_gram(rows: Rows, shift: Array) -> Array:
+    """The Gram matrix of [1, columns - shift]. Transposing the rows would cost as much again."""
+    spans, gram = list(rows.slices()), np.zeros((rows.width + 1, rows.width + 1))
+    # Broadcasting along short rows takes three times as long as subtracting these copies.
+    shifts = np.tile(shift, (spans[0].stop, 1))
+    buffer, ones = np.empty_like(shifts), np.ones(len(shifts))
+    for span in spans:
+        count = span.stop - span.start
+        values = rows.joined(span, buffer[:count])
+        values -= shifts[:count]
+        gram[1:, 1:] += values.T @ values
+        gram[0, 1:] += ones[:count] @ values
+    gram[0, 0], gram[1:, 0] = len(rows), gram[0, 1:]
+    return gram

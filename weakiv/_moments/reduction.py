@@ -1,0 +1,65 @@
+"""A reduced form together with the rows that it came from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from weakiv._moments.decomposition import Decomposition
+from weakiv._moments.effects.absorption import Absorption
+from weakiv._moments.reduced_form import ReducedForm
+from weakiv._moments.row_transform import Lens
+from weakiv._moments.rows import Source
+from weakiv._moments.tsls import TwoStage, two_stage
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """All that a covariance may know of the data.
+
+    Attributes
+    ----------
+    group_counts
+        The number of groups in each of the source's groupings. Two clusterings are followed by
+        their pairs.
+    """
+
+    form: ReducedForm
+    decomposition: Decomposition
+    source: Source
+    frequency: bool = False
+    group_counts: tuple[int, ...] = ()
+
+    @cached_property
+    def tsls(self) -> TwoStage:
+        return two_stage(self.form)
+
+    @property
+    def absorption(self) -> Absorption | None:
+        return self.decomposition.absorption
+
+    @property
+    def n_singletons(self) -> int:
+        return 0 if self.absorption is None else self.absorption.n_singletons
+
+    @property
+    def n_live(self) -> int:
+        """Observations, singletons aside."""
+        return self.form.nobs - self.n_singletons
+
+    def lens(self, *vectors: Array) -> Lens:
+        """The lens that shows the columns with these coordinates."""
+        return self.decomposition.lens(self.decomposition.found.weights(np.hstack(vectors)))
+
+    def total(self, task: Callable[..., Any], vectors: list[Array], *arguments: Any) -> Any:
+        """One pass of `task(rows, lens, *arguments)` over the rows."""
+        return self.source.total(task, self.lens(*vectors), *arguments)
+
+    def columns(self, purpose: str, *vectors: Array) -> Array:
+        """The weighted columns with these coordinates, one to a row."""
+        return self.lens(*vectors).whole(self.source.local(purpose))

@@ -1,0 +1,74 @@
+"""Weighted rows, net of absorbed effects, in whatever combination of columns a sum needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakiv._moments.effects.layout import EffectLayout
+from weakiv._moments.rows import Rows
+from weakiv._typing import Array
+
+_PADDING = 8  # rows a power of two apart in memory would evict each other from the cache
+
+
+@dataclass(frozen=True)
+class Lens:
+    """
+    Attributes
+    ----------
+    matrix
+        Combinations of the dense columns, one to a row; None for the columns themselves.
+    layout, table
+        The absorbed effects, and their coefficients in the dense columns.
+    dummy_matrix, dummy_table
+        The sparse columns' share of each combination, and the effects' coefficients in it.
+    shift
+        With it, the dense columns are [1, columns - shift].
+    """
+
+    matrix: Array | None = None
+    layout: EffectLayout | None = None
+    table: Array | None = None
+    dummy_matrix: Array | None = None
+    dummy_table: Array | None = None
+    shift: Array | None = None
+
+    def blocks(self, rows: Rows, width: int = 0, least: int = 0) -> Iterator[tuple[slice, Array]]:
+        """Each span with its values, one row to a column. The next block overwrites them."""
+        first, buffer, table, late_table = int(self.shift is not None), None, self.table, None
+        narrows = self.matrix is not None and len(self.matrix) < rows.width and not first
+        if narrows and table is not None and len(table) < len(rows):
+            table, late_table = None, table @ self.matrix.T  # type: ignore[union-attr]
+        for span in rows.slices(max(width, 0 if self.matrix is None else len(self.matrix)), least):
+            if buffer is None:
+                buffer = np.empty((first + rows.width, span.stop + _PADDING))
+                mixed = np.empty((0 if self.matrix is None else len(self.matrix), buffer.shape[1]))
+            values = buffer[:, : span.stop - span.start]
+            columns = rows.block(span, values[first:])
+            if self.layout is not None:
+                design = self.layout.matrix(rows, span)
+            if table is not None:
+                columns -= (design @ table).T
+            if self.shift is not None:
+                values[0] = 1.0
+                columns -= self.shift[:, None]
+            if self.matrix is not None:
+                values = np.matmul(self.matrix, values, out=mixed[:, : values.shape[1]])
+            if late_table is not None:
+                values -= (design @ late_table).T
+            if self.dummy_matrix is not None:
+                share = rows.dummies[span] @ self.dummy_matrix
+                values += (share if self.layout is None else share - design @ self.dummy_table).T
+            if rows.weights is not None:
+                values *= np.sqrt(rows.weights[span])
+            yield span, values
+
+    def whole(self, rows: Rows) -> Array:
+        """All values at once."""
+        found = np.empty((rows.width if self.matrix is None else len(self.matrix), len(rows)))
+        for span, values in self.blocks(rows):
+            found[:, span] = values
+        return found

@@ -1,0 +1,43 @@
+"""Two-stage least squares on the reduced form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakiv._moments.reduced_form import ReducedForm
+from weakiv._numerics.arrays import invert_upper, positive_qr
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class TwoStage:
+    """The estimates, with the fitted regressors factored as [Q_X Q_Z] @ basis @ triangle."""
+
+    params: Array
+    basis: Array
+    triangle: Array
+    residual: Array
+    df_resid: int
+
+    def sandwich(self, meat: Array) -> Array:
+        """Covariance of `params`, given that of the errors' products with the basis."""
+        bread = invert_upper(self.triangle)
+        covariance = bread @ meat @ bread.T
+        return (covariance + covariance.T) / 2
+
+
+def two_stage(form: ReducedForm) -> TwoStage:
+    regressors, outcome = form.regressors, form.factor[:, -1]
+    basis, triangle = positive_qr(regressors[: form.n_exogenous])
+    variation = np.linalg.norm(regressors[form.n_controls :], axis=0)
+    if (np.abs(triangle.diagonal()) <= 1e-13 * variation).any():
+        raise ValueError(
+            "TSLS does not exist: the instruments are exactly uncorrelated with an endogenous "
+            "regressor, or with a combination of them. Add or change instruments."
+        )
+    params = invert_upper(triangle) @ (basis.T @ outcome[: form.n_exogenous])
+    residual = outcome - regressors @ params
+    residual[: form.n_controls] = 0.0  # exactly so; the subtraction leaves rounding error
+    return TwoStage(params, basis, triangle, residual, form.nobs - len(params) - form.absorbed_df)

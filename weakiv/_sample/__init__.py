@@ -1,1 +1,0 @@
-"""A dataset joined to its reduced form: which columns remain, and under which names."""

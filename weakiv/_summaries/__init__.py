@@ -1,0 +1,1 @@
+"""What a summary, a table and a plot show, and what they advise. `_report` renders it."""

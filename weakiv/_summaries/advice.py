@@ -1,0 +1,86 @@
+"""The sentences with which a summary ends."""
+
+from __future__ import annotations
+
+import math
+
+from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._fit.fit import Fit
+from weakiv._report import cells
+from weakiv._summaries.instrument_blocks import InstrumentBlocks
+
+_HETEROSKEDASTIC_BELOW = 0.05
+
+
+def heteroskedasticity_notes(fit: Fit, digits: int | None, remarks: list[str]) -> bool:
+    """Whether the residuals reject homoskedasticity. If so, the note shows the robust set."""
+    if not fit.covariance.homoskedastic:
+        return False
+    try:
+        pval = fit.heteroskedasticity_pval
+    except NotAvailableError as error:
+        remarks.append(f"Homoskedasticity was not tested. {error}")
+        return False
+    if math.isnan(pval):
+        remarks.append(
+            "Homoskedasticity was not tested: there are too many columns or levels for the rows."
+        )
+    if not pval < _HETEROSKEDASTIC_BELOW:
+        return False
+    shown, name = cells.p_equals(pval), fit.targets[0]
+    note = f'The residuals reject homoskedasticity ({shown}): use cov_type="robust".'
+    try:
+        if fit.scores_are_cheap:
+            found = cells.confidence_set(fit.robust.conf_set((name,), "ar", fit.alpha), digits)
+            note += f" Its {cells.percent(1 - fit.alpha)} AR set for {name} is {found}."
+    except (NotAvailableError, ConvergenceError):
+        note += " It has no AR set on these data."
+    remarks.append(note)
+    return True
+
+
+def advise(
+    fit: Fit,
+    method: str | None,
+    instruments: InstrumentBlocks,
+    heteroskedastic: bool,
+    digits: int | None,
+) -> str:
+    """One or two plain sentences on what to report."""
+    level, name = cells.percent(1 - fit.alpha), fit.targets[0]
+    if instruments.jackknife_set is not None:
+        return (
+            f"Report UJIVE and the {level} jackknife set, with the jackknife F. With many "
+            "instruments TSLS leans towards OLS."
+        )
+    if method is None:
+        return (
+            "Report no Wald interval as if it were robust to weak instruments: no robust test is "
+            "shown for this fit."
+        )
+    if heteroskedastic:
+        return (
+            f'Report the {level} AR set for {name} under cov_type="robust", with that fit\'s '
+            "strength test."
+        )
+    beside = (
+        f"the TSLS estimate and the {instruments.statistic}"
+        if instruments.statistic
+        else "the TSLS estimate"
+    )
+    if len(fit.targets) > 1:
+        return f"Report the joint AR test, and each coefficient's {level} set with {beside}."
+    try:
+        found = fit.conf_set(fit.targets, method, fit.alpha)
+    except NotAvailableError:
+        method, found = "ar", fit.conf_set(fit.targets, "ar", fit.alpha)
+    subject = f"the {level} {cells.method_label(method)} set for {name}"
+    if found.is_empty:
+        return (
+            f"Report that {subject} is empty, with the overidentification test. The data reject "
+            "the model."
+        )
+    advice = f"Report {subject}, {cells.confidence_set(found, digits)}, with {beside}."
+    return advice + " The instruments may be weak, so do not rely on the Wald interval." * bool(
+        instruments.is_weak
+    )

@@ -1,0 +1,244 @@
+"""The layout of `compare`'s table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from weakiv._errors import NotAvailableError
+from weakiv._fit.fit import TF, Fit
+from weakiv._inference.methods.jackknife import jackknife_f
+from weakiv._inference.methods.registry import JACKKNIFE
+from weakiv._report import cells
+from weakiv._report.document import Document
+from weakiv._report.records import Block, Page
+from weakiv._report.remarks import STATISTIC_NAMES, gather, set_notes
+from weakiv._summaries.least_squares import LeastSquares
+
+_LISTED_INSTRUMENTS = 4
+Rows = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Style:
+    method: str
+    digits: int | None
+    stars: bool
+    rows: Mapping[str, list[Any]]
+    labels: Mapping[str, str]
+
+
+class Comparison(Document):
+    """Specifications side by side, as a statsmodels ``Summary``."""
+
+    def __init__(
+        self,
+        columns: Mapping[str, Fit | LeastSquares],
+        frames: dict[str, pd.DataFrame],
+        style: Style,
+    ) -> None:
+        super().__init__(_Layout(columns, frames, style).page)
+        self._frames = frames
+
+    @property
+    def summary(self) -> Comparison:
+        """The table itself, for scripts written against linearmodels' ``compare``."""
+        return self
+
+    def to_frame(self) -> pd.DataFrame:
+        """The coefficients' figures, indexed by model and coefficient."""
+        return pd.concat(self._frames, names=["model", "coefficient"])
+
+
+class _Layout:
+    def __init__(
+        self,
+        columns: Mapping[str, Fit | LeastSquares],
+        frames: dict[str, pd.DataFrame],
+        style: Style,
+    ) -> None:
+        self.columns, self.frames, self.style = columns, frames, style
+        self.fits = {name: fit for name, fit in columns.items() if isinstance(fit, Fit)}
+        self.mixed, self.method = len(self.fits) < len(columns), cells.method_label(style.method)
+
+    def page(self) -> Page:
+        heading = self._row(
+            "Dep. variable",
+            lambda fit: self._label(fit.sample.dataset.dependent.names[0]),
+            lambda ols: self._label(ols.dependent),
+        )
+        title = ""
+        if len(self.columns) > 2 and len(set(heading[0][1:])) == 1:
+            title, heading = ": ".join(heading[0][:2]), []
+        if self.mixed:
+            heading += self._row("Estimator", lambda fit: "TSLS", lambda ols: "OLS")
+        rows: Rows = []
+        breaks = []
+        for section in (heading, self._coefficients(), self._instruments(), self._sample()):
+            breaks.append(len(rows))
+            rows += section
+        width = max(88, 24 * (len(self.columns) + 1))
+        align = "l" + "r" * len(self.columns)
+        block = Block(title, ["", *self.columns], rows, align, width, breaks)
+        return Page("", [block], self._notes())
+
+    def _label(self, name: str) -> str:
+        return self.style.labels.get(name, name)
+
+    def _row(
+        self,
+        title: str,
+        of_iv: Callable[[Fit], str],
+        of_ols: Callable[[LeastSquares], str] = lambda _: "",
+    ) -> Rows:
+        """One line, or none if no column has the entry."""
+        entries = [""] * len(self.columns)
+        for j, column in enumerate(self.columns.values()):
+            with suppress(NotAvailableError, KeyError):
+                entries[j] = of_iv(column) if isinstance(column, Fit) else of_ols(column)
+        return [[title, *entries]] if any(entries) else []
+
+    def _coefficients(self) -> Rows:
+        digits, rows = self.style.digits, []
+        levels = {cells.percent(1 - fit.alpha) for fit in self.fits.values()}
+        titles = (
+            "",
+            f"{levels.pop()} {self.method} set" if len(levels) == 1 else f"{self.method} set",
+            f"{self.method} p-value",
+        )
+        for name in dict.fromkeys(name for frame in self.frames.values() for name in frame.index):
+            entries = []
+            for label, frame in self.frames.items():
+                if name not in frame.index:
+                    entries.append([""] * 4)
+                    continue
+                row, robust = frame.loc[name], label in self.fits
+                marks = cells.stars(row.robust_pval if robust else row.wald_pval) * self.style.stars
+                entries.append(
+                    [
+                        cells.Figure(cells.number(row.estimate, digits=digits) + marks),
+                        cells.in_parentheses(cells.number(row.std_error, digits=digits)),
+                        cells.confidence_set(row.robust_set, digits) if robust else "",
+                        cells.pvalue(row.robust_pval, digits),
+                    ]
+                )
+            lines = zip((self._label(name), *titles), *entries, strict=True)
+            rows += [list(line) for line in lines if any(line[1:])]
+        return rows
+
+    def _instruments(self) -> Rows:
+        rows, digits = [], self.style.digits
+        listed = [
+            fit
+            for fit in self.fits.values()
+            if fit.sample.form.n_endog == 1 and fit.sample.form.n_instruments <= _LISTED_INSTRUMENTS
+        ]
+        for name in dict.fromkeys(name for fit in listed for name in fit.sample.instruments):
+
+            def first_stage(fit: Fit, column: str, name: str = name) -> cells.Figure:
+                value = (
+                    fit.strength.first_stage_table[column].droplevel(0)[name]
+                    if fit in listed
+                    else float("nan")
+                )
+                return cells.number(value, digits=digits)
+
+            rows += self._row(
+                f"First stage: {self._label(name)}", lambda fit: first_stage(fit, "estimate")
+            )
+            rows += self._row("", lambda fit: cells.in_parentheses(first_stage(fit, "std_error")))
+        for key, title in STATISTIC_NAMES.items():
+            rows += self._row(title, partial(_statistic, key))
+        if self.style.method == JACKKNIFE:
+            rows += self._row(
+                "Jackknife F", lambda fit: cells.number(jackknife_f(fit.tester.jackknife), 2)
+            )
+        rows += self._row(
+            "Overidentification p-value",
+            lambda fit: cells.pvalue(_cheap(fit).overidentification.pval, digits),
+        )
+        return rows + self._row(
+            "Instruments", lambda fit: cells.Figure(fit.sample.form.n_instruments)
+        )
+
+    def _sample(self) -> Rows:
+        fits, rows = self.fits.values(), []
+        for name in dict.fromkeys(
+            effect.name for fit in fits for effect in fit.sample.dataset.effects
+        ):
+            rows += self._row(
+                f"Absorbed: {self._label(name)}",
+                partial(_absorbs, name),
+            )
+        rows += [[title, *map(self._entry, line)] for title, line in self.style.rows.items()]
+        if len({fit.alpha for fit in fits}) > 1:
+            rows += self._row("Level of sets", lambda fit: cells.percent(1 - fit.alpha))
+        if self.style.method == "ar" and any(fit.sample.form.n_endog > 1 for fit in fits):
+            rows += self._row("Critical values", lambda fit: fit.tester.kind)
+        rows += self._row("Errors", lambda fit: fit.covariance.name, lambda ols: ols.covariance)
+        if self.style.method not in (TF, JACKKNIFE) and any(
+            fit.tester.form(fit.targets) != "none" for fit in fits
+        ):
+            rows += self._row("Small-sample form", lambda fit: fit.tester.form(fit.targets))
+        rows += self._row(
+            "Clusters",
+            lambda fit: _counts(fit.covariance.n_clusters),
+            lambda ols: _counts(ols.n_clusters),
+        )
+        return rows + self._row(
+            "Observations",
+            lambda fit: cells.Figure(fit.sample.nobs),
+            lambda ols: cells.Figure(ols.nobs),
+        )
+
+    def _entry(self, value: Any) -> str:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return "" if value is None else str(value)
+        return (
+            cells.Figure(value)
+            if isinstance(value, Integral)
+            else cells.number(float(value), digits=self.style.digits)
+        )
+
+    def _notes(self) -> list[str]:
+        notes = [
+            f"{'Estimates' if self.mixed else 'TSLS estimates'}, with standard errors in "
+            "parentheses. P-values are for zero."
+        ]
+        if self.style.stars:
+            tests = [
+                f"the {self.method} test, which is robust to weak instruments, in IV columns"
+            ] * bool(self.fits)
+            tests += ["the t test in OLS columns"] * self.mixed
+            notes.append(f"Stars follow {' and '.join(tests)}: * p<0.1, ** p<0.05, *** p<0.01.")
+        figures = pd.concat(self.frames)
+        notes += (
+            set_notes(figures.robust_set) + [note for note in figures.note.unique() if note][:3]
+        )
+        return notes + gather({name: fit.notes for name, fit in self.fits.items()}, "column")
+
+
+def _cheap(fit: Fit) -> Fit:
+    if not (fit.covariance.homoskedastic or fit.scores_are_cheap):
+        raise NotAvailableError(
+            "The robust covariance of so many instruments is formed only on request."
+        )
+    return fit
+
+
+def _counts(counts: tuple[int, ...]) -> cells.Figure:
+    return cells.Figure(", ".join(map(str, counts)))
+
+
+def _statistic(key: str, fit: Fit) -> str:
+    return cells.number(_cheap(fit).strength.valid_diagnostics.stat[key], 2)
+
+
+def _absorbs(name: str, fit: Fit) -> str:
+    return "yes" if any(effect.name == name for effect in fit.sample.dataset.effects) else "no"

@@ -1,0 +1,258 @@
+"""The summary of one fit. It shows only what applies under the fit's covariance."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+import pandas as pd
+
+from weakiv._errors import NotAvailableError, check_choice, check_count
+from weakiv._fit.fit import TF, Fit, Target
+from weakiv._inference.methods.registry import JACKKNIFE, METHODS
+from weakiv._report import cells
+from weakiv._report.document import Document
+from weakiv._report.records import Block, Page
+from weakiv._report.remarks import set_notes
+from weakiv._summaries.advice import advise, heteroskedasticity_notes
+from weakiv._summaries.instrument_blocks import InstrumentBlocks
+
+_KINDS = {
+    "hw": "hw (given second-smallest root)",
+    "gkm": "gkm (given largest root)",
+    "chi2": "chi2 (df {df})",
+    "projection": "projection (df {k})",
+}
+_LONGEST_NOTE = 250
+
+
+class ResultsSummary(Document):
+    """The summary of a `SubvectorARResults`. Calling it chooses what it lists."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        targets: Target = None,
+        methods: Sequence[str] = ("ar",),
+        digits: int | None = None,
+    ) -> None:
+        super().__init__(_Layout(fit, targets, methods, digits).page)
+        self._fit = fit
+
+    def __call__(
+        self, targets: Target = None, methods: Sequence[str] = ("ar",), *, digits: int | None = None
+    ) -> ResultsSummary:
+        """
+        Parameters
+        ----------
+        targets : "all", str or list of str, optional
+            The coefficients to list. Default: the endogenous regressors and the fit's targets.
+        methods : list of str, default ("ar",)
+            The tests whose sets are shown side by side, as in ``conf_set``.
+        digits : int, optional
+            Decimals of the estimates and sets. The default shows three significant digits or more.
+        """
+        methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+        for method in methods or [""]:
+            check_choice("entry in methods", method, [*METHODS, TF])
+        summary = ResultsSummary(
+            self._fit,
+            targets,
+            methods,
+            None if digits is None else check_count("digits", digits, 0),
+        )
+        summary.page  # noqa: B018  (build now, so that an error points at the call)
+        return summary
+
+
+class _Layout:
+    def __init__(
+        self, fit: Fit, targets: Target, methods: Sequence[str], digits: int | None
+    ) -> None:
+        self.fit, self.targets, self.methods, self.digits = fit, targets, methods, digits
+        self.remarks: list[str] = []
+
+    def page(self) -> Page:
+        fit, has_ar = self.fit, self._has_ar()
+        self.corrected = has_ar and fit.ar.small_sample != "none"
+        instruments = InstrumentBlocks(fit, self.digits, self.remarks)
+        blocks = [self._model(has_ar), *self._coefficients(has_ar)]
+        blocks += [self._test(), *self._restricted_liml()] if has_ar else []
+        blocks += instruments.blocks()
+        self.remarks += filter(None, [fit.covariance.caveat])
+        rejection = heteroskedasticity_notes(fit, self.digits, self.remarks)
+        advice = advise(
+            fit, self.methods[0] if has_ar else None, instruments, rejection, self.digits
+        )
+        notes = [textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ...") for note in fit.notes]
+        return Page(
+            "Weak-instrument-robust IV inference",
+            blocks,
+            [*dict.fromkeys(notes + self.remarks), advice],
+        )
+
+    def _has_ar(self) -> bool:
+        fit = self.fit
+        if not (fit.covariance.homoskedastic or fit.scores_are_cheap):
+            self.remarks.append(
+                "With so many instruments the robust AR test, the effective F and Hansen's J are "
+                "left out."
+            )
+            return False
+        try:
+            return fit.ar is not None
+        except NotAvailableError as error:
+            self.remarks.append(f"The AR test is left out. {error}")
+            return False
+
+    def _model(self, has_ar: bool) -> Block:
+        sample, covariance = self.fit.sample, self.fit.covariance
+        data, form = sample.dataset, sample.form
+        rows_used = f"{sample.nobs}" + (", by frequency" if data.frequency else ", weighted") * (
+            data.weights is not None
+        )
+        rows_used += f" ({sample.n_dropped} dropped)" * bool(sample.n_dropped)
+        k = form.n_instruments
+        convention = ", debiased" * bool(covariance.debiased)
+        convention += " as in Stata" * isinstance(covariance.debiased, str)
+        rows = [
+            ["Dep. variable:", data.dependent.names[0]],
+            ["Observations:", rows_used],
+            [
+                "Regressors:",
+                f"{form.n_endog} endogenous, {form.n_controls} exogenous; {k} excluded "
+                f"instrument{'s' * (k > 1)}",
+            ],
+            ["Errors:", covariance.description + convention],
+        ]
+        if data.effects:
+            rows.append(
+                ["Absorbed:", f"{', '.join(e.name for e in data.effects)} ({form.absorbed_df} df)"]
+            )
+        if has_ar and (self.corrected or not covariance.homoskedastic):
+            rows.append(["Small sample:", self._form()])
+        return Block("", [], rows, "ll")
+
+    def _form(self) -> str:
+        fit, test = self.fit, self.fit.ar
+        covariance, targets = fit.covariance, fit.tester.positions(fit.targets)
+        count = f"effective count {covariance.effective_count(targets):.1f}"
+        if test.small_sample == "none" and "cr2" not in covariance.forms:
+            return f"none exists; {count}"
+        why = covariance.reason(targets) if fit.tester.is_automatic else f"as asked; {count}"
+        law = (
+            f"F({test.df}, {test.df_denom:.1f})"
+            if test.df_denom < float("inf")
+            else f"chi2({test.df})"
+        )
+        if test.small_sample == "bootstrap":
+            law = f"{fit.tester.variants(fit.targets)[0].resampled.fitted.shape[2]} draws"  # type: ignore[union-attr]
+        parts = test.small_sample, covariance.settings(test.small_sample), law, why
+        return ", ".join(filter(None, parts))
+
+    def _coefficients(self, has_ar: bool) -> list[Block]:
+        fit, digits, level = self.fit, self.digits, cells.percent(1 - self.fit.alpha)
+        frames = {
+            m: fit.to_frame(self.targets, m if has_ar or m != "ar" else None) for m in self.methods
+        }
+        for frame in frames.values():
+            self.remarks += set_notes(frame.robust_set) + [note for note in frame.note if note][:3]
+        method, frame = next(iter(frames.items()))
+        rows = []
+        for name, row in frame.iterrows():
+            figures = [
+                cells.number(value, digits=digits) for value in (row.estimate, row.std_error)
+            ]
+            wald = cells.interval(row.wald_lower, row.wald_upper, digits)
+            rows.append(
+                [
+                    str(name),
+                    *figures,
+                    wald,
+                    cells.confidence_set(row.robust_set, digits),
+                    cells.pvalue(row.robust_pval, digits),
+                ]
+            )
+            if row.robust_set is not None and method not in (TF, JACKKNIFE):
+                rows += self._asymptotic_row(str(name), method)
+        label = cells.method_label(method)
+        header = ["", "TSLS", "s.e.", f"{level} Wald", f"{level} {label} set", f"{label} p"]
+        width = 4 if frame.robust_set.isna().all() else 6
+        title = (
+            "Coefficients, with p-values for a zero coefficient" if width == 6 else "Coefficients"
+        )
+        blocks = [Block(title, header[:width], [row[:width] for row in rows])]
+        return blocks + [_side_by_side(frames, level, digits)] * (len(frames) > 1)
+
+    def _asymptotic_row(self, name: str, method: str) -> list[list[str]]:
+        if self.fit.tester.form((name,)) == "none":
+            return []
+        try:
+            row = self.fit.asymptotic.to_frame(name, method).iloc[0]
+        except NotAvailableError:
+            return []
+        self.remarks.append(
+            'Asymptotic rows are those of ivreg2 and the papers (small_sample="none").'
+        )
+        figures = (
+            cells.confidence_set(row.robust_set, self.digits),
+            cells.pvalue(row.robust_pval, self.digits),
+        )
+        return [["(asymptotic)", "", "", "", *figures]]
+
+    def _test(self) -> Block:
+        fit, test = self.fit, self.fit.ar
+        moments = fit.tester.variants(test.target)[0].moments
+        k, has_nuisance = moments.n_instruments, moments.n_nuisance > 0
+        title = (
+            f"{'Subvector ' * has_nuisance}Anderson-Rubin test of H0: {test.null}\n"
+            f"Statistic {cells.number(test.stat)}, df {test.df}"
+        )
+        if has_nuisance and fit.tester.kind in ("hw", "gkm"):
+            title += f", conditioning root {cells.number(test.conditioning_stat)}"
+        title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(fit.alpha)}"
+        table, rows = fit.tester.critical_value_table(test), []
+        for kind, row in (table if has_nuisance else table.loc[["chi2"]]).iterrows():
+            label = _KINDS[str(kind)].format(df=k - moments.n_nuisance, k=k)
+            if self.corrected and not has_nuisance:
+                label = f"{test.small_sample} (df {k})"
+            label += ", used" * (has_nuisance and kind == fit.tester.kind)
+            rows.append(
+                [label, *(cells.number(v, 3) for v in row.iloc[:3]), cells.pvalue(row.pval)]
+            )
+        if has_nuisance and "hw" not in table.index:
+            self.remarks.append(
+                "projection allows any strength of the other endogenous regressors; chi2 needs "
+                "them strongly identified."
+            )
+        if has_nuisance and fit.tester.tabulated:
+            self.remarks.append("Conditional critical values are tabulated; p-values are exact.")
+        return Block(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)
+
+    def _restricted_liml(self) -> list[Block]:
+        if not self.fit.covariance.homoskedastic:
+            return []
+        estimates, kappa = self.fit.bridge.restricted_estimates()
+        rows = [
+            [str(name), cells.number(value, digits=self.digits)]
+            for name, value in estimates.items()
+        ]
+        header, last = (
+            ["Restricted LIML, under H0", "Estimate"],
+            ["(kappa)", cells.Figure(f"{kappa:.6f}")],
+        )
+        return [Block("", header, [*rows, last])] if rows else []
+
+
+def _side_by_side(frames: dict[str, pd.DataFrame], level: str, digits: int | None) -> Block:
+    rows = []
+    for name in next(iter(frames.values())).index:
+        rows.append(
+            [name, *(cells.confidence_set(f.robust_set[name], digits) for f in frames.values())]
+        )
+        rows.append(
+            ["p-value", *(cells.pvalue(f.robust_pval[name], digits) for f in frames.values())]
+        )
+    return Block(
+        "", ["", *(f"{level} {cells.method_label(method)} set" for method in frames)], rows
+    )

@@ -1,0 +1,244 @@
+"""The summary's tables on the instruments: their first stage, strength and agreement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import zip_longest
+from typing import TypeVar
+
+import numpy as np
+
+from weakiv._covariance.sandwich import LARGE_COUNT
+from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._fit.fit import Fit
+from weakiv._inference.methods.jackknife import jackknife_f
+from weakiv._inference.methods.registry import JACKKNIFE
+from weakiv._inference.methods.tf import LEVELS
+from weakiv._report import cells
+from weakiv._report.records import Block
+from weakiv._report.remarks import NAGAR_CASES, STATISTIC_NAMES
+from weakiv._sets import ConfidenceSet
+
+Found = TypeVar("Found")
+_LISTED_INSTRUMENTS, _LISTED_REGRESSORS = 10, 3
+_SEARCHED_INSTRUMENTS = 60
+_JACKKNIFE_CUTOFF = 4.14
+
+
+class InstrumentBlocks:
+    """
+    Attributes
+    ----------
+    statistic, is_weak
+        The test of strength that applies, and whether it leaves weak instruments possible.
+    jackknife_set
+        None unless the table for many instruments is shown.
+    """
+
+    def __init__(self, fit: Fit, digits: int | None, remarks: list[str]) -> None:
+        self.fit, self.digits, self.remarks, self.form = fit, digits, remarks, fit.sample.form
+        self.level, self.endog = cells.percent(1 - fit.alpha), fit.sample.dataset.endog.names
+        self.statistic, self.is_weak = "", False
+        self.jackknife_set: ConfidenceSet | None = None
+
+    def blocks(self) -> list[Block]:
+        fit, found = self.fit, []
+        if self.form.n_instruments <= _LISTED_INSTRUMENTS and len(self.endog) <= _LISTED_REGRESSORS:
+            found.append(self._first_stage())
+        if fit.covariance.homoskedastic or fit.scores_are_cheap:
+            found += self._strength()
+        if fit.has_many_instruments and len(self.endog) == 1 and not fit.covariance.grouping:
+            found += self._attempt(self._many_instruments) or []
+        return found
+
+    def _attempt(self, task: Callable[[], Found]) -> Found | None:
+        try:
+            return task()
+        except (NotAvailableError, ConvergenceError) as error:
+            if not any(str(error) in remark for remark in self.remarks):
+                self.remarks.append(str(error))
+            return None
+
+    def _first_stage(self) -> Block:
+        table, names = self.fit.strength.first_stage_table, self.fit.sample.instruments
+
+        def figures(regressor: str, name: str) -> list[str]:
+            estimate, error = (
+                cells.number(v, digits=self.digits) for v in table.loc[regressor, name]
+            )
+            return [estimate, cells.in_parentheses(error)]
+
+        rows = [
+            [name, *(cell for own in self.endog for cell in figures(own, name))] for name in names
+        ]
+        header = ["First stage", *(cell for own in self.endog for cell in (own, "(s.e.)"))]
+        if len(self.endog) > 1 or len(rows) < 4 or max(map(len, names)) > 20:
+            return Block("", header, rows)
+        half = (len(rows) + 1) // 2
+        pairs = zip_longest(rows[:half], rows[half:], fillvalue=[""] * 3)
+        return Block(
+            "", [*header, "", *header[1:]], [left + right for left, right in pairs], "lrrlrr"
+        )
+
+    def _strength(self) -> list[Block]:
+        fit, covariance = self.fit, self.fit.covariance
+        rows = (
+            self._attempt(
+                self._homoskedastic_rows if covariance.homoskedastic else self._robust_rows
+            )
+            or []
+        )
+        if self.form.n_instruments == 1 and np.isclose(fit.alpha, LEVELS).any():
+            found = self._attempt(lambda: fit.tf_set(self.endog, fit.alpha, warns=False))
+            rows.append(
+                ["tF interval", cells.confidence_set(found, self.digits), f"for {self.endog[0]}"]
+            )
+        if self.form.n_instruments > self.form.n_endog and (
+            test := self._attempt(lambda: fit.overidentification)
+        ):
+            shown = cells.p_equals(test.pval)
+            rows.append(
+                [
+                    test.name,
+                    cells.number(test.stat, 2),
+                    f"overidentification, df {test.df}, {shown}",
+                ]
+            )
+        title = f"Instrument strength, with {self.level} intervals"
+        return (
+            [Block(title + "; all are asymptotic" * self._is_small(), [], rows, "lrl")]
+            if rows
+            else []
+        )
+
+    def _is_small(self) -> bool:
+        covariance, needed = self.fit.covariance, LARGE_COUNT * self.form.n_instruments
+        if self.form.nobs < needed or not self.fit.scores_are_cheap:
+            return True
+        try:
+            return covariance.effective_count(()) < needed
+        except NotAvailableError:
+            return False
+
+    def _homoskedastic_rows(self) -> list[list[str]]:
+        strength, alpha = self.fit.strength, self.fit.alpha
+        stat, bars = strength.diagnostics.stat["cragg_donald_f"], strength.stock_yogo
+        self.statistic, self.is_weak = STATISTIC_NAMES["cragg_donald_f"], stat < bars.iloc[0]
+        rows = [[self.statistic, cells.number(stat, 2), ""]]
+        for start in range(0, len(bars), 2):
+            pair = bars.iloc[start : start + 2]
+            values = cells.Figure(", ".join(cells.number(value, 2) for value in pair))
+            rows.append(
+                [
+                    "Stock-Yogo",
+                    values,
+                    ", ".join(pair.index).replace(" maximal relative bias,", ","),
+                ]
+            )
+        self.remarks.append(
+            "Stock-Yogo values are computed; the simulated tables in ivreg2 differ a little."
+        )
+        defined = self.form.n_instruments > self.form.n_endog
+        bias = (
+            cells.confidence_set(strength.bias_interval(alpha, None)) if defined else "not defined"
+        )
+        return [
+            *rows,
+            [
+                "Concentration",
+                cells.confidence_set(strength.concentration_interval(alpha, None)),
+                "smallest eigenvalue, per instrument",
+            ],
+            ["TSLS bias", bias, "worst case, relative to OLS" if defined else "exactly identified"],
+            [
+                "Size distortion",
+                cells.confidence_set(strength.size_distortion_interval(alpha, None, 0.05)),
+                "worst case, of a 5% Wald test",
+            ],
+        ]
+
+    def _robust_rows(self) -> list[list[str]]:
+        table, none = self.fit.strength.diagnostics, "no established threshold"
+        rows = [
+            [
+                STATISTIC_NAMES["kleibergen_paap_f"],
+                cells.number(table.stat["kleibergen_paap_f"], 2),
+                none,
+            ]
+        ]
+        if len(self.endog) > 1:
+            rows += [
+                [
+                    f"Sanderson-Windmeijer F, {name}",
+                    cells.number(table.stat[f"sanderson_windmeijer_f[{name}]"], 2),
+                    none,
+                ]
+                for name in self.endog
+            ]
+            return rows + (self._attempt(self._lewis_mertens) or [])
+        row = table.loc["effective_f"]
+        self.statistic, self.is_weak = "effective F", row.stat < row.critical_value
+        rows.append(
+            [
+                "Effective F",
+                cells.number(row.stat, 2),
+                f"against {row.critical_value:.2f} ({row.threshold.replace('Nagar ', '')})",
+            ]
+        )
+        if self.form.n_instruments > _SEARCHED_INSTRUMENTS:
+            return rows
+        found = self._attempt(lambda: self.fit.strength.nagar(self.fit.alpha))
+        if found is not None and found.case in NAGAR_CASES:
+            self.remarks.append(NAGAR_CASES[found.case])
+        bias = cells.confidence_set(ConfidenceSet(found.intervals) if found else None, self.digits)
+        return [*rows, ["Nagar bias", bias, "of TSLS, in its own units"]]
+
+    def _lewis_mertens(self) -> list[list[str]]:
+        strength, options = self.fit.strength, (0.1, self.fit.alpha)
+        sharp, criterion = self.form.n_instruments <= _SEARCHED_INSTRUMENTS, "absolute"
+        try:
+            test = strength.lewis_mertens(*options, criterion, None, sharp)
+        except NotAvailableError:
+            criterion = "relative"
+            test = strength.lewis_mertens(*options, criterion, None, sharp)
+        self.statistic, self.is_weak = "Lewis-Mertens statistic", test.stat < test.critical_value
+        bar = (
+            f"against {test.critical_value:.2f} (10% {criterion} "
+            f"bias{', simplified' * (not sharp)})"
+        )
+        return [["Lewis-Mertens", cells.number(test.stat, 2), bar]]
+
+    def _many_instruments(self) -> list[Block]:
+        fit, digits = self.fit, self.digits
+        ujive, found = fit.ujive, fit.tester.conf_set(self.endog, JACKKNIFE, fit.alpha)
+        test = fit.tester.test(self.endog, np.zeros(1), JACKKNIFE, fit.alpha)
+        estimate, error = (
+            cells.number(own.iloc[0], digits=digits) for own in (ujive.params, ujive.std_errors)
+        )
+        low, high = ujive.conf_int(alpha=fit.alpha).iloc[0]
+        wald = cells.interval(low, high, digits)
+        stat = self._attempt(lambda: jackknife_f(fit.tester.jackknife))
+        self.jackknife_set = found
+        rows = [
+            ["UJIVE", estimate, f"s.e. {error}, {self.level} Wald {wald}"],
+            [
+                f"{self.level} jackknife set",
+                cells.confidence_set(found, digits),
+                f"statistic {cells.number(test.stat)} at zero, p-value {cells.pvalue(test.pval)}",
+            ],
+            [
+                "Jackknife F",
+                "n/a" if stat is None else cells.number(stat, 2),
+                f"against {_JACKKNIFE_CUTOFF} (Mikusheva-Sun)",
+            ],
+        ]
+        if found.is_empty:
+            self.remarks.append(
+                "An empty jackknife set means that no one coefficient suits all instruments: "
+                "effects differ between them, or exclusion fails. UJIVE's standard error allows "
+                "the first."
+            )
+        sums = fit.tester.jackknife
+        return [
+            Block(f"Many instruments: {sums.n_instruments} on {sums.nobs} rows", [], rows, "lrl")
+        ]

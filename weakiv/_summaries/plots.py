@@ -1,0 +1,93 @@
+"""The curves that the plots of a fit show."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from weakiv._errors import NotAvailableError
+from weakiv._fit.fit import Fit
+from weakiv._fit.grids import line_grid, plane_axes, read_grid
+from weakiv._fit.targets import Names
+from weakiv._report.cells import method_label, percent
+from weakiv._report.records import Curve, Profile, Region, StrengthCurves
+from weakiv._report.set_plots import draw_profile, draw_region
+from weakiv._report.strength_plot import draw_strength
+from weakiv._strength.bias import tsls_bias
+from weakiv._strength.size import wald_size_distortion
+from weakiv._typing import Array
+
+
+def plot_test(
+    fit: Fit, names: Names, grid: Any, method: str | Sequence[str], alpha: float, ax: Any
+) -> Any:
+    methods = list(dict.fromkeys([method] if isinstance(method, str) else method))
+    if len(names) > 2:
+        raise ValueError("plot draws one or two targets. Choose them with target=.")
+    if not methods or (len(names) == 2 and len(methods) > 1):
+        raise ValueError(
+            f"method must name one test, or several for a single target; got {method!r}."
+        )
+    points = None if grid is None else read_grid(grid, names)
+    if len(names) == 1:
+        return draw_profile(_profile(fit, names, points, methods, alpha), ax)
+    return draw_region(_region(fit, names, points, methods[0], alpha), ax)
+
+
+def _profile(
+    fit: Fit, names: Names, points: Array | None, methods: list[str], alpha: float
+) -> Profile:
+    tester, name = fit.tester, names[0]
+    sets = {method: tester.conf_set(names, method, alpha) for method in methods}
+    ends = [end for found in sets.values() for piece in found.intervals for end in piece]
+    tsls, liml = fit.tsls.params[name], tester.homoskedastic_pencil(names).liml[0]
+    wald = tuple(fit.tsls.conf_int(alpha=alpha).loc[name])
+    grid = (
+        line_grid(tester, name, methods[0], alpha, [liml, *wald, *ends])
+        if points is None
+        else points[:, 0]
+    )
+    left, right = grid.min(), grid.max()
+    if points is None:  # where the range is wide, the action is near the estimates
+        near = tsls + fit.tsls.std_errors[name] * np.sinh(np.linspace(-4, 4, 201))
+        grid = np.concatenate([grid, near, ends, [liml]])
+    grid = np.unique(grid[(grid >= left) & (grid <= right)])
+    profiles = {method: tester.profile(names, grid[:, None], method, alpha) for method in methods}
+    curves = [
+        Curve(m, sets[m], *own[["stat", "critical_value"]].to_numpy().T)
+        for m, own in profiles.items()
+    ]
+    return Profile(name, alpha, grid, curves, tsls, liml, wald)
+
+
+def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: float) -> Region:
+    tester, axes = fit.tester, None
+    if points is None:
+        quick = fit.covariance.homoskedastic and method in ("ar", "clr")
+        axes = plane_axes(tester, names, method, alpha, 161 if quick else 61)
+        points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    label = f"{percent(1 - alpha)} {method_label(method)} region"
+    estimates = fit.tsls.params[list(names)].to_numpy(), tester.homoskedastic_pencil(names).liml
+    return Region(
+        names, label, points, axes, tester.margin(names, points, method, alpha), *estimates
+    )
+
+
+def plot_strength(fit: Fit, alpha: float, method: str | None, wald_alpha: float, ax: Any) -> Any:
+    fit.strength.require_homoskedastic("plot_strength")
+    found = fit.strength.concentration_interval(alpha, method)
+    if np.isinf(found.lower):
+        raise NotAvailableError(
+            "The first stage is exact, so there is no bias or distortion to draw."
+        )
+    right = max(1.3 * (found.upper if found.is_bounded else 3 * found.lower), 2.0)
+    ends = np.array([found.lower, min(found.upper, right)])
+    grid = np.unique(np.append(right * np.linspace(0, 1, 36) ** 3, ends))
+    design = fit.sample.form.n_endog, fit.sample.form.n_instruments
+    label = f"Size distortion of a {percent(wald_alpha)} Wald test"
+    curves = {label: wald_size_distortion(grid, *design, wald_alpha)}
+    if design[1] > design[0]:
+        curves["TSLS bias, relative to OLS"] = tsls_bias(grid, *design)
+    return draw_strength(StrengthCurves(alpha, found, grid, curves), ax)

@@ -1,1 +1,0 @@
-"""From a target's name and a method to its test, set or profile."""
