@@ -55,7 +55,7 @@ def test_statistic_equals_linearmodels_restricted_liml(seed, beta):
     assert res.ar.stat == pytest.approx((liml.kappa - 1) * dof, rel=1e-7, abs=1e-8)
     np.testing.assert_allclose(res.restricted_liml.params, liml.params, rtol=1e-6)
     np.testing.assert_allclose(
-        res._fit.bridge.restricted_estimates()[0], liml.params[3:], rtol=1e-6
+        res._fit.linearmodels.restricted_estimates()[0], liml.params[3:], rtol=1e-6
     )
 
 
@@ -63,7 +63,7 @@ def test_statistic_equals_linearmodels_restricted_liml(seed, beta):
 def test_liml_with_a_singular_first_stage(card_model, target):
     res = card_model.fit(target)
     assert (res.restricted_liml.kappa - 1) * 3002 == pytest.approx(res.ar.stat)
-    estimates = res._fit.bridge.restricted_estimates()[0]
+    estimates = res._fit.linearmodels.restricted_estimates()[0]
     np.testing.assert_allclose(estimates, res.restricted_liml.params[estimates.index], rtol=1e-6)
     # LIML minimises the statistic.
     best = res.liml.params[target]

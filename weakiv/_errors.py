@@ -36,70 +36,72 @@ def quote_names(names: Iterable[object], most: int = 30) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
-def unknown_name(what: str, given: object, valid: Collection[str]) -> ValueError:
+def unknown_name(what: str, value: object, valid: Collection[str]) -> ValueError:
     """The error for a name that is not among `valid`, with the likeliest correction."""
-    close = difflib.get_close_matches(str(given), list(valid), n=1)
+    close = difflib.get_close_matches(str(value), list(valid), n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    return ValueError(f"Unknown {what} {given!r}.{hint} Choose from: {quote_names(valid)}.")
+    return ValueError(f"Unknown {what} {value!r}.{hint} Choose from: {quote_names(valid)}.")
 
 
-def check_choice(option: str, given: object, valid: Collection[str]) -> str:
-    if not isinstance(given, str) or given not in valid:
-        raise unknown_name(option, given, valid)
-    return given
+def check_choice(option: str, value: object, valid: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in valid:
+        raise unknown_name(option, value, valid)
+    return value
 
 
-def check_flag(option: str, given: object) -> bool:
-    if not isinstance(given, (bool, np.bool_, int)):
-        raise ValueError(f"{option} must be True or False; got {given!r}.")
-    return bool(given)
+def check_flag(option: str, value: object) -> bool:
+    if not isinstance(value, (bool, np.bool_, int)):
+        raise ValueError(f"{option} must be True or False; got {value!r}.")
+    return bool(value)
 
 
-def check_level(option: str, given: object) -> float:
-    if not isinstance(given, Real) or not 0 < float(given) < 1:
-        raise ValueError(f"{option} must be a number strictly between 0 and 1; got {given!r}.")
-    return float(given)
+def check_probability(option: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{option} must be a number strictly between 0 and 1; got {value!r}.")
+    return float(value)
 
 
-def check_levels(option: str, given: ArrayLike) -> Array:
-    levels = _as_floats(option, given)
-    _require(option, levels, (levels > 0) & (levels < 1), "strictly between 0 and 1")
-    return levels
+def check_probabilities(option: str, value: ArrayLike) -> Array:
+    probabilities = _as_floats(option, value)
+    _require(
+        option, probabilities, (probabilities > 0) & (probabilities < 1), "strictly between 0 and 1"
+    )
+    return probabilities
 
 
-def check_nonnegative(option: str, given: ArrayLike) -> Array:
-    values = _as_floats(option, given)
+def check_nonnegative(option: str, value: ArrayLike) -> Array:
+    values = _as_floats(option, value)
     _require(option, values, values >= 0, "zero or more")
     return values
 
 
-def check_finite(option: str, given: ArrayLike) -> Array:
-    values = _as_floats(option, given)
+def check_finite(option: str, value: ArrayLike) -> Array:
+    values = _as_floats(option, value)
     _require(option, values, np.isfinite(values), "finite")
     return values
 
 
-def check_counts(option: str, given: ArrayLike, least: int = 1) -> Array:
-    values = _as_floats(option, given)
+def check_counts(option: str, value: ArrayLike, least: int = 1) -> Array:
+    values = _as_floats(option, value)
     whole = np.isfinite(values) & (values >= least) & (values == np.floor(values))
     _require(option, values, whole, f"a whole number, {least} or more")
     return values.astype(np.int64)
 
 
-def check_count(option: str, given: ArrayLike, least: int = 1) -> int:
-    if type(given) is int and given >= least:
-        return given
-    values = check_counts(option, given, least)
+def check_count(option: str, value: ArrayLike, least: int = 1) -> int:
+    if type(value) is int and value >= least:
+        return value
+    values = check_counts(option, value, least)
     if values.ndim:
-        raise ValueError(f"{option} must be a single whole number; got {given!r}.")
+        raise ValueError(f"{option} must be a single whole number; got {value!r}.")
     return int(values)
 
 
-def _as_floats(option: str, given: ArrayLike) -> Array:
+def _as_floats(option: str, value: ArrayLike) -> Array:
     try:
-        return np.asarray(given, dtype=float)
+        return np.asarray(value, dtype=float)
     except (TypeError, ValueError):
-        raise ValueError(f"{option} must be numeric; got {given!r}.") from None
+        raise ValueError(f"{option} must be numeric; got {value!r}.") from None
 
 
 def _require(option: str, values: Array, valid: Array, requirement: str) -> None:

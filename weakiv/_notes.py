@@ -46,7 +46,7 @@ def warn(text: str) -> None:
 
 def _issue(text: str) -> None:
     """Issue a warning that points at the first caller outside the package."""
-    level, frame = 1, inspect.currentframe()
+    depth, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OWN_FRAMES:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(text, WeakIVWarning, stacklevel=level)
+        depth, frame = depth + 1, frame.f_back
+    warnings.warn(text, WeakIVWarning, stacklevel=depth)

@@ -59,10 +59,10 @@ def from_linearmodels(
             "results must come from the fit() of linearmodels' IV2SLS, IVLIML or IVGMM; got "
             f"{type(results).__name__}."
         )
-    kind = find_covariance(results.cov_type)
-    options = {"cov_type": kind.name, "debiased": results.debiased}
-    if find_covariance(fit_options.get("cov_type", kind.name)) is kind:
-        options |= {name: results.cov_config.get(name) for name in kind.options}
+    covariance_class = find_covariance(results.cov_type)
+    options = {"cov_type": covariance_class.name, "debiased": results.debiased}
+    if find_covariance(fit_options.get("cov_type", covariance_class.name)) is covariance_class:
+        options |= {name: results.cov_config.get(name) for name in covariance_class.options}
         if "clusters" in options:  # its labels were matched to its rows by position
             options["clusters"] = np.asarray(options["clusters"])
     # linearmodels keeps extra_df only in the covariance's scale, which its error variance shares.

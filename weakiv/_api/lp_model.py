@@ -10,13 +10,13 @@ import pandas as pd
 
 from weakiv._api.lp_results import Identity, Key, LPIVResults, label_of
 from weakiv._api.model import WeakIVModel, fit_model, model_of
-from weakiv._covariance.base import Choices, Covariance
+from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.kernel import Kernel
-from weakiv._covariance.registry import find_covariance, read_choices
+from weakiv._covariance.registry import find_covariance, read_covariance_options
 from weakiv._data.arguments import is_name
 from weakiv._data.clusters import labels_on_all_rows
 from weakiv._data.frames import Table
-from weakiv._data.local_projection import Design, Specification
+from weakiv._data.local_projection import ProjectionDesign, Specification
 from weakiv._data.time.panel import read_panel_names
 from weakiv._errors import (
     ExactFitError,
@@ -24,7 +24,7 @@ from weakiv._errors import (
     check_count,
     check_counts,
     check_flag,
-    check_level,
+    check_probability,
 )
 from weakiv._fit.sample import Sample
 from weakiv._notes import Notes
@@ -127,18 +127,22 @@ class LPIV:
         steps = sorted(set(check_counts("horizons", listed, least=0).tolist()))
         table = Table(data)
         with Notes().recording() as self._notes:
-            design = Design(table, spec, absorb, weights, sample)
+            design = ProjectionDesign(table, spec, absorb, weights, sample)
         self._table, self._index = table.kept(), table.index
-        self._effects = tuple(effect.name for effect in design.extras.effects)
+        self._effects = tuple(effect.name for effect in design.weights_and_effects.effects)
         self._rows: dict[Key, Array] = {}
         notes = {(h, s): Notes(self._notes, quiet=True) for h in steps for s in design.states}
-        self._models = {key: self._build(design, key, own) for key, own in notes.items()}
+        self._models = {
+            key: self._build(design, key, horizon_notes) for key, horizon_notes in notes.items()
+        }
         # Every horizon would repeat the same warning about a collinear lag.
-        self._known = {key: set(own) for key, own in notes.items()}
-        for note in gather({label_of(key): own for key, own in notes.items()}, "horizon"):
+        self._known = {key: set(horizon_notes) for key, horizon_notes in notes.items()}
+        for note in gather(
+            {label_of(key): horizon_notes for key, horizon_notes in notes.items()}, "horizon"
+        ):
             self._notes.add(note)
 
-    def _build(self, design: Design, key: Key, notes: Notes) -> WeakIVModel | Identity:
+    def _build(self, design: ProjectionDesign, key: Key, notes: Notes) -> WeakIVModel | Identity:
         try:
             dataset, self._rows[key] = design.dataset(*key)
             with notes.recording():
@@ -189,53 +193,64 @@ class LPIV:
         ValueError
             If an option is not valid, or a horizon's covariance is singular.
         """
-        alpha, chosen = check_level("alpha", alpha), self._covariance(cov_type)
-        if clusters is None and self._spec.panel and "clusters" in chosen.options:
+        alpha, covariance_class = check_probability("alpha", alpha), self._covariance(cov_type)
+        if clusters is None and self._spec.panel and "clusters" in covariance_class.options:
             clusters = self._spec.panel[0]
         config = {
             "kernel": None if kernel == "bartlett" else kernel,
             "bandwidth": bandwidth,
             "clusters": clusters,
         }
-        choices = read_choices(chosen, debiased, small_sample, draws, seed, config)
+        options = read_covariance_options(
+            covariance_class, debiased, small_sample, draws, seed, config
+        )
         with Notes(self._notes).recording() as notes:
             labels = (
                 None
                 if clusters is None
                 else labels_on_all_rows(clusters, self._table.open(), self._index)
             )
-        fits = {key: self._fit_one(key, alpha, chosen, choices, labels) for key in self._models}
+        fits = {
+            key: self._fit_one(key, alpha, covariance_class, options, labels)
+            for key in self._models
+        }
         return LPIVResults(
-            self._spec, self._effects, fits, alpha, choices.own.get("kernel"), notes, self._known
+            self._spec,
+            self._effects,
+            fits,
+            alpha,
+            options.specific.get("kernel"),
+            notes,
+            self._known,
         )
 
     def _covariance(self, cov_type: str | None) -> type[Covariance]:
         if not self._spec.panel:
             return Kernel if cov_type is None else find_covariance(cov_type)
-        chosen = None if cov_type is None else find_covariance(cov_type)
-        if chosen is None or chosen.grouping not in ("clusters", "dates"):
+        covariance_class = None if cov_type is None else find_covariance(cov_type)
+        if covariance_class is None or covariance_class.grouping not in ("clusters", "dates"):
             raise ValueError(
                 'A panel projection needs cov_type="clustered", for errors that are independent '
                 f'across units, or "driscoll-kraay", for shocks that they share; got {cov_type!r}.'
             )
-        return chosen
+        return covariance_class
 
     def _fit_one(
         self,
         key: Key,
         alpha: float,
-        chosen: type[Covariance],
-        choices: Choices,
+        covariance_class: type[Covariance],
+        options: CovarianceOptions,
         labels: pd.DataFrame | None,
     ) -> Any:
         model = self._models[key]
         if isinstance(model, Identity):
             return model
-        choices = replace(choices, own=choices.own | {"least": key[0]})
+        options = replace(options, specific=options.specific | {"least": key[0]})
         clusters = None if labels is None else labels.iloc[self._rows[key]]
         try:
             return fit_model(
-                model, (None, 0.0, alpha), chosen, choices, clusters=clusters, quiet=True
+                model, (None, 0.0, alpha), covariance_class, options, clusters=clusters, quiet=True
             )
         except ValueError as error:
             raise self._located(error, key) from None
@@ -245,17 +260,21 @@ class LPIV:
         return ValueError(f"Cannot fit horizon {key[0]}{state}: {error}")
 
 
-def _names(option: str, given: Any) -> tuple[str, ...]:
-    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+def _names(option: str, argument: Any) -> tuple[str, ...]:
+    names = (
+        tuple(argument)
+        if isinstance(argument, Iterable) and not isinstance(argument, str)
+        else (argument,)
+    )
     if not all(map(is_name, names)) or (
-        hasattr(given, "to_frame") and not isinstance(given, pd.Index)
+        hasattr(argument, "to_frame") and not isinstance(argument, pd.Index)
     ):
         raise ValueError(f"{option} must hold the names of columns of data, not their values.")
     return tuple(dict.fromkeys(map(str, names)))
 
 
-def _one_name(option: str, given: Any) -> str:
-    names = _names(option, given)
+def _one_name(option: str, argument: Any) -> str:
+    names = _names(option, argument)
     if len(names) != 1:
         raise ValueError(f"{option} must name one column; got {len(names)}.")
     return names[0]

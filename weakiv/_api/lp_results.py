@@ -17,7 +17,7 @@ from weakiv._report.records import Responses
 from weakiv._report.remarks import NAGAR_CASES, gather
 from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.lp_summary import Layout
+from weakiv._summaries.lp_summary import ProjectionLayout
 
 if TYPE_CHECKING:
     from weakiv._report.document import Document
@@ -83,13 +83,16 @@ class LPIVResults:
         self.irf = pd.DataFrame(rows, index if spec.state else index.droplevel("state"), _COLUMNS)
         for name in ("ar_set", "nagar_bias", "asymptotic_set"):
             self.irf[name] = SetColumn(self.irf[name])
-        own = {key: fit_of(fit).notes for key, fit in fits.items() if not isinstance(fit, Identity)}
+        records = {
+            key: fit_of(fit).notes for key, fit in fits.items() if not isinstance(fit, Identity)
+        }
         new = {
-            label_of(key): [n for n in record if n not in known[key]] for key, record in own.items()
+            label_of(key): [n for n in record if n not in known[key]]
+            for key, record in records.items()
         }
         for note in gather(new, "horizon"):
             notes.add(note)
-        for record in own.values():
+        for record in records.values():
             record.quiet = False
 
     def at(self, horizon: int, state: int | None = None) -> SubvectorARResults:
@@ -136,7 +139,9 @@ class LPIVResults:
         errors += f" ({self.kernel}); each horizon's bandwidth is listed" if self.kernel else ""
         notes = [*self._notes, *self._remarks]
         return Document(
-            Layout(self._spec, self._effects, self._panels(), self.alpha, errors, notes).page
+            ProjectionLayout(
+                self._spec, self._effects, self._panels(), self.alpha, errors, notes
+            ).page
         )
 
     def plot(self, ax: Any = None) -> Any:
@@ -158,12 +163,12 @@ class LPIVResults:
         ImportError
             If matplotlib, the extra ``plot``, is not installed.
         """
-        kind = (
+        quantity = (
             "Cumulative response"
             if self._spec.cumulative or self._spec.response == "sum"
             else "Response"
         )
-        label = f"{kind} of {self._spec.outcome} to {self._spec.endog}"
+        label = f"{quantity} of {self._spec.outcome} to {self._spec.endog}"
         columns = ("estimate", "wald_lower", "wald_upper", "ar_set")
         panels = [
             Responses(
@@ -184,7 +189,7 @@ class LPIVResults:
                 ("ar_set", "asymptotic_set"), ConfidenceSet([(fit.value, fit.value)])
             )
             return dict.fromkeys(ends, fit.value) | point | {"std_error": 0.0, "nobs": fit.nobs}
-        name, found, strength, own = (
+        name, ar_set, strength, internals = (
             self._spec.endog,
             fit.conf_set(),
             fit.effective_f(),
@@ -192,19 +197,21 @@ class LPIVResults:
         )
         try:
             bias = fit.nagar_bias_interval()
-            self._remarks += filter(None, [NAGAR_CASES.get(own.strength.nagar(self.alpha).case)])
+            self._remarks += filter(
+                None, [NAGAR_CASES.get(internals.strength.nagar(self.alpha).case)]
+            )
         except (NotAvailableError, ConvergenceError) as error:
-            own.notes.add(f"There is no Nagar-bias interval. {error}")
+            internals.notes.add(f"There is no Nagar-bias interval. {error}")
             bias = None
-        self._remarks += filter(None, [own.covariance.caveat])
-        if own.covariance.settings(fit.small_sample):
+        self._remarks += filter(None, [internals.covariance.caveat])
+        if internals.covariance.settings(fit.small_sample):
             self._remarks.append("The score form raises a short automatic bandwidth to sqrt(T)/2.")
         plain = fit if fit.small_sample == "none" else fit.asymptotic
         values = [
             fit.params[name],
             fit.std_errors[name],
             *fit.conf_int(alpha=self.alpha).loc[name],
-            *(found, found.lower, found.upper, fit.ar.pval),
+            *(ar_set, ar_set.lower, ar_set.upper, fit.ar.pval),
             *(strength.stat, strength.critical_value),
             *((None, np.nan, np.nan) if bias is None else (bias, bias.lower, bias.upper)),
             *(fit.nobs, np.nan if fit.bandwidth is None else fit.bandwidth),

@@ -9,21 +9,21 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from weakiv._api.results import SubvectorARResults
-from weakiv._covariance.base import Choices, Covariance
-from weakiv._covariance.registry import find_covariance, read_choices
+from weakiv._covariance.base import Covariance, CovarianceOptions
+from weakiv._covariance.registry import find_covariance, read_covariance_options
 from weakiv._data.arrays import dataset_from_arrays
 from weakiv._data.formula.design import Design
 from weakiv._data.formula.factors import callers_names
 from weakiv._data.formula.text import split_formula
 from weakiv._data.frames import KeptTable, Table, library_of
 from weakiv._data.weights_and_effects import is_frequency, list_effects
-from weakiv._errors import check_level
+from weakiv._errors import check_probability
 from weakiv._fit.covariance_columns import with_grouping
 from weakiv._fit.fit import Fit
 from weakiv._fit.partitions import Partitions, names_of
 from weakiv._fit.sample import Sample
 from weakiv._fit.targets import read_beta0, read_target
-from weakiv._fit.tester import Tester, choose_kind
+from weakiv._fit.tester import Tester, choose_critical_values
 from weakiv._notes import Notes, warn
 
 
@@ -78,13 +78,13 @@ class WeakIVModel:
     ) -> None:
         variables = dependent, exog, endog, instruments
         with Notes().recording() as self._notes:
-            lent = [
+            pinned_columns = [
                 v.copy(deep=False)
                 for v in variables
                 if library_of(v) == "pandas" and hasattr(v, "iloc")
             ]
             self._sample = Sample(
-                dataset_from_arrays(variables, weights, absorb, weight_type), lent
+                dataset_from_arrays(variables, weights, absorb, weight_type), pinned_columns
             )
             self._sample.warn_of_exact_first_stages()
 
@@ -145,7 +145,7 @@ class WeakIVModel:
             if table is None:
                 sample = Sample(Partitions(data, design))
             else:
-                sample = Sample(design.fit_to(table), table.lent)
+                sample = Sample(design.fit_to(table), table.pinned_columns)
             sample.warn_of_exact_first_stages()
             if not (text.waives_constant or sample.has_constant):
                 warn(
@@ -233,21 +233,26 @@ class WeakIVModel:
             If the target or an option is unknown, an option is not valid under the covariance,
             or the covariance is singular.
         """
-        chosen = find_covariance(cov_type)
-        choices = read_choices(chosen, debiased, small_sample, draws, seed, cov_config)
-        hypothesis = target, beta0, check_level("alpha", alpha)
+        covariance_class = find_covariance(cov_type)
+        options = read_covariance_options(
+            covariance_class, debiased, small_sample, draws, seed, cov_config
+        )
+        hypothesis = target, beta0, check_probability("alpha", alpha)
         return fit_model(
             self,
             hypothesis,
-            chosen,
-            choices,
+            covariance_class,
+            options,
             (critical_values, tabulated),
             cov_config.get("clusters"),
         )
 
     def __repr__(self) -> str:
-        form = self._sample.form
-        counts = f"{form.n_endog} endogenous, {form.n_instruments} instruments, {form.nobs} rows"
+        reduced_form = self._sample.reduced_form
+        counts = (
+            f"{reduced_form.n_endog} endogenous, {reduced_form.n_instruments} instruments, "
+            f"{reduced_form.nobs} rows"
+        )
         return f"WeakIVModel({self.formula or self.endog_names}: {counts})"
 
 
@@ -262,24 +267,31 @@ def model_of(
 def fit_model(
     model: WeakIVModel,
     hypothesis: tuple[Any, Any, float],
-    chosen: type[Covariance],
-    choices: Choices,
+    covariance_class: type[Covariance],
+    options: CovarianceOptions,
     critical_values: tuple[Any, Any] = (None, False),
     clusters: Any = None,
     quiet: bool = False,
 ) -> SubvectorARResults:
     """`WeakIVModel.fit`, once its options are read."""
-    (target, beta0, alpha), kind = hypothesis, choose_kind(*critical_values, chosen)
+    (target, beta0, alpha), resolved = (
+        hypothesis,
+        choose_critical_values(*critical_values, covariance_class),
+    )
     with Notes(model._notes, quiet).recording() as notes:
-        sample, data = with_grouping(model._sample, chosen, clusters, model._table)
+        sample, data = with_grouping(model._sample, covariance_class, clusters, model._table)
         if sample is not model._sample:  # rows without a cluster label are gone
             model = copy.copy(model)
             model._sample, model._notes = sample, Notes(notes)
         names = read_target(sample.dataset.endog.names[0] if target is None else target, sample)
-        values, covariance = read_beta0(beta0, names), chosen(data, choices)
+        values, covariance = read_beta0(beta0, names), covariance_class(data, options)
     design = sample.partitions.design if sample.partitions else model._design
     fit = Fit(
-        Tester(sample, covariance, kind, critical_values[1], notes), names, values, alpha, design
+        Tester(sample, covariance, resolved, critical_values[1], notes),
+        names,
+        values,
+        alpha,
+        design,
     )
     if covariance.homoskedastic or not fit.has_many_instruments:
         fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
@@ -288,5 +300,5 @@ def fit_model(
     detached = model
     if model._table is not None:
         detached = copy.copy(model)
-        detached._table = model._table.loosened()
+        detached._table = model._table.without_frame()
     return SubvectorARResults(fit, model, detached)

@@ -121,7 +121,7 @@ class SubvectorARResults:
         ValueError
             As `test` does, or if several targets come without a grid.
         """
-        names, alpha = self._fit.names(target), self._fit.level(alpha)
+        names, alpha = self._fit.names(target), self._fit.resolve_alpha(alpha)
         if grid is None:
             if len(names) > 1:
                 raise ValueError(
@@ -193,7 +193,9 @@ class SubvectorARResults:
         ValueError
             If there are several targets, or ``method="lc"`` does not apply.
         """
-        return self._fit.two_step(self._fit.names(target), self._fit.level(alpha), min_distortion)
+        return self._fit.two_step(
+            self._fit.names(target), self._fit.resolve_alpha(alpha), min_distortion
+        )
 
     @property
     def asymptotic(self) -> SubvectorARResults:
@@ -269,7 +271,7 @@ class SubvectorARResults:
         ConvergenceError
             If the search of Appendix E or F fails.
         """
-        return self._fit.strength.concentration_interval(self._fit.level(alpha), method)
+        return self._fit.strength.concentration_interval(self._fit.resolve_alpha(alpha), method)
 
     def bias_interval(self, alpha: float | None = None, method: str | None = None) -> ConfidenceSet:
         """
@@ -289,7 +291,7 @@ class SubvectorARResults:
         ValueError
             If the covariance is not ``"unadjusted"``, or the model is exactly identified.
         """
-        return self._fit.strength.bias_interval(self._fit.level(alpha), method)
+        return self._fit.strength.bias_interval(self._fit.resolve_alpha(alpha), method)
 
     def size_distortion_interval(
         self, alpha: float | None = None, method: str | None = None, wald_alpha: float = 0.05
@@ -314,7 +316,7 @@ class SubvectorARResults:
             If the covariance is not ``"unadjusted"``.
         """
         return self._fit.strength.size_distortion_interval(
-            self._fit.level(alpha), method, wald_alpha
+            self._fit.resolve_alpha(alpha), method, wald_alpha
         )
 
     def nagar_bias_interval(self, alpha: float | None = None) -> ConfidenceSet:
@@ -340,7 +342,7 @@ class SubvectorARResults:
         ConvergenceError
             If the search for an end fails.
         """
-        return ConfidenceSet(self._fit.strength.nagar(self._fit.level(alpha)).intervals)
+        return ConfidenceSet(self._fit.strength.nagar(self._fit.resolve_alpha(alpha)).intervals)
 
     def effective_f(self, tau: float = 0.1, alpha: float | None = None) -> EffectiveF:
         """
@@ -362,7 +364,7 @@ class SubvectorARResults:
         ValueError
             If there are several endogenous regressors.
         """
-        return self._fit.strength.effective_f(tau, self._fit.level(alpha))
+        return self._fit.strength.effective_f(tau, self._fit.resolve_alpha(alpha))
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -405,7 +407,7 @@ class SubvectorARResults:
             the absolute criterion.
         """
         return self._fit.strength.lewis_mertens(
-            tau, self._fit.level(alpha), criterion, target, sharp
+            tau, self._fit.resolve_alpha(alpha), criterion, target, sharp
         )
 
     @property
@@ -533,12 +535,12 @@ class SubvectorARResults:
     @property
     def tsls(self) -> Any:
         """linearmodels' ``IV2SLS`` results for this sample and covariance."""
-        return self._fit.bridge.tsls
+        return self._fit.linearmodels.tsls
 
     @property
     def liml(self) -> Any:
         """linearmodels' ``IVLIML`` results for this sample and covariance."""
-        return self._fit.bridge.liml
+        return self._fit.linearmodels.liml
 
     @property
     def restricted_liml(self) -> Any:
@@ -548,7 +550,7 @@ class SubvectorARResults:
         Its ``kappa`` is one plus the homoskedastic Anderson-Rubin statistic over the residual
         degrees of freedom. With no nuisance regressor it is the regression on the controls.
         """
-        return self._fit.bridge.restricted_liml
+        return self._fit.linearmodels.restricted_liml
 
     # Values for each row
 
@@ -608,19 +610,23 @@ class SubvectorARResults:
         if exog is not None or endog is not None:
             if self._sample.dataset.effects:
                 warn("Predictions from exog and endog leave out the absorbed effects. Pass data.")
-            return self._fit.bridge.real_rows.predict(exog, endog, data=data, missing=missing)
+            return self._fit.linearmodels.real_rows.predict(exog, endog, data=data, missing=missing)
         if data is not None:
-            found = row_results.predictions(self._sample, self._fit.design, data, callers_names())
-            return found if missing else found.dropna()
+            predicted = row_results.predictions(
+                self._sample, self._fit.design, data, callers_names()
+            )
+            return predicted if missing else predicted.dropna()
         if not (fitted or idiosyncratic):
             raise ValueError("At least one of fitted and idiosyncratic must be selected.")
-        resids, found = row_results.in_sample(self._sample)
-        found = found.assign(residual=resids.to_numpy()).loc[:, [fitted, idiosyncratic]]
+        resids, predicted = row_results.in_sample(self._sample)
+        predicted = predicted.assign(residual=resids.to_numpy()).loc[:, [fitted, idiosyncratic]]
         dataset = self._sample.dataset
         return (
-            pd.DataFrame(dataset.spread(found.to_numpy()), dataset.full_index, found.columns)
+            pd.DataFrame(
+                dataset.on_all_rows(predicted.to_numpy()), dataset.full_index, predicted.columns
+            )
             if missing
-            else found
+            else predicted
         )
 
     @property
@@ -628,7 +634,7 @@ class SubvectorARResults:
         """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
         from weakiv._fit.first_stage import FirstStage
 
-        plain = not (self._sample.dataset.effects or self._fit.bridge.has_gaps)
+        plain = not (self._sample.dataset.effects or self._fit.linearmodels.has_gaps)
         return (
             self.tsls.first_stage
             if plain and self._covariance.matches_linearmodels
@@ -699,7 +705,7 @@ class SubvectorARResults:
             If matplotlib, the extra ``plot``, is not installed.
         """
         return plots.plot_test(
-            self._fit, self._fit.names(target), grid, method, self._fit.level(alpha), ax
+            self._fit, self._fit.names(target), grid, method, self._fit.resolve_alpha(alpha), ax
         )
 
     def plot_strength(
@@ -728,7 +734,9 @@ class SubvectorARResults:
         ValueError
             If the covariance is not ``"unadjusted"``.
         """
-        return plots.plot_strength(self._fit, self._fit.level(alpha), method, wald_alpha, ax)
+        return plots.plot_strength(
+            self._fit, self._fit.resolve_alpha(alpha), method, wald_alpha, ax
+        )
 
     # The fit itself
 
@@ -740,7 +748,7 @@ class SubvectorARResults:
     @property
     def small_sample(self) -> str:
         """The small-sample form in use for the fit's own target; never ``"auto"``."""
-        return self._tester.form(self._fit.targets)
+        return self._tester.correction(self._fit.targets)
 
     @cached_property
     def effective_count(self) -> float:
@@ -760,7 +768,7 @@ class SubvectorARResults:
     @property
     def critical_values(self) -> str:
         """The kind of critical value that decides the tests and sets."""
-        return self._tester.kind
+        return self._tester.critical_values
 
     @property
     def cov_type(self) -> str:
@@ -795,22 +803,22 @@ class SubvectorARResults:
     @property
     def n_endog(self) -> int:
         """The number of endogenous regressors."""
-        return self._sample.form.n_endog
+        return self._sample.reduced_form.n_endog
 
     @property
     def n_instruments(self) -> int:
         """The number of excluded instruments, collinear ones left out."""
-        return self._sample.form.n_instruments
+        return self._sample.reduced_form.n_instruments
 
     @property
     def n_controls(self) -> int:
         """The number of controls, the constant included and collinear ones left out."""
-        return self._sample.form.n_controls
+        return self._sample.reduced_form.n_controls
 
     @property
     def absorbed_df(self) -> int:
         """The degrees of freedom that the absorbed effects use."""
-        return self._sample.form.absorbed_df
+        return self._sample.reduced_form.absorbed_df
 
     @property
     def dropped_columns(self) -> tuple[str, ...]:
@@ -821,7 +829,7 @@ class SubvectorARResults:
 
     def __getattr__(self, name: str) -> Any:
         if name in FORWARDED:
-            return self._fit.bridge.forward(name)
+            return self._fit.linearmodels.forward(name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __dir__(self) -> list[str]:
@@ -841,9 +849,9 @@ class SubvectorARResults:
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
         table = {"b": self.params, "se": self.std_errors, "t": self.tstats, "p": self.pvalues}
-        for level in (95, 90):
-            bounds = self.conf_int(level=level / 100)
-            table |= {f"ci{level}l": bounds["lower"], f"ci{level}u": bounds["upper"]}
+        for coverage in (95, 90):
+            bounds = self.conf_int(level=coverage / 100)
+            table |= {f"ci{coverage}l": bounds["lower"], f"ci{coverage}u": bounds["upper"]}
         return pd.DataFrame(table).rename_axis("Coefficient")
 
     def __maketables_stat__(self, key: str) -> Any:

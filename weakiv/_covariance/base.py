@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from weakiv._covariance.reference import ASYMPTOTIC, Reference
+from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Nesting
 from weakiv._moments.moments import Moments
@@ -25,15 +25,15 @@ NOTICEABLE_SHARE = 0.02
 
 
 @dataclass(frozen=True)
-class Choices:
-    """The options of `fit` that a covariance reads. `own` holds those of its class."""
+class CovarianceOptions:
+    """The options of `fit` that a covariance reads. `specific` holds those of its class."""
 
     debiased: bool | str | None = None
     small_sample: str = "auto"
     draws: int = 9999
     seed: int = 0
     extra_df: int = 0
-    own: dict[str, Any] = field(default_factory=dict)
+    specific: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Variant:
     """
 
     moments: Moments
-    reference: Reference = ASYMPTOTIC
+    reference: WaldDistribution = ASYMPTOTIC
     optional: bool = False
     resampled: Resampled | None = None
 
@@ -67,29 +67,29 @@ class Covariance:
     grouping: ClassVar[str] = ""
     # The family of tests that it supports, and the kinds of critical value, the default first.
     family: ClassVar[str]
-    kinds: ClassVar[tuple[str, ...]] = ("hw", "gkm", "chi2", "projection")
-    forms: ClassVar[tuple[str, ...]] = ("auto", "none")
+    critical_values: ClassVar[tuple[str, ...]] = ("hw", "gkm", "chi2", "projection")
+    corrections: ClassVar[tuple[str, ...]] = ("auto", "none")
     homoskedastic: ClassVar[bool] = False
     caveat: ClassVar[str] = ""
     units: ClassVar[str] = "rows"
 
     bandwidth: float | None = None
 
-    def __init__(self, data: Reduction, choices: Choices) -> None:
-        self.data, self.choices, self.form = data, choices, data.form
-        found = data.absorption
+    def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
+        self.data, self.options, self.reduced_form = data, options, data.reduced_form
+        absorption = data.absorption
         self.nesting = Nesting(0, False, ())
-        if found is not None:
-            self.nesting = found.nesting(data.source, self.n_nesting)
+        if absorption is not None:
+            self.nesting = absorption.nesting(data.source, self.n_nesting)
         self.crowded = self.nesting.counted > NOTICEABLE_SHARE * data.n_live
-        self.debiased = choices.debiased
+        self.debiased = options.debiased
         if self.debiased is None:
             self.debiased = STATA if self.crowded else False
-        if found is not None:
-            self._warn_of_convention(found.rank - found.n_singletons)
+        if absorption is not None:
+            self._warn_of_convention(absorption.rank - absorption.n_singletons)
 
     @classmethod
-    def read_options(cls, given: dict[str, Any]) -> dict[str, Any]:
+    def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
         """Its own options, checked."""
         return {}
 
@@ -113,39 +113,43 @@ class Covariance:
 
     # Conventional figures
 
-    def spread(self, residuals: Array, instruments: Array, n_params: int | None = None) -> Array:
+    def score_covariance(
+        self, residuals: Array, instruments: Array, n_params: int | None = None
+    ) -> Array:
         """Blocks of the covariance of the instruments' products with each of the residuals.
 
         Both are coordinates. With `n_params`, the factor of `debiased` is applied.
         """
         raise NotImplementedError
 
-    def definite_spread(
+    def definite_score_covariance(
         self, residuals: Array, instruments: Array, n_params: int | None = None
     ) -> Array:
-        """`spread`, where it is to be inverted."""
-        return self.spread(residuals, instruments, n_params)
+        """`score_covariance`, where it is to be inverted."""
+        return self.score_covariance(residuals, instruments, n_params)
 
     @cached_property
     def params(self) -> Array:
         """The covariance of the TSLS estimates, which no robust test needs."""
         tsls = self.data.tsls
         fitted = np.pad(tsls.basis, [(0, tsls.residual.size - len(tsls.basis)), (0, 0)])
-        return tsls.sandwich(self.spread(tsls.residual[:, None], fitted, tsls.params.size)[0, 0])
+        return tsls.sandwich(
+            self.score_covariance(tsls.residual[:, None], fitted, tsls.params.size)[0, 0]
+        )
 
     def sample_size(self) -> tuple[int, int]:
         """The observations and the absorbed levels that `debiased` counts."""
         if self.debiased != STATA:
-            return self.form.nobs, self.form.absorbed_df
+            return self.reduced_form.nobs, self.reduced_form.absorbed_df
         return self.data.n_live, max(self.nesting.counted, int(self.nesting.nested))
 
     def factor(self, n_params: int | None) -> float:
         if n_params is None or not self.debiased:
             return 1.0
         nobs, absorbed = self.sample_size()
-        if nobs <= n_params + absorbed + self.choices.extra_df:
-            raise ValueError(f"extra_df={self.choices.extra_df} leaves no degrees of freedom.")
-        return nobs / (nobs - n_params - absorbed - self.choices.extra_df)
+        if nobs <= n_params + absorbed + self.options.extra_df:
+            raise ValueError(f"extra_df={self.options.extra_df} leaves no degrees of freedom.")
+        return nobs / (nobs - n_params - absorbed - self.options.extra_df)
 
     def t_df(self, n_params: int) -> float:
         """Degrees of freedom of a conventional t ratio."""
@@ -154,7 +158,7 @@ class Covariance:
 
     def linearmodels_options(self) -> dict[str, Any]:
         """The nearest options of ``IV2SLS.fit``."""
-        extra = self.sample_size()[1] + self.choices.extra_df
+        extra = self.sample_size()[1] + self.options.extra_df
         return {"cov_type": self.wald_name, "debiased": bool(self.debiased), "extra_df": extra}
 
     @property
@@ -179,30 +183,30 @@ class Covariance:
 
     def strength_moments(self, targets: Targets) -> Moments:
         """The moments behind the F statistics."""
-        return self.form.moments(targets)
+        return self.reduced_form.moments(targets)
 
     def effective_count(self, targets: Targets) -> float:
         """The number of equally informative rows or clusters that the instruments amount to."""
-        instruments = self.form.instruments(targets)
+        instruments = self.reduced_form.instruments(targets)
         return instruments.shape[1] ** 2 / self.data.total(row_products, [instruments], 0).item()
 
     def small_sample(self, targets: Targets) -> str:
         """The form in use for these targets."""
-        return "none" if self.choices.small_sample == "auto" else self.choices.small_sample
+        return "none" if self.options.small_sample == "auto" else self.options.small_sample
 
     def reason(self, targets: Targets) -> str:
         """Why "auto" chose as it did."""
         return ""
 
-    def settings(self, form: str) -> str:
-        """Anything that `form` sets otherwise than `description` says."""
+    def settings(self, correction: str) -> str:
+        """Anything that `correction` sets otherwise than `description` says."""
         return ""
 
-    def variants(self, targets: Targets, form: str) -> Sequence[Variant]:
+    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
         """What the tests of these targets are built from. Refuses if they do not exist."""
         raise NotImplementedError
 
-    def caution(self, targets: Targets, form: str) -> None:
+    def caution(self, targets: Targets, correction: str) -> None:
         """Warn if the tests cannot be trusted to hold their level."""
 
     def require_independent_rows(self, what: str, remedy: str) -> None:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from weakiv._covariance.base import STATA, Choices, Targets, Variant
+from weakiv._covariance.base import STATA, CovarianceOptions, Targets, Variant
 from weakiv._covariance.corrections.bootstrap import resample
 from weakiv._covariance.corrections.cr2 import independent_groups
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.groups import Groups
-from weakiv._covariance.reference import Bounded, Hotelling
+from weakiv._covariance.reference import BoundedScore, Hotelling
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._errors import NotAvailableError
 from weakiv._moments.leverage import group_terms
@@ -33,26 +33,26 @@ class Clustered(Sandwich):
     aliases = ("one-way", "clusteredcovariance", "onewayclusteredcovariance")
     options = ("clusters",)
     grouping = units = "clusters"
-    forms = (*Sandwich.forms, "bootstrap")
+    corrections = (*Sandwich.corrections, "bootstrap")
 
-    def __init__(self, data: Reduction, choices: Choices) -> None:
+    def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         self.two_way = len(data.group_counts) > 1
-        if self.two_way and choices.small_sample == "bootstrap":
+        if self.two_way and options.small_sample == "bootstrap":
             raise ValueError(
                 'small_sample="bootstrap" does not apply to two-way clusters. Choose from: '
                 "'auto', 'none', 'cr2', 'score'."
             )
-        super().__init__(data, choices)
+        super().__init__(data, options)
         self.groups = Groups(data)
-        self.check_count(self.form.n_instruments)
-        few = min(self.n_clusters) < LARGE_COUNT * self.form.n_instruments
-        if choices.small_sample == "cr2" or (choices.small_sample == "auto" and few):
+        self.check_count(self.reduced_form.n_instruments)
+        few = min(self.n_clusters) < LARGE_COUNT * self.reduced_form.n_instruments
+        if options.small_sample == "cr2" or (options.small_sample == "auto" and few):
             for which in filter(self.groups.suits_grams, range(self.n_nesting)):
                 self.groups.grams(which)
 
     @classmethod
-    def read_options(cls, given: dict[str, Any]) -> dict[str, Any]:
-        if given.get("clusters") is None:
+    def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
+        if cov_config.get("clusters") is None:
             raise ValueError('cov_type="clustered" needs clusters=, a column name or the labels.')
         return {}
 
@@ -92,10 +92,10 @@ class Clustered(Sandwich):
         shared = self.factor(n_params) * (1 - 1 / self.sample_size()[0])
         return [sign * shared * g / (g - 1) for sign, g in zip(_SIGNS, counts, strict=False)]
 
-    def definite_spread(
+    def definite_score_covariance(
         self, residuals: Array, instruments: Array, n_params: int | None = None
     ) -> Array:
-        blocks = self.spread(residuals, instruments, n_params)
+        blocks = self.score_covariance(residuals, instruments, n_params)
         if not self.two_way or supports_tests(blocks, np.inf):
             return blocks
         warn(
@@ -121,11 +121,17 @@ class Clustered(Sandwich):
     # Small samples
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
-        found = [self._adjust(which, instruments) for which in range(len(self.data.group_counts))]
-        variants = [Variant(self.adjusted(moments, s), Hotelling(nu)) for s, nu in found[:2]]
+        adjustments = [
+            self._adjust(which, instruments) for which in range(len(self.data.group_counts))
+        ]
+        variants = [Variant(self.adjusted(moments, s), Hotelling(nu)) for s, nu in adjustments[:2]]
         if self.two_way:
-            combined = self.adjusted(moments, found[0][0] + found[1][0] - found[2][0])
-            variants.append(Variant(combined, Hotelling(min(found[0][1], found[1][1])), True))
+            combined = self.adjusted(
+                moments, adjustments[0][0] + adjustments[1][0] - adjustments[2][0]
+            )
+            variants.append(
+                Variant(combined, Hotelling(min(adjustments[0][1], adjustments[1][1])), True)
+            )
         return variants
 
     def _adjust(self, which: int, instruments: Array) -> tuple[Array, float]:
@@ -135,7 +141,7 @@ class Clustered(Sandwich):
             return reduce(merge, (group_terms(batch, mode) for _, batch in batches))
 
         count = 10**12 if which == 2 else self.data.group_counts[which]
-        return independent_groups(total, instruments[: self.form.n_exogenous], count, False)
+        return independent_groups(total, instruments[: self.reduced_form.n_exogenous], count, False)
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
@@ -143,7 +149,7 @@ class Clustered(Sandwich):
         factor, size = self.score_factor(moments.n_instruments), basis.shape[1]
         terms = [term[:-1, :-1] for term in self.terms(basis, instruments)]
         variants = [
-            Variant(replace(moments, scores=split_blocks(term, size)), Bounded(count, factor))
+            Variant(replace(moments, scores=split_blocks(term, size)), BoundedScore(count, factor))
             for term, count in zip(terms, self.n_clusters, strict=False)
         ]
         if self.two_way:
@@ -163,5 +169,5 @@ class Clustered(Sandwich):
         live = (
             self.nesting.live[0] if self.nesting.live else np.ones(self.n_clusters[0], dtype=bool)
         )
-        draws = resample(self.data, targets, self.choices, live, self.nesting.counted > 0)
+        draws = resample(self.data, targets, self.options, live, self.nesting.counted > 0)
         return [Variant(plain, resampled=draws)]

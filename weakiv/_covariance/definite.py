@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from weakiv._moments.moments import contract, join_blocks
-from weakiv._numerics.sphere import spread_directions
+from weakiv._numerics.sphere import fixed_directions
 from weakiv._typing import Array
 
 _TOLERANCE = 1e-10
@@ -25,7 +25,7 @@ def supports_tests(blocks: Array, dof: float) -> bool:
     """
     if is_definite(blocks, dof):
         return True
-    loadings = spread_directions(len(blocks), 24)
+    loadings = fixed_directions(len(blocks), 24)
     values, vectors = np.linalg.eigh(contract(blocks, loadings))
     floor = _TOLERANCE * max(values.max(), 1 / dof)
     if np.median(values[:, 0]) <= floor:
@@ -42,5 +42,5 @@ def supports_conditioning(blocks: Array, dof: float) -> bool:
     """Whether two combinations of the residuals have a joint covariance that can be inverted."""
     if len(blocks) <= 2:
         return is_definite(blocks, dof)
-    plane = np.linalg.qr(spread_directions(len(blocks), 2).T)[0]
+    plane = np.linalg.qr(fixed_directions(len(blocks), 2).T)[0]
     return is_definite(np.einsum("ia,jb,ijkl->abkl", plane, plane, blocks), dof)

@@ -11,7 +11,7 @@ from weakiv._covariance.corrections.cr2 import serial_groups
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.kernel import Kernel
 from weakiv._errors import NotAvailableError
-from weakiv._moments.leverage import Adjusted
+from weakiv._moments.leverage import AdjustedGroups
 from weakiv._typing import Array
 
 
@@ -59,8 +59,8 @@ class DriscollKraay(Kernel):
     def adjust(self, instruments: Array) -> tuple[Array, float]:
         parts: list[Array] = []
         for dates, batch in self.groups.adjusted(0, instruments):
-            pieces = batch.own, batch.overlap, batch.scores
+            pieces = batch.gram, batch.overlap, batch.scores
             parts = parts or [np.zeros((self.length, *piece.shape[1:])) for piece in pieces]
             for part, piece in zip(parts, pieces, strict=True):
                 part[dates] = piece
-        return serial_groups(Adjusted(*parts), self.weights)
+        return serial_groups(AdjustedGroups(*parts), self.weights)

@@ -8,7 +8,7 @@ import numpy as np
 
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
-from weakiv._moments.leverage import Adjusted
+from weakiv._moments.leverage import AdjustedGroups
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import group_grams, group_stacks, group_sums, sums_from_grams
 from weakiv._typing import Array
@@ -21,12 +21,12 @@ class Groups:
     """A grouping's Gram matrices, once they are at hand, give every sum with no further pass."""
 
     def __init__(self, data: Reduction) -> None:
-        self.data, self.width = data, len(data.form.factor)
+        self.data, self.width = data, len(data.reduced_form.factor)
         self._grams: dict[int, Array] = {}
 
     def suits_grams(self, which: int) -> bool:
         count = self.data.group_counts[which]
-        return count * self.width <= min(self.data.form.nobs, _GRAM_CELLS / self.width)
+        return count * self.width <= min(self.data.reduced_form.nobs, _GRAM_CELLS / self.width)
 
     def grams(self, which: int) -> Array:
         if which not in self._grams:
@@ -36,32 +36,38 @@ class Groups:
                     f'small_sample="cr2" on partitioned data keeps a matrix for each of {count:,} '
                     'clusters, which is too much memory. Use small_sample="score".'
                 )
-            self._grams[which] = self.data.total(group_grams, [self.data.form.axes(0)], which)
+            self._grams[which] = self.data.total(
+                group_grams, [self.data.reduced_form.axes(0)], which
+            )
         return self._grams[which]
 
     def sums(self, residuals: Array, instruments: Array, which: Sequence[int]) -> list[Array]:
         """The scores' sums in each of these groupings."""
         unknown = tuple(j for j in which if j not in self._grams or not instruments.size)
-        found = {}
+        from_rows = {}
         if unknown:
             sums = self.data.total(
                 group_sums, [residuals, instruments], residuals.shape[1], unknown
             )
-            found = dict(zip(unknown, sums, strict=True))
+            from_rows = dict(zip(unknown, sums, strict=True))
         return [
-            found[j] if j in found else sums_from_grams(self._grams[j], residuals, instruments)
+            from_rows[j]
+            if j in from_rows
+            else sums_from_grams(self._grams[j], residuals, instruments)
             for j in which
         ]
 
-    def adjusted(self, which: int, instruments: Array) -> Iterator[tuple[Array, Adjusted]]:
+    def adjusted(self, which: int, instruments: Array) -> Iterator[tuple[Array, AdjustedGroups]]:
         """Batches of groups, by their codes, with their leverage-adjusted instruments."""
         if self.suits_grams(which) or self.data.source.partitioned:
             grams, step = self.grams(which), max(_BATCH_CELLS // self.width**2, 1)
             for start in range(0, len(grams), step):
                 batch = grams[start : start + step]
-                yield start + np.arange(len(batch)), Adjusted.of_grams(batch, instruments)
+                yield start + np.arange(len(batch)), AdjustedGroups.of_grams(batch, instruments)
         else:
             rows = self.data.source.local("")
-            values = np.ascontiguousarray(self.data.lens(self.data.form.axes(0)).whole(rows).T)
+            values = np.ascontiguousarray(
+                self.data.transform(self.data.reduced_form.axes(0)).whole(rows).T
+            )
             for codes, stack in group_stacks(values, rows.groups[which].codes):
-                yield codes, Adjusted.of_stack(stack, instruments)
+                yield codes, AdjustedGroups.of_stack(stack, instruments)

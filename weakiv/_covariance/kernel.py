@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import Choices, Variant
+from weakiv._covariance.base import CovarianceOptions, Variant
 from weakiv._covariance.corrections.cr2 import serial_rows
 from weakiv._covariance.reference import Hotelling
 from weakiv._covariance.sandwich import Sandwich
@@ -38,14 +38,14 @@ class Kernel(Sandwich):
     grouping = "order"
     caveat = "Tests reject too often if both instrument and error persist beyond the bandwidth."
 
-    def __init__(self, data: Reduction, choices: Choices) -> None:
+    def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         rows = data.source.local(_PURPOSE)
-        super().__init__(data, choices)
+        super().__init__(data, options)
         self.dates = rows.groups[0].codes if rows.groups else None
         self.length = rows.groups[0].count if rows.groups else len(rows)
-        self.kernel, self.bandwidth = choices.own["kernel"], choices.own["bandwidth"]
+        self.kernel, self.bandwidth = options.specific["kernel"], options.specific["bandwidth"]
         if self.bandwidth is None:
-            least = min(choices.own.get("least", 0), self.length - 1)
+            least = min(options.specific.get("least", 0), self.length - 1)
             self.bandwidth = max(self.automatic_bandwidth(), least)
         if self.bandwidth >= self.length:
             raise ValueError(
@@ -54,9 +54,11 @@ class Kernel(Sandwich):
             )
 
     @classmethod
-    def read_options(cls, given: dict[str, Any]) -> dict[str, Any]:
-        kernel = check_choice("kernel", str(given.get("kernel") or "bartlett").lower(), _KERNELS)
-        lags = given.get("bandwidth")
+    def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
+        kernel = check_choice(
+            "kernel", str(cov_config.get("kernel") or "bartlett").lower(), _KERNELS
+        )
+        lags = cov_config.get("bandwidth")
         if lags is not None:
             value = check_nonnegative("bandwidth", lags)
             if value.ndim or value == np.inf:
@@ -70,8 +72,8 @@ class Kernel(Sandwich):
 
     def linearmodels_options(self) -> dict[str, Any]:
         kernel = self.kernel if self.bandwidth else "bartlett"
-        own = {"cov_type": Kernel.name, "kernel": kernel, "bandwidth": self.bandwidth}
-        return super().linearmodels_options() | own
+        kernel_options = {"cov_type": Kernel.name, "kernel": kernel, "bandwidth": self.bandwidth}
+        return super().linearmodels_options() | kernel_options
 
     @cached_property
     def weights(self) -> Array:
@@ -89,12 +91,12 @@ class Kernel(Sandwich):
     @property
     def score_bandwidth(self) -> float | None:
         """The automatic rule is noisy, and a test over-rejects where it happens to fall short."""
-        if self.choices.own["bandwidth"] is not None:
+        if self.options.specific["bandwidth"] is not None:
             return self.bandwidth
         return max(self.bandwidth or 0, int(self.length**0.5 / 2))
 
-    def settings(self, form: str) -> str:
-        longer = form == "score" and self.score_bandwidth != self.bandwidth
+    def settings(self, correction: str) -> str:
+        longer = correction == "score" and self.score_bandwidth != self.bandwidth
         return f"bandwidth {self.score_bandwidth}" if longer else ""
 
     def dependence(self) -> float:
@@ -104,8 +106,8 @@ class Kernel(Sandwich):
         """linearmodels' rule, on the sum of the TSLS scores of all regressors but a constant."""
         from linearmodels.iv.covariance import kernel_optimal_bandwidth
 
-        tsls, size = self.data.tsls, self.form.n_exogenous
-        fitted = self.form.axes(0, size) @ tsls.basis
+        tsls, size = self.data.tsls, self.reduced_form.n_exogenous
+        fitted = self.reduced_form.axes(0, size) @ tsls.basis
         values = self.data.columns(_PURPOSE, fitted, tsls.residual[:, None])
         chosen, nobs = np.ones(tsls.params.size), values.shape[1]
         if chosen.size > 1 and np.square(values[:-1].sum(axis=1)).sum() > (1 - 1e-9) * nobs:
@@ -121,21 +123,21 @@ class Kernel(Sandwich):
         """`values` along the last axis, with zeros at the dates that have no row."""
         if self.dates is None:
             return values
-        spread = np.zeros((*values.shape[:-1], self.length))
-        spread[..., self.dates] = values
-        return spread
+        dated = np.zeros((*values.shape[:-1], self.length))
+        dated[..., self.dates] = values
+        return dated
 
     def by_date(self, residuals: Array, instruments: Array) -> Array:
         """The scores, with a column for each date."""
         rows, count = self.data.source.local(_PURPOSE), residuals.shape[1]
         series = np.empty((count * max(instruments.shape[1], 1) + 1, len(rows)))
-        for span, scores in score_blocks(rows, self.data.lens(residuals, instruments), count):
+        for span, scores in score_blocks(rows, self.data.transform(residuals, instruments), count):
             series[:, span] = scores
         return self.on_calendar(series)
 
     def present(self) -> Array:
         """One at each date that has data."""
-        return self.on_calendar(np.ones(self.form.nobs))
+        return self.on_calendar(np.ones(self.reduced_form.nobs))
 
     def sum_scores(self, residuals: Array, instruments: Array) -> list[Array]:
         series = self.by_date(residuals, instruments)
@@ -144,11 +146,11 @@ class Kernel(Sandwich):
         return [total]
 
     def adjust(self, instruments: Array) -> tuple[Array, float]:
-        values = self.on_calendar(self.data.columns(_PURPOSE, self.form.axes(0)))
+        values = self.on_calendar(self.data.columns(_PURPOSE, self.reduced_form.axes(0)))
         return serial_rows(values, instruments, self.weights)
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
-        products, nu = self.adjust(instruments[: self.form.n_exogenous])
+        products, nu = self.adjust(instruments[: self.reduced_form.n_exogenous])
         return [Variant(self.adjusted(moments, products), Hotelling(nu))]
 
     def score_variants(

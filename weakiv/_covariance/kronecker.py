@@ -14,7 +14,12 @@ from weakiv._notes import warn
 
 class Kronecker(Robust):
     name = family = "kronecker"
-    aliases, options, kinds, forms = (), ("whiten",), Covariance.kinds, Covariance.forms
+    aliases, options, critical_values, corrections = (
+        (),
+        ("whiten",),
+        Covariance.critical_values,
+        Covariance.corrections,
+    )
     description = "kronecker (heteroskedastic, Kronecker form)"
     wald_name = Robust.name
     caveat = (
@@ -23,13 +28,13 @@ class Kronecker(Robust):
     )
 
     @classmethod
-    def read_options(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return {"whiten": check_flag("whiten", given.get("whiten", True))}
+    def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
+        return {"whiten": check_flag("whiten", cov_config.get("whiten", True))}
 
     def small_sample(self, targets: Targets) -> str:
         return "none"
 
-    def caution(self, targets: Targets, form: str) -> None:
+    def caution(self, targets: Targets, correction: str) -> None:
         count, k = self.effective_count(targets), self.n_instruments(targets)
         size = true_size(Hotelling(max(count, k)), k)
         if size > TOLERATED_SIZE or self.is_crowded():

@@ -14,7 +14,7 @@ _LEAST_PVALUE = 1e-250
 
 
 @dataclass(frozen=True)
-class Reference:
+class WaldDistribution:
     """The chi-squared law."""
 
     def df_denom(self, df: int) -> float:
@@ -34,11 +34,11 @@ class Reference:
         return value
 
 
-ASYMPTOTIC = Reference()
+ASYMPTOTIC = WaldDistribution()
 
 
 @dataclass(frozen=True)
-class Fisher(Reference):
+class Fisher(WaldDistribution):
     """The statistic over `df` is F on `df` and `size`."""
 
     size: float
@@ -91,7 +91,7 @@ class Hotelling(Fisher):
 
 
 @dataclass(frozen=True)
-class Bounded(Hotelling):
+class BoundedScore(Hotelling):
     """`factor` times the statistic, over its bound of `size` independent sums, is Beta."""
 
     def df_denom(self, df: int) -> float:
@@ -105,6 +105,6 @@ class Bounded(Hotelling):
         return odds / (1 + odds) * self.size / self.factor
 
 
-def true_size(reference: Reference, df: int) -> float:
+def true_size(reference: WaldDistribution, df: int) -> float:
     """How often a 5% chi-squared test rejects if the statistic has this law."""
     return float(reference.pvalue(ASYMPTOTIC.quantile(0.05, df), df))

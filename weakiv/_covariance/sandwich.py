@@ -8,7 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import NOTICEABLE_SHARE, Choices, Covariance, Targets, Variant
+from weakiv._covariance.base import (
+    NOTICEABLE_SHARE,
+    Covariance,
+    CovarianceOptions,
+    Targets,
+    Variant,
+)
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._errors import NotAvailableError
@@ -27,11 +33,11 @@ _REMEMBERED = 8
 
 class Sandwich(Covariance):
     family = "robust"
-    kinds: ClassVar[tuple[str, ...]] = ("projection", "chi2")
-    forms: ClassVar[tuple[str, ...]] = ("auto", "none", "cr2", "score")
+    critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2")
+    corrections: ClassVar[tuple[str, ...]] = ("auto", "none", "cr2", "score")
 
-    def __init__(self, data: Reduction, choices: Choices) -> None:
-        super().__init__(data, choices)
+    def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
+        super().__init__(data, options)
         self._terms: dict[Any, list[Array]] = {}
 
     # What a subclass supplies
@@ -78,7 +84,9 @@ class Sandwich(Covariance):
             self._terms[key] = self.sum_scores(residuals, instruments)
         return self._terms[key]
 
-    def spread(self, residuals: Array, instruments: Array, n_params: int | None = None) -> Array:
+    def score_covariance(
+        self, residuals: Array, instruments: Array, n_params: int | None = None
+    ) -> Array:
         terms = zip(self.term_weights(n_params), self.terms(residuals, instruments), strict=True)
         return split_blocks(
             np.sum([w * term[:-1, :-1] for w, term in terms], axis=0), residuals.shape[1]
@@ -86,9 +94,14 @@ class Sandwich(Covariance):
 
     def _plain(self, targets: Targets, debias: bool) -> Moments:
         self.check_count(self.n_instruments(targets))
-        vectors = self.form.axes(self.form.n_exogenous), self.form.instruments(targets)
-        scores = self.definite_spread(*vectors, self.form.n_exogenous if debias else None)
-        return self._checked(replace(self.form.moments(targets), scores=scores))
+        vectors = (
+            self.reduced_form.axes(self.reduced_form.n_exogenous),
+            self.reduced_form.instruments(targets),
+        )
+        scores = self.definite_score_covariance(
+            *vectors, self.reduced_form.n_exogenous if debias else None
+        )
+        return self._checked(replace(self.reduced_form.moments(targets), scores=scores))
 
     def _checked(self, moments: Moments) -> Moments:
         if not supports_tests(moments.blocks, moments.dof):
@@ -102,50 +115,64 @@ class Sandwich(Covariance):
     def strength_moments(self, targets: Targets) -> Moments:
         return self._plain(targets, True)
 
-    def variants(self, targets: Targets, form: str) -> Sequence[Variant]:
-        if form in ("none", "bootstrap"):
+    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
+        if correction in ("none", "bootstrap"):
             # A convention that the user did not ask for leaves the asymptotic test as published.
-            plain = self._plain(targets, form == "none" and self.choices.debiased is not None)
-            found = [Variant(plain)] if form == "none" else self.resampled_variants(plain, targets)
+            plain = self._plain(targets, correction == "none" and self.options.debiased is not None)
+            variants = (
+                [Variant(plain)]
+                if correction == "none"
+                else self.resampled_variants(plain, targets)
+            )
         else:
             self.check_count(self.n_instruments(targets))
-            moments, instruments = self.form.moments(targets), self.form.instruments(targets)
-            if form == "cr2":
-                found = self.adjusted_variants(moments, instruments)
+            moments, instruments = (
+                self.reduced_form.moments(targets),
+                self.reduced_form.instruments(targets),
+            )
+            if correction == "cr2":
+                variants = self.adjusted_variants(moments, instruments)
             else:
-                basis, loadings = self.form.null_imposed(targets)
-                found = self.score_variants(replace(moments, residual=loadings), basis, instruments)
-            for variant in found:
+                basis, loadings = self.reduced_form.null_imposed(targets)
+                variants = self.score_variants(
+                    replace(moments, residual=loadings), basis, instruments
+                )
+            for variant in variants:
                 if not variant.optional:
                     self._checked(variant.moments)
-        if form != "score":
+        if correction != "score":
             self._warn_of_collapse(targets)
-        return found
+        return variants
 
     def adjusted(self, moments: Moments, products: Array) -> Moments:
         """`moments` with leverage-adjusted `products`, which leave out the absorbed levels."""
-        room = 1 - self.nesting.counted / (self.data.n_live - self.form.n_exogenous)
+        room = 1 - self.nesting.counted / (self.data.n_live - self.reduced_form.n_exogenous)
         return replace(moments, scores=split_blocks(products / room, len(moments.residual)))
 
     def score_factor(self, n_instruments: int) -> float:
         """What the controls and effects leave of the variance of residuals under the null."""
-        used = self.form.n_exogenous - n_instruments
+        used = self.reduced_form.n_exogenous - n_instruments
         used += max(self.nesting.counted, int(self.nesting.nested))
         return (self.data.n_live - used) / (self.data.n_live - 1)
 
     # How large the sample is
 
     def n_instruments(self, targets: Targets) -> int:
-        return self.form.n_instruments + sum(j < self.form.n_controls for j in targets)
+        return self.reduced_form.n_instruments + sum(
+            j < self.reduced_form.n_controls for j in targets
+        )
 
     def n_columns(self) -> int:
-        return self.form.n_exogenous + self.nesting.counted
+        return self.reduced_form.n_exogenous + self.nesting.counted
 
     def is_crowded(self) -> bool:
         return self.n_columns() > NOTICEABLE_SHARE * self.data.n_live
 
     def _own_terms(self, targets: Targets) -> list[Array]:
-        return self.terms(self.form.axes(self.form.n_exogenous), self.form.instruments(targets))
+        return self.terms(
+            self.reduced_form.axes(self.reduced_form.n_exogenous),
+            self.reduced_form.instruments(targets),
+        )
 
     def effective_count(self, targets: Targets) -> float:
         squares = max(term[-1, -1] for term in self._own_terms(targets))
@@ -156,8 +183,8 @@ class Sandwich(Covariance):
         return not self.is_crowded() and self.effective_count(targets) >= needed
 
     def small_sample(self, targets: Targets) -> str:
-        if self.choices.small_sample != "auto":
-            return self.choices.small_sample
+        if self.options.small_sample != "auto":
+            return self.options.small_sample
         return "none" if self.is_large(targets) else "cr2"
 
     def reason(self, targets: Targets) -> str:
@@ -169,31 +196,31 @@ class Sandwich(Covariance):
             f"{needed}"
         )
 
-    def caution(self, targets: Targets, form: str) -> None:
+    def caution(self, targets: Targets, correction: str) -> None:
         count, k = self.effective_count(targets), self.n_instruments(targets)
         held = " and ".join(map(str, self.n_clusters))
         opening = f"Few clusters: {held}, with" if held else f"Small sample: the {self.units} have"
         opening += f" an effective count of {count:,.1f} for {k} instrument(s)."
-        if form == "none" and count < LARGE_COUNT * k:
+        if correction == "none" and count < LARGE_COUNT * k:
             size = true_size(Hotelling(max(count, k)), k)
             rate = f"{size:.0%} of the time or more" if size > 0.06 else "too often"
             warn(f'{opening} The asymptotic 5% test may reject {rate}: use small_sample="auto".')
-        elif form == "none" and self.is_crowded():
+        elif correction == "none" and self.is_crowded():
             warn(
                 f"Small sample: {self.n_columns():,} columns and absorbed levels for "
                 f"{self.data.n_live:,} rows, with an effective count of {count:,.1f}. The "
                 'asymptotic test may reject too often: use small_sample="auto".'
             )
-        elif form in ("cr2", "bootstrap") and count * self.dependence() < 2 * k + 6:
+        elif correction in ("cr2", "bootstrap") and count * self.dependence() < 2 * k + 6:
             warn(f'{opening} Even the corrected test is rough; small_sample="score" is safest.')
-        elif form == "score" and count * self.dependence() < 2 * k + 6:
+        elif correction == "score" and count * self.dependence() < 2 * k + 6:
             warn(f"{opening} The score form may be unable to reject any value.")
 
     def _warn_of_collapse(self, targets: Targets) -> None:
-        count = len(self.form.factor) - self.form.n_exogenous
+        count = len(self.reduced_form.factor) - self.reduced_form.n_exogenous
         blocks = split_blocks(self._own_terms(targets)[0][:-1, :-1], count)
         if (
-            np.linalg.eigvalsh(np.einsum("iikl->kl", blocks))[0] * self.form.dof
+            np.linalg.eigvalsh(np.einsum("iikl->kl", blocks))[0] * self.reduced_form.dof
             < _COLLAPSED * count
         ):
             warn(

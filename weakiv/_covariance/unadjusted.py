@@ -18,27 +18,29 @@ class Unadjusted(Covariance):
     name = "unadjusted"
     aliases = ("homoskedastic", "homo", "homoskedasticcovariance")
     family = "homoskedastic"
-    forms = ("auto", "none", "f")
+    corrections = ("auto", "none", "f")
     homoskedastic = True
     description = "unadjusted (homoskedastic)"
     caveat = 'Errors are assumed homoskedastic; IV2SLS\'s default is "robust".'
 
-    def spread(self, residuals: Array, instruments: Array, n_params: int | None = None) -> Array:
-        nobs = self.form.nobs if n_params is None else self.sample_size()[0]
+    def score_covariance(
+        self, residuals: Array, instruments: Array, n_params: int | None = None
+    ) -> Array:
+        nobs = self.reduced_form.nobs if n_params is None else self.sample_size()[0]
         gram = instruments.T @ instruments if instruments.size else np.full((1, 1), nobs)
         return np.multiply.outer(residuals.T @ residuals * self.factor(n_params) / nobs, gram)
 
-    def variants(self, targets: Targets, form: str) -> Sequence[Variant]:
-        reference = Fisher(self.form.dof) if form == "f" else ASYMPTOTIC
-        return [Variant(self.form.moments(targets), reference)]
+    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
+        reference = Fisher(self.reduced_form.dof) if correction == "f" else ASYMPTOTIC
+        return [Variant(self.reduced_form.moments(targets), reference)]
 
-    def caution(self, targets: Targets, form: str) -> None:
-        reduced = self.form
-        df = reduced.n_instruments - reduced.n_endog + len(targets)
-        if form == "none" and reduced.dof < 100 * (df + 1):
-            size = true_size(Fisher(reduced.dof), df)
+    def caution(self, targets: Targets, correction: str) -> None:
+        reduced_form = self.reduced_form
+        df = reduced_form.n_instruments - reduced_form.n_endog + len(targets)
+        if correction == "none" and reduced_form.dof < 100 * (df + 1):
+            size = true_size(Fisher(reduced_form.dof), df)
             if size > TOLERATED_SIZE:
                 warn(
-                    f"With {reduced.dof:,} residual degrees of freedom a 5% chi-squared test "
+                    f"With {reduced_form.dof:,} residual degrees of freedom a 5% chi-squared test "
                     f'rejects a true value about {size:.1%} of the time. Use small_sample="f".'
                 )

@@ -12,7 +12,7 @@ from weakiv._data.frames import Table, is_frame, library_of, row_labels, to_seri
 
 
 @dataclass(frozen=True)
-class Given:
+class ArgumentColumn:
     """One column. `index` is None if it came with no row labels."""
 
     name: str
@@ -20,39 +20,51 @@ class Given:
     index: pd.Index | None
 
 
-def split_given(given: Any, n_rows: int) -> list[Any]:
+def split_argument(argument: Any, n_rows: int) -> list[Any]:
     """The entries of a list of names or of columns. A long list of strings holds labels."""
-    if isinstance(given, (list, tuple)):
-        columns = any(np.ndim(item) and len(item) > 2 for item in given[:2]) and len(given) < n_rows
-        names = len(given) < min(n_rows, 20) and all(isinstance(item, (str, int)) for item in given)
-        if columns or names or not given:
-            return list(given)
-    return [given]
+    if isinstance(argument, (list, tuple)):
+        columns = (
+            any(np.ndim(item) and len(item) > 2 for item in argument[:2]) and len(argument) < n_rows
+        )
+        names = len(argument) < min(n_rows, 20) and all(
+            isinstance(item, (str, int)) for item in argument
+        )
+        if columns or names or not argument:
+            return list(argument)
+    return [argument]
 
 
 def is_name(item: Any) -> bool:
     return isinstance(item, (str, int, np.integer))
 
 
-def read_given(given: Any, table: Table | None, option: str, n_rows: int) -> list[Given]:
-    return [one for item in split_given(given, n_rows) for one in _read(item, table, option)]
+def read_argument(
+    argument: Any, table: Table | None, option: str, n_rows: int
+) -> list[ArgumentColumn]:
+    return [one for item in split_argument(argument, n_rows) for one in _read(item, table, option)]
 
 
-def _read(item: Any, table: Table | None, option: str) -> list[Given]:
+def _read(item: Any, table: Table | None, option: str) -> list[ArgumentColumn]:
     if is_name(item):
         if table is None:
             raise ValueError(
                 f"{option}={item!r} names a column, but the model has no data frame: it was built "
                 "from arrays, or its frame is gone. Pass the values themselves."
             )
-        return [Given(str(item), table.column(item, option), None)]
+        return [ArgumentColumn(str(item), table.column(item, option), None)]
     if library_of(item) == "linearmodels":
         item = item.pandas
     if isinstance(item, pd.MultiIndex):
-        return [Given(one.name, one.values, None) for one in _read(item.to_frame(), None, option)]
+        return [
+            ArgumentColumn(one.name, one.values, None)
+            for one in _read(item.to_frame(), None, option)
+        ]
     if is_frame(item):
-        own = Table(item)
-        return [Given(str(name), own.at(j), row_labels(item)) for j, name in enumerate(own.labels)]
+        frame = Table(item)
+        return [
+            ArgumentColumn(str(name), frame.at(j), row_labels(item))
+            for j, name in enumerate(frame.labels)
+        ]
     if isinstance(item, (list, tuple)) and np.ndim(item[0]):
         item = np.array(item, dtype=object)
     ndim = (
@@ -61,10 +73,14 @@ def _read(item: Any, table: Table | None, option: str) -> list[Given]:
     if ndim == 2:
         columns = np.asanyarray(item).T
         names = [option] if len(columns) == 1 else [f"{option}.{j}" for j in range(len(columns))]
-        return [Given(name, to_series(c), None) for name, c in zip(names, columns, strict=True)]
+        return [
+            ArgumentColumn(name, to_series(c), None) for name, c in zip(names, columns, strict=True)
+        ]
     if ndim != 1:
         raise ValueError(f"{option} must be a column name or have one value for each row.")
     values = to_series(item)
     return [
-        Given(option if values.name in (None, "") else str(values.name), values, row_labels(item))
+        ArgumentColumn(
+            option if values.name in (None, "") else str(values.name), values, row_labels(item)
+        )
     ]

@@ -12,7 +12,7 @@ from scipy import sparse
 from weakiv._data.columns import Columns
 from weakiv._data.dataset import ROLES, Dataset
 from weakiv._data.dtypes import as_numbers
-from weakiv._data.formula.coding import Coded, build_columns
+from weakiv._data.formula.coding import CodedFactor, build_columns
 from weakiv._data.frames import (
     Table,
     check_aligned,
@@ -25,7 +25,7 @@ from weakiv._data.frames import (
 from weakiv._data.label_checks import STATA_REMEDY, check_labels, check_undeclared
 from weakiv._data.labels import Labels, Tally, encode
 from weakiv._data.missing import Screen
-from weakiv._data.weights_and_effects import is_frequency, list_effects, read_extras
+from weakiv._data.weights_and_effects import is_frequency, list_effects, read_weights_and_effects
 from weakiv._limits import check_design_size
 from weakiv._typing import Array
 
@@ -38,8 +38,8 @@ def dataset_from_arrays(
 ) -> Dataset:
     if inputs[0] is None:
         raise ValueError("dependent must hold the outcome; got None.")
-    given = {role: data for role, data in zip(ROLES, inputs, strict=True) if data is not None}
-    pieces = {role: read_pieces(data, role) for role, data in given.items()}
+    supplied = {role: data for role, data in zip(ROLES, inputs, strict=True) if data is not None}
+    pieces = {role: read_pieces(data, role) for role, data in supplied.items()}
     for names, values in pieces["dependent"]:
         if isinstance(values, Labels):
             raise ValueError(f"The dependent variable {names[0]!r} must be numeric. {STATA_REMEDY}")
@@ -47,21 +47,27 @@ def dataset_from_arrays(
         raise ValueError("The dependent variable must be one numeric column; got 0.")
     n_rows = pieces["dependent"][0][1].shape[0]
     frequency = is_frequency(weight_type, weights)
-    extras = read_extras(weights, frequency, list_effects(absorb, None, n_rows), None, n_rows)
+    weights_and_effects = read_weights_and_effects(
+        weights, frequency, list_effects(absorb, None, n_rows), None, n_rows
+    )
     screen = Screen(n_rows)
-    for role, own in pieces.items():
-        for names, values in own:
+    for role, role_pieces in pieces.items():
+        for names, values in role_pieces:
             check_length(
                 role, (values.codes if isinstance(values, Labels) else values).shape[0], n_rows
             )
             _screen(screen, names, values)
-    index = check_aligned({role: row_labels(data) for role, data in given.items()} | extras.indexes)
-    extras.screen(screen)
+    index = check_aligned(
+        {role: row_labels(data) for role, data in supplied.items()} | weights_and_effects.indexes
+    )
+    weights_and_effects.screen(screen)
     screen.audit.report()
     columns: dict[str, Any] = {
         role: finish(pieces.get(role, []), screen.kept, screen.audit.n_kept) for role in ROLES
     }
-    dataset = Dataset(**columns, **extras.on(screen.kept), index=index, kept=screen.kept)
+    dataset = Dataset(
+        **columns, **weights_and_effects.on(screen.kept), index=index, kept=screen.kept
+    )
     for effect in dataset.effects:
         check_labels(effect.labels.levels, effect.name)
     return dataset
@@ -137,19 +143,19 @@ def finish(pieces: list[Piece], kept: Array | None, n_rows: int) -> Columns:
     """The `kept` rows. Dummies omit the first level and are named as in linearmodels."""
     names: tuple[str, ...] = ()
     parts: list[Any] = []
-    for own, values in pieces:
+    for piece_names, values in pieces:
         if isinstance(values, Labels):
             labels = values.on(kept)
             check_design_size(n_rows, {labels.name: len(labels.levels)})
             matrix = sparse.eye_array(len(labels.levels), format="csr")[:, 1:]
-            coded = Coded(labels.name, [f".{level}" for level in labels.levels[1:]], matrix)
+            coded = CodedFactor(labels.name, [f".{level}" for level in labels.levels[1:]], matrix)
             dummies = build_columns([(coded,)], {labels.name: labels.codes}, n_rows)
             names, parts = names + dummies.names, parts + list(dummies.parts)
-        elif own:
+        elif piece_names:
             if not isinstance(values, np.ndarray):
-                check_design_size(n_rows, {own[0].rpartition(".")[0]: len(own)})
+                check_design_size(n_rows, {piece_names[0].rpartition(".")[0]: len(piece_names)})
             names, parts = (
-                names + own,
+                names + piece_names,
                 [*parts, values if kept is None else values[np.flatnonzero(kept)]],
             )
     return Columns(names, tuple(parts), n_rows)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weakiv._data.arguments import Given, read_given, split_given
+from weakiv._data.arguments import ArgumentColumn, read_argument, split_argument
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table, check_aligned, check_length
 from weakiv._data.label_checks import check_labels
@@ -33,34 +33,36 @@ def read_clusters(
     clusters: Any, dataset: Dataset, table: Table | None
 ) -> tuple[list[Labels], Array | None]:
     """One or two clusterings, and the rows that have labels (None if all do)."""
-    found = _read(clusters, table, dataset.n_rows, lambda column: _check_rows(column, dataset))
+    clusterings = _read(
+        clusters, table, dataset.n_rows, lambda column: _check_rows(column, dataset)
+    )
     screen = Screen(dataset.n_rows)
-    for j, labels in enumerate(found):
-        found[j] = labels = (
+    for j, labels in enumerate(clusterings):
+        clusterings[j] = labels = (
             labels.on(dataset.kept) if labels.codes.size > dataset.n_rows else labels
         )
         screen.labels(labels)
         check_labels(labels.levels, labels.name)
     screen.audit.report()
-    return [labels.on(screen.kept) for labels in found], screen.kept
+    return [labels.on(screen.kept) for labels in clusterings], screen.kept
 
 
 def _read(
-    clusters: Any, table: Table | None, n_rows: int, check: Callable[[Given], None]
+    clusters: Any, table: Table | None, n_rows: int, check: Callable[[ArgumentColumn], None]
 ) -> list[Labels]:
-    found = []
-    for item in split_given(clusters, n_rows):
+    clusterings = []
+    for item in split_argument(clusters, n_rows):
         if isinstance(item, str) and table is not None:
-            found.append(named_labels(item, table))
+            clusterings.append(named_labels(item, table))
             continue
-        for column in read_given(item, table, "clusters", n_rows):
+        for column in read_argument(item, table, "clusters", n_rows):
             check(column)
-            found.append(encode(column.values, column.name))
-    check_ways(len(found))
-    return found
+            clusterings.append(encode(column.values, column.name))
+    check_ways(len(clusterings))
+    return clusterings
 
 
-def _check_rows(column: Given, dataset: Dataset) -> None:
+def _check_rows(column: ArgumentColumn, dataset: Dataset) -> None:
     full = len(column.values) == dataset.n_rows + dataset.n_dropped
     if not full and len(column.values) != dataset.n_rows:
         raise ValueError(
@@ -76,12 +78,14 @@ def _check_rows(column: Given, dataset: Dataset) -> None:
 def labels_on_all_rows(clusters: Any, table: Table | None, index: pd.Index) -> pd.DataFrame:
     """Clusterings as columns of codes, for models on parts of the data."""
 
-    def check(column: Given) -> None:
+    def check(column: ArgumentColumn) -> None:
         check_length("clusters", len(column.values), len(index))
         check_aligned({"data": index, "clusters": column.index})
 
-    found = _read(clusters, table, len(index), check)
-    for labels in found:
+    clusterings = _read(clusters, table, len(index), check)
+    for labels in clusterings:
         check_labels(labels.levels, labels.name)
-    codes = np.column_stack([np.where(labels.codes < 0, np.nan, labels.codes) for labels in found])
-    return pd.DataFrame(codes, index, [labels.name for labels in found])
+    codes = np.column_stack(
+        [np.where(labels.codes < 0, np.nan, labels.codes) for labels in clusterings]
+    )
+    return pd.DataFrame(codes, index, [labels.name for labels in clusterings])

@@ -105,13 +105,13 @@ class Dataset:
     def kept_index(self) -> pd.Index:
         return self.full_index if self.kept is None else self.full_index[self.kept]
 
-    def spread(self, values: Array, filler: float = np.nan) -> Array:
+    def on_all_rows(self, values: Array, filler: float = np.nan) -> Array:
         """Values of the kept rows, on all input rows."""
         if self.kept is None:
             return values
-        spread = np.full((self.kept.size, *values.shape[1:]), filler)
-        spread[self.kept] = values
-        return spread
+        padded = np.full((self.kept.size, *values.shape[1:]), filler)
+        padded[self.kept] = values
+        return padded
 
     def subset(self, rows: Array) -> Dataset:
         parts: dict[str, Any] = {role: getattr(self, role).on(rows) for role in ROLES}
@@ -120,6 +120,6 @@ class Dataset:
             **parts,
             weights=None if self.weights is None else self.weights[rows],
             effects=tuple(effect.on(rows) for effect in self.effects),
-            kept=self.spread(rows, False),
+            kept=self.on_all_rows(rows, False),
             dates=self.dates and replace(self.dates, codes=self.dates.codes[rows]),
         )

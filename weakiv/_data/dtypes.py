@@ -46,11 +46,13 @@ def working_column(column: pd.Series) -> pd.Series:
         return column
     if is_categorical(column):
         return column.astype(object).where(column.notna(), None).astype("category")
-    kind = types.infer_dtype(column, skipna=True) if column.dtype == object else column.dtype.kind
-    if kind in ("b", "boolean"):
+    type_code = (
+        types.infer_dtype(column, skipna=True) if column.dtype == object else column.dtype.kind
+    )
+    if type_code in ("b", "boolean"):
         return column.astype("boolean" if column.hasnans else bool)
-    if kind in ("i", "u", "integer"):
-        present = column.dropna() if kind != "i" else column[:0]
+    if type_code in ("i", "u", "integer"):
+        present = column.dropna() if type_code != "i" else column[:0]
         if len(present) and max(int(present.max()), -int(present.min())) >= 2**63:
             return column
         return column.astype("Int64" if column.hasnans else np.int64)

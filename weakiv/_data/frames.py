@@ -29,13 +29,13 @@ def to_series(values: Any) -> pd.Series:
     """One column of any library. Whole numbers and logicals with gaps become nullable."""
     library = library_of(values)
     if library == "polars":
-        kind, gaps = type(values.dtype).__name__, values.null_count()
-        if kind in ("Categorical", "Enum"):
-            levels = values.dtype.categories.to_list() if kind == "Enum" else None
+        type_name, gaps = type(values.dtype).__name__, values.null_count()
+        if type_name in ("Categorical", "Enum"):
+            levels = values.dtype.categories.to_list() if type_name == "Enum" else None
             return pd.Series(pd.Categorical(values.to_numpy(), levels), name=values.name)
-        if kind.endswith("Int128"):
+        if type_name.endswith("Int128"):
             return pd.Series(values.to_list(), dtype=object, name=values.name)
-        if gaps and (values.dtype.is_integer() or kind == "Boolean"):
+        if gaps and (values.dtype.is_integer() or type_name == "Boolean"):
             filled = values.fill_null(strategy="zero").to_numpy()
             return to_series(np.ma.array(filled, mask=values.is_null().to_numpy())).rename(
                 values.name
@@ -90,7 +90,7 @@ class Table:
             self.index = index
         self._witness: pd.DataFrame | None = None
         # pandas copies a column before it writes to it only while some other object holds it.
-        self.lent: list[pd.Series] = []
+        self.pinned_columns: list[pd.Series] = []
 
     def __len__(self) -> int:
         return len(self.index)
@@ -122,15 +122,15 @@ class Table:
     def at(self, position: int) -> pd.Series:
         label = self.labels[position]
         if self.library != "pandas":
-            own = self.data.to_series if self.library == "polars" else self.data.column
-            return to_series(own(position)).set_axis(self.index).rename(label)
+            column_at = self.data.to_series if self.library == "polars" else self.data.column
+            return to_series(column_at(position)).set_axis(self.index).rename(label)
         column = self.data.iloc[:, position]
         if self._witness is not None and not _unchanged(column, self._witness.iloc[:, position]):
             raise ValueError(
                 f"Column {label!r} was changed after the model was built. Build the model again, "
                 "or pass the values themselves."
             )
-        self.lent.append(column)
+        self.pinned_columns.append(column)
         return column if copies_on_write() else column.copy()
 
     def kept(self) -> KeptTable:
@@ -138,7 +138,7 @@ class Table:
 
     def _watching(self, data: Any, witness: pd.DataFrame | None) -> Table:
         table = copy.copy(self)
-        table.data, table._witness, table.lent = data, witness, []
+        table.data, table._witness, table.pinned_columns = data, witness, []
         return table
 
 
@@ -168,7 +168,7 @@ class KeptTable:
             return table._watching(table.data, self._witness[table.labels])
         return table._watching(data, self._witness)
 
-    def loosened(self) -> KeptTable:
+    def without_frame(self) -> KeptTable:
         """One that does not keep the data alive, and leaves all of it out of a pickle."""
         loose = copy.copy(self)
         vars(loose).update(vars(self), _data=None)

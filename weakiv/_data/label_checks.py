@@ -106,8 +106,8 @@ def check_labels(levels: pd.Index, name: str) -> None:
         names = (
             name.split("^") if name.count("^") == levels.nlevels - 1 else [name] * levels.nlevels
         )
-        for own, level in zip(names, levels.levels, strict=True):
-            check_labels(level, own.strip())
+        for part_name, level in zip(names, levels.levels, strict=True):
+            check_labels(level, part_name.strip())
         return
     if levels.dtype.kind == "f" and len(levels) and np.abs(np.asarray(levels)).max() >= 2**53:
         warn(
@@ -120,7 +120,7 @@ def check_labels(levels: pd.Index, name: str) -> None:
     texts = [str(label).strip() for label in labels]
     # NA is a country and a continent, unless the other labels are numbers.
     coded = "NA" in texts and all(text.isdigit() or text == "NA" for text in texts)
-    seen: dict[str, Any] = {}
+    first_spelling: dict[str, Any] = {}
     for label, text in zip(labels, texts, strict=True):
         if len(text) <= 4 and (_BLANK.fullmatch(text.lower()) or (coded and text == "NA")):
             warn(
@@ -129,7 +129,7 @@ def check_labels(levels: pd.Index, name: str) -> None:
             )
         # Case tells apart short or generated codes, but not words.
         key = text.lower() if len(text) > 1 and text.isalpha() and len(texts) < 1000 else text
-        if (twin := seen.setdefault(key.removesuffix(".0"), label)) is not label:
+        if (twin := first_spelling.setdefault(key.removesuffix(".0"), label)) is not label:
             warn(
                 f"The labels {twin!r} and {label!r} in {name!r} count as different groups. If they "
                 "are one, give them one type and spelling, as with .astype(str).str.strip()."

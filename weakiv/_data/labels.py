@@ -66,12 +66,12 @@ def compact(codes: Array, count: int) -> tuple[Array, Array]:
     if count > 4 * codes.size + 1000:
         used, inverse = np.unique(np.append(-1, codes), return_inverse=True)
         return inverse[1:] - 1, used[1:]
-    seen = np.zeros(count + 1, dtype=bool)
-    seen[codes] = True
-    used = np.flatnonzero(seen[:-1])
+    occurs = np.zeros(count + 1, dtype=bool)
+    occurs[codes] = True
+    used = np.flatnonzero(occurs[:-1])
     if used.size == count:
         return codes, used
-    return np.append(seen[:-1].cumsum() - 1, -1)[codes], used
+    return np.append(occurs[:-1].cumsum() - 1, -1)[codes], used
 
 
 def interact(parts: Sequence[Labels], name: str) -> Labels:

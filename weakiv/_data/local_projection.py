@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weakiv._data.arguments import read_given
+from weakiv._data.arguments import read_argument
 from weakiv._data.columns import Columns
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table, check_aligned, check_length
@@ -19,7 +19,7 @@ from weakiv._data.missing import Screen
 from weakiv._data.time.calendar import calendar_positions
 from weakiv._data.time.panel import Panel
 from weakiv._data.time.stacking import warn_if_stacked
-from weakiv._data.weights_and_effects import list_effects, read_extras
+from weakiv._data.weights_and_effects import list_effects, read_weights_and_effects
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -38,7 +38,7 @@ class Specification:
     panel: tuple[str, str] | None
 
 
-class Design:
+class ProjectionDesign:
     """One series is a panel of one unit."""
 
     def __init__(
@@ -62,12 +62,14 @@ class Design:
         self.order = np.lexsort([self.panel.periods, self.panel.units.codes])
         self._ahead: dict[int, Array] = {}
         absorb = spec.panel[0] if spec.panel and absorb is None else absorb
-        self.extras = read_extras(weights, False, list_effects(absorb, table, count), table, count)
-        check_aligned({"data": table.index} | self.extras.indexes)
+        self.weights_and_effects = read_weights_and_effects(
+            weights, False, list_effects(absorb, table, count), table, count
+        )
+        check_aligned({"data": table.index} | self.weights_and_effects.indexes)
         self.eligible = self._screen() & _read_sample(sample, table)
 
         lags = [(name, lag) for name in spec.controls for lag in range(1, spec.lags + 1)]
-        controls = {} if self.extras.effects else {"Intercept": np.ones(count)}
+        controls = {} if self.weights_and_effects.effects else {"Intercept": np.ones(count)}
         controls |= {name: self.series[name] for name in spec.current_controls}
         controls |= {f"{name}.L{lag}": self.shifted(name, -lag) for name, lag in lags}
         self.exog = Columns.of(
@@ -92,9 +94,12 @@ class Design:
             )
         for labels in (self.panel.units, self.panel.times):
             rows.labels(labels)
-        for labels in (self.panel.units, *(effect.labels for effect in self.extras.effects)):
+        for labels in (
+            self.panel.units,
+            *(effect.labels for effect in self.weights_and_effects.effects),
+        ):
             check_labels(labels.levels, labels.name)
-        self.extras.screen(rows)
+        self.weights_and_effects.screen(rows)
         rows.audit.report()
         return np.ones(len(self.index), dtype=bool) if rows.kept is None else rows.kept
 
@@ -141,7 +146,9 @@ class Design:
             dates = Labels("period", periods, pd.RangeIndex(periods.max() + 1))
         dependent, exog, endog, instruments = (Columns.of(p.names, p.parts[0][rows]) for p in parts)
         fields = {"index": self.index[rows], "dates": dates, "is_panel": bool(spec.panel)}
-        return Dataset(dependent, exog, endog, instruments, **self.extras.on(rows), **fields), rows
+        return Dataset(
+            dependent, exog, endog, instruments, **self.weights_and_effects.on(rows), **fields
+        ), rows
 
 
 def _read_panel(table: Table, spec: Specification) -> Panel:
@@ -156,14 +163,14 @@ def _read_panel(table: Table, spec: Specification) -> Panel:
 def _read_sample(sample: Any, table: Table) -> Array | bool:
     if sample is None:
         return True
-    given = read_given(sample, table, "sample", len(table))
-    check_length("sample", len(given[0].values), len(table))
-    check_aligned({"data": table.index, "sample": given[0].index})
-    values = require_numbers(given[0].values, given[0].name, "sample")
-    if len(given) > 1 or not np.isin(values, (0, 1)).all() or not values.any():
+    columns = read_argument(sample, table, "sample", len(table))
+    check_length("sample", len(columns[0].values), len(table))
+    check_aligned({"data": table.index, "sample": columns[0].index})
+    values = require_numbers(columns[0].values, columns[0].name, "sample")
+    if len(columns) > 1 or not np.isin(values, (0, 1)).all() or not values.any():
         raise ValueError(
             "sample must be one logical column that is True at some dates and missing at none; "
-            f"{given[0].name!r} is not."
+            f"{columns[0].name!r} is not."
         )
     return values == 1
 

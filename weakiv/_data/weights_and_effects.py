@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from weakiv._data.arguments import Given, is_name, read_given, split_given
+from weakiv._data.arguments import ArgumentColumn, is_name, read_argument, split_argument
 from weakiv._data.dataset import Effect
 from weakiv._data.frames import Table, check_length
 from weakiv._data.label_checks import require_numbers
@@ -31,17 +31,17 @@ class NamedEffect:
 
     @classmethod
     def read(cls, text: str, known: Container[str]) -> NamedEffect:
-        found = _EFFECT.fullmatch(text)
-        if text in known or not found:
+        match = _EFFECT.fullmatch(text)
+        if text in known or not match:
             return cls((text,))
-        parts = (re.findall(_NAME, part or "") for part in found.groups())
+        parts = (re.findall(_NAME, part or "") for part in match.groups())
         return cls(
             *(tuple(name.strip().strip("`") for name in part if name.strip()) for part in parts)
         )
 
 
 @dataclass(frozen=True)
-class Extras:
+class WeightsAndEffects:
     """Weights and effects on all input rows, and the row labels that came with them."""
 
     weights: Array | None
@@ -79,48 +79,48 @@ def is_frequency(weight_type: Any, weights: Any) -> bool:
 
 def list_effects(absorb: Any, known: Container[str] | None, n_rows: int) -> list[Any]:
     """Each entry of `absorb`, with names read as `NamedEffect`."""
-    items = [] if absorb is None else split_given(absorb, n_rows)
+    items = [] if absorb is None else split_argument(absorb, n_rows)
     return [
         NamedEffect.read(str(i), known) if is_name(i) and known is not None else i for i in items
     ]
 
 
-def read_extras(
+def read_weights_and_effects(
     weights: Any, frequency: bool, effects: list[Any], table: Table | None, n_rows: int
-) -> Extras:
+) -> WeightsAndEffects:
     numbers, name, indexes = None, "", {}
     if weights is not None:
-        columns = read_given(weights, table, "weights", n_rows)
+        columns = read_argument(weights, table, "weights", n_rows)
         if len(columns) != 1:
             raise ValueError(f"weights must be a single column; got {len(columns)}.")
         check_length("weights", len(columns[0].values), n_rows)
         name, indexes["weights"] = columns[0].name, columns[0].index
         numbers = require_numbers(columns[0].values, name, "weights")
-    found: list[Effect] = []
+    absorbed: list[Effect] = []
     for item in effects:
         if isinstance(item, NamedEffect) and table is not None:
-            _add_named(found, item, table)
+            _add_named(absorbed, item, table)
             continue
-        for column in read_given([item] if is_name(item) else item, table, "absorb", n_rows):
-            found.append(_by_value(column, [effect.name for effect in found], n_rows))
-            indexes[f"absorb ({found[-1].name})"] = column.index
-    return Extras(numbers, name, frequency, tuple(found), indexes)
+        for column in read_argument([item] if is_name(item) else item, table, "absorb", n_rows):
+            absorbed.append(_by_value(column, [effect.name for effect in absorbed], n_rows))
+            indexes[f"absorb ({absorbed[-1].name})"] = column.index
+    return WeightsAndEffects(numbers, name, frequency, tuple(absorbed), indexes)
 
 
-def _by_value(column: Given, taken: list[str], n_rows: int) -> Effect:
+def _by_value(column: ArgumentColumn, taken: list[str], n_rows: int) -> Effect:
     name = f"{column.name}.{len(taken)}" if column.name in taken else column.name
     check_length(f"absorb ({name})", len(column.values), n_rows)
     return Effect(name, encode(column.values, name))
 
 
-def _add_named(found: list[Effect], item: NamedEffect, table: Table) -> None:
+def _add_named(absorbed: list[Effect], item: NamedEffect, table: Table) -> None:
     """A slope brings its group's effect, as in fixest. Neither is added twice."""
-    name, names = "^".join(item.groups), [effect.name for effect in found]
+    name, names = "^".join(item.groups), [effect.name for effect in absorbed]
     if name not in names:
         parts: list[Labels] = [encode(table.column(one, "absorb"), one) for one in item.groups]
-        found.append(Effect(name, interact(parts, name)))
+        absorbed.append(Effect(name, interact(parts, name)))
     parent = [*names, name].index(name)
     for slope in item.slopes:
         if f"{name}[{slope}]" not in names:
             values = require_numbers(table.column(slope, "absorb"), slope, "absorb").copy()
-            found.append(Effect(f"{name}[{slope}]", found[parent].labels, values, parent))
+            absorbed.append(Effect(f"{name}[{slope}]", absorbed[parent].labels, values, parent))

@@ -35,7 +35,9 @@ def with_grouping(
         sample = Sample(sample.subset(kept))
     if len(labels) == 2:
         labels.append(interact(labels, ""))
-    return sample, sample.grouped([Levels(own.codes, len(own.levels)) for own in labels])
+    return sample, sample.grouped(
+        [Levels(clustering.codes, len(clustering.levels)) for clustering in labels]
+    )
 
 
 def _partitioned_clusters(

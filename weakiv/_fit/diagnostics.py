@@ -34,9 +34,9 @@ def diagnostics_table(
         rows["cragg_donald_f"] = (cragg_donald, np.nan, "none: not robust", "unadjusted")
         rows["kleibergen_paap_f"] = (kleibergen_paap_f(first_stage), *conditional, covariance)
         if n == 1:
-            found = effective_f(moments, _TOLERANCE, alpha)
+            effective = effective_f(moments, _TOLERANCE, alpha)
             threshold = "Montiel Olea-Pflueger, 10% Nagar bias"
-            rows["effective_f"] = (found.stat, found.critical_value, threshold, covariance)
+            rows["effective_f"] = (effective.stat, effective.critical_value, threshold, covariance)
     for name, stat in zip(endog, sanderson_windmeijer_f(first_stage), strict=True):
         rows[f"sanderson_windmeijer_f[{name}]"] = (stat, *conditional, covariance)
     columns = ["stat", "critical_value", "threshold", "covariance"]

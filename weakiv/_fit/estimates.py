@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from weakiv._errors import check_level, quote_names
+from weakiv._errors import check_probability, quote_names
 from weakiv._notes import Notes
 from weakiv._typing import Array
 
@@ -77,14 +77,14 @@ class Estimates:
         alpha: float | None = None,
     ) -> pd.DataFrame:
         """Wald intervals, with the arguments of `SubvectorARResults.conf_int`."""
-        if sum(given is not None for given in (value, level, alpha)) > 1:
+        if sum(argument is not None for argument in (value, level, alpha)) > 1:
             raise ValueError("Give conf_int either level or alpha, not both.")
         if value is not None:
-            tail = min(check_level("level", value), 1 - value)
+            tail = min(check_probability("level", value), 1 - value)
         elif level is not None:
-            tail = 1 - check_level("level", level)
+            tail = 1 - check_probability("level", level)
         else:
-            tail = 0.05 if alpha is None else check_level("alpha", alpha)
+            tail = 0.05 if alpha is None else check_probability("alpha", alpha)
         quantile = (
             special.stdtrit(self._df, tail / 2) if self._df < np.inf else special.ndtri(tail / 2)
         )

@@ -23,11 +23,14 @@ class FirstStageFit(Estimates):
     """One regressor on the controls, instruments and effects, under the fit's own covariance."""
 
     def __init__(self, fit: Fit, position: int) -> None:
-        sample, covariance, form = fit.sample, fit.covariance, fit.sample.form
-        size, column = form.n_exogenous, form.factor[:, form.n_exogenous + position]
+        sample, covariance, reduced_form = fit.sample, fit.covariance, fit.sample.reduced_form
+        size, column = (
+            reduced_form.n_exogenous,
+            reduced_form.factor[:, reduced_form.n_exogenous + position],
+        )
         residual = np.where(np.arange(column.size) < size, 0.0, column)[:, None]
-        inverse = invert_upper(form.factor[:size, :size])
-        meat = covariance.spread(residual, form.axes(0, size), size)[0, 0]
+        inverse = invert_upper(reduced_form.factor[:size, :size])
+        meat = covariance.score_covariance(residual, reduced_form.axes(0, size), size)[0, 0]
         names = sample.controls + sample.instruments
         super().__init__(
             names,
@@ -38,33 +41,39 @@ class FirstStageFit(Estimates):
         )
         values, weights = sample.dataset.endog.values[:, position], sample.dataset.weights
         self.resids, self.fitted_values = residual_frames(
-            sample, values, sample.reduction.lens(residual)
+            sample, values, sample.reduction.transform(residual)
         )
-        self.nobs, self.df_resid, self.df_model = form.nobs, form.dof, form.nobs - form.dof
+        self.nobs, self.df_resid, self.df_model = (
+            reduced_form.nobs,
+            reduced_form.dof,
+            reduced_form.nobs - reduced_form.dof,
+        )
         self.cov_type, self.debiased = covariance.wald_name, covariance.debiased
         centred = values - sample.has_constant * np.average(values, weights=weights)
         self.rsquared = 1 - np.average(self.resids**2, weights=weights) / np.average(
             centred**2, weights=weights
         )
-        self.rsquared_adj = 1 - (1 - self.rsquared) * (form.nobs - sample.has_constant) / form.dof
+        self.rsquared_adj = (
+            1 - (1 - self.rsquared) * (reduced_form.nobs - sample.has_constant) / reduced_form.dof
+        )
         self._fit, self._name = fit, sample.dataset.endog.names[position]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        found = getattr(self._fit.bridge.tsls.first_stage.individual[self._name], name)
+        attribute = getattr(self._fit.linearmodels.tsls.first_stage.individual[self._name], name)
         warn(
             f"The first stage's {name} comes from linearmodels' working rows, and may not be the "
             "model's."
         )
-        return found
+        return attribute
 
 
 class FirstStage(FirstStageResults):
     """The partial and Shea R-squared need only the working rows; the rest is the fit's own."""
 
     def __init__(self, fit: Fit) -> None:
-        model = fit.bridge.real_rows.model
+        model = fit.linearmodels.real_rows.model
         variables = model.dependent, model.exog, model.endog, model.instruments, model.weights
         super().__init__(*variables, "robust", {})
         self._fit = fit
@@ -82,10 +91,10 @@ class FirstStage(FirstStageResults):
 
     @property
     def cragg_donald(self) -> Any:
-        form = self._fit.sample.form
-        df = form.n_instruments - form.n_endog + 1
+        reduced_form = self._fit.sample.reduced_form
+        df = reduced_form.n_instruments - reduced_form.n_endog + 1
         return WaldTestStatistic(
-            self.cragg_donald_f * form.n_instruments, _NULL, df, name="Cragg-Donald Test"
+            self.cragg_donald_f * reduced_form.n_instruments, _NULL, df, name="Cragg-Donald Test"
         )
 
     @property
@@ -96,5 +105,5 @@ class FirstStage(FirstStageResults):
 
     @property
     def kleibergen_paap(self) -> Any:
-        found = underidentification(self._fit.covariance)
-        return WaldTestStatistic(found.stat, _NULL, found.df, name=found.name)
+        test = underidentification(self._fit.covariance)
+        return WaldTestStatistic(test.stat, _NULL, test.df, name=test.name)

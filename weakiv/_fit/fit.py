@@ -13,10 +13,10 @@ from scipy import special
 
 from weakiv._covariance.robust import Robust
 from weakiv._data.formula.design import Design
-from weakiv._errors import NotAvailableError, check_level, check_nonnegative
+from weakiv._errors import NotAvailableError, check_nonnegative, check_probability
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.hypothesis import HypothesisTest
-from weakiv._fit.linearmodels_fits import Bridge
+from weakiv._fit.linearmodels_fits import LinearmodelsFits
 from weakiv._fit.many_instruments import MANY_INSTRUMENTS
 from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
@@ -71,7 +71,10 @@ class Fit:
             design,
         )
         self.sample, self.covariance, self.notes = tester.sample, tester.covariance, tester.notes
-        self.strength, self.bridge = Strength(tester, alpha), Bridge(tester, targets, beta0)
+        self.strength, self.linearmodels = (
+            Strength(tester, alpha),
+            LinearmodelsFits(tester, targets, beta0),
+        )
         self._first_notes = tuple(self.notes)
 
     @cached_property
@@ -80,35 +83,42 @@ class Fit:
 
     @property
     def has_many_instruments(self) -> bool:
-        return self.sample.form.n_instruments >= MANY_INSTRUMENTS
+        return self.sample.reduced_form.n_instruments >= MANY_INSTRUMENTS
 
     @property
     def scores_are_cheap(self) -> bool:
-        k = self.sample.form.n_instruments
+        k = self.sample.reduced_form.n_instruments
         return k <= _MOST_INSTRUMENTS and (k < 100 or self.sample.n_rows * k * k <= _MOST_PRODUCTS)
 
-    def level(self, alpha: float | None) -> float:
-        return self.alpha if alpha is None else check_level("alpha", alpha)
+    def resolve_alpha(self, alpha: float | None) -> float:
+        return self.alpha if alpha is None else check_probability("alpha", alpha)
 
     def names(self, target: Target) -> Names:
         return self.targets if target is None else read_target(target, self.sample)
 
-    # The same model under other choices. Their notes are shown, but not issued again.
+    # The same model under other options. Their notes are shown, but not issued again.
 
     @cached_property
     def asymptotic(self) -> Fit:
-        own, notes = self.tester, Notes(self._first_notes, quiet=True)
+        tester, notes = self.tester, Notes(self._first_notes, quiet=True)
         return self._with(
-            Tester(self.sample, self.covariance, own.kind, own.tabulated, notes, "none")
+            Tester(
+                self.sample,
+                self.covariance,
+                tester.critical_values,
+                tester.tabulated,
+                notes,
+                "none",
+            )
         )
 
     @cached_property
     def robust(self) -> Fit:
         with Notes(self._first_notes, quiet=True).recording() as notes:
             covariance = Robust(
-                self.sample.reduction, replace(self.covariance.choices, small_sample="auto")
+                self.sample.reduction, replace(self.covariance.options, small_sample="auto")
             )
-        return self._with(Tester(self.sample, covariance, Robust.kinds[0], False, notes))
+        return self._with(Tester(self.sample, covariance, Robust.critical_values[0], False, notes))
 
     def _with(self, tester: Tester) -> Fit:
         return Fit(tester, self.targets, self.beta0, self.alpha, self.design)
@@ -124,27 +134,35 @@ class Fit:
 
     @cached_property
     def ujive(self) -> Estimates:
-        found = self.tester.jackknife
+        sums = self.tester.jackknife
         facts = {
-            name: getattr(found, name)
+            name: getattr(sums, name)
             for name in ("nobs", "n_instruments", "n_controls", "n_dropped")
         }
-        figures = np.array([found.estimate]), np.array([[found.std_error**2]])
+        figures = np.array([sums.estimate]), np.array([[sums.std_error**2]])
         return Estimates(self.sample.dataset.endog.names, *figures, np.inf, self.notes, **facts)
 
     def fuller(self, a: float) -> Estimates:
-        form, covariance = self.sample.form, self.covariance
+        reduced_form, covariance = self.sample.reduced_form, self.covariance
         least = self.tester.homoskedastic_pencil(self.sample.dataset.endog.names).full_roots[0]
-        kappa = float(1 + (least - check_nonnegative("a", a)) / form.dof)
-        params, residual, influence, bread = k_class(form, kappa)
+        kappa = float(1 + (least - check_nonnegative("a", a)) / reduced_form.dof)
+        params, residual, influence, bread = k_class(reduced_form, kappa)
         if covariance.homoskedastic:
-            spread = (
-                covariance.spread(residual[:, None], form.axes(0, 1), params.size).item() * bread
+            variance = (
+                covariance.score_covariance(
+                    residual[:, None], reduced_form.axes(0, 1), params.size
+                ).item()
+                * bread
             )
         else:
-            spread = covariance.spread(residual[:, None], influence, params.size)[0, 0]
+            variance = covariance.score_covariance(residual[:, None], influence, params.size)[0, 0]
         return Estimates(
-            self.sample.names, params, spread, covariance.t_df(params.size), self.notes, kappa=kappa
+            self.sample.names,
+            params,
+            variance,
+            covariance.t_df(params.size),
+            self.notes,
+            kappa=kappa,
         )
 
     # Sets and tests beyond the tester's
@@ -157,11 +175,12 @@ class Fit:
         )
 
     def tf_set(self, names: Names, alpha: float, warns: bool = True) -> ConfidenceSet:
-        form, endog = self.sample.form, self.sample.dataset.endog.names
-        if form.n_instruments > 1 or names != endog:
+        reduced_form, endog = self.sample.reduced_form, self.sample.dataset.endog.names
+        if reduced_form.n_instruments > 1 or names != endog:
             raise NotAvailableError(
                 "tF is for the one endogenous regressor of a model with one instrument; this has "
-                f'{form.n_endog} and {form.n_instruments}. Use method="ar" or "clr".'
+                f'{reduced_form.n_endog} and {reduced_form.n_instruments}. Use method="ar" or '
+                '"clr".'
             )
         first, error = self.strength.first_stage_table.iloc[0], self.tsls.std_errors[names[0]]
         if np.isnan(first.std_error + error):
@@ -182,26 +201,26 @@ class Fit:
                 f"two_step is for one coefficient. Choose it, as in two_step({names[0]!r})."
             )
         tests: list[Any] = self.tester.tests(
-            names, "lc", alpha, check_level("min_distortion", distortion)
+            names, "lc", alpha, check_probability("min_distortion", distortion)
         )
         wald = tuple(self.tsls.conf_int(alpha=alpha).loc[names[0]])
         if np.isnan(wald).any():
             raise NotAvailableError(
                 'There is no Wald interval, as its variance is negative. Use method="lc".'
             )
-        found = self.tester.conf_set(names, "lc", alpha, distortion)
-        return TwoStep(found, ConfidenceSet([wald]), max(test.cutoff(wald) for test in tests))
+        robust_set = self.tester.conf_set(names, "lc", alpha, distortion)
+        return TwoStep(robust_set, ConfidenceSet([wald]), max(test.cutoff(wald) for test in tests))
 
     @cached_property
     def overidentification(self) -> SpecificationTest:
         with self.notes.recording():
-            found = overidentification(self.covariance)
+            test = overidentification(self.covariance)
         if self.covariance.nesting.counted > _MANY_LEVELS * self.sample.reduction.n_live:
             self.notes.add(
-                f"The {found.name} test ignores the absorbed levels, and rejects too often with "
+                f"The {test.name} test ignores the absorbed levels, and rejects too often with "
                 "so many."
             )
-        return found
+        return test
 
     @cached_property
     def heteroskedasticity_pval(self) -> float:
@@ -235,7 +254,7 @@ class Fit:
         if method is None:
             return None, np.nan, np.nan, np.nan, ""
         try:
-            found = self.conf_set(self.names(name), method, self.alpha)
+            robust_set = self.conf_set(self.names(name), method, self.alpha)
         except NotAvailableError as error:
             return None, np.nan, np.nan, np.nan, str(error)
         pval = (
@@ -243,4 +262,4 @@ class Fit:
             if method == TF
             else self.tester.test((name,), np.zeros(1), method, self.alpha).pval
         )
-        return found, found.lower, found.upper, pval, ""
+        return robust_set, robust_set.lower, robust_set.upper, pval, ""

@@ -56,15 +56,17 @@ def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: i
     for name in names:
         # The region projects into about each coefficient's own set at the joint critical value.
         pencil = Pencil.of(tester.variants(names)[0].moments.with_target(names.index(name)))
-        df = tester.tests(names, "ar", alpha)[0].law.df
+        df = tester.tests(names, "ar", alpha)[0].distribution.df
         bound = float(tester.variants(names)[0].reference.quantile(alpha, df))
         ends = np.ravel(pencil.betas(pencil.sublevel_arcs(bound)))
-        own: Any = ()
+        marginal_ends: Any = ()
         with suppress(NotAvailableError):
-            own = np.ravel(
+            marginal_ends = np.ravel(
                 tester.conf_set((name,), "clr" if method == "clr" else "ar", alpha).intervals
             )
-        axes.append(_padded(np.concatenate([ends, own, _wald_range(tester, name)]), 0.2, count))
+        axes.append(
+            _padded(np.concatenate([ends, marginal_ends, _wald_range(tester, name)]), 0.2, count)
+        )
     return axes
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from weakiv._inference.distributions import Law
+from weakiv._inference.distributions import NullDistribution
 from weakiv._inference.methods.registry import METHODS
 from weakiv._inference.procedure import Evaluation
 from weakiv._typing import Array
@@ -53,8 +53,8 @@ class HypothesisTest:
     alpha: float
     df_denom: float
     small_sample: str
-    _law: Law = field(repr=False)
-    _found: Evaluation = field(repr=False)
+    _distribution: NullDistribution = field(repr=False)
+    _evaluation: Evaluation = field(repr=False)
 
     @property
     def null(self) -> str:
@@ -65,12 +65,12 @@ class HypothesisTest:
     @cached_property
     def critical_value(self) -> float:
         """The test rejects if `stat` exceeds this."""
-        return float(self._found.critical_value(self._law, self.alpha)[0])
+        return float(self._evaluation.critical_value(self._distribution, self.alpha)[0])
 
     @cached_property
     def reject(self) -> bool:
         """Whether the null is rejected at the level `alpha`."""
-        return bool(self._found.margin(self._law, self.alpha)[0] < 0)
+        return bool(self._evaluation.margin(self._distribution, self.alpha)[0] < 0)
 
     def __repr__(self) -> str:
         verdict = "rejected" if self.reject else "not rejected"

@@ -68,33 +68,34 @@ def private_copy(dataset: Dataset) -> Dataset:
 
 
 @dataclass(frozen=True)
-class Borrowed:
+class BorrowedRows:
     """Rows too large to copy, which are checked before each later use.
 
-    `lent` are the pandas columns behind them: while they are held, pandas writes elsewhere.
+    `pinned_columns` are the pandas columns behind them. While they are held, pandas writes
+    elsewhere.
     """
 
     rows: Rows
     checksum: Array
-    lent: Sequence[Any] = field(default=(), repr=False)
+    pinned_columns: Sequence[Any] = field(default=(), repr=False)
     partitioned = False
 
     @classmethod
-    def of(cls, rows: Rows, lent: Sequence[Any]) -> Borrowed:
-        return cls(rows, _checksum(rows), tuple(lent))
+    def of(cls, rows: Rows, pinned_columns: Sequence[Any]) -> BorrowedRows:
+        return cls(rows, _checksum(rows), tuple(pinned_columns))
 
     def __getstate__(self) -> dict[str, Any]:
-        return dict(vars(self), lent=())
+        return dict(vars(self), pinned_columns=())
 
-    def with_groups(self, groups: tuple[Levels, ...]) -> Borrowed:
+    def with_groups(self, groups: tuple[Levels, ...]) -> BorrowedRows:
         return replace(self, rows=self.rows.with_groups(groups))
 
     def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
         return task(self.local(""), *arguments)
 
     def local(self, purpose: str) -> Rows:
-        found = _checksum(self.rows)
-        if not (np.abs(found - self.checksum) <= 1e-12 * self.checksum[:, :1]).all():
+        checksum = _checksum(self.rows)
+        if not (np.abs(checksum - self.checksum) <= 1e-12 * self.checksum[:, :1]).all():
             raise NotAvailableError(
                 "The input arrays were changed after the model was built, and this result needs "
                 "their rows. Build the model again, or give it copies."
@@ -110,8 +111,8 @@ def _checksum(rows: Rows) -> Array:
             if part.flags.forc and part.dtype == np.float64:
                 flat, squares, lagged = part.ravel("K"), 0.0, 0.0
                 for start in range(0, flat.size, _CACHED_CELLS):
-                    own = flat[start : start + _CACHED_CELLS]
-                    squares, lagged = squares + own @ own, lagged + own[1:] @ own[:-1]
+                    chunk = flat[start : start + _CACHED_CELLS]
+                    squares, lagged = squares + chunk @ chunk, lagged + chunk[1:] @ chunk[:-1]
             else:
                 squares = np.einsum("ij,ij->", part, part, dtype=float, casting="unsafe")
                 lagged = np.einsum("ij,ij->", part[1:], part[:-1], dtype=float, casting="unsafe")

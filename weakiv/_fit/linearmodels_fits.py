@@ -15,7 +15,7 @@ from weakiv._fit.row_results import unweighted
 from weakiv._fit.targets import Names
 from weakiv._fit.tester import Tester
 from weakiv._limits import check_design_size
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -38,7 +38,7 @@ _RESCALE = "weakiv's own results stand. Rescale or centre the variables whose si
 _PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as rsquared)"
 
 
-class Bridge:
+class LinearmodelsFits:
     def __init__(self, tester: Tester, targets: Names, beta0: Array) -> None:
         self._tester, self._sample, self._covariance = tester, tester.sample, tester.covariance
         self._targets, self._beta0 = targets, beta0
@@ -130,14 +130,14 @@ class Bridge:
         )
         scale = np.linalg.norm(np.vstack([fitted, residual]), axis=0)
         fitted, residual = fitted / scale, residual / scale
-        form = fitted.T @ fitted + (1 - kappa) * residual.T @ residual
-        estimates = np.linalg.lstsq(form[:-1, :-1], form[:-1, -1], rcond=None)[0]
+        normal = fitted.T @ fitted + (1 - kappa) * residual.T @ residual
+        estimates = np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1], rcond=None)[0]
         return pd.Series(estimates * scale[-1] / scale[:-1], index=names), kappa
 
     def _fit_liml(self, variables: Sequence[pd.DataFrame], least: float, largest: float) -> Any:
         from linearmodels.iv import IVLIML
 
-        dof = self._sample.form.dof
+        dof = self._sample.reduced_form.dof
         if np.isinf(least):
             raise NotAvailableError("LIML does not exist: the instruments leave no residual.")
         # linearmodels inverts the residuals' covariance, which a huge root makes singular.
@@ -153,10 +153,10 @@ class Bridge:
         whole = self._sample.reduction.decomposition
         check_design_size(data.n_rows, {"the columns for linearmodels": kept.size}, kept.size)
         if data.effects:
-            lens: Lens = (
-                whole.net if whole.is_sparse is None else whole.lens(np.eye(whole.noise.size))
+            transform: RowTransform = (
+                whole.net if whole.is_sparse is None else whole.transform(np.eye(whole.noise.size))
             )
-            values = unweighted(self._sample, lens, _PURPOSE).T
+            values = unweighted(self._sample, transform, _PURPOSE).T
         else:
             values = np.hstack(
                 [part.values for part in (data.exog, data.instruments, data.endog, data.dependent)]
@@ -169,7 +169,7 @@ class Bridge:
             (values[:, instruments], self._sample.instruments),
         )
         return tuple(
-            pd.DataFrame(data.spread(own), data.index, list(names)) for own, names in parts
+            pd.DataFrame(data.on_all_rows(part), data.index, list(names)) for part, names in parts
         )
 
     def _fit_with(
@@ -178,7 +178,7 @@ class Bridge:
         from linearmodels.shared.exceptions import MissingValueWarning
 
         data, config = self._sample.dataset, self._covariance.linearmodels_options()
-        weights = None if data.weights is None else data.spread(data.weights, 1.0)
+        weights = None if data.weights is None else data.on_all_rows(data.weights, 1.0)
         if plain:
             config = {"cov_type": "robust", "debiased": config["debiased"]}
         else:
@@ -214,10 +214,10 @@ class Bridge:
     def _warn_of_working_rows(self) -> None:
         data, faults = self._sample.dataset, []
         if data.effects or self.has_gaps:
-            seen = "net of the absorbed effects" if data.effects else "with zero rows as gaps"
+            alteration = "net of the absorbed effects" if data.effects else "with zero rows as gaps"
             faults.append(
-                f"linearmodels is given the data {seen}, so its R-squared, degrees of freedom, "
-                "specification tests and first stage are not the model's."
+                f"linearmodels is given the data {alteration}, so its R-squared, degrees of "
+                "freedom, specification tests and first stage are not the model's."
             )
         if not self._covariance.matches_linearmodels:
             faults.append(

@@ -15,11 +15,11 @@ _PURPOSE = "The jackknife"
 
 
 def jackknife_of(sample: Sample, covariance: Covariance) -> JackknifeSums:
-    form, absorption = sample.form, sample.reduction.absorption
+    reduced_form, absorption = sample.reduced_form, sample.reduction.absorption
     covariance.require_independent_rows(_PURPOSE, 'Use method="ar" or "clr", and fuller().')
-    if form.n_endog > 1:
+    if reduced_form.n_endog > 1:
         raise NotAvailableError(
-            f"{_PURPOSE} is for one endogenous regressor; there are {form.n_endog}. Use "
+            f"{_PURPOSE} is for one endogenous regressor; there are {reduced_form.n_endog}. Use "
             'method="ar" or "lc", and fuller().'
         )
     if sample.dataset.frequency:
@@ -27,22 +27,24 @@ def jackknife_of(sample: Sample, covariance: Covariance) -> JackknifeSums:
             f"{_PURPOSE} leaves out one observation, not all copies of a row. Repeat the rows in "
             "place of frequency weights."
         )
-    check_jackknife_size(form.n_instruments, form.n_controls + form.absorbed_df)
+    check_jackknife_size(
+        reduced_form.n_instruments, reduced_form.n_controls + reduced_form.absorbed_df
+    )
     data = sample.local(_PURPOSE)
     controls = [np.ones((data.n_rows, 1))] * sample.has_constant + list(data.exog.parts)
     if absorption is not None:
         controls = controls[1:] if not data.exog else controls
         controls.append(absorption.layout.matrix(sample.reduction.source.local(_PURPOSE)))
     outcomes = np.hstack([data.endog.values, data.dependent.values])
-    found = jackknife_sums(controls, data.instruments.parts, outcomes, data.weights)
-    if found.n_dropped:
+    sums = jackknife_sums(controls, data.instruments.parts, outcomes, data.weights)
+    if sums.n_dropped:
         warn(
-            f"The jackknife and UJIVE drop {found.n_dropped:,} of {form.nobs:,} rows that have "
-            f"leverage one, which leaves {found.n_instruments:,} instruments."
+            f"The jackknife and UJIVE drop {sums.n_dropped:,} of {reduced_form.nobs:,} rows that "
+            f"have leverage one, which leaves {sums.n_instruments:,} instruments."
         )
-    if found.n_instruments < 10:
+    if sums.n_instruments < 10:
         warn(
-            f"With only {found.n_instruments} instrument(s) the jackknife test rejects somewhat "
+            f"With only {sums.n_instruments} instrument(s) the jackknife test rejects somewhat "
             'too often. Use method="ar" under cov_type="robust".'
         )
-    return found
+    return sums

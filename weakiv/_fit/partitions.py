@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weakiv._data.arguments import is_name, split_given
+from weakiv._data.arguments import is_name, split_argument
 from weakiv._data.clusters import check_ways, named_labels
 from weakiv._data.dataset import ROLES, Dataset, Effect
 from weakiv._data.formula import roles
 from weakiv._data.formula.design import Design, Reading, survey
-from weakiv._data.formula.expressions import Memory
+from weakiv._data.formula.expressions import TransformState
 from weakiv._data.formula.row_dependence import Excerpt
 from weakiv._data.frames import Table
 from weakiv._data.label_checks import check_labels
@@ -25,7 +25,7 @@ from weakiv._data.weights_and_effects import NamedEffect
 from weakiv._errors import NotAvailableError, unknown_name
 from weakiv._fit.in_memory import rows_of
 from weakiv._moments.factor import factor_rows
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels, Rows, merge
 from weakiv._notes import Notes, warn
 
@@ -79,7 +79,7 @@ def _merge(*pieces: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Plan:
+class PartitionPlan:
     """How to make a partition's rows. `clusters` are the labels that a row must also have."""
 
     design: Design
@@ -88,16 +88,16 @@ class Plan:
     groups: tuple[tuple[str, pd.Index], ...] = ()
     keep_sparse: bool = False
 
-    def read(self, table: Table) -> tuple[Reading, Memory]:
-        memory = Memory(dict(self.design.memory.spreads))
+    def read(self, table: Table) -> tuple[Reading, TransformState]:
+        transform_state = TransformState(dict(self.design.transform_state.standardisers))
         reading = self.design.read(
-            table, memory, [named_labels(name, table) for name in self.clusters]
+            table, transform_state, [named_labels(name, table) for name in self.clusters]
         )
-        for code in memory.summaries:
+        for code in transform_state.summaries:
             raise not_partitioned(
                 f"Unlike center and scale, the value {code.replace('_called_', '')!r}"
             )
-        return reading, memory
+        return reading, transform_state
 
 
 class Partitions:
@@ -120,25 +120,25 @@ class Partitions:
             raise ValueError(
                 "With partitioned data, weights and absorb must be names of its columns."
             )
-        self.frame, self.design, self.plan = frame, design, Plan(design, clusters)
+        self.frame, self.design, self.plan = frame, design, PartitionPlan(design, clusters)
         self.columns = design.columns + self._behind(clusters)
         while True:
-            found = over_partitions(frame, self.columns, _survey, self.plan)
-            if found is None:
+            learnt = over_partitions(frame, self.columns, _survey, self.plan)
+            if learnt is None:
                 raise ValueError("Too few rows: data is empty.")
-            if not found["spreads"]:
+            if not learnt["standardisers"]:
                 break
-            design.memory.spreads |= found["spreads"]
-        for note in found["notes"]:
+            design.transform_state.standardisers |= learnt["standardisers"]
+        for note in learnt["notes"]:
             warn(note)
-        design.excerpts = found["excerpts"]
+        design.excerpts = learnt["excerpts"]
         for name in (name for name in design.excerpts if not design.is_rowwise(name)):
             raise not_partitioned(f"The term {name!r} depends on other rows than its own, so it")
         design.excerpts = {}  # the design travels to every worker
-        audit = found["audit"]
+        audit = learnt["audit"]
         audit.refuse_faults()
         if audit.n_kept:
-            design.learn(found["seen"], audit.n_kept)
+            design.learn(learnt["surveys"], audit.n_kept)
         audit.report()
         roles.check_exogenous(design.terms, design.factors, design.is_rowwise)
         self.n_rows, self.nobs, self.n_dropped = (
@@ -146,11 +146,11 @@ class Partitions:
             audit.nobs,
             audit.n_rows - audit.n_kept,
         )
-        self.dataset = self._outline(found["effects"])
+        self.dataset = self._outline(learnt["effects"])
         self.factor = (
             None
-            if any(kind.levels is not None for kind in design.kinds.values())
-            else found["factor"]
+            if any(factor_type.levels is not None for factor_type in design.factor_types.values())
+            else learnt["factor"]
         )
 
     def _behind(self, names: Sequence[str]) -> list[str]:
@@ -161,16 +161,16 @@ class Partitions:
     def _outline(self, effects: dict[tuple[str, int | None], Tally]) -> Dataset:
         design, nothing = self.design, np.empty(0, dtype=int)
         columns: dict[str, Any] = {role: design.outline(role) for role in ROLES}
-        found = []
+        absorbed = []
         for (name, parent), tally in effects.items():
             check_labels(tally.levels, name)
-            found.append(Effect(name, Labels(name, nothing, tally.levels), None, parent))
+            absorbed.append(Effect(name, Labels(name, nothing, tally.levels), None, parent))
         weights = None if design.weights is None else np.empty(0)
         return Dataset(
             **columns,
             weights=weights,
             frequency=design.frequency,
-            effects=tuple(found),
+            effects=tuple(absorbed),
             formula=design.formula,
         )
 
@@ -181,7 +181,7 @@ class Partitions:
         )
 
     def cluster_names(self, clusters: Any) -> tuple[str, ...]:
-        names = split_given(clusters, 100) if isinstance(clusters, (list, tuple)) else [clusters]
+        names = split_argument(clusters, 100) if isinstance(clusters, (list, tuple)) else [clusters]
         if not all(map(is_name, names)):
             raise ValueError("With partitioned data, clusters must be names of its columns.")
         check_ways(len(names))
@@ -210,7 +210,7 @@ class Partitions:
 class PartitionedRows:
     frame: Any
     columns: list[str]
-    plan: Plan
+    plan: PartitionPlan
     partitioned = True
 
     @property
@@ -224,30 +224,37 @@ class PartitionedRows:
         raise not_partitioned(purpose)
 
 
-def _survey(table: Table, plan: Plan) -> dict[str, Any]:
+def _survey(table: Table, plan: PartitionPlan) -> dict[str, Any]:
     """All that the first pass learns of a partition."""
     design = plan.design
     with Notes(quiet=True).recording() as notes:
-        reading, memory = plan.read(table)
-    new = [code for code in memory.spreads if code not in design.memory.spreads]
+        reading, transform_state = plan.read(table)
+    new = [
+        code
+        for code in transform_state.standardisers
+        if code not in design.transform_state.standardisers
+    ]
     innermost = [code for code in new if not any(other in code and other != code for other in new)]
-    found: dict[str, Any] = {"spreads": {code: memory.spreads[code] for code in innermost}}
+    learnt: dict[str, Any] = {
+        "standardisers": {code: transform_state.standardisers[code] for code in innermost}
+    }
     if new:
-        return found
-    seen, factor = survey(reading.values, reading.kept), None
-    numeric = all(one.tally is None for one in seen.values()) and not design.effects
+        return learnt
+    surveys, factor = survey(reading.values, reading.kept), None
+    numeric = all(one.tally is None for one in surveys.values()) and not design.effects
     if numeric and reading.audit.is_sound and reading.audit.n_kept:
-        own = copy.copy(design)
-        own.learn(seen, np.iinfo(np.int32).max)
-        factor = factor_rows(rows_of(own.dataset(reading), False), Lens())
+        local_design = copy.copy(design)
+        local_design.learn(surveys, np.iinfo(np.int32).max)
+        factor = factor_rows(rows_of(local_design.dataset(reading), False), RowTransform())
     computed = {name: one for name, one in design.factors.items() if not one.is_plain}
-    return found | {
+    return learnt | {
         "audit": reading.audit,
-        "seen": seen,
+        "surveys": surveys,
         "factor": factor,
         "notes": dict.fromkeys(notes),
         "effects": {
-            (e.name, e.parent): Tally.of(e.labels.on(reading.kept)) for e in reading.extras.effects
+            (e.name, e.parent): Tally.of(e.labels.on(reading.kept))
+            for e in reading.weights_and_effects.effects
         },
         "excerpts": {
             name: Excerpt.of(one, table, reading.values[name]) for name, one in computed.items()
@@ -255,13 +262,15 @@ def _survey(table: Table, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _labels(table: Table, plan: Plan | None, names: tuple[str, ...]) -> tuple[Any, ...]:
+def _labels(table: Table, plan: PartitionPlan | None, names: tuple[str, ...]) -> tuple[Any, ...]:
     kept = None if plan is None else plan.read(table)[0].kept
-    found = [named_labels(name, table).on(kept) for name in names]
-    return int((found[-1].codes < 0).sum()), *map(Tally.of, found)
+    clusterings = [named_labels(name, table).on(kept) for name in names]
+    return int((clusterings[-1].codes < 0).sum()), *map(Tally.of, clusterings)
 
 
-def _on_rows(table: Table, plan: Plan, task: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _on_rows(
+    table: Table, plan: PartitionPlan, task: Callable[..., Any], arguments: tuple[Any, ...]
+) -> Any:
     reading = plan.read(table)[0]
     if not reading.audit.n_kept:
         return None
@@ -278,7 +287,7 @@ def _on_rows(table: Table, plan: Plan, task: Callable[..., Any], arguments: tupl
 
 
 def _among(labels: Labels, levels: pd.Index) -> Labels:
-    found = labels.among(levels)
-    if found.codes.min() < 0:
+    recoded = labels.among(levels)
+    if recoded.codes.min() < 0:
         raise ValueError(f"The labels in {labels.name!r} changed between two passes over the data.")
-    return found
+    return recoded

@@ -14,23 +14,25 @@ from weakiv._data.formula.text import split_formula
 from weakiv._data.frames import Table
 from weakiv._data.labels import Labels
 from weakiv._data.missing import Screen
-from weakiv._data.weights_and_effects import read_extras
+from weakiv._data.weights_and_effects import read_weights_and_effects
 from weakiv._errors import quote_names
 from weakiv._fit.sample import Sample
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._notes import warn
 from weakiv._typing import Array
 
 _PURPOSE = "A value for each row (resids, fitted_values, first_stage)"
 
 
-def unweighted(sample: Sample, lens: Lens, purpose: str = _PURPOSE) -> Array:
-    return lens.whole(replace(sample.reduction.source.local(purpose), weights=None))
+def unweighted(sample: Sample, transform: RowTransform, purpose: str = _PURPOSE) -> Array:
+    return transform.whole(replace(sample.reduction.source.local(purpose), weights=None))
 
 
-def residual_frames(sample: Sample, outcome: Array, lens: Lens) -> tuple[pd.Series, pd.DataFrame]:
-    """The residuals that `lens` shows, and the fitted values, absorbed effects included."""
-    errors, index = unweighted(sample, lens)[0], sample.dataset.kept_index
+def residual_frames(
+    sample: Sample, outcome: Array, transform: RowTransform
+) -> tuple[pd.Series, pd.DataFrame]:
+    """The residuals that `transform` shows, and the fitted values, absorbed effects included."""
+    errors, index = unweighted(sample, transform)[0], sample.dataset.kept_index
     return pd.Series(errors, index, name="residual"), pd.DataFrame(
         {"fitted_values": outcome - errors}, index
     )
@@ -44,13 +46,13 @@ def _column_weights(sample: Sample) -> Array:
     return weights
 
 
-def _residual_lens(sample: Sample) -> Lens:
-    return sample.reduction.decomposition.lens(_column_weights(sample)[:, None])
+def _residual_transform(sample: Sample) -> RowTransform:
+    return sample.reduction.decomposition.transform(_column_weights(sample)[:, None])
 
 
 def in_sample(sample: Sample) -> tuple[pd.Series, pd.DataFrame]:
     return residual_frames(
-        sample, sample.local(_PURPOSE).dependent.values[:, 0], _residual_lens(sample)
+        sample, sample.local(_PURPOSE).dependent.values[:, 0], _residual_transform(sample)
     )
 
 
@@ -66,24 +68,27 @@ def predictions(
         raise ValueError(
             "predict(data=...) needs absorb to name columns; it was given their values."
         )
-    memory = design.memory.copy()
+    transform_state = design.transform_state.copy()
     names = dict.fromkeys(
         name for role in ("exog", "endog") for term in design.terms[role] for name in term
     )
-    values = design.evaluate(table, names, memory)[0]
+    values = design.evaluate(table, names, transform_state)[0]
     if not design.products:  # a fit of linearmodels, whose rows were never seen
         design = design.relearnt(values, sample.dataset.exog.names + sample.dataset.endog.names)
         design.keep_excerpts(table, values)
-        if any(vars(memory).values()):
+        if any(vars(transform_state).values()):
             warn(
                 "A fit from linearmodels does not hold what its transforms learnt, so they were "
                 "learnt again on these rows. Use WeakIVModel.from_formula to keep it."
             )
     screen = screen_values(values, len(table))
     screen.audit.refuse_faults()
-    for name, found in values.items():
-        if isinstance(found.data, Labels) and (levels := design.kinds[name].levels) is not None:
-            _known(found.data, levels, screen)
+    for name, evaluated in values.items():
+        if (
+            isinstance(evaluated.data, Labels)
+            and (levels := design.factor_types[name].levels) is not None
+        ):
+            _known(evaluated.data, levels, screen)
         if (
             len(table) != sample.n_rows + sample.n_dropped
             and not design.panel
@@ -99,8 +104,10 @@ def predictions(
     kept = slice(None) if screen.kept is None else screen.kept
     fitted = np.full(len(table), np.nan)
     fitted[kept] = shares[kept]
-    for role, own in slopes.items():
-        fitted[kept] += design.build(role, values, screen.kept, screen.audit.n_kept).times(own)
+    for role, coefficients in slopes.items():
+        fitted[kept] += design.build(role, values, screen.kept, screen.audit.n_kept).times(
+            coefficients
+        )
     return pd.DataFrame({"predictions": fitted}, table.index)
 
 
@@ -118,17 +125,17 @@ def _known(labels: Labels, levels: pd.Index, screen: Screen) -> Array:
 
 
 def _effect_shares(sample: Sample, design: Design, table: Table, screen: Screen) -> Array:
-    lens, total = _residual_lens(sample), np.zeros(len(table))
-    if lens.layout is None or lens.table is None or lens.matrix is None:
+    transform, total = _residual_transform(sample), np.zeros(len(table))
+    if transform.layout is None or transform.table is None or transform.matrix is None:
         return total
-    coefficients = lens.table @ lens.matrix[0] + (
-        0 if lens.dummy_table is None else lens.dummy_table[:, 0]
+    coefficients = transform.table @ transform.matrix[0] + (
+        0 if transform.dummy_table is None else transform.dummy_table[:, 0]
     )
-    effects = read_extras(None, False, design.effects, table, len(table)).effects
+    effects = read_weights_and_effects(None, False, design.effects, table, len(table)).effects
     for effect, fitted, start in zip(
-        effects, sample.dataset.effects, lens.layout.edges, strict=False
+        effects, sample.dataset.effects, transform.layout.edges, strict=False
     ):
         columns = start + _known(effect.labels, fitted.labels.levels, screen)
-        values = 1.0 if effect.values is None else effect.values - lens.layout.centres[columns]
+        values = 1.0 if effect.values is None else effect.values - transform.layout.centres[columns]
         total += coefficients[columns] * values
     return total

@@ -11,7 +11,7 @@ import numpy as np
 
 from weakiv._data.dataset import Dataset
 from weakiv._errors import ExactFitError, quote_names
-from weakiv._fit.in_memory import Borrowed, is_small, private_copy, rows_of, sparse_columns
+from weakiv._fit.in_memory import BorrowedRows, is_small, private_copy, rows_of, sparse_columns
 from weakiv._fit.partitions import Partitions
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.reduced_form import ReducedForm
@@ -37,14 +37,14 @@ class Sample:
         Why a control's coefficient cannot be a target, by name.
     """
 
-    def __init__(self, given: Dataset | Partitions, lent: Sequence[Any] = ()) -> None:
-        """`lent` are the pandas columns that a dataset's arrays belong to."""
-        self.partitions = given if isinstance(given, Partitions) else None
-        dataset = given.dataset if isinstance(given, Partitions) else given
-        self.nobs, self.n_rows, self.n_dropped = given.nobs, given.n_rows, given.n_dropped
+    def __init__(self, data: Dataset | Partitions, pinned_columns: Sequence[Any] = ()) -> None:
+        """`pinned_columns` are the pandas columns that a dataset's arrays belong to."""
+        self.partitions = data if isinstance(data, Partitions) else None
+        dataset = data.dataset if isinstance(data, Partitions) else data
+        self.nobs, self.n_rows, self.n_dropped = data.nobs, data.n_rows, data.n_dropped
         self.dataset, self.borrowed = dataset, self.partitions is None and not is_small(dataset)
         self._check_rows(0, 0)
-        is_sparse = sparse_columns(dataset, given.n_rows)
+        is_sparse = sparse_columns(dataset, data.n_rows)
         source: Any = self.partitions and self.partitions.source(is_sparse is not None)
         if source is None:
             self.dataset = dataset = dataset if self.borrowed else private_copy(dataset)
@@ -53,11 +53,11 @@ class Sample:
         whole = Decomposition(
             source, effects, is_sparse, self.partitions.factor if self.partitions else None
         )
-        found, self._noise = whole.found, whole.noise
+        columns, self._noise = whole.echelon, whole.noise
         absorbed_df = 0 if whole.absorption is None else whole.absorption.rank
 
         split, edge = len(dataset.exog), len(dataset.exog) + len(dataset.instruments)
-        self.kept_columns = found.independent[:edge]
+        self.kept_columns = columns.independent[:edge]
         kept = self.kept_columns.tolist()
         self.controls = tuple(compress(dataset.exog.names, kept[:split]))
         self.instruments = tuple(compress(dataset.instruments.names, kept[split:]))
@@ -66,20 +66,20 @@ class Sample:
         self.dropped: tuple[str, ...] = ()
         self._check_rows(len(self.controls) + len(self.instruments), absorbed_df)
 
-        coordinates = found.coordinates
+        coordinates = columns.coordinates
         if not all(kept):
             self._name_redundant(whole)
-        if not found.independent[edge:].all():
+        if not columns.independent[edge:].all():
             self._check_outcomes(coordinates)
             leftover = coordinates[sum(kept) :]
-            leftover[(np.abs(leftover) <= self._noise) & ~found.independent] = 0.0
+            leftover[(np.abs(leftover) <= self._noise) & ~columns.independent] = 0.0
         self._check_order_condition()
         if not all(kept):
             coordinates = np.delete(coordinates, np.flatnonzero(~self.kept_columns), axis=1)
         counts = len(self.controls), len(self.instruments), len(dataset.endog)
-        self.form = ReducedForm(coordinates, *counts, self.nobs, absorbed_df)
-        source = Borrowed.of(source, lent) if self.borrowed else source
-        self.reduction = Reduction(self.form, whole, source, dataset.frequency)
+        self.reduced_form = ReducedForm(coordinates, *counts, self.nobs, absorbed_df)
+        source = BorrowedRows.of(source, pinned_columns) if self.borrowed else source
+        self.reduction = Reduction(self.reduced_form, whole, source, dataset.frequency)
         if singletons := self.reduction.n_singletons:
             warn(
                 f"{singletons:,} of {self.nobs:,} rows are singletons: the absorbed effects fit "
@@ -111,11 +111,15 @@ class Sample:
         if self.dataset.effects:
             return True
         whole = self.reduction.decomposition
-        loadings = whole.sums @ whole.found.weights(self.form.axes(0, self.form.n_controls))
+        loadings = whole.sums @ whole.echelon.weights(
+            self.reduced_form.axes(0, self.reduced_form.n_controls)
+        )
         return bool(loadings @ loadings > (1 - 1e-7) * whole.weight)
 
     def warn_of_exact_first_stages(self) -> None:
-        residuals = self.form.factor[self.form.n_exogenous :, self.form.n_exogenous : -1]
+        residuals = self.reduced_form.factor[
+            self.reduced_form.n_exogenous :, self.reduced_form.n_exogenous : -1
+        ]
         if exact := list(compress(self.dataset.endog.names, np.logical_not(residuals.any(axis=0)))):
             warn(
                 f"The instruments explain the endogenous regressor {quote_names(exact)} exactly, "
@@ -146,7 +150,7 @@ class Sample:
             )
 
     def _name_redundant(self, whole: Decomposition) -> None:
-        coordinates, constant = whole.found.coordinates, whole.constant_columns
+        coordinates, constant = whole.echelon.coordinates, whole.constant_columns
         exog, instruments = self.dataset.exog, self.dataset.instruments
         kept = np.flatnonzero(self.kept_columns[: len(exog)])
         inverse = invert_upper(coordinates[: kept.size, kept])
@@ -175,20 +179,20 @@ class Sample:
         data, edge = self.dataset, self.kept_columns.size
         controls = np.flatnonzero(self.kept_columns[: len(data.exog)])
         order = np.append(controls, np.arange(edge, coordinates.shape[1]))
-        found = echelon(coordinates[:, order], self._noise[order])
-        collinear = list(compress(self.names, ~found.independent))
+        columns = echelon(coordinates[:, order], self._noise[order])
+        collinear = list(compress(self.names, ~columns.independent))
         if collinear:
             raise ValueError(
                 f"The endogenous regressor {quote_names(collinear)} is collinear with the "
                 "controls, absorbed effects or other endogenous regressors, so its coefficient is "
                 "not identified. Remove it, or the columns that determine it."
             )
-        if not found.independent[-1]:
+        if not columns.independent[-1]:
             error = ExactFitError(
                 f"The regressors explain the dependent variable {data.dependent.names[0]!r} "
                 "exactly, so there is no error to test. Remove the regressor that repeats it."
             )
-            solution = invert_upper(found.coordinates[:, :-1]) @ found.coordinates[:, -1]
+            solution = invert_upper(columns.coordinates[:, :-1]) @ columns.coordinates[:, -1]
             error.coefficients = dict(zip(self.names, solution.tolist(), strict=True))
             raise error
         if len(coordinates) == self.kept_columns.sum():

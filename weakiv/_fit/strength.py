@@ -8,7 +8,13 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import NotAvailableError, check_choice, check_flag, check_level, quote_names
+from weakiv._errors import (
+    NotAvailableError,
+    check_choice,
+    check_flag,
+    check_probability,
+    quote_names,
+)
 from weakiv._fit.diagnostics import diagnostics_table, stock_yogo_thresholds
 from weakiv._fit.tester import Tester
 from weakiv._moments.higher_moments import product_covariance
@@ -35,7 +41,7 @@ class Strength:
         self._nagar_intervals: dict[float, NagarInterval] = {}
 
     def concentration_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
-        form = self._sample.form
+        reduced_form = self._sample.reduced_form
         if method is not None:
             check_choice("method", method, _METHODS)
         first_stage = self._moments.first_stage()
@@ -45,19 +51,19 @@ class Strength:
             return ConfidenceSet([robust_interval(first_stage, alpha)])
         if method == "joint":
             return ConfidenceSet([self._joint_interval(first_stage, alpha)])
-        if method == "noncentral" and form.n_endog > 1:
+        if method == "noncentral" and reduced_form.n_endog > 1:
             raise NotAvailableError(
-                f'method="noncentral" needs one endogenous regressor; there are {form.n_endog}. '
-                'Use method="projection".'
+                'method="noncentral" needs one endogenous regressor; there are '
+                f'{reduced_form.n_endog}. Use method="projection".'
             )
         roots = first_stage_roots(first_stage)
-        if method == "projection" or form.n_endog > 1:
-            return ConfidenceSet([projection_interval(roots, form.n_instruments, alpha)])
-        return ConfidenceSet([noncentral_interval(roots[0], form.n_instruments, alpha)])
+        if method == "projection" or reduced_form.n_endog > 1:
+            return ConfidenceSet([projection_interval(roots, reduced_form.n_instruments, alpha)])
+        return ConfidenceSet([noncentral_interval(roots[0], reduced_form.n_instruments, alpha)])
 
     def bias_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
         self.require_homoskedastic("bias_interval")
-        design = self._sample.form.n_endog, self._sample.form.n_instruments
+        design = self._sample.reduced_form.n_endog, self._sample.reduced_form.n_instruments
         check_bias_exists(*design)
         ends = self.concentration_interval(alpha, method).intervals[0]
         values = [relative_bias(end, *design) for end in ends]
@@ -67,14 +73,18 @@ class Strength:
         self, alpha: float, method: str | None, wald_alpha: float
     ) -> ConfidenceSet:
         self.require_homoskedastic("size_distortion_interval")
-        form = self._sample.form
-        design = form.n_endog, form.n_instruments, check_level("wald_alpha", wald_alpha)
+        reduced_form = self._sample.reduced_form
+        design = (
+            reduced_form.n_endog,
+            reduced_form.n_instruments,
+            check_probability("wald_alpha", wald_alpha),
+        )
         ends = self.concentration_interval(alpha, method).intervals[0]
         return ConfidenceSet([sorted(size_distortion(end, *design) for end in ends)])
 
     def effective_f(self, tau: float, alpha: float) -> EffectiveF:
         self._require_one_regressor("The effective F")
-        return effective_f(self._moments, check_level("tau", tau), alpha)
+        return effective_f(self._moments, check_probability("tau", tau), alpha)
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
@@ -100,23 +110,25 @@ class Strength:
     def stock_yogo(self) -> pd.Series:
         self.require_homoskedastic("stock_yogo")
         return stock_yogo_thresholds(
-            self._sample.form.n_endog, self._sample.form.n_instruments, self._alpha
+            self._sample.reduced_form.n_endog, self._sample.reduced_form.n_instruments, self._alpha
         )
 
     @cached_property
     def first_stage_table(self) -> pd.DataFrame:
         """Each instrument's coefficient for each endogenous regressor, with its standard error."""
-        form, data = self._sample.form, self._sample.dataset
-        own = slice(form.n_controls, form.n_exogenous)
+        reduced_form, data = self._sample.reduced_form, self._sample.dataset
+        excluded = slice(reduced_form.n_controls, reduced_form.n_exogenous)
         inverse, columns = (
-            invert_upper(form.factor[own, own]),
-            form.factor[:, form.n_exogenous : -1],
+            invert_upper(reduced_form.factor[excluded, excluded]),
+            reduced_form.factor[:, reduced_form.n_exogenous : -1],
         )
-        blocks = self._covariance.spread(
-            form.axes(form.n_exogenous), form.instruments(), form.n_exogenous
+        blocks = self._covariance.score_covariance(
+            reduced_form.axes(reduced_form.n_exogenous),
+            reduced_form.instruments(),
+            reduced_form.n_exogenous,
         )
         variances = (
-            ((inverse @ contract(blocks, columns[form.n_exogenous :].T)) * inverse)
+            ((inverse @ contract(blocks, columns[reduced_form.n_exogenous :].T)) * inverse)
             .sum(axis=2)
             .ravel()
         )
@@ -125,20 +137,20 @@ class Strength:
         )
         errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
         return pd.DataFrame(
-            {"estimate": (inverse @ columns[own]).T.ravel(), "std_error": errors}, index
+            {"estimate": (inverse @ columns[excluded]).T.ravel(), "std_error": errors}, index
         )
 
     def lewis_mertens(
         self, tau: float, alpha: float, criterion: str, target: str | None, sharp: bool
     ) -> LewisMertens:
-        form, names = self._sample.form, self._sample.dataset.endog.names
+        reduced_form, names = self._sample.reduced_form, self._sample.dataset.endog.names
         absolute = check_choice("criterion", criterion, ("absolute", "relative")) == "absolute"
         if target is not None and not absolute:
             raise ValueError('target needs criterion="absolute".')
         position = (
             None if target is None else names.index(check_choice("target", str(target), names))
         )
-        residual = form.factor[form.n_exogenous :, form.n_exogenous :]
+        residual = reduced_form.factor[reduced_form.n_exogenous :, reduced_form.n_exogenous :]
         if len(residual) < residual.shape[1]:
             units = residual / (np.linalg.norm(residual, axis=0) + 1e-300)
             involved = np.abs(np.linalg.svd(units)[2][len(residual) :]).max(axis=0) > 1e-6
@@ -150,9 +162,9 @@ class Strength:
             )
         omega = None
         if absolute:
-            omega = self._covariance.spread(form.axes(form.n_exogenous), form.axes(0, 0))[
-                :, :, 0, 0
-            ]
+            omega = self._covariance.score_covariance(
+                reduced_form.axes(reduced_form.n_exogenous), reduced_form.axes(0, 0)
+            )[:, :, 0, 0]
             if self._covariance.nesting.nested or np.linalg.eigvalsh(omega)[0] <= 1e-10:
                 raise NotAvailableError(
                     "The absolute criterion needs the residuals' covariance by "
@@ -162,7 +174,7 @@ class Strength:
         return lewis_mertens(
             self._moments,
             omega,
-            check_level("tau", tau),
+            check_probability("tau", tau),
             alpha,
             position,
             check_flag("sharp", sharp),
@@ -175,18 +187,18 @@ class Strength:
         return self._nagar_intervals[alpha]
 
     def _joint_interval(self, first_stage: Moments, alpha: float) -> tuple[float, float]:
-        form, data = self._sample.form, self._sample.reduction
-        if form.n_instruments > _MAX_JOINT_INSTRUMENTS:
+        reduced_form, data = self._sample.reduced_form, self._sample.reduction
+        if reduced_form.n_instruments > _MAX_JOINT_INSTRUMENTS:
             raise NotAvailableError(
                 f'method="joint" searches over every entry of the instruments\' covariance, and '
                 f'is limited to {_MAX_JOINT_INSTRUMENTS} instruments. Use method="projection".'
             )
-        rank, edge = int(first_stage.residual.any(axis=1).sum()), form.n_exogenous
+        rank, edge = int(first_stage.residual.any(axis=1).sum()), reduced_form.n_exogenous
         return joint_interval(
             first_stage.fitted,
-            first_stage.residual[:rank] / np.sqrt(form.dof),
-            product_covariance(data, form.instruments()),
-            product_covariance(data, form.axes(edge, edge + rank)),
+            first_stage.residual[:rank] / np.sqrt(reduced_form.dof),
+            product_covariance(data, reduced_form.instruments()),
+            product_covariance(data, reduced_form.axes(edge, edge + rank)),
             alpha,
         )
 
@@ -199,8 +211,8 @@ class Strength:
             )
 
     def _require_one_regressor(self, what: str) -> None:
-        if self._sample.form.n_endog > 1:
+        if self._sample.reduced_form.n_endog > 1:
             raise NotAvailableError(
                 f"{what} is defined for one endogenous regressor; there are "
-                f"{self._sample.form.n_endog}. Use lewis_mertens() or diagnostics."
+                f"{self._sample.reduced_form.n_endog}. Use lewis_mertens() or diagnostics."
             )

@@ -16,9 +16,9 @@ from weakiv._fit.many_instruments import jackknife_of
 from weakiv._fit.sample import Sample
 from weakiv._fit.targets import Names
 from weakiv._inference.distributions import (
-    CONDITIONAL_KINDS,
-    KINDS,
-    anderson_rubin_law,
+    CRITICAL_VALUES,
+    ROOT_CONDITIONED,
+    anderson_rubin_distribution,
     conditioning_root,
 )
 from weakiv._inference.methods.jackknife import JackknifeAndersonRubin
@@ -30,21 +30,27 @@ from weakiv._notes import Notes
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
-_TABLE_LEVELS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
+_TABLE_ALPHAS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
 
 
-def choose_kind(critical_values: Any, tabulated: Any, covariance: type[Covariance]) -> str:
-    kind = covariance.kinds[0] if critical_values is None else critical_values
-    check_choice("critical_values", kind, KINDS)
-    conditional = check_flag("tabulated", tabulated) or kind in CONDITIONAL_KINDS
-    if conditional and CONDITIONAL_KINDS[0] not in covariance.kinds:
-        asked = f'critical_values="{kind}"' if kind in CONDITIONAL_KINDS else "tabulated=True"
+def choose_critical_values(
+    critical_values: Any, tabulated: Any, covariance: type[Covariance]
+) -> str:
+    critical_values = covariance.critical_values[0] if critical_values is None else critical_values
+    check_choice("critical_values", critical_values, CRITICAL_VALUES)
+    conditional = check_flag("tabulated", tabulated) or critical_values in ROOT_CONDITIONED
+    if conditional and ROOT_CONDITIONED[0] not in covariance.critical_values:
+        asked = (
+            f'critical_values="{critical_values}"'
+            if critical_values in ROOT_CONDITIONED
+            else "tabulated=True"
+        )
         raise ValueError(
             f'{asked} has no theory under cov_type="{covariance.name}": the conditional law needs '
             'homoskedastic or Kronecker errors. Use critical_values="projection" or "chi2", or '
             'cov_type="kronecker".'
         )
-    return kind
+    return critical_values
 
 
 class Tester:
@@ -54,13 +60,17 @@ class Tester:
         self,
         sample: Sample,
         covariance: Covariance,
-        kind: str,
+        critical_values: str,
         tabulated: bool,
         notes: Notes,
-        forced_form: str | None = None,
+        forced_correction: str | None = None,
     ) -> None:
         self.sample, self.covariance, self.notes = sample, covariance, notes
-        self.kind, self.tabulated, self._forced_form = kind, bool(tabulated), forced_form
+        self.critical_values, self.tabulated, self._forced_correction = (
+            critical_values,
+            bool(tabulated),
+            forced_correction,
+        )
         self._variants: dict[Names, Sequence[Variant]] = {}
         self._tests: dict[tuple[Any, ...], list[Test]] = {}
         self._sets: dict[tuple[Any, ...], ConfidenceSet] = {}
@@ -68,17 +78,17 @@ class Tester:
     def positions(self, names: Sequence[str]) -> Targets:
         return tuple(self.sample.names.index(name) for name in names)
 
-    def form(self, names: Names) -> str:
+    def correction(self, names: Names) -> str:
         """The small-sample form for these targets."""
-        return self._forced_form or self.covariance.small_sample(self.positions(names))
+        return self._forced_correction or self.covariance.small_sample(self.positions(names))
 
     @property
     def is_automatic(self) -> bool:
-        return (self._forced_form or self.covariance.choices.small_sample) == "auto"
+        return (self._forced_correction or self.covariance.options.small_sample) == "auto"
 
     def homoskedastic_pencil(self, names: Sequence[str]) -> Pencil:
         """LIML is defined by this one, whatever the covariance."""
-        return Pencil.of(self.sample.form.moments(self.positions(names)))
+        return Pencil.of(self.sample.reduced_form.moments(self.positions(names)))
 
     @cached_property
     def jackknife(self) -> JackknifeSums:
@@ -90,10 +100,10 @@ class Tester:
             if len(self._variants) >= 16:  # each holds a copy of the scores' covariance
                 self._variants.clear()
                 self._tests.clear()
-            targets, form = self.positions(names), self.form(names)
+            targets, correction = self.positions(names), self.correction(names)
             with self.notes.recording():
-                found = self.covariance.variants(targets, form)
-                self.covariance.caution(targets, form)
+                found = self.covariance.variants(targets, correction)
+                self.covariance.caution(targets, correction)
             self._variants[names] = found
         return self._variants[names]
 
@@ -113,7 +123,7 @@ class Tester:
                 'method="ar", or fit with homoskedastic or "robust" errors.'
             )
         elif (
-            self._forced_form or self.covariance.choices.small_sample
+            self._forced_correction or self.covariance.options.small_sample
         ) == "bootstrap" and not chosen.bootstraps:
             raise NotAvailableError(
                 f'small_sample="bootstrap" covers method="ar" only. For method="{method}", use '
@@ -131,14 +141,18 @@ class Tester:
 
     def _build(self, names: Names, method: str, alpha: float, distortion: float) -> list[Test]:
         if method == JACKKNIFE:
-            if self.sample.form.n_endog == 1 and names != self.sample.dataset.endog.names:
+            if self.sample.reduced_form.n_endog == 1 and names != self.sample.dataset.endog.names:
                 raise NotAvailableError(
                     "The jackknife tests the endogenous regressor alone. For a control, use "
                     'method="ar".'
                 )
             return [JackknifeAndersonRubin(self.jackknife)]
         build, found = METHODS[method].procedures[self.covariance.family], []
-        shared = self.kind, self.tabulated, self.covariance.choices.own.get("whiten", True)
+        shared = (
+            self.critical_values,
+            self.tabulated,
+            self.covariance.options.specific.get("whiten", True),
+        )
         for variant in self.variants(names):
             settings = Settings(
                 *shared, variant.reference, variant.optional, variant.resampled, alpha, distortion
@@ -152,15 +166,27 @@ class Tester:
 
     def test(self, names: Names, beta0: Array, method: str, alpha: float) -> HypothesisTest:
         outcomes = [(test, test.at(beta0[None])) for test in self.tests(names, method, alpha)]
-        pvalues = [float(found.pvalue(test.law)[0]) for test, found in outcomes]
+        pvalues = [float(found.pvalue(test.distribution)[0]) for test, found in outcomes]
         test, found = outcomes[pvalues.index(max(pvalues))]
-        if getattr(test.law, "tabulated", False):
-            found.critical_value(test.law, alpha)  # refuses a level or df outside the tables
-        given = float(found.given[0]) if found.given.ndim == 1 else np.inf
-        form = "none" if method == JACKKNIFE else self.form(names)
-        figures = float(found.stat[0]), max(pvalues), test.law.df, found.roots[0], given
+        if getattr(test.distribution, "tabulated", False):
+            found.critical_value(
+                test.distribution, alpha
+            )  # refuses a level or df outside the tables
+        conditioning_stat = (
+            float(found.conditioning_stat[0]) if found.conditioning_stat.ndim == 1 else np.inf
+        )
+        correction = "none" if method == JACKKNIFE else self.correction(names)
+        figures = (
+            float(found.stat[0]),
+            max(pvalues),
+            test.distribution.df,
+            found.roots[0],
+            conditioning_stat,
+        )
         hypothesis = names, tuple(beta0.tolist()), method, alpha
-        return HypothesisTest(*figures, *hypothesis, float(test.df_denom), form, test.law, found)
+        return HypothesisTest(
+            *figures, *hypothesis, float(test.df_denom), correction, test.distribution, found
+        )
 
     def conf_set(
         self, names: Names, method: str, alpha: float, distortion: float = 0.05
@@ -176,18 +202,21 @@ class Tester:
     def margin(self, names: Names, grid: Array, method: str, alpha: float) -> Array:
         """Negative exactly where the test rejects."""
         return np.max(
-            [test.at(grid).margin(test.law, alpha) for test in self.tests(names, method, alpha)],
+            [
+                test.at(grid).margin(test.distribution, alpha)
+                for test in self.tests(names, method, alpha)
+            ],
             axis=0,
         )
 
     def profile(self, names: Names, grid: Array, method: str, alpha: float) -> pd.DataFrame:
         def figures(test: Test, found: Evaluation) -> list[Array]:
-            law = test.law
+            distribution = test.distribution
             return [
                 found.stat,
-                found.critical_value(law, alpha),
-                found.pvalue(law),
-                found.margin(law, alpha),
+                found.critical_value(distribution, alpha),
+                found.pvalue(distribution),
+                found.margin(distribution, alpha),
             ]
 
         table = np.array(
@@ -204,16 +233,31 @@ class Tester:
         rows, beta0 = {}, np.array([test.beta0])
         members: list[Any] = self.tests(test.target, "ar", test.alpha)
         outcomes = [(member, member.at(beta0)) for member in members]
-        for kind in (kind for kind in KINDS if kind in self.covariance.kinds):
+        for critical_values in (
+            critical_values
+            for critical_values in CRITICAL_VALUES
+            if critical_values in self.covariance.critical_values
+        ):
             candidates = []
             for member, found in outcomes:
-                law, given, pencil = member.law, found.given, member.pencil
+                distribution, conditioning_stat, pencil = (
+                    member.distribution,
+                    found.conditioning_stat,
+                    member.pencil,
+                )
                 if pencil.n_nuisance:
-                    law = anderson_rubin_law(
-                        kind, pencil.level, pencil.n_nuisance, self.tabulated, law.reference
+                    distribution = anderson_rubin_distribution(
+                        critical_values,
+                        pencil.n_instruments,
+                        pencil.n_nuisance,
+                        self.tabulated,
+                        distribution.reference,
                     )
-                    given = conditioning_root(found.roots, kind)
-                values = [law.critical_value(given, alpha)[0] for alpha in _TABLE_LEVELS.values()]
-                candidates.append([*values, law.pvalue(found.stat, given)[0]])
-            rows[kind] = max(candidates, key=lambda row: row[-1])
-        return pd.DataFrame.from_dict(rows, orient="index", columns=[*_TABLE_LEVELS, "pval"])
+                    conditioning_stat = conditioning_root(found.roots, critical_values)
+                values = [
+                    distribution.critical_value(conditioning_stat, alpha)[0]
+                    for alpha in _TABLE_ALPHAS.values()
+                ]
+                candidates.append([*values, distribution.pvalue(found.stat, conditioning_stat)[0]])
+            rows[critical_values] = max(candidates, key=lambda row: row[-1])
+        return pd.DataFrame.from_dict(rows, orient="index", columns=[*_TABLE_ALPHAS, "pval"])

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from weakiv._errors import check_counts, check_levels, check_nonnegative
+from weakiv._errors import check_counts, check_nonnegative, check_probabilities
 from weakiv._numerics.arrays import gauss_legendre, in_batches, scalar_or_array
 from weakiv._numerics.search import find_roots
 from weakiv._typing import Array
@@ -98,16 +98,18 @@ def conditional_critical_value(
     6.9
     """
     arrays = np.broadcast_arrays(
-        check_nonnegative("kappa", kappa), check_counts("df", df), check_levels("alpha", alpha)
+        check_nonnegative("kappa", kappa),
+        check_counts("df", df),
+        check_probabilities("alpha", alpha),
     )
-    roots, dfs, levels = (a.ravel() for a in arrays)
+    roots, dfs, alphas = (a.ravel() for a in arrays)
     if tabulated:
         values = np.empty(roots.size)
-        for one_df, level in set(zip(dfs.tolist(), levels.tolist(), strict=True)):
-            chosen = (dfs == one_df) & (levels == level)
-            values[chosen] = interpolate_table(roots[chosen], one_df, level)
+        for one_df, one_alpha in set(zip(dfs.tolist(), alphas.tolist(), strict=True)):
+            chosen = (dfs == one_df) & (alphas == one_alpha)
+            values[chosen] = interpolate_table(roots[chosen], one_df, one_alpha)
     else:
-        values = in_batches(_upper_quantile, roots, dfs, levels, cells=10 * _NODES)
+        values = in_batches(_upper_quantile, roots, dfs, alphas, cells=10 * _NODES)
     return scalar_or_array(values.reshape(arrays[0].shape))
 
 

@@ -1,4 +1,4 @@
-"""Reference distributions. Each may depend on a conditioning statistic."""
+"""WaldDistribution distributions. Each may depend on a conditioning statistic."""
 
 from __future__ import annotations
 
@@ -7,24 +7,24 @@ from typing import Protocol
 
 import numpy as np
 
-from weakiv._covariance.reference import ASYMPTOTIC, Reference
+from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
 from weakiv._inference import conditional_root
 from weakiv._numerics.arrays import in_batches
 from weakiv._typing import Array
 
-KINDS = ("hw", "gkm", "chi2", "projection")
-CONDITIONAL_KINDS = ("hw", "gkm")
+CRITICAL_VALUES = ("hw", "gkm", "chi2", "projection")
+ROOT_CONDITIONED = ("hw", "gkm")
 
 
-class Law(Protocol):
+class NullDistribution(Protocol):
     @property
     def df(self) -> int: ...
 
-    def pvalue(self, stat: Array, given: Array) -> Array: ...
+    def pvalue(self, stat: Array, conditioning_stat: Array) -> Array: ...
 
-    def critical_value(self, given: Array, alpha: float) -> Array: ...
+    def critical_value(self, conditioning_stat: Array, alpha: float) -> Array: ...
 
-    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+    def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         """A continuous measure that is negative exactly where the test rejects."""
 
 
@@ -33,18 +33,18 @@ class ChiSquared:
     """Chi-squared in large samples, and whatever `reference` makes of it in small ones."""
 
     df: int
-    reference: Reference = ASYMPTOTIC
+    reference: WaldDistribution = ASYMPTOTIC
 
-    def pvalue(self, stat: Array, given: Array) -> Array:
+    def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
         return self.reference.pvalue(stat, self.df)
 
     def quantile(self, alpha: float) -> float:
         return float(self.reference.quantile(alpha, self.df))
 
-    def critical_value(self, given: Array, alpha: float) -> Array:
-        return np.full(given.shape, self.quantile(alpha))
+    def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
+        return np.full(conditioning_stat.shape, self.quantile(alpha))
 
-    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+    def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         return headroom(stat, self.quantile(alpha))
 
 
@@ -52,47 +52,49 @@ class ChiSquared:
 class ConditionalRoot:
     df: int
     tabulated: bool = False
-    reference: Reference = ASYMPTOTIC
+    reference: WaldDistribution = ASYMPTOTIC
 
     def _mapped(self, roots: Array) -> Array:
         return self.reference.to_chi2(roots, self.df)
 
-    def pvalue(self, stat: Array, given: Array) -> Array:
+    def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
         return in_batches(
             lambda s, g: conditional_root.upper_tail(s, g, self.df),
             self._mapped(stat),
-            self._mapped(given),
+            self._mapped(conditioning_stat),
             cells=500,
         )
 
-    def critical_value(self, given: Array, alpha: float) -> Array:
+    def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
         value = conditional_root.conditional_critical_value(
-            self._mapped(given), self.df, alpha, tabulated=self.tabulated
+            self._mapped(conditioning_stat), self.df, alpha, tabulated=self.tabulated
         )
         return self.reference.from_chi2(value, self.df)
 
-    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+    def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         if self.tabulated:
-            printed = conditional_root.interpolate_table(self._mapped(given), self.df, alpha)
+            printed = conditional_root.interpolate_table(
+                self._mapped(conditioning_stat), self.df, alpha
+            )
             return headroom(self._mapped(stat), printed)
-        return pvalue_margin(self.pvalue(stat, given), alpha)
+        return pvalue_margin(self.pvalue(stat, conditioning_stat), alpha)
 
 
-def anderson_rubin_law(
-    kind: str,
+def anderson_rubin_distribution(
+    critical_values: str,
     n_instruments: int,
     n_nuisance: int,
     tabulated: bool,
-    reference: Reference = ASYMPTOTIC,
-) -> Law:
-    if kind == "projection":
+    reference: WaldDistribution = ASYMPTOTIC,
+) -> NullDistribution:
+    if critical_values == "projection":
         return ChiSquared(n_instruments, reference)
-    if kind == "chi2" or not n_nuisance:
+    if critical_values == "chi2" or not n_nuisance:
         return ChiSquared(n_instruments - n_nuisance, reference)
     return ConditionalRoot(n_instruments - n_nuisance, tabulated, reference)
 
 
-def calibration(reference: Reference, stat: Array, df: int) -> Array | float:
+def calibration(reference: WaldDistribution, stat: Array, df: int) -> Array | float:
     """The factor that turns an Anderson-Rubin statistic into a chi-squared one."""
     if reference == ASYMPTOTIC:
         return 1.0
@@ -101,11 +103,11 @@ def calibration(reference: Reference, stat: Array, df: int) -> Array | float:
     return reference.to_chi2(stat, df) / stat
 
 
-def conditioning_root(roots: Array, kind: str) -> Array:
+def conditioning_root(roots: Array, critical_values: str) -> Array:
     """The root that `kind` conditions on, from rows of descending roots; inf for none."""
-    if kind not in CONDITIONAL_KINDS or roots.shape[1] < 2:
+    if critical_values not in ROOT_CONDITIONED or roots.shape[1] < 2:
         return np.full(len(roots), np.inf)
-    return roots[:, -2 if kind == "hw" else 0]
+    return roots[:, -2 if critical_values == "hw" else 0]
 
 
 def pvalue_margin(pvalue: Array, alpha: float) -> Array:

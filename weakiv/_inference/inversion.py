@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from weakiv._inference.pencil import HALF_TURN, wrap
+from weakiv._inference.pencil import HALF_PI, wrap
 from weakiv._numerics.search import find_roots, refine_peaks
 from weakiv._typing import Array, Intervals
 
 Margin = Callable[[Array], Array]
 
-_EVEN_SCAN = np.linspace(-HALF_TURN, HALF_TURN, 129)[:-1]
+_EVEN_SCAN = np.linspace(-HALF_PI, HALF_PI, 129)[:-1]
 # A turning point is examined if this many times its rise to a neighbour would reach zero.
 _SUSPICION = 4.0
 
@@ -36,15 +36,15 @@ def scan_arcs(margin: Margin, landmarks: Array, within: Intervals) -> Intervals:
 
 def arcs_between(margin: Margin, crossings: Array) -> Intervals:
     """Accepted arcs, given approximations to every angle at which the margin can change sign."""
-    edges = np.concatenate([[-HALF_TURN], np.sort(crossings), [HALF_TURN]])
+    edges = np.concatenate([[-HALF_PI], np.sort(crossings), [HALF_PI]])
     middles = (edges[1:] + edges[:-1]) / 2
     angles = _sorted_scan(np.concatenate([middles, crossings - 1e-13, crossings + 1e-13]))
     return _arcs(margin, angles, margin(angles))
 
 
 def _sorted_scan(angles: Array) -> Array:
-    inside = angles[np.abs(angles) < HALF_TURN]
-    return np.unique(np.append(inside, -HALF_TURN))
+    inside = angles[np.abs(angles) < HALF_PI]
+    return np.unique(np.append(inside, -HALF_PI))
 
 
 def _near_crossings(margin: Margin, angles: Array, values: Array) -> tuple[Array, Array]:
@@ -61,18 +61,18 @@ def _near_crossings(margin: Margin, angles: Array, values: Array) -> tuple[Array
         lambda x, owner: away[owner] * margin(x), around[suspects], around[suspects + 2]
     )
     places = wrap(places)
-    crossed = (peaks > 0) & (places < HALF_TURN)
+    crossed = (peaks > 0) & (places < HALF_PI)
     return places[crossed], (away * peaks)[crossed]
 
 
 def _arcs(margin: Margin, angles: Array, values: Array) -> Intervals:
     # Both ends of the scan are the same point, beta = infinity.
-    angles, values = np.append(angles, HALF_TURN), np.append(values, values[0])
+    angles, values = np.append(angles, HALF_PI), np.append(values, values[0])
     accepted = values >= 0
     left = np.flatnonzero(accepted[1:] != accepted[:-1])
     edges = find_roots(
         lambda x, _: margin(x), (angles[left], angles[left + 1]), (values[left], values[left + 1])
     ).tolist()
     if accepted[0]:
-        edges = [-HALF_TURN, *edges, HALF_TURN]
+        edges = [-HALF_PI, *edges, HALF_PI]
     return list(zip(edges[::2], edges[1::2], strict=True))

@@ -40,14 +40,16 @@ class KroneckerTest:
 
 def kronecker_test(data: Reduction) -> KroneckerTest:
     """A rank test: the mean of vech(V V') vech(Z Z')' has rank one under the null."""
-    form, nobs = data.form, data.n_live
-    vectors = [form.axes(form.n_exogenous), form.instruments()]
+    reduced_form, nobs = data.reduced_form, data.n_live
+    vectors = [reduced_form.axes(reduced_form.n_exogenous), reduced_form.instruments()]
     count = vectors[0].shape[1]
     edge = count * (count + 1) // 2
-    if (edge - 1) * (form.n_instruments * (form.n_instruments + 1) // 2 - 1) > _MOST_TERMS:
+    if (edge - 1) * (
+        reduced_form.n_instruments * (reduced_form.n_instruments + 1) // 2 - 1
+    ) > _MOST_TERMS:
         raise NotAvailableError(
             f"kronecker_test would have over {_MOST_TERMS:,} restrictions with "
-            f'{form.n_instruments} instruments. Use cov_type="robust", which assumes none.'
+            f'{reduced_form.n_instruments} instruments. Use cov_type="robust", which assumes none.'
         )
     moments = data.total(product_moments, vectors, count, np.sqrt(2))[1]
     first, second = _span(moments[:edge, :edge]), _span(moments[edge:, edge:])

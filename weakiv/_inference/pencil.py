@@ -11,7 +11,7 @@ from weakiv._moments.moments import Moments
 from weakiv._numerics.arrays import positive_qr, square_root, transpose, unit_rows
 from weakiv._typing import Array, Intervals
 
-HALF_TURN = np.pi / 2
+HALF_PI = np.pi / 2
 # A direction whose noise is a smaller share than this has none: its root is infinite.
 _NO_NOISE = 1e-16
 
@@ -28,7 +28,7 @@ class Pencil:
     ----------
     signal, noise
         The two halves of the orthonormal columns. A direction a has the Anderson-Rubin
-        ratio ``level * |signal @ a|^2 / |noise @ a|^2``.
+        ratio ``k * |signal @ a|^2 / |noise @ a|^2``.
     loadings
         The columns' residuals in the basis of ``moments.scores``.
     triangle
@@ -43,21 +43,23 @@ class Pencil:
 
     @classmethod
     def of(cls, moments: Moments) -> Pencil:
-        level = moments.n_instruments
+        k = moments.n_instruments
         if moments.scores is None:
-            scale = np.sqrt(level / moments.dof)
+            scale = np.sqrt(k / moments.dof)
             basis, triangle = positive_qr(
                 np.concatenate([moments.fitted, scale * moments.residual])
             )
-            loadings = basis[level:] / scale
+            loadings = basis[k:] / scale
         else:
-            spread = square_root(np.einsum("ijkk->ij", moments.scores))
-            basis, triangle = positive_qr(np.vstack([moments.fitted, spread @ moments.residual]))
+            noise_root = square_root(np.einsum("ijkk->ij", moments.scores))
+            basis, triangle = positive_qr(
+                np.vstack([moments.fitted, noise_root @ moments.residual])
+            )
             loadings = np.linalg.solve(triangle.T, moments.residual.T).T
-        return cls(moments, basis[:level], basis[level:], loadings, triangle)
+        return cls(moments, basis[:k], basis[k:], loadings, triangle)
 
     @property
-    def level(self) -> int:
+    def n_instruments(self) -> int:
         return self.moments.n_instruments
 
     @property
@@ -72,9 +74,9 @@ class Pencil:
 
     def beta(self, angles: Array) -> Array:
         """The coefficient of a single target at each angle."""
-        (slope, centre), (_, spread) = self.triangle[-2:, -2:]
-        finite = (centre + spread * np.tan(angles)) / slope
-        return np.where(np.abs(angles) < HALF_TURN, finite, np.copysign(np.inf, angles))
+        (slope, centre), (_, unit) = self.triangle[-2:, -2:]
+        finite = (centre + unit * np.tan(angles)) / slope
+        return np.where(np.abs(angles) < HALF_PI, finite, np.copysign(np.inf, angles))
 
     def betas(self, arcs: Intervals) -> Intervals:
         return [(low, high) for low, high in self.beta(np.reshape(arcs, (-1, 2))).tolist()]
@@ -89,7 +91,7 @@ class Pencil:
 
     def roots(self, directions: Array) -> Array:
         """Descending roots of each restricted problem."""
-        return self.level * signal_to_noise(self.restrict(self.noise, directions))
+        return self.n_instruments * signal_to_noise(self.restrict(self.noise, directions))
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
@@ -102,7 +104,7 @@ class Pencil:
     @property
     def full_roots(self) -> Array:
         """Ascending roots of the unrestricted problem; the first belongs to LIML."""
-        return self.level * _odds(self.spectrum[0])
+        return self.n_instruments * _odds(self.spectrum[0])
 
     @property
     def liml(self) -> Array:
@@ -122,23 +124,25 @@ class Pencil:
     def sublevel_arcs(self, bound: float) -> Intervals:
         """Where the smallest root is at most `bound`: a quadratic inequality in beta."""
         split = self.n_nuisance
-        form = self.signal.T @ self.signal - (bound / self.level) * (self.noise.T @ self.noise)
-        if split and np.linalg.eigvalsh(form[:split, :split])[0] <= 0:
-            return [(-HALF_TURN, HALF_TURN)]
-        cross = form[:split, split:]
+        quadratic = self.signal.T @ self.signal - (bound / self.n_instruments) * (
+            self.noise.T @ self.noise
+        )
+        if split and np.linalg.eigvalsh(quadratic[:split, :split])[0] <= 0:
+            return [(-HALF_PI, HALF_PI)]
+        cross = quadratic[:split, split:]
         values, vectors = np.linalg.eigh(
-            form[split:, split:] - cross.T @ np.linalg.solve(form[:split, :split], cross)
+            quadratic[split:, split:] - cross.T @ np.linalg.solve(quadratic[:split, :split], cross)
         )
         if values[0] > 0:
             return []
         if values[1] <= 0:
-            return [(-HALF_TURN, HALF_TURN)]
+            return [(-HALF_PI, HALF_PI)]
         centre = float(angles_of(vectors[:, :1].T)[0])
         half_width = float(np.arctan(np.sqrt(-values[0] / values[1])))
         start, stop = centre - half_width, centre + half_width
-        if start >= -HALF_TURN and stop <= HALF_TURN:
+        if start >= -HALF_PI and stop <= HALF_PI:
             return [(start, stop)]
-        return [(-HALF_TURN, float(wrap(stop))), (float(wrap(start)), HALF_TURN)]
+        return [(-HALF_PI, float(wrap(stop))), (float(wrap(start)), HALF_PI)]
 
 
 def on_circle(angles: Array) -> Array:

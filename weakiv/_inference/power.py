@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from weakiv._errors import check_choice, check_count, check_level, check_nonnegative
+from weakiv._errors import check_choice, check_count, check_nonnegative, check_probability
 from weakiv._inference.conditional_root import table_knots
-from weakiv._inference.distributions import KINDS, Law, anderson_rubin_law, conditioning_root
+from weakiv._inference.distributions import (
+    CRITICAL_VALUES,
+    NullDistribution,
+    anderson_rubin_distribution,
+    conditioning_root,
+)
 from weakiv._numerics.arrays import gauss_legendre, panel_rule, scalar_or_array, transpose
 from weakiv._typing import Array
 
@@ -69,16 +74,20 @@ def rejection_probability(
     """
     roots = check_nonnegative("kappas", kappas)
     k = check_count("n_instruments", n_instruments)
-    alpha = check_level("alpha", alpha)
-    kind = check_choice("critical_values", critical_values, KINDS)
+    alpha = check_probability("alpha", alpha)
+    critical_values = check_choice("critical_values", critical_values, CRITICAL_VALUES)
     draws = check_count("draws", draws)
     if not roots.ndim or not 1 <= roots.shape[-1] <= k:
         raise ValueError(
             "kappas must list one root for each nuisance regressor and one more (0 under the "
             f"null), such as [8, 0], and at most n_instruments={k} in all; got {kappas!r}."
         )
-    law = anderson_rubin_law(kind, k, roots.shape[-1] - 1, tabulated)
-    kinks = table_knots(law.df, alpha)[0] if getattr(law, "tabulated", False) else np.empty(0)
+    distribution = anderson_rubin_distribution(critical_values, k, roots.shape[-1] - 1, tabulated)
+    kinks = (
+        table_knots(distribution.df, alpha)[0]
+        if getattr(distribution, "tabulated", False)
+        else np.empty(0)
+    )
 
     def probability(case: Array) -> float:
         # An infinite root removes itself and one instrument (HW, Proposition 1).
@@ -86,10 +95,14 @@ def rejection_probability(
         spare = k - (case.size - finite.size)
         if not finite.size:
             return 1.0
-        unconditional = finite.size == 1 or (kind == "gkm" and finite.size < case.size)
+        unconditional = finite.size == 1 or (critical_values == "gkm" and finite.size < case.size)
 
-        def cutoff(given: Array) -> Array:
-            return _cutoff(law, given + np.inf if unconditional else given, alpha)
+        def cutoff(conditioning_stat: Array) -> Array:
+            return _cutoff(
+                distribution,
+                conditioning_stat + np.inf if unconditional else conditioning_stat,
+                alpha,
+            )
 
         limit = float(cutoff(np.array([np.inf]))[0])
         if finite.size == 1:
@@ -100,7 +113,7 @@ def rejection_probability(
             return integrate_rejection(
                 (finite[0], finite[1]), spare, cutoff, np.append(kinks, limit)
             )
-        return _simulate(finite, spare, kind, cutoff, draws, seed)
+        return _simulate(finite, spare, critical_values, cutoff, draws, seed)
 
     cases = roots.reshape(-1, roots.shape[-1])
     return scalar_or_array(
@@ -127,19 +140,24 @@ def integrate_rejection(
     return float(np.clip(1 - accepted, 0.0, 1.0))
 
 
-def _cutoff(law: Law, given: Array, alpha: float) -> Array:
+def _cutoff(distribution: NullDistribution, conditioning_stat: Array, alpha: float) -> Array:
     """Critical values; for many roots, interpolated between 2,000 of their quantiles."""
-    if given.size <= 2000 or np.isinf(given).all():
-        return law.critical_value(given, alpha)
-    knots = np.sort(given)[np.linspace(0, given.size - 1, 2000).astype(int)]
-    return np.interp(given, knots, law.critical_value(knots, alpha))
+    if conditioning_stat.size <= 2000 or np.isinf(conditioning_stat).all():
+        return distribution.critical_value(conditioning_stat, alpha)
+    knots = np.sort(conditioning_stat)[np.linspace(0, conditioning_stat.size - 1, 2000).astype(int)]
+    return np.interp(conditioning_stat, knots, distribution.critical_value(knots, alpha))
 
 
 def _simulate(
-    kappas: Array, k: int, kind: str, cutoff: Callable[[Array], Array], draws: int, seed: int
+    kappas: Array,
+    k: int,
+    critical_values: str,
+    cutoff: Callable[[Array], Array],
+    draws: int,
+    seed: int,
 ) -> float:
     roots = simulate_roots(kappas, k, draws, np.random.default_rng(seed))
-    return float(np.mean(roots[:, -1] > cutoff(conditioning_root(roots, kind))))
+    return float(np.mean(roots[:, -1] > cutoff(conditioning_root(roots, critical_values))))
 
 
 def simulate_roots(kappas: Array, k: int, draws: int, generator: np.random.Generator) -> Array:

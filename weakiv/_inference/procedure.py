@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from weakiv._covariance.base import Resampled
-from weakiv._covariance.reference import ASYMPTOTIC, Reference
-from weakiv._inference.distributions import Law, calibration
+from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
+from weakiv._inference.distributions import NullDistribution, calibration
 from weakiv._inference.inversion import scan_arcs
-from weakiv._inference.pencil import HALF_TURN, Pencil, on_circle
+from weakiv._inference.pencil import HALF_PI, Pencil, on_circle
 from weakiv._typing import Array, Intervals
 
 
@@ -23,7 +23,7 @@ class Evaluation:
     """
 
     stat: Array
-    given: Array
+    conditioning_stat: Array
     roots: Array
     scale: Array | float = 1.0
 
@@ -31,25 +31,27 @@ class Evaluation:
     def unconditional(cls, stat: Array) -> Evaluation:
         return cls(stat, np.full(stat.size, np.inf), np.empty((stat.size, 0)))
 
-    def pvalue(self, law: Law) -> Array:
-        return law.pvalue(self.stat * self.scale, self.given * self.scale)
+    def pvalue(self, distribution: NullDistribution) -> Array:
+        return distribution.pvalue(self.stat * self.scale, self.conditioning_stat * self.scale)
 
-    def critical_value(self, law: Law, alpha: float) -> Array:
-        return law.critical_value(self.given * self.scale, alpha) / self.scale
+    def critical_value(self, distribution: NullDistribution, alpha: float) -> Array:
+        return distribution.critical_value(self.conditioning_stat * self.scale, alpha) / self.scale
 
-    def margin(self, law: Law, alpha: float) -> Array:
+    def margin(self, distribution: NullDistribution, alpha: float) -> Array:
         """Negative exactly where the test rejects."""
-        return law.margin(self.stat * self.scale, self.given * self.scale, alpha)
+        return distribution.margin(
+            self.stat * self.scale, self.conditioning_stat * self.scale, alpha
+        )
 
 
 @dataclass(frozen=True)
 class Settings:
     """The choices of a fit, and the parts of a covariance's variant, that a procedure may need."""
 
-    kind: str = "projection"
+    critical_values: str = "projection"
     tabulated: bool = False
     whiten: bool = True
-    reference: Reference = ASYMPTOTIC
+    reference: WaldDistribution = ASYMPTOTIC
     optional: bool = False
     resampled: Resampled | None = None
     alpha: float = 0.05
@@ -59,7 +61,7 @@ class Settings:
 class Test(ABC):
     """A test of the targets' coefficients."""
 
-    law: Law
+    distribution: NullDistribution
     df_denom: float = np.inf
 
     @abstractmethod
@@ -82,11 +84,11 @@ class Procedure(Test):
         return self.evaluate(self.pencil.directions(betas))
 
     def margin(self, angles: Array, alpha: float) -> Array:
-        return self.evaluate(on_circle(angles)).margin(self.law, alpha)
+        return self.evaluate(on_circle(angles)).margin(self.distribution, alpha)
 
     def envelope(self, alpha: float) -> Intervals:
         """Arcs that hold every accepted angle."""
-        return [(-HALF_TURN, HALF_TURN)]
+        return [(-HALF_PI, HALF_PI)]
 
     def landmarks(self) -> Array:
         """Angles that a scan must visit so as not to step over a narrow piece or gap."""
@@ -105,9 +107,14 @@ class Procedure(Test):
 class Calibrated(Procedure):
     """A homoskedastic test under the F law, rescaled as the Anderson-Rubin statistic is."""
 
-    def __init__(self, test: Procedure, reference: Reference) -> None:
-        self.test, self.pencil, self.law, self.reference = test, test.pencil, test.law, reference
-        self.df = self.pencil.level - self.pencil.n_nuisance
+    def __init__(self, test: Procedure, reference: WaldDistribution) -> None:
+        self.test, self.pencil, self.distribution, self.reference = (
+            test,
+            test.pencil,
+            test.distribution,
+            reference,
+        )
+        self.df = self.pencil.n_instruments - self.pencil.n_nuisance
         self.df_denom = reference.df_denom(self.df)
 
     def evaluate(self, directions: Array) -> Evaluation:

@@ -16,9 +16,9 @@ from weakiv._covariance.definite import supports_tests
 from weakiv._errors import NotAvailableError
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin, singular_points
 from weakiv._inference.distributions import calibration
-from weakiv._inference.pencil import HALF_TURN, Pencil, on_circle, wrap
+from weakiv._inference.pencil import HALF_PI, Pencil, on_circle, wrap
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
-from weakiv._numerics.arrays import in_batches, transpose, wald_form
+from weakiv._numerics.arrays import in_batches, transpose, wald_statistic
 from weakiv._numerics.search import find_roots
 from weakiv._numerics.sphere import complement
 from weakiv._typing import Array
@@ -35,7 +35,7 @@ class Purged:
     def __init__(self, pencil: Pencil, blocks: Array, vectors: Array) -> None:
         # The nudge keeps off a direction that has no residual, where V is zero.
         residuals = vectors @ pencil.loadings.T + 1e-15 * np.abs(pencil.loadings).max()
-        count, size = len(blocks), pencil.level
+        count, size = len(blocks), pencil.n_instruments
         by_second = blocks.swapaxes(0, 1).reshape(count, -1)
         self.vectors, self.moment = vectors, vectors @ pencil.signal.T
         self.cross = (residuals @ by_second).reshape(-1, count, size, size)
@@ -61,7 +61,7 @@ class Purged:
             return self.ar
         flipped = transpose(self.first_stage)
         information = flipped @ np.linalg.solve(self.covariance, self.first_stage)
-        return np.clip(wald_form((flipped @ self.solved)[:, :, 0], information), 0.0, self.ar)
+        return np.clip(wald_statistic((flipped @ self.solved)[:, :, 0], information), 0.0, self.ar)
 
 
 class PurgedTest(Procedure):
@@ -71,7 +71,7 @@ class PurgedTest(Procedure):
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil, self.blocks, self.reference = pencil, pencil.moments.blocks, settings.reference
-        if pencil.n_nuisance and self.needs_strong_nuisance and settings.kind != "chi2":
+        if pencil.n_nuisance and self.needs_strong_nuisance and settings.critical_values != "chi2":
             raise NotAvailableError(
                 "With other endogenous regressors this test assumes that they are strongly "
                 'identified. Fit with critical_values="chi2" to accept that, or use method="ar" or '
@@ -79,13 +79,13 @@ class PurgedTest(Procedure):
             )
         if settings.optional and not supports_tests(self.blocks, pencil.moments.dof):
             raise NotAvailableError("The covariance is indefinite.")
-        self.anderson_rubin = RobustAndersonRubin(pencil, replace(settings, kind="chi2"))
+        self.anderson_rubin = RobustAndersonRubin(pencil, replace(settings, critical_values="chi2"))
         self.n_targets = pencil.moments.n_targets
-        self.ar_df = pencil.level - pencil.n_nuisance * self.needs_strong_nuisance
+        self.ar_df = pencil.n_instruments - pencil.n_nuisance * self.needs_strong_nuisance
         self.spare = self.ar_df - self.n_targets
         self.df_denom = settings.reference.df_denom(self.ar_df)
 
-    def statistic(self, found: Purged) -> tuple[Array, Array]:
+    def statistic(self, purged: Purged) -> tuple[Array, Array]:
         """The statistic, and what its law conditions on."""
         raise NotImplementedError
 
@@ -101,23 +101,23 @@ class PurgedTest(Procedure):
 
     def evaluate(self, directions: Array) -> Evaluation:
         cells = self.blocks.size * (1 + 100 * self.pencil.n_nuisance**2 + 50 * (self.n_targets > 1))
-        stat, given, ar = in_batches(self._figures, directions, cells=cells).T
-        return Evaluation(stat, given, np.empty((stat.size, 0)), self.scale(ar))
+        stat, conditioning_stat, ar = in_batches(self._figures, directions, cells=cells).T
+        return Evaluation(stat, conditioning_stat, np.empty((stat.size, 0)), self.scale(ar))
 
     def _figures(self, directions: Array) -> Array:
-        found = self.purge(directions)
-        return np.column_stack([*self.statistic(found), found.ar])
+        purged = self.purge(directions)
+        return np.column_stack([*self.statistic(purged), purged.ar])
 
-    def weighted_moment(self, found: Purged) -> Array:
+    def weighted_moment(self, purged: Purged) -> Array:
         """The statistic vanishes where this is orthogonal to the first stage."""
-        return found.solved[:, :, 0]
+        return purged.solved[:, :, 0]
 
     def _slope(self, angles: Array) -> Array:
         directions = on_circle(angles)
-        found = self.purge(directions)
-        turned = found.vectors[:, -2:] @ np.array([[0.0, 1.0], [-1.0, 0.0]])
-        first_stage = (found.columns[:, :, -2:] @ turned[:, :, None])[:, :, 0]
-        return np.arcsinh(np.einsum("nk,nk->n", first_stage, self.weighted_moment(found)))
+        purged = self.purge(directions)
+        turned = purged.vectors[:, -2:] @ np.array([[0.0, 1.0], [-1.0, 0.0]])
+        first_stage = (purged.columns[:, :, -2:] @ turned[:, :, None])[:, :, 0]
+        return np.arcsinh(np.einsum("nk,nk->n", first_stage, self.weighted_moment(purged)))
 
     def landmarks(self) -> Array:
         """The statistic's zeros, around which a piece of the set may be of any width."""
@@ -132,7 +132,7 @@ class PurgedTest(Procedure):
             marks = np.append(
                 marks, poles.real[:, None] + (poles.imag + 1e-10)[:, None] * _AROUND_A_POLE
             )
-        scan = np.unique(np.append(wrap(marks), np.linspace(-HALF_TURN, HALF_TURN, 129)))
+        scan = np.unique(np.append(wrap(marks), np.linspace(-HALF_PI, HALF_PI, 129)))
         slopes = in_batches(self._slope, scan, cells=self.blocks.size)
         left = np.flatnonzero((slopes[1:] >= 0) != (slopes[:-1] >= 0))
         zeros = find_roots(

@@ -11,7 +11,7 @@ from weakiv._covariance.base import Covariance
 from weakiv._covariance.definite import is_definite
 from weakiv._errors import NotAvailableError
 from weakiv._inference.pencil import Pencil
-from weakiv._numerics.arrays import upper_factor, wald_form
+from weakiv._numerics.arrays import upper_factor, wald_statistic
 from weakiv._typing import Array
 
 
@@ -40,8 +40,8 @@ def _result(stat: float, df: int, name: str) -> SpecificationTest:
 
 def overidentification(covariance: Covariance) -> SpecificationTest:
     """The minimum of the GMM objective, with the moments' covariance taken at TSLS."""
-    form, residual = covariance.form, covariance.data.tsls.residual
-    df = form.n_instruments - form.n_endog
+    reduced_form, residual = covariance.reduced_form, covariance.data.tsls.residual
+    df = reduced_form.n_instruments - reduced_form.n_endog
     if not df:
         raise NotAvailableError(
             "The model is exactly identified, so it has no overidentifying restriction to test. "
@@ -49,37 +49,50 @@ def overidentification(covariance: Covariance) -> SpecificationTest:
         )
     if covariance.homoskedastic:
         return _result(
-            form.nobs * np.square(residual[: form.n_exogenous]).sum() / (residual @ residual),
+            reduced_form.nobs
+            * np.square(residual[: reduced_form.n_exogenous]).sum()
+            / (residual @ residual),
             df,
             "Sargan",
         )
-    spread = _invertible(covariance, residual, form.instruments(), "Hansen's J")
+    variance = _invertible(covariance, residual, reduced_form.instruments(), "Hansen's J")
     whitened = np.linalg.solve(
-        np.linalg.cholesky(spread),
-        form.factor[form.n_controls : form.n_exogenous, form.n_exogenous :],
+        np.linalg.cholesky(variance),
+        reduced_form.factor[
+            reduced_form.n_controls : reduced_form.n_exogenous, reduced_form.n_exogenous :
+        ],
     )
     return _result(upper_factor(whitened)[-1, -1] ** 2, df, "Hansen J")
 
 
 def underidentification(covariance: Covariance) -> SpecificationTest:
     """The LM test that the least predictable combination of the regressors has no first stage."""
-    form = covariance.form
-    first_stage = form.moments(range(form.n_controls, form.n_controls + form.n_endog)).first_stage()
-    pencil, df = Pencil.of(first_stage), form.n_instruments - form.n_endog + 1
+    reduced_form = covariance.reduced_form
+    first_stage = reduced_form.moments(
+        range(reduced_form.n_controls, reduced_form.n_controls + reduced_form.n_endog)
+    ).first_stage()
+    pencil, df = Pencil.of(first_stage), reduced_form.n_instruments - reduced_form.n_endog + 1
     combinations = np.linalg.solve(pencil.triangle, pencil.spectrum[1].T)
-    variate = form.factor[:, form.n_exogenous : -1] @ combinations[:, 0]
-    variate[: form.n_controls] = 0.0
+    variate = reduced_form.factor[:, reduced_form.n_exogenous : -1] @ combinations[:, 0]
+    variate[: reduced_form.n_controls] = 0.0
     if covariance.homoskedastic:
-        stat = form.nobs * np.square(variate[: form.n_exogenous]).sum() / (variate @ variate)
+        stat = (
+            reduced_form.nobs
+            * np.square(variate[: reduced_form.n_exogenous]).sum()
+            / (variate @ variate)
+        )
         return _result(stat, df, "Anderson LM")
     used = first_stage.fitted @ combinations[:, 1:]
-    unused = form.instruments() @ np.linalg.qr(used, mode="complete")[0][:, form.n_endog - 1 :]
-    spread = _invertible(covariance, variate, unused, "The rk LM test")
-    return _result(float(wald_form(variate @ unused, spread)), df, "Kleibergen-Paap rk LM")
+    unused = (
+        reduced_form.instruments()
+        @ np.linalg.qr(used, mode="complete")[0][:, reduced_form.n_endog - 1 :]
+    )
+    variance = _invertible(covariance, variate, unused, "The rk LM test")
+    return _result(float(wald_statistic(variate @ unused, variance)), df, "Kleibergen-Paap rk LM")
 
 
 def _invertible(covariance: Covariance, residual: Array, instruments: Array, what: str) -> Array:
-    blocks = covariance.definite_spread(residual[:, None], instruments)
+    blocks = covariance.definite_score_covariance(residual[:, None], instruments)
     if not is_definite(blocks, np.inf):
         raise NotAvailableError(
             f"{what} does not exist: the covariance of its moments is singular. Merge instruments "

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Rows
 from weakiv._numerics.arrays import gram_of_rows, invert_upper, square_root, upper_factor
 from weakiv._typing import Array
@@ -19,26 +19,26 @@ _EIGENVALUE_FLOOR = 1e-13
 
 
 @dataclass(frozen=True)
-class Factor:
+class TriangularFactor:
     """Upper triangular F with F'F = A'A for A = [1, columns]. Those of two sets of rows add."""
 
     matrix: Array
 
-    def __add__(self, other: Factor) -> Factor:
-        return Factor(upper_factor(np.vstack([self.matrix, other.matrix])))
+    def __add__(self, other: TriangularFactor) -> TriangularFactor:
+        return TriangularFactor(upper_factor(np.vstack([self.matrix, other.matrix])))
 
 
-def factor_rows(rows: Rows, lens: Lens) -> Factor:
+def factor_rows(rows: Rows, transform: RowTransform) -> TriangularFactor:
     """As accurate as a QR of the rows.
 
     The Gram matrix is taken of centred columns, and taken again of nearly orthonormal ones if
     it is ill-conditioned.
     """
-    shift = rows.centre() if lens.layout is None else np.zeros(rows.width)
-    lens = Lens(None, lens.layout, lens.table, shift=shift)
-    plain = lens.layout is None and rows.weights is None and rows.is_row_major
+    shift = rows.centre() if transform.layout is None else np.zeros(rows.width)
+    transform = RowTransform(None, transform.layout, transform.table, shift=shift)
+    plain = transform.layout is None and rows.weights is None and rows.is_row_major
     with np.errstate(over="ignore", invalid="ignore"):
-        gram = _row_major_gram(rows, shift) if plain else _gram(rows, lens)
+        gram = _row_major_gram(rows, shift) if plain else _gram(rows, transform)
     if not np.isfinite(gram).all():
         raise ValueError("Some values are so large that their squares overflow. Rescale them.")
     varying = gram.diagonal().nonzero()[0]
@@ -51,17 +51,17 @@ def factor_rows(rows: Rows, lens: Lens) -> Factor:
         lengths = np.sqrt(np.maximum(values, _EIGENVALUE_FLOOR))
         whiten = np.zeros((rows.width + 1, varying.size))
         whiten[varying] = vectors / lengths / scale[:, None]
-        core = square_root(_gram(rows, replace(lens, matrix=whiten.T))) @ (vectors * lengths).T
+        core = square_root(_gram(rows, replace(transform, matrix=whiten.T))) @ (vectors * lengths).T
         core = upper_factor(core)
 
     factor = np.zeros((rows.width + 1, rows.width + 1))
     factor[: varying.size, varying] = core * scale
     factor[0, 1:] += factor[0, 0] * shift
-    return Factor(factor)
+    return TriangularFactor(factor)
 
 
-def _gram(rows: Rows, lens: Lens) -> Array:
-    return sum(gram_of_rows(values) for _, values in lens.blocks(rows))  # type: ignore[return-value]
+def _gram(rows: Rows, transform: RowTransform) -> Array:
+    return sum(gram_of_rows(values) for _, values in transform.blocks(rows))  # type: ignore[return-value]
 
 
 def _row_major_gram(rows: Rows, shift: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from weakiv._moments.effects.layout import live_rows
 from weakiv._moments.reduction import Reduction
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Rows
 from weakiv._typing import Array
 
@@ -18,9 +18,11 @@ _MOST_SHIFT, _MOST_ABSORBED = 0.4, 0.3
 _MOST_SPARSE_CELLS = 2e8
 
 
-def _observations(rows: Rows, lens: Lens, width: int) -> Iterator[tuple[slice, Array, Array]]:
+def _observations(
+    rows: Rows, transform: RowTransform, width: int
+) -> Iterator[tuple[slice, Array, Array]]:
     """Each block's values for one copy of each row, and the roots of the numbers of copies."""
-    for span, values in lens.blocks(rows, width):
+    for span, values in transform.blocks(rows, width):
         copies = rows.counts(span)
         roots = np.ones(values.shape[1]) if copies is None else np.sqrt(copies)
         yield span, values if copies is None else values / roots, roots
@@ -32,10 +34,12 @@ def lower_products(values: Array, off_diagonal: float = 1.0) -> Array:
     return values[left] * values[right] * np.where(left == right, 1.0, off_diagonal)[:, None]
 
 
-def product_moments(rows: Rows, lens: Lens, split: int, off_diagonal: float) -> tuple[Array, Array]:
+def product_moments(
+    rows: Rows, transform: RowTransform, split: int, off_diagonal: float
+) -> tuple[Array, Array]:
     """Sums and cross-products of the `lower_products` of the columns before and after `split`."""
     sums, total = 0.0, 0.0
-    for _, values, roots in _observations(rows, lens, len(lens.matrix) ** 2 // 2):  # type: ignore[arg-type]
+    for _, values, roots in _observations(rows, transform, len(transform.matrix) ** 2 // 2):  # type: ignore[arg-type]
         products = np.vstack([lower_products(v, off_diagonal) for v in np.split(values, [split])])
         products *= roots
         sums, total = sums + products @ roots, total + products @ products.T
@@ -43,11 +47,11 @@ def product_moments(rows: Rows, lens: Lens, split: int, off_diagonal: float) -> 
 
 
 def crossed_moments(
-    rows: Rows, lens: Lens, split: int, left: Array, right: Array
+    rows: Rows, transform: RowTransform, split: int, left: Array, right: Array
 ) -> tuple[Array, Array]:
     """The same for each combination `left` of the first products times each `right` of the rest."""
     sums, total = 0.0, 0.0
-    for _, values, roots in _observations(rows, lens, len(left) * len(right) + right.shape[1]):
+    for _, values, roots in _observations(rows, transform, len(left) * len(right) + right.shape[1]):
         first, second = (lower_products(v, np.sqrt(2)) for v in np.split(values, [split]))
         products = ((left @ first * roots)[:, None] * (right @ second)).reshape(-1, roots.size)
         sums, total = sums + products @ roots, total + products @ products.T
@@ -57,7 +61,7 @@ def crossed_moments(
 def product_covariance(data: Reduction, vectors: Array) -> Array:
     """Sampling covariance of the lower triangle of B'B, for B with these coordinates."""
     sums, total = data.total(product_moments, [vectors], 0, 1.0)
-    return total - np.outer(sums, sums) / data.form.nobs
+    return total - np.outer(sums, sums) / data.reduced_form.nobs
 
 
 def heteroskedasticity_statistic(data: Reduction) -> tuple[float, int]:
@@ -67,31 +71,33 @@ def heteroskedasticity_statistic(data: Reduction) -> tuple[float, int]:
     instruments, on the sum of squares of each of those two groups once orthonormal, and on the
     squared first-stage fits.
     """
-    form, found = data.form, data.absorption
-    controls, size = form.n_controls, form.n_exogenous
-    absorbed = (form.absorbed_df - data.n_singletons) / data.n_live
-    huge = data.decomposition.is_sparse is not None and form.nobs * size > _MOST_SPARSE_CELLS
+    reduced_form, absorption = data.reduced_form, data.absorption
+    controls, size = reduced_form.n_controls, reduced_form.n_exogenous
+    absorbed = (reduced_form.absorbed_df - data.n_singletons) / data.n_live
+    huge = (
+        data.decomposition.is_sparse is not None and reduced_form.nobs * size > _MOST_SPARSE_CELLS
+    )
     if (
         huge
         or absorbed > _MOST_ABSORBED
         or size**2 / data.n_live > _MOST_SHIFT * np.sqrt(2 * size + 20)
     ):
         return np.nan, 1
-    first_stage = form.factor[controls:size, size:-1]
-    residual = data.tsls.residual * (np.arange(len(form.factor)) >= size)
-    levels = None if found is None else (found.spent, found.weights)
-    cross, own = data.total(
+    first_stage = reduced_form.factor[controls:size, size:-1]
+    residual = data.tsls.residual * (np.arange(len(reduced_form.factor)) >= size)
+    levels = None if absorption is None else (absorption.spent, absorption.weights)
+    cross, extra_gram = data.total(
         _koenker_sums,
-        [form.axes(0, size), residual[:, None]],
+        [reduced_form.axes(0, size), residual[:, None]],
         controls,
         first_stage / np.linalg.norm(first_stage, axis=0),
         levels,
     )
-    squared_leverages = own[1:3, 1:3].sum()
-    scale = np.sqrt(own.diagonal()) + 1e-300
-    cross, own = cross / scale, own / scale / scale[:, None]
-    total = own[-1, -1] - own[0, -1] ** 2
-    rest = own - cross.T @ cross
+    squared_leverages = extra_gram[1:3, 1:3].sum()
+    scale = np.sqrt(extra_gram.diagonal()) + 1e-300
+    cross, extra_gram = cross / scale, extra_gram / scale / scale[:, None]
+    total = extra_gram[-1, -1] - extra_gram[0, -1] ** 2
+    rest = extra_gram - cross.T @ cross
     values, vectors = np.linalg.eigh(rest[:-1, :-1])
     kept = values > 1e-10
     unexplained = rest[-1, -1] - (np.square(rest[-1, :-1] @ vectors[:, kept]) / values[kept]).sum()
@@ -103,19 +109,23 @@ def heteroskedasticity_statistic(data: Reduction) -> tuple[float, int]:
 
 
 def _koenker_sums(
-    rows: Rows, lens: Lens, controls: int, first_stage: Array, levels: tuple[Array, Array] | None
+    rows: Rows,
+    transform: RowTransform,
+    controls: int,
+    first_stage: Array,
+    levels: tuple[Array, Array] | None,
 ) -> tuple[Array, Array]:
-    cross, own = 0.0, 0.0
-    for span, columns, roots in _observations(rows, lens, 0):
+    cross, extra_gram = 0.0, 0.0
+    for span, columns, roots in _observations(rows, transform, 0):
         basis, instruments, squares = columns[:-1], columns[controls:-1], np.square(columns[-1])
-        if levels is not None and lens.layout is not None:
+        if levels is not None and transform.layout is not None:
             spent, totals = levels
             # A residual in a small level is smaller, by about its share of the level's weight.
             own_weight = (1.0 if rows.weights is None else rows.weights[span]) / roots**2
-            positions = lens.layout.positions(rows, span)[:, lens.layout.intercepts]
+            positions = transform.layout.positions(rows, span)[:, transform.layout.intercepts]
             room = (1 - np.reshape(own_weight, (-1, 1)) / totals[positions]).prod(axis=1)
             squares /= np.maximum(room, 1e-12)
-            roots = roots * live_rows(rows, lens.layout, spent, span)
+            roots = roots * live_rows(rows, transform.layout, spent, span)
         extra = np.vstack(
             [
                 np.ones(columns.shape[1]),
@@ -126,5 +136,5 @@ def _koenker_sums(
             ]
         )
         weighted = extra * roots**2
-        cross, own = cross + basis @ weighted.T, own + extra @ weighted.T
-    return np.asarray(cross), np.asarray(own)
+        cross, extra_gram = cross + basis @ weighted.T, extra_gram + extra @ weighted.T
+    return np.asarray(cross), np.asarray(extra_gram)

@@ -18,13 +18,13 @@ from weakiv._moments.factor import factor_rows
 from weakiv._moments.projections import (
     Projection,
     as_dense,
-    row_forms,
+    row_quadratics,
     row_spans,
     scale_rows,
     side_by_side,
     thinned,
 )
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Rows
 from weakiv._numerics.independent_columns import echelon
 from weakiv._progress import progress
@@ -104,14 +104,14 @@ def jackknife_sums(
             _diagonal_weights(short, long.leverages - short.leverages),
         )
         report(0.6)
-        form = net.T @ (net - noise - theta[:, None] * net)
+        quadratic = net.T @ (net - noise - theta[:, None] * net)
         (x, y), (mx, my) = net.T, noise.T / (1 - long.leverages)
         variances = np.array([y * my, -x * my - y * mx, x * mx])
         pairs = 2 * _squared_weight_sums(
             short, long, places, theta, variances, lambda s: report(0.6 + 0.4 * s)
         )
     return JackknifeSums(
-        np.array([form[1, 1], -form[0, 1] - form[1, 0], form[0, 0]]),
+        np.array([quadratic[1, 1], -quadratic[0, 1] - quadratic[1, 0], quadratic[0, 0]]),
         np.array([np.trace(pairs[::-1], offset) for offset in range(-2, 3)]),
         *(centre, float(lengths[1] / lengths[0]), estimate, std_error),
         *(kept.size, k, len(short.inverse), dropped),
@@ -130,16 +130,16 @@ def _conditioned(
     rows = Rows((np.empty((roots.size, 0)), *dense[0], *dense[1]), weights)
     basis, split = np.empty((roots.size, 0)), 0
     if rows.width:
-        factor = factor_rows(rows, Lens()).matrix[:, 1:]
-        found = echelon(
+        factor = factor_rows(rows, RowTransform()).matrix[:, 1:]
+        columns = echelon(
             factor,
             1e-10 * np.linalg.norm(factor[1:], axis=0) + 1e-14 * np.linalg.norm(factor, axis=0),
         )
-        basis = Lens(found.weights(np.eye(len(found.coordinates))).T).whole(rows).T
-        split = int(found.independent[: sum(part.shape[1] for part in dense[0])].sum())
+        basis = RowTransform(columns.weights(np.eye(len(columns.coordinates))).T).whole(rows).T
+        split = int(columns.independent[: sum(part.shape[1] for part in dense[0])].sum())
     joined = [
-        side_by_side([own, *rest])
-        for own, rest in zip(np.hsplit(basis, [split]), thin, strict=True)
+        side_by_side([dense_part, *rest])
+        for dense_part, rest in zip(np.hsplit(basis, [split]), thin, strict=True)
     ]
     width = sum(part.shape[1] for part in joined)
     if not any(thin) or width * roots.size < _SMALL_CELLS or basis.shape[1] > width / 4:
@@ -156,8 +156,8 @@ def _ujive(short: Projection, long: Projection, values: Array) -> tuple[float, f
     error = y - estimate * x
     net = short.residual(error)
     reverse = net - long.residual(error + ratio * error)
-    spread = np.linalg.norm(instrument * net + reverse * noise)
-    return float(estimate), float(spread / abs(instrument @ x))
+    deviation = np.linalg.norm(instrument * net + reverse * noise)
+    return float(estimate), float(deviation / abs(instrument @ x))
 
 
 def _sandwiched(short: Projection, inverse: Any, theta: Array) -> Array:
@@ -172,7 +172,9 @@ def _diagonal_weights(short: Projection, target: Array) -> Array:
     inverse, room, shape = thinned(short.inverse), 1 - short.leverages, (target.size, target.size)
 
     def apply(theta: Array) -> Array:
-        return (2 * room - 1) * theta + row_forms(short.columns, _sandwiched(short, inverse, theta))
+        return (2 * room - 1) * theta + row_quadratics(
+            short.columns, _sandwiched(short, inverse, theta)
+        )
 
     jacobi = LinearOperator(shape, lambda residual: residual / room**2, dtype=float)
     theta, failed = cg(
@@ -207,8 +209,8 @@ def _squared_weight_sums(
     each = wide if isinstance(long.columns, np.ndarray) else 4 * long.columns.nnz // theta.size
     for span in row_spans(theta.size, each):
         columns = side_by_side([long.columns[span], scale_rows(short.columns[span], theta[span])])
-        found = [scale_rows(columns, own[span]).T @ columns for own in series]
-        grams = [total + part for total, part in zip(grams, found, strict=True)] if grams else found
+        parts = [scale_rows(columns, weights[span]).T @ columns for weights in series]
+        grams = [total + part for total, part in zip(grams, parts, strict=True)] if grams else parts
     grams = [gram if isinstance(gram, np.ndarray) else gram.tocsr() for gram in grams]
     total = -(series * theta**2) @ series.T
     for span in row_spans(len(middle), len(middle)):

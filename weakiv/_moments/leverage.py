@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Rows
 from weakiv._numerics.arrays import gram_of_rows, matrix_power, transpose
 from weakiv._typing import Array
@@ -21,15 +21,15 @@ _LOW_LEVERAGE = 0.02
 
 
 @dataclass(frozen=True)
-class Adjusted:
+class AdjustedGroups:
     """For each group: a'a, Q'a, and the scores E'a in one row."""
 
-    own: Array
+    gram: Array
     overlap: Array
     scores: Array
 
     @classmethod
-    def of_grams(cls, grams: Array, instruments: Array) -> Adjusted:
+    def of_grams(cls, grams: Array, instruments: Array) -> AdjustedGroups:
         """From each group's Gram matrix of [Q E]."""
         size = len(instruments)
         hat = grams[:, :size, :size]
@@ -38,7 +38,7 @@ class Adjusted:
         return cls(transpose(mixes) @ overlap, overlap, scores.reshape(len(grams), -1))
 
     @classmethod
-    def of_stack(cls, stack: Array, instruments: Array) -> Adjusted:
+    def of_stack(cls, stack: Array, instruments: Array) -> AdjustedGroups:
         """From the rows of [Q E] of equal groups, through whichever square matrix is smaller."""
         size = len(instruments)
         if stack.shape[1] > size:
@@ -54,16 +54,18 @@ def _inflate(hats: Array, columns: Array) -> Array:
     """(I - H)^(-1/2) @ columns. Where H is small its power series is quicker than its roots."""
     traces = np.einsum("gii->g", hats)
     low = (traces < _LOW_LEVERAGE) & (len(hats) > 100)
-    found = np.empty(columns.shape)
-    found[~low] = matrix_power(np.eye(hats.shape[1]) - hats[~low], -0.5, _SINGULAR) @ columns[~low]
+    inflated = np.empty(columns.shape)
+    inflated[~low] = (
+        matrix_power(np.eye(hats.shape[1]) - hats[~low], -0.5, _SINGULAR) @ columns[~low]
+    )
     if low.any():
         hats, term = hats[low], columns[low]
         total = term.copy()
         for j in range(1, int(-30 / np.log(traces[low].max() + 1e-30)) + 1):
             term = hats @ term * (1 - 0.5 / j)
             total += term
-        found[low] = total
-    return found
+        inflated[low] = total
+    return inflated
 
 
 def row_inflation(leverages: Array) -> Array:
@@ -84,24 +86,26 @@ def tensor_sum(products: Array, size: int) -> float:
     return float(np.square(products).sum() + np.einsum("aibj,ajbi->", tensor, tensor))
 
 
-def group_terms(groups: Adjusted, mode: str) -> tuple[object, ...]:
+def group_terms(groups: AdjustedGroups, mode: str) -> tuple[object, ...]:
     """The pieces of the covariance, of its bias, and of the degrees of freedom.
 
     The last serves the terms between different groups: their summed outer products for the
     mode "tensor", the groups' overlaps for "pairs", and nothing for "diagonal".
     """
     shared = transpose(groups.overlap) @ groups.overlap
-    own, flat = groups.own - shared, groups.overlap.reshape(len(shared), -1)
+    residual_grams, flat = groups.gram - shared, groups.overlap.reshape(len(shared), -1)
     between = flat.T @ flat if mode == "tensor" else [groups.overlap] if mode == "pairs" else None
-    within = np.array([pair_sum(own, own), pair_sum(shared, shared)])
-    return groups.scores.T @ groups.scores, own.sum(axis=0), within, between
+    within = np.array([pair_sum(residual_grams, residual_grams), pair_sum(shared, shared)])
+    return groups.scores.T @ groups.scores, residual_grams.sum(axis=0), within, between
 
 
-def row_terms(rows: Rows, lens: Lens, instruments: Array, mode: str) -> tuple[object, ...]:
+def row_terms(
+    rows: Rows, transform: RowTransform, instruments: Array, mode: str
+) -> tuple[object, ...]:
     """`group_terms` where each observation is a group. "pairs" keeps the rows of [Q a]."""
     size, count = instruments.shape
     products, bias, within, tensor, kept = 0.0, 0.0, np.zeros(2), 0.0, []
-    for span, values in lens.blocks(rows, count * (size if mode == "tensor" else 4)):
+    for span, values in transform.blocks(rows, count * (size if mode == "tensor" else 4)):
         copies = rows.counts(span)
         copies = np.ones(values.shape[1]) if copies is None else copies
         basis, roots = values[:size] / np.sqrt(copies), np.sqrt(copies)

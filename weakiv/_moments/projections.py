@@ -37,13 +37,13 @@ def row_spans(n_rows: int, cells: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, n_rows, step))
 
 
-def row_forms(matrix: Any, middle: Array) -> Array:
+def row_quadratics(matrix: Any, middle: Array) -> Array:
     """The diagonal of ``matrix @ middle @ matrix.T``, over the non-zero entries of each row."""
-    found = np.zeros(matrix.shape[0])
+    diagonal = np.zeros(matrix.shape[0])
     if isinstance(matrix, np.ndarray):
         for span in row_spans(*matrix.shape):
-            found[span] = np.einsum("ij,ij->i", matrix[span] @ middle, matrix[span])
-        return found
+            diagonal[span] = np.einsum("ij,ij->i", matrix[span] @ middle, matrix[span])
+        return diagonal
     sizes = np.diff(matrix.indptr)
     for size in np.flatnonzero(np.bincount(sizes)).tolist():
         rows = np.flatnonzero(sizes == size)
@@ -51,10 +51,10 @@ def row_forms(matrix: Any, middle: Array) -> Array:
             places = matrix.indptr[rows[span], None] + np.arange(size)
             columns, values = matrix.indices[places], matrix.data[places]
             entries = middle[columns[:, :, None], columns[:, None, :]]
-            found[rows[span]] = np.einsum(
+            diagonal[rows[span]] = np.einsum(
                 "ni,ni->n", np.einsum("nij,nj->ni", entries, values), values
             )
-    return found
+    return diagonal
 
 
 def independent_inverse(gram: Array, squares: Array) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ class Projection:
 
     def __init__(self, columns: Any, inverse: Array, chosen: Array) -> None:
         self.columns, self.inverse, self.chosen = columns, inverse, chosen
-        self.leverages = row_forms(columns, inverse)
+        self.leverages = row_quadratics(columns, inverse)
 
     @classmethod
     def on(cls, columns: Any) -> Projection:

@@ -51,10 +51,13 @@ class ReducedForm:
 
     def instruments(self, targets: Sequence[int] = ()) -> Array:
         """Coordinates of orthonormal instruments. What is a target's own in X comes first."""
-        axes, own = self.axes(self.n_controls, self.n_exogenous), self._own_variation(targets)
-        if own is None:
+        axes, target_axes = (
+            self.axes(self.n_controls, self.n_exogenous),
+            self._own_variation(targets),
+        )
+        if target_axes is None:
             return axes
-        return np.hstack([np.pad(own, [(0, len(axes) - len(own)), (0, 0)]), axes])
+        return np.hstack([np.pad(target_axes, [(0, len(axes) - len(target_axes)), (0, 0)]), axes])
 
     def moments(self, targets: Sequence[int]) -> Moments:
         """Homoskedastic moments of [nuisance, targets, y], net of the other controls.
@@ -64,10 +67,10 @@ class ReducedForm:
         controls, exogenous = self.n_controls, self.n_exogenous
         nuisance = [j for j in range(controls, controls + self.n_endog) if j not in targets]
         order = [j + self.n_instruments * (j >= controls) for j in (*nuisance, *targets)]
-        columns, own = self.factor.take([*order, -1], axis=1), self._own_variation(targets)
+        columns, target_axes = self.factor.take([*order, -1], axis=1), self._own_variation(targets)
         fitted = columns[controls:exogenous]
-        if own is not None:
-            fitted = np.vstack([own.T @ columns[:controls], fitted])
+        if target_axes is not None:
+            fitted = np.vstack([target_axes.T @ columns[:controls], fitted])
         return Moments(fitted, columns[exogenous:], self.dof, len(nuisance))
 
     def null_imposed(self, targets: Sequence[int]) -> tuple[Array, Array]:

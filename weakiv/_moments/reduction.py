@@ -12,7 +12,7 @@ import numpy as np
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.effects.absorption import Absorption
 from weakiv._moments.reduced_form import ReducedForm
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Source
 from weakiv._moments.tsls import TwoStage, two_stage
 from weakiv._typing import Array
@@ -29,7 +29,7 @@ class Reduction:
         their pairs.
     """
 
-    form: ReducedForm
+    reduced_form: ReducedForm
     decomposition: Decomposition
     source: Source
     frequency: bool = False
@@ -37,7 +37,7 @@ class Reduction:
 
     @cached_property
     def tsls(self) -> TwoStage:
-        return two_stage(self.form)
+        return two_stage(self.reduced_form)
 
     @property
     def absorption(self) -> Absorption | None:
@@ -50,16 +50,16 @@ class Reduction:
     @property
     def n_live(self) -> int:
         """Observations, singletons aside."""
-        return self.form.nobs - self.n_singletons
+        return self.reduced_form.nobs - self.n_singletons
 
-    def lens(self, *vectors: Array) -> Lens:
-        """The lens that shows the columns with these coordinates."""
-        return self.decomposition.lens(self.decomposition.found.weights(np.hstack(vectors)))
+    def transform(self, *vectors: Array) -> RowTransform:
+        """The transform that shows the columns with these coordinates."""
+        return self.decomposition.transform(self.decomposition.echelon.weights(np.hstack(vectors)))
 
     def total(self, task: Callable[..., Any], vectors: list[Array], *arguments: Any) -> Any:
-        """One pass of `task(rows, lens, *arguments)` over the rows."""
-        return self.source.total(task, self.lens(*vectors), *arguments)
+        """One pass of `task(rows, transform, *arguments)` over the rows."""
+        return self.source.total(task, self.transform(*vectors), *arguments)
 
     def columns(self, purpose: str, *vectors: Array) -> Array:
         """The weighted columns with these coordinates, one to a row."""
-        return self.lens(*vectors).whole(self.source.local(purpose))
+        return self.transform(*vectors).whole(self.source.local(purpose))

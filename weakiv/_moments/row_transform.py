@@ -15,7 +15,7 @@ _PADDING = 8  # rows a power of two apart in memory would evict each other from 
 
 
 @dataclass(frozen=True)
-class Lens:
+class RowTransform:
     """
     Attributes
     ----------
@@ -68,7 +68,7 @@ class Lens:
 
     def whole(self, rows: Rows) -> Array:
         """All values at once."""
-        found = np.empty((rows.width if self.matrix is None else len(self.matrix), len(rows)))
+        all_values = np.empty((rows.width if self.matrix is None else len(self.matrix), len(rows)))
         for span, values in self.blocks(rows):
-            found[:, span] = values
-        return found
+            all_values[:, span] = values
+        return all_values

@@ -1,8 +1,8 @@
 """Sums of scores over rows and within groups.
 
-A lens shows `count` residuals followed by the instruments. The scores are each residual times
+A transform shows `count` residuals followed by the instruments. The scores are each residual times
 each instrument, and last the instruments' sum of squares, from which the effective count follows.
-With no instrument in the lens, the residuals themselves are the scores.
+With no instrument in the transform, the residuals themselves are the scores.
 """
 
 from __future__ import annotations
@@ -11,18 +11,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Rows
 from weakiv._numerics.arrays import gram_of_rows
 from weakiv._typing import Array
 
 
 def score_blocks(
-    rows: Rows, lens: Lens, count: int, least: int = 0
+    rows: Rows, transform: RowTransform, count: int, least: int = 0
 ) -> Iterator[tuple[slice, Array]]:
-    assert lens.matrix is not None
-    size, buffer = max(len(lens.matrix) - count, 1), None
-    for span, values in lens.blocks(rows, count * size, least):
+    assert transform.matrix is not None
+    size, buffer = max(len(transform.matrix) - count, 1), None
+    for span, values in transform.blocks(rows, count * size, least):
         instruments = values[count:]
         if not len(instruments):
             copies = rows.counts(span)
@@ -36,21 +36,23 @@ def score_blocks(
         yield span, scores
 
 
-def row_products(rows: Rows, lens: Lens, count: int) -> Array:
+def row_products(rows: Rows, transform: RowTransform, count: int) -> Array:
     """The sum of the outer products of the observations' scores."""
     total = 0.0
-    for span, scores in score_blocks(rows, lens, count):
+    for span, scores in score_blocks(rows, transform, count):
         if (copies := rows.counts(span)) is not None:
             scores /= np.sqrt(copies)
         total = total + gram_of_rows(scores)  # type: ignore[assignment]
     return np.asarray(total)
 
 
-def group_sums(rows: Rows, lens: Lens, count: int, which: tuple[int, ...]) -> tuple[Array, ...]:
+def group_sums(
+    rows: Rows, transform: RowTransform, count: int, which: tuple[int, ...]
+) -> tuple[Array, ...]:
     """For each of the groupings `which`, the scores' sums, with a row for each group."""
     groups = [rows.groups[j] for j in which]
     sums: list[Array] = []
-    for span, scores in score_blocks(rows, lens, count, max(group.count for group in groups)):
+    for span, scores in score_blocks(rows, transform, count, max(group.count for group in groups)):
         sums = sums or [np.zeros((len(scores), group.count)) for group in groups]
         for group, totals in zip(groups, sums, strict=True):
             codes = group.codes[span].astype(np.intp, copy=False)
@@ -59,19 +61,19 @@ def group_sums(rows: Rows, lens: Lens, count: int, which: tuple[int, ...]) -> tu
     return tuple(totals.T for totals in sums)
 
 
-def group_grams(rows: Rows, lens: Lens, which: int) -> Array:
-    """Each group's Gram matrix of the columns in the lens."""
-    assert lens.matrix is not None
-    group, width = rows.groups[which], len(lens.matrix)
+def group_grams(rows: Rows, transform: RowTransform, which: int) -> Array:
+    """Each group's Gram matrix of the columns in the transform."""
+    assert transform.matrix is not None
+    group, width = rows.groups[which], len(transform.matrix)
     grams = np.zeros((group.count, width, width))
-    for span, values in lens.blocks(rows, least=256 * group.count):
+    for span, values in transform.blocks(rows, least=256 * group.count):
         codes = group.codes[span].astype(np.min_scalar_type(group.count))  # for a radix sort
         ordered = values.take(np.argsort(codes, kind="stable"), axis=1)
         edges = [0, *np.bincount(codes).cumsum().tolist()]
         for j in range(len(edges) - 1):
             if edges[j + 1] > edges[j]:
-                own = ordered[:, edges[j] : edges[j + 1]]
-                grams[j] += own @ own.T
+                members = ordered[:, edges[j] : edges[j + 1]]
+                grams[j] += members @ members.T
     return grams
 
 

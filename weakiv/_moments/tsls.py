@@ -28,16 +28,22 @@ class TwoStage:
         return (covariance + covariance.T) / 2
 
 
-def two_stage(form: ReducedForm) -> TwoStage:
-    regressors, outcome = form.regressors, form.factor[:, -1]
-    basis, triangle = positive_qr(regressors[: form.n_exogenous])
-    variation = np.linalg.norm(regressors[form.n_controls :], axis=0)
+def two_stage(reduced_form: ReducedForm) -> TwoStage:
+    regressors, outcome = reduced_form.regressors, reduced_form.factor[:, -1]
+    basis, triangle = positive_qr(regressors[: reduced_form.n_exogenous])
+    variation = np.linalg.norm(regressors[reduced_form.n_controls :], axis=0)
     if (np.abs(triangle.diagonal()) <= 1e-13 * variation).any():
         raise ValueError(
             "TSLS does not exist: the instruments are exactly uncorrelated with an endogenous "
             "regressor, or with a combination of them. Add or change instruments."
         )
-    params = invert_upper(triangle) @ (basis.T @ outcome[: form.n_exogenous])
+    params = invert_upper(triangle) @ (basis.T @ outcome[: reduced_form.n_exogenous])
     residual = outcome - regressors @ params
-    residual[: form.n_controls] = 0.0  # exactly so; the subtraction leaves rounding error
-    return TwoStage(params, basis, triangle, residual, form.nobs - len(params) - form.absorbed_df)
+    residual[: reduced_form.n_controls] = 0.0  # exactly so; the subtraction leaves rounding error
+    return TwoStage(
+        params,
+        basis,
+        triangle,
+        residual,
+        reduced_form.nobs - len(params) - reduced_form.absorbed_df,
+    )

@@ -113,6 +113,6 @@ def matrix_power(matrices: Array, power: float, floor: float = 0.0) -> Array:
     return (vectors * powers[..., None, :]) @ transpose(vectors)
 
 
-def wald_form(vectors: Array, covariances: Array) -> Array:
+def wald_statistic(vectors: Array, covariances: Array) -> Array:
     """v' S^-1 v for each row."""
     return (vectors * np.linalg.solve(covariances, vectors[..., None])[..., 0]).sum(axis=-1)

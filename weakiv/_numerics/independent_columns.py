@@ -27,10 +27,10 @@ class Echelon:
 
     def weights(self, vectors: Array) -> Array:
         """The combinations of the columns that give `vectors`, which are in the basis."""
-        found = np.zeros((self.independent.size, vectors.shape[1]))
+        combinations = np.zeros((self.independent.size, vectors.shape[1]))
         if vectors.size:
-            found[self.independent] = lapack.dtrtrs(self.triangle, vectors)[0]
-        return found
+            combinations[self.independent] = lapack.dtrtrs(self.triangle, vectors)[0]
+        return combinations
 
 
 def echelon(columns: Array, noise: Array) -> Echelon:

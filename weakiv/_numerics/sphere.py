@@ -69,7 +69,7 @@ def _newton_step(
 
 
 @lru_cache(maxsize=32)
-def spread_directions(dimension: int, count: int) -> Array:
+def fixed_directions(dimension: int, count: int) -> Array:
     """Fixed unit vectors: evenly spaced over a half circle, or seeded draws beyond it."""
     if dimension == 2:
         angles = np.pi * (np.arange(count) + 0.5) / count
@@ -87,7 +87,7 @@ def minimise_by_screening(
 
     Newton steps on finite differences start from the best of many directions, and from `hints`.
     """
-    trials, problems = spread_directions(dimension, 32 * (dimension - 1) ** 2), np.arange(count)
+    trials, problems = fixed_directions(dimension, 32 * (dimension - 1) ** 2), np.arange(count)
     values = function(np.tile(trials, (count, 1)), problems.repeat(len(trials))).reshape(count, -1)
     if dimension == 2:  # neighbours on the circle lead to the same minimum
         dips = (values <= np.roll(values, 1, axis=1)) & (values <= np.roll(values, -1, axis=1))
@@ -102,15 +102,15 @@ def minimise_by_screening(
 
     def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
         around = unit_rows((points[:, None] + stencil).reshape(-1, dimension))
-        found = np.arcsinh(function(around, (live // each).repeat(len(stencil)))).reshape(
+        heights = np.arcsinh(function(around, (live // each).repeat(len(stencil)))).reshape(
             len(points), -1
         )
-        ahead, behind = np.split(found[:, 1:], 2, axis=1)
-        bends = (ahead + behind - 2 * found[:, :1]) / _STEP**2
+        ahead, behind = np.split(heights[:, 1:], 2, axis=1)
+        bends = (ahead + behind - 2 * heights[:, :1]) / _STEP**2
         hessians = bends[:, :dimension, None] * axes
         mixed = (bends[:, dimension:] - bends[:, rows] - bends[:, columns]) / 2
         hessians[:, rows, columns] = hessians[:, columns, rows] = mixed
-        return found[:, 0].copy(), (ahead - behind)[:, :dimension] / (2 * _STEP), hessians
+        return heights[:, 0].copy(), (ahead - behind)[:, :dimension] / (2 * _STEP), hessians
 
     points, values, _ = minimise_on_sphere(objective, starts.reshape(-1, dimension))
     best = values.reshape(count, each).argmin(axis=1) + each * problems

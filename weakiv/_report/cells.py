@@ -43,20 +43,20 @@ def p_equals(value: float) -> str:
 
 
 def stars(value: float) -> str:
-    return "*" * sum(value < level for level in (0.1, 0.05, 0.01))
+    return "*" * sum(value < alpha for alpha in (0.1, 0.05, 0.01))
 
 
 def interval(low: float, high: float, digits: int | None = None) -> str:
     return "" if math.isnan(low) else confidence_set(ConfidenceSet([(low, high)]), digits)
 
 
-def confidence_set(found: ConfidenceSet | None, digits: int | None = None) -> str:
-    if found is None:
+def confidence_set(accepted: ConfidenceSet | None, digits: int | None = None) -> str:
+    if accepted is None:
         return "n/a"
     return (
         "empty"
-        if found.is_empty
-        else Figure(format(found, "" if digits is None else f".{digits}f"))
+        if accepted.is_empty
+        else Figure(format(accepted, "" if digits is None else f".{digits}f"))
     )
 
 

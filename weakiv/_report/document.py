@@ -12,7 +12,7 @@ from statsmodels.iolib.summary import Summary
 
 from weakiv._report.escaping import to_latex
 from weakiv._report.records import Page
-from weakiv._report.table import WIDTH, Table, csv_lines
+from weakiv._report.table import WIDTH, RenderedTable, csv_lines
 
 
 class Document(Summary):
@@ -31,7 +31,7 @@ class Document(Summary):
 
     @cached_property
     def tables(self) -> list[Any]:
-        return [Table(block) for block in self.page.blocks]
+        return [RenderedTable(block) for block in self.page.blocks]
 
     @cached_property
     def extra_txt(self) -> str | None:

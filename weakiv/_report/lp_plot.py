@@ -31,7 +31,7 @@ def draw_responses(panels: list[Responses], ax: Any) -> Any:
     return ax
 
 
-def _draw(ax: Any, panel: Responses, level: str) -> None:
+def _draw(ax: Any, panel: Responses, coverage: str) -> None:
     horizons = panel.horizons
     bottom, top = _limits(panel)
     ax.axhline(0, color=GREY, linewidth=0.6)
@@ -42,18 +42,18 @@ def _draw(ax: Any, panel: Responses, level: str) -> None:
         color=GREY,
         alpha=0.22,
         linewidth=0,
-        label=f"{level} Wald band",
+        label=f"{coverage} Wald band",
     )
     # A bar for each piece, because a band would fill the gap of a split set.
     pieces = [
         (h, *piece)
-        for h, found in zip(horizons, panel.sets, strict=True)
-        for piece in found.intervals
+        for h, accepted in zip(horizons, panel.sets, strict=True)
+        for piece in accepted.intervals
     ]
     at, lows, highs = np.reshape(pieces, (-1, 3)).T
     banded = _banded(panel.sets)
     if banded.any():
-        ends = np.clip([(found.lower, found.upper) for found in panel.sets], bottom, top).T
+        ends = np.clip([(accepted.lower, accepted.upper) for accepted in panel.sets], bottom, top).T
         ax.fill_between(
             horizons,
             *ends,
@@ -61,7 +61,7 @@ def _draw(ax: Any, panel: Responses, level: str) -> None:
             color=BLUE,
             alpha=0.25,
             linewidth=0,
-            label=f"{level} AR band",
+            label=f"{coverage} AR band",
         )
     barred = ~np.isin(at, horizons[banded])
     ax.vlines(
@@ -71,7 +71,7 @@ def _draw(ax: Any, panel: Responses, level: str) -> None:
         color=BLUE,
         alpha=0.55,
         linewidth=min(4, 120 / horizons.size),
-        label=f"{level} AR set" if barred.any() else None,
+        label=f"{coverage} AR set" if barred.any() else None,
     )
     ax.plot(
         horizons,
@@ -100,7 +100,7 @@ def _draw(ax: Any, panel: Responses, level: str) -> None:
                     label=label,
                 )
                 label = f"_{label}"  # matplotlib leaves such a label out of the legend
-    empty = [found.is_empty for found in panel.sets]
+    empty = [accepted.is_empty for accepted in panel.sets]
     if any(empty):
         ax.plot(
             horizons[empty],
@@ -117,7 +117,9 @@ def _draw(ax: Any, panel: Responses, level: str) -> None:
 
 def _banded(sets: Sequence[ConfidenceSet]) -> Array:
     """In a long projection, the horizons whose set is one interval, as a neighbour's is."""
-    whole = np.pad([len(found.intervals) == 1 and len(sets) > _MOST_BARS for found in sets], 1)
+    whole = np.pad(
+        [len(accepted.intervals) == 1 and len(sets) > _MOST_BARS for accepted in sets], 1
+    )
     return whole[1:-1] & (whole[:-2] | whole[2:])
 
 
@@ -126,7 +128,7 @@ def _limits(panel: Responses) -> tuple[float, float]:
     low = min(np.nanquantile(panel.wald_lower, 0.15), panel.estimate.min(), 0.0)
     high = max(np.nanquantile(panel.wald_upper, 0.85), panel.estimate.max(), 0.0)
     reach = 1.5 * (high - low) or 1.0
-    ends = [end for found in panel.sets for piece in found.intervals for end in piece]
+    ends = [end for accepted in panel.sets for piece in accepted.intervals for end in piece]
     values = np.array([low, high, *ends, *panel.wald_lower, *panel.wald_upper])
     values = values[(values >= low - reach) & (values <= high + reach)]
     margin = 0.08 * np.ptp(values) or 1.0

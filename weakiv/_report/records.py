@@ -37,7 +37,7 @@ class Curve:
     """A test along a grid of values of one coefficient."""
 
     method: str
-    found: ConfidenceSet
+    confidence_set: ConfidenceSet
     stat: Array
     critical_value: Array
 
@@ -73,7 +73,7 @@ class StrengthCurves:
     """Worst cases along a grid of concentrations, by label, and the interval to map."""
 
     alpha: float
-    found: ConfidenceSet
+    interval: ConfidenceSet
     grid: Array
     curves: dict[str, Array]
 

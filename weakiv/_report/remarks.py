@@ -24,19 +24,19 @@ NAGAR_CASES = {
 
 
 def set_notes(sets: Iterable[ConfidenceSet | None]) -> list[str]:
-    found = [one for one in sets if one is not None]
+    present = [one for one in sets if one is not None]
     notes = []
-    if any(not one.is_bounded for one in found):
+    if any(not one.is_bounded for one in present):
         notes.append(
             "An unbounded set means that the instruments are too weak to rule out arbitrarily "
             "large effects. The Wald interval is then misleading."
         )
-    if any(one.is_empty for one in found):
+    if any(one.is_empty for one in present):
         notes.append(
             "An empty set means that every value is rejected: the instruments disagree, so some "
             "may be invalid or the model misspecified. It is not a sign of precision."
         )
-    if any(len(one.intervals) > 1 for one in found):
+    if any(len(one.intervals) > 1 for one in present):
         notes.append("U joins the pieces of a set; the values between them are rejected.")
     return notes
 

@@ -17,7 +17,7 @@ from weakiv._typing import Array
 
 
 def draw_profile(record: Profile, ax: Any) -> Any:
-    ax, grid, level = axes_or_new(ax), record.grid, percent(1 - record.alpha)
+    ax, grid, coverage = axes_or_new(ax), record.grid, percent(1 - record.alpha)
     alone = len(record.curves) == 1
     for j, (curve, colour) in enumerate(zip(record.curves, cycle(OVERLAID))):
         label = method_label(curve.method)
@@ -37,10 +37,10 @@ def draw_profile(record: Profile, ax: Any) -> Any:
         )
         # One set is shaded; several lie in strips at the foot, above the Wald interval.
         strip = (0.0, 1.0) if alone else (0.05 + 0.03 * j, 0.07 + 0.03 * j)
-        _shade(ax, curve.found, grid, strip, colour, f"{level} set" if alone else None)
+        _shade(ax, curve.confidence_set, grid, strip, colour, f"{coverage} set" if alone else None)
     if not alone:
         ax.plot([], [], "--", color=GREY, linewidth=1.2, label="Critical values")
-        ax.fill([], [], color=GREY, alpha=0.7, linewidth=0, label=f"{level} sets")
+        ax.fill([], [], color=GREY, alpha=0.7, linewidth=0, label=f"{coverage} sets")
     ax.axvline(record.tsls, color=GREEN, linestyle=":", label="TSLS")
     if np.isfinite(record.liml):
         ax.axvline(record.liml, color=GREY, linestyle="-.", linewidth=1, label="LIML")
@@ -52,7 +52,7 @@ def draw_profile(record: Profile, ax: Any) -> Any:
         color=GREEN,
         linewidth=2,
         transform=along,
-        label=f"{level} Wald interval",
+        label=f"{coverage} Wald interval",
     )
 
     highest = max(curve.critical_value.max() for curve in record.curves)
@@ -64,7 +64,10 @@ def draw_profile(record: Profile, ax: Any) -> Any:
     ax.set(
         xlim=(grid[0], grid[-1]), ylim=(foot, top), xlabel=to_label(record.name), ylabel="Statistic"
     )
-    lines = (f"{level} {method_label(curve.method)} set: {curve.found}" for curve in record.curves)
+    lines = (
+        f"{coverage} {method_label(curve.method)} set: {curve.confidence_set}"
+        for curve in record.curves
+    )
     ax.set_title("\n".join(textwrap.fill(line, 70) for line in lines), fontsize="medium")
     legend_below(ax)
     return ax
@@ -72,18 +75,18 @@ def draw_profile(record: Profile, ax: Any) -> Any:
 
 def _shade(
     ax: Any,
-    found: ConfidenceSet,
+    accepted: ConfidenceSet,
     grid: Array,
     strip: tuple[float, float],
     colour: str,
     label: str | None,
 ) -> None:
-    for j, piece in enumerate(found.intervals):
+    for j, piece in enumerate(accepted.intervals):
         ends, opacity = np.clip(piece, grid[0], grid[-1]), 0.18 if strip[1] == 1 else 0.7
         ax.axvspan(
             *ends, *strip, color=colour, alpha=opacity, linewidth=0.8, label=None if j else label
         )
-    for end, edge, marker in ((found.lower, grid[0], "<"), (found.upper, grid[-1], ">")):
+    for end, edge, marker in ((accepted.lower, grid[0], "<"), (accepted.upper, grid[-1], ">")):
         if np.isinf(end):
             ax.plot(
                 edge,

@@ -12,21 +12,21 @@ from weakiv._report.records import StrengthCurves
 
 
 def draw_strength(record: StrengthCurves, ax: Any) -> Any:
-    found, grid, right = record.found, record.grid, record.grid[-1]
-    ends = np.array([found.lower, min(found.upper, right)])
+    interval, grid, right = record.interval, record.grid, record.grid[-1]
+    ends = np.array([interval.lower, min(interval.upper, right)])
     ax = axes_or_new(ax)
-    level = percent(1 - record.alpha)
+    coverage = percent(1 - record.alpha)
     ax.axvspan(
         *ends,
         color=GREY,
         alpha=0.12,
         linewidth=0,
-        label=f"{level} interval for the concentration: {found}",
+        label=f"{coverage} interval for the concentration: {interval}",
     )
     inside = (grid >= ends[0]) & (grid <= ends[1])
     for (label, values), colour in zip(record.curves.items(), (ORANGE, BLUE), strict=False):
         mapped = values[inside][[0, -1]]
-        span = f"[{mapped[1] if found.is_bounded else 0:.3f}, {mapped[0]:.3f}]"
+        span = f"[{mapped[1] if interval.is_bounded else 0:.3f}, {mapped[0]:.3f}]"
         ax.plot(grid, values, color=colour, linewidth=1)
         ax.plot(grid[inside], values[inside], color=colour, linewidth=3, label=f"{label}: {span}")
         ax.hlines(mapped, 0, ends, color=colour, linestyle=":", linewidth=1)

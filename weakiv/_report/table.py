@@ -23,7 +23,7 @@ _SIDES = {"l": "left", "r": "right"}
 _CAPTION = '<caption style="text-align: left; white-space: nowrap">'
 
 
-class Table(SimpleTable):
+class RenderedTable(SimpleTable):
     """A ``SimpleTable`` that wraps to the page and escapes its text."""
 
     def __init__(self, block: Block) -> None:

@@ -48,8 +48,8 @@ class SetColumn(ExtensionArray):
         return self._sets.size
 
     def __getitem__(self, item: Any) -> Any:
-        found = self._sets[pd.api.indexers.check_array_indexer(self, item)]
-        return SetColumn(found) if isinstance(found, np.ndarray) else found
+        selected = self._sets[pd.api.indexers.check_array_indexer(self, item)]
+        return SetColumn(selected) if isinstance(selected, np.ndarray) else selected
 
     def __setitem__(self, item: Any, value: Any) -> None:
         if pd.api.types.is_list_like(value):
@@ -70,7 +70,7 @@ class SetColumn(ExtensionArray):
         import pyarrow as pa
 
         pairs = [
-            None if found is None else list(map(list, found.intervals)) for found in self._sets
+            None if entry is None else list(map(list, entry.intervals)) for entry in self._sets
         ]
         return pa.array(pairs, pa.list_(pa.list_(pa.float64())))
 

@@ -62,18 +62,20 @@ def _worst_relative_bias(blocks: Array) -> float:
     traces = np.einsum("ijkk->ij", blocks)
     slope = traces[0, 1] / traces[0, 0]
     rest = traces[1, 1] - slope * traces[0, 1]
-    own = blocks[0, 0] / traces[0, 0]
+    regressor = blocks[0, 0] / traces[0, 0]
     cross = (blocks[0, 1] + blocks[1, 0]) / 2 - slope * blocks[0, 0]
     cross = cross / np.sqrt(rest * traces[0, 0]) if rest > 1e-14 * traces[1, 1] else 0 * cross
 
     def ratio(angles: Array) -> Array:
         cosine, sine = np.cos(angles), np.sin(angles)
-        values = np.linalg.eigvalsh(np.multiply.outer(cosine, own) + np.multiply.outer(sine, cross))
+        values = np.linalg.eigvalsh(
+            np.multiply.outer(cosine, regressor) + np.multiply.outer(sine, cross)
+        )
         return np.abs(cosine[:, None] - 2 * values[:, [0, -1]]).max(axis=1)
 
     step = np.pi / 64
     angles = step * np.arange(64)
-    heights = in_batches(ratio, angles, cells=own.size)
+    heights = in_batches(ratio, angles, cells=regressor.size)
     peaks = np.flatnonzero((heights >= np.roll(heights, 1)) & (heights >= np.roll(heights, -1)))
     best = angles[peaks[np.argsort(-heights[peaks])[:2]]]
     return float(refine_peaks(lambda x, _: ratio(x), best - step, best + step, rounds=3)[1].max())

@@ -22,7 +22,7 @@ Smooth = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
-class Family:
+class MatrixFamily:
     """Matrices C, Omega and Sigma that move linearly with a point of the unit ball.
 
     Each `*_moves` stacks the change per unit of one coordinate. The three own separate
@@ -60,7 +60,7 @@ def robust_interval(first_stage: Moments, alpha: float) -> tuple[float, float]:
     if not covariance.any():
         return np.inf, np.inf
     moves = np.sqrt(special.chdtri(n * k, alpha)) * square_root(covariance)
-    family = Family(
+    family = MatrixFamily(
         first_stage.fitted,
         transpose(moves.reshape(-1, n, k)),
         np.empty((0, k, k)),
@@ -85,7 +85,7 @@ def joint_interval(
     omega_moves = _symmetric_moves(omega_covariance, k)
     sigma_moves = loadings.T @ _symmetric_moves(sigma_covariance, rank) @ loadings
     radius = np.sqrt(special.chdtri(k * rank + len(omega_moves) + len(sigma_moves), alpha))
-    family = Family(
+    family = MatrixFamily(
         fitted,
         radius * first_stage_moves,
         radius * omega_moves,
@@ -104,12 +104,12 @@ def _symmetric_moves(covariance: Array, size: int) -> Array:
     return moves
 
 
-def _eigenvalue_range(family: Family) -> tuple[float, float]:
+def _eigenvalue_range(family: MatrixFamily) -> tuple[float, float]:
     # Change variables so that the signal, its uncertainty and the eigenvalue are all near one.
     moves = family.first_stage_moves
-    spread = np.einsum("dki,dkj->ij", moves, moves) / moves.shape[1]
+    uncertainty = np.einsum("dki,dkj->ij", moves, moves) / moves.shape[1]
     signal = family.first_stage.T @ family.first_stage
-    whiten = invert_upper(np.linalg.cholesky(signal + spread).T)
+    whiten = invert_upper(np.linalg.cholesky(signal + uncertainty).T)
     sigma = whiten.T @ family.sigma @ whiten
     values, axes = np.linalg.eigh(sigma)
     whiten, unit = whiten @ axes[:, ::-1], 1 / values[-1]
@@ -127,7 +127,7 @@ def _eigenvalue_range(family: Family) -> tuple[float, float]:
     )
 
 
-def _starts(family: Family, sign: float) -> list[Array]:
+def _starts(family: MatrixFamily, sign: float) -> list[Array]:
     """The steepest way to move the smallest eigenvalue, and some fixed perturbations of it."""
     _, d_signal, _, d_sigma = family.at(np.zeros(family.size))
     slope = sign * (d_signal - d_sigma)[:, 0, 0]
@@ -137,11 +137,11 @@ def _starts(family: Family, sign: float) -> list[Array]:
     return [0.7 * slope, *(0.3 * slope + 0.6 * draws)]
 
 
-def _lowest(family: Family) -> float:
+def _lowest(family: MatrixFamily) -> float:
     """Minimise v' C' Omega C v subject to v' Sigma v = 1."""
     size, n = family.size, len(family.sigma)
 
-    def form(which: int, offset: float) -> Smooth:
+    def quadratic(which: int, offset: float) -> Smooth:
         def evaluate(x: Array) -> tuple[Array, Array]:
             matrix, slopes = family.at(x[:size])[which : which + 2]
             v = x[size:]
@@ -151,15 +151,15 @@ def _lowest(family: Family) -> float:
 
     def floored(x: Array) -> tuple[Array, Array]:
         # An indefinite Omega can make the form negative without bound; zero is the answer then.
-        value, gradient = form(0, 0.0)(x)
+        value, gradient = quadratic(0, 0.0)(x)
         return (value, gradient) if value > 0 else (0 * value, 0 * gradient)
 
     tilts = np.vstack([np.eye(n)[0], np.eye(n)[0] + np.random.default_rng(5).normal(size=(3, n))])
     starts = [np.concatenate(pair) for pair in zip(_starts(family, -1.0), tilts, strict=True)]
-    return _best(floored, form(2, 1.0), starts, size)
+    return _best(floored, quadratic(2, 1.0), starts, size)
 
 
-def _inverse_highest(family: Family) -> float:
+def _inverse_highest(family: MatrixFamily) -> float:
     """Minimise t subject to t C' Omega C - Sigma = L L', which is smooth where eigenvalues tie."""
     size, n = family.size, len(family.sigma)
     rows, columns = np.tril_indices(n)
@@ -201,17 +201,17 @@ def _best(objective: Smooth, equality: Smooth, starts: list[Array], size: int) -
     # With very strong instruments the objective is nearly flat, and rounding defeats 1e-11.
     for tolerance in (1e-11, 1e-7):
         options = {"maxiter": MAX_ITERATIONS, "ftol": tolerance}
-        found = []
+        minima = []
         for start in starts:
             result = minimize(
                 objective, start, jac=True, method="SLSQP", constraints=constraints, options=options
             )
             if result.success:
-                found.append(float(result.fun))
-                if found[-1] <= _ZERO:
+                minima.append(float(result.fun))
+                if minima[-1] <= _ZERO:
                     break
-        if found:
-            return min(found)
+        if minima:
+            return min(minima)
     raise ConvergenceError(
         f"The search for an end of the concentration interval failed: {result.message}. "
         "Put the endogenous regressors on similar scales, or use the diagnostics table."

@@ -16,7 +16,7 @@ from weakiv._inference.procedure import Settings
 from weakiv._moments.moments import Moments, join_blocks
 from weakiv._numerics.arrays import transpose, unit_rows
 from weakiv._numerics.search import refine_peaks
-from weakiv._numerics.sphere import minimise_on_sphere, spread_directions
+from weakiv._numerics.sphere import fixed_directions, minimise_on_sphere
 from weakiv._typing import Array, Intervals
 
 _SCAN = np.linspace(-np.pi / 2, np.pi / 2, 33)
@@ -45,21 +45,21 @@ def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
         )
     pencil = Pencil.of(moments)
     joint_test = RobustAndersonRubin(pencil, Settings())
-    joint_test.law = ChiSquared(2 * moments.n_instruments)
+    joint_test.distribution = ChiSquared(2 * moments.n_instruments)
     arcs = joint_test.arcs(alpha)
     if not arcs:
         return NagarInterval("rejected", [])
     if exact_first_stage:
         return NagarInterval("bounded", [(0.0, 0.0)])
-    joint = _JointSet(pencil, joint_test.law.quantile(alpha))
+    joint = _JointSet(pencil, joint_test.distribution.quantile(alpha))
     if np.isinf(pencil.betas(arcs)).any():
         case = "no first stage" if joint.at_zero <= joint.bound else "unbounded coefficient"
         return NagarInterval(case, [(-np.inf, np.inf)])  # type: ignore[arg-type]
     if moments.scores is None and moments.n_instruments == 2:  # the bias has the factor K - 2
         return NagarInterval("bounded", [(0.0, 0.0)])
 
-    found = [end for arc in arcs for end in _Search(joint, arc).ends()]
-    low, high = min(found, key=lambda end: end[0]), max(found, key=lambda end: end[0])
+    extremes = [end for arc in arcs for end in _BiasSearch(joint, arc).ends()]
+    low, high = min(extremes, key=lambda end: end[0]), max(extremes, key=lambda end: end[0])
     return NagarInterval("bounded", [(low[0], high[0])], (low[1:], high[1:]))
 
 
@@ -67,7 +67,7 @@ class _JointSet:
     """The set (47) for the pencil's whitened Y and y, in which beta is tan(angle)."""
 
     def __init__(self, pencil: Pencil, bound: float) -> None:
-        self.pencil, self.bound, size = pencil, bound, pencil.level
+        self.pencil, self.bound, size = pencil, bound, pencil.n_instruments
         self.blocks = pencil.moments.covariance(pencil.loadings)
         precision = np.linalg.inv(join_blocks(self.blocks))
         self.precision = precision.reshape(2, size, 2, size).swapaxes(1, 2)
@@ -77,8 +77,10 @@ class _JointSet:
     def slices(self, angles: Array) -> tuple[Array, Array, Array]:
         """At each beta: C = centre + shape @ unit vector, and M with bias C'MC / |C|^4."""
         beta = np.tan(angles)[:, None, None]
-        (own, cross), (crossed, outcome) = self.precision
-        root = np.linalg.inv(np.linalg.cholesky(own + beta * (cross + crossed + beta * outcome)))
+        (regressor, cross), (crossed, outcome) = self.precision
+        root = np.linalg.inv(
+            np.linalg.cholesky(regressor + beta * (cross + crossed + beta * outcome))
+        )
         centre = transpose(root) @ (
             root @ (self.scores[0] + beta[:, 0] * self.scores[1])[..., None]
         )
@@ -88,10 +90,10 @@ class _JointSet:
         shape = np.sqrt(np.maximum(self.bound - spent, 0.0))[:, None, None] * transpose(root)
         s12 = (self.blocks[0, 1] + self.blocks[1, 0]) / 2 - beta * self.blocks[0, 0]
         traces = np.einsum("nii->n", s12)[:, None, None]
-        return centre[:, :, 0], shape, traces * np.eye(self.pencil.level) - 2 * s12
+        return centre[:, :, 0], shape, traces * np.eye(self.pencil.n_instruments) - 2 * s12
 
 
-class _Search:
+class _BiasSearch:
     """Extremes of the bias over the part of the joint set above one arc of betas.
 
     The bias scales as 1 / |C|^2 along a ray, so extremes lie on each ellipsoid's surface.
@@ -99,7 +101,7 @@ class _Search:
     """
 
     def __init__(self, joint: _JointSet, arc: tuple[float, float]) -> None:
-        self.joint, self.size = joint, joint.pencil.level
+        self.joint, self.size = joint, joint.pencil.n_instruments
         self.middle, self.half = (arc[0] + arc[1]) / 2, (arc[1] - arc[0]) / 2
         self.scale = 0.0
 
@@ -112,26 +114,26 @@ class _Search:
         signs, points, step = signs[peaks], points[peaks], _SCAN[1] - _SCAN[0]
 
         def height(trial: Array, owners: Array) -> Array:
-            found, moved = self._climb(trial, signs[owners], points[owners])
-            best = found.reshape(peaks.size, -1).argmax(axis=1)
+            heights, moved = self._climb(trial, signs[owners], points[owners])
+            best = heights.reshape(peaks.size, -1).argmax(axis=1)
             points[:] = moved.reshape(peaks.size, -1, self.size)[np.arange(peaks.size), best]
-            return found
+            return heights
 
         window = np.clip([phases[peaks] - step, phases[peaks] + step], _SCAN[0], _SCAN[-1])
         phases, heights = refine_peaks(height, window[0], window[1], rounds=4)
         angles = self.middle + self.half * np.sin(phases)
         centre, shape, _ = self.joint.slices(angles)
-        (slope, _), (_, spread) = self.joint.pencil.triangle
-        biases, betas = signs * heights * spread / slope, self.joint.pencil.beta(angles)
+        (slope, _), (_, unit) = self.joint.pencil.triangle
+        biases, betas = signs * heights * unit / slope, self.joint.pencil.beta(angles)
         first_stages = slope * (centre + (shape @ points[:, :, None])[:, :, 0])
         return list(zip(biases.tolist(), betas.tolist(), first_stages, strict=True))
 
     def _climb(self, phases: Array, signs: Array, known: Array | None) -> tuple[Array, Array]:
         """The largest signed bias on each ellipsoid, and its unit vector."""
-        centre, shape, form = self.joint.slices(self.middle + self.half * np.sin(phases))
-        form *= signs[:, None, None]
+        centre, shape, quadratic = self.joint.slices(self.middle + self.half * np.sin(phases))
+        quadratic *= signs[:, None, None]
         if known is None or self.size == 1:
-            heights, starts = self._screen(centre, shape, form)
+            heights, starts = self._screen(centre, shape, quadratic)
             self.scale = self.scale or float(np.abs(heights).max()) or 1.0
             if self.size == 1:
                 return heights[:, 0], starts[:, 0]
@@ -140,8 +142,10 @@ class _Search:
         count = starts.shape[1]
 
         def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
-            own = live // count
-            return _bias_derivatives(points, centre[own], shape[own], -form[own] / self.scale)
+            owners = live // count
+            return _bias_derivatives(
+                points, centre[owners], shape[owners], -quadratic[owners] / self.scale
+            )
 
         points, values, converged = minimise_on_sphere(
             objective, starts.reshape(-1, self.size), 1e-3
@@ -154,33 +158,35 @@ class _Search:
             )
         return -values[best] * self.scale, points[best]
 
-    def _screen(self, centre: Array, shape: Array, form: Array) -> tuple[Array, Array]:
+    def _screen(self, centre: Array, shape: Array, quadratic: Array) -> tuple[Array, Array]:
         """The most promising of many unit vectors on each ellipsoid, best first."""
         if self.size == 1:
             trials, keep = np.broadcast_to([[1.0], [-1.0]], (len(centre), 2, 1)), 1
         else:
-            extreme_axes = transpose(np.linalg.eigh(form)[1][:, :, [0, -1]])
+            extreme_axes = transpose(np.linalg.eigh(quadratic)[1][:, :, [0, -1]])
             aimed = np.concatenate([centre[:, None, :], extreme_axes], axis=1) @ shape + 1e-100
-            fixed = spread_directions(self.size, _SCREENED // 2)
+            fixed = fixed_directions(self.size, _SCREENED // 2)
             trials = np.concatenate([aimed, np.broadcast_to(fixed, (len(centre), *fixed.shape))], 1)
             trials = unit_rows(np.concatenate([trials, -trials], axis=1))
             keep = 4 if self.size <= _MANY_INSTRUMENTS else 1
         first_stages = centre[:, None, :] + trials @ transpose(shape)
-        heights = ((first_stages @ form) * first_stages).sum(2) / (first_stages**2).sum(2) ** 2
+        heights = ((first_stages @ quadratic) * first_stages).sum(2) / (first_stages**2).sum(2) ** 2
         chosen = np.arange(len(centre))[:, None], np.argsort(-heights, axis=1)[:, :keep]
         return heights[chosen], trials[chosen]
 
 
 def _bias_derivatives(
-    points: Array, centre: Array, shape: Array, form: Array
+    points: Array, centre: Array, shape: Array, quadratic: Array
 ) -> tuple[Array, Array, Array]:
     """C'MC / |C|^4 with its derivatives in the unit vector."""
     c = centre[:, :, None] + shape @ points[:, :, None]
     norm = transpose(c) @ c
-    pull = form @ c
+    pull = quadratic @ c
     ratio = transpose(c) @ pull / norm
     gradient = (2 * pull - 4 * ratio * c) / norm**2
     mixed = (12 * ratio * c - 8 * pull) @ transpose(c) / norm
-    hessian = (2 * form - 4 * ratio * np.eye(len(centre[0])) + mixed + transpose(mixed)) / norm**2
+    hessian = (
+        2 * quadratic - 4 * ratio * np.eye(len(centre[0])) + mixed + transpose(mixed)
+    ) / norm**2
     back = transpose(shape)
     return (ratio / norm)[:, 0, 0], (back @ gradient)[:, :, 0], back @ hessian @ shape

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from weakiv._errors import check_counts, check_levels, check_nonnegative
+from weakiv._errors import check_counts, check_nonnegative, check_probabilities
 from weakiv._numerics.arrays import elementwise
 from weakiv._strength.draws import limit_draws
 from weakiv._typing import Array
@@ -62,23 +62,25 @@ def wald_size_distortion(
         check_nonnegative("concentration", concentration),
         check_counts("n_endog", n_endog),
         check_counts("n_instruments", n_instruments),
-        check_levels("wald_alpha", wald_alpha),
+        check_probabilities("wald_alpha", wald_alpha),
     )
 
 
-def size_distortion(concentration: float, n_endog: int, n_instruments: int, level: float) -> float:
+def size_distortion(
+    concentration: float, n_endog: int, n_instruments: int, wald_alpha: float
+) -> float:
     if n_instruments < n_endog:
         raise ValueError(f"n_instruments ({n_instruments}) must be at least n_endog ({n_endog}).")
     if concentration == 0:
-        return 1 - level
+        return 1 - wald_alpha
     if concentration > _NO_DISTORTION:
         return 0.0
-    mean, bound = np.sqrt(n_instruments * concentration), special.chdtri(n_endog, level)
+    mean, bound = np.sqrt(n_instruments * concentration), special.chdtri(n_endog, wald_alpha)
     if n_endog == 1:
         rate = _integrated_rate(mean, n_instruments, np.sqrt(bound))
     else:
         rate = _simulated_rate(mean, n_endog, n_instruments, bound)
-    return float(np.clip(rate - level, 0.0, 1 - level))
+    return float(np.clip(rate - wald_alpha, 0.0, 1 - wald_alpha))
 
 
 def _simulated_rate(mean: float, n_endog: int, n_instruments: int, bound: float) -> float:

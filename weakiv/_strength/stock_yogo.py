@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from weakiv._errors import check_counts, check_levels
+from weakiv._errors import check_counts, check_probabilities
 from weakiv._numerics.arrays import elementwise
 from weakiv._strength.bias import relative_bias
 from weakiv._strength.size import size_distortion as distortion_at
 
-_WALD_LEVEL = 0.05
+_WALD_ALPHA = 0.05
 
 
 def stock_yogo_critical_value(
@@ -58,15 +58,15 @@ def stock_yogo_critical_value(
     if (bias is None) == (size_distortion is None):
         raise ValueError("Give exactly one of bias= and size_distortion=, such as bias=0.1.")
     option = "size_distortion" if bias is None else "bias"
-    tolerance = check_levels(option, size_distortion if bias is None else bias)  # type: ignore[arg-type]
-    if bias is None and (tolerance >= 1 - _WALD_LEVEL).any():
+    tolerance = check_probabilities(option, size_distortion if bias is None else bias)  # type: ignore[arg-type]
+    if bias is None and (tolerance >= 1 - _WALD_ALPHA).any():
         raise ValueError("size_distortion must be below 0.95, the most that a 5% test can have.")
     return elementwise(
         lambda *case: _critical_value(bias is None, *case),
         check_counts("n_endog", n_endog),
         check_counts("n_instruments", n_instruments),
         tolerance,
-        check_levels("alpha", alpha),
+        check_probabilities("alpha", alpha),
     )
 
 
@@ -79,7 +79,7 @@ def _critical_value(
 
     def excess(log_concentration: float) -> float:
         case = np.exp(log_concentration), n_endog, n_instruments
-        return (distortion_at(*case, _WALD_LEVEL) if for_size else relative_bias(*case)) - tolerance
+        return (distortion_at(*case, _WALD_ALPHA) if for_size else relative_bias(*case)) - tolerance
 
     low, high = -1.0, 1.0
     while excess(high) > 0:

@@ -31,8 +31,8 @@ def heteroskedasticity_notes(fit: Fit, digits: int | None, remarks: list[str]) -
     note = f'The residuals reject homoskedasticity ({shown}): use cov_type="robust".'
     try:
         if fit.scores_are_cheap:
-            found = cells.confidence_set(fit.robust.conf_set((name,), "ar", fit.alpha), digits)
-            note += f" Its {cells.percent(1 - fit.alpha)} AR set for {name} is {found}."
+            robust_set = cells.confidence_set(fit.robust.conf_set((name,), "ar", fit.alpha), digits)
+            note += f" Its {cells.percent(1 - fit.alpha)} AR set for {name} is {robust_set}."
     except (NotAvailableError, ConvergenceError):
         note += " It has no AR set on these data."
     remarks.append(note)
@@ -47,10 +47,10 @@ def advise(
     digits: int | None,
 ) -> str:
     """One or two plain sentences on what to report."""
-    level, name = cells.percent(1 - fit.alpha), fit.targets[0]
+    coverage, name = cells.percent(1 - fit.alpha), fit.targets[0]
     if instruments.jackknife_set is not None:
         return (
-            f"Report UJIVE and the {level} jackknife set, with the jackknife F. With many "
+            f"Report UJIVE and the {coverage} jackknife set, with the jackknife F. With many "
             "instruments TSLS leans towards OLS."
         )
     if method is None:
@@ -60,7 +60,7 @@ def advise(
         )
     if heteroskedastic:
         return (
-            f'Report the {level} AR set for {name} under cov_type="robust", with that fit\'s '
+            f'Report the {coverage} AR set for {name} under cov_type="robust", with that fit\'s '
             "strength test."
         )
     beside = (
@@ -69,18 +69,18 @@ def advise(
         else "the TSLS estimate"
     )
     if len(fit.targets) > 1:
-        return f"Report the joint AR test, and each coefficient's {level} set with {beside}."
+        return f"Report the joint AR test, and each coefficient's {coverage} set with {beside}."
     try:
-        found = fit.conf_set(fit.targets, method, fit.alpha)
+        robust_set = fit.conf_set(fit.targets, method, fit.alpha)
     except NotAvailableError:
-        method, found = "ar", fit.conf_set(fit.targets, "ar", fit.alpha)
-    subject = f"the {level} {cells.method_label(method)} set for {name}"
-    if found.is_empty:
+        method, robust_set = "ar", fit.conf_set(fit.targets, "ar", fit.alpha)
+    subject = f"the {coverage} {cells.method_label(method)} set for {name}"
+    if robust_set.is_empty:
         return (
             f"Report that {subject} is empty, with the overidentification test. The data reject "
             "the model."
         )
-    advice = f"Report {subject}, {cells.confidence_set(found, digits)}, with {beside}."
+    advice = f"Report {subject}, {cells.confidence_set(robust_set, digits)}, with {beside}."
     return advice + " The instruments may be weak, so do not rely on the Wald interval." * bool(
         instruments.is_weak
     )

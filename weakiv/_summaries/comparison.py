@@ -22,7 +22,7 @@ from weakiv._report.remarks import STATISTIC_NAMES, gather, set_notes
 from weakiv._summaries.least_squares import LeastSquares
 
 _LISTED_INSTRUMENTS = 4
-Rows = list[list[str]]
+TableRows = list[list[str]]
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Comparison(Document):
         frames: dict[str, pd.DataFrame],
         style: Style,
     ) -> None:
-        super().__init__(_Layout(columns, frames, style).page)
+        super().__init__(_ComparisonLayout(columns, frames, style).page)
         self._frames = frames
 
     @property
@@ -56,7 +56,7 @@ class Comparison(Document):
         return pd.concat(self._frames, names=["model", "coefficient"])
 
 
-class _Layout:
+class _ComparisonLayout:
     def __init__(
         self,
         columns: Mapping[str, Fit | LeastSquares],
@@ -78,7 +78,7 @@ class _Layout:
             title, heading = ": ".join(heading[0][:2]), []
         if self.mixed:
             heading += self._row("Estimator", lambda fit: "TSLS", lambda ols: "OLS")
-        rows: Rows = []
+        rows: TableRows = []
         breaks = []
         for section in (heading, self._coefficients(), self._instruments(), self._sample()):
             breaks.append(len(rows))
@@ -96,7 +96,7 @@ class _Layout:
         title: str,
         of_iv: Callable[[Fit], str],
         of_ols: Callable[[LeastSquares], str] = lambda _: "",
-    ) -> Rows:
+    ) -> TableRows:
         """One line, or none if no column has the entry."""
         entries = [""] * len(self.columns)
         for j, column in enumerate(self.columns.values()):
@@ -104,12 +104,12 @@ class _Layout:
                 entries[j] = of_iv(column) if isinstance(column, Fit) else of_ols(column)
         return [[title, *entries]] if any(entries) else []
 
-    def _coefficients(self) -> Rows:
+    def _coefficients(self) -> TableRows:
         digits, rows = self.style.digits, []
-        levels = {cells.percent(1 - fit.alpha) for fit in self.fits.values()}
+        coverages = {cells.percent(1 - fit.alpha) for fit in self.fits.values()}
         titles = (
             "",
-            f"{levels.pop()} {self.method} set" if len(levels) == 1 else f"{self.method} set",
+            f"{coverages.pop()} {self.method} set" if len(coverages) == 1 else f"{self.method} set",
             f"{self.method} p-value",
         )
         for name in dict.fromkeys(name for frame in self.frames.values() for name in frame.index):
@@ -132,12 +132,13 @@ class _Layout:
             rows += [list(line) for line in lines if any(line[1:])]
         return rows
 
-    def _instruments(self) -> Rows:
+    def _instruments(self) -> TableRows:
         rows, digits = [], self.style.digits
         listed = [
             fit
             for fit in self.fits.values()
-            if fit.sample.form.n_endog == 1 and fit.sample.form.n_instruments <= _LISTED_INSTRUMENTS
+            if fit.sample.reduced_form.n_endog == 1
+            and fit.sample.reduced_form.n_instruments <= _LISTED_INSTRUMENTS
         ]
         for name in dict.fromkeys(name for fit in listed for name in fit.sample.instruments):
 
@@ -164,10 +165,10 @@ class _Layout:
             lambda fit: cells.pvalue(_cheap(fit).overidentification.pval, digits),
         )
         return rows + self._row(
-            "Instruments", lambda fit: cells.Figure(fit.sample.form.n_instruments)
+            "Instruments", lambda fit: cells.Figure(fit.sample.reduced_form.n_instruments)
         )
 
-    def _sample(self) -> Rows:
+    def _sample(self) -> TableRows:
         fits, rows = self.fits.values(), []
         for name in dict.fromkeys(
             effect.name for fit in fits for effect in fit.sample.dataset.effects
@@ -179,13 +180,13 @@ class _Layout:
         rows += [[title, *map(self._entry, line)] for title, line in self.style.rows.items()]
         if len({fit.alpha for fit in fits}) > 1:
             rows += self._row("Level of sets", lambda fit: cells.percent(1 - fit.alpha))
-        if self.style.method == "ar" and any(fit.sample.form.n_endog > 1 for fit in fits):
-            rows += self._row("Critical values", lambda fit: fit.tester.kind)
+        if self.style.method == "ar" and any(fit.sample.reduced_form.n_endog > 1 for fit in fits):
+            rows += self._row("Critical values", lambda fit: fit.tester.critical_values)
         rows += self._row("Errors", lambda fit: fit.covariance.name, lambda ols: ols.covariance)
         if self.style.method not in (TF, JACKKNIFE) and any(
-            fit.tester.form(fit.targets) != "none" for fit in fits
+            fit.tester.correction(fit.targets) != "none" for fit in fits
         ):
-            rows += self._row("Small-sample form", lambda fit: fit.tester.form(fit.targets))
+            rows += self._row("Small-sample form", lambda fit: fit.tester.correction(fit.targets))
         rows += self._row(
             "Clusters",
             lambda fit: _counts(fit.covariance.n_clusters),

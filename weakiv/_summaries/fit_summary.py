@@ -17,7 +17,7 @@ from weakiv._report.remarks import set_notes
 from weakiv._summaries.advice import advise, heteroskedasticity_notes
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
 
-_KINDS = {
+_CRITICAL_VALUE_LABELS = {
     "hw": "hw (given second-smallest root)",
     "gkm": "gkm (given largest root)",
     "chi2": "chi2 (df {df})",
@@ -36,7 +36,7 @@ class ResultsSummary(Document):
         methods: Sequence[str] = ("ar",),
         digits: int | None = None,
     ) -> None:
-        super().__init__(_Layout(fit, targets, methods, digits).page)
+        super().__init__(_SummaryLayout(fit, targets, methods, digits).page)
         self._fit = fit
 
     def __call__(
@@ -65,7 +65,7 @@ class ResultsSummary(Document):
         return summary
 
 
-class _Layout:
+class _SummaryLayout:
     def __init__(
         self, fit: Fit, targets: Target, methods: Sequence[str], digits: int | None
     ) -> None:
@@ -107,12 +107,12 @@ class _Layout:
 
     def _model(self, has_ar: bool) -> Block:
         sample, covariance = self.fit.sample, self.fit.covariance
-        data, form = sample.dataset, sample.form
+        data, reduced_form = sample.dataset, sample.reduced_form
         rows_used = f"{sample.nobs}" + (", by frequency" if data.frequency else ", weighted") * (
             data.weights is not None
         )
         rows_used += f" ({sample.n_dropped} dropped)" * bool(sample.n_dropped)
-        k = form.n_instruments
+        k = reduced_form.n_instruments
         convention = ", debiased" * bool(covariance.debiased)
         convention += " as in Stata" * isinstance(covariance.debiased, str)
         rows = [
@@ -120,24 +120,27 @@ class _Layout:
             ["Observations:", rows_used],
             [
                 "Regressors:",
-                f"{form.n_endog} endogenous, {form.n_controls} exogenous; {k} excluded "
-                f"instrument{'s' * (k > 1)}",
+                f"{reduced_form.n_endog} endogenous, {reduced_form.n_controls} exogenous; {k} "
+                f"excluded instrument{'s' * (k > 1)}",
             ],
             ["Errors:", covariance.description + convention],
         ]
         if data.effects:
             rows.append(
-                ["Absorbed:", f"{', '.join(e.name for e in data.effects)} ({form.absorbed_df} df)"]
+                [
+                    "Absorbed:",
+                    f"{', '.join(e.name for e in data.effects)} ({reduced_form.absorbed_df} df)",
+                ]
             )
         if has_ar and (self.corrected or not covariance.homoskedastic):
-            rows.append(["Small sample:", self._form()])
+            rows.append(["Small sample:", self._correction()])
         return Block("", [], rows, "ll")
 
-    def _form(self) -> str:
+    def _correction(self) -> str:
         fit, test = self.fit, self.fit.ar
         covariance, targets = fit.covariance, fit.tester.positions(fit.targets)
         count = f"effective count {covariance.effective_count(targets):.1f}"
-        if test.small_sample == "none" and "cr2" not in covariance.forms:
+        if test.small_sample == "none" and "cr2" not in covariance.corrections:
             return f"none exists; {count}"
         why = covariance.reason(targets) if fit.tester.is_automatic else f"as asked; {count}"
         law = (
@@ -151,7 +154,7 @@ class _Layout:
         return ", ".join(filter(None, parts))
 
     def _coefficients(self, has_ar: bool) -> list[Block]:
-        fit, digits, level = self.fit, self.digits, cells.percent(1 - self.fit.alpha)
+        fit, digits, coverage = self.fit, self.digits, cells.percent(1 - self.fit.alpha)
         frames = {
             m: fit.to_frame(self.targets, m if has_ar or m != "ar" else None) for m in self.methods
         }
@@ -176,16 +179,16 @@ class _Layout:
             if row.robust_set is not None and method not in (TF, JACKKNIFE):
                 rows += self._asymptotic_row(str(name), method)
         label = cells.method_label(method)
-        header = ["", "TSLS", "s.e.", f"{level} Wald", f"{level} {label} set", f"{label} p"]
+        header = ["", "TSLS", "s.e.", f"{coverage} Wald", f"{coverage} {label} set", f"{label} p"]
         width = 4 if frame.robust_set.isna().all() else 6
         title = (
             "Coefficients, with p-values for a zero coefficient" if width == 6 else "Coefficients"
         )
         blocks = [Block(title, header[:width], [row[:width] for row in rows])]
-        return blocks + [_side_by_side(frames, level, digits)] * (len(frames) > 1)
+        return blocks + [_side_by_side(frames, coverage, digits)] * (len(frames) > 1)
 
     def _asymptotic_row(self, name: str, method: str) -> list[list[str]]:
-        if self.fit.tester.form((name,)) == "none":
+        if self.fit.tester.correction((name,)) == "none":
             return []
         try:
             row = self.fit.asymptotic.to_frame(name, method).iloc[0]
@@ -208,15 +211,17 @@ class _Layout:
             f"{'Subvector ' * has_nuisance}Anderson-Rubin test of H0: {test.null}\n"
             f"Statistic {cells.number(test.stat)}, df {test.df}"
         )
-        if has_nuisance and fit.tester.kind in ("hw", "gkm"):
+        if has_nuisance and fit.tester.critical_values in ("hw", "gkm"):
             title += f", conditioning root {cells.number(test.conditioning_stat)}"
         title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(fit.alpha)}"
         table, rows = fit.tester.critical_value_table(test), []
-        for kind, row in (table if has_nuisance else table.loc[["chi2"]]).iterrows():
-            label = _KINDS[str(kind)].format(df=k - moments.n_nuisance, k=k)
+        for critical_values, row in (table if has_nuisance else table.loc[["chi2"]]).iterrows():
+            label = _CRITICAL_VALUE_LABELS[str(critical_values)].format(
+                df=k - moments.n_nuisance, k=k
+            )
             if self.corrected and not has_nuisance:
                 label = f"{test.small_sample} (df {k})"
-            label += ", used" * (has_nuisance and kind == fit.tester.kind)
+            label += ", used" * (has_nuisance and critical_values == fit.tester.critical_values)
             rows.append(
                 [label, *(cells.number(v, 3) for v in row.iloc[:3]), cells.pvalue(row.pval)]
             )
@@ -232,7 +237,7 @@ class _Layout:
     def _restricted_liml(self) -> list[Block]:
         if not self.fit.covariance.homoskedastic:
             return []
-        estimates, kappa = self.fit.bridge.restricted_estimates()
+        estimates, kappa = self.fit.linearmodels.restricted_estimates()
         rows = [
             [str(name), cells.number(value, digits=self.digits)]
             for name, value in estimates.items()
@@ -244,7 +249,7 @@ class _Layout:
         return [Block("", header, [*rows, last])] if rows else []
 
 
-def _side_by_side(frames: dict[str, pd.DataFrame], level: str, digits: int | None) -> Block:
+def _side_by_side(frames: dict[str, pd.DataFrame], coverage: str, digits: int | None) -> Block:
     rows = []
     for name in next(iter(frames.values())).index:
         rows.append(
@@ -254,5 +259,5 @@ def _side_by_side(frames: dict[str, pd.DataFrame], level: str, digits: int | Non
             ["p-value", *(cells.pvalue(f.robust_pval[name], digits) for f in frames.values())]
         )
     return Block(
-        "", ["", *(f"{level} {cells.method_label(method)} set" for method in frames)], rows
+        "", ["", *(f"{coverage} {cells.method_label(method)} set" for method in frames)], rows
     )

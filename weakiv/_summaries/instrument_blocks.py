@@ -13,7 +13,7 @@ from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.jackknife import jackknife_f
 from weakiv._inference.methods.registry import JACKKNIFE
-from weakiv._inference.methods.tf import LEVELS
+from weakiv._inference.methods.tf import TF_ALPHAS
 from weakiv._report import cells
 from weakiv._report.records import Block
 from weakiv._report.remarks import NAGAR_CASES, STATISTIC_NAMES
@@ -36,20 +36,28 @@ class InstrumentBlocks:
     """
 
     def __init__(self, fit: Fit, digits: int | None, remarks: list[str]) -> None:
-        self.fit, self.digits, self.remarks, self.form = fit, digits, remarks, fit.sample.form
-        self.level, self.endog = cells.percent(1 - fit.alpha), fit.sample.dataset.endog.names
+        self.fit, self.digits, self.remarks, self.reduced_form = (
+            fit,
+            digits,
+            remarks,
+            fit.sample.reduced_form,
+        )
+        self.coverage, self.endog = cells.percent(1 - fit.alpha), fit.sample.dataset.endog.names
         self.statistic, self.is_weak = "", False
         self.jackknife_set: ConfidenceSet | None = None
 
     def blocks(self) -> list[Block]:
-        fit, found = self.fit, []
-        if self.form.n_instruments <= _LISTED_INSTRUMENTS and len(self.endog) <= _LISTED_REGRESSORS:
-            found.append(self._first_stage())
+        fit, blocks = self.fit, []
+        if (
+            self.reduced_form.n_instruments <= _LISTED_INSTRUMENTS
+            and len(self.endog) <= _LISTED_REGRESSORS
+        ):
+            blocks.append(self._first_stage())
         if fit.covariance.homoskedastic or fit.scores_are_cheap:
-            found += self._strength()
+            blocks += self._strength()
         if fit.has_many_instruments and len(self.endog) == 1 and not fit.covariance.grouping:
-            found += self._attempt(self._many_instruments) or []
-        return found
+            blocks += self._attempt(self._many_instruments) or []
+        return blocks
 
     def _attempt(self, task: Callable[[], Found]) -> Found | None:
         try:
@@ -69,9 +77,13 @@ class InstrumentBlocks:
             return [estimate, cells.in_parentheses(error)]
 
         rows = [
-            [name, *(cell for own in self.endog for cell in figures(own, name))] for name in names
+            [name, *(cell for regressor in self.endog for cell in figures(regressor, name))]
+            for name in names
         ]
-        header = ["First stage", *(cell for own in self.endog for cell in (own, "(s.e.)"))]
+        header = [
+            "First stage",
+            *(cell for regressor in self.endog for cell in (regressor, "(s.e.)")),
+        ]
         if len(self.endog) > 1 or len(rows) < 4 or max(map(len, names)) > 20:
             return Block("", header, rows)
         half = (len(rows) + 1) // 2
@@ -88,12 +100,12 @@ class InstrumentBlocks:
             )
             or []
         )
-        if self.form.n_instruments == 1 and np.isclose(fit.alpha, LEVELS).any():
-            found = self._attempt(lambda: fit.tf_set(self.endog, fit.alpha, warns=False))
+        if self.reduced_form.n_instruments == 1 and np.isclose(fit.alpha, TF_ALPHAS).any():
+            tf_set = self._attempt(lambda: fit.tf_set(self.endog, fit.alpha, warns=False))
             rows.append(
-                ["tF interval", cells.confidence_set(found, self.digits), f"for {self.endog[0]}"]
+                ["tF interval", cells.confidence_set(tf_set, self.digits), f"for {self.endog[0]}"]
             )
-        if self.form.n_instruments > self.form.n_endog and (
+        if self.reduced_form.n_instruments > self.reduced_form.n_endog and (
             test := self._attempt(lambda: fit.overidentification)
         ):
             shown = cells.p_equals(test.pval)
@@ -104,7 +116,7 @@ class InstrumentBlocks:
                     f"overidentification, df {test.df}, {shown}",
                 ]
             )
-        title = f"Instrument strength, with {self.level} intervals"
+        title = f"Instrument strength, with {self.coverage} intervals"
         return (
             [Block(title + "; all are asymptotic" * self._is_small(), [], rows, "lrl")]
             if rows
@@ -112,8 +124,8 @@ class InstrumentBlocks:
         )
 
     def _is_small(self) -> bool:
-        covariance, needed = self.fit.covariance, LARGE_COUNT * self.form.n_instruments
-        if self.form.nobs < needed or not self.fit.scores_are_cheap:
+        covariance, needed = self.fit.covariance, LARGE_COUNT * self.reduced_form.n_instruments
+        if self.reduced_form.nobs < needed or not self.fit.scores_are_cheap:
             return True
         try:
             return covariance.effective_count(()) < needed
@@ -138,7 +150,7 @@ class InstrumentBlocks:
         self.remarks.append(
             "Stock-Yogo values are computed; the simulated tables in ivreg2 differ a little."
         )
-        defined = self.form.n_instruments > self.form.n_endog
+        defined = self.reduced_form.n_instruments > self.reduced_form.n_endog
         bias = (
             cells.confidence_set(strength.bias_interval(alpha, None)) if defined else "not defined"
         )
@@ -185,17 +197,17 @@ class InstrumentBlocks:
                 f"against {row.critical_value:.2f} ({row.threshold.replace('Nagar ', '')})",
             ]
         )
-        if self.form.n_instruments > _SEARCHED_INSTRUMENTS:
+        if self.reduced_form.n_instruments > _SEARCHED_INSTRUMENTS:
             return rows
-        found = self._attempt(lambda: self.fit.strength.nagar(self.fit.alpha))
-        if found is not None and found.case in NAGAR_CASES:
-            self.remarks.append(NAGAR_CASES[found.case])
-        bias = cells.confidence_set(ConfidenceSet(found.intervals) if found else None, self.digits)
+        nagar = self._attempt(lambda: self.fit.strength.nagar(self.fit.alpha))
+        if nagar is not None and nagar.case in NAGAR_CASES:
+            self.remarks.append(NAGAR_CASES[nagar.case])
+        bias = cells.confidence_set(ConfidenceSet(nagar.intervals) if nagar else None, self.digits)
         return [*rows, ["Nagar bias", bias, "of TSLS, in its own units"]]
 
     def _lewis_mertens(self) -> list[list[str]]:
         strength, options = self.fit.strength, (0.1, self.fit.alpha)
-        sharp, criterion = self.form.n_instruments <= _SEARCHED_INSTRUMENTS, "absolute"
+        sharp, criterion = self.reduced_form.n_instruments <= _SEARCHED_INSTRUMENTS, "absolute"
         try:
             test = strength.lewis_mertens(*options, criterion, None, sharp)
         except NotAvailableError:
@@ -210,20 +222,21 @@ class InstrumentBlocks:
 
     def _many_instruments(self) -> list[Block]:
         fit, digits = self.fit, self.digits
-        ujive, found = fit.ujive, fit.tester.conf_set(self.endog, JACKKNIFE, fit.alpha)
+        ujive, jackknife_set = fit.ujive, fit.tester.conf_set(self.endog, JACKKNIFE, fit.alpha)
         test = fit.tester.test(self.endog, np.zeros(1), JACKKNIFE, fit.alpha)
         estimate, error = (
-            cells.number(own.iloc[0], digits=digits) for own in (ujive.params, ujive.std_errors)
+            cells.number(series.iloc[0], digits=digits)
+            for series in (ujive.params, ujive.std_errors)
         )
         low, high = ujive.conf_int(alpha=fit.alpha).iloc[0]
         wald = cells.interval(low, high, digits)
         stat = self._attempt(lambda: jackknife_f(fit.tester.jackknife))
-        self.jackknife_set = found
+        self.jackknife_set = jackknife_set
         rows = [
-            ["UJIVE", estimate, f"s.e. {error}, {self.level} Wald {wald}"],
+            ["UJIVE", estimate, f"s.e. {error}, {self.coverage} Wald {wald}"],
             [
-                f"{self.level} jackknife set",
-                cells.confidence_set(found, digits),
+                f"{self.coverage} jackknife set",
+                cells.confidence_set(jackknife_set, digits),
                 f"statistic {cells.number(test.stat)} at zero, p-value {cells.pvalue(test.pval)}",
             ],
             [
@@ -232,7 +245,7 @@ class InstrumentBlocks:
                 f"against {_JACKKNIFE_CUTOFF} (Mikusheva-Sun)",
             ],
         ]
-        if found.is_empty:
+        if jackknife_set.is_empty:
             self.remarks.append(
                 "An empty jackknife set means that no one coefficient suits all instruments: "
                 "effects differ between them, or exclusion fails. UJIVE's standard error allows "

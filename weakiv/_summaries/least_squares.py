@@ -37,18 +37,22 @@ def read_ols(fit: Any, label: str) -> LeastSquares:
     model: Any = getattr(fit, "model", None)
     if isinstance(model, RegressionModel):
         figures = _figures(model.exog_names, fit, fit.bse, fit.conf_int(0.05))
-        dependent, kind = model.endog_names, fit.cov_type
+        dependent, cov_type = model.endog_names, fit.cov_type
         groups = getattr(fit, "cov_kwds", {}).get("groups")
     elif isinstance(model, (PanelOLS, PooledOLS, BetweenOLS, FirstDifferenceOLS)):
         figures = _figures(fit.params.index, fit, fit.std_errors, fit.conf_int(0.95))
         # Only the summary tells a panel fit's covariance, and nothing its clusters.
         header = {row[0]: row[1] for row in fit.summary.tables[0].data}
-        dependent, kind, groups = model.dependent.vars[0], header["Cov. Estimator:"].lower(), None
+        dependent, cov_type, groups = (
+            model.dependent.vars[0],
+            header["Cov. Estimator:"].lower(),
+            None,
+        )
     elif isinstance(model, AbsorbingLS) or (
         isinstance(fit, OLSResults) and not (model.endog.shape[1] or isinstance(fit, IVResults))
     ):
         figures = _figures(fit.params.index, fit, fit.std_errors, fit.conf_int(0.95))
-        dependent, kind = model.dependent.cols[0], fit.cov_type
+        dependent, cov_type = model.dependent.cols[0], fit.cov_type
         groups = fit.cov_config.get("clusters")
     else:
         raise TypeError(
@@ -57,7 +61,7 @@ def read_ols(fit: Any, label: str) -> LeastSquares:
             "from_linearmodels."
         )
     counts = () if groups is None else tuple(pd.DataFrame(np.asarray(groups)).nunique())
-    covariance = "robust" if kind.startswith("HC") else _COVARIANCES.get(kind, kind)
+    covariance = "robust" if cov_type.startswith("HC") else _COVARIANCES.get(cov_type, cov_type)
     return LeastSquares(str(dependent), figures, int(fit.nobs), covariance, counts)
 
 

@@ -15,7 +15,7 @@ _RESPONSES = {"level": "", "difference": ", as its change since t-1", "sum": ", 
 
 
 @dataclass(frozen=True)
-class Layout:
+class ProjectionLayout:
     spec: Specification
     effects: tuple[str, ...]
     panels: dict[str, pd.DataFrame]
@@ -28,17 +28,17 @@ class Layout:
         controls = [f"lags 1 to {spec.lags} of {', '.join(spec.controls)}"] * bool(spec.controls)
         controls += [f"{', '.join(spec.current_controls)} at t"] * bool(spec.current_controls)
         controls.append(f"effects for {', '.join(self.effects)}" if self.effects else "a constant")
-        kind = ", cumulative" if spec.cumulative else _RESPONSES[spec.response]
+        response = ", cumulative" if spec.cumulative else _RESPONSES[spec.response]
         rows = [
-            ["Response:", f"{spec.outcome} to {spec.endog}{kind}"],
+            ["Response:", f"{spec.outcome} to {spec.endog}{response}"],
             ["Instruments:", ", ".join(spec.instruments)],
             ["Controls:", "; ".join(controls)],
             ["Errors:", self.errors],
         ]
-        forms = list(irf.small_sample.dropna().unique())
-        corrected = forms not in ([], ["none"])
+        corrections = list(irf.small_sample.dropna().unique())
+        corrected = corrections not in ([], ["none"])
         listed = "; each horizon's effective count and df are listed" * corrected
-        rows.append(["Small sample:", (" or ".join(forms) or "none") + listed])
+        rows.append(["Small sample:", (" or ".join(corrections) or "none") + listed])
         tables = [Block("", [], rows, "ll")]
         for label, panel in self.panels.items():
             suffix = f", {label}" if label else ""
@@ -61,7 +61,7 @@ class Layout:
         return Page("Local projections with instruments", tables, list(dict.fromkeys(notes)))
 
     def _responses(self, panel: pd.DataFrame, suffix: str) -> Block:
-        level = cells.percent(1 - self.alpha)
+        coverage = cells.percent(1 - self.alpha)
         rows = [
             [
                 cells.Figure(horizon),
@@ -72,7 +72,7 @@ class Layout:
             ]
             for horizon, row in panel.iterrows()
         ]
-        header = ["h", "TSLS", "s.e.", f"{level} Wald", f"{level} AR set"]
+        header = ["h", "TSLS", "s.e.", f"{coverage} Wald", f"{coverage} AR set"]
         return Block(f"Responses{suffix}", header, rows, "rrrrr")
 
     def _strength(self, panel: pd.DataFrame, suffix: str) -> Block:

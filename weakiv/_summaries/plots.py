@@ -41,7 +41,7 @@ def _profile(
 ) -> Profile:
     tester, name = fit.tester, names[0]
     sets = {method: tester.conf_set(names, method, alpha) for method in methods}
-    ends = [end for found in sets.values() for piece in found.intervals for end in piece]
+    ends = [end for accepted in sets.values() for piece in accepted.intervals for end in piece]
     tsls, liml = fit.tsls.params[name], tester.homoskedastic_pencil(names).liml[0]
     wald = tuple(fit.tsls.conf_int(alpha=alpha).loc[name])
     grid = (
@@ -56,8 +56,8 @@ def _profile(
     grid = np.unique(grid[(grid >= left) & (grid <= right)])
     profiles = {method: tester.profile(names, grid[:, None], method, alpha) for method in methods}
     curves = [
-        Curve(m, sets[m], *own[["stat", "critical_value"]].to_numpy().T)
-        for m, own in profiles.items()
+        Curve(m, sets[m], *profile[["stat", "critical_value"]].to_numpy().T)
+        for m, profile in profiles.items()
     ]
     return Profile(name, alpha, grid, curves, tsls, liml, wald)
 
@@ -77,17 +77,17 @@ def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: fl
 
 def plot_strength(fit: Fit, alpha: float, method: str | None, wald_alpha: float, ax: Any) -> Any:
     fit.strength.require_homoskedastic("plot_strength")
-    found = fit.strength.concentration_interval(alpha, method)
-    if np.isinf(found.lower):
+    interval = fit.strength.concentration_interval(alpha, method)
+    if np.isinf(interval.lower):
         raise NotAvailableError(
             "The first stage is exact, so there is no bias or distortion to draw."
         )
-    right = max(1.3 * (found.upper if found.is_bounded else 3 * found.lower), 2.0)
-    ends = np.array([found.lower, min(found.upper, right)])
+    right = max(1.3 * (interval.upper if interval.is_bounded else 3 * interval.lower), 2.0)
+    ends = np.array([interval.lower, min(interval.upper, right)])
     grid = np.unique(np.append(right * np.linspace(0, 1, 36) ** 3, ends))
-    design = fit.sample.form.n_endog, fit.sample.form.n_instruments
+    design = fit.sample.reduced_form.n_endog, fit.sample.reduced_form.n_instruments
     label = f"Size distortion of a {percent(wald_alpha)} Wald test"
     curves = {label: wald_size_distortion(grid, *design, wald_alpha)}
     if design[1] > design[0]:
         curves["TSLS bias, relative to OLS"] = tsls_bias(grid, *design)
-    return draw_strength(StrengthCurves(alpha, found, grid, curves), ax)
+    return draw_strength(StrengthCurves(alpha, interval, grid, curves), ax)

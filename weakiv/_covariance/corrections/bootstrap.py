@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from weakiv._covariance.base import Choices, Resampled, Targets
+from weakiv._covariance.base import CovarianceOptions, Resampled, Targets
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
 from weakiv._moments.reduction import Reduction
-from weakiv._moments.row_transform import Lens
+from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels, Rows, indicators
 from weakiv._moments.scores import group_sums
 from weakiv._notes import warn
@@ -25,36 +25,36 @@ _FEWEST_DRAWS = 99
 
 
 def resample(
-    data: Reduction, targets: Targets, choices: Choices, live: Array | None, crossed: bool
+    data: Reduction, targets: Targets, options: CovarianceOptions, live: Array | None, crossed: bool
 ) -> Resampled:
     """Flip the signs of each cluster's residuals under the null, and partial everything out again.
 
     `live` marks the clusters that count; without it each row is one. `crossed` says that some
     absorbed effect is not nested in them.
     """
-    form = data.form
-    size, instruments = form.n_exogenous, form.instruments(targets)
-    basis, loadings = form.null_imposed(targets)
+    reduced_form = data.reduced_form
+    size, instruments = reduced_form.n_exogenous, reduced_form.instruments(targets)
+    basis, loadings = reduced_form.null_imposed(targets)
     count, k, r = (
-        form.nobs if live is None else int(live.sum()),
+        reduced_form.nobs if live is None else int(live.sum()),
         instruments.shape[1],
         len(loadings),
     )
-    _check_cost(data, choices.draws, count, k * r, size * (k + r))
+    _check_cost(data, options.draws, count, k * r, size * (k + r))
     if live is None:
         rows = data.source.local("The bootstrap of single rows")
         rows = replace(rows, groups=(Levels(np.arange(count), count),))
         data, live = replace(data, source=rows), np.ones(count, dtype=bool)
     sums, by_level = data.total(
-        _cluster_sums, [basis, instruments, form.axes(0, size)], r + k, crossed
+        _cluster_sums, [basis, instruments, reduced_form.axes(0, size)], r + k, crossed
     )
     sums = sums[live, :-1].reshape(count, r + k, size)
     moving, fixed = sums[:, :r], sums[:, r:].transpose(2, 1, 0).reshape(size, -1)
-    own = (moving @ instruments[:size]).transpose(1, 2, 0)
+    cluster_scores = (moving @ instruments[:size]).transpose(1, 2, 0)
     by_level = [matrix[np.flatnonzero(live)] for matrix in by_level]
 
-    generator, exhaustive = np.random.default_rng(choices.seed), 2**count <= choices.draws
-    total = 2**count if exhaustive else choices.draws
+    generator, exhaustive = np.random.default_rng(options.seed), 2**count <= options.draws
+    total = 2**count if exhaustive else options.draws
     if not exhaustive and total < _FEWEST_DRAWS:
         warn(f"With draws={total} the bootstrap is mostly noise. Use 999 or more.")
     step = max(_CHUNK_CELLS // (max([count, *(m.shape[1] for m in by_level)]) * r * k), 1)
@@ -67,7 +67,9 @@ def resample(
             else:
                 signs = 1.0 - 2 * (generator.random((draws.size, count)) < 0.5)
             products = (signs @ moving.reshape(count, -1)).reshape(-1, size)
-            scores = signs[:, None, None] * own - (products @ fixed).reshape(-1, r, k, count)
+            scores = signs[:, None, None] * cluster_scores - (products @ fixed).reshape(
+                -1, r, k, count
+            )
             if by_level and data.absorption is not None:
                 for j, matrix in enumerate(by_level[:r]):
                     effects = data.absorption.solver.solve(matrix.T @ signs.T, 1.0)
@@ -98,12 +100,14 @@ def _check_cost(data: Reduction, draws: int, count: int, scores: int, sums: int)
         )
 
 
-def _cluster_sums(rows: Rows, lens: Lens, count: int, crossed: bool) -> tuple[Any, ...]:
+def _cluster_sums(
+    rows: Rows, transform: RowTransform, count: int, crossed: bool
+) -> tuple[Any, ...]:
     """Each cluster's products of the first `count` columns with the others and with the effects."""
     by_level = []
-    if crossed and lens.layout is not None:
-        group, design = rows.groups[0], lens.layout.matrix(rows)
+    if crossed and transform.layout is not None:
+        group, design = rows.groups[0], transform.layout.matrix(rows)
         roots = 1.0 if rows.weights is None else np.sqrt(rows.weights)
-        for column in lens.whole(rows)[:count]:
+        for column in transform.whole(rows)[:count]:
             by_level.append(indicators(group.codes, group.count, column * roots).T.tocsr() @ design)
-    return group_sums(rows, lens, count, (0,))[0], tuple(by_level)
+    return group_sums(rows, transform, count, (0,))[0], tuple(by_level)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from weakiv._errors import NotAvailableError
-from weakiv._moments.leverage import Adjusted, pair_sum, row_inflation, tensor_sum
+from weakiv._moments.leverage import AdjustedGroups, pair_sum, row_inflation, tensor_sum
 from weakiv._numerics.arrays import matrix_power, transpose
 from weakiv._numerics.lags import lagged_gram, smooth
 from weakiv._typing import Array
@@ -70,7 +70,7 @@ def _degrees(variance: float, k: int) -> float:
 def _pairs(overlaps: Array) -> float:
     _, size, k = overlaps.shape
     joined = overlaps.swapaxes(0, 1).reshape(size, -1)
-    crossed = ((own.T @ joined).reshape(k, -1, k).swapaxes(0, 1) for own in overlaps)
+    crossed = ((overlap.T @ joined).reshape(k, -1, k).swapaxes(0, 1) for overlap in overlaps)
     return sum(pair_sum(stack, stack) for stack in crossed)
 
 
@@ -82,11 +82,11 @@ def _row_pairs(values: Array, size: int) -> float:
     )
 
 
-def serial_groups(dates: Adjusted, weights: Array) -> tuple[Array, float]:
+def serial_groups(dates: AdjustedGroups, weights: Array) -> tuple[Array, float]:
     """The same for consecutive dates under a kernel's lag `weights`."""
-    scaling, variance = _serial_terms(dates.own, dates.overlap, _by_lag(weights), _unbias)
+    scaling, variance = _serial_terms(dates.gram, dates.overlap, _by_lag(weights), _unbias)
     k = len(scaling)
-    scores = (dates.scores.reshape(len(dates.own), -1, k) @ scaling).reshape(len(dates.own), -1)
+    scores = (dates.scores.reshape(len(dates.gram), -1, k) @ scaling).reshape(len(dates.gram), -1)
     return lagged_gram(scores.T, weights), _degrees(variance, k)
 
 
@@ -148,16 +148,16 @@ def _by_lag(weights: Array) -> Smoother:
 
 
 def _serial_terms(
-    own: Array, overlap: Array, smoother: Smoother, unbias: Callable[[Array], Array]
+    grams: Array, overlap: Array, smoother: Smoother, unbias: Callable[[Array], Array]
 ) -> tuple[Array, float]:
     """The scaling of the adjusted instruments, and the sum in the denominator of nu."""
     length, _, k = overlap.shape
     smoothed = smoother(overlap, 1)
-    scaling = unbias(own.sum(axis=0) - overlap.reshape(-1, k).T @ smoothed.reshape(-1, k))
+    scaling = unbias(grams.sum(axis=0) - overlap.reshape(-1, k).T @ smoothed.reshape(-1, k))
     overlap, smoothed = (
         np.dot(part.reshape(-1, k), scaling).reshape(part.shape) for part in (overlap, smoothed)
     )
-    own = scaling @ own @ scaling
-    variance = pair_sum(own, smoother(own, 2) - 2 * transpose(smoothed) @ smoothed)
+    grams = scaling @ grams @ scaling
+    variance = pair_sum(grams, smoother(grams, 2) - 2 * transpose(smoothed) @ smoothed)
     products = overlap.reshape(length, -1).T @ smoothed.reshape(length, -1)
     return scaling, variance + tensor_sum(products, k)

@@ -18,7 +18,7 @@ from weakiv._typing import Array
 
 
 @dataclass(frozen=True)
-class Kind:
+class FactorType:
     """What a factor is in the fit: columns of numbers with these suffixes, or these levels."""
 
     suffixes: tuple[str, ...] = ("",)
@@ -31,7 +31,7 @@ class Kind:
 
 
 @dataclass(frozen=True)
-class Coded:
+class CodedFactor:
     """A factor within a product. `matrix` has a row for each level, and is None for numbers."""
 
     name: str
@@ -39,22 +39,25 @@ class Coded:
     matrix: sparse.csr_array | None = None
 
 
-Product = tuple[Coded, ...]
+Product = tuple[CodedFactor, ...]
 
 
 def plan_columns(
-    terms: list[Term], context: list[Term], kinds: Mapping[str, Kind]
+    terms: list[Term], context: list[Term], factor_types: Mapping[str, FactorType]
 ) -> list[Product]:
     """The products that `terms` expand to, less the dummies that `context` already spans."""
     everything = list({frozenset(term): term for term in terms + context + terms}.values())
-    if all(kinds[name].levels is None for term in terms for name in term):
-        return [tuple(Coded(name, kinds[name].suffixes) for name in term) for term in terms]
+    if all(factor_types[name].levels is None for term in terms for name in term):
+        return [
+            tuple(CodedFactor(name, factor_types[name].suffixes) for name in term) for term in terms
+        ]
     import patsy
 
     # Two levels stand in for any number: a factor keeps both columns, or one.
-    keys = {name: f"f{j}" for j, name in enumerate(kinds)}
+    keys = {name: f"f{j}" for j, name in enumerate(factor_types)}
     data = {
-        keys[n]: np.arange(2.0) if kind.levels is None else ["a", "b"] for n, kind in kinds.items()
+        keys[n]: np.arange(2.0) if factor_type.levels is None else ["a", "b"]
+        for n, factor_type in factor_types.items()
     }
     names = {key: name for name, key in keys.items()}
 
@@ -64,32 +67,34 @@ def plan_columns(
     everything.sort(key=lambda term: frozenset(term) not in map(frozenset, context))
     info = patsy.design_matrix_builders([list(map(lookup, everything))], lambda: iter([data]), 0)[0]
     products = []
-    for subterm in (found for term in terms for found in info.term_codings[lookup(term)]):
+    for subterm in (coding for term in terms for coding in info.term_codings[lookup(term)]):
         full = {
             f: contrast.matrix.shape[1] == 2 for f, contrast in subterm.contrast_matrices.items()
         }
-        own = ((names[f.name()], full.get(f, False)) for f in subterm.factors)
-        products.append(tuple(_code(name, kinds[name], whole) for name, whole in own))
+        members = ((names[f.name()], full.get(f, False)) for f in subterm.factors)
+        products.append(tuple(_code(name, factor_types[name], whole) for name, whole in members))
     return products
 
 
-def _code(name: str, kind: Kind, full: bool) -> Coded:
-    if kind.levels is None:
-        return Coded(name, kind.suffixes)
-    levels = kind.levels.tolist()
-    if full or kind.contrast is None:  # as in linearmodels, no contrast applies to a full set
+def _code(name: str, factor_type: FactorType, full: bool) -> CodedFactor:
+    if factor_type.levels is None:
+        return CodedFactor(name, factor_type.suffixes)
+    levels = factor_type.levels.tolist()
+    if (
+        full or factor_type.contrast is None
+    ):  # as in linearmodels, no contrast applies to a full set
         texts = [level.decode() if isinstance(level, bytes) else str(level) for level in levels]
         suffixes = (
             [f"[{text}]" for text in texts] if full else [f"[T.{text}]" for text in texts[1:]]
         )
-        return Coded(
+        return CodedFactor(
             name, suffixes, sparse.eye_array(len(levels), format="csr")[:, int(not full) :]
         )
     try:
-        matrix, suffixes = _contrast(kind.contrast, levels)
+        matrix, suffixes = _contrast(factor_type.contrast, levels)
     except Exception as error:
         raise ValueError(f"Cannot code the term {name!r}: {error}") from error
-    return Coded(name, suffixes, sparse.csr_array(matrix))
+    return CodedFactor(name, suffixes, sparse.csr_array(matrix))
 
 
 def _contrast(contrast: Any, levels: list[Any]) -> tuple[Array, list[str]]:
@@ -97,11 +102,11 @@ def _contrast(contrast: Any, levels: list[Any]) -> tuple[Array, list[str]]:
 
     if isinstance(contrast, Mapping):
         return np.transpose(list(contrast.values())), [f"[{key}]" for key in contrast]
-    own = contrast() if isinstance(contrast, type) else contrast
-    if library_of(own) == "formulaic":
-        matrix, pattern = own.get_coding_matrix(levels), own.get_factor_format(levels)
+    instance = contrast() if isinstance(contrast, type) else contrast
+    if library_of(instance) == "formulaic":
+        matrix, pattern = instance.get_coding_matrix(levels), instance.get_factor_format(levels)
         return matrix.to_numpy(), [pattern.format(name="", field=field) for field in matrix.columns]
-    coded = patsy.contrasts.code_contrast_matrix(False, levels, own, patsy.Treatment)
+    coded = patsy.contrasts.code_contrast_matrix(False, levels, instance, patsy.Treatment)
     odd = [level for level in levels if not isinstance(level, (str, int, float))]
     suffixes = coded.column_suffixes
     for level in odd:
@@ -114,9 +119,9 @@ def build_columns(products: list[Product], values: Mapping[str, Array], n_rows: 
     names, parts = [], []
     for factors in products:
         choices = product(*([f.name + suffix for suffix in f.suffixes] for f in factors[::-1]))
-        own = [":".join(choice[::-1]) or "Intercept" for choice in choices]
-        if own:
-            names += own
+        product_names = [":".join(choice[::-1]) or "Intercept" for choice in choices]
+        if product_names:
+            names += product_names
             parts.append(_multiply(factors, values, n_rows))
     return Columns(tuple(names), tuple(parts), n_rows)
 
@@ -144,12 +149,12 @@ def _multiply(factors: Product, values: Mapping[str, Array], n_rows: int) -> Any
         return total
     places, entries, width = np.zeros(n_rows, dtype=np.int32), np.ones(n_rows), 1
     for factor in factors:
-        own = values[factor.name]
+        column = values[factor.name]
         if factor.matrix is None:
-            entries *= own[:, 0]
+            entries *= column[:, 0]
         else:
-            places += width * abs(factor.matrix).argmax(axis=1).ravel().astype(np.int32)[own]
-            entries *= factor.matrix.sum(axis=1)[own]
+            places += width * abs(factor.matrix).argmax(axis=1).ravel().astype(np.int32)[column]
+            entries *= factor.matrix.sum(axis=1)[column]
             width *= len(factor.suffixes)
     present = entries != 0
     starts = np.append(0, present.cumsum()).astype(np.int32)

@@ -14,10 +14,10 @@ from weakiv._data.arguments import is_name
 from weakiv._data.columns import Columns
 from weakiv._data.dataset import ROLES, Dataset
 from weakiv._data.formula import roles
-from weakiv._data.formula.coding import Kind, Product, build_columns, is_sparse, plan_columns
+from weakiv._data.formula.coding import FactorType, Product, build_columns, is_sparse, plan_columns
 from weakiv._data.formula.engines import ENGINES, Term, parse_terms
-from weakiv._data.formula.expressions import Memory
-from weakiv._data.formula.factors import Factor, Values, as_code
+from weakiv._data.formula.expressions import TransformState
+from weakiv._data.formula.factors import Factor, FactorValues, as_code
 from weakiv._data.formula.row_dependence import Excerpt
 from weakiv._data.formula.text import FormulaText
 from weakiv._data.frames import Table, check_aligned
@@ -25,7 +25,12 @@ from weakiv._data.label_checks import STATA_REMEDY, check_labels, check_undeclar
 from weakiv._data.labels import Labels, Tally
 from weakiv._data.missing import Audit, Screen
 from weakiv._data.time.panel import Panel, read_panel_names
-from weakiv._data.weights_and_effects import Extras, NamedEffect, list_effects, read_extras
+from weakiv._data.weights_and_effects import (
+    NamedEffect,
+    WeightsAndEffects,
+    list_effects,
+    read_weights_and_effects,
+)
 from weakiv._errors import check_choice
 from weakiv._limits import check_design_size
 from weakiv._typing import Array
@@ -36,15 +41,15 @@ class Reading:
     """A design's factors, weights and effects on every row of one table."""
 
     table: Table
-    values: dict[str, Values]
-    extras: Extras
+    values: dict[str, FactorValues]
+    weights_and_effects: WeightsAndEffects
     panel: Panel | None
     audit: Audit
     kept: Array | None
 
 
 @dataclass(frozen=True)
-class Seen:
+class FactorSurvey:
     """What one factor was on some rows. `tally` is None for numbers. Those of two sets add."""
 
     tally: Tally | None
@@ -52,7 +57,7 @@ class Seen:
     declared: bool
     contrast: Any
 
-    def __add__(self, other: Seen) -> Seen:
+    def __add__(self, other: FactorSurvey) -> FactorSurvey:
         if self.tally is None or other.tally is None:
             return other if self.tally is None else self
         return replace(self, tally=self.tally + other.tally)
@@ -75,7 +80,7 @@ class Design:
         check_choice("engine", engine, ENGINES)
         self.formula, self.weights, self.frequency = text.formula, weights, frequency
         self.effects = [*list_effects(list(text.absorb), known, 100), *effects]
-        self.panel, self.memory = read_panel_names(panel), Memory()
+        self.panel, self.transform_state = read_panel_names(panel), TransformState()
         parsed = [parse_terms(part, text, engine) for part in text.parts]
         codes = dict.fromkeys(code for terms in parsed for term in terms for code in term)
         by_code = {code: Factor(code, text, engine, known, scope) for code in codes}
@@ -84,7 +89,7 @@ class Design:
             role: list(dict.fromkeys(tuple(by_code[code].name for code in term) for term in terms))
             for role, terms in zip(ROLES, parsed, strict=True)
         }
-        self.kinds: dict[str, Kind] = {}
+        self.factor_types: dict[str, FactorType] = {}
         self.widths: dict[str, int] = {}
         self.products: dict[str, list[Product]] = {}
         self.excerpts: dict[str, Excerpt] = {}
@@ -109,38 +114,44 @@ class Design:
         regressors = {
             name for role in ("exog", "endog") for term in self.terms[role] for name in term
         }
-        learnt = any(vars(self.memory).values()) or self.panel or "|" in self.formula
-        coded = [name for name in regressors if self.kinds[name].levels is not None]
+        learnt = any(vars(self.transform_state).values()) or self.panel or "|" in self.formula
+        coded = [name for name in regressors if self.factor_types[name].levels is not None]
         return not learnt and not any(
             name in term for name in coded for term in self.terms["endog"]
         )
 
     def evaluate(
-        self, table: Table, names: Iterable[str], memory: Memory
-    ) -> tuple[dict[str, Values], Panel | None]:
+        self, table: Table, names: Iterable[str], transform_state: TransformState
+    ) -> tuple[dict[str, FactorValues], Panel | None]:
         panel = self.panel and Panel.of(table, self.panel)
-        return {name: self.factors[name].evaluate(table, memory, panel) for name in names}, panel
+        return {
+            name: self.factors[name].evaluate(table, transform_state, panel) for name in names
+        }, panel
 
-    def read(self, table: Table, memory: Memory, also: Iterable[Labels] = ()) -> Reading:
+    def read(
+        self, table: Table, transform_state: TransformState, also: Iterable[Labels] = ()
+    ) -> Reading:
         """`also` are further labels that a row must have."""
-        extras = read_extras(self.weights, self.frequency, self.effects, table, len(table))
-        check_aligned({"data": table.index} | extras.indexes)
-        values, panel = self.evaluate(table, self.factors, memory)
+        weights_and_effects = read_weights_and_effects(
+            self.weights, self.frequency, self.effects, table, len(table)
+        )
+        check_aligned({"data": table.index} | weights_and_effects.indexes)
+        values, panel = self.evaluate(table, self.factors, transform_state)
         screen = screen_values(values, len(table))
         for labels in (*also, *((panel.units, panel.times) if panel else ())):
             screen.labels(labels)
-        extras.screen(screen)
-        return Reading(table, values, extras, panel, screen.audit, screen.kept)
+        weights_and_effects.screen(screen)
+        return Reading(table, values, weights_and_effects, panel, screen.audit, screen.kept)
 
-    def learn(self, seen: Mapping[str, Seen], n_rows: int) -> None:
+    def learn(self, surveys: Mapping[str, FactorSurvey], n_rows: int) -> None:
         """Fix each factor's levels and each term's columns."""
-        self.kinds, self.products = {}, {}
-        for name, found in seen.items():
-            if found.tally is not None:
-                if not found.declared:
+        self.factor_types, self.products = {}, {}
+        for name, surveyed in surveys.items():
+            if surveyed.tally is not None:
+                if not surveyed.declared:
                     factor = self.factors[name]
                     check_undeclared(
-                        found.tally,
+                        surveyed.tally,
                         name,
                         f"write C({as_code(name) if factor.is_plain else factor.code})",
                     )
@@ -148,20 +159,22 @@ class Design:
                     raise ValueError(
                         f"The dependent variable {name!r} must be numeric. {STATA_REMEDY}"
                     )
-                check_labels(found.tally.levels, name)
-            self.kinds[name] = Kind(
-                found.suffixes, found.tally and found.tally.levels, found.contrast
+                check_labels(surveyed.tally.levels, name)
+            self.factor_types[name] = FactorType(
+                surveyed.suffixes, surveyed.tally and surveyed.tally.levels, surveyed.contrast
             )
         terms = [term for role in ROLES[1:] for term in self.terms[role]]
-        self.widths = {":".join(t): math.prod(self.kinds[name].width for name in t) for t in terms}
+        self.widths = {
+            ":".join(t): math.prod(self.factor_types[name].width for name in t) for t in terms
+        }
         check_design_size(n_rows, self.widths)
         # Coding a term in the context of the controls leaves out the dummies that they span.
         constant: list[Term] = [()] if self.effects else []
         contexts: list[list[Term]] = [[], constant, *[constant + self.terms["exog"]] * 2]
         for role, context in zip(ROLES, contexts, strict=True):
-            self.products[role] = plan_columns(self.terms[role], context, self.kinds)
+            self.products[role] = plan_columns(self.terms[role], context, self.factor_types)
 
-    def relearnt(self, values: Mapping[str, Values], names: tuple[str, ...]) -> Design:
+    def relearnt(self, values: Mapping[str, FactorValues], names: tuple[str, ...]) -> Design:
         """A copy with the levels that `values` have, if those give these regressors."""
         design = copy.copy(self)
         design.terms = self.terms | {"dependent": [], "instruments": []}
@@ -177,23 +190,26 @@ class Design:
         """A role's columns, with no rows."""
         empty = {
             n: np.empty((0, k.width)) if k.levels is None else np.empty(0, int)
-            for n, k in self.kinds.items()
+            for n, k in self.factor_types.items()
         }
         return build_columns(self.products[role], empty, 0)
 
     def check_dense_size(self, n_rows: int) -> None:
         built = (
-            own for products in self.products.values() for own in products if not is_sparse(own)
+            product
+            for products in self.products.values()
+            for product in products
+            if not is_sparse(product)
         )
-        widths = (math.prod(len(factor.suffixes) for factor in own) for own in built)
+        widths = (math.prod(len(factor.suffixes) for factor in product) for product in built)
         check_design_size(n_rows, self.widths, sum(width for width in widths if width > 1))
 
     def build(
-        self, role: str, values: Mapping[str, Values], kept: Array | None, n_rows: int
+        self, role: str, values: Mapping[str, FactorValues], kept: Array | None, n_rows: int
     ) -> Columns:
         chosen = {}
-        for name in {factor.name for own in self.products[role] for factor in own}:
-            data, levels = values[name].data, self.kinds[name].levels
+        for name in {factor.name for product in self.products[role] for factor in product}:
+            data, levels = values[name].data, self.factor_types[name].levels
             if isinstance(data, Labels) != (levels is not None) and n_rows:
                 raise ValueError(
                     f"The term {name!r} holds numbers in some rows and labels in others. Give its "
@@ -219,7 +235,7 @@ class Design:
         }
         return Dataset(
             **columns,
-            **reading.extras.on(kept),
+            **reading.weights_and_effects.on(kept),
             **fields,
             formula=self.formula,
             is_portable=self.is_portable,
@@ -229,7 +245,7 @@ class Design:
         """Learn from a table that is in memory, and return its dataset."""
         if not len(table):
             raise ValueError("Too few rows: data is empty.")
-        reading = self.read(table, self.memory)
+        reading = self.read(table, self.transform_state)
         reading.audit.refuse_faults()
         if reading.audit.n_kept:
             self.learn(survey(reading.values, reading.kept), reading.audit.n_kept)
@@ -248,34 +264,34 @@ class Design:
         ]
         return dataset
 
-    def keep_excerpts(self, table: Table, values: Mapping[str, Values]) -> None:
+    def keep_excerpts(self, table: Table, values: Mapping[str, FactorValues]) -> None:
         """The few rows of a prediction could not show that a factor depends on other rows."""
         computed = (name for name in values if not self.factors[name].is_plain)
         self.excerpts = {n: Excerpt.of(self.factors[n], table, values[n]) for n in computed}
 
     def is_rowwise(self, name: str) -> bool:
         excerpt = self.excerpts.get(name)
-        return excerpt is None or excerpt.is_rowwise(self.factors[name], self.memory)
+        return excerpt is None or excerpt.is_rowwise(self.factors[name], self.transform_state)
 
 
-def screen_values(values: Mapping[str, Values], n_rows: int) -> Screen:
+def screen_values(values: Mapping[str, FactorValues], n_rows: int) -> Screen:
     screen = Screen(n_rows)
-    for name, found in values.items():
-        if isinstance(found.data, Labels):
-            screen.labels(found.data)
+    for name, evaluated in values.items():
+        if isinstance(evaluated.data, Labels):
+            screen.labels(evaluated.data)
         else:
-            screen.numbers((name,), found.data)
+            screen.numbers((name,), evaluated.data)
     return screen
 
 
-def survey(values: Mapping[str, Values], kept: Array | None) -> dict[str, Seen]:
+def survey(values: Mapping[str, FactorValues], kept: Array | None) -> dict[str, FactorSurvey]:
     """What each factor is on the rows that are kept."""
     return {
-        name: Seen(
-            Tally.of(found.data.on(kept)) if isinstance(found.data, Labels) else None,
-            found.suffixes,
-            found.declared,
-            found.contrast,
+        name: FactorSurvey(
+            Tally.of(evaluated.data.on(kept)) if isinstance(evaluated.data, Labels) else None,
+            evaluated.suffixes,
+            evaluated.declared,
+            evaluated.contrast,
         )
-        for name, found in values.items()
+        for name, evaluated in values.items()
     }

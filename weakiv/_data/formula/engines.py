@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from weakiv._data.formula.text import USE_FORMULAIC, FormulaText
-from weakiv._data.formula.transforms import BY_SPREAD
+from weakiv._data.formula.transforms import STANDARDISERS
 
 ENGINES = ("patsy", "formulaic")
 # A term is the tuple of its factors' code; the constant is the empty tuple.
@@ -81,7 +81,7 @@ def built_ins(engine: str) -> dict[str, Any]:
 
         names = TRANSFORMS | names | {name: TRANSFORMS[name] for name in ("bs", "cr", "cc")}
     names |= {name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "exp2")}
-    return names | BY_SPREAD | {"np": np, "C": _declare, "exp10": _exp10}
+    return names | STANDARDISERS | {"np": np, "C": _declare, "exp10": _exp10}
 
 
 def is_engines_own(value: Any) -> bool:

@@ -21,12 +21,12 @@ _OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.Generator
 
 
 @dataclass
-class Memory:
+class TransformState:
     """What terms have learnt from the rows of the fit, by the code that learnt it.
 
     Attributes
     ----------
-    spreads
+    standardisers
         The state of centring and scaling, which can be learnt partition by partition.
     others
         Other transforms' state, such as knots.
@@ -34,15 +34,15 @@ class Memory:
         Values such as ``c.mean()``.
     """
 
-    spreads: dict[str, Any] = field(default_factory=dict)
+    standardisers: dict[str, Any] = field(default_factory=dict)
     others: dict[str, Any] = field(default_factory=dict)
     summaries: dict[str, Any] = field(default_factory=dict)
 
-    def copy(self) -> Memory:
-        return Memory(dict(self.spreads), dict(self.others), dict(self.summaries))
+    def copy(self) -> TransformState:
+        return TransformState(dict(self.standardisers), dict(self.others), dict(self.summaries))
 
 
-class Evaluation(ast.NodeTransformer):
+class ExpressionEvaluator(ast.NodeTransformer):
     """Replaces each operation on columns, innermost first, by a name for its value.
 
     `columns` holds the names that stand for the data, and `names` all the others.
@@ -54,9 +54,9 @@ class Evaluation(ast.NodeTransformer):
         columns: dict[str, Any],
         names: dict[str, Any],
         index: pd.Index,
-        memory: Memory,
+        transform_state: TransformState,
     ) -> None:
-        self.label, self.index, self.memory = label, index, memory
+        self.label, self.index, self.transform_state = label, index, transform_state
         self.names = names | columns
         self.rowwise = {n for n, v in self.names.items() if operations.is_column(v, len(index))}
         self.derived = set(columns) | self.rowwise
@@ -71,8 +71,8 @@ class Evaluation(ast.NodeTransformer):
         if not isinstance(node, _OPERATIONS) or not self._names_in(node, self.derived):
             return self.generic_visit(node)
         key = ast.unparse(node)
-        if key in self.memory.summaries:
-            return self._bind(self.memory.summaries[key], derived=False)
+        if key in self.transform_state.summaries:
+            return self._bind(self.transform_state.summaries[key], derived=False)
         self.generic_visit(node)
         if not self._names_in(node, self.derived):  # only summaries were left in it
             return node
@@ -89,7 +89,7 @@ class Evaluation(ast.NodeTransformer):
         ):
             return self._bind(value)
         if pd.api.types.is_scalar(value) or type(value) is np.ndarray:
-            self.memory.summaries[key] = value
+            self.transform_state.summaries[key] = value
             return self._bind(value, derived=False)
         return node  # a method, a grouping or a subset: it is evaluated with what uses it
 
@@ -108,7 +108,9 @@ class Evaluation(ast.NodeTransformer):
 
     def _transform(self, function: Any, node: ast.Call, key: str) -> Any:
         call = ast.Call(self._bind(lambda *a, **k: (list(a), k), False), node.args, node.keywords)
-        states = self.memory.spreads if merges(function) else self.memory.others
+        states = (
+            self.transform_state.standardisers if merges(function) else self.transform_state.others
+        )
         arguments, keywords = self._compiled(call, [])([])
         value, states[key] = run_transform(
             function, arguments, keywords, self.index, states.get(key)
@@ -146,5 +148,5 @@ class Evaluation(ast.NodeTransformer):
 
     @staticmethod
     def _names_in(node: ast.AST, among: set[str]) -> list[str]:
-        found = (part.id for part in ast.walk(node) if isinstance(part, ast.Name))
-        return list(dict.fromkeys(name for name in found if name in among))
+        identifiers = (part.id for part in ast.walk(node) if isinstance(part, ast.Name))
+        return list(dict.fromkeys(name for name in identifiers if name in among))

@@ -17,9 +17,9 @@ import pandas as pd
 
 from weakiv._data.dtypes import as_numbers, working_column
 from weakiv._data.formula.engines import Category, built_ins, is_engines_own
-from weakiv._data.formula.expressions import Evaluation, Memory
+from weakiv._data.formula.expressions import ExpressionEvaluator, TransformState
 from weakiv._data.formula.text import USE_FORMULAIC, FormulaText
-from weakiv._data.formula.transforms import Matrix
+from weakiv._data.formula.transforms import NamedColumns
 from weakiv._data.frames import Table, check_aligned, check_length, row_labels, to_series
 from weakiv._data.label_checks import check_not_numbers_as_text
 from weakiv._data.labels import Labels, encode
@@ -32,7 +32,7 @@ PANEL_FUNCTIONS = ("lag", "lead", "diff")
 
 
 @dataclass(frozen=True)
-class Values:
+class FactorValues:
     """A factor on all rows: a matrix of numbers with a suffix for each column, or labels.
 
     Labels are `declared` if they come from ``C(...)``.
@@ -95,14 +95,16 @@ class Factor:
         scope: Mapping[str, Any],
     ) -> None:
         """A column comes first, then the caller's name. Only a function replaces a function."""
-        name, own = node.id, node.id in built_ins(self.engine) or node.id in PANEL_FUNCTIONS
+        name, is_built_in = node.id, node.id in built_ins(self.engine) or node.id in PANEL_FUNCTIONS
         if not called and (name in quoted or name in known):
             self.columns[name] = quoted.get(name, name)
             return
-        if called and (own or name in scope):
+        if called and (is_built_in or name in scope):
             node.id = _CALLED + name
         usable = name in scope and (callable(scope[name]) or not called)
-        if usable and not (own and (is_engines_own(scope[name]) or (called and name == "C"))):
+        if usable and not (
+            is_built_in and (is_engines_own(scope[name]) or (called and name == "C"))
+        ):
             self.borrowed[node.id] = scope[name]
         else:
             self.built_in[node.id] = name
@@ -119,7 +121,9 @@ class Factor:
             tree = tree.args[0]
         return isinstance(tree, ast.Name) and tree.id in self.columns
 
-    def evaluate(self, table: Table, memory: Memory, panel: Panel | None = None) -> Values:
+    def evaluate(
+        self, table: Table, transform_state: TransformState, panel: Panel | None = None
+    ) -> FactorValues:
         columns = {key: table.column(name, "formula") for key, name in self.columns.items()}
         if isinstance(self.tree, ast.Name) and columns:
             return self._classify(columns[self.tree.id], table)
@@ -129,9 +133,9 @@ class Factor:
             available = available | {name: getattr(panel, name) for name in PANEL_FUNCTIONS}
         names = {key: available[name] for key, name in self.built_in.items() if name in available}
         try:
-            value = Evaluation(self.name, columns, names | self.borrowed, table.index, memory).run(
-                self.tree
-            )
+            value = ExpressionEvaluator(
+                self.name, columns, names | self.borrowed, table.index, transform_state
+            ).run(self.tree)
         except Exception as error:
             self._check_text(columns)
             raise self._explain(error, table) from error
@@ -139,25 +143,27 @@ class Factor:
             self._check_text(columns)
         return self._classify(value, table)
 
-    def _classify(self, value: Any, table: Table) -> Values:
+    def _classify(self, value: Any, table: Table) -> FactorValues:
         data = value.data if isinstance(value, Category) else value
-        data = data.values if isinstance(data, Matrix) else data
+        data = data.values if isinstance(data, NamedColumns) else data
         if np.ndim(data) == 0:
             if self.engine == "formulaic" and isinstance(self.tree, ast.Constant):
-                return Values(np.full((len(table), 1), float(data)))
+                return FactorValues(np.full((len(table), 1), float(data)))
             raise ValueError(
                 f"The term {self.name!r} is a single value, not a column. {USE_FORMULAIC}"
             )
         check_length(f"The term {self.name!r}", len(data), len(table))
         check_aligned({"data": table.index, f"the term {self.name!r}": row_labels(data)})
         if isinstance(value, Category):
-            return Values(self._levels(to_series(data), value.levels), (), True, value.contrast)
+            return FactorValues(
+                self._levels(to_series(data), value.levels), (), True, value.contrast
+            )
         if np.ndim(data) == 2:
-            return Values(np.asarray(data, dtype=float), self._suffixes(value))
+            return FactorValues(np.asarray(data, dtype=float), self._suffixes(value))
         column = to_series(data)
         plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
         numbers = np.asarray(column) if plain else as_numbers(column)
-        return Values(encode(column, self.name) if numbers is None else numbers[:, None])
+        return FactorValues(encode(column, self.name) if numbers is None else numbers[:, None])
 
     def _levels(self, column: pd.Series, levels: Any) -> Labels:
         labels = encode(column, self.name)
@@ -173,7 +179,7 @@ class Factor:
         )
 
     def _suffixes(self, value: Any) -> tuple[str, ...]:
-        if isinstance(value, Matrix):
+        if isinstance(value, NamedColumns):
             return value.suffixes
         # linearmodels numbers a spline's columns from 1, unless its constant is among them.
         first = int(bool(re.match(r"c[cr]\(|bs\((?!.*include_intercept=True)", self.name)))

@@ -42,9 +42,9 @@ def apply(operation: Operation, operands: Sequence[Any], index: pd.Index, opaque
 
     A logical beside other columns is a mask. An `opaque` operation is the caller's own function.
     """
-    kinds = [operand.dtype.kind for operand in operands]
-    widened = "b" if set(kinds) == {"b"} else "iu"
-    if not set(kinds) & set(widened):
+    type_codes = [operand.dtype.kind for operand in operands]
+    widened = "b" if set(type_codes) == {"b"} else "iu"
+    if not set(type_codes) & set(widened):
         return _guarded(operation, operands, index, opaque)
     floats = [_as_floats(o) if o.dtype.kind in widened else o for o in operands]
     try:
@@ -60,7 +60,7 @@ def apply(operation: Operation, operands: Sequence[Any], index: pd.Index, opaque
         if same_rows(exact, wide, 1e-12).all():
             return exact
         long_ids = any(
-            _largest(f) >= 2**53 for f, k in zip(floats, kinds, strict=True) if k in "iu"
+            _largest(f) >= 2**53 for f, k in zip(floats, type_codes, strict=True) if k in "iu"
         )
         return exact if long_ids and _largest(wide) < 2**63 else wide
     return exact
@@ -145,7 +145,7 @@ def _probes(
     operation: Operation, operands: Sequence[Any], index: pd.Index
 ) -> tuple[list[Any], list[Any]]:
     """The results with the gaps filled by values that the data has, and by values far beyond."""
-    found: tuple[list[Any], list[Any]] = [], []
+    results: tuple[list[Any], list[Any]] = [], []
     places = np.cumsum([pd.isna(operand).any() for operand in operands])
     # Gaps in one row must also be filled with different values, or a >= b could never fail.
     for trial, other in _ALIKE + _UNLIKE * bool(places[-1] > 1):
@@ -153,8 +153,8 @@ def _probes(
             trials = np.where(places % 2, trial, other).tolist()
             result = _tidy(operation(list(map(_filled, operands, trials))), index)
             if is_column(result, len(index)):
-                found[trial > 2].append(result)
-    return found
+                results[trial > 2].append(result)
+    return results
 
 
 def _filled(operand: Any, trial: int) -> Any:
@@ -162,16 +162,16 @@ def _filled(operand: Any, trial: int) -> Any:
     column = to_series(operand)
     if not column.hasnans:
         return operand
-    kind, present = column.dtype.kind, column.dropna()
+    type_code, present = column.dtype.kind, column.dropna()
     filler: Any = _NO_LABEL
-    if kind == "b":
+    if type_code == "b":
         filler = bool(trial % 2)
     elif trial < 3:
-        ordered = present.sort_values() if kind != "O" else present
+        ordered = present.sort_values() if type_code != "O" else present
         filler = ordered.iloc[trial * (len(ordered) - 1) // 2] if len(ordered) else float(trial)
-    elif kind in "fiu":
-        filler = (-1) ** trial * (1e300 if kind == "f" else 2**62)
-    elif kind in "mM":
+    elif type_code in "fiu":
+        filler = (-1) ** trial * (1e300 if type_code == "f" else 2**62)
+    elif type_code in "mM":
         filler = (present.max(), present.min())[trial % 2] + (-1) ** trial * pd.Timedelta(
             days=36500
         )

@@ -34,8 +34,8 @@ def move_own_instruments(terms: dict[str, list[Term]]) -> None:
 
 def check_powers(text: FormulaText) -> None:
     for part in text.parts:
-        if found := _POWER_OF_ONE_TERM.search(outermost(part)):
-            shown = text.restore(part[found.start() : found.end()])
+        if power := _POWER_OF_ONE_TERM.search(outermost(part)):
+            shown = text.restore(part[power.start() : power.end()])
             warn(
                 f"The term {shown!r} is no power: it gives the base alone. Write "
                 f"I({shown.replace('^', '**')})."
@@ -64,16 +64,22 @@ def check_exogenous(
 ) -> None:
     """Warn of a control or an instrument built from the same row of an endogenous variable."""
     for role, what in (("endog", "endogenous variable"), ("dependent", "dependent variable")):
-        for own in terms[role]:
-            variables = {column for name in own for column in factors[name].columns.values()}
+        for endogenous_term in terms[role]:
+            variables = {
+                column for name in endogenous_term for column in factors[name].columns.values()
+            }
             if len(variables) != 1:  # of several, any one may be exogenous
                 continue
             (variable,) = variables
-            if role == "dependent" and own in terms["instruments"]:
+            if role == "dependent" and endogenous_term in terms["instruments"]:
                 warn(f"The dependent variable {variable!r} is among the instruments. Remove it.")
             for term in terms["exog"] + terms["instruments"]:
                 using = [name for name in term if variable in factors[name].columns.values()]
-                if term != own and any(map(is_rowwise, using)) and all(map(is_rowwise, own)):
+                if (
+                    term != endogenous_term
+                    and any(map(is_rowwise, using))
+                    and all(map(is_rowwise, endogenous_term))
+                ):
                     warn(
                         f"The term {':'.join(term)!r} is treated as exogenous, but is built from "
                         f"the {what} {variable!r}. If it is endogenous too, move it before the ~ "

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from weakiv._data.formula.expressions import Memory
-from weakiv._data.formula.factors import Factor, Values
+from weakiv._data.formula.expressions import TransformState
+from weakiv._data.formula.factors import Factor, FactorValues
 from weakiv._data.formula.operations import same_rows
 from weakiv._data.frames import Table
 from weakiv._data.labels import Labels
@@ -25,7 +25,7 @@ class Excerpt:
     values: pd.DataFrame
 
     @classmethod
-    def of(cls, factor: Factor, table: Table, values: Values) -> Excerpt:
+    def of(cls, factor: Factor, table: Table, values: FactorValues) -> Excerpt:
         rows = np.arange(0, len(table), max(len(table) // _ROWS, 2))
         columns = {n: table.column(n, "formula").array[rows] for n in factor.columns.values()}
         return cls(pd.DataFrame(columns, range(rows.size)), _as_frame(values, rows))
@@ -35,23 +35,23 @@ class Excerpt:
         pairs = (self.columns, other.columns), (self.values, other.values)
         return Excerpt(*(pd.concat(pair, ignore_index=True)[::step] for pair in pairs))
 
-    def is_rowwise(self, factor: Factor, memory: Memory) -> bool:
+    def is_rowwise(self, factor: Factor, transform_state: TransformState) -> bool:
         """Whether these rows alone, and in reverse, give the same values."""
         rows = np.arange(len(self.values))[::-1]
         try:
             with Notes(quiet=True).recording():
                 again = factor.evaluate(
-                    Table(self.columns.iloc[rows].reset_index(drop=True)), memory.copy()
+                    Table(self.columns.iloc[rows].reset_index(drop=True)), transform_state.copy()
                 )
         except ValueError:
             return False
-        found = _as_frame(again, rows)
-        return found.shape == self.values.shape and all(
-            same_rows(found[j], self.values[j], 1e-9).all() for j in found
+        recomputed = _as_frame(again, rows)
+        return recomputed.shape == self.values.shape and all(
+            same_rows(recomputed[j], self.values[j], 1e-9).all() for j in recomputed
         )
 
 
-def _as_frame(values: Values, rows: np.ndarray) -> pd.DataFrame:
+def _as_frame(values: FactorValues, rows: np.ndarray) -> pd.DataFrame:
     if isinstance(values.data, Labels):
         levels = np.array([*values.data.levels, None], dtype=object)
         return pd.DataFrame({0: pd.Series(levels[values.data.codes[rows]], dtype=object)})

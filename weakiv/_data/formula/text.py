@@ -124,5 +124,5 @@ def split_formula(formula: str) -> FormulaText:
         raise ValueError(f"A part of the formula {formula!r} is empty or misplaced. {_FORM}")
     exog = f"{before.removesuffix('+')} {after}".strip().removeprefix("+")
     stand_ins = {alias: name for name, alias in aliases.items()}
-    found = FormulaText(formula, dependent, exog, endog, instruments, stand_ins)
-    return replace(found, absorb=tuple(map(found.restore, effects)))
+    parts = FormulaText(formula, dependent, exog, endog, instruments, stand_ins)
+    return replace(parts, absorb=tuple(map(parts.restore, effects)))

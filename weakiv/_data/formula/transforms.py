@@ -15,7 +15,7 @@ from weakiv._typing import Array
 
 
 @dataclass(frozen=True)
-class Spread:
+class MeanAndSquares:
     """Count, mean and sum of squared deviations. Those of two sets of rows add."""
 
     count: int
@@ -23,19 +23,19 @@ class Spread:
     squares: Any
 
     @classmethod
-    def of(cls, values: Array) -> Spread:
+    def of(cls, values: Array) -> MeanAndSquares:
         mean = values.sum(axis=0) / max(len(values), 1)
         return cls(len(values), mean, np.square(values - mean).sum(axis=0))
 
-    def __add__(self, other: Spread) -> Spread:
+    def __add__(self, other: MeanAndSquares) -> MeanAndSquares:
         count, gap = self.count + other.count, other.mean - self.mean
         share = other.count / max(count, 1)
         squares = self.squares + other.squares + gap**2 * self.count * share
-        return Spread(count, self.mean + gap * share, squares)
+        return MeanAndSquares(count, self.mean + gap * share, squares)
 
 
 def scale(
-    known: Spread, values: Array, center: Any = True, scale: Any = True, ddof: float = 1
+    known: MeanAndSquares, values: Array, center: Any = True, scale: Any = True, ddof: float = 1
 ) -> Array:
     """`center` and `scale` are numbers, or say whether to learn them, as in formulaic."""
     origin = known.mean * center if isinstance(center, (bool, np.bool_)) else center
@@ -45,12 +45,12 @@ def scale(
     return (values - origin) / scale
 
 
-def center(known: Spread, values: Array) -> Array:
+def center(known: MeanAndSquares, values: Array) -> Array:
     return values - known.mean
 
 
 def standardize(
-    known: Spread, values: Array, center: Any = True, rescale: Any = True, ddof: float = 0
+    known: MeanAndSquares, values: Array, center: Any = True, rescale: Any = True, ddof: float = 0
 ) -> Array:
     """patsy's: it divides by the standard deviation even if it does not centre."""
     deviation = np.sqrt(known.squares / (known.count - ddof))
@@ -58,11 +58,11 @@ def standardize(
     return scale(known, values, center, unit)
 
 
-BY_SPREAD = {"scale": scale, "center": center, "standardize": standardize}
+STANDARDISERS = {"scale": scale, "center": center, "standardize": standardize}
 
 
 @dataclass(frozen=True)
-class Matrix:
+class NamedColumns:
     """Several columns of one term, with what is appended to its name for each."""
 
     values: Array
@@ -76,7 +76,7 @@ def is_transform(function: Any) -> bool:
 
 def merges(function: Any) -> bool:
     """Whether its state can be learnt partition by partition."""
-    return any(function is own for own in BY_SPREAD.values())
+    return any(function is standardiser for standardiser in STANDARDISERS.values())
 
 
 def run_transform(
@@ -92,7 +92,7 @@ def run_transform(
     complete = ~np.isnan(np.column_stack(columns)).any(axis=1)
     arguments = [column[complete] for column in columns] + arguments[count:]
     if merges(function):
-        state = state or Spread.of(arguments[0])
+        state = state or MeanAndSquares.of(arguments[0])
         value = function(state, *arguments, **keywords)
     elif hasattr(function, "__patsy_stateful_transform__"):
         transform = function.__patsy_stateful_transform__()
@@ -107,16 +107,16 @@ def run_transform(
         value = function(*arguments, **keywords, _state=state)
 
     value = unwrap(value)
-    values = value.values if isinstance(value, Matrix) else np.asarray(value)
-    spread = np.full((len(index), *values.shape[1:]), np.nan)
-    spread[complete] = values
-    if isinstance(value, Matrix):
-        return Matrix(spread, value.suffixes), state
-    return pd.Series(spread, index) if spread.ndim == 1 else spread, state
+    values = value.values if isinstance(value, NamedColumns) else np.asarray(value)
+    padded = np.full((len(index), *values.shape[1:]), np.nan)
+    padded[complete] = values
+    if isinstance(value, NamedColumns):
+        return NamedColumns(padded, value.suffixes), state
+    return pd.Series(padded, index) if padded.ndim == 1 else padded, state
 
 
 def _numbers(argument: Any) -> Array:
-    argument = argument.values if isinstance(argument, Matrix) else argument
+    argument = argument.values if isinstance(argument, NamedColumns) else argument
     numbers = (
         np.asarray(argument, dtype=float)
         if np.ndim(argument) == 2
@@ -140,4 +140,4 @@ def unwrap(value: Any) -> Any:
         value = np.column_stack([value[name] for name in names])
     if names is None:
         return value
-    return Matrix(np.asarray(value, dtype=float), tuple(f"[{name}]" for name in names))
+    return NamedColumns(np.asarray(value, dtype=float), tuple(f"[{name}]" for name in names))

@@ -39,8 +39,8 @@ def warn_if_stacked(table: Table, harm: str, trust_names: bool = True) -> None:
         return
     columns = _discrete_columns(table)
     dates = [column.labels for column in columns if column.is_date]
-    if found := _unit_and_time(columns):
-        time, remedy = found[1], f"panel={found!r}"
+    if panel := _unit_and_time(columns):
+        time, remedy = panel[1], f"panel={panel!r}"
     elif dates and trust_names:
         calendar = interact(dates + [column.labels for column in columns if column.is_season], "")
         if calendar.counts.max(initial=0) <= 1:
@@ -55,20 +55,20 @@ def warn_if_stacked(table: Table, harm: str, trust_names: bool = True) -> None:
 def _holds_dates(values: pd.Index | pd.Series) -> bool:
     if isinstance(values, pd.MultiIndex):
         return False
-    kind = pd.api.types.infer_dtype(values.array[:20], skipna=True)
-    return kind in ("date", "datetime", "datetime64", "period")
+    inferred = pd.api.types.infer_dtype(values.array[:20], skipna=True)
+    return inferred in ("date", "datetime", "datetime64", "period")
 
 
 def _discrete_columns(table: Table) -> list[_Column]:
     """Columns and index levels that could be a unit or a time."""
-    found = []
+    columns = []
     for name in table.names:
         with suppress(TypeError, ValueError):  # lists and the like, or a column since changed
-            found.append(_classify(name, table.column(name, "data")))
+            columns.append(_classify(name, table.column(name, "data")))
     for j, name in enumerate(table.index.names):
         if name is None and _holds_dates(level := table.index.get_level_values(j)):
-            found.append(_classify("index", pd.Series(level)))
-    return [column for column in found if column is not None]
+            columns.append(_classify("index", pd.Series(level)))
+    return [column for column in columns if column is not None]
 
 
 def _classify(name: str, column: pd.Series) -> _Column | None:

@@ -18,7 +18,7 @@ _TIE = 1 + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class BootstrapLaw:
+class BootstrapDistribution:
     """The law of the statistic, given the residual's coordinates in the basis of the draws."""
 
     df: int
@@ -39,22 +39,29 @@ class BootstrapLaw:
             covariance[j + 1 :, j + 1 :] -= ratios[:, None] * covariance[j, j + 1 :]
         return total
 
-    def pvalue(self, stat: Array, given: Array) -> Array:
-        pairs = zip(stat, given, strict=True)
-        above = [np.count_nonzero(self.statistics(row) > own * _TIE) for own, row in pairs]
+    def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
+        pairs = zip(stat, conditioning_stat, strict=True)
+        above = [
+            np.count_nonzero(self.statistics(row) > observed * _TIE) for observed, row in pairs
+        ]
         return np.array(above) / self.draws.fitted.shape[2]
 
     def _needed(self, alpha: float) -> int:
         """The test accepts if at least this many draws lie above the statistic."""
         return max(int(np.ceil(alpha * self.draws.fitted.shape[2] - 1e-9)), 1)
 
-    def critical_value(self, given: Array, alpha: float) -> Array:
+    def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
         place = -self._needed(alpha)
-        return np.array([np.partition(self.statistics(row), place)[place] for row in given]) / _TIE
+        return (
+            np.array(
+                [np.partition(self.statistics(row), place)[place] for row in conditioning_stat]
+            )
+            / _TIE
+        )
 
-    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+    def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         # The critical value is continuous in the hypothesis, where the p-value has steps.
-        stat, bound = np.minimum(stat, 1e300), self.critical_value(given, alpha)
+        stat, bound = np.minimum(stat, 1e300), self.critical_value(conditioning_stat, alpha)
         return (bound - stat) / (bound + stat + 1e-300)
 
 
@@ -65,13 +72,15 @@ class BootstrapAndersonRubin(Procedure):
                 'small_sample="bootstrap" does not cover nuisance endogenous regressors. Test all '
                 'endogenous regressors jointly, or use small_sample="cr2" or "score".'
             )
-        self.pencil, self.law = pencil, BootstrapLaw(pencil.level, draws)
+        self.pencil, self.distribution = pencil, BootstrapDistribution(pencil.n_instruments, draws)
         self.plain = RobustAndersonRubin(pencil, settings)
         self.loadings = np.linalg.solve(pencil.triangle.T, draws.loadings.T)
         self.loadings /= np.abs(self.loadings).max()
 
     def evaluate(self, directions: Array) -> Evaluation:
-        return replace(self.plain.evaluate(directions), given=directions @ self.loadings)
+        return replace(
+            self.plain.evaluate(directions), conditioning_stat=directions @ self.loadings
+        )
 
     def landmarks(self) -> Array:
         ends = np.ravel([arc for alpha in (0.5, 0.05) for arc in self.plain.arcs(alpha)])

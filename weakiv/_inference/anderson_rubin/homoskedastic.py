@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from weakiv._inference.distributions import ChiSquared, anderson_rubin_law, conditioning_root
+from weakiv._inference.distributions import (
+    ChiSquared,
+    anderson_rubin_distribution,
+    conditioning_root,
+)
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._typing import Array, Intervals
@@ -13,14 +17,18 @@ class RootTest(Procedure):
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
-        self.kind, self.reference = settings.kind, settings.reference
-        self.law = anderson_rubin_law(
-            self.kind, pencil.level, pencil.n_nuisance, settings.tabulated, self.reference
+        self.critical_values, self.reference = settings.critical_values, settings.reference
+        self.distribution = anderson_rubin_distribution(
+            self.critical_values,
+            pencil.n_instruments,
+            pencil.n_nuisance,
+            settings.tabulated,
+            self.reference,
         )
-        self.df_denom = self.reference.df_denom(self.law.df)
+        self.df_denom = self.reference.df_denom(self.distribution.df)
 
     def from_roots(self, roots: Array) -> Evaluation:
-        return Evaluation(roots[:, -1], conditioning_root(roots, self.kind), roots)
+        return Evaluation(roots[:, -1], conditioning_root(roots, self.critical_values), roots)
 
 
 class AndersonRubin(RootTest):
@@ -29,9 +37,11 @@ class AndersonRubin(RootTest):
 
     def envelope(self, alpha: float) -> Intervals:
         # No conditional critical value exceeds chi2's; the excess makes the ends surely rejected.
-        return self.pencil.sublevel_arcs(1.001 * float(self.reference.quantile(alpha, self.law.df)))
+        return self.pencil.sublevel_arcs(
+            1.001 * float(self.reference.quantile(alpha, self.distribution.df))
+        )
 
     def arcs(self, alpha: float) -> Intervals:
-        if isinstance(self.law, ChiSquared):
-            return self.pencil.sublevel_arcs(self.law.quantile(alpha))
+        if isinstance(self.distribution, ChiSquared):
+            return self.pencil.sublevel_arcs(self.distribution.quantile(alpha))
         return super().arcs(alpha)

@@ -33,7 +33,7 @@ class KroneckerAndersonRubin(RootTest):
         self.own_residual = rest * (np.linalg.norm(rest, axis=0) > floor)
 
     def evaluate(self, directions: Array) -> Evaluation:
-        cells = 4 * self.pencil.level**2 + self.gram.size
+        cells = 4 * self.pencil.n_instruments**2 + self.gram.size
         return self.from_roots(in_batches(self._roots, directions, cells=cells))
 
     def _roots(self, directions: Array) -> Array:
@@ -47,7 +47,9 @@ class KroneckerAndersonRubin(RootTest):
         h_factor *= np.sign(h_factor[:, :1])
         size = len(pencil.loadings)
         g_factor = (h_factor @ self.rearranged.T).reshape(count, size, size)
-        h_root = np.linalg.cholesky(h_factor.reshape(count, pencil.level, pencil.level))
+        h_root = np.linalg.cholesky(
+            h_factor.reshape(count, pencil.n_instruments, pencil.n_instruments)
+        )
         return generalised_roots(
             np.linalg.solve(h_root, pencil.restrict(pencil.signal, directions)),
             square_root(g_factor) @ pencil.restrict(pencil.loadings, directions),
@@ -55,10 +57,10 @@ class KroneckerAndersonRubin(RootTest):
 
     def _whitened(self, directions: Array) -> Array:
         """An orthonormal basis of the residuals of D = (W, y - Y beta)."""
-        own = directions @ self.own_residual.T
-        own /= np.linalg.norm(own, axis=1, keepdims=True) + 1e-300
-        shared = np.broadcast_to(self.nuisance_basis, (len(own), *self.nuisance_basis.shape))
-        return np.concatenate([shared, own[:, :, None]], axis=2)
+        residual = directions @ self.own_residual.T
+        residual /= np.linalg.norm(residual, axis=1, keepdims=True) + 1e-300
+        shared = np.broadcast_to(self.nuisance_basis, (len(residual), *self.nuisance_basis.shape))
+        return np.concatenate([shared, residual[:, :, None]], axis=2)
 
     def _as_printed(self, directions: Array) -> Array:
         """The residuals of D in the variables' own units."""

@@ -12,8 +12,8 @@ from weakiv._inference.inversion import arcs_between
 from weakiv._inference.pencil import Pencil, leading_directions, wrap
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._moments.moments import contract
-from weakiv._numerics.arrays import in_batches, transpose, wald_form
-from weakiv._numerics.sphere import minimise_on_sphere, spread_directions
+from weakiv._numerics.arrays import in_batches, transpose, wald_statistic
+from weakiv._numerics.sphere import fixed_directions, minimise_on_sphere
 from weakiv._typing import Array, Intervals
 
 _STARTS_PER_NUISANCE = 10
@@ -24,12 +24,12 @@ _NO_RESIDUAL = 1e-12
 class RobustAndersonRubin(Procedure):
     """g(a)' S(a)^-1 g(a), minimised over the nuisance coefficients in a."""
 
-    law: ChiSquared
+    distribution: ChiSquared
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil, self.blocks = pencil, pencil.moments.blocks
-        df = pencil.level - pencil.n_nuisance * (settings.kind == "chi2")
-        self.law, self.df_denom = (
+        df = pencil.n_instruments - pencil.n_nuisance * (settings.critical_values == "chi2")
+        self.distribution, self.df_denom = (
             ChiSquared(df, settings.reference),
             settings.reference.df_denom(df),
         )
@@ -43,12 +43,14 @@ class RobustAndersonRubin(Procedure):
         if self.pencil.n_nuisance:
             return Evaluation.unconditional(self.minimum(directions)[:, 0])
         return Evaluation.unconditional(
-            in_batches(self._plain, directions, cells=self.pencil.level**2)
+            in_batches(self._plain, directions, cells=self.pencil.n_instruments**2)
         )
 
     def minimum(self, directions: Array) -> Array:
         """The statistic, followed by the minimising combination of [W, y - targets @ beta]."""
-        cells = 4 * _STARTS_PER_NUISANCE * self.pencil.n_nuisance * (self.pencil.level + 4) ** 2
+        cells = (
+            4 * _STARTS_PER_NUISANCE * self.pencil.n_nuisance * (self.pencil.n_instruments + 4) ** 2
+        )
         return in_batches(self._minimum, directions, cells=cells)
 
     def _plain(self, directions: Array) -> Array:
@@ -59,17 +61,15 @@ class RobustAndersonRubin(Procedure):
         covariances = contract(self.blocks, loadings)
         if self.indefinite:
             exact |= np.linalg.eigvalsh(covariances)[:, 0] <= 0
-            covariances[exact] = np.eye(self.pencil.level)
-        stat = wald_form(directions @ self.pencil.signal.T, covariances)
+            covariances[exact] = np.eye(self.pencil.n_instruments)
+        stat = wald_statistic(directions @ self.pencil.signal.T, covariances)
         return np.where(exact, np.inf, stat)
 
     def _minimum(self, directions: Array) -> Array:
         """Search from LIML, the other stationary points of its ratio, and fixed directions."""
         pencil, size = self.pencil, self.pencil.n_nuisance + 1
         axes = leading_directions(pencil.restrict(pencil.noise, directions))
-        mixes = np.vstack(
-            [np.eye(size), spread_directions(size, _STARTS_PER_NUISANCE * (size - 1))]
-        )
+        mixes = np.vstack([np.eye(size), fixed_directions(size, _STARTS_PER_NUISANCE * (size - 1))])
         signal = pencil.restrict(pencil.signal, directions)
         loadings = pencil.restrict(pencil.loadings, directions)
 
@@ -88,32 +88,32 @@ class RobustAndersonRubin(Procedure):
                 "did not converge. Test all endogenous regressors jointly, which needs no search."
             )
         best = points[values.argmin(axis=1) + len(mixes) * np.arange(len(values))]
-        return np.column_stack([pencil.level * np.expm1(np.maximum(least, 0.0)), best])
+        return np.column_stack([pencil.n_instruments * np.expm1(np.maximum(least, 0.0)), best])
 
     def arcs(self, alpha: float) -> Intervals:
         if self.pencil.n_nuisance:
             return super().arcs(alpha)
-        crossings = self._crossings(self.law.quantile(alpha))
+        crossings = self._crossings(self.distribution.quantile(alpha))
         return arcs_between(lambda angles: self.margin(angles, alpha), crossings)
 
     def _crossings(self, bound: float) -> Array:
         """Real roots of det(bound * S(a) - g(a) g(a)'), for a = (-tan(angle), 1)."""
         signal = self.pencil.signal
-        form = bound * self.pencil.moments.covariance(self.pencil.loadings)
-        form -= np.einsum("ki,lj->ijkl", signal, signal)
-        top, bottom = singular_points(form)
+        quadratic = bound * self.pencil.moments.covariance(self.pencil.loadings)
+        quadratic -= np.einsum("ki,lj->ijkl", signal, signal)
+        top, bottom = singular_points(quadratic)
         # A spurious candidate costs one evaluation, so nearly real roots are kept.
         real = np.abs(top.imag) <= 1e-4 * np.hypot(top.real, bottom.real)
         return wrap(np.arctan2(top.real, bottom.real)[real])
 
 
-def singular_points(form: Array) -> Array:
+def singular_points(quadratic: Array) -> Array:
     """The complex tan(angle), as fractions, at which a form in 2 by 2 blocks is singular."""
-    size = form.shape[2]
+    size = quadratic.shape[2]
     left, right = np.zeros((2 * size, 2 * size)), np.eye(2 * size)
     left[:size, size:] = np.eye(size)
-    left[size:, :size], left[size:, size:] = -form[1, 1], form[0, 1] + form[1, 0]
-    right[size:, size:] = form[0, 0]
+    left[size:, :size], left[size:, size:] = -quadratic[1, 1], quadratic[0, 1] + quadratic[1, 0]
+    right[size:, size:] = quadratic[0, 0]
     return linalg.eigvals(left, right, homogeneous_eigvals=True, check_finite=False)
 
 

@@ -14,7 +14,7 @@ from weakiv._inference.pencil import Pencil, signal_to_noise
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._inference.purged import Purged, PurgedTest
 from weakiv._moments.moments import contract
-from weakiv._numerics.arrays import in_batches, panel_rule, transpose, wald_form
+from weakiv._numerics.arrays import in_batches, panel_rule, transpose, wald_statistic
 from weakiv._numerics.search import find_roots
 from weakiv._numerics.sphere import minimise_by_screening
 from weakiv._typing import Array, Intervals
@@ -31,17 +31,19 @@ class LikelihoodRatioBound:
     df: int
     spare: int
 
-    def pvalue(self, stat: Array, given: Array) -> Array:
+    def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
         tail = special.chdtrc(self.df, stat)
         if self.spare:
-            tail = tail + in_batches(self._shared_tail, stat, given, cells=1000)
+            tail = tail + in_batches(self._shared_tail, stat, conditioning_stat, cells=1000)
         return np.minimum(tail, 1.0)
 
-    def _shared_tail(self, stat: Array, given: Array) -> Array:
+    def _shared_tail(self, stat: Array, conditioning_stat: Array) -> Array:
         """P(Q1 < z and Q2 > (z + s)(1 - Q1 / z)), integrated over Q1 = z cos^2 t."""
         stat = np.clip(stat, 1e-300, 1e6)[:, None]
-        given = np.clip(given, 1e-300, 1e100)[:, None]
-        reach = np.arcsin(np.sqrt(np.minimum(special.chdtri(self.spare, 1e-20) / given, 1.0)))
+        conditioning_stat = np.clip(conditioning_stat, 1e-300, 1e100)[:, None]
+        reach = np.arcsin(
+            np.sqrt(np.minimum(special.chdtri(self.spare, 1e-20) / conditioning_stat, 1.0))
+        )
         nodes, weights = panel_rule(np.linspace(0, 1, 5 + int(self.spare**0.5) // 2), 24)
         sine, cosine = np.sin(reach * nodes), np.cos(reach * nodes)
         log_density = (
@@ -50,7 +52,7 @@ class LikelihoodRatioBound:
             - stat * cosine**2 / 2
             - special.gammaln(self.df / 2)
         )
-        beyond = special.chdtrc(self.spare, (stat + given) * sine**2)
+        beyond = special.chdtrc(self.spare, (stat + conditioning_stat) * sine**2)
         return (2 * reach * sine * np.exp(log_density) * beyond) @ weights
 
     def bracket(self, alpha: float, count: int) -> tuple[Array, Array]:
@@ -58,34 +60,36 @@ class LikelihoodRatioBound:
         low, high = special.chdtri([self.df, self.df + self.spare], alpha)
         return np.full(count, 0.999 * low), np.full(count, 1.001 * high)
 
-    def critical_value(self, given: Array, alpha: float) -> Array:
+    def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
         return find_roots(
-            lambda stat, live: self.margin(stat, given[live], alpha),
-            self.bracket(alpha, given.size),
+            lambda stat, live: self.margin(stat, conditioning_stat[live], alpha),
+            self.bracket(alpha, conditioning_stat.size),
         )
 
-    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+    def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         low, high = special.chdtri([self.df, self.df + self.spare], alpha)
         # Far outside the range of the critical values, a bound on the p-value decides.
         pvalues = special.chdtrc(np.where(stat > high, self.df + self.spare, self.df), stat)
         near = (stat > 0.3 * low) & (stat < 1.5 * high)
-        pvalues[near] = self.pvalue(stat[near], given[near])
+        pvalues[near] = self.pvalue(stat[near], conditioning_stat[near])
         return pvalue_margin(pvalues, alpha)
 
 
 class ConditionalLikelihoodRatio(Procedure):
-    law: LikelihoodRatioBound
+    distribution: LikelihoodRatioBound
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
         n_targets = pencil.moments.n_targets
-        self.law = LikelihoodRatioBound(n_targets, pencil.level - pencil.n_nuisance - n_targets)
+        self.distribution = LikelihoodRatioBound(
+            n_targets, pencil.n_instruments - pencil.n_nuisance - n_targets
+        )
 
     def evaluate(self, directions: Array) -> Evaluation:
         roots = self.pencil.roots(directions)
         least, second = self.pencil.full_roots[:2]
         stat = np.maximum(roots[:, -1] - least, 0.0)
-        if not self.pencil.n_nuisance and self.law.df > 1:
+        if not self.pencil.n_nuisance and self.distribution.df > 1:
             return Evaluation(stat, self._purged_root(directions), roots)
         return Evaluation(stat, np.maximum(second - np.minimum(stat, 1e300), 0.0), roots)
 
@@ -94,14 +98,14 @@ class ConditionalLikelihoodRatio(Procedure):
         noise = self.pencil.noise
         normals = directions @ noise.T @ noise
         others = transpose(np.linalg.svd(normals[:, None, :])[2][:, 1:])
-        return self.pencil.level * signal_to_noise(noise @ others)[:, -1]
+        return self.pencil.n_instruments * signal_to_noise(noise @ others)[:, -1]
 
     def arcs(self, alpha: float) -> Intervals:
         # For one target z + s is constant, so the set is a sublevel set of the AR statistic.
         least, second = self.pencil.full_roots[:2]
         threshold = find_roots(
-            lambda stat, _: self.law.margin(stat, np.maximum(second - stat, 0.0), alpha),
-            self.law.bracket(alpha, 1),
+            lambda stat, _: self.distribution.margin(stat, np.maximum(second - stat, 0.0), alpha),
+            self.distribution.bracket(alpha, 1),
         )
         return self.pencil.sublevel_arcs(least + threshold[0])
 
@@ -109,7 +113,7 @@ class ConditionalLikelihoodRatio(Procedure):
 class RobustLikelihoodRatio(PurgedTest):
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
-        self.law = LikelihoodRatioBound(self.n_targets, self.spare)
+        self.distribution = LikelihoodRatioBound(self.n_targets, self.spare)
         if self.spare and not supports_conditioning(self.blocks, pencil.moments.dof):
             raise NotAvailableError(
                 'method="clr" needs a positive definite covariance of the reduced form and the '
@@ -117,31 +121,35 @@ class RobustLikelihoodRatio(PurgedTest):
                 'twice as many clusters as instruments. Use method="ar" or "lc".'
             )
 
-    def statistic(self, found: Purged) -> tuple[Array, Array]:
+    def statistic(self, purged: Purged) -> tuple[Array, Array]:
         if not self.spare:
-            return found.ar, np.full(found.ar.size, np.inf)
-        count, width = len(found.ar), found.others.shape[2]
+            return purged.ar, np.full(purged.ar.size, np.inf)
+        count, width = len(purged.ar), purged.others.shape[2]
         if width == 1:
-            rank = self._strength(found, np.ones((count, 1)), slice(None))
+            rank = self._strength(purged, np.ones((count, 1)), slice(None))
         else:
-            rank = minimise_by_screening(lambda *at: self._strength(found, *at), count, width)[0]
-        gap = found.ar - rank
-        root = np.sqrt(gap**2 + 4 * found.k * rank)
+            rank = minimise_by_screening(lambda *at: self._strength(purged, *at), count, width)[0]
+        gap = purged.ar - rank
+        root = np.sqrt(gap**2 + 4 * purged.k * rank)
         # Two equal forms, of which each is free of cancellation on one side.
         return np.where(
-            gap > 0, (gap + root) / 2, 2 * found.k * rank / (root + np.abs(gap) + 1e-300)
+            gap > 0, (gap + root) / 2, 2 * purged.k * rank / (root + np.abs(gap) + 1e-300)
         ), rank
 
-    def _strength(self, found: Purged, mixes: Array, owners: Array | slice) -> Array:
+    def _strength(self, purged: Purged, mixes: Array, owners: Array | slice) -> Array:
         """The Wald statistic of a combination of the purged first stage, given the moments."""
-        columns = (found.others[owners] @ mixes[:, :, None])[:, :, 0]
+        columns = (purged.others[owners] @ mixes[:, :, None])[:, :, 0]
         loadings = columns @ self.pencil.loadings.T
-        cross, own = (
-            np.einsum("ni,nikl->nkl", loadings, found.cross[owners]),
+        cross, unconditional = (
+            np.einsum("ni,nikl->nkl", loadings, purged.cross[owners]),
             contract(self.blocks, loadings),
         )
-        given = own - cross @ np.linalg.solve(found.covariance[owners], transpose(cross))
+        conditional = unconditional - cross @ np.linalg.solve(
+            purged.covariance[owners], transpose(cross)
+        )
         # A combination with no noise of its own is known exactly, and infinitely strong.
-        floor = 1e-14 * np.einsum("nkk->n", own) + 1e-30
-        given += floor[:, None, None] * np.eye(self.pencil.level)
-        return np.abs(wald_form((found.first_stage[owners] @ mixes[:, :, None])[:, :, 0], given))
+        floor = 1e-14 * np.einsum("nkk->n", unconditional) + 1e-30
+        conditional += floor[:, None, None] * np.eye(self.pencil.n_instruments)
+        return np.abs(
+            wald_statistic((purged.first_stage[owners] @ mixes[:, :, None])[:, :, 0], conditional)
+        )

@@ -10,7 +10,7 @@ from scipy import special
 
 from weakiv._errors import NotAvailableError
 from weakiv._inference.inversion import arcs_between
-from weakiv._inference.pencil import HALF_TURN
+from weakiv._inference.pencil import HALF_PI
 from weakiv._inference.procedure import Evaluation, Test
 from weakiv._moments.jackknife import JackknifeSums
 from weakiv._typing import Array, Intervals
@@ -22,13 +22,13 @@ class OneSidedNormal:
 
     df: int
 
-    def pvalue(self, stat: Array, given: Array) -> Array:
+    def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
         return special.ndtr(-stat)
 
-    def critical_value(self, given: Array, alpha: float) -> Array:
-        return np.full(given.shape, -special.ndtri(alpha))
+    def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
+        return np.full(conditioning_stat.shape, -special.ndtri(alpha))
 
-    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+    def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         return np.arctan(-special.ndtri(alpha) - stat)
 
 
@@ -36,7 +36,7 @@ class JackknifeAndersonRubin(Test):
     """Q / sqrt(V), where Q is quadratic and V quartic in t = (beta - centre) / unit."""
 
     def __init__(self, sums: JackknifeSums) -> None:
-        self.sums, self.law = sums, OneSidedNormal(sums.n_instruments)
+        self.sums, self.distribution = sums, OneSidedNormal(sums.n_instruments)
 
     def _statistic(self, angles: Array) -> Array:
         sine, cosine = np.sin(angles)[:, None], np.cos(angles)[:, None]
@@ -62,10 +62,10 @@ class JackknifeAndersonRubin(Test):
         )
         roots = np.append(polynomial.polyroots(sums.quadratic), polynomial.polyroots(boundary))
         arcs = arcs_between(
-            lambda x: self.law.margin(self._statistic(x), x, alpha), np.arctan(roots.real)
+            lambda x: self.distribution.margin(self._statistic(x), x, alpha), np.arctan(roots.real)
         )
         angles = np.reshape(arcs, (-1, 2))
-        ends = np.where(np.abs(angles) < HALF_TURN, np.tan(angles), np.copysign(np.inf, angles))
+        ends = np.where(np.abs(angles) < HALF_PI, np.tan(angles), np.copysign(np.inf, angles))
         return [(low, high) for low, high in (sums.centre + sums.unit * ends).tolist()]
 
 

@@ -25,26 +25,29 @@ class EitherRejects:
     df: int
     spare: int
 
-    def pvalue(self, stat: Array, given: Array) -> Array:
-        own, other = special.chdtrc(self.df, stat), special.chdtrc(self.spare, given)
-        least = np.minimum(own / _WEIGHT, other / (1 - _WEIGHT))
+    def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
+        k_pvalue, j_pvalue = (
+            special.chdtrc(self.df, stat),
+            special.chdtrc(self.spare, conditioning_stat),
+        )
+        least = np.minimum(k_pvalue / _WEIGHT, j_pvalue / (1 - _WEIGHT))
         return least - _BOTH * least**2
 
-    def critical_value(self, given: Array, alpha: float) -> Array:
-        level = 2 * alpha / (1 + np.sqrt(1 - 4 * _BOTH * alpha))
-        passes = special.chdtrc(self.spare, given) >= (1 - _WEIGHT) * level
-        return np.where(passes, special.chdtri(self.df, _WEIGHT * level), 0.0)
+    def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
+        shared_alpha = 2 * alpha / (1 + np.sqrt(1 - 4 * _BOTH * alpha))
+        passes = special.chdtrc(self.spare, conditioning_stat) >= (1 - _WEIGHT) * shared_alpha
+        return np.where(passes, special.chdtri(self.df, _WEIGHT * shared_alpha), 0.0)
 
-    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
-        return pvalue_margin(self.pvalue(stat, given), alpha)
+    def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
+        return pvalue_margin(self.pvalue(stat, conditioning_stat), alpha)
 
 
 class KJTest(PurgedTest):
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
-        self.law = (
+        self.distribution = (
             EitherRejects(self.n_targets, self.spare) if self.spare else ChiSquared(self.n_targets)
         )
 
-    def statistic(self, found: Purged) -> tuple[Array, Array]:
-        return found.k, found.ar - found.k
+    def statistic(self, purged: Purged) -> tuple[Array, Array]:
+        return purged.k, purged.ar - purged.k

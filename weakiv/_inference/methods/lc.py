@@ -14,7 +14,7 @@ from weakiv._inference.methods.clr import LikelihoodRatioBound
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Settings
 from weakiv._inference.purged import Purged, PurgedTest
-from weakiv._numerics.arrays import in_batches, transpose, wald_form
+from weakiv._numerics.arrays import in_batches, transpose, wald_statistic
 from weakiv._numerics.search import find_roots, refine_peaks
 from weakiv._numerics.sphere import complement, minimise_by_screening
 from weakiv._typing import Array
@@ -28,21 +28,25 @@ class WeightedSum:
     spare: int
     weight: float
 
-    def pvalue(self, stat: Array, given: Array) -> Array:
-        own = stat / (1 + self.weight)
-        return LikelihoodRatioBound(self.df, self.spare).pvalue(own, own / self.weight)
+    def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
+        rescaled = stat / (1 + self.weight)
+        return LikelihoodRatioBound(self.df, self.spare).pvalue(rescaled, rescaled / self.weight)
 
-    def critical_value(self, given: Array, alpha: float) -> Array:
-        return np.full(given.shape, _quantile(self, alpha))
+    def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
+        return np.full(conditioning_stat.shape, _quantile(self, alpha))
 
-    def margin(self, stat: Array, given: Array, alpha: float) -> Array:
+    def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         return headroom(stat, _quantile(self, alpha))
 
 
 @lru_cache(maxsize=64)
-def _quantile(law: WeightedSum, alpha: float) -> float:
-    low, high = (1 + law.weight) * special.chdtri([[law.df], [law.df + law.spare]], alpha)
-    return find_roots(lambda x, _: law.pvalue(x, x) - alpha, (0.99 * low, 1.01 * high)).item()
+def _quantile(distribution: WeightedSum, alpha: float) -> float:
+    low, high = (1 + distribution.weight) * special.chdtri(
+        [[distribution.df], [distribution.df + distribution.spare]], alpha
+    )
+    return find_roots(
+        lambda x, _: distribution.pvalue(x, x) - alpha, (0.99 * low, 1.01 * high)
+    ).item()
 
 
 def coverage_loss(df: int, spare: int, alpha: float, weight: float) -> float:
@@ -70,28 +74,32 @@ class LinearCombination(PurgedTest):
     """Minimised over the nuisance coefficients, so it allows them to be weakly identified."""
 
     needs_strong_nuisance = False
-    law: WeightedSum
+    distribution: WeightedSum
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
         weight = weight_for(self.n_targets, self.spare, settings.alpha, settings.distortion)
-        self.law, self.settings = WeightedSum(self.n_targets, self.spare, weight), settings
+        self.distribution, self.settings = WeightedSum(self.n_targets, self.spare, weight), settings
 
-    def weighted_moment(self, found: Purged) -> Array:
-        return found.moment
+    def weighted_moment(self, purged: Purged) -> Array:
+        return purged.moment
 
     def _parts(self, directions: Array, mixes: Array | None) -> tuple[Array, Array]:
         """K, from the targets' first stage net of the nuisance regressors', and AR."""
-        found, split = self.purge(directions, mixes), self.pencil.n_nuisance
-        own = found.columns[:, :, split:] @ complement(directions)
+        purged, split = self.purge(directions, mixes), self.pencil.n_nuisance
+        first_stage = purged.columns[:, :, split:] @ complement(directions)
         if mixes is not None:
-            along = found.columns[:, :, split:] @ directions[:, :, None]
-            others = np.concatenate([found.columns[:, :, :split], along], axis=2) @ complement(
+            along = purged.columns[:, :, split:] @ directions[:, :, None]
+            others = np.concatenate([purged.columns[:, :, :split], along], axis=2) @ complement(
                 mixes
             )
-            own = np.linalg.qr(np.concatenate([others, own], axis=2))[0][:, :, split:]
-        score = (transpose(own) @ found.moment[:, :, None])[:, :, 0]
-        return np.abs(wald_form(score, transpose(own) @ found.covariance @ own)), found.ar
+            first_stage = np.linalg.qr(np.concatenate([others, first_stage], axis=2))[0][
+                :, :, split:
+            ]
+        score = (transpose(first_stage) @ purged.moment[:, :, None])[:, :, 0]
+        return np.abs(
+            wald_statistic(score, transpose(first_stage) @ purged.covariance @ first_stage)
+        ), purged.ar
 
     def _least(
         self, directions: Array, function: Callable[[Array, Array], Array]
@@ -110,8 +118,8 @@ class LinearCombination(PurgedTest):
         return self._parts(directions, best)
 
     def _figures(self, directions: Array) -> Array:
-        k, ar = self._least(directions, lambda k, ar: k + self.law.weight * ar)
-        return np.column_stack([k + self.law.weight * ar, np.full(k.size, np.inf), ar])
+        k, ar = self._least(directions, lambda k, ar: k + self.distribution.weight * ar)
+        return np.column_stack([k + self.distribution.weight * ar, np.full(k.size, np.inf), ar])
 
     def cutoff(self, wald: tuple[float, float]) -> float:
         """The least loss of coverage at which the preliminary set lies inside the Wald interval."""
@@ -137,6 +145,6 @@ class LinearCombination(PurgedTest):
         peaks = peaks[np.argsort(-heights[peaks + 1])[:4]]
         window = scan[np.maximum(peaks - 1, 0)], scan[np.minimum(peaks + 1, scan.size - 1)]
         weight = max(refine_peaks(lambda x, _: needed(x), *window)[1].max(), heights.max())
-        if weight <= self.law.weight:
+        if weight <= self.distribution.weight:
             return self.settings.distortion
         return coverage_loss(1, self.spare, alpha, weight)

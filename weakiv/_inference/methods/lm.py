@@ -19,15 +19,17 @@ from weakiv._typing import Array, Intervals
 
 
 class LagrangeMultiplier(Procedure):
-    law: ChiSquared
+    distribution: ChiSquared
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
-        self.law = ChiSquared(pencil.moments.n_targets)
+        self.distribution = ChiSquared(pencil.moments.n_targets)
         self.noise, self.axes = pencil.spectrum
-        self.signal = pencil.level * np.square(pencil.signal @ self.axes.T).sum(axis=0) + 1e-100
+        self.signal = (
+            pencil.n_instruments * np.square(pencil.signal @ self.axes.T).sum(axis=0) + 1e-100
+        )
         # With no spare instrument the purged regressors span them all, and LM is AR.
-        self.equals_ar = pencil.level == pencil.n_nuisance + self.law.df
+        self.equals_ar = pencil.n_instruments == pencil.n_nuisance + self.distribution.df
 
     def evaluate(self, directions: Array) -> Evaluation:
         if self.equals_ar:
@@ -39,7 +41,7 @@ class LagrangeMultiplier(Procedure):
 
     def arcs(self, alpha: float) -> Intervals:
         if self.equals_ar:
-            return self.pencil.sublevel_arcs(self.law.quantile(alpha))
+            return self.pencil.sublevel_arcs(self.distribution.quantile(alpha))
         return super().arcs(alpha)
 
     def landmarks(self) -> Array:
@@ -93,7 +95,7 @@ class LagrangeMultiplier(Procedure):
 class KTest(PurgedTest):
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
-        self.law = ChiSquared(self.n_targets)
+        self.distribution = ChiSquared(self.n_targets)
 
-    def statistic(self, found: Purged) -> tuple[Array, Array]:
-        return found.k, np.full(found.k.size, np.inf)
+    def statistic(self, purged: Purged) -> tuple[Array, Array]:
+        return purged.k, np.full(purged.k.size, np.inf)

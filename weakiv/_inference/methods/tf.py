@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from weakiv._errors import NotAvailableError, check_level, check_nonnegative
+from weakiv._errors import NotAvailableError, check_nonnegative, check_probability
 from weakiv._numerics.arrays import scalar_or_array
 from weakiv._typing import Array
 
 # At other levels, such as 4%, the rule is not known to keep its size.
-LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2)
+TF_ALPHAS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2)
 _START = 300.0
 
 
@@ -45,10 +45,10 @@ def tf_critical_value(f_stat: ArrayLike, alpha: float = 0.05) -> Any:
     >>> round(tf_critical_value(10.0), 2)
     3.43
     """
-    stats, alpha = check_nonnegative("f_stat", f_stat), check_level("alpha", alpha)
-    if not np.isclose(alpha, LEVELS, rtol=1e-9).any():
+    stats, alpha = check_nonnegative("f_stat", f_stat), check_probability("alpha", alpha)
+    if not np.isclose(alpha, TF_ALPHAS, rtol=1e-9).any():
         raise NotAvailableError(
-            f"tF is known to keep its size only at alpha = {', '.join(map(str, LEVELS))}; got "
+            f"tF is known to keep its size only at alpha = {', '.join(map(str, TF_ALPHAS))}; got "
             f'{alpha:g}. Use one of those, or method="ar".'
         )
     z = -special.ndtri(alpha / 2)
@@ -65,7 +65,7 @@ def _offset(q: float) -> float:
     return 3 * q - q**2 / 2 + q**3 / 6
 
 
-@lru_cache(maxsize=len(LEVELS))
+@lru_cache(maxsize=len(TF_ALPHAS))
 def _curve(alpha: float) -> tuple[Array, Array]:
     """log w against log(sqrt(F) - z). Exact size maps each point to the next."""
     z = -special.ndtri(alpha / 2)

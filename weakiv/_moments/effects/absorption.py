@@ -72,13 +72,15 @@ class Absorption:
         # The first effect holds the constant. Without the means the tolerance is a fair one.
         first = layout.columns([0])
         means = sums[first, 1:].sum(axis=0) / sums[first, 0].sum()
-        spread = np.sqrt(np.maximum(squares - sums[first, 0].sum() * means**2, 0.0))
+        variation = np.sqrt(np.maximum(squares - sums[first, 0].sum() * means**2, 0.0))
         centred = sums[:, 1:] - np.outer(sums[:, 0], means)
-        self.table = self.solver.solve(centred, 0.1 * spread + 1e-4 * np.sqrt(squares))
+        self.table = self.solver.solve(centred, 0.1 * variation + 1e-4 * np.sqrt(squares))
         self.table[first] += means
-        self.noise = (1e-8 if self.solver.rest.size else 1e-10) * spread + 1e-14 * np.sqrt(squares)
+        self.noise = (1e-8 if self.solver.rest.size else 1e-10) * variation + 1e-14 * np.sqrt(
+            squares
+        )
         self.weights = sums[:, 0].copy()
-        self.is_constant = (spread <= 1e-6 * np.sqrt(squares)) & (means != 0)
+        self.is_constant = (variation <= 1e-6 * np.sqrt(squares)) & (means != 0)
 
     def nesting(self, source: Source, n_groupings: int) -> Nesting:
         layout, counted, live = self.layout, set(range(len(self.layout.parents))), []

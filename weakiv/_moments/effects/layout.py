@@ -119,7 +119,7 @@ def find_singletons(counts: sparse.csr_array, layout: EffectLayout) -> tuple[int
     so the peeling needs no pass over the data.
     """
     columns, spent = layout.columns(layout.intercepts), np.zeros(layout.size, dtype=bool)
-    sizes, found = counts.diagonal()[columns], 0
+    sizes, n_singletons = counts.diagonal()[columns], 0
     counts = counts[columns][:, columns]
     while (alone := np.flatnonzero(sizes == 1)).size:
         peeled = counts[alone]
@@ -127,10 +127,10 @@ def find_singletons(counts: sparse.csr_array, layout: EffectLayout) -> tuple[int
         peeled.sort_indices()
         levels = np.unique(peeled.indices.reshape(alone.size, -1), axis=0)
         peeled = indicators(levels, columns.size)
-        counts, found = counts - peeled.T @ peeled, found + len(levels)
+        counts, n_singletons = counts - peeled.T @ peeled, n_singletons + len(levels)
         sizes = counts.diagonal()
     spent[columns] = sizes == 0
-    return found, spent
+    return n_singletons, spent
 
 
 def live_rows(rows: Rows, layout: EffectLayout, spent: Array, span: slice = slice(None)) -> Array:

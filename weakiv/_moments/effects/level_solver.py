@@ -34,9 +34,9 @@ class LevelSolver:
         lengths = normal.diagonal()
         for j, parent in enumerate(layout.parents):
             if parent is not None:  # a slope that is constant in a level leaves rounding error
-                own = layout.columns([j])
-                raw = lengths[layout.columns([parent])] * layout.centres[own] ** 2
-                lengths[own] *= lengths[own] > 1e-24 * raw
+                slopes = layout.columns([j])
+                raw = lengths[layout.columns([parent])] * layout.centres[slopes] ** 2
+                lengths[slopes] *= lengths[slopes] > 1e-24 * raw
         self.scale = np.divide(1, np.sqrt(lengths), out=np.zeros(lengths.size), where=lengths > 0)
         sizes = np.diff(layout.edges)
         largest = max((j for j in effects if layout.parents[j] is None), key=sizes.__getitem__)
@@ -44,7 +44,7 @@ class LevelSolver:
         self.first = self._present(first)
         self.rest = self._present([j for j in effects if j not in first])
         if self.rest.size:
-            self.cross, self.own = self._scaled(self.first), self._scaled(self.rest)
+            self.cross, self.rest_gram = self._scaled(self.first), self._scaled(self.rest)
 
     def _scaled(self, levels: Array) -> sparse.csr_array:
         """The block of these levels with the rest, for columns of length one."""
@@ -110,7 +110,7 @@ class LevelSolver:
     @cached_property
     def _dense(self) -> tuple[Array, Array, Array]:
         """The reduced system, its pivoted Cholesky factor, and the levels that this covers."""
-        system = self.own.toarray() - _dense_gram(self.cross)
+        system = self.rest_gram.toarray() - _dense_gram(self.cross)
         factor, pivots, rank, _ = lapack.dpstrf(system, tol=_TOLERANCE)
         rank *= system.diagonal().max() > _TOLERANCE  # LAPACK never tests the first pivot
         return system, np.triu(factor[:rank, :rank]), pivots[:rank] - 1
@@ -119,7 +119,9 @@ class LevelSolver:
     def _sparse_factor(self) -> Any:
         from scipy.sparse.linalg import splu
 
-        system = self.own - self.cross.T @ self.cross + 1e-12 * sparse.eye_array(self.rest.size)
+        system = (
+            self.rest_gram - self.cross.T @ self.cross + 1e-12 * sparse.eye_array(self.rest.size)
+        )
         return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
 
     def _solve_rest(self, sums: Array, size: Array) -> Array:
@@ -132,22 +134,22 @@ class LevelSolver:
                     step[covered] = linalg.cho_solve((factor, False), residual[covered])
                 return step
 
-            found, error = _conjugate_gradients(system.__matmul__, by_factor, sums, size, 10)
+            solution, error = _conjugate_gradients(system.__matmul__, by_factor, sums, size, 10)
         else:
 
             def apply(vectors: Array) -> Array:
-                return self.own @ vectors - self.cross.T @ (self.cross @ vectors)
+                return self.rest_gram @ vectors - self.cross.T @ (self.cross @ vectors)
 
             error = np.inf
             if "_sparse_factor" not in vars(self):
                 diagonal = 1 - self.cross.power(2).sum(axis=0)
                 inverse = (diagonal > 1e-12) / np.maximum(diagonal, 1e-12)
                 steps = 100 if self.rest.size <= _EARLY_DIRECT_LEVELS else 3000
-                found, error = _conjugate_gradients(
+                solution, error = _conjugate_gradients(
                     apply, inverse[:, None].__mul__, sums, size, steps
                 )
             if error > _TOLERANCE:
-                found, error = _conjugate_gradients(
+                solution, error = _conjugate_gradients(
                     apply, self._sparse_factor.solve, sums, size, 30
                 )
         if error > 1e-9:
@@ -155,7 +157,7 @@ class LevelSolver:
                 "The effects in absorb could not be swept out: they are too weakly connected. "
                 "Enter the one with the fewest levels as C(...) instead."
             )
-        return found
+        return solution
 
 
 def _dense_gram(matrix: sparse.csr_array) -> Array:
