@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, replace
 
 from weakiv._errors import WeakIVWarning
 
@@ -14,20 +15,48 @@ _RECORD: ContextVar[Notes | None] = ContextVar("notes", default=None)
 _OWN_FRAMES = ("weakiv", "functools", "contextlib")
 
 
+@dataclass(frozen=True)
+class Note:
+    """One warning.
+
+    Attributes
+    ----------
+    code
+        What kind of warning it is, such as ``"missing-rows"``. Programs read this, never the text.
+    text, remedy
+        What is wrong, and what the user can do about it.
+    about
+        The columns or terms that it concerns. Notes with the same code about the same thing
+        differ only in their figures, so a table of several fits shows one of them.
+    """
+
+    code: str
+    text: str
+    remedy: str = ""
+    about: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.remedy}" if self.remedy else self.text
+
+
 class Notes:
-    """The notes of one model or fit. A `quiet` record leaves the warning to its owner."""
+    """The notes of one model or fit, each once. A `quiet` record issues no Python warning."""
 
-    def __init__(self, inherited: Iterable[str] = (), quiet: bool = False) -> None:
-        self._texts, self.quiet = dict.fromkeys(inherited), quiet
+    def __init__(self, inherited: Iterable[Note] = (), quiet: bool = False) -> None:
+        self._notes = dict.fromkeys(inherited)
+        self.quiet = quiet
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(tuple(self._texts))
+    def __iter__(self) -> Iterator[Note]:
+        return iter(tuple(self._notes))
 
-    def add(self, text: str) -> None:
-        if text not in self._texts:
+    def add(self, note: Note) -> None:
+        if note not in self._notes:
             if not self.quiet:
-                _issue(text)
-            self._texts[text] = None
+                _issue(str(note))
+            self._notes[note] = None
+
+    def warn(self, code: str, text: str, remedy: str = "", *, about: str = "") -> None:
+        self.add(Note(code=code, text=text, remedy=remedy, about=about))
 
     @contextmanager
     def recording(self) -> Iterator[Notes]:
@@ -39,9 +68,42 @@ class Notes:
             _RECORD.reset(token)
 
 
-def warn(text: str) -> None:
-    """Warn, and note it in the record of the model or fit that is being made."""
-    (_RECORD.get() or Notes()).add(text)
+def warn(code: str, text: str, remedy: str = "", *, about: str = "") -> None:
+    """Warn, and note it in the record of the model or fit that is being made. See `Note`."""
+    record(Note(code=code, text=text, remedy=remedy, about=about))
+
+
+def record(note: Note) -> None:
+    """`warn`, for a note that is already made."""
+    (_RECORD.get() or Notes()).add(note)
+
+
+def gather(notes: Mapping[str, Iterable[Note]], unit: str) -> list[Note]:
+    """The notes of several fits, by label, with one for each code and subject.
+
+    `unit` says what a fit is to the reader, such as ``"horizon"``.
+    """
+    groups: dict[tuple[str, str], list[tuple[str, Note]]] = {}
+    for label, fit_notes in notes.items():
+        for note in fit_notes:
+            groups.setdefault((note.code, note.about), []).append((label, note))
+
+    gathered = []
+    for group in groups.values():
+        labels = list(dict.fromkeys(label for label, _ in group))
+        first = group[0][1]
+        place = f"{unit.capitalize()} {labels[0]}"
+        identical = len({note for _, note in group}) == 1
+        if identical and len(labels) == len(notes):
+            gathered.append(first)
+        elif len(labels) == 1:
+            gathered += [replace(note, text=f"{place}: {note.text}") for _, note in group]
+        else:
+            others = ", ".join(labels[1:]) if len(labels) < 5 else f"{len(labels) - 1} more"
+            if not identical:
+                others = f"similarly {others}"
+            gathered.append(replace(first, text=f"{place}, and {others}: {first.text}"))
+    return gathered
 
 
 def _issue(text: str) -> None:

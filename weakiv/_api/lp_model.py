@@ -27,8 +27,7 @@ from weakiv._errors import (
     check_probability,
 )
 from weakiv._fit.sample import Sample
-from weakiv._notes import Notes
-from weakiv._report.remarks import gather
+from weakiv._notes import Notes, gather
 from weakiv._typing import Array
 
 

@@ -11,10 +11,10 @@ import pandas as pd
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._data.local_projection import Specification
 from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._notes import Notes
+from weakiv._notes import Note, Notes, gather
 from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Responses
-from weakiv._report.remarks import NAGAR_CASES, gather
+from weakiv._report.remarks import NAGAR_CASES
 from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
 from weakiv._summaries.lp_summary import ProjectionLayout
@@ -66,7 +66,7 @@ class LPIVResults:
         alpha: float,
         kernel: str | None,
         notes: Notes,
-        known: dict[Key, set[str]],
+        known: dict[Key, set[Note]],
     ) -> None:
         """`known` holds each horizon's notes that the model has already gathered."""
         self._spec, self._effects, self._fits, self.alpha, self.kernel = (
@@ -137,7 +137,7 @@ class LPIVResults:
         fits = [fit for fit in self._fits.values() if not isinstance(fit, Identity)]
         errors = fits[0].cov_type if fits else "none"
         errors += f" ({self.kernel}); each horizon's bandwidth is listed" if self.kernel else ""
-        notes = [*self._notes, *self._remarks]
+        notes = [*map(str, self._notes), *self._remarks]
         return Document(
             ProjectionLayout(
                 self._spec, self._effects, self._panels(), self.alpha, errors, notes
@@ -201,7 +201,9 @@ class LPIVResults:
                 None, [NAGAR_CASES.get(internals.strength.nagar(self.alpha).case)]
             )
         except (NotAvailableError, ConvergenceError) as error:
-            internals.notes.add(f"There is no Nagar-bias interval. {error}")
+            internals.notes.warn(
+                "no-nagar-interval", f"There is no Nagar-bias interval. {error}", about=str(error)
+            )
             bias = None
         self._remarks += filter(None, [internals.covariance.caveat])
         if internals.covariance.settings(fit.small_sample):

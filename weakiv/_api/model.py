@@ -149,7 +149,9 @@ class WeakIVModel:
             sample.warn_of_exact_first_stages()
             if not (text.waives_constant or sample.has_constant):
                 warn(
-                    "The model has no constant. Write '1 +' to add one, or '0 +' if none is meant."
+                    "no-constant",
+                    "The model has no constant.",
+                    "Write '1 +' to add one, or '0 +' if none is meant.",
                 )
         model = model_of(sample, notes, design, cls)
         model._table = None if table is None else table.kept()

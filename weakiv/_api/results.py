@@ -609,7 +609,11 @@ class SubvectorARResults:
         """
         if exog is not None or endog is not None:
             if self._sample.dataset.effects:
-                warn("Predictions from exog and endog leave out the absorbed effects. Pass data.")
+                warn(
+                    "prediction-without-effects",
+                    "Predictions from exog and endog leave out the absorbed effects.",
+                    "Pass data.",
+                )
             return self._fit.linearmodels.real_rows.predict(exog, endog, data=data, missing=missing)
         if data is not None:
             predicted = row_results.predictions(

@@ -170,13 +170,17 @@ class Covariance:
         nested = absorbed - self.nesting.counted
         if self.debiased is False and self.crowded:
             warn(
+                "levels-ignored",
                 f"debiased=False ignores {self.nesting.counted:,} absorbed levels, so standard "
-                'errors are too small and F statistics too large. Use debiased="stata".'
+                "errors are too small and F statistics too large.",
+                'Use debiased="stata".',
             )
         elif self.debiased is True and nested > NOTICEABLE_SHARE * self.data.n_live:
             warn(
+                "nested-levels-counted",
                 f"debiased=True counts {nested:,} absorbed levels that are nested in the "
-                f'{self.units}, so standard errors are too large. Use debiased="stata".'
+                f"{self.units}, so standard errors are too large.",
+                'Use debiased="stata".',
             )
 
     # Tests that are robust to weak instruments

@@ -99,8 +99,9 @@ class Clustered(Sandwich):
         if not self.two_way or supports_tests(blocks, np.inf):
             return blocks
         warn(
+            "indefinite-two-way",
             "The two-way covariance of the scores is indefinite. Asymptotic tests and F "
-            "statistics use the sum of the two one-way covariances, which is conservative."
+            "statistics use the sum of the two one-way covariances, which is conservative.",
         )
         pairs = self.term_weights(n_params)[2] * self.terms(residuals, instruments)[2][:-1, :-1]
         return blocks - split_blocks(pairs, len(blocks))

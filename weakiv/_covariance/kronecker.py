@@ -39,7 +39,9 @@ class Kronecker(Robust):
         size = true_size(Hotelling(max(count, k)), k)
         if size > TOLERATED_SIZE or self.is_crowded():
             warn(
+                "small-sample-kronecker",
                 f"Small sample: the effective count is {count:.1f} rows for {k} instrument(s) and "
                 f"{self.n_columns():,} columns. The Kronecker test has no correction and may "
-                'reject too often; cov_type="robust" has one.'
+                "reject too often;",
+                'cov_type="robust" has one.',
             )

@@ -204,17 +204,29 @@ class Sandwich(Covariance):
         if correction == "none" and count < LARGE_COUNT * k:
             size = true_size(Hotelling(max(count, k)), k)
             rate = f"{size:.0%} of the time or more" if size > 0.06 else "too often"
-            warn(f'{opening} The asymptotic 5% test may reject {rate}: use small_sample="auto".')
+            warn(
+                "small-sample-uncorrected",
+                f"{opening} The asymptotic 5% test may reject {rate}:",
+                'use small_sample="auto".',
+            )
         elif correction == "none" and self.is_crowded():
             warn(
+                "small-sample-crowded",
                 f"Small sample: {self.n_columns():,} columns and absorbed levels for "
                 f"{self.data.n_live:,} rows, with an effective count of {count:,.1f}. The "
-                'asymptotic test may reject too often: use small_sample="auto".'
+                "asymptotic test may reject too often:",
+                'use small_sample="auto".',
             )
         elif correction in ("cr2", "bootstrap") and count * self.dependence() < 2 * k + 6:
-            warn(f'{opening} Even the corrected test is rough; small_sample="score" is safest.')
+            warn(
+                "small-sample-rough",
+                f"{opening} Even the corrected test is rough;",
+                'small_sample="score" is safest.',
+            )
         elif correction == "score" and count * self.dependence() < 2 * k + 6:
-            warn(f"{opening} The score form may be unable to reject any value.")
+            warn(
+                "small-sample-score", f"{opening} The score form may be unable to reject any value."
+            )
 
     def _warn_of_collapse(self, targets: Targets) -> None:
         count = len(self.reduced_form.factor) - self.reduced_form.n_exogenous
@@ -224,8 +236,9 @@ class Sandwich(Covariance):
             < _COLLAPSED * count
         ):
             warn(
+                "collapsed-scores",
                 f"In one direction the {self.name} covariance of the scores is under "
-                f"{_COLLAPSED:.0%} of the homoskedastic one, so the test may reject too often. "
+                f"{_COLLAPSED:.0%} of the homoskedastic one, so the test may reject too often.",
                 "Look for an instrument or a tested control that is non-zero in very few rows or "
-                "clusters."
+                "clusters.",
             )

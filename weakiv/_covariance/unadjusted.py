@@ -41,6 +41,8 @@ class Unadjusted(Covariance):
             size = true_size(Fisher(reduced_form.dof), df)
             if size > TOLERATED_SIZE:
                 warn(
+                    "small-sample-chi2",
                     f"With {reduced_form.dof:,} residual degrees of freedom a 5% chi-squared test "
-                    f'rejects a true value about {size:.1%} of the time. Use small_sample="f".'
+                    f"rejects a true value about {size:.1%} of the time.",
+                    'Use small_sample="f".',
                 )

@@ -28,8 +28,10 @@ def check_undeclared(tally: Tally, name: str, category_remedy: str) -> None:
         numeric = [isinstance(level, Real) for level in tally.levels]
         if any(numeric) and not all(numeric):
             warn(
-                f"Column {name!r} mixes numbers and labels, and became {len(numeric)} categories. "
-                f"{STATA_REMEDY} If categories are meant, {category_remedy}."
+                "mixed-labels",
+                f"Column {name!r} mixes numbers and labels, and became {len(numeric)} categories.",
+                f"{STATA_REMEDY} If categories are meant, {category_remedy}.",
+                about=name,
             )
         return
     if types.infer_dtype(tally.levels) not in (
@@ -111,8 +113,10 @@ def check_labels(levels: pd.Index, name: str) -> None:
         return
     if levels.dtype.kind == "f" and len(levels) and np.abs(np.asarray(levels)).max() >= 2**53:
         warn(
-            f"The labels in {name!r} are floats too long to be exact, so some may have merged. "
-            'Read them as text or as dtype="Int64".'
+            "inexact-labels",
+            f"The labels in {name!r} are floats too long to be exact, so some may have merged.",
+            'Read them as text or as dtype="Int64".',
+            about=name,
         )
     if levels.dtype.kind not in "OUS":
         return
@@ -124,14 +128,20 @@ def check_labels(levels: pd.Index, name: str) -> None:
     for label, text in zip(labels, texts, strict=True):
         if len(text) <= 4 and (_BLANK.fullmatch(text.lower()) or (coded and text == "NA")):
             warn(
+                "blank-label",
                 f"The label {label!r} in {name!r} looks like a missing value, but counts as a "
-                "group of its own. If it is missing, replace it with None."
+                "group of its own.",
+                "If it is missing, replace it with None.",
+                about=name,
             )
         # Case tells apart short or generated codes, but not words.
         key = text.lower() if len(text) > 1 and text.isalpha() and len(texts) < 1000 else text
         if (twin := first_spelling.setdefault(key.removesuffix(".0"), label)) is not label:
             warn(
-                f"The labels {twin!r} and {label!r} in {name!r} count as different groups. If they "
-                "are one, give them one type and spelling, as with .astype(str).str.strip()."
+                "twin-labels",
+                f"The labels {twin!r} and {label!r} in {name!r} count as different groups.",
+                "If they are one, give them one type and spelling, as with "
+                ".astype(str).str.strip().",
+                about=name,
             )
             return

@@ -89,8 +89,9 @@ class ProjectionDesign:
         if series.audit.missing:
             where = ", ".join(f"{name!r} ({count})" for name, count in series.audit.missing.items())
             warn(
+                "missing-periods",
                 f"There are missing values in {where}. Each horizon drops the periods that need "
-                "one."
+                "one.",
             )
         for labels in (self.panel.units, self.panel.times):
             rows.labels(labels)

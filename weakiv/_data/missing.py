@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from weakiv._data.labels import Labels
+from weakiv._errors import quote_names
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -77,12 +78,18 @@ class Audit:
             if not self.n_kept + weightless:
                 raise ValueError(f"No rows remain: every row has a missing value, in {where}.")
             lost = self.n_rows - self.n_kept - weightless
-            warn(f"Dropped {lost:,} of {self.n_rows:,} rows with missing values, in {where}.")
+            warn(
+                "missing-rows",
+                f"Dropped {lost:,} of {self.n_rows:,} rows with missing values, in {where}.",
+                about=quote_names(self.missing),
+            )
         for name in self.weightless:
             if not self.n_kept:
                 raise ValueError(f"No rows remain: every weight in {name!r} is zero.")
             warn(
-                f"Dropped {weightless:,} of {self.n_rows:,} rows whose weight in {name!r} is zero."
+                "zero-weights",
+                f"Dropped {weightless:,} of {self.n_rows:,} rows whose weight in {name!r} is zero.",
+                about=name,
             )
 
 

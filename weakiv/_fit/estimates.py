@@ -50,9 +50,12 @@ class Estimates:
         """Their standard errors."""
         variances = self._labelled(self._covariance.diagonal(), "stderr")
         if (variances < 0).any():
-            self._notes.add(
+            self._notes.warn(
+                "negative-variance",
                 f"The estimated variance of {quote_names(variances.index[variances < 0])} is "
-                "negative, so its standard error is NaN. Cluster one way to avoid that."
+                "negative, so its standard error is NaN.",
+                "Cluster one way to avoid that.",
+                about=quote_names(variances.index[variances < 0]),
             )
         return np.sqrt(variances.where(variances >= 0))
 

@@ -63,8 +63,10 @@ class FirstStageFit(Estimates):
             raise AttributeError(name)
         attribute = getattr(self._fit.linearmodels.tsls.first_stage.individual[self._name], name)
         warn(
+            "working-rows-first-stage",
             f"The first stage's {name} comes from linearmodels' working rows, and may not be the "
-            "model's."
+            "model's.",
+            about=name,
         )
         return attribute
 

@@ -188,8 +188,10 @@ class Fit:
                 'tF needs positive variances, and a two-way one is not. Use method="ar".'
             )
         if warns and self.covariance.small_sample(self.tester.positions(names)) != "none":
-            self.notes.add(
-                'tF has no small-sample form, and may be too short here. Prefer method="ar".'
+            self.notes.warn(
+                "tf-small-sample",
+                "tF has no small-sample form, and may be too short here.",
+                'Prefer method="ar".',
             )
         stat = (first.estimate / first.std_error) ** 2 if first.std_error else np.inf
         estimate, reach = self.tsls.params[names[0]], tf_critical_value(stat, alpha) * error
@@ -216,9 +218,11 @@ class Fit:
         with self.notes.recording():
             test = overidentification(self.covariance)
         if self.covariance.nesting.counted > _MANY_LEVELS * self.sample.reduction.n_live:
-            self.notes.add(
-                f"The {test.name} test ignores the absorbed levels, and rejects too often with "
-                "so many."
+            self.notes.warn(
+                "overidentification-ignores-levels",
+                f"The {test.name} test ignores the absorbed levels, and rejects too often with so "
+                "many.",
+                about=test.name,
             )
         return test
 

@@ -62,8 +62,10 @@ class LinearmodelsFits:
         if ignored and name in _OVERIDENTIFICATION + _EXOGENEITY:
             other = "overidentification" if name in _OVERIDENTIFICATION else "wooldridge_regression"
             warn(
-                f'{name} ignores this fit\'s cov_type="{covariance.name}". Use {other}, which '
-                "does not."
+                "covariance-ignored",
+                f'{name} ignores this fit\'s cov_type="{covariance.name}".',
+                f"Use {other}, which does not.",
+                about=name,
             )
         return getattr(
             self.real_rows if self.has_gaps and name not in _USING_COVARIANCE else self.tsls, name
@@ -76,7 +78,11 @@ class LinearmodelsFits:
         fit = self._fit_with(IV2SLS, *self._variables())
         gaps = np.abs(fit.params.to_numpy() - self._sample.tsls.params)
         if (gaps > 1e-3 * np.sqrt(np.abs(self._covariance.params.diagonal()))).any():
-            warn(f"linearmodels' estimates have lost precision on these data. {_RESCALE}")
+            warn(
+                "imprecise-tsls",
+                "linearmodels' estimates have lost precision on these data.",
+                _RESCALE,
+            )
         return fit
 
     @cached_property
@@ -144,7 +150,7 @@ class LinearmodelsFits:
         options: dict[str, Any] = {"kappa": 1 + float(least) / dof} if largest > 1e8 * dof else {}
         fit = self._fit_with(IVLIML, *variables, **options)
         if not abs((fit.kappa - 1) * dof - least) <= 1e-4 * (1 + least):
-            warn(f"linearmodels' LIML has lost precision on these data. {_RESCALE}")
+            warn("imprecise-liml", "linearmodels' LIML has lost precision on these data.", _RESCALE)
         return fit
 
     def _variables(self) -> tuple[pd.DataFrame, ...]:
@@ -225,4 +231,4 @@ class LinearmodelsFits:
                 "Wald tests differ from those in std_errors and cov."
             )
         if faults:
-            warn(" ".join(faults))
+            warn("working-rows", " ".join(faults))

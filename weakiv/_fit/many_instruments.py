@@ -39,12 +39,15 @@ def jackknife_of(sample: Sample, covariance: Covariance) -> JackknifeSums:
     sums = jackknife_sums(controls, data.instruments.parts, outcomes, data.weights)
     if sums.n_dropped:
         warn(
+            "jackknife-drops-rows",
             f"The jackknife and UJIVE drop {sums.n_dropped:,} of {reduced_form.nobs:,} rows that "
-            f"have leverage one, which leaves {sums.n_instruments:,} instruments."
+            f"have leverage one, which leaves {sums.n_instruments:,} instruments.",
         )
     if sums.n_instruments < 10:
         warn(
+            "jackknife-few-instruments",
             f"With only {sums.n_instruments} instrument(s) the jackknife test rejects somewhat "
-            'too often. Use method="ar" under cov_type="robust".'
+            "too often.",
+            'Use method="ar" under cov_type="robust".',
         )
     return sums

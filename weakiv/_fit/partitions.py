@@ -27,7 +27,7 @@ from weakiv._fit.in_memory import rows_of
 from weakiv._moments.factor import factor_rows
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels, Rows, merge
-from weakiv._notes import Notes, warn
+from weakiv._notes import Notes, record
 
 _FAN_IN = 8
 
@@ -130,7 +130,7 @@ class Partitions:
                 break
             design.transform_state.standardisers |= learnt["standardisers"]
         for note in learnt["notes"]:
-            warn(note)
+            record(note)
         design.excerpts = learnt["excerpts"]
         for name in (name for name in design.excerpts if not design.is_rowwise(name)):
             raise not_partitioned(f"The term {name!r} depends on other rows than its own, so it")

@@ -78,8 +78,10 @@ def predictions(
         design.keep_excerpts(table, values)
         if any(vars(transform_state).values()):
             warn(
+                "transforms-relearnt",
                 "A fit from linearmodels does not hold what its transforms learnt, so they were "
-                "learnt again on these rows. Use WeakIVModel.from_formula to keep it."
+                "learnt again on these rows.",
+                "Use WeakIVModel.from_formula to keep it.",
             )
     screen = screen_values(values, len(table))
     screen.audit.refuse_faults()
@@ -95,8 +97,10 @@ def predictions(
             and not design.is_rowwise(name)
         ):
             warn(
+                "term-uses-other-rows",
                 f"The term {name!r} depends on other rows than its own, and was computed from the "
-                "new rows alone."
+                "new rows alone.",
+                about=name,
             )
     shares = _effect_shares(sample, design, table, screen)
     weights, split = _column_weights(sample), len(sample.dataset.exog)
@@ -117,8 +121,10 @@ def _known(labels: Labels, levels: pd.Index, screen: Screen) -> Array:
     unseen = np.unique(labels.codes[(codes < 0) & (labels.codes >= 0)])
     if unseen.size:
         warn(
+            "unknown-level",
             f"The fit has no level {quote_names(labels.levels[unseen].tolist(), 5)} of "
-            f"{labels.name!r}, so those rows have no prediction."
+            f"{labels.name!r}, so those rows have no prediction.",
+            about=labels.name,
         )
     screen.drop(labels.name, codes < 0)
     return codes

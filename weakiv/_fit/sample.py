@@ -82,8 +82,9 @@ class Sample:
         self.reduction = Reduction(self.reduced_form, whole, source, dataset.frequency)
         if singletons := self.reduction.n_singletons:
             warn(
+                "singletons",
                 f"{singletons:,} of {self.nobs:,} rows are singletons: the absorbed effects fit "
-                "them exactly. They stay in nobs, but carry no information."
+                "them exactly. They stay in nobs, but carry no information.",
             )
 
     @property
@@ -122,9 +123,11 @@ class Sample:
         ]
         if exact := list(compress(self.dataset.endog.names, np.logical_not(residuals.any(axis=0)))):
             warn(
+                "exact-first-stage",
                 f"The instruments explain the endogenous regressor {quote_names(exact)} exactly, "
-                "so it is not instrumented. Remove it from the instruments or, if it is exogenous, "
-                "move it to the controls."
+                "so it is not instrumented.",
+                "Remove it from the instruments or, if it is exogenous, move it to the controls.",
+                about=quote_names(exact),
             )
 
     def _check_rows(self, n_exogenous: int, absorbed_df: int) -> None:
@@ -172,7 +175,11 @@ class Sample:
         groups = {"controls": lost_controls, "instruments": lost_instruments}
         lists = [f"{role} {quote_names(names)}" for role, names in groups.items() if names]
         if lists and len(self.instruments) >= len(self.dataset.endog):
-            warn(f"Dropped collinear {' and '.join(lists)}: earlier columns already span them.")
+            warn(
+                "collinear-columns",
+                f"Dropped collinear {' and '.join(lists)}: earlier columns already span them.",
+                about=quote_names(self.dropped),
+            )
 
     def _check_outcomes(self, coordinates: Array) -> None:
         """Residuals may be collinear given the instruments, but not given the controls alone."""

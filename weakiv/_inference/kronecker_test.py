@@ -72,8 +72,9 @@ def kronecker_test(data: Reduction) -> KroneckerTest:
     stat = uncentred / max(1 - uncentred / nobs, 1e-16)
     if nobs < _ROWS_PER_DF * df:
         warn(
-            f"With {nobs:,} rows for {df} restrictions, kronecker_test rejects too often. Prefer "
-            "its uncentred_pval."
+            "kronecker-test-few-rows",
+            f"With {nobs:,} rows for {df} restrictions, kronecker_test rejects too often.",
+            "Prefer its uncentred_pval.",
         )
     return KroneckerTest(
         stat, float(special.chdtrc(df, stat)), df, uncentred, float(special.chdtrc(df, uncentred))

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from weakiv._sets import ConfidenceSet
 
-_FIGURES = re.compile(r"\d+% of the time or more|too often|(?<![\w'.])\d[\d,.]*")
 STATISTIC_NAMES = {
     "cragg_donald_f": "Cragg-Donald F",
     "kleibergen_paap_f": "Kleibergen-Paap F",
@@ -39,25 +37,3 @@ def set_notes(sets: Iterable[ConfidenceSet | None]) -> list[str]:
     if any(len(one.intervals) > 1 for one in present):
         notes.append("U joins the pieces of a set; the values between them are rejected.")
     return notes
-
-
-def gather(notes: Mapping[str, Iterable[str]], unit: str) -> list[str]:
-    """The notes of several fits, each once. Those that differ only in figures count as one."""
-    groups: dict[str, list[tuple[str, str]]] = {}
-    for label, own in notes.items():
-        for note in own:
-            groups.setdefault(_FIGURES.sub("", note), []).append((label, note))
-    gathered = []
-    for group in groups.values():
-        labels, (first, text) = list(dict.fromkeys(label for label, _ in group)), group[0]
-        alike = len({note for _, note in group}) == 1
-        if alike and len(labels) == len(notes):
-            gathered.append(text)
-        elif len(labels) == 1:
-            gathered += [f"{unit.capitalize()} {first}: {note}" for _, note in group]
-        else:
-            others = ", ".join(labels[1:]) if len(labels) < 5 else f"{len(labels) - 1} more"
-            gathered.append(
-                f"{unit.capitalize()} {first}, and {'' if alike else 'similarly '}{others}: {text}"
-            )
-    return gathered

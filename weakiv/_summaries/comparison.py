@@ -15,10 +15,11 @@ from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import TF, Fit
 from weakiv._inference.methods.jackknife import jackknife_f
 from weakiv._inference.methods.registry import JACKKNIFE
+from weakiv._notes import gather
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
-from weakiv._report.remarks import STATISTIC_NAMES, gather, set_notes
+from weakiv._report.remarks import STATISTIC_NAMES, set_notes
 from weakiv._summaries.least_squares import LeastSquares
 
 _LISTED_INSTRUMENTS = 4
@@ -222,7 +223,8 @@ class _ComparisonLayout:
         notes += (
             set_notes(figures.robust_set) + [note for note in figures.note.unique() if note][:3]
         )
-        return notes + gather({name: fit.notes for name, fit in self.fits.items()}, "column")
+        warned = gather({name: fit.notes for name, fit in self.fits.items()}, "column")
+        return notes + [str(note) for note in warned]
 
 
 def _cheap(fit: Fit) -> Fit:

@@ -84,7 +84,9 @@ class _SummaryLayout:
         advice = advise(
             fit, self.methods[0] if has_ar else None, instruments, rejection, self.digits
         )
-        notes = [textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ...") for note in fit.notes]
+        notes = [
+            textwrap.shorten(str(note), _LONGEST_NOTE, placeholder=" ...") for note in fit.notes
+        ]
         return Page(
             "Weak-instrument-robust IV inference",
             blocks,

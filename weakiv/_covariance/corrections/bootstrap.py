@@ -56,7 +56,7 @@ def resample(
     generator, exhaustive = np.random.default_rng(options.seed), 2**count <= options.draws
     total = 2**count if exhaustive else options.draws
     if not exhaustive and total < _FEWEST_DRAWS:
-        warn(f"With draws={total} the bootstrap is mostly noise. Use 999 or more.")
+        warn("few-draws", f"With draws={total} the bootstrap is mostly noise.", "Use 999 or more.")
     step = max(_CHUNK_CELLS // (max([count, *(m.shape[1] for m in by_level)]) * r * k), 1)
     fitted, blocks = np.empty((r, k, total)), np.empty((r, r, k, k, total))
     with progress("Bootstrap") as report:

@@ -118,14 +118,15 @@ class ExpressionEvaluator(ast.NodeTransformer):
         return value
 
     def _check_exclusive_or(self, node: ast.BinOp) -> None:
-        sides = [
-            pd.Series(self._compiled(side, [])([])).dropna() for side in (node.left, node.right)
-        ]
-        if not all(side.dtype.kind == "b" or side.isin([0, 1]).all() for side in sides):
-            advice = f"In {self.label!r}, ^ is an exclusive or. For a power, write **."
-            if any(side.dtype.kind == "f" for side in sides):
-                raise ArithmeticError(advice)
-            warn(advice)
+        operands = (node.left, node.right)
+        sides = [pd.Series(self._compiled(side, [])([])).dropna() for side in operands]
+        if all(side.dtype.kind == "b" or side.isin([0, 1]).all() for side in sides):
+            return
+        text = f"In {self.label!r}, ^ is an exclusive or."
+        remedy = "For a power, write **."
+        if any(side.dtype.kind == "f" for side in sides):
+            raise ArithmeticError(f"{text} {remedy}")
+        warn("exclusive-or", text, remedy, about=self.label)
 
     def _called(self, node: ast.expr) -> Any:
         """The function that `node` calls, unless it is a method of the data."""

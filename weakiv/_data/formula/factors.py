@@ -7,6 +7,7 @@ import inspect
 import keyword
 import pickle
 import re
+import traceback
 from collections import ChainMap
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
@@ -196,9 +197,9 @@ class Factor:
         if type(error) is ArithmeticError:
             return ValueError(str(error))
         if not isinstance(error, NameError):
-            # Only a complete sentence brings its own remedy.
-            advice = "" if str(error).endswith(".") else f". {USE_FORMULAIC}"
-            return ValueError(f"Cannot evaluate the term {self.name!r}: {error}{advice}")
+            reason = str(error).rstrip(".")
+            advice = "" if _is_raised_here(error) else f" {USE_FORMULAIC}"
+            return ValueError(f"Cannot evaluate the term {self.name!r}: {reason}.{advice}")
         name = (error.name or self.name).removeprefix(_CALLED)
         if name in PANEL_FUNCTIONS:
             return ValueError(
@@ -230,6 +231,14 @@ def callers_names() -> Mapping[str, Any]:
 def as_code(name: str) -> str:
     """A column's name as it must be written in a formula."""
     return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
+
+
+def _is_raised_here(error: Exception) -> bool:
+    """Whether it is one of this package's refusals, which bring their own remedy."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return isinstance(error, ValueError) and frame.f_globals.get("__name__", "").startswith(
+        "weakiv"
+    )
 
 
 class _QuotedNames(ast.NodeTransformer):

@@ -26,7 +26,11 @@ def move_own_instruments(terms: dict[str, list[Term]]) -> None:
     added = [term for term in shared if frozenset(term) not in controls]
     if added:
         names = quote_names(":".join(term) or "1" for term in added)
-        warn(f"{names} is both a regressor and an instrument, so it is treated as a control.")
+        warn(
+            "own-instrument",
+            f"{names} is both a regressor and an instrument, so it is treated as a control.",
+            about=names,
+        )
     terms["exog"] = sorted(terms["exog"] + added, key=len)
     for role in ("endog", "instruments"):
         terms[role] = [term for term in terms[role] if set(term) not in map(set, shared)]
@@ -37,8 +41,10 @@ def check_powers(text: FormulaText) -> None:
         if power := _POWER_OF_ONE_TERM.search(outermost(part)):
             shown = text.restore(part[power.start() : power.end()])
             warn(
-                f"The term {shown!r} is no power: it gives the base alone. Write "
-                f"I({shown.replace('^', '**')})."
+                "not-a-power",
+                f"The term {shown!r} is no power: it gives the base alone.",
+                f"Write I({shown.replace('^', '**')}).",
+                about=shown,
             )
 
 
@@ -51,7 +57,12 @@ def check_shifts(factors: Mapping[str, Factor], table: Table, is_panel: bool) ->
             for node in ast.walk(factor.tree)
         )
         if is_panel and shifted:
-            warn(f"The term {factor.name!r} crosses units and gaps. Use lag, lead or diff.")
+            warn(
+                "shift-crosses-units",
+                f"The term {factor.name!r} crosses units and gaps.",
+                "Use lag, lead or diff.",
+                about=factor.name,
+            )
         elif not is_panel and (shifted or "lag" in factor.built_in.values()):
             warn_if_stacked(table, f"the term {factor.name!r} would cross them", trust_names=False)
             return
@@ -72,7 +83,12 @@ def check_exogenous(
                 continue
             (variable,) = variables
             if role == "dependent" and endogenous_term in terms["instruments"]:
-                warn(f"The dependent variable {variable!r} is among the instruments. Remove it.")
+                warn(
+                    "outcome-as-instrument",
+                    f"The dependent variable {variable!r} is among the instruments.",
+                    "Remove it.",
+                    about=variable,
+                )
             for term in terms["exog"] + terms["instruments"]:
                 using = [name for name in term if variable in factors[name].columns.values()]
                 if (
@@ -81,7 +97,10 @@ def check_exogenous(
                     and all(map(is_rowwise, endogenous_term))
                 ):
                     warn(
+                        "built-from-endogenous",
                         f"The term {':'.join(term)!r} is treated as exogenous, but is built from "
-                        f"the {what} {variable!r}. If it is endogenous too, move it before the ~ "
-                        "in the brackets and add an instrument for it."
+                        f"the {what} {variable!r}.",
+                        "If it is endogenous too, move it before the ~ in the brackets and add an "
+                        "instrument for it.",
+                        about=":".join(term),
                     )

@@ -40,9 +40,10 @@ def calendar_positions(index: pd.Index) -> Array:
     positions[order] = np.append(0, np.cumsum(steps))
     if steps.max() > 1:
         warn(
+            "calendar-gaps",
             f"The index of data has gaps: {(steps - 1).sum()} period(s) are absent, the first "
             f"after {index[order][np.argmax(steps > 1)]}. They count as missing values, so leads "
-            "and lags keep their true distance."
+            "and lags keep their true distance.",
         )
     return positions
 
@@ -102,8 +103,11 @@ def _warn_of_date_codes(times: pd.Index, what: str) -> None:
             plausible = np.isin(parts, np.arange(1, last + 1)) & (years > 1500) & (years < 2200)
             if plausible.all() and np.ptp(years):
                 warn(
+                    "dates-as-digits",
                     f"{what} seems to hold dates as digits, such as {times[0]}, so each new year "
-                    "counts as a gap. Convert it with pd.PeriodIndex."
+                    "counts as a gap.",
+                    "Convert it with pd.PeriodIndex.",
+                    about=what,
                 )
 
 

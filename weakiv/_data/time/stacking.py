@@ -49,7 +49,12 @@ def warn_if_stacked(table: Table, harm: str, trust_names: bool = True) -> None:
         remedy = f"panel=(unit, {time!r}), or index one series by its dates"
     else:
         return
-    warn(f"{time!r} repeats, so data seems to stack several units, and {harm}. Pass {remedy}.")
+    warn(
+        "stacked-units",
+        f"{time!r} repeats, so data seems to stack several units, and {harm}.",
+        f"Pass {remedy}.",
+        about=time,
+    )
 
 
 def _holds_dates(values: pd.Index | pd.Series) -> bool:

@@ -91,8 +91,9 @@ class LevelSolver:
             return self.first.size + int((self._dense[1].diagonal() ** 2 > _REDUNDANT).sum())
         if len(self.effects) > 2:
             warn(
+                "approximate-rank",
                 "With three or more large effects in absorb, redundant levels are found pair by "
-                "pair. Any that this misses make the degrees of freedom slightly conservative."
+                "pair. Any that this misses make the degrees of freedom slightly conservative.",
             )
         plain.sort(key=lambda j: -self._present([j]).size)
         redundant = sum(
