@@ -108,7 +108,9 @@ def gather(notes: Mapping[str, Iterable[Note]], unit: str) -> list[Note]:
 
 def _issue(text: str) -> None:
     """Issue a warning that points at the first caller outside the package."""
-    depth, frame = 1, inspect.currentframe()
+    depth = 1
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OWN_FRAMES:
-        depth, frame = depth + 1, frame.f_back
+        depth = depth + 1
+        frame = frame.f_back
     warnings.warn(text, WeakIVWarning, stacklevel=depth)

@@ -14,7 +14,9 @@ _WIDTH = 20
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share of the work done. Quick work shows nothing."""
-    stream, start, shown = sys.stderr, time.monotonic(), ""
+    stream = sys.stderr
+    start = time.monotonic()
+    shown = ""
     watched = "ipykernel" in sys.modules or bool(stream and stream.isatty())
 
     def report(share: float) -> None:

@@ -139,7 +139,9 @@ class ConfidenceRegion:
     """
 
     def __init__(self, names: Sequence[str], grid: Array, accepted: Array) -> None:
-        self._names, self._grid, self._accepted = list(names), grid.copy(), accepted
+        self._names = list(names)
+        self._grid = grid.copy()
+        self._accepted = accepted
 
     @property
     def points(self) -> pd.DataFrame:

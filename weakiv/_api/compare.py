@@ -84,7 +84,11 @@ def compare(
     texts = {str(name): str(text) for name, text in (labels or {}).items()}
     digits = None if digits is None else check_count("digits", digits, 0)
     return Comparison(
-        columns, frames, Style(method, digits, check_flag("stars", stars), extra, texts)
+        columns,
+        frames,
+        Style(
+            method=method, digits=digits, stars=check_flag("stars", stars), rows=extra, labels=texts
+        ),
     )
 
 

@@ -97,16 +97,18 @@ class LPIV:
         sample: Any = None,
     ) -> None:
         self._spec = spec = Specification(
-            _one_name("outcome", outcome),
-            _one_name("endog", endog),
-            _names("instruments", instruments),
-            _names("controls", () if controls is None else controls),
-            _names("current_controls", () if current_controls is None else current_controls),
-            check_count("lags", lags, least=0),
-            check_choice("response", response, ("level", "difference", "sum")),
-            check_flag("cumulative", cumulative),
-            None if state is None else _one_name("state", state),
-            read_panel_names(panel),
+            outcome=_one_name("outcome", outcome),
+            endog=_one_name("endog", endog),
+            instruments=_names("instruments", instruments),
+            controls=_names("controls", () if controls is None else controls),
+            current_controls=_names(
+                "current_controls", () if current_controls is None else current_controls
+            ),
+            lags=check_count("lags", lags, least=0),
+            response=check_choice("response", response, ("level", "difference", "sum")),
+            cumulative=check_flag("cumulative", cumulative),
+            state=None if state is None else _one_name("state", state),
+            panel=read_panel_names(panel),
         )
         if not spec.instruments:
             raise ValueError("instruments must name at least one column.")
@@ -127,7 +129,8 @@ class LPIV:
         table = Table(data)
         with Notes().recording() as self._notes:
             design = ProjectionDesign(table, spec, absorb, weights, sample)
-        self._table, self._index = table.kept(), table.index
+        self._table = table.kept()
+        self._index = table.index
         self._effects = tuple(effect.name for effect in design.weights_and_effects.effects)
         self._rows: dict[Key, Array] = {}
         notes = {(h, s): Notes(self._notes, quiet=True) for h in steps for s in design.states}
@@ -192,7 +195,8 @@ class LPIV:
         ValueError
             If an option is not valid, or a horizon's covariance is singular.
         """
-        alpha, covariance_class = check_probability("alpha", alpha), self._covariance(cov_type)
+        alpha = check_probability("alpha", alpha)
+        covariance_class = self._covariance(cov_type)
         if clusters is None and self._spec.panel and "clusters" in covariance_class.options:
             clusters = self._spec.panel[0]
         config = {

@@ -69,13 +69,11 @@ class LPIVResults:
         known: dict[Key, set[Note]],
     ) -> None:
         """`known` holds each horizon's notes that the model has already gathered."""
-        self._spec, self._effects, self._fits, self.alpha, self.kernel = (
-            spec,
-            effects,
-            fits,
-            alpha,
-            kernel,
-        )
+        self._spec = spec
+        self._effects = effects
+        self._fits = fits
+        self.alpha = alpha
+        self.kernel = kernel
         self._notes = notes
         self._remarks: list[str] = []
         index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
@@ -140,7 +138,12 @@ class LPIVResults:
         notes = [*map(str, self._notes), *self._remarks]
         return Document(
             ProjectionLayout(
-                self._spec, self._effects, self._panels(), self.alpha, errors, notes
+                spec=self._spec,
+                effects=self._effects,
+                panels=self._panels(),
+                alpha=self.alpha,
+                errors=errors,
+                remarks=notes,
             ).page
         )
 
@@ -189,12 +192,10 @@ class LPIVResults:
                 ("ar_set", "asymptotic_set"), ConfidenceSet([(fit.value, fit.value)])
             )
             return dict.fromkeys(ends, fit.value) | point | {"std_error": 0.0, "nobs": fit.nobs}
-        name, ar_set, strength, internals = (
-            self._spec.endog,
-            fit.conf_set(),
-            fit.effective_f(),
-            fit_of(fit),
-        )
+        name = self._spec.endog
+        ar_set = fit.conf_set()
+        strength = fit.effective_f()
+        internals = fit_of(fit)
         try:
             bias = fit.nagar_bias_interval()
             self._remarks += filter(

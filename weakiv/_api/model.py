@@ -134,7 +134,8 @@ class WeakIVModel:
         ValueError
             If the formula cannot be read, or for any reason that the constructor has.
         """
-        text, frequency = split_formula(formula), is_frequency(weight_type, weights)
+        text = split_formula(formula)
+        frequency = is_frequency(weight_type, weights)
         table = None if library_of(data) == "dask" else Table(data)
         known = names_of(data) if table is None else table.names
         effects = list_effects(absorb, known, 100 if table is None else len(table))
@@ -262,7 +263,9 @@ def model_of(
     sample: Sample, notes: Notes, design: Design | None = None, cls: type[WeakIVModel] = WeakIVModel
 ) -> WeakIVModel:
     model = cls.__new__(cls)
-    model._sample, model._notes, model._design = sample, notes, design
+    model._sample = sample
+    model._notes = notes
+    model._design = design
     return model
 
 
@@ -276,17 +279,17 @@ def fit_model(
     quiet: bool = False,
 ) -> SubvectorARResults:
     """`WeakIVModel.fit`, once its options are read."""
-    (target, beta0, alpha), resolved = (
-        hypothesis,
-        choose_critical_values(*critical_values, covariance_class),
-    )
+    target, beta0, alpha = hypothesis
+    resolved = choose_critical_values(*critical_values, covariance_class)
     with Notes(model._notes, quiet).recording() as notes:
         sample, data = with_grouping(model._sample, covariance_class, clusters, model._table)
         if sample is not model._sample:  # rows without a cluster label are gone
             model = copy.copy(model)
-            model._sample, model._notes = sample, Notes(notes)
+            model._sample = sample
+            model._notes = Notes(notes)
         names = read_target(sample.dataset.endog.names[0] if target is None else target, sample)
-        values, covariance = read_beta0(beta0, names), covariance_class(data, options)
+        values = read_beta0(beta0, names)
+        covariance = covariance_class(data, options)
     design = sample.partitions.design if sample.partitions else model._design
     fit = Fit(
         Tester(sample, covariance, resolved, critical_values[1], notes),

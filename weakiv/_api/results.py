@@ -51,8 +51,10 @@ class SubvectorARResults:
         # The model holds the whole frame, for its cluster labels. Results must not.
         self._model: Any = weakref.ref(model)
         self._detached = detached
-        self._fit, self._tester = fit, fit.tester
-        self._sample, self._covariance = fit.sample, fit.covariance
+        self._fit = fit
+        self._tester = fit.tester
+        self._sample = fit.sample
+        self._covariance = fit.covariance
 
     # Tests and sets that are robust to weak instruments
 
@@ -121,7 +123,8 @@ class SubvectorARResults:
         ValueError
             As `test` does, or if several targets come without a grid.
         """
-        names, alpha = self._fit.names(target), self._fit.resolve_alpha(alpha)
+        names = self._fit.names(target)
+        alpha = self._fit.resolve_alpha(alpha)
         if grid is None:
             if len(names) > 1:
                 raise ValueError(
@@ -564,7 +567,8 @@ class SubvectorARResults:
     @property
     def wresids(self) -> pd.Series:
         """Residuals times the roots of the weights, which are scaled to a mean of one."""
-        resids, weights = self.resids, self._sample.dataset.weights
+        resids = self.resids
+        weights = self._sample.dataset.weights
         return (resids * (1.0 if weights is None else np.sqrt(weights / weights.mean()))).rename(
             "weighted residual"
         )

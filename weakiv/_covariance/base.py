@@ -76,9 +76,11 @@ class Covariance:
     bandwidth: float | None = None
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
-        self.data, self.options, self.reduced_form = data, options, data.reduced_form
+        self.data = data
+        self.options = options
+        self.reduced_form = data.reduced_form
         absorption = data.absorption
-        self.nesting = Nesting(0, False, ())
+        self.nesting = Nesting(counted=0, nested=False, live=())
         if absorption is not None:
             self.nesting = absorption.nesting(data.source, self.n_nesting)
         self.crowded = self.nesting.counted > NOTICEABLE_SHARE * data.n_live

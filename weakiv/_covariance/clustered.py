@@ -131,7 +131,11 @@ class Clustered(Sandwich):
                 moments, adjustments[0][0] + adjustments[1][0] - adjustments[2][0]
             )
             variants.append(
-                Variant(combined, Hotelling(min(adjustments[0][1], adjustments[1][1])), True)
+                Variant(
+                    moments=combined,
+                    reference=Hotelling(min(adjustments[0][1], adjustments[1][1])),
+                    optional=True,
+                )
             )
         return variants
 
@@ -147,7 +151,8 @@ class Clustered(Sandwich):
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
-        factor, size = self.score_factor(moments.n_instruments), basis.shape[1]
+        factor = self.score_factor(moments.n_instruments)
+        size = basis.shape[1]
         terms = [term[:-1, :-1] for term in self.terms(basis, instruments)]
         variants = [
             Variant(replace(moments, scores=split_blocks(term, size)), BoundedScore(count, factor))
@@ -162,7 +167,11 @@ class Clustered(Sandwich):
             )
             law = Hotelling(min(self.n_clusters) - 1, factor)
             variants.append(
-                Variant(replace(moments, scores=split_blocks(combined, size)), law, True)
+                Variant(
+                    moments=replace(moments, scores=split_blocks(combined, size)),
+                    reference=law,
+                    optional=True,
+                )
             )
         return variants
 

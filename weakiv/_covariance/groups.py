@@ -21,7 +21,8 @@ class Groups:
     """A grouping's Gram matrices, once they are at hand, give every sum with no further pass."""
 
     def __init__(self, data: Reduction) -> None:
-        self.data, self.width = data, len(data.reduced_form.factor)
+        self.data = data
+        self.width = len(data.reduced_form.factor)
         self._grams: dict[int, Array] = {}
 
     def suits_grams(self, which: int) -> bool:
@@ -60,7 +61,8 @@ class Groups:
     def adjusted(self, which: int, instruments: Array) -> Iterator[tuple[Array, AdjustedGroups]]:
         """Batches of groups, by their codes, with their leverage-adjusted instruments."""
         if self.suits_grams(which) or self.data.source.partitioned:
-            grams, step = self.grams(which), max(_BATCH_CELLS // self.width**2, 1)
+            grams = self.grams(which)
+            step = max(_BATCH_CELLS // self.width**2, 1)
             for start in range(0, len(grams), step):
                 batch = grams[start : start + step]
                 yield start + np.arange(len(batch)), AdjustedGroups.of_grams(batch, instruments)

@@ -43,7 +43,8 @@ class Kernel(Sandwich):
         super().__init__(data, options)
         self.dates = rows.groups[0].codes if rows.groups else None
         self.length = rows.groups[0].count if rows.groups else len(rows)
-        self.kernel, self.bandwidth = options.specific["kernel"], options.specific["bandwidth"]
+        self.kernel = options.specific["kernel"]
+        self.bandwidth = options.specific["bandwidth"]
         if self.bandwidth is None:
             least = min(options.specific.get("least", 0), self.length - 1)
             self.bandwidth = max(self.automatic_bandwidth(), least)
@@ -106,14 +107,17 @@ class Kernel(Sandwich):
         """linearmodels' rule, on the sum of the TSLS scores of all regressors but a constant."""
         from linearmodels.iv.covariance import kernel_optimal_bandwidth
 
-        tsls, size = self.data.tsls, self.reduced_form.n_exogenous
+        tsls = self.data.tsls
+        size = self.reduced_form.n_exogenous
         fitted = self.reduced_form.axes(0, size) @ tsls.basis
         values = self.data.columns(_PURPOSE, fitted, tsls.residual[:, None])
-        chosen, nobs = np.ones(tsls.params.size), values.shape[1]
+        chosen = np.ones(tsls.params.size)
+        nobs = values.shape[1]
         if chosen.size > 1 and np.square(values[:-1].sum(axis=1)).sum() > (1 - 1e-9) * nobs:
             # Where dummies hold the constant, the column that varies least stands for it.
             columns = tsls.triangle.T @ values[:-1]
-            variances, peaks = columns.var(axis=1), np.abs(columns).max(axis=1)
+            variances = columns.var(axis=1)
+            peaks = np.abs(columns).max(axis=1)
             ratios = np.where(variances > 1e-18 * peaks**2, variances / peaks, 0.0)
             chosen[np.argmax(ratios <= ratios.min() * (1 + 1e-9))] = 0.0
         series = (tsls.triangle @ chosen) @ values[:-1] * values[-1]
@@ -129,7 +133,8 @@ class Kernel(Sandwich):
 
     def by_date(self, residuals: Array, instruments: Array) -> Array:
         """The scores, with a column for each date."""
-        rows, count = self.data.source.local(_PURPOSE), residuals.shape[1]
+        rows = self.data.source.local(_PURPOSE)
+        count = residuals.shape[1]
         series = np.empty((count * max(instruments.shape[1], 1) + 1, len(rows)))
         for span, scores in score_blocks(rows, self.data.transform(residuals, instruments), count):
             series[:, span] = scores
@@ -156,12 +161,11 @@ class Kernel(Sandwich):
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
-        series, present, k = (
-            self.by_date(basis, instruments)[:-1],
-            self.present(),
-            moments.n_instruments,
-        )
-        count, weights = present.sum(), self._weights_at(self.score_bandwidth)
+        series = self.by_date(basis, instruments)[:-1]
+        present = self.present()
+        k = moments.n_instruments
+        count = present.sum()
+        weights = self._weights_at(self.score_bandwidth)
         series = series - np.outer(series.sum(axis=1) / count, present)
         room = 1 - lagged_gram(present[None], weights).item() / count**2
         scores = split_blocks(lagged_gram(series, weights) / room, basis.shape[1])

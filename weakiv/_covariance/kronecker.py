@@ -14,12 +14,10 @@ from weakiv._notes import warn
 
 class Kronecker(Robust):
     name = family = "kronecker"
-    aliases, options, critical_values, corrections = (
-        (),
-        ("whiten",),
-        Covariance.critical_values,
-        Covariance.corrections,
-    )
+    aliases = ()
+    options = ("whiten",)
+    critical_values = Covariance.critical_values
+    corrections = Covariance.corrections
     description = "kronecker (heteroskedastic, Kronecker form)"
     wald_name = Robust.name
     caveat = (
@@ -35,7 +33,8 @@ class Kronecker(Robust):
         return "none"
 
     def caution(self, targets: Targets, correction: str) -> None:
-        count, k = self.effective_count(targets), self.n_instruments(targets)
+        count = self.effective_count(targets)
+        k = self.n_instruments(targets)
         size = true_size(Hotelling(max(count, k)), k)
         if size > TOLERATED_SIZE or self.is_crowded():
             warn(

@@ -66,12 +66,12 @@ def read_covariance_options(
     counts = ("draws", draws, 1), ("seed", seed, 0), ("extra_df", cov_config.pop("extra_df", 0), 0)
     checked = [check_count(*count) for count in counts]
     return CovarianceOptions(
-        debiased,
-        small_sample,
-        checked[0],
-        checked[1],
-        checked[2],
-        _specific_options(covariance_class, cov_config),
+        debiased=debiased,
+        small_sample=small_sample,
+        draws=checked[0],
+        seed=checked[1],
+        extra_df=checked[2],
+        specific=_specific_options(covariance_class, cov_config),
     )
 
 

@@ -126,10 +126,8 @@ class Sandwich(Covariance):
             )
         else:
             self.check_count(self.n_instruments(targets))
-            moments, instruments = (
-                self.reduced_form.moments(targets),
-                self.reduced_form.instruments(targets),
-            )
+            moments = self.reduced_form.moments(targets)
+            instruments = self.reduced_form.instruments(targets)
             if correction == "cr2":
                 variants = self.adjusted_variants(moments, instruments)
             else:
@@ -188,7 +186,8 @@ class Sandwich(Covariance):
         return "none" if self.is_large(targets) else "cr2"
 
     def reason(self, targets: Targets) -> str:
-        count, needed = self.effective_count(targets), LARGE_COUNT * self.n_instruments(targets)
+        count = self.effective_count(targets)
+        needed = LARGE_COUNT * self.n_instruments(targets)
         if count >= needed and self.is_crowded():
             return f"as columns exceed 2% of rows; effective count {count:.1f}"
         return (
@@ -197,7 +196,8 @@ class Sandwich(Covariance):
         )
 
     def caution(self, targets: Targets, correction: str) -> None:
-        count, k = self.effective_count(targets), self.n_instruments(targets)
+        count = self.effective_count(targets)
+        k = self.n_instruments(targets)
         held = " and ".join(map(str, self.n_clusters))
         opening = f"Few clusters: {held}, with" if held else f"Small sample: the {self.units} have"
         opening += f" an effective count of {count:,.1f} for {k} instrument(s)."

@@ -51,18 +51,18 @@ def _read(item: Any, table: Table | None, option: str) -> list[ArgumentColumn]:
                 f"{option}={item!r} names a column, but the model has no data frame: it was built "
                 "from arrays, or its frame is gone. Pass the values themselves."
             )
-        return [ArgumentColumn(str(item), table.column(item, option), None)]
+        return [ArgumentColumn(name=str(item), values=table.column(item, option), index=None)]
     if library_of(item) == "linearmodels":
         item = item.pandas
     if isinstance(item, pd.MultiIndex):
         return [
-            ArgumentColumn(one.name, one.values, None)
+            ArgumentColumn(name=one.name, values=one.values, index=None)
             for one in _read(item.to_frame(), None, option)
         ]
     if is_frame(item):
         frame = Table(item)
         return [
-            ArgumentColumn(str(name), frame.at(j), row_labels(item))
+            ArgumentColumn(name=str(name), values=frame.at(j), index=row_labels(item))
             for j, name in enumerate(frame.labels)
         ]
     if isinstance(item, (list, tuple)) and np.ndim(item[0]):
@@ -74,13 +74,16 @@ def _read(item: Any, table: Table | None, option: str) -> list[ArgumentColumn]:
         columns = np.asanyarray(item).T
         names = [option] if len(columns) == 1 else [f"{option}.{j}" for j in range(len(columns))]
         return [
-            ArgumentColumn(name, to_series(c), None) for name, c in zip(names, columns, strict=True)
+            ArgumentColumn(name=name, values=to_series(c), index=None)
+            for name, c in zip(names, columns, strict=True)
         ]
     if ndim != 1:
         raise ValueError(f"{option} must be a column name or have one value for each row.")
     values = to_series(item)
     return [
         ArgumentColumn(
-            option if values.name in (None, "") else str(values.name), values, row_labels(item)
+            name=option if values.name in (None, "") else str(values.name),
+            values=values,
+            index=row_labels(item),
         )
     ]

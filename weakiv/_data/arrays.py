@@ -150,12 +150,11 @@ def finish(pieces: list[Piece], kept: Array | None, n_rows: int) -> Columns:
             matrix = sparse.eye_array(len(labels.levels), format="csr")[:, 1:]
             coded = CodedFactor(labels.name, [f".{level}" for level in labels.levels[1:]], matrix)
             dummies = build_columns([(coded,)], {labels.name: labels.codes}, n_rows)
-            names, parts = names + dummies.names, parts + list(dummies.parts)
+            names = names + dummies.names
+            parts = parts + list(dummies.parts)
         elif piece_names:
             if not isinstance(values, np.ndarray):
                 check_design_size(n_rows, {piece_names[0].rpartition(".")[0]: len(piece_names)})
-            names, parts = (
-                names + piece_names,
-                [*parts, values if kept is None else values[np.flatnonzero(kept)]],
-            )
+            names = names + piece_names
+            parts = [*parts, values if kept is None else values[np.flatnonzero(kept)]]
     return Columns(names, tuple(parts), n_rows)

@@ -36,7 +36,8 @@ class Columns:
         return Columns(self.names, tuple(part[rows] for part in self.parts), rows.size)
 
     def times(self, coefficients: Array) -> Array:
-        total, start = np.zeros(self.n_rows), 0
+        total = np.zeros(self.n_rows)
+        start = 0
         for part in self.parts:
             total += part @ coefficients[start : start + part.shape[1]]
             start += part.shape[1]

@@ -30,7 +30,9 @@ class Effect:
         if kept is None:
             return self
         values = None if self.values is None else self.values[kept]
-        return Effect(self.name, self.labels.on(kept), values, self.parent)
+        return Effect(
+            name=self.name, labels=self.labels.on(kept), values=values, parent=self.parent
+        )
 
 
 @dataclass(frozen=True)

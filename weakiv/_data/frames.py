@@ -29,7 +29,8 @@ def to_series(values: Any) -> pd.Series:
     """One column of any library. Whole numbers and logicals with gaps become nullable."""
     library = library_of(values)
     if library == "polars":
-        type_name, gaps = type(values.dtype).__name__, values.null_count()
+        type_name = type(values.dtype).__name__
+        gaps = values.null_count()
         if type_name in ("Categorical", "Enum"):
             levels = values.dtype.categories.to_list() if type_name == "Enum" else None
             return pd.Series(pd.Categorical(values.to_numpy(), levels), name=values.name)
@@ -79,10 +80,8 @@ class Table:
             raise TypeError(
                 f"data must be a pandas or polars DataFrame; got {type(data).__name__}."
             )
-        self.data, self.library = (
-            data,
-            "pandas" if isinstance(data, pd.DataFrame) else library_of(data),
-        )
+        self.data = data
+        self.library = "pandas" if isinstance(data, pd.DataFrame) else library_of(data)
         self.labels = list(data.column_names if self.library == "pyarrow" else data.columns)
         self.index = data.index if self.library == "pandas" else pd.RangeIndex(len(data))
         stored = self.library == "pyarrow" and data.schema.pandas_metadata
@@ -138,7 +137,9 @@ class Table:
 
     def _watching(self, data: Any, witness: pd.DataFrame | None) -> Table:
         table = copy.copy(self)
-        table.data, table._witness, table.pinned_columns = data, witness, []
+        table.data = data
+        table._witness = witness
+        table.pinned_columns = []
         return table
 
 
@@ -149,7 +150,8 @@ class KeptTable:
     """
 
     def __init__(self, table: Table) -> None:
-        data, self._witness = table.data, None
+        data = table.data
+        self._witness = None
         self._original: Any = weakref.ref(data)
         if table.library == "pandas":
             self._witness = data.iloc[:: len(data) // _WITNESS_ROWS + 1].copy()

@@ -87,7 +87,8 @@ def _refuse_numeric_text(tally: Tally, name: str, category_remedy: str) -> None:
             f'pd.to_numeric(data[{name!r}], errors="coerce")'
         )
     else:
-        culprit, remedy = values[0], f"convert it with pd.to_numeric(data[{name!r}])"
+        culprit = values[0]
+        remedy = f"convert it with pd.to_numeric(data[{name!r}])"
     raise ValueError(
         f"Column {name!r} is text but mostly holds numbers, and would become {len(values)} "
         f"dummies. See the value {culprit!r}: {remedy}. If a category is meant, {category_remedy}."

@@ -50,7 +50,8 @@ def encode(column: pd.Series, name: str) -> Labels:
     column = working_column(column)
     if column.dtype == np.int64 and len(column):
         values = np.asarray(column)
-        low, high = int(values.min()), int(values.max())
+        low = int(values.min())
+        high = int(values.max())
         if high - low < 2 * len(values):
             codes, used = compact(values - low, high - low + 1)
             return Labels(name, codes, pd.Index(used + low))
@@ -78,7 +79,8 @@ def interact(parts: Sequence[Labels], name: str) -> Labels:
     """A level for each combination of labels that occurs."""
     if len(parts) == 1:
         return parts[0]
-    codes, count = parts[0].codes, len(parts[0].levels)
+    codes = parts[0].codes
+    count = len(parts[0].levels)
     for part in parts[1:]:
         joint = np.where((codes < 0) | (part.codes < 0), -1, codes * len(part.levels) + part.codes)
         codes, used = compact(joint, count * len(part.levels))

@@ -44,7 +44,9 @@ class ProjectionDesign:
     def __init__(
         self, table: Table, spec: Specification, absorb: Any, weights: Any, sample: Any
     ) -> None:
-        self.spec, self.index, count = spec, table.index, len(table)
+        self.spec = spec
+        self.index = table.index
+        count = len(table)
         roles = {
             "outcome": [spec.outcome],
             "endog": [spec.endog],
@@ -82,7 +84,8 @@ class ProjectionDesign:
 
     def _screen(self) -> Array:
         """The rows that have their labels and a weight. Other gaps matter horizon by horizon."""
-        series, rows = Screen(len(self.index)), Screen(len(self.index))
+        series = Screen(len(self.index))
+        rows = Screen(len(self.index))
         for name, values in self.series.items():
             series.numbers((name,), values[:, None])
         series.audit.refuse_faults()
@@ -122,7 +125,8 @@ class ProjectionDesign:
 
     def dataset(self, horizon: int, state: int | None) -> tuple[Dataset, Array]:
         """A horizon's rows in the order of time, and where they stand in the data."""
-        spec, length = self.spec, int(self.panel.periods.max(initial=-1)) + 1
+        spec = self.spec
+        length = int(self.panel.periods.max(initial=-1)) + 1
         if horizon >= length:
             raise ValueError(f"it is beyond the sample of {length} periods. Lower horizons.")
         parts = [
@@ -148,7 +152,12 @@ class ProjectionDesign:
         dependent, exog, endog, instruments = (Columns.of(p.names, p.parts[0][rows]) for p in parts)
         fields = {"index": self.index[rows], "dates": dates, "is_panel": bool(spec.panel)}
         return Dataset(
-            dependent, exog, endog, instruments, **self.weights_and_effects.on(rows), **fields
+            dependent=dependent,
+            exog=exog,
+            endog=endog,
+            instruments=instruments,
+            **self.weights_and_effects.on(rows),
+            **fields,
         ), rows
 
 

@@ -43,13 +43,13 @@ class Audit:
             return joined
 
         return Audit(
-            self.n_rows + later.n_rows,
-            self.n_kept + later.n_kept,
-            self.nobs + later.nobs,
-            self.missing + later.missing,
-            self.weightless + later.weightless,
-            join(self.infinite, later.infinite),
-            join(self.bad_weights, later.bad_weights),
+            n_rows=self.n_rows + later.n_rows,
+            n_kept=self.n_kept + later.n_kept,
+            nobs=self.nobs + later.nobs,
+            missing=self.missing + later.missing,
+            weightless=self.weightless + later.weightless,
+            infinite=join(self.infinite, later.infinite),
+            bad_weights=join(self.bad_weights, later.bad_weights),
         )
 
     @property
@@ -97,7 +97,7 @@ class Screen:
     """Collects the audit of one set of rows, variable by variable."""
 
     def __init__(self, n_rows: int) -> None:
-        self.audit = Audit(n_rows, n_rows, n_rows)
+        self.audit = Audit(n_rows=n_rows, n_kept=n_rows, nobs=n_rows)
         self.kept: Array | None = None
 
     def drop(self, name: str, rows: Array) -> None:
@@ -118,7 +118,8 @@ class Screen:
         if values.dtype.kind != "f" or is_finite(values):
             return
         for j in np.flatnonzero(~np.isfinite(np.einsum("ij->j", values))):
-            name, column = names[min(int(j), len(names) - 1)], values[:, j]
+            name = names[min(int(j), len(names) - 1)]
+            column = values[:, j]
             _note(self.audit.infinite, name, np.isinf(column), column)
             self.drop(name, np.isnan(column))
 

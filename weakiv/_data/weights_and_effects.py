@@ -88,13 +88,16 @@ def list_effects(absorb: Any, known: Container[str] | None, n_rows: int) -> list
 def read_weights_and_effects(
     weights: Any, frequency: bool, effects: list[Any], table: Table | None, n_rows: int
 ) -> WeightsAndEffects:
-    numbers, name, indexes = None, "", {}
+    numbers = None
+    name = ""
+    indexes = {}
     if weights is not None:
         columns = read_argument(weights, table, "weights", n_rows)
         if len(columns) != 1:
             raise ValueError(f"weights must be a single column; got {len(columns)}.")
         check_length("weights", len(columns[0].values), n_rows)
-        name, indexes["weights"] = columns[0].name, columns[0].index
+        name = columns[0].name
+        indexes["weights"] = columns[0].index
         numbers = require_numbers(columns[0].values, name, "weights")
     absorbed: list[Effect] = []
     for item in effects:
@@ -104,7 +107,13 @@ def read_weights_and_effects(
         for column in read_argument([item] if is_name(item) else item, table, "absorb", n_rows):
             absorbed.append(_by_value(column, [effect.name for effect in absorbed], n_rows))
             indexes[f"absorb ({absorbed[-1].name})"] = column.index
-    return WeightsAndEffects(numbers, name, frequency, tuple(absorbed), indexes)
+    return WeightsAndEffects(
+        weights=numbers,
+        weight_name=name,
+        frequency=frequency,
+        effects=tuple(absorbed),
+        indexes=indexes,
+    )
 
 
 def _by_value(column: ArgumentColumn, taken: list[str], n_rows: int) -> Effect:
@@ -115,7 +124,8 @@ def _by_value(column: ArgumentColumn, taken: list[str], n_rows: int) -> Effect:
 
 def _add_named(absorbed: list[Effect], item: NamedEffect, table: Table) -> None:
     """A slope brings its group's effect, as in fixest. Neither is added twice."""
-    name, names = "^".join(item.groups), [effect.name for effect in absorbed]
+    name = "^".join(item.groups)
+    names = [effect.name for effect in absorbed]
     if name not in names:
         parts: list[Labels] = [encode(table.column(one, "absorb"), one) for one in item.groups]
         absorbed.append(Effect(name, interact(parts, name)))
@@ -123,4 +133,11 @@ def _add_named(absorbed: list[Effect], item: NamedEffect, table: Table) -> None:
     for slope in item.slopes:
         if f"{name}[{slope}]" not in names:
             values = require_numbers(table.column(slope, "absorb"), slope, "absorb").copy()
-            absorbed.append(Effect(f"{name}[{slope}]", absorbed[parent].labels, values, parent))
+            absorbed.append(
+                Effect(
+                    name=f"{name}[{slope}]",
+                    labels=absorbed[parent].labels,
+                    values=values,
+                    parent=parent,
+                )
+            )

@@ -54,7 +54,8 @@ def _partitioned_clusters(
 
 
 def _dates(sample: Sample, chosen: type[Covariance], table: KeptTable | None) -> list[Levels]:
-    data, by_date = sample.dataset, chosen.grouping == "dates"
+    data = sample.dataset
+    by_date = chosen.grouping == "dates"
     if sample.partitions is not None:
         raise not_partitioned(f'cov_type="{chosen.name}"')
     if by_date and not data.is_panel:

@@ -22,7 +22,9 @@ _TOLERANCE = 0.1
 def diagnostics_table(
     moments: Moments, endog: Sequence[str], covariance: str, alpha: float
 ) -> pd.DataFrame:
-    first_stage, k, n = moments.first_stage(), moments.n_instruments, len(endog)
+    first_stage = moments.first_stage()
+    k = moments.n_instruments
+    n = len(endog)
     homoskedastic = moments.scores is None
     cragg_donald = float(first_stage_roots(first_stage)[0]) / k
     rows = {}

@@ -32,8 +32,11 @@ class Estimates:
         **facts: float,
     ) -> None:
         vars(self).update(facts)
-        self._names, self._values, self._covariance = list(names), values, covariance
-        self._df, self._notes = df, notes
+        self._names = list(names)
+        self._values = values
+        self._covariance = covariance
+        self._df = df
+        self._notes = notes
 
     @property
     def params(self) -> pd.Series:
@@ -91,7 +94,8 @@ class Estimates:
         quantile = (
             special.stdtrit(self._df, tail / 2) if self._df < np.inf else special.ndtri(tail / 2)
         )
-        params, reach = self.params, -quantile * self.std_errors
+        params = self.params
+        reach = -quantile * self.std_errors
         return pd.DataFrame({"lower": params - reach, "upper": params + reach})
 
     def __repr__(self) -> str:

@@ -23,11 +23,11 @@ class FirstStageFit(Estimates):
     """One regressor on the controls, instruments and effects, under the fit's own covariance."""
 
     def __init__(self, fit: Fit, position: int) -> None:
-        sample, covariance, reduced_form = fit.sample, fit.covariance, fit.sample.reduced_form
-        size, column = (
-            reduced_form.n_exogenous,
-            reduced_form.factor[:, reduced_form.n_exogenous + position],
-        )
+        sample = fit.sample
+        covariance = fit.covariance
+        reduced_form = fit.sample.reduced_form
+        size = reduced_form.n_exogenous
+        column = reduced_form.factor[:, reduced_form.n_exogenous + position]
         residual = np.where(np.arange(column.size) < size, 0.0, column)[:, None]
         inverse = invert_upper(reduced_form.factor[:size, :size])
         meat = covariance.score_covariance(residual, reduced_form.axes(0, size), size)[0, 0]
@@ -39,16 +39,16 @@ class FirstStageFit(Estimates):
             covariance.t_df(size),
             fit.notes,
         )
-        values, weights = sample.dataset.endog.values[:, position], sample.dataset.weights
+        values = sample.dataset.endog.values[:, position]
+        weights = sample.dataset.weights
         self.resids, self.fitted_values = residual_frames(
             sample, values, sample.reduction.transform(residual)
         )
-        self.nobs, self.df_resid, self.df_model = (
-            reduced_form.nobs,
-            reduced_form.dof,
-            reduced_form.nobs - reduced_form.dof,
-        )
-        self.cov_type, self.debiased = covariance.wald_name, covariance.debiased
+        self.nobs = reduced_form.nobs
+        self.df_resid = reduced_form.dof
+        self.df_model = reduced_form.nobs - reduced_form.dof
+        self.cov_type = covariance.wald_name
+        self.debiased = covariance.debiased
         centred = values - sample.has_constant * np.average(values, weights=weights)
         self.rsquared = 1 - np.average(self.resids**2, weights=weights) / np.average(
             centred**2, weights=weights
@@ -56,7 +56,8 @@ class FirstStageFit(Estimates):
         self.rsquared_adj = (
             1 - (1 - self.rsquared) * (reduced_form.nobs - sample.has_constant) / reduced_form.dof
         )
-        self._fit, self._name = fit, sample.dataset.endog.names[position]
+        self._fit = fit
+        self._name = sample.dataset.endog.names[position]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

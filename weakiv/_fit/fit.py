@@ -34,7 +34,8 @@ from weakiv._typing import Array
 Target = str | Sequence[str] | None
 TF = "tf"
 # Beyond these, a report does not form the instruments' robust covariance unless it is asked to.
-_MOST_INSTRUMENTS, _MOST_PRODUCTS = 400, 2e10
+_MOST_INSTRUMENTS = 400
+_MOST_PRODUCTS = 2e10
 # With this share of absorbed levels, a 5% test with no small-sample factor rejects 6% of the time.
 _MANY_LEVELS = 0.08
 
@@ -63,18 +64,16 @@ class Fit:
     def __init__(
         self, tester: Tester, targets: Names, beta0: Array, alpha: float, design: Design | None
     ) -> None:
-        self.tester, self.targets, self.beta0, self.alpha, self.design = (
-            tester,
-            targets,
-            beta0,
-            alpha,
-            design,
-        )
-        self.sample, self.covariance, self.notes = tester.sample, tester.covariance, tester.notes
-        self.strength, self.linearmodels = (
-            Strength(tester, alpha),
-            LinearmodelsFits(tester, targets, beta0),
-        )
+        self.tester = tester
+        self.targets = targets
+        self.beta0 = beta0
+        self.alpha = alpha
+        self.design = design
+        self.sample = tester.sample
+        self.covariance = tester.covariance
+        self.notes = tester.notes
+        self.strength = Strength(tester, alpha)
+        self.linearmodels = LinearmodelsFits(tester, targets, beta0)
         self._first_notes = tuple(self.notes)
 
     @cached_property
@@ -100,7 +99,8 @@ class Fit:
 
     @cached_property
     def asymptotic(self) -> Fit:
-        tester, notes = self.tester, Notes(self._first_notes, quiet=True)
+        tester = self.tester
+        notes = Notes(self._first_notes, quiet=True)
         return self._with(
             Tester(
                 self.sample,
@@ -127,7 +127,8 @@ class Fit:
 
     @cached_property
     def tsls(self) -> Estimates:
-        params, covariance = self.sample.tsls.params, self.covariance
+        params = self.sample.tsls.params
+        covariance = self.covariance
         return Estimates(
             self.sample.names, params, covariance.params, covariance.t_df(params.size), self.notes
         )
@@ -143,7 +144,8 @@ class Fit:
         return Estimates(self.sample.dataset.endog.names, *figures, np.inf, self.notes, **facts)
 
     def fuller(self, a: float) -> Estimates:
-        reduced_form, covariance = self.sample.reduced_form, self.covariance
+        reduced_form = self.sample.reduced_form
+        covariance = self.covariance
         least = self.tester.homoskedastic_pencil(self.sample.dataset.endog.names).full_roots[0]
         kappa = float(1 + (least - check_nonnegative("a", a)) / reduced_form.dof)
         params, residual, influence, bread = k_class(reduced_form, kappa)
@@ -175,14 +177,16 @@ class Fit:
         )
 
     def tf_set(self, names: Names, alpha: float, warns: bool = True) -> ConfidenceSet:
-        reduced_form, endog = self.sample.reduced_form, self.sample.dataset.endog.names
+        reduced_form = self.sample.reduced_form
+        endog = self.sample.dataset.endog.names
         if reduced_form.n_instruments > 1 or names != endog:
             raise NotAvailableError(
                 "tF is for the one endogenous regressor of a model with one instrument; this has "
                 f'{reduced_form.n_endog} and {reduced_form.n_instruments}. Use method="ar" or '
                 '"clr".'
             )
-        first, error = self.strength.first_stage_table.iloc[0], self.tsls.std_errors[names[0]]
+        first = self.strength.first_stage_table.iloc[0]
+        error = self.tsls.std_errors[names[0]]
         if np.isnan(first.std_error + error):
             raise NotAvailableError(
                 'tF needs positive variances, and a two-way one is not. Use method="ar".'
@@ -194,7 +198,8 @@ class Fit:
                 'Prefer method="ar".',
             )
         stat = (first.estimate / first.std_error) ** 2 if first.std_error else np.inf
-        estimate, reach = self.tsls.params[names[0]], tf_critical_value(stat, alpha) * error
+        estimate = self.tsls.params[names[0]]
+        reach = tf_critical_value(stat, alpha) * error
         return ConfidenceSet([(estimate - reach, estimate + reach)])
 
     def two_step(self, names: Names, alpha: float, distortion: float) -> TwoStep:
@@ -211,7 +216,11 @@ class Fit:
                 'There is no Wald interval, as its variance is negative. Use method="lc".'
             )
         robust_set = self.tester.conf_set(names, "lc", alpha, distortion)
-        return TwoStep(robust_set, ConfidenceSet([wald]), max(test.cutoff(wald) for test in tests))
+        return TwoStep(
+            robust_set=robust_set,
+            wald_set=ConfidenceSet([wald]),
+            cutoff=max(test.cutoff(wald) for test in tests),
+        )
 
     @cached_property
     def overidentification(self) -> SpecificationTest:
@@ -246,7 +255,8 @@ class Fit:
             self.conf_set(self.sample.dataset.endog.names[:1], method, self.alpha)
         elif method is not None:
             self.tester.tests(self.targets, method, self.alpha)  # refuses what does not apply
-        names, tsls = list(self.listed(targets)), self.tsls
+        names = list(self.listed(targets))
+        tsls = self.tsls
         figures = {"estimate": tsls.params, "std_error": tsls.std_errors}
         wald = tsls.conf_int(alpha=self.alpha).add_prefix("wald_")
         frame = pd.DataFrame({**figures, **wald, "wald_pval": tsls.pvalues}).loc[names]

@@ -18,7 +18,8 @@ from weakiv._typing import Array
 _COPIED_CELLS = 4_000_000
 _CACHED_CELLS = 2**17
 # From this many dummies, and cells in the design, no block of it is ever made dense.
-_MANY_DUMMIES, _MANY_CELLS = 40, 2_000_000
+_MANY_DUMMIES = 40
+_MANY_CELLS = 2_000_000
 
 
 def ordered_parts(dataset: Dataset) -> tuple[Any, ...]:
@@ -41,14 +42,23 @@ def sparse_columns(dataset: Dataset, n_rows: int) -> Array | None:
 
 
 def rows_of(dataset: Dataset, keep_sparse: bool) -> Rows:
-    parts, dummies = ordered_parts(dataset), None
+    parts = ordered_parts(dataset)
+    dummies = None
     if keep_sparse:
         dummies = sparse.hstack([p for p in parts if not isinstance(p, np.ndarray)], format="csr")
         parts = tuple(part for part in parts if isinstance(part, np.ndarray))
     effects = (
-        Levels(e.labels.codes, len(e.labels.levels), e.values, e.parent) for e in dataset.effects
+        Levels(codes=e.labels.codes, count=len(e.labels.levels), values=e.values, parent=e.parent)
+        for e in dataset.effects
     )
-    return Rows(parts, dataset.weights, dataset.frequency, tuple(effects), (), dummies)
+    return Rows(
+        parts=parts,
+        weights=dataset.weights,
+        frequency=dataset.frequency,
+        effects=tuple(effects),
+        groups=(),
+        dummies=dummies,
+    )
 
 
 def is_small(dataset: Dataset) -> bool:
@@ -82,7 +92,7 @@ class BorrowedRows:
 
     @classmethod
     def of(cls, rows: Rows, pinned_columns: Sequence[Any]) -> BorrowedRows:
-        return cls(rows, _checksum(rows), tuple(pinned_columns))
+        return cls(rows=rows, checksum=_checksum(rows), pinned_columns=tuple(pinned_columns))
 
     def __getstate__(self) -> dict[str, Any]:
         return dict(vars(self), pinned_columns=())
@@ -109,10 +119,13 @@ def _checksum(rows: Rows) -> Array:
     for part in rows.parts:
         if isinstance(part, np.ndarray) and part.size and part.strides[0]:
             if part.flags.forc and part.dtype == np.float64:
-                flat, squares, lagged = part.ravel("K"), 0.0, 0.0
+                flat = part.ravel("K")
+                squares = 0.0
+                lagged = 0.0
                 for start in range(0, flat.size, _CACHED_CELLS):
                     chunk = flat[start : start + _CACHED_CELLS]
-                    squares, lagged = squares + chunk @ chunk, lagged + chunk[1:] @ chunk[:-1]
+                    squares = squares + chunk @ chunk
+                    lagged = lagged + chunk[1:] @ chunk[:-1]
             else:
                 squares = np.einsum("ij,ij->", part, part, dtype=float, casting="unsafe")
                 lagged = np.einsum("ij,ij->", part[1:], part[:-1], dtype=float, casting="unsafe")

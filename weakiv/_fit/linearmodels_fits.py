@@ -40,8 +40,11 @@ _PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as rsquared)"
 
 class LinearmodelsFits:
     def __init__(self, tester: Tester, targets: Names, beta0: Array) -> None:
-        self._tester, self._sample, self._covariance = tester, tester.sample, tester.covariance
-        self._targets, self._beta0 = targets, beta0
+        self._tester = tester
+        self._sample = tester.sample
+        self._covariance = tester.covariance
+        self._targets = targets
+        self._beta0 = beta0
 
     def __getstate__(self) -> dict[str, Any]:
         refitted = ("tsls", "liml", "restricted_liml", "real_rows")
@@ -124,7 +127,8 @@ class LinearmodelsFits:
     def restricted_estimates(self) -> tuple[pd.Series, float]:
         """The nuisance coefficients and kappa of `restricted_liml`, from the factor's rows."""
         pencil, roots = self._restricted_problem()
-        moments, split = pencil.moments, pencil.n_nuisance
+        moments = pencil.moments
+        split = pencil.n_nuisance
         names = [name for name in self._sample.dataset.endog.names if name not in self._targets]
         kappa = 1 + roots[-1] / moments.dof
         if not names or np.isinf(kappa):
@@ -135,7 +139,8 @@ class LinearmodelsFits:
             for part in (moments.fitted, moments.residual)
         )
         scale = np.linalg.norm(np.vstack([fitted, residual]), axis=0)
-        fitted, residual = fitted / scale, residual / scale
+        fitted = fitted / scale
+        residual = residual / scale
         normal = fitted.T @ fitted + (1 - kappa) * residual.T @ residual
         estimates = np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1], rcond=None)[0]
         return pd.Series(estimates * scale[-1] / scale[:-1], index=names), kappa
@@ -155,7 +160,8 @@ class LinearmodelsFits:
 
     def _variables(self) -> tuple[pd.DataFrame, ...]:
         """Dependent, exog, endog and instruments on all input rows, with NaN in dropped ones."""
-        data, kept = self._sample.local(_PURPOSE), self._sample.kept_columns
+        data = self._sample.local(_PURPOSE)
+        kept = self._sample.kept_columns
         whole = self._sample.reduction.decomposition
         check_design_size(data.n_rows, {"the columns for linearmodels": kept.size}, kept.size)
         if data.effects:
@@ -183,14 +189,16 @@ class LinearmodelsFits:
     ) -> Any:
         from linearmodels.shared.exceptions import MissingValueWarning
 
-        data, config = self._sample.dataset, self._covariance.linearmodels_options()
+        data = self._sample.dataset
+        config = self._covariance.linearmodels_options()
         weights = None if data.weights is None else data.on_all_rows(data.weights, 1.0)
         if plain:
             config = {"cov_type": "robust", "debiased": config["debiased"]}
         else:
             self._warn_of_working_rows()
             if self.has_gaps and data.dates is not None:
-                places, calendar = data.dates.codes, range(len(data.dates.levels))
+                places = data.dates.codes
+                calendar = range(len(data.dates.levels))
                 variables = tuple(
                     v.set_axis(places).reindex(calendar, fill_value=0.0) for v in variables
                 )
@@ -218,7 +226,8 @@ class LinearmodelsFits:
         return data.is_portable and not data.effects
 
     def _warn_of_working_rows(self) -> None:
-        data, faults = self._sample.dataset, []
+        data = self._sample.dataset
+        faults = []
         if data.effects or self.has_gaps:
             alteration = "net of the absorbed effects" if data.effects else "with zero rows as gaps"
             faults.append(

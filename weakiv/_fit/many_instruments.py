@@ -15,7 +15,8 @@ _PURPOSE = "The jackknife"
 
 
 def jackknife_of(sample: Sample, covariance: Covariance) -> JackknifeSums:
-    reduced_form, absorption = sample.reduced_form, sample.reduction.absorption
+    reduced_form = sample.reduced_form
+    absorption = sample.reduction.absorption
     covariance.require_independent_rows(_PURPOSE, 'Use method="ar" or "clr", and fuller().')
     if reduced_form.n_endog > 1:
         raise NotAvailableError(

@@ -66,7 +66,8 @@ class _Job:
     """Opaque to Dask, which would otherwise look through the arguments for collections."""
 
     def __init__(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.task, self.arguments = task, arguments
+        self.task = task
+        self.arguments = arguments
 
 
 def _run(job: _Job, frame: pd.DataFrame) -> Any:
@@ -120,7 +121,9 @@ class Partitions:
             raise ValueError(
                 "With partitioned data, weights and absorb must be names of its columns."
             )
-        self.frame, self.design, self.plan = frame, design, PartitionPlan(design, clusters)
+        self.frame = frame
+        self.design = design
+        self.plan = PartitionPlan(design, clusters)
         self.columns = design.columns + self._behind(clusters)
         while True:
             learnt = over_partitions(frame, self.columns, _survey, self.plan)
@@ -141,11 +144,9 @@ class Partitions:
             design.learn(learnt["surveys"], audit.n_kept)
         audit.report()
         roles.check_exogenous(design.terms, design.factors, design.is_rowwise)
-        self.n_rows, self.nobs, self.n_dropped = (
-            audit.n_kept,
-            audit.nobs,
-            audit.n_rows - audit.n_kept,
-        )
+        self.n_rows = audit.n_kept
+        self.nobs = audit.nobs
+        self.n_dropped = audit.n_rows - audit.n_kept
         self.dataset = self._outline(learnt["effects"])
         self.factor = (
             None
@@ -159,12 +160,20 @@ class Partitions:
         ]
 
     def _outline(self, effects: dict[tuple[str, int | None], Tally]) -> Dataset:
-        design, nothing = self.design, np.empty(0, dtype=int)
+        design = self.design
+        nothing = np.empty(0, dtype=int)
         columns: dict[str, Any] = {role: design.outline(role) for role in ROLES}
         absorbed = []
         for (name, parent), tally in effects.items():
             check_labels(tally.levels, name)
-            absorbed.append(Effect(name, Labels(name, nothing, tally.levels), None, parent))
+            absorbed.append(
+                Effect(
+                    name=name,
+                    labels=Labels(name, nothing, tally.levels),
+                    values=None,
+                    parent=parent,
+                )
+            )
         weights = None if design.weights is None else np.empty(0)
         return Dataset(
             **columns,
@@ -177,7 +186,9 @@ class Partitions:
     def source(self, keep_sparse: bool) -> PartitionedRows:
         levels = tuple(effect.labels.levels for effect in self.dataset.effects)
         return PartitionedRows(
-            self.frame, self.columns, replace(self.plan, effects=levels, keep_sparse=keep_sparse)
+            frame=self.frame,
+            columns=self.columns,
+            plan=replace(self.plan, effects=levels, keep_sparse=keep_sparse),
         )
 
     def cluster_names(self, clusters: Any) -> tuple[str, ...]:
@@ -192,7 +203,8 @@ class Partitions:
         if len(names) == 2:
             names += ("^".join(f"`{one}`" for one in self._behind(names)),)
         # Where no row was dropped, the labels alone say which clusters there are.
-        plan, columns = self.plan if self.n_dropped else None, self._behind(names)
+        plan = self.plan if self.n_dropped else None
+        columns = self._behind(names)
         unlabelled, *tallies = over_partitions(
             self.frame, columns + (self.columns if plan else []), _labels, plan, names
         )
@@ -202,7 +214,7 @@ class Partitions:
             check_labels(tally.levels, name)
         groups = tuple((name, tally.levels) for name, tally in zip(names, tallies, strict=True))
         return PartitionedRows(
-            self.frame, self.columns + columns, replace(rows.plan, groups=groups)
+            frame=self.frame, columns=self.columns + columns, plan=replace(rows.plan, groups=groups)
         )
 
 
@@ -240,7 +252,8 @@ def _survey(table: Table, plan: PartitionPlan) -> dict[str, Any]:
     }
     if new:
         return learnt
-    surveys, factor = survey(reading.values, reading.kept), None
+    surveys = survey(reading.values, reading.kept)
+    factor = None
     numeric = all(one.tally is None for one in surveys.values()) and not design.effects
     if numeric and reading.audit.is_sound and reading.audit.n_kept:
         local_design = copy.copy(design)

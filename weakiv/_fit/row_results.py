@@ -32,7 +32,8 @@ def residual_frames(
     sample: Sample, outcome: Array, transform: RowTransform
 ) -> tuple[pd.Series, pd.DataFrame]:
     """The residuals that `transform` shows, and the fitted values, absorbed effects included."""
-    errors, index = unweighted(sample, transform)[0], sample.dataset.kept_index
+    errors = unweighted(sample, transform)[0]
+    index = sample.dataset.kept_index
     return pd.Series(errors, index, name="residual"), pd.DataFrame(
         {"fitted_values": outcome - errors}, index
     )
@@ -40,7 +41,9 @@ def residual_frames(
 
 def _column_weights(sample: Sample) -> Array:
     """The structural residual as a combination of all columns."""
-    data, params, controls = sample.dataset, sample.tsls.params, len(sample.controls)
+    data = sample.dataset
+    params = sample.tsls.params
+    controls = len(sample.controls)
     weights = np.concatenate([np.zeros(sample.kept_columns.size), -params[controls:], [1.0]])
     weights[np.flatnonzero(sample.kept_columns[: len(data.exog)])] = -params[:controls]
     return weights
@@ -60,7 +63,8 @@ def predictions(
     sample: Sample, design: Design | None, data: Any, scope: Mapping[str, Any]
 ) -> pd.DataFrame:
     """The fit's levels and transforms, on other rows. What cannot be predicted is NaN."""
-    table, formula = Table(data), sample.dataset.formula
+    table = Table(data)
+    formula = sample.dataset.formula
     if formula is None:
         raise ValueError("Unable to use data when the model was not created using a formula.")
     design = design or Design(split_formula(formula), "formulaic", table.names, scope)
@@ -103,7 +107,8 @@ def predictions(
                 about=name,
             )
     shares = _effect_shares(sample, design, table, screen)
-    weights, split = _column_weights(sample), len(sample.dataset.exog)
+    weights = _column_weights(sample)
+    split = len(sample.dataset.exog)
     slopes = {"exog": -weights[:split], "endog": -weights[sample.kept_columns.size : -1]}
     kept = slice(None) if screen.kept is None else screen.kept
     fitted = np.full(len(table), np.nan)
@@ -131,7 +136,8 @@ def _known(labels: Labels, levels: pd.Index, screen: Screen) -> Array:
 
 
 def _effect_shares(sample: Sample, design: Design, table: Table, screen: Screen) -> Array:
-    transform, total = _residual_transform(sample), np.zeros(len(table))
+    transform = _residual_transform(sample)
+    total = np.zeros(len(table))
     if transform.layout is None or transform.table is None or transform.matrix is None:
         return total
     coefficients = transform.table @ transform.matrix[0] + (

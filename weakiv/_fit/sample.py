@@ -41,8 +41,11 @@ class Sample:
         """`pinned_columns` are the pandas columns that a dataset's arrays belong to."""
         self.partitions = data if isinstance(data, Partitions) else None
         dataset = data.dataset if isinstance(data, Partitions) else data
-        self.nobs, self.n_rows, self.n_dropped = data.nobs, data.n_rows, data.n_dropped
-        self.dataset, self.borrowed = dataset, self.partitions is None and not is_small(dataset)
+        self.nobs = data.nobs
+        self.n_rows = data.n_rows
+        self.n_dropped = data.n_dropped
+        self.dataset = dataset
+        self.borrowed = self.partitions is None and not is_small(dataset)
         self._check_rows(0, 0)
         is_sparse = sparse_columns(dataset, data.n_rows)
         source: Any = self.partitions and self.partitions.source(is_sparse is not None)
@@ -53,10 +56,12 @@ class Sample:
         whole = Decomposition(
             source, effects, is_sparse, self.partitions.factor if self.partitions else None
         )
-        columns, self._noise = whole.echelon, whole.noise
+        columns = whole.echelon
+        self._noise = whole.noise
         absorbed_df = 0 if whole.absorption is None else whole.absorption.rank
 
-        split, edge = len(dataset.exog), len(dataset.exog) + len(dataset.instruments)
+        split = len(dataset.exog)
+        edge = len(dataset.exog) + len(dataset.instruments)
         self.kept_columns = columns.independent[:edge]
         kept = self.kept_columns.tolist()
         self.controls = tuple(compress(dataset.exog.names, kept[:split]))
@@ -79,7 +84,12 @@ class Sample:
         counts = len(self.controls), len(self.instruments), len(dataset.endog)
         self.reduced_form = ReducedForm(coordinates, *counts, self.nobs, absorbed_df)
         source = BorrowedRows.of(source, pinned_columns) if self.borrowed else source
-        self.reduction = Reduction(self.reduced_form, whole, source, dataset.frequency)
+        self.reduction = Reduction(
+            reduced_form=self.reduced_form,
+            decomposition=whole,
+            source=source,
+            frequency=dataset.frequency,
+        )
         if singletons := self.reduction.n_singletons:
             warn(
                 "singletons",
@@ -153,14 +163,17 @@ class Sample:
             )
 
     def _name_redundant(self, whole: Decomposition) -> None:
-        coordinates, constant = whole.echelon.coordinates, whole.constant_columns
-        exog, instruments = self.dataset.exog, self.dataset.instruments
+        coordinates = whole.echelon.coordinates
+        constant = whole.constant_columns
+        exog = self.dataset.exog
+        instruments = self.dataset.instruments
         kept = np.flatnonzero(self.kept_columns[: len(exog)])
         inverse = invert_upper(coordinates[: kept.size, kept])
         own_variation = 1 / np.linalg.norm(inverse, axis=1)
         lost_controls = []
         for j in np.flatnonzero(~self.kept_columns[: len(exog)]):
-            name, loadings = exog.names[j], inverse @ coordinates[: kept.size, j]
+            name = exog.names[j]
+            loadings = inverse @ coordinates[: kept.size, j]
             if constant[j]:
                 self.unidentified[name] = "the constant is part of the absorbed effects"
                 continue
@@ -183,7 +196,8 @@ class Sample:
 
     def _check_outcomes(self, coordinates: Array) -> None:
         """Residuals may be collinear given the instruments, but not given the controls alone."""
-        data, edge = self.dataset, self.kept_columns.size
+        data = self.dataset
+        edge = self.kept_columns.size
         controls = np.flatnonzero(self.kept_columns[: len(data.exog)])
         order = np.append(controls, np.arange(edge, coordinates.shape[1]))
         columns = echelon(coordinates[:, order], self._noise[order])

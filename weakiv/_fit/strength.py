@@ -36,7 +36,9 @@ _MAX_JOINT_INSTRUMENTS = 30
 
 class Strength:
     def __init__(self, tester: Tester, alpha: float) -> None:
-        self._tester, self._sample, self._covariance = tester, tester.sample, tester.covariance
+        self._tester = tester
+        self._sample = tester.sample
+        self._covariance = tester.covariance
         self._alpha = alpha
         self._nagar_intervals: dict[float, NagarInterval] = {}
 
@@ -116,12 +118,11 @@ class Strength:
     @cached_property
     def first_stage_table(self) -> pd.DataFrame:
         """Each instrument's coefficient for each endogenous regressor, with its standard error."""
-        reduced_form, data = self._sample.reduced_form, self._sample.dataset
+        reduced_form = self._sample.reduced_form
+        data = self._sample.dataset
         excluded = slice(reduced_form.n_controls, reduced_form.n_exogenous)
-        inverse, columns = (
-            invert_upper(reduced_form.factor[excluded, excluded]),
-            reduced_form.factor[:, reduced_form.n_exogenous : -1],
-        )
+        inverse = invert_upper(reduced_form.factor[excluded, excluded])
+        columns = reduced_form.factor[:, reduced_form.n_exogenous : -1]
         blocks = self._covariance.score_covariance(
             reduced_form.axes(reduced_form.n_exogenous),
             reduced_form.instruments(),
@@ -143,7 +144,8 @@ class Strength:
     def lewis_mertens(
         self, tau: float, alpha: float, criterion: str, target: str | None, sharp: bool
     ) -> LewisMertens:
-        reduced_form, names = self._sample.reduced_form, self._sample.dataset.endog.names
+        reduced_form = self._sample.reduced_form
+        names = self._sample.dataset.endog.names
         absolute = check_choice("criterion", criterion, ("absolute", "relative")) == "absolute"
         if target is not None and not absolute:
             raise ValueError('target needs criterion="absolute".')
@@ -187,13 +189,15 @@ class Strength:
         return self._nagar_intervals[alpha]
 
     def _joint_interval(self, first_stage: Moments, alpha: float) -> tuple[float, float]:
-        reduced_form, data = self._sample.reduced_form, self._sample.reduction
+        reduced_form = self._sample.reduced_form
+        data = self._sample.reduction
         if reduced_form.n_instruments > _MAX_JOINT_INSTRUMENTS:
             raise NotAvailableError(
                 f'method="joint" searches over every entry of the instruments\' covariance, and '
                 f'is limited to {_MAX_JOINT_INSTRUMENTS} instruments. Use method="projection".'
             )
-        rank, edge = int(first_stage.residual.any(axis=1).sum()), reduced_form.n_exogenous
+        rank = int(first_stage.residual.any(axis=1).sum())
+        edge = reduced_form.n_exogenous
         return joint_interval(
             first_stage.fitted,
             first_stage.residual[:rank] / np.sqrt(reduced_form.dof),

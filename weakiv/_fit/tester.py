@@ -65,12 +65,12 @@ class Tester:
         notes: Notes,
         forced_correction: str | None = None,
     ) -> None:
-        self.sample, self.covariance, self.notes = sample, covariance, notes
-        self.critical_values, self.tabulated, self._forced_correction = (
-            critical_values,
-            bool(tabulated),
-            forced_correction,
-        )
+        self.sample = sample
+        self.covariance = covariance
+        self.notes = notes
+        self.critical_values = critical_values
+        self.tabulated = bool(tabulated)
+        self._forced_correction = forced_correction
         self._variants: dict[Names, Sequence[Variant]] = {}
         self._tests: dict[tuple[Any, ...], list[Test]] = {}
         self._sets: dict[tuple[Any, ...], ConfidenceSet] = {}
@@ -100,7 +100,8 @@ class Tester:
             if len(self._variants) >= 16:  # each holds a copy of the scores' covariance
                 self._variants.clear()
                 self._tests.clear()
-            targets, correction = self.positions(names), self.correction(names)
+            targets = self.positions(names)
+            correction = self.correction(names)
             with self.notes.recording():
                 found = self.covariance.variants(targets, correction)
                 self.covariance.caution(targets, correction)
@@ -147,7 +148,8 @@ class Tester:
                     'method="ar".'
                 )
             return [JackknifeAndersonRubin(self.jackknife)]
-        build, found = METHODS[method].procedures[self.covariance.family], []
+        build = METHODS[method].procedures[self.covariance.family]
+        found = []
         shared = (
             self.critical_values,
             self.tabulated,
@@ -191,10 +193,8 @@ class Tester:
     def conf_set(
         self, names: Names, method: str, alpha: float, distortion: float = 0.05
     ) -> ConfidenceSet:
-        tests, key = (
-            self.tests(names, method, alpha, distortion),
-            (names, method, alpha, distortion),
-        )
+        tests = self.tests(names, method, alpha, distortion)
+        key = (names, method, alpha, distortion)
         if key not in self._sets:
             self._sets[key] = ConfidenceSet(piece for test in tests for piece in test.invert(alpha))
         return self._sets[key]
@@ -230,7 +230,8 @@ class Tester:
 
     def critical_value_table(self, test: HypothesisTest) -> pd.DataFrame:
         """Under two-way clustering, each kind's row is that of the variant that decides it."""
-        rows, beta0 = {}, np.array([test.beta0])
+        rows = {}
+        beta0 = np.array([test.beta0])
         members: list[Any] = self.tests(test.target, "ar", test.alpha)
         outcomes = [(member, member.at(beta0)) for member in members]
         for critical_values in (
@@ -240,11 +241,9 @@ class Tester:
         ):
             candidates = []
             for member, found in outcomes:
-                distribution, conditioning_stat, pencil = (
-                    member.distribution,
-                    found.conditioning_stat,
-                    member.pencil,
-                )
+                distribution = member.distribution
+                conditioning_stat = found.conditioning_stat
+                pencil = member.pencil
                 if pencil.n_nuisance:
                     distribution = anderson_rubin_distribution(
                         critical_values,

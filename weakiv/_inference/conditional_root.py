@@ -20,7 +20,8 @@ _NODES = 48
 _DEPTH = 42.0
 # Beyond this the conditional law equals the chi-squared law to machine precision.
 _HUGE = 1e30
-_PLAIN_DF, _PLAIN_STAT = 40, 150.0
+_PLAIN_DF = 40
+_PLAIN_STAT = 150.0
 
 
 def conditional_pvalue(stat: ArrayLike, kappa: ArrayLike, df: ArrayLike) -> Any:
@@ -164,7 +165,9 @@ def _upper_quantile(kappa: Array, df: Array, alpha: Array) -> Array:
     limit = special.chdtri(df, alpha)
     values = np.where(kappa > 0, limit, 0.0)
     solve = np.flatnonzero((kappa > 0) & (kappa < _HUGE))
-    kappa, df, alpha = kappa[solve], df[solve], alpha[solve]
+    kappa = kappa[solve]
+    df = df[solve]
+    alpha = alpha[solve]
     ceiling = np.minimum(kappa, limit[solve] * (1 + 1e-9))
 
     def excess(share: Array, live: Array) -> Array:

@@ -91,7 +91,7 @@ def anderson_rubin_distribution(
         return ChiSquared(n_instruments, reference)
     if critical_values == "chi2" or not n_nuisance:
         return ChiSquared(n_instruments - n_nuisance, reference)
-    return ConditionalRoot(n_instruments - n_nuisance, tabulated, reference)
+    return ConditionalRoot(df=n_instruments - n_nuisance, tabulated=tabulated, reference=reference)
 
 
 def calibration(reference: WaldDistribution, stat: Array, df: int) -> Array | float:

@@ -15,7 +15,8 @@ def k_class(reduced_form: ReducedForm, kappa: float) -> tuple[Array, Array, Arra
     As in linearmodels, a sandwich takes its scores from the fitted regressors PX.
     """
     basis, triangle = positive_qr(reduced_form.regressors)
-    instruments, outcome = basis.copy(), reduced_form.factor[:, -1]
+    instruments = basis.copy()
+    outcome = reduced_form.factor[:, -1]
     instruments[reduced_form.n_exogenous :] *= 1 - kappa
     inverse = invert_upper(triangle)
     half = np.linalg.solve(basis.T @ instruments, inverse.T)

@@ -24,7 +24,8 @@ def scan_arcs(margin: Margin, landmarks: Array, within: Intervals) -> Intervals:
     """
     if not within:
         return []
-    angles, ends = np.concatenate([_EVEN_SCAN, landmarks]), np.array(within).ravel()
+    angles = np.concatenate([_EVEN_SCAN, landmarks])
+    ends = np.array(within).ravel()
     angles = _sorted_scan(np.concatenate([angles[ends.searchsorted(angles) % 2 == 1], ends]))
     values = margin(angles)
     hidden, hidden_values = _near_crossings(margin, angles, values)
@@ -67,7 +68,8 @@ def _near_crossings(margin: Margin, angles: Array, values: Array) -> tuple[Array
 
 def _arcs(margin: Margin, angles: Array, values: Array) -> Intervals:
     # Both ends of the scan are the same point, beta = infinity.
-    angles, values = np.append(angles, HALF_PI), np.append(values, values[0])
+    angles = np.append(angles, HALF_PI)
+    values = np.append(values, values[0])
     accepted = values >= 0
     left = np.flatnonzero(accepted[1:] != accepted[:-1])
     edges = find_roots(

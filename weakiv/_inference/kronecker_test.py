@@ -40,7 +40,8 @@ class KroneckerTest:
 
 def kronecker_test(data: Reduction) -> KroneckerTest:
     """A rank test: the mean of vech(V V') vech(Z Z')' has rank one under the null."""
-    reduced_form, nobs = data.reduced_form, data.n_live
+    reduced_form = data.reduced_form
+    nobs = data.n_live
     vectors = [reduced_form.axes(reduced_form.n_exogenous), reduced_form.instruments()]
     count = vectors[0].shape[1]
     edge = count * (count + 1) // 2
@@ -52,7 +53,8 @@ def kronecker_test(data: Reduction) -> KroneckerTest:
             f'{reduced_form.n_instruments} instruments. Use cov_type="robust", which assumes none.'
         )
     moments = data.total(product_moments, vectors, count, np.sqrt(2))[1]
-    first, second = _span(moments[:edge, :edge]), _span(moments[edge:, edge:])
+    first = _span(moments[:edge, :edge])
+    second = _span(moments[edge:, edge:])
     df = (first.shape[1] - 1) * (second.shape[1] - 1)
     if not df:
         raise NotAvailableError(
@@ -77,7 +79,11 @@ def kronecker_test(data: Reduction) -> KroneckerTest:
             "Prefer its uncentred_pval.",
         )
     return KroneckerTest(
-        stat, float(special.chdtrc(df, stat)), df, uncentred, float(special.chdtrc(df, uncentred))
+        stat=stat,
+        pval=float(special.chdtrc(df, stat)),
+        df=df,
+        uncentred_stat=uncentred,
+        uncentred_pval=float(special.chdtrc(df, uncentred)),
     )
 
 

@@ -56,7 +56,9 @@ class Pencil:
                 np.vstack([moments.fitted, noise_root @ moments.residual])
             )
             loadings = np.linalg.solve(triangle.T, moments.residual.T).T
-        return cls(moments, basis[:k], basis[k:], loadings, triangle)
+        return cls(
+            moments=moments, signal=basis[:k], noise=basis[k:], loadings=loadings, triangle=triangle
+        )
 
     @property
     def n_instruments(self) -> int:
@@ -139,7 +141,8 @@ class Pencil:
             return [(-HALF_PI, HALF_PI)]
         centre = float(angles_of(vectors[:, :1].T)[0])
         half_width = float(np.arctan(np.sqrt(-values[0] / values[1])))
-        start, stop = centre - half_width, centre + half_width
+        start = centre - half_width
+        stop = centre + half_width
         if start >= -HALF_PI and stop <= HALF_PI:
             return [(start, stop)]
         return [(-HALF_PI, float(wrap(stop))), (float(wrap(start)), HALF_PI)]

@@ -127,7 +127,8 @@ def integrate_rejection(
     """P(small root > cutoff(large root)). `kinks` are where the integrand is not smooth."""
     from weakiv._inference.root_density import joint_density
 
-    low, high = max(np.sqrt(kappas[0]) - 6.5, 0.0), np.sqrt(kappas[0] + k) + 7.5
+    low = max(np.sqrt(kappas[0]) - 6.5, 0.0)
+    high = np.sqrt(kappas[0] + k) + 7.5
     edges = np.append(np.linspace(low, high, int(high - low) + 2), np.sqrt(kinks))
     large, large_weights = panel_rule(np.unique(np.clip(edges, low, high)), 6)
     top = np.sqrt(np.minimum(cutoff(large**2), large**2))[:, None]

@@ -29,7 +29,9 @@ class Evaluation:
 
     @classmethod
     def unconditional(cls, stat: Array) -> Evaluation:
-        return cls(stat, np.full(stat.size, np.inf), np.empty((stat.size, 0)))
+        return cls(
+            stat=stat, conditioning_stat=np.full(stat.size, np.inf), roots=np.empty((stat.size, 0))
+        )
 
     def pvalue(self, distribution: NullDistribution) -> Array:
         return distribution.pvalue(self.stat * self.scale, self.conditioning_stat * self.scale)
@@ -108,12 +110,10 @@ class Calibrated(Procedure):
     """A homoskedastic test under the F law, rescaled as the Anderson-Rubin statistic is."""
 
     def __init__(self, test: Procedure, reference: WaldDistribution) -> None:
-        self.test, self.pencil, self.distribution, self.reference = (
-            test,
-            test.pencil,
-            test.distribution,
-            reference,
-        )
+        self.test = test
+        self.pencil = test.pencil
+        self.distribution = test.distribution
+        self.reference = reference
         self.df = self.pencil.n_instruments - self.pencil.n_nuisance
         self.df_denom = reference.df_denom(self.df)
 

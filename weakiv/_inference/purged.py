@@ -35,9 +35,11 @@ class Purged:
     def __init__(self, pencil: Pencil, blocks: Array, vectors: Array) -> None:
         # The nudge keeps off a direction that has no residual, where V is zero.
         residuals = vectors @ pencil.loadings.T + 1e-15 * np.abs(pencil.loadings).max()
-        count, size = len(blocks), pencil.n_instruments
+        count = len(blocks)
+        size = pencil.n_instruments
         by_second = blocks.swapaxes(0, 1).reshape(count, -1)
-        self.vectors, self.moment = vectors, vectors @ pencil.signal.T
+        self.vectors = vectors
+        self.moment = vectors @ pencil.signal.T
         self.cross = (residuals @ by_second).reshape(-1, count, size, size)
         self.covariance = np.einsum("ni,nikl->nkl", residuals, self.cross)
         self.solved = np.linalg.solve(self.covariance, self.moment[:, :, None])
@@ -70,7 +72,9 @@ class PurgedTest(Procedure):
     needs_strong_nuisance = True
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
-        self.pencil, self.blocks, self.reference = pencil, pencil.moments.blocks, settings.reference
+        self.pencil = pencil
+        self.blocks = pencil.moments.blocks
+        self.reference = settings.reference
         if pencil.n_nuisance and self.needs_strong_nuisance and settings.critical_values != "chi2":
             raise NotAvailableError(
                 "With other endogenous regressors this test assumes that they are strongly "
@@ -102,7 +106,12 @@ class PurgedTest(Procedure):
     def evaluate(self, directions: Array) -> Evaluation:
         cells = self.blocks.size * (1 + 100 * self.pencil.n_nuisance**2 + 50 * (self.n_targets > 1))
         stat, conditioning_stat, ar = in_batches(self._figures, directions, cells=cells).T
-        return Evaluation(stat, conditioning_stat, np.empty((stat.size, 0)), self.scale(ar))
+        return Evaluation(
+            stat=stat,
+            conditioning_stat=conditioning_stat,
+            roots=np.empty((stat.size, 0)),
+            scale=self.scale(ar),
+        )
 
     def _figures(self, directions: Array) -> Array:
         purged = self.purge(directions)

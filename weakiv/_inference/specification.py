@@ -35,12 +35,15 @@ class SpecificationTest:
 
 
 def _result(stat: float, df: int, name: str) -> SpecificationTest:
-    return SpecificationTest(float(stat), float(special.chdtrc(df, stat)), df, name)
+    return SpecificationTest(
+        stat=float(stat), pval=float(special.chdtrc(df, stat)), df=df, name=name
+    )
 
 
 def overidentification(covariance: Covariance) -> SpecificationTest:
     """The minimum of the GMM objective, with the moments' covariance taken at TSLS."""
-    reduced_form, residual = covariance.reduced_form, covariance.data.tsls.residual
+    reduced_form = covariance.reduced_form
+    residual = covariance.data.tsls.residual
     df = reduced_form.n_instruments - reduced_form.n_endog
     if not df:
         raise NotAvailableError(
@@ -71,7 +74,8 @@ def underidentification(covariance: Covariance) -> SpecificationTest:
     first_stage = reduced_form.moments(
         range(reduced_form.n_controls, reduced_form.n_controls + reduced_form.n_endog)
     ).first_stage()
-    pencil, df = Pencil.of(first_stage), reduced_form.n_instruments - reduced_form.n_endog + 1
+    pencil = Pencil.of(first_stage)
+    df = reduced_form.n_instruments - reduced_form.n_endog + 1
     combinations = np.linalg.solve(pencil.triangle, pencil.spectrum[1].T)
     variate = reduced_form.factor[:, reduced_form.n_exogenous : -1] @ combinations[:, 0]
     variate[: reduced_form.n_controls] = 0.0

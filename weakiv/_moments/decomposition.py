@@ -44,9 +44,10 @@ class Decomposition:
         self.net = (
             RowTransform()
             if absorption is None
-            else RowTransform(None, absorption.layout, absorption.table)
+            else RowTransform(matrix=None, layout=absorption.layout, table=absorption.table)
         )
-        self.is_sparse, self._level_sums = is_sparse, None
+        self.is_sparse = is_sparse
+        self._level_sums = None
         matrix = (factor or source.total(factor_rows, self.net)).matrix
         squares = np.square(matrix[:, 1:])
         variation = squares[1:].sum(axis=0)
@@ -54,13 +55,15 @@ class Decomposition:
         if absorption is not None:
             self.noise += absorption.noise
         self.echelon = echelon(matrix[:, 1:], self.noise)
-        self.sums, self.weight = matrix[0, 0] * matrix[0, 1:], matrix[0, 0] ** 2
+        self.sums = matrix[0, 0] * matrix[0, 1:]
+        self.weight = matrix[0, 0] ** 2
         if is_sparse is not None:
             self._add_sparse(source, is_sparse, np.sqrt(variation))
 
     def _add_sparse(self, source: Source, is_sparse: Array, variation: Array) -> None:
         """Factor all cross-products once. The dense columns enter orthonormal, so lose nothing."""
-        dense, rank = self.echelon, len(self.echelon.coordinates)
+        dense = self.echelon
+        rank = len(self.echelon.coordinates)
         whitened = replace(self.net, matrix=dense.weights(np.eye(rank)).T)
         sparse_gram, cross, sums, self._level_sums = source.total(_sparse_products, whitened)
         sparse_gram = sparse_gram.toarray()
@@ -71,9 +74,12 @@ class Decomposition:
         sparse_gram *= scale
         sparse_gram *= scale[:, None]
 
-        thin, wide = np.flatnonzero(is_sparse), np.flatnonzero(~is_sparse)
-        leading, gram = wide[dense.independent], np.zeros((is_sparse.size, is_sparse.size))
-        gram[np.ix_(thin, thin)], gram[leading, leading] = sparse_gram, 1.0
+        thin = np.flatnonzero(is_sparse)
+        wide = np.flatnonzero(~is_sparse)
+        leading = wide[dense.independent]
+        gram = np.zeros((is_sparse.size, is_sparse.size))
+        gram[np.ix_(thin, thin)] = sparse_gram
+        gram[leading, leading] = 1.0
         gram[np.ix_(thin, leading)] = cross * scale[:, None]
         gram[np.ix_(leading, thin)] = (cross * scale[:, None]).T
         joint = echelon_of_gram(gram, _REDUNDANT)
@@ -98,20 +104,26 @@ class Decomposition:
     def transform(self, weights: Array) -> RowTransform:
         """The transform for combinations of all columns, one to a column of `weights`."""
         if self.is_sparse is None:
-            return RowTransform(weights.T, self.net.layout, self.net.table)
-        share, table = np.ascontiguousarray(weights[self.is_sparse]), None
+            return RowTransform(matrix=weights.T, layout=self.net.layout, table=self.net.table)
+        share = np.ascontiguousarray(weights[self.is_sparse])
+        table = None
         if self.absorption is not None:
             table = self.absorption.solver.solve(
                 self._level_sums @ share, self._lengths @ np.abs(share)
             )
         return RowTransform(
-            weights[~self.is_sparse].T, self.net.layout, self.net.table, share, table
+            matrix=weights[~self.is_sparse].T,
+            layout=self.net.layout,
+            table=self.net.table,
+            dummy_matrix=share,
+            dummy_table=table,
         )
 
 
 def _interleave(mask: Array, chosen: Array, others: Array) -> Array:
     values = np.empty(mask.size)
-    values[mask], values[~mask] = chosen, others
+    values[mask] = chosen
+    values[~mask] = others
     return values
 
 
@@ -121,6 +133,7 @@ def _sparse_products(rows: Rows, whitened: RowTransform) -> tuple[Any, ...]:
     scaling = sparse.diags_array(roots, format="csr")
     dummies = rows.dummies if rows.weights is None else scaling @ rows.dummies
     cross = sum(dummies[span].T @ values.T for span, values in whitened.blocks(rows, least=2**16))
-    flipped, layout = dummies.T.tocsr(), whitened.layout
+    flipped = dummies.T.tocsr()
+    layout = whitened.layout
     by_level = None if layout is None else (flipped @ (scaling @ layout.matrix(rows))).T.tocsr()
     return flipped @ dummies, cross, flipped @ roots, by_level

@@ -35,7 +35,9 @@ def factor_rows(rows: Rows, transform: RowTransform) -> TriangularFactor:
     it is ill-conditioned.
     """
     shift = rows.centre() if transform.layout is None else np.zeros(rows.width)
-    transform = RowTransform(None, transform.layout, transform.table, shift=shift)
+    transform = RowTransform(
+        matrix=None, layout=transform.layout, table=transform.table, shift=shift
+    )
     plain = transform.layout is None and rows.weights is None and rows.is_row_major
     with np.errstate(over="ignore", invalid="ignore"):
         gram = _row_major_gram(rows, shift) if plain else _gram(rows, transform)
@@ -66,10 +68,12 @@ def _gram(rows: Rows, transform: RowTransform) -> Array:
 
 def _row_major_gram(rows: Rows, shift: Array) -> Array:
     """The Gram matrix of [1, columns - shift]. Transposing the rows would cost as much again."""
-    spans, gram = list(rows.slices()), np.zeros((rows.width + 1, rows.width + 1))
+    spans = list(rows.slices())
+    gram = np.zeros((rows.width + 1, rows.width + 1))
     # Broadcasting along short rows takes three times as long as subtracting these copies.
     shifts = np.tile(shift, (spans[0].stop, 1))
-    buffer, ones = np.empty_like(shifts), np.ones(len(shifts))
+    buffer = np.empty_like(shifts)
+    ones = np.ones(len(shifts))
     for span in spans:
         count = span.stop - span.start
         values = rows.joined(span, buffer[:count])

@@ -14,7 +14,8 @@ from weakiv._typing import Array
 
 # Squared residuals of rows with high leverage are small and correlated, which looks like
 # heteroskedasticity. Beyond these limits a 5% test would reject over a tenth of the time.
-_MOST_SHIFT, _MOST_ABSORBED = 0.4, 0.3
+_MOST_SHIFT = 0.4
+_MOST_ABSORBED = 0.3
 _MOST_SPARSE_CELLS = 2e8
 
 
@@ -38,11 +39,13 @@ def product_moments(
     rows: Rows, transform: RowTransform, split: int, off_diagonal: float
 ) -> tuple[Array, Array]:
     """Sums and cross-products of the `lower_products` of the columns before and after `split`."""
-    sums, total = 0.0, 0.0
+    sums = 0.0
+    total = 0.0
     for _, values, roots in _observations(rows, transform, len(transform.matrix) ** 2 // 2):  # type: ignore[arg-type]
         products = np.vstack([lower_products(v, off_diagonal) for v in np.split(values, [split])])
         products *= roots
-        sums, total = sums + products @ roots, total + products @ products.T
+        sums = sums + products @ roots
+        total = total + products @ products.T
     return np.asarray(sums), np.asarray(total)
 
 
@@ -50,11 +53,13 @@ def crossed_moments(
     rows: Rows, transform: RowTransform, split: int, left: Array, right: Array
 ) -> tuple[Array, Array]:
     """The same for each combination `left` of the first products times each `right` of the rest."""
-    sums, total = 0.0, 0.0
+    sums = 0.0
+    total = 0.0
     for _, values, roots in _observations(rows, transform, len(left) * len(right) + right.shape[1]):
         first, second = (lower_products(v, np.sqrt(2)) for v in np.split(values, [split]))
         products = ((left @ first * roots)[:, None] * (right @ second)).reshape(-1, roots.size)
-        sums, total = sums + products @ roots, total + products @ products.T
+        sums = sums + products @ roots
+        total = total + products @ products.T
     return np.asarray(sums), np.asarray(total)
 
 
@@ -71,8 +76,10 @@ def heteroskedasticity_statistic(data: Reduction) -> tuple[float, int]:
     instruments, on the sum of squares of each of those two groups once orthonormal, and on the
     squared first-stage fits.
     """
-    reduced_form, absorption = data.reduced_form, data.absorption
-    controls, size = reduced_form.n_controls, reduced_form.n_exogenous
+    reduced_form = data.reduced_form
+    absorption = data.absorption
+    controls = reduced_form.n_controls
+    size = reduced_form.n_exogenous
     absorbed = (reduced_form.absorbed_df - data.n_singletons) / data.n_live
     huge = (
         data.decomposition.is_sparse is not None and reduced_form.nobs * size > _MOST_SPARSE_CELLS
@@ -95,7 +102,8 @@ def heteroskedasticity_statistic(data: Reduction) -> tuple[float, int]:
     )
     squared_leverages = extra_gram[1:3, 1:3].sum()
     scale = np.sqrt(extra_gram.diagonal()) + 1e-300
-    cross, extra_gram = cross / scale, extra_gram / scale / scale[:, None]
+    cross = cross / scale
+    extra_gram = extra_gram / scale / scale[:, None]
     total = extra_gram[-1, -1] - extra_gram[0, -1] ** 2
     rest = extra_gram - cross.T @ cross
     values, vectors = np.linalg.eigh(rest[:-1, :-1])
@@ -115,9 +123,12 @@ def _koenker_sums(
     first_stage: Array,
     levels: tuple[Array, Array] | None,
 ) -> tuple[Array, Array]:
-    cross, extra_gram = 0.0, 0.0
+    cross = 0.0
+    extra_gram = 0.0
     for span, columns, roots in _observations(rows, transform, 0):
-        basis, instruments, squares = columns[:-1], columns[controls:-1], np.square(columns[-1])
+        basis = columns[:-1]
+        instruments = columns[controls:-1]
+        squares = np.square(columns[-1])
         if levels is not None and transform.layout is not None:
             spent, totals = levels
             # A residual in a small level is smaller, by about its share of the level's weight.
@@ -136,5 +147,6 @@ def _koenker_sums(
             ]
         )
         weighted = extra * roots**2
-        cross, extra_gram = cross + basis @ weighted.T, extra_gram + extra @ weighted.T
+        cross = cross + basis @ weighted.T
+        extra_gram = extra_gram + extra @ weighted.T
     return np.asarray(cross), np.asarray(extra_gram)

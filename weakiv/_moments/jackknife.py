@@ -80,9 +80,11 @@ def jackknife_sums(
         long = short.extended(z_columns)
         report(0.4)
         kept = np.flatnonzero(long.leverages < 1 - _FITTED_EXACTLY)
-        dropped, values = len(outcomes) - kept.size, scale_rows(outcomes, roots)[kept]
+        dropped = len(outcomes) - kept.size
+        values = scale_rows(outcomes, roots)[kept]
         if dropped:  # they are apart from the others in P_F, whose inverse therefore still serves
-            long.columns, long.leverages = long.columns[kept], long.leverages[kept]
+            long.columns = long.columns[kept]
+            long.leverages = long.leverages[kept]
             short = Projection.on(long.columns[:, : len(short.inverse)])
         places = short.chosen if dropped else np.arange(len(short.inverse))
         k = len(long.inverse) - dropped - len(short.inverse)
@@ -99,13 +101,12 @@ def jackknife_sums(
         net[:, 1] -= centre * net[:, 0]
         lengths = np.linalg.norm(net, axis=0)
         net /= lengths
-        noise, theta = (
-            long.residual(net),
-            _diagonal_weights(short, long.leverages - short.leverages),
-        )
+        noise = long.residual(net)
+        theta = _diagonal_weights(short, long.leverages - short.leverages)
         report(0.6)
         quadratic = net.T @ (net - noise - theta[:, None] * net)
-        (x, y), (mx, my) = net.T, noise.T / (1 - long.leverages)
+        x, y = net.T
+        mx, my = noise.T / (1 - long.leverages)
         variances = np.array([y * my, -x * my - y * mx, x * mx])
         pairs = 2 * _squared_weight_sums(
             short, long, places, theta, variances, lambda s: report(0.6 + 0.4 * s)
@@ -128,7 +129,8 @@ def _conditioned(
         for parts in (controls, instruments)
     ]
     rows = Rows((np.empty((roots.size, 0)), *dense[0], *dense[1]), weights)
-    basis, split = np.empty((roots.size, 0)), 0
+    basis = np.empty((roots.size, 0))
+    split = 0
     if rows.width:
         factor = factor_rows(rows, RowTransform()).matrix[:, 1:]
         columns = echelon(
@@ -149,7 +151,8 @@ def _conditioned(
 
 def _ujive(short: Projection, long: Projection, values: Array) -> tuple[float, float]:
     """G does not annihilate X from the left, so `values` holds x and y before partialling."""
-    ratio, (x, y) = (long.leverages - short.leverages) / (1 - long.leverages), values.T
+    ratio = (long.leverages - short.leverages) / (1 - long.leverages)
+    x, y = values.T
     noise = long.residual(x)
     instrument = short.residual(x) - noise - ratio * noise
     estimate = instrument @ y / (instrument @ x)
@@ -169,7 +172,9 @@ def _diagonal_weights(short: Projection, target: Array) -> Array:
     """Solve (M_X o M_X) theta = diag(P). The system may be singular, but is consistent."""
     from scipy.sparse.linalg import LinearOperator, cg
 
-    inverse, room, shape = thinned(short.inverse), 1 - short.leverages, (target.size, target.size)
+    inverse = thinned(short.inverse)
+    room = 1 - short.leverages
+    shape = (target.size, target.size)
 
     def apply(theta: Array) -> Array:
         return (2 * room - 1) * theta + row_quadratics(
@@ -197,13 +202,15 @@ def _squared_weight_sums(
 
     With U = [F, theta X], A = U C U' - diag(theta) for a small matrix C.
     """
-    wide, narrow = len(long.inverse), len(short.inverse)
+    wide = len(long.inverse)
+    narrow = len(short.inverse)
     middle = np.zeros((wide + narrow, wide + narrow))
     middle[:wide, :wide] = long.inverse
     middle[np.ix_(places, places)] -= short.inverse + _sandwiched(
         short, thinned(short.inverse), theta
     )
-    middle[places, wide:], middle[wide:, places] = short.inverse, short.inverse
+    middle[places, wide:] = short.inverse
+    middle[wide:, places] = short.inverse
 
     grams: list[Any] = []
     each = wide if isinstance(long.columns, np.ndarray) else 4 * long.columns.nnz // theta.size

@@ -34,8 +34,11 @@ class AdjustedGroups:
         size = len(instruments)
         hat = grams[:, :size, :size]
         mixes = _inflate(hat, np.broadcast_to(instruments, (len(grams), *instruments.shape)))
-        overlap, scores = hat @ mixes, grams[:, size:, :size] @ mixes
-        return cls(transpose(mixes) @ overlap, overlap, scores.reshape(len(grams), -1))
+        overlap = hat @ mixes
+        scores = grams[:, size:, :size] @ mixes
+        return cls(
+            gram=transpose(mixes) @ overlap, overlap=overlap, scores=scores.reshape(len(grams), -1)
+        )
 
     @classmethod
     def of_stack(cls, stack: Array, instruments: Array) -> AdjustedGroups:
@@ -47,7 +50,7 @@ class AdjustedGroups:
         adjusted = _inflate(basis @ transpose(basis), basis @ instruments)
         products = transpose(stack) @ adjusted
         scores = products[:, size:].reshape(len(stack), -1)
-        return cls(transpose(adjusted) @ adjusted, products[:, :size], scores)
+        return cls(gram=transpose(adjusted) @ adjusted, overlap=products[:, :size], scores=scores)
 
 
 def _inflate(hats: Array, columns: Array) -> Array:
@@ -59,7 +62,8 @@ def _inflate(hats: Array, columns: Array) -> Array:
         matrix_power(np.eye(hats.shape[1]) - hats[~low], -0.5, _SINGULAR) @ columns[~low]
     )
     if low.any():
-        hats, term = hats[low], columns[low]
+        hats = hats[low]
+        term = columns[low]
         total = term.copy()
         for j in range(1, int(-30 / np.log(traces[low].max() + 1e-30)) + 1):
             term = hats @ term * (1 - 0.5 / j)
@@ -93,7 +97,8 @@ def group_terms(groups: AdjustedGroups, mode: str) -> tuple[object, ...]:
     mode "tensor", the groups' overlaps for "pairs", and nothing for "diagonal".
     """
     shared = transpose(groups.overlap) @ groups.overlap
-    residual_grams, flat = groups.gram - shared, groups.overlap.reshape(len(shared), -1)
+    residual_grams = groups.gram - shared
+    flat = groups.overlap.reshape(len(shared), -1)
     between = flat.T @ flat if mode == "tensor" else [groups.overlap] if mode == "pairs" else None
     within = np.array([pair_sum(residual_grams, residual_grams), pair_sum(shared, shared)])
     return groups.scores.T @ groups.scores, residual_grams.sum(axis=0), within, between
@@ -104,11 +109,16 @@ def row_terms(
 ) -> tuple[object, ...]:
     """`group_terms` where each observation is a group. "pairs" keeps the rows of [Q a]."""
     size, count = instruments.shape
-    products, bias, within, tensor, kept = 0.0, 0.0, np.zeros(2), 0.0, []
+    products = 0.0
+    bias = 0.0
+    within = np.zeros(2)
+    tensor = 0.0
+    kept = []
     for span, values in transform.blocks(rows, count * (size if mode == "tensor" else 4)):
         copies = rows.counts(span)
         copies = np.ones(values.shape[1]) if copies is None else copies
-        basis, roots = values[:size] / np.sqrt(copies), np.sqrt(copies)
+        basis = values[:size] / np.sqrt(copies)
+        roots = np.sqrt(copies)
         leverages = np.einsum("in,in->n", basis, basis)
         adjusted = instruments.T @ basis * row_inflation(leverages)
         lengths = np.einsum("in,in->n", adjusted, adjusted)

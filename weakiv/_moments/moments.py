@@ -55,13 +55,24 @@ class Moments:
         order = list(range(self.fitted.shape[1]))
         order.insert(-1, order.pop(self.n_nuisance + position))
         return Moments(
-            self.fitted[:, order], self.residual[:, order], self.dof, len(order) - 2, self.scores
+            fitted=self.fitted[:, order],
+            residual=self.residual[:, order],
+            dof=self.dof,
+            n_nuisance=len(order) - 2,
+            scores=self.scores,
         )
 
     def first_stage(self) -> Moments:
         """The regressors alone, with the last one in the place of y."""
-        fitted, residual = self.fitted[:, :-1], self.residual[:, :-1]
-        return Moments(fitted, residual, self.dof, fitted.shape[1] - 1, self.scores)
+        fitted = self.fitted[:, :-1]
+        residual = self.residual[:, :-1]
+        return Moments(
+            fitted=fitted,
+            residual=residual,
+            dof=self.dof,
+            n_nuisance=fitted.shape[1] - 1,
+            scores=self.scores,
+        )
 
 
 def contract(blocks: Array, loadings: Array) -> Array:

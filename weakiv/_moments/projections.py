@@ -49,7 +49,8 @@ def row_quadratics(matrix: Any, middle: Array) -> Array:
         rows = np.flatnonzero(sizes == size)
         for span in row_spans(rows.size, 4 * size * size):
             places = matrix.indptr[rows[span], None] + np.arange(size)
-            columns, values = matrix.indices[places], matrix.data[places]
+            columns = matrix.indices[places]
+            values = matrix.data[places]
             entries = middle[columns[:, :, None], columns[:, None, :]]
             diagonal[rows[span]] = np.einsum(
                 "ni,ni->n", np.einsum("nij,nj->ni", entries, values), values
@@ -70,7 +71,8 @@ def independent_inverse(gram: Array, squares: Array) -> tuple[Array, Array]:
     factor, pivots, rank, _ = lapack.dpstrf(
         (gram * scale * scale[:, None]).T, tol=_REDUNDANT, overwrite_a=True
     )
-    columns, inverse = pivots[:rank] - 1, np.triu(lapack.dpotri(factor[:rank, :rank])[0])
+    columns = pivots[:rank] - 1
+    inverse = np.triu(lapack.dpotri(factor[:rank, :rank])[0])
     inverse += np.triu(inverse, 1).T
     inverse *= scale[columns]
     inverse *= scale[columns, None]
@@ -81,7 +83,9 @@ class Projection:
     """On the span of `columns`, which were `chosen` from more for being independent."""
 
     def __init__(self, columns: Any, inverse: Array, chosen: Array) -> None:
-        self.columns, self.inverse, self.chosen = columns, inverse, chosen
+        self.columns = columns
+        self.inverse = inverse
+        self.chosen = chosen
         self.leverages = row_quadratics(columns, inverse)
 
     @classmethod
@@ -92,14 +96,18 @@ class Projection:
 
     def extended(self, more: Any) -> Projection:
         """With further columns, through their Schur complement."""
-        cross, gram, size = self.columns.T @ more, as_dense(more.T @ more), len(self.inverse)
+        cross = self.columns.T @ more
+        gram = as_dense(more.T @ more)
+        size = len(self.inverse)
         slopes = np.asarray(cross.T @ self.inverse).T
         kept, corner = independent_inverse(gram - cross.T @ slopes, gram.diagonal())
         slopes = thinned(slopes[:, kept])
         edge = -(slopes @ corner)
         inverse = np.empty((size + kept.size,) * 2)
-        inverse[:size, :size], inverse[size:, size:] = self.inverse - slopes @ edge.T, corner
-        inverse[:size, size:], inverse[size:, :size] = edge, edge.T
+        inverse[:size, :size] = self.inverse - slopes @ edge.T
+        inverse[size:, size:] = corner
+        inverse[:size, size:] = edge
+        inverse[size:, :size] = edge.T
         return Projection(side_by_side([self.columns, more[:, kept]]), inverse, kept)
 
     def residual(self, values: Array) -> Array:

@@ -51,10 +51,8 @@ class ReducedForm:
 
     def instruments(self, targets: Sequence[int] = ()) -> Array:
         """Coordinates of orthonormal instruments. What is a target's own in X comes first."""
-        axes, target_axes = (
-            self.axes(self.n_controls, self.n_exogenous),
-            self._own_variation(targets),
-        )
+        axes = self.axes(self.n_controls, self.n_exogenous)
+        target_axes = self._own_variation(targets)
         if target_axes is None:
             return axes
         return np.hstack([np.pad(target_axes, [(0, len(axes) - len(target_axes)), (0, 0)]), axes])
@@ -64,14 +62,18 @@ class ReducedForm:
 
         An exogenous target joins the instruments.
         """
-        controls, exogenous = self.n_controls, self.n_exogenous
+        controls = self.n_controls
+        exogenous = self.n_exogenous
         nuisance = [j for j in range(controls, controls + self.n_endog) if j not in targets]
         order = [j + self.n_instruments * (j >= controls) for j in (*nuisance, *targets)]
-        columns, target_axes = self.factor.take([*order, -1], axis=1), self._own_variation(targets)
+        columns = self.factor.take([*order, -1], axis=1)
+        target_axes = self._own_variation(targets)
         fitted = columns[controls:exogenous]
         if target_axes is not None:
             fitted = np.vstack([target_axes.T @ columns[:controls], fitted])
-        return Moments(fitted, columns[exogenous:], self.dof, len(nuisance))
+        return Moments(
+            fitted=fitted, residual=columns[exogenous:], dof=self.dof, n_nuisance=len(nuisance)
+        )
 
     def null_imposed(self, targets: Sequence[int]) -> tuple[Array, Array]:
         """An orthonormal basis of the columns of `moments`, and their coordinates in it."""

@@ -38,7 +38,10 @@ class RowTransform:
 
     def blocks(self, rows: Rows, width: int = 0, least: int = 0) -> Iterator[tuple[slice, Array]]:
         """Each span with its values, one row to a column. The next block overwrites them."""
-        first, buffer, table, late_table = int(self.shift is not None), None, self.table, None
+        first = int(self.shift is not None)
+        buffer = None
+        table = self.table
+        late_table = None
         narrows = self.matrix is not None and len(self.matrix) < rows.width and not first
         if narrows and table is not None and len(table) < len(rows):
             table, late_table = None, table @ self.matrix.T  # type: ignore[union-attr]

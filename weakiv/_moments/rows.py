@@ -82,7 +82,8 @@ class Rows:
 
     def slices(self, width: int = 0, least: int = 0) -> Iterator[slice]:
         """Blocks of which `width` columns stay in cache, or of `least` rows if memory allows."""
-        width, length = max(width, self.width), len(self)
+        width = max(width, self.width)
+        length = len(self)
         size = max(_CACHE_CELLS // width, min(max(_LEAST_ROWS, least), _MOST_CELLS // width), 1)
         size -= size % 512 * (size > 512)
         for start in range(0, length, size):
@@ -92,7 +93,8 @@ class Rows:
         """Write the raw rows of `span` into `out`, one to a column."""
         start = 0
         for part in self.parts:
-            piece, stop = part[span], start + part.shape[1]
+            piece = part[span]
+            stop = start + part.shape[1]
             out[start:stop] = (piece if isinstance(piece, np.ndarray) else piece.toarray()).T
             start = stop
         return out

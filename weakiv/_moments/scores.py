@@ -21,7 +21,8 @@ def score_blocks(
     rows: Rows, transform: RowTransform, count: int, least: int = 0
 ) -> Iterator[tuple[slice, Array]]:
     assert transform.matrix is not None
-    size, buffer = max(len(transform.matrix) - count, 1), None
+    size = max(len(transform.matrix) - count, 1)
+    buffer = None
     for span, values in transform.blocks(rows, count * size, least):
         instruments = values[count:]
         if not len(instruments):
@@ -64,7 +65,8 @@ def group_sums(
 def group_grams(rows: Rows, transform: RowTransform, which: int) -> Array:
     """Each group's Gram matrix of the columns in the transform."""
     assert transform.matrix is not None
-    group, width = rows.groups[which], len(transform.matrix)
+    group = rows.groups[which]
+    width = len(transform.matrix)
     grams = np.zeros((group.count, width, width))
     for span, values in transform.blocks(rows, least=256 * group.count):
         codes = group.codes[span].astype(np.min_scalar_type(group.count))  # for a radix sort
@@ -86,7 +88,8 @@ def sums_from_grams(grams: Array, residuals: Array, instruments: Array) -> Array
 
 def group_stacks(values: Array, codes: Array) -> Iterator[tuple[Array, Array]]:
     """Groups of one size at a time: their codes, and their rows of `values` in a stack."""
-    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+    order = np.argsort(codes, kind="stable")
+    sizes = np.bincount(codes)
     starts = sizes.cumsum() - sizes
     for size in np.unique(sizes[sizes > 0]):
         members = np.flatnonzero(sizes == size)

@@ -29,7 +29,8 @@ class TwoStage:
 
 
 def two_stage(reduced_form: ReducedForm) -> TwoStage:
-    regressors, outcome = reduced_form.regressors, reduced_form.factor[:, -1]
+    regressors = reduced_form.regressors
+    outcome = reduced_form.factor[:, -1]
     basis, triangle = positive_qr(regressors[: reduced_form.n_exogenous])
     variation = np.linalg.norm(regressors[reduced_form.n_controls :], axis=0)
     if (np.abs(triangle.diagonal()) <= 1e-13 * variation).any():
@@ -41,9 +42,9 @@ def two_stage(reduced_form: ReducedForm) -> TwoStage:
     residual = outcome - regressors @ params
     residual[: reduced_form.n_controls] = 0.0  # exactly so; the subtraction leaves rounding error
     return TwoStage(
-        params,
-        basis,
-        triangle,
-        residual,
-        reduced_form.nobs - len(params) - reduced_form.absorbed_df,
+        params=params,
+        basis=basis,
+        triangle=triangle,
+        residual=residual,
+        df_resid=reduced_form.nobs - len(params) - reduced_form.absorbed_df,
     )

@@ -12,7 +12,8 @@ from scipy.linalg import lapack
 from weakiv._typing import Array
 
 _BATCH_CELLS = 2_000_000
-_SMALL_KERNEL, _SHORT = 34, 512
+_SMALL_KERNEL = 34
+_SHORT = 512
 # OpenBLAS has kernels for small products only on processors with AVX-512.
 _HAS_SMALL_KERNELS = any(
     name.startswith(("AVX512", "X86_V4"))
@@ -81,7 +82,8 @@ def _upper_part(packed: Array) -> Array:
 def positive_qr(matrix: Array) -> tuple[Array, Array]:
     """QR factors of a tall matrix with a non-negative diagonal, which makes them unique."""
     packed, reflectors = lapack.dgeqrf(matrix)[:2]
-    basis, triangle = lapack.dorgqr(packed, reflectors)[0], _upper_part(packed)
+    basis = lapack.dorgqr(packed, reflectors)[0]
+    triangle = _upper_part(packed)
     signs = np.copysign(1.0, triangle.diagonal())
     return basis * signs, triangle * signs[:, None]
 
@@ -102,7 +104,8 @@ def gram_of_rows(values: Array) -> Array:
     gram = np.empty((height, height))
     # Leaving out a row keeps numpy from seeing the symmetry and taking the slower routine.
     gram[1:] = (pieces[:, 1:] @ transpose(pieces)).sum(axis=0)
-    gram[0, 1:], gram[0, 0] = gram[1:, 0], values[0] @ values[0]
+    gram[0, 1:] = gram[1:, 0]
+    gram[0, 0] = values[0] @ values[0]
     return gram
 
 

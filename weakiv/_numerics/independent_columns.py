@@ -71,8 +71,10 @@ def echelon(columns: Array, noise: Array) -> Echelon:
 
 def echelon_of_gram(gram: Array, tolerance: float) -> Echelon:
     """The same from cross-products: a Cholesky factor that steps over pivots below `tolerance`."""
-    width, rank = len(gram), 0
-    coordinates, independent = np.zeros((width, width)), np.zeros(width, dtype=bool)
+    width = len(gram)
+    rank = 0
+    coordinates = np.zeros((width, width))
+    independent = np.zeros(width, dtype=bool)
     for start in range(0, width, _PANEL):
         stop = min(start + _PANEL, width)
         panel = (
@@ -90,5 +92,6 @@ def echelon_of_gram(gram: Array, tolerance: float) -> Echelon:
             block[:, stop:] = solve_triangular(
                 head[kept][:, kept], panel[kept, stop - start :], trans="T"
             )
-        independent[start + kept], rank = True, rank + kept.size
+        independent[start + kept] = True
+        rank = rank + kept.size
     return Echelon(coordinates[:rank], independent)

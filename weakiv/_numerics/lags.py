@@ -14,7 +14,8 @@ _CHUNK = 2**14
 
 def lagged_gram(series: Array, weights: Array) -> Array:
     """``series @ K @ series.T``. Short kernels go chunk by chunk, each with its recent past."""
-    length, reach = series.shape[1], weights.size - 1
+    length = series.shape[1]
+    reach = weights.size - 1
     step = max(_CHUNK, 8 * reach)
     total = _spectral_gram(series[:, :step], weights)
     for start in range(step, length, step):
@@ -40,7 +41,8 @@ def _spectral_gram(series: Array, weights: Array) -> Array:
     spectrum = fft.rfft(np.ascontiguousarray(series), size, workers=-1 if size > _CHUNK else 1)
     total = np.zeros((len(series), len(series)))
     for start in range(0, window.size, 2048):
-        part, heights = spectrum[:, start : start + 2048], window[start : start + 2048]
+        part = spectrum[:, start : start + 2048]
+        heights = window[start : start + 2048]
         total += (part * heights).view(float) @ part.view(float).T
     return (total + total.T) / (2 * size)
 

@@ -37,10 +37,12 @@ def find_roots(
         if np.isnan(value).any():
             break
         same = (value >= 0) == (f_newest >= 0)
-        oldest, f_oldest = np.where(same, newest, opposite), np.where(same, f_newest, f_opposite)
+        oldest = np.where(same, newest, opposite)
+        f_oldest = np.where(same, f_newest, f_opposite)
         opposite = np.where(same, opposite, newest)
         f_opposite = np.where(same, f_opposite, f_newest)
-        newest, f_newest = point, value
+        newest = point
+        f_newest = value
         with np.errstate(all="ignore"):
             least = (tolerance + 1e-15 * np.abs(newest)) / np.abs(opposite - newest)
             place = (newest - opposite) / (oldest - opposite)

@@ -36,15 +36,18 @@ def minimise_on_sphere(
         stalled = radius[live] < 1e-11
         converged[live] = gain < np.where(stalled, 1e-7, 1e-12)
         going = ~converged[live] & ~stalled
-        live, step = live[going], step[going]
+        live = live[going]
+        step = step[going]
         if not live.size:
             break
         trial = unit_rows(points[live] + step)
         value, gradient, hessian = objective(trial, live)
         better = value < values[live]
         moved = live[better]
-        points[moved], values[moved] = trial[better], value[better]
-        gradients[moved], hessians[moved] = gradient[better], hessian[better]
+        points[moved] = trial[better]
+        values[moved] = value[better]
+        gradients[moved] = gradient[better]
+        hessians[moved] = hessian[better]
         length = np.linalg.norm(step, axis=1)
         radius[live] = np.where(better, np.minimum(2 * radius[live], 0.8), length / 4)
     return points, values, converged
@@ -87,7 +90,8 @@ def minimise_by_screening(
 
     Newton steps on finite differences start from the best of many directions, and from `hints`.
     """
-    trials, problems = fixed_directions(dimension, 32 * (dimension - 1) ** 2), np.arange(count)
+    trials = fixed_directions(dimension, 32 * (dimension - 1) ** 2)
+    problems = np.arange(count)
     values = function(np.tile(trials, (count, 1)), problems.repeat(len(trials))).reshape(count, -1)
     if dimension == 2:  # neighbours on the circle lead to the same minimum
         dips = (values <= np.roll(values, 1, axis=1)) & (values <= np.roll(values, -1, axis=1))
@@ -95,7 +99,8 @@ def minimise_by_screening(
     starts = trials[np.argsort(values, axis=1)[:, : 2 * dimension - 1]]
     if hints is not None:
         starts = np.concatenate([starts, hints[:, None]], axis=1)
-    each, axes = starts.shape[1], np.eye(dimension)
+    each = starts.shape[1]
+    axes = np.eye(dimension)
     rows, columns = np.tril_indices(dimension, -1)
     moves = _STEP * np.vstack([axes, axes[rows] + axes[columns]])
     stencil = np.vstack([np.zeros(dimension), moves, -moves])

@@ -17,7 +17,9 @@ from weakiv._typing import Array
 
 
 def draw_profile(record: Profile, ax: Any) -> Any:
-    ax, grid, coverage = axes_or_new(ax), record.grid, percent(1 - record.alpha)
+    ax = axes_or_new(ax)
+    grid = record.grid
+    coverage = percent(1 - record.alpha)
     alone = len(record.curves) == 1
     for j, (curve, colour) in enumerate(zip(record.curves, cycle(OVERLAID))):
         label = method_label(curve.method)
@@ -82,7 +84,8 @@ def _shade(
     label: str | None,
 ) -> None:
     for j, piece in enumerate(accepted.intervals):
-        ends, opacity = np.clip(piece, grid[0], grid[-1]), 0.18 if strip[1] == 1 else 0.7
+        ends = np.clip(piece, grid[0], grid[-1])
+        opacity = 0.18 if strip[1] == 1 else 0.7
         ax.axvspan(
             *ends, *strip, color=colour, alpha=opacity, linewidth=0.8, label=None if j else label
         )
@@ -99,7 +102,10 @@ def _shade(
 
 
 def draw_region(record: Region, ax: Any) -> Any:
-    ax, points, margin, label = axes_or_new(ax), record.points, record.margin, record.label
+    ax = axes_or_new(ax)
+    points = record.points
+    margin = record.margin
+    label = record.label
     if record.axes is not None:
         if (margin >= 0).any():
             heights = margin.reshape(len(record.axes[1]), -1)

@@ -12,7 +12,9 @@ from weakiv._report.records import StrengthCurves
 
 
 def draw_strength(record: StrengthCurves, ax: Any) -> Any:
-    interval, grid, right = record.interval, record.grid, record.grid[-1]
+    interval = record.interval
+    grid = record.grid
+    right = record.grid[-1]
     ends = np.array([interval.lower, min(interval.upper, right)])
     ax = axes_or_new(ax)
     coverage = percent(1 - record.alpha)

@@ -16,7 +16,8 @@ from weakiv._report.cells import Figure
 from weakiv._report.escaping import to_csv, to_latex
 from weakiv._report.records import Block
 
-WIDTH, _LATEX_WIDTH = 88, 80
+WIDTH = 88
+_LATEX_WIDTH = 80
 _GAP = "  "
 _NARROWEST = 10
 _SIDES = {"l": "left", "r": "right"}
@@ -33,7 +34,8 @@ class RenderedTable(SimpleTable):
         self._align = block.align or "l" + "r" * (len(self._body[0]) - 1)
         edges = pairwise([0, *block.breaks, len(self._body)])
         self._sections = [self._body[start:stop] for start, stop in edges if stop > start]
-        self._width, self._fill = block.width or WIDTH, block.width is None
+        self._width = block.width or WIDTH
+        self._fill = block.width is None
 
     def as_text(self, **_: Any) -> str:
         widths = self._column_widths(self._width)

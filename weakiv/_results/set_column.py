@@ -14,7 +14,9 @@ from weakiv._sets import ConfidenceSet
 
 class SetDtype(ExtensionDtype):
     # Under this name a stored column is read back as plain objects, with or without weakiv.
-    name, type, na_value = "object", ConfidenceSet, None
+    name = "object"
+    type = ConfidenceSet
+    na_value = None
 
     @classmethod
     def construct_array_type(cls) -> Any:

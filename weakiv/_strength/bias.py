@@ -73,7 +73,8 @@ def relative_bias(concentration: float, n_endog: int, n_instruments: int) -> flo
         others = draws.top[:_DRAWS, 1:, 1:] + np.sqrt(strength) * np.eye(n_endog - 1)
         gram = transpose(others) @ others + draws.rest[:_DRAWS, 1:, 1:]
         unexplained = 1 / (1 + (first_row * np.linalg.solve(gram, first_row)).sum(axis=(1, 2)))
-    order, argument = (n_instruments - n_endog + 1) / 2, strength * unexplained / 2
+    order = (n_instruments - n_endog + 1) / 2
+    argument = strength * unexplained / 2
     if argument.min() > 1e4 * order:  # three terms of the expansion are exact to 1e-12 here
         series = 1 - (order - 2) / argument * (1 - (order - 3) / argument)
         return float(np.mean((order - 1) / argument * series))

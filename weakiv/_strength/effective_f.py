@@ -42,12 +42,24 @@ def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:
     first_stage = blocks[0, 0]
     trace = np.trace(first_stage)
     if trace == 0:  # an exact first stage beats even the largest critical value
-        return EffectiveF(np.inf, _critical_value(1.0, 1 / tau, alpha), 1.0, tau, alpha)
+        return EffectiveF(
+            stat=np.inf,
+            critical_value=_critical_value(1.0, 1 / tau, alpha),
+            df=1.0,
+            tau=tau,
+            alpha=alpha,
+        )
     noncentrality = _worst_relative_bias(blocks) / tau
     values = np.linalg.eigvalsh(first_stage) / trace
     df = (1 + 2 * noncentrality) / (values @ values + 2 * noncentrality * values[-1])
     stat = np.square(moments.fitted[:, 0]).sum() / trace
-    return EffectiveF(float(stat), _critical_value(df, noncentrality, alpha), float(df), tau, alpha)
+    return EffectiveF(
+        stat=float(stat),
+        critical_value=_critical_value(df, noncentrality, alpha),
+        df=float(df),
+        tau=tau,
+        alpha=alpha,
+    )
 
 
 def _critical_value(df: float, noncentrality: float, alpha: float) -> float:
@@ -67,7 +79,8 @@ def _worst_relative_bias(blocks: Array) -> float:
     cross = cross / np.sqrt(rest * traces[0, 0]) if rest > 1e-14 * traces[1, 1] else 0 * cross
 
     def ratio(angles: Array) -> Array:
-        cosine, sine = np.cos(angles), np.sin(angles)
+        cosine = np.cos(angles)
+        sine = np.sin(angles)
         values = np.linalg.eigvalsh(
             np.multiply.outer(cosine, regressor) + np.multiply.outer(sine, cross)
         )

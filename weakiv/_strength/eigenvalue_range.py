@@ -41,7 +41,8 @@ class MatrixFamily:
 
     def at(self, point: Array) -> tuple[Array, Array, Array, Array]:
         """C' Omega C and Sigma, each followed by its derivatives."""
-        first, second = len(self.first_stage_moves), self.size - len(self.sigma_moves)
+        first = len(self.first_stage_moves)
+        second = self.size - len(self.sigma_moves)
         c = self.first_stage + np.tensordot(point[:first], self.first_stage_moves, 1)
         weighted = c + np.tensordot(point[first:second], self.omega_moves, 1) @ c
         d_signal, d_sigma = np.zeros((2, self.size, *self.sigma.shape))
@@ -61,11 +62,11 @@ def robust_interval(first_stage: Moments, alpha: float) -> tuple[float, float]:
         return np.inf, np.inf
     moves = np.sqrt(special.chdtri(n * k, alpha)) * square_root(covariance)
     family = MatrixFamily(
-        first_stage.fitted,
-        transpose(moves.reshape(-1, n, k)),
-        np.empty((0, k, k)),
-        np.trace(covariance) * np.eye(n),
-        np.empty((0, n, n)),
+        first_stage=first_stage.fitted,
+        first_stage_moves=transpose(moves.reshape(-1, n, k)),
+        omega_moves=np.empty((0, k, k)),
+        sigma=np.trace(covariance) * np.eye(n),
+        sigma_moves=np.empty((0, n, n)),
     )
     return _eigenvalue_range(family)
 
@@ -78,7 +79,8 @@ def joint_interval(
     Sigma's estimate is ``loadings.T @ loadings`` and Omega's the identity. The covariances
     are those of the lower triangles of two identities: Omega's, and Sigma's once whitened.
     """
-    (k, n), rank = fitted.shape, len(loadings)
+    k, n = fitted.shape
+    rank = len(loadings)
     if not rank:
         return np.inf, np.inf
     first_stage_moves = np.eye(k * rank).reshape(-1, k, rank) @ loadings
@@ -86,11 +88,11 @@ def joint_interval(
     sigma_moves = loadings.T @ _symmetric_moves(sigma_covariance, rank) @ loadings
     radius = np.sqrt(special.chdtri(k * rank + len(omega_moves) + len(sigma_moves), alpha))
     family = MatrixFamily(
-        fitted,
-        radius * first_stage_moves,
-        radius * omega_moves,
-        k * loadings.T @ loadings,
-        k * radius * sigma_moves.reshape(-1, n, n),
+        first_stage=fitted,
+        first_stage_moves=radius * first_stage_moves,
+        omega_moves=radius * omega_moves,
+        sigma=k * loadings.T @ loadings,
+        sigma_moves=k * radius * sigma_moves.reshape(-1, n, n),
     )
     return _eigenvalue_range(family)
 
@@ -112,7 +114,8 @@ def _eigenvalue_range(family: MatrixFamily) -> tuple[float, float]:
     whiten = invert_upper(np.linalg.cholesky(signal + uncertainty).T)
     sigma = whiten.T @ family.sigma @ whiten
     values, axes = np.linalg.eigh(sigma)
-    whiten, unit = whiten @ axes[:, ::-1], 1 / values[-1]
+    whiten = whiten @ axes[:, ::-1]
+    unit = 1 / values[-1]
     scaled = replace(
         family,
         first_stage=family.first_stage @ whiten,
@@ -120,7 +123,8 @@ def _eigenvalue_range(family: MatrixFamily) -> tuple[float, float]:
         sigma=unit * whiten.T @ family.sigma @ whiten,
         sigma_moves=unit * whiten.T @ family.sigma_moves @ whiten,
     )
-    lowest, inverse_highest = _lowest(scaled), _inverse_highest(scaled)
+    lowest = _lowest(scaled)
+    inverse_highest = _inverse_highest(scaled)
     return (
         unit * lowest if lowest > _ZERO else 0.0,
         unit / inverse_highest if inverse_highest > _ZERO else np.inf,
@@ -139,7 +143,8 @@ def _starts(family: MatrixFamily, sign: float) -> list[Array]:
 
 def _lowest(family: MatrixFamily) -> float:
     """Minimise v' C' Omega C v subject to v' Sigma v = 1."""
-    size, n = family.size, len(family.sigma)
+    size = family.size
+    n = len(family.sigma)
 
     def quadratic(which: int, offset: float) -> Smooth:
         def evaluate(x: Array) -> tuple[Array, Array]:
@@ -161,7 +166,8 @@ def _lowest(family: MatrixFamily) -> float:
 
 def _inverse_highest(family: MatrixFamily) -> float:
     """Minimise t subject to t C' Omega C - Sigma = L L', which is smooth where eigenvalues tie."""
-    size, n = family.size, len(family.sigma)
+    size = family.size
+    n = len(family.sigma)
     rows, columns = np.tril_indices(n)
     units = np.eye(n * n).reshape(n, n, n, n)[rows, columns]
 

@@ -36,7 +36,8 @@ def sanderson_windmeijer_f(first_stage: Moments) -> Array:
     # Row j of the inverse Gram matrix is that residual's combination, up to scale.
     inverse = np.linalg.inv(triangle)
     combinations = inverse @ inverse.T
-    moments, loadings = combinations @ first_stage.fitted.T, combinations @ first_stage.residual.T
+    moments = combinations @ first_stage.fitted.T
+    loadings = combinations @ first_stage.residual.T
     noisy = np.linalg.norm(loadings, axis=1) > 1e-10 * np.linalg.norm(moments, axis=1)
     stats = np.full(n, np.inf)
     if first_stage.scores is None:

@@ -11,7 +11,8 @@ from weakiv._moments.moments import Moments, join_blocks, split_blocks
 from weakiv._numerics.arrays import matrix_power, transpose
 from weakiv._typing import Array
 
-_STARTS, _MOST_STEPS = 60, 3000
+_STARTS = 60
+_MOST_STEPS = 3000
 # The median bias of just-identified TSLS is this share of the Nagar bias.
 _MEDIAN_SHARE = 0.455
 
@@ -41,7 +42,8 @@ def lewis_mertens(
     moments: Moments, omega: Array | None, tau: float, alpha: float, target: int | None, sharp: bool
 ) -> LewisMertens:
     """`omega` is the covariance of the residuals' basis, or None for the relative criterion."""
-    k, m = moments.n_instruments, moments.fitted.shape[1] - 1
+    k = moments.n_instruments
+    m = moments.fitted.shape[1] - 1
     order = np.roll(np.arange(m + 1), 1)
     units = np.linalg.norm(moments.residual, axis=0)[order]
     loadings = moments.residual[:, order] / units
@@ -66,7 +68,10 @@ def lewis_mertens(
     bound = _bias_bound(psi, sharp, capped=m == 1 and omega is None)
     sigma = join_blocks(k * np.einsum("adkl,db->abkl", leading[:, 1:], whiten))
     return LewisMertens(
-        float(stat), _critical_value(sigma, m, k * bound / tolerance, alpha) / k, tau, alpha
+        stat=float(stat),
+        critical_value=_critical_value(sigma, m, k * bound / tolerance, alpha) / k,
+        tau=tau,
+        alpha=alpha,
     )
 
 
@@ -90,7 +95,8 @@ def _largest_on_frames(errors: Array) -> float:
             "nak,npbkp->nab", frames, applied
         )
         left, singular, right = np.linalg.svd(matrix)
-        u, chosen = left[:, :, 0], np.einsum("nb,abkl->nakl", right[:, 0], errors)
+        u = left[:, :, 0]
+        chosen = np.einsum("nb,abkl->nakl", right[:, 0], errors)
         mixed = np.einsum("na,nakl->nkl", u, chosen)
         slope = frames @ (mixed + transpose(mixed))
         slope += u[:, :, None] * np.einsum("npkl,npl->nk", chosen, frames)[:, None]
@@ -104,7 +110,8 @@ def _largest_on_frames(errors: Array) -> float:
 
     frames = polar(np.random.default_rng(2025).standard_normal((_STARTS, m, k)))
     values, slopes = climb(frames)
-    steps, best = 0.5 / values, 0.0
+    steps = 0.5 / values
+    best = 0.0
     for _ in range(_MOST_STEPS):
         best = max(best, values.max())
         going = np.square(slopes).sum(axis=(1, 2)) > 1e-12 * values**2
@@ -121,13 +128,17 @@ def _largest_on_frames(errors: Array) -> float:
         steps = np.where(
             better, np.minimum(np.square(moved).sum(axis=(1, 2)) / bend, 1e3 / values), steps / 3
         )
-        frames[better], values[better], slopes[better] = trial[better], value[better], slope[better]
+        frames[better] = trial[better]
+        values[better] = value[better]
+        slopes[better] = slope[better]
     return float(max(best, values.max()))
 
 
 def _critical_value(sigma: Array, m: int, noncentrality: float, alpha: float) -> float:
     """The worst quantile of a shifted chi-squared law that matches bounds on three cumulants."""
-    largest, power, cumulants = np.linalg.eigvalsh(sigma)[-1], np.eye(len(sigma)), []
+    largest = np.linalg.eigvalsh(sigma)[-1]
+    power = np.eye(len(sigma))
+    cumulants = []
     for j, constant in enumerate((1, 2, 8), 1):
         power = power @ sigma
         traces = np.einsum("abkk->ab", split_blocks(power, m))

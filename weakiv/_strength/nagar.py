@@ -59,15 +59,20 @@ def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
         return NagarInterval("bounded", [(0.0, 0.0)])
 
     extremes = [end for arc in arcs for end in _BiasSearch(joint, arc).ends()]
-    low, high = min(extremes, key=lambda end: end[0]), max(extremes, key=lambda end: end[0])
-    return NagarInterval("bounded", [(low[0], high[0])], (low[1:], high[1:]))
+    low = min(extremes, key=lambda end: end[0])
+    high = max(extremes, key=lambda end: end[0])
+    return NagarInterval(
+        case="bounded", intervals=[(low[0], high[0])], attained_at=(low[1:], high[1:])
+    )
 
 
 class _JointSet:
     """The set (47) for the pencil's whitened Y and y, in which beta is tan(angle)."""
 
     def __init__(self, pencil: Pencil, bound: float) -> None:
-        self.pencil, self.bound, size = pencil, bound, pencil.n_instruments
+        self.pencil = pencil
+        self.bound = bound
+        size = pencil.n_instruments
         self.blocks = pencil.moments.covariance(pencil.loadings)
         precision = np.linalg.inv(join_blocks(self.blocks))
         self.precision = precision.reshape(2, size, 2, size).swapaxes(1, 2)
@@ -101,17 +106,22 @@ class _BiasSearch:
     """
 
     def __init__(self, joint: _JointSet, arc: tuple[float, float]) -> None:
-        self.joint, self.size = joint, joint.pencil.n_instruments
-        self.middle, self.half = (arc[0] + arc[1]) / 2, (arc[1] - arc[0]) / 2
+        self.joint = joint
+        self.size = joint.pencil.n_instruments
+        self.middle = (arc[0] + arc[1]) / 2
+        self.half = (arc[1] - arc[0]) / 2
         self.scale = 0.0
 
     def ends(self) -> list[tuple[float, float, Array]]:
         """(bias, beta, C) at each candidate extreme, in the variables' own units."""
-        phases, signs = np.tile(_SCAN, 2), np.repeat([1.0, -1.0], _SCAN.size)
+        phases = np.tile(_SCAN, 2)
+        signs = np.repeat([1.0, -1.0], _SCAN.size)
         heights, points = self._climb(phases, signs, None)
         table = np.pad(heights.reshape(2, -1), [(0, 0), (1, 1)], constant_values=-np.inf)
         peaks = np.flatnonzero((table[:, 1:-1] >= table[:, :-2]) & (table[:, 1:-1] >= table[:, 2:]))
-        signs, points, step = signs[peaks], points[peaks], _SCAN[1] - _SCAN[0]
+        signs = signs[peaks]
+        points = points[peaks]
+        step = _SCAN[1] - _SCAN[0]
 
         def height(trial: Array, owners: Array) -> Array:
             heights, moved = self._climb(trial, signs[owners], points[owners])
@@ -124,7 +134,8 @@ class _BiasSearch:
         angles = self.middle + self.half * np.sin(phases)
         centre, shape, _ = self.joint.slices(angles)
         (slope, _), (_, unit) = self.joint.pencil.triangle
-        biases, betas = signs * heights * unit / slope, self.joint.pencil.beta(angles)
+        biases = signs * heights * unit / slope
+        betas = self.joint.pencil.beta(angles)
         first_stages = slope * (centre + (shape @ points[:, :, None])[:, :, 0])
         return list(zip(biases.tolist(), betas.tolist(), first_stages, strict=True))
 
@@ -161,7 +172,8 @@ class _BiasSearch:
     def _screen(self, centre: Array, shape: Array, quadratic: Array) -> tuple[Array, Array]:
         """The most promising of many unit vectors on each ellipsoid, best first."""
         if self.size == 1:
-            trials, keep = np.broadcast_to([[1.0], [-1.0]], (len(centre), 2, 1)), 1
+            trials = np.broadcast_to([[1.0], [-1.0]], (len(centre), 2, 1))
+            keep = 1
         else:
             extreme_axes = transpose(np.linalg.eigh(quadratic)[1][:, :, [0, -1]])
             aimed = np.concatenate([centre[:, None, :], extreme_axes], axis=1) @ shape + 1e-100

@@ -75,7 +75,8 @@ def size_distortion(
         return 1 - wald_alpha
     if concentration > _NO_DISTORTION:
         return 0.0
-    mean, bound = np.sqrt(n_instruments * concentration), special.chdtri(n_endog, wald_alpha)
+    mean = np.sqrt(n_instruments * concentration)
+    bound = special.chdtri(n_endog, wald_alpha)
     if n_endog == 1:
         rate = _integrated_rate(mean, n_instruments, np.sqrt(bound))
     else:

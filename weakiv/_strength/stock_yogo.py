@@ -81,9 +81,11 @@ def _critical_value(
         case = np.exp(log_concentration), n_endog, n_instruments
         return (distortion_at(*case, _WALD_ALPHA) if for_size else relative_bias(*case)) - tolerance
 
-    low, high = -1.0, 1.0
+    low = -1.0
+    high = 1.0
     while excess(high) > 0:
-        low, high = high, high + 2
+        low = high
+        high = high + 2
     while excess(low) < 0:
         low, high = low - 4, low
     # The simulated curves are no finer than this.

@@ -27,7 +27,8 @@ def heteroskedasticity_notes(fit: Fit, digits: int | None, remarks: list[str]) -
         )
     if not pval < _HETEROSKEDASTIC_BELOW:
         return False
-    shown, name = cells.p_equals(pval), fit.targets[0]
+    shown = cells.p_equals(pval)
+    name = fit.targets[0]
     note = f'The residuals reject homoskedasticity ({shown}): use cov_type="robust".'
     try:
         if fit.scores_are_cheap:
@@ -47,7 +48,8 @@ def advise(
     digits: int | None,
 ) -> str:
     """One or two plain sentences on what to report."""
-    coverage, name = cells.percent(1 - fit.alpha), fit.targets[0]
+    coverage = cells.percent(1 - fit.alpha)
+    name = fit.targets[0]
     if instruments.jackknife_set is not None:
         return (
             f"Report UJIVE and the {coverage} jackknife set, with the jackknife F. With many "
@@ -73,7 +75,8 @@ def advise(
     try:
         robust_set = fit.conf_set(fit.targets, method, fit.alpha)
     except NotAvailableError:
-        method, robust_set = "ar", fit.conf_set(fit.targets, "ar", fit.alpha)
+        method = "ar"
+        robust_set = fit.conf_set(fit.targets, "ar", fit.alpha)
     subject = f"the {coverage} {cells.method_label(method)} set for {name}"
     if robust_set.is_empty:
         return (

@@ -64,9 +64,12 @@ class _ComparisonLayout:
         frames: dict[str, pd.DataFrame],
         style: Style,
     ) -> None:
-        self.columns, self.frames, self.style = columns, frames, style
+        self.columns = columns
+        self.frames = frames
+        self.style = style
         self.fits = {name: fit for name, fit in columns.items() if isinstance(fit, Fit)}
-        self.mixed, self.method = len(self.fits) < len(columns), cells.method_label(style.method)
+        self.mixed = len(self.fits) < len(columns)
+        self.method = cells.method_label(style.method)
 
     def page(self) -> Page:
         heading = self._row(
@@ -76,7 +79,8 @@ class _ComparisonLayout:
         )
         title = ""
         if len(self.columns) > 2 and len(set(heading[0][1:])) == 1:
-            title, heading = ": ".join(heading[0][:2]), []
+            title = ": ".join(heading[0][:2])
+            heading = []
         if self.mixed:
             heading += self._row("Estimator", lambda fit: "TSLS", lambda ols: "OLS")
         rows: TableRows = []
@@ -86,7 +90,14 @@ class _ComparisonLayout:
             rows += section
         width = max(88, 24 * (len(self.columns) + 1))
         align = "l" + "r" * len(self.columns)
-        block = Block(title, ["", *self.columns], rows, align, width, breaks)
+        block = Block(
+            title=title,
+            header=["", *self.columns],
+            rows=rows,
+            align=align,
+            width=width,
+            breaks=breaks,
+        )
         return Page("", [block], self._notes())
 
     def _label(self, name: str) -> str:
@@ -106,7 +117,8 @@ class _ComparisonLayout:
         return [[title, *entries]] if any(entries) else []
 
     def _coefficients(self) -> TableRows:
-        digits, rows = self.style.digits, []
+        digits = self.style.digits
+        rows = []
         coverages = {cells.percent(1 - fit.alpha) for fit in self.fits.values()}
         titles = (
             "",
@@ -119,7 +131,8 @@ class _ComparisonLayout:
                 if name not in frame.index:
                     entries.append([""] * 4)
                     continue
-                row, robust = frame.loc[name], label in self.fits
+                row = frame.loc[name]
+                robust = label in self.fits
                 marks = cells.stars(row.robust_pval if robust else row.wald_pval) * self.style.stars
                 entries.append(
                     [
@@ -134,7 +147,8 @@ class _ComparisonLayout:
         return rows
 
     def _instruments(self) -> TableRows:
-        rows, digits = [], self.style.digits
+        rows = []
+        digits = self.style.digits
         listed = [
             fit
             for fit in self.fits.values()
@@ -170,7 +184,8 @@ class _ComparisonLayout:
         )
 
     def _sample(self) -> TableRows:
-        fits, rows = self.fits.values(), []
+        fits = self.fits.values()
+        rows = []
         for name in dict.fromkeys(
             effect.name for fit in fits for effect in fit.sample.dataset.effects
         ):

@@ -69,11 +69,15 @@ class _SummaryLayout:
     def __init__(
         self, fit: Fit, targets: Target, methods: Sequence[str], digits: int | None
     ) -> None:
-        self.fit, self.targets, self.methods, self.digits = fit, targets, methods, digits
+        self.fit = fit
+        self.targets = targets
+        self.methods = methods
+        self.digits = digits
         self.remarks: list[str] = []
 
     def page(self) -> Page:
-        fit, has_ar = self.fit, self._has_ar()
+        fit = self.fit
+        has_ar = self._has_ar()
         self.corrected = has_ar and fit.ar.small_sample != "none"
         instruments = InstrumentBlocks(fit, self.digits, self.remarks)
         blocks = [self._model(has_ar), *self._coefficients(has_ar)]
@@ -108,8 +112,10 @@ class _SummaryLayout:
             return False
 
     def _model(self, has_ar: bool) -> Block:
-        sample, covariance = self.fit.sample, self.fit.covariance
-        data, reduced_form = sample.dataset, sample.reduced_form
+        sample = self.fit.sample
+        covariance = self.fit.covariance
+        data = sample.dataset
+        reduced_form = sample.reduced_form
         rows_used = f"{sample.nobs}" + (", by frequency" if data.frequency else ", weighted") * (
             data.weights is not None
         )
@@ -136,11 +142,13 @@ class _SummaryLayout:
             )
         if has_ar and (self.corrected or not covariance.homoskedastic):
             rows.append(["Small sample:", self._correction()])
-        return Block("", [], rows, "ll")
+        return Block(title="", header=[], rows=rows, align="ll")
 
     def _correction(self) -> str:
-        fit, test = self.fit, self.fit.ar
-        covariance, targets = fit.covariance, fit.tester.positions(fit.targets)
+        fit = self.fit
+        test = self.fit.ar
+        covariance = fit.covariance
+        targets = fit.tester.positions(fit.targets)
         count = f"effective count {covariance.effective_count(targets):.1f}"
         if test.small_sample == "none" and "cr2" not in covariance.corrections:
             return f"none exists; {count}"
@@ -156,7 +164,9 @@ class _SummaryLayout:
         return ", ".join(filter(None, parts))
 
     def _coefficients(self, has_ar: bool) -> list[Block]:
-        fit, digits, coverage = self.fit, self.digits, cells.percent(1 - self.fit.alpha)
+        fit = self.fit
+        digits = self.digits
+        coverage = cells.percent(1 - self.fit.alpha)
         frames = {
             m: fit.to_frame(self.targets, m if has_ar or m != "ar" else None) for m in self.methods
         }
@@ -206,9 +216,11 @@ class _SummaryLayout:
         return [["(asymptotic)", "", "", "", *figures]]
 
     def _test(self) -> Block:
-        fit, test = self.fit, self.fit.ar
+        fit = self.fit
+        test = self.fit.ar
         moments = fit.tester.variants(test.target)[0].moments
-        k, has_nuisance = moments.n_instruments, moments.n_nuisance > 0
+        k = moments.n_instruments
+        has_nuisance = moments.n_nuisance > 0
         title = (
             f"{'Subvector ' * has_nuisance}Anderson-Rubin test of H0: {test.null}\n"
             f"Statistic {cells.number(test.stat)}, df {test.df}"
@@ -216,7 +228,8 @@ class _SummaryLayout:
         if has_nuisance and fit.tester.critical_values in ("hw", "gkm"):
             title += f", conditioning root {cells.number(test.conditioning_stat)}"
         title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(fit.alpha)}"
-        table, rows = fit.tester.critical_value_table(test), []
+        table = fit.tester.critical_value_table(test)
+        rows = []
         for critical_values, row in (table if has_nuisance else table.loc[["chi2"]]).iterrows():
             label = _CRITICAL_VALUE_LABELS[str(critical_values)].format(
                 df=k - moments.n_nuisance, k=k
@@ -244,10 +257,8 @@ class _SummaryLayout:
             [str(name), cells.number(value, digits=self.digits)]
             for name, value in estimates.items()
         ]
-        header, last = (
-            ["Restricted LIML, under H0", "Estimate"],
-            ["(kappa)", cells.Figure(f"{kappa:.6f}")],
-        )
+        header = ["Restricted LIML, under H0", "Estimate"]
+        last = ["(kappa)", cells.Figure(f"{kappa:.6f}")]
         return [Block("", header, [*rows, last])] if rows else []
 
 

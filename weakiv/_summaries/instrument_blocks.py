@@ -20,7 +20,8 @@ from weakiv._report.remarks import NAGAR_CASES, STATISTIC_NAMES
 from weakiv._sets import ConfidenceSet
 
 Found = TypeVar("Found")
-_LISTED_INSTRUMENTS, _LISTED_REGRESSORS = 10, 3
+_LISTED_INSTRUMENTS = 10
+_LISTED_REGRESSORS = 3
 _SEARCHED_INSTRUMENTS = 60
 _JACKKNIFE_CUTOFF = 4.14
 
@@ -36,18 +37,19 @@ class InstrumentBlocks:
     """
 
     def __init__(self, fit: Fit, digits: int | None, remarks: list[str]) -> None:
-        self.fit, self.digits, self.remarks, self.reduced_form = (
-            fit,
-            digits,
-            remarks,
-            fit.sample.reduced_form,
-        )
-        self.coverage, self.endog = cells.percent(1 - fit.alpha), fit.sample.dataset.endog.names
-        self.statistic, self.is_weak = "", False
+        self.fit = fit
+        self.digits = digits
+        self.remarks = remarks
+        self.reduced_form = fit.sample.reduced_form
+        self.coverage = cells.percent(1 - fit.alpha)
+        self.endog = fit.sample.dataset.endog.names
+        self.statistic = ""
+        self.is_weak = False
         self.jackknife_set: ConfidenceSet | None = None
 
     def blocks(self) -> list[Block]:
-        fit, blocks = self.fit, []
+        fit = self.fit
+        blocks = []
         if (
             self.reduced_form.n_instruments <= _LISTED_INSTRUMENTS
             and len(self.endog) <= _LISTED_REGRESSORS
@@ -68,7 +70,8 @@ class InstrumentBlocks:
             return None
 
     def _first_stage(self) -> Block:
-        table, names = self.fit.strength.first_stage_table, self.fit.sample.instruments
+        table = self.fit.strength.first_stage_table
+        names = self.fit.sample.instruments
 
         def figures(regressor: str, name: str) -> list[str]:
             estimate, error = (
@@ -89,11 +92,15 @@ class InstrumentBlocks:
         half = (len(rows) + 1) // 2
         pairs = zip_longest(rows[:half], rows[half:], fillvalue=[""] * 3)
         return Block(
-            "", [*header, "", *header[1:]], [left + right for left, right in pairs], "lrrlrr"
+            title="",
+            header=[*header, "", *header[1:]],
+            rows=[left + right for left, right in pairs],
+            align="lrrlrr",
         )
 
     def _strength(self) -> list[Block]:
-        fit, covariance = self.fit, self.fit.covariance
+        fit = self.fit
+        covariance = self.fit.covariance
         rows = (
             self._attempt(
                 self._homoskedastic_rows if covariance.homoskedastic else self._robust_rows
@@ -118,13 +125,21 @@ class InstrumentBlocks:
             )
         title = f"Instrument strength, with {self.coverage} intervals"
         return (
-            [Block(title + "; all are asymptotic" * self._is_small(), [], rows, "lrl")]
+            [
+                Block(
+                    title=title + "; all are asymptotic" * self._is_small(),
+                    header=[],
+                    rows=rows,
+                    align="lrl",
+                )
+            ]
             if rows
             else []
         )
 
     def _is_small(self) -> bool:
-        covariance, needed = self.fit.covariance, LARGE_COUNT * self.reduced_form.n_instruments
+        covariance = self.fit.covariance
+        needed = LARGE_COUNT * self.reduced_form.n_instruments
         if self.reduced_form.nobs < needed or not self.fit.scores_are_cheap:
             return True
         try:
@@ -133,9 +148,12 @@ class InstrumentBlocks:
             return False
 
     def _homoskedastic_rows(self) -> list[list[str]]:
-        strength, alpha = self.fit.strength, self.fit.alpha
-        stat, bars = strength.diagnostics.stat["cragg_donald_f"], strength.stock_yogo
-        self.statistic, self.is_weak = STATISTIC_NAMES["cragg_donald_f"], stat < bars.iloc[0]
+        strength = self.fit.strength
+        alpha = self.fit.alpha
+        stat = strength.diagnostics.stat["cragg_donald_f"]
+        bars = strength.stock_yogo
+        self.statistic = STATISTIC_NAMES["cragg_donald_f"]
+        self.is_weak = stat < bars.iloc[0]
         rows = [[self.statistic, cells.number(stat, 2), ""]]
         for start in range(0, len(bars), 2):
             pair = bars.iloc[start : start + 2]
@@ -170,7 +188,8 @@ class InstrumentBlocks:
         ]
 
     def _robust_rows(self) -> list[list[str]]:
-        table, none = self.fit.strength.diagnostics, "no established threshold"
+        table = self.fit.strength.diagnostics
+        none = "no established threshold"
         rows = [
             [
                 STATISTIC_NAMES["kleibergen_paap_f"],
@@ -189,7 +208,8 @@ class InstrumentBlocks:
             ]
             return rows + (self._attempt(self._lewis_mertens) or [])
         row = table.loc["effective_f"]
-        self.statistic, self.is_weak = "effective F", row.stat < row.critical_value
+        self.statistic = "effective F"
+        self.is_weak = row.stat < row.critical_value
         rows.append(
             [
                 "Effective F",
@@ -206,14 +226,17 @@ class InstrumentBlocks:
         return [*rows, ["Nagar bias", bias, "of TSLS, in its own units"]]
 
     def _lewis_mertens(self) -> list[list[str]]:
-        strength, options = self.fit.strength, (0.1, self.fit.alpha)
-        sharp, criterion = self.reduced_form.n_instruments <= _SEARCHED_INSTRUMENTS, "absolute"
+        strength = self.fit.strength
+        options = (0.1, self.fit.alpha)
+        sharp = self.reduced_form.n_instruments <= _SEARCHED_INSTRUMENTS
+        criterion = "absolute"
         try:
             test = strength.lewis_mertens(*options, criterion, None, sharp)
         except NotAvailableError:
             criterion = "relative"
             test = strength.lewis_mertens(*options, criterion, None, sharp)
-        self.statistic, self.is_weak = "Lewis-Mertens statistic", test.stat < test.critical_value
+        self.statistic = "Lewis-Mertens statistic"
+        self.is_weak = test.stat < test.critical_value
         bar = (
             f"against {test.critical_value:.2f} (10% {criterion} "
             f"bias{', simplified' * (not sharp)})"
@@ -221,8 +244,10 @@ class InstrumentBlocks:
         return [["Lewis-Mertens", cells.number(test.stat, 2), bar]]
 
     def _many_instruments(self) -> list[Block]:
-        fit, digits = self.fit, self.digits
-        ujive, jackknife_set = fit.ujive, fit.tester.conf_set(self.endog, JACKKNIFE, fit.alpha)
+        fit = self.fit
+        digits = self.digits
+        ujive = fit.ujive
+        jackknife_set = fit.tester.conf_set(self.endog, JACKKNIFE, fit.alpha)
         test = fit.tester.test(self.endog, np.zeros(1), JACKKNIFE, fit.alpha)
         estimate, error = (
             cells.number(series.iloc[0], digits=digits)
@@ -253,5 +278,10 @@ class InstrumentBlocks:
             )
         sums = fit.tester.jackknife
         return [
-            Block(f"Many instruments: {sums.n_instruments} on {sums.nobs} rows", [], rows, "lrl")
+            Block(
+                title=f"Many instruments: {sums.n_instruments} on {sums.nobs} rows",
+                header=[],
+                rows=rows,
+                align="lrl",
+            )
         ]

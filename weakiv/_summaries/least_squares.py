@@ -37,22 +37,22 @@ def read_ols(fit: Any, label: str) -> LeastSquares:
     model: Any = getattr(fit, "model", None)
     if isinstance(model, RegressionModel):
         figures = _figures(model.exog_names, fit, fit.bse, fit.conf_int(0.05))
-        dependent, cov_type = model.endog_names, fit.cov_type
+        dependent = model.endog_names
+        cov_type = fit.cov_type
         groups = getattr(fit, "cov_kwds", {}).get("groups")
     elif isinstance(model, (PanelOLS, PooledOLS, BetweenOLS, FirstDifferenceOLS)):
         figures = _figures(fit.params.index, fit, fit.std_errors, fit.conf_int(0.95))
         # Only the summary tells a panel fit's covariance, and nothing its clusters.
         header = {row[0]: row[1] for row in fit.summary.tables[0].data}
-        dependent, cov_type, groups = (
-            model.dependent.vars[0],
-            header["Cov. Estimator:"].lower(),
-            None,
-        )
+        dependent = model.dependent.vars[0]
+        cov_type = header["Cov. Estimator:"].lower()
+        groups = None
     elif isinstance(model, AbsorbingLS) or (
         isinstance(fit, OLSResults) and not (model.endog.shape[1] or isinstance(fit, IVResults))
     ):
         figures = _figures(fit.params.index, fit, fit.std_errors, fit.conf_int(0.95))
-        dependent, cov_type = model.dependent.cols[0], fit.cov_type
+        dependent = model.dependent.cols[0]
+        cov_type = fit.cov_type
         groups = fit.cov_config.get("clusters")
     else:
         raise TypeError(
@@ -62,7 +62,13 @@ def read_ols(fit: Any, label: str) -> LeastSquares:
         )
     counts = () if groups is None else tuple(pd.DataFrame(np.asarray(groups)).nunique())
     covariance = "robust" if cov_type.startswith("HC") else _COVARIANCES.get(cov_type, cov_type)
-    return LeastSquares(str(dependent), figures, int(fit.nobs), covariance, counts)
+    return LeastSquares(
+        dependent=str(dependent),
+        figures=figures,
+        nobs=int(fit.nobs),
+        covariance=covariance,
+        n_clusters=counts,
+    )
 
 
 def _figures(names: Any, fit: Any, errors: Any, bounds: Any) -> pd.DataFrame:

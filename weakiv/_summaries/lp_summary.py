@@ -24,7 +24,8 @@ class ProjectionLayout:
     remarks: list[str]
 
     def page(self) -> Page:
-        spec, irf = self.spec, pd.concat(self.panels)
+        spec = self.spec
+        irf = pd.concat(self.panels)
         controls = [f"lags 1 to {spec.lags} of {', '.join(spec.controls)}"] * bool(spec.controls)
         controls += [f"{', '.join(spec.current_controls)} at t"] * bool(spec.current_controls)
         controls.append(f"effects for {', '.join(self.effects)}" if self.effects else "a constant")
@@ -39,7 +40,7 @@ class ProjectionLayout:
         corrected = corrections not in ([], ["none"])
         listed = "; each horizon's effective count and df are listed" * corrected
         rows.append(["Small sample:", (" or ".join(corrections) or "none") + listed])
-        tables = [Block("", [], rows, "ll")]
+        tables = [Block(title="", header=[], rows=rows, align="ll")]
         for label, panel in self.panels.items():
             suffix = f", {label}" if label else ""
             tables += [self._responses(panel, suffix), self._strength(panel, suffix)]
@@ -73,7 +74,7 @@ class ProjectionLayout:
             for horizon, row in panel.iterrows()
         ]
         header = ["h", "TSLS", "s.e.", f"{coverage} Wald", f"{coverage} AR set"]
-        return Block(f"Responses{suffix}", header, rows, "rrrrr")
+        return Block(title=f"Responses{suffix}", header=header, rows=rows, align="rrrrr")
 
     def _strength(self, panel: pd.DataFrame, suffix: str) -> Block:
         rows = [
@@ -89,7 +90,7 @@ class ProjectionLayout:
         ]
         bias = f"{cells.percent(1 - self.alpha)} Nagar bias"
         header = ["h", "Obs.", "Bandwidth", "Effective F", "Critical value", bias]
-        return Block(f"Instrument strength{suffix}", header, rows, "rrrrrr")
+        return Block(title=f"Instrument strength{suffix}", header=header, rows=rows, align="rrrrrr")
 
     def _asymptotic(self, panel: pd.DataFrame, suffix: str) -> Block:
         rows = [
@@ -104,4 +105,6 @@ class ProjectionLayout:
             for horizon, row in panel.iterrows()
         ]
         header = ["h", "Effective count", "df", "AR p", "Asymptotic set", "Asymptotic p"]
-        return Block(f"Small-sample correction{suffix}", header, rows, "rrrrrr")
+        return Block(
+            title=f"Small-sample correction{suffix}", header=header, rows=rows, align="rrrrrr"
+        )

@@ -39,17 +39,20 @@ def plot_test(
 def _profile(
     fit: Fit, names: Names, points: Array | None, methods: list[str], alpha: float
 ) -> Profile:
-    tester, name = fit.tester, names[0]
+    tester = fit.tester
+    name = names[0]
     sets = {method: tester.conf_set(names, method, alpha) for method in methods}
     ends = [end for accepted in sets.values() for piece in accepted.intervals for end in piece]
-    tsls, liml = fit.tsls.params[name], tester.homoskedastic_pencil(names).liml[0]
+    tsls = fit.tsls.params[name]
+    liml = tester.homoskedastic_pencil(names).liml[0]
     wald = tuple(fit.tsls.conf_int(alpha=alpha).loc[name])
     grid = (
         line_grid(tester, name, methods[0], alpha, [liml, *wald, *ends])
         if points is None
         else points[:, 0]
     )
-    left, right = grid.min(), grid.max()
+    left = grid.min()
+    right = grid.max()
     if points is None:  # where the range is wide, the action is near the estimates
         near = tsls + fit.tsls.std_errors[name] * np.sinh(np.linspace(-4, 4, 201))
         grid = np.concatenate([grid, near, ends, [liml]])
@@ -59,11 +62,14 @@ def _profile(
         Curve(m, sets[m], *profile[["stat", "critical_value"]].to_numpy().T)
         for m, profile in profiles.items()
     ]
-    return Profile(name, alpha, grid, curves, tsls, liml, wald)
+    return Profile(
+        name=name, alpha=alpha, grid=grid, curves=curves, tsls=tsls, liml=liml, wald=wald
+    )
 
 
 def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: float) -> Region:
-    tester, axes = fit.tester, None
+    tester = fit.tester
+    axes = None
     if points is None:
         quick = fit.covariance.homoskedastic and method in ("ar", "clr")
         axes = plane_axes(tester, names, method, alpha, 161 if quick else 61)
@@ -90,4 +96,6 @@ def plot_strength(fit: Fit, alpha: float, method: str | None, wald_alpha: float,
     curves = {label: wald_size_distortion(grid, *design, wald_alpha)}
     if design[1] > design[0]:
         curves["TSLS bias, relative to OLS"] = tsls_bias(grid, *design)
-    return draw_strength(StrengthCurves(alpha, interval, grid, curves), ax)
+    return draw_strength(
+        StrengthCurves(alpha=alpha, interval=interval, grid=grid, curves=curves), ax
+    )

@@ -33,32 +33,35 @@ def resample(
     absorbed effect is not nested in them.
     """
     reduced_form = data.reduced_form
-    size, instruments = reduced_form.n_exogenous, reduced_form.instruments(targets)
+    size = reduced_form.n_exogenous
+    instruments = reduced_form.instruments(targets)
     basis, loadings = reduced_form.null_imposed(targets)
-    count, k, r = (
-        reduced_form.nobs if live is None else int(live.sum()),
-        instruments.shape[1],
-        len(loadings),
-    )
+    count = reduced_form.nobs if live is None else int(live.sum())
+    k = instruments.shape[1]
+    r = len(loadings)
     _check_cost(data, options.draws, count, k * r, size * (k + r))
     if live is None:
         rows = data.source.local("The bootstrap of single rows")
         rows = replace(rows, groups=(Levels(np.arange(count), count),))
-        data, live = replace(data, source=rows), np.ones(count, dtype=bool)
+        data = replace(data, source=rows)
+        live = np.ones(count, dtype=bool)
     sums, by_level = data.total(
         _cluster_sums, [basis, instruments, reduced_form.axes(0, size)], r + k, crossed
     )
     sums = sums[live, :-1].reshape(count, r + k, size)
-    moving, fixed = sums[:, :r], sums[:, r:].transpose(2, 1, 0).reshape(size, -1)
+    moving = sums[:, :r]
+    fixed = sums[:, r:].transpose(2, 1, 0).reshape(size, -1)
     cluster_scores = (moving @ instruments[:size]).transpose(1, 2, 0)
     by_level = [matrix[np.flatnonzero(live)] for matrix in by_level]
 
-    generator, exhaustive = np.random.default_rng(options.seed), 2**count <= options.draws
+    generator = np.random.default_rng(options.seed)
+    exhaustive = 2**count <= options.draws
     total = 2**count if exhaustive else options.draws
     if not exhaustive and total < _FEWEST_DRAWS:
         warn("few-draws", f"With draws={total} the bootstrap is mostly noise.", "Use 999 or more.")
     step = max(_CHUNK_CELLS // (max([count, *(m.shape[1] for m in by_level)]) * r * k), 1)
-    fitted, blocks = np.empty((r, k, total)), np.empty((r, r, k, k, total))
+    fitted = np.empty((r, k, total))
+    blocks = np.empty((r, r, k, k, total))
     with progress("Bootstrap") as report:
         for start in range(0, total, step):
             draws = np.arange(start, min(start + step, total))
@@ -81,7 +84,7 @@ def resample(
             )
             blocks[..., draws] = grams.transpose(1, 3, 2, 4, 0)
             report(draws[-1] / total)
-    return Resampled(loadings, fitted, blocks)
+    return Resampled(loadings=loadings, fitted=fitted, blocks=blocks)
 
 
 def _check_cost(data: Reduction, draws: int, count: int, scores: int, sums: int) -> None:
@@ -106,7 +109,8 @@ def _cluster_sums(
     """Each cluster's products of the first `count` columns with the others and with the effects."""
     by_level = []
     if crossed and transform.layout is not None:
-        group, design = rows.groups[0], transform.layout.matrix(rows)
+        group = rows.groups[0]
+        design = transform.layout.matrix(rows)
         roots = 1.0 if rows.weights is None else np.sqrt(rows.weights)
         for column in transform.whole(rows)[:count]:
             by_level.append(indicators(group.codes, group.count, column * roots).T.tocsr() @ design)

@@ -19,7 +19,8 @@ from weakiv._numerics.lags import lagged_gram, smooth
 from weakiv._typing import Array
 
 # Beyond these numbers of products and of stored values, terms between groups are left out.
-_MOST_WORK, _MOST_CELLS = 5e9, 2e7
+_MOST_WORK = 5e9
+_MOST_CELLS = 2e7
 _MOST_SMOOTHED = 4e6
 _HEAVIEST = 1000
 
@@ -75,7 +76,8 @@ def _pairs(overlaps: Array) -> float:
 
 
 def _row_pairs(values: Array, size: int) -> float:
-    basis, adjusted = values[:size], values[size:]
+    basis = values[:size]
+    adjusted = values[size:]
     spans = (np.s_[:, start : start + 512] for start in range(0, values.shape[1], 512))
     return sum(
         2 * np.square((basis[s].T @ basis) * (adjusted[s].T @ adjusted)).sum() for s in spans
@@ -96,7 +98,8 @@ def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Arra
     In a long series, only the rows with the largest instruments are treated exactly; the
     others' residuals count as uncorrelated.
     """
-    (size, k), length = instruments.shape, values.shape[1]
+    size, k = instruments.shape
+    length = values.shape[1]
     basis = values[:size]
     inflation = row_inflation(np.einsum("in,in->n", basis, basis))
     plain = instruments.T @ basis * (inflation > 0)
@@ -113,7 +116,8 @@ def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Arra
             return np.tensordot(links**power, series, 1)
 
         others = plain @ plain.T - plain[:, heavy] @ plain[:, heavy].T
-        scaling, variance = _unbias(plain @ plain.T), 0.0
+        scaling = _unbias(plain @ plain.T)
+        variance = 0.0
         if count:
             exact = _outer(basis[:, heavy], adjusted[:, heavy])
             scaling, variance = _serial_terms(

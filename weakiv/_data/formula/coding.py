@@ -104,7 +104,8 @@ def _contrast(contrast: Any, levels: list[Any]) -> tuple[Array, list[str]]:
         return np.transpose(list(contrast.values())), [f"[{key}]" for key in contrast]
     instance = contrast() if isinstance(contrast, type) else contrast
     if library_of(instance) == "formulaic":
-        matrix, pattern = instance.get_coding_matrix(levels), instance.get_factor_format(levels)
+        matrix = instance.get_coding_matrix(levels)
+        pattern = instance.get_factor_format(levels)
         return matrix.to_numpy(), [pattern.format(name="", field=field) for field in matrix.columns]
     coded = patsy.contrasts.code_contrast_matrix(False, levels, instance, patsy.Treatment)
     odd = [level for level in levels if not isinstance(level, (str, int, float))]
@@ -116,7 +117,8 @@ def _contrast(contrast: Any, levels: list[Any]) -> tuple[Array, list[str]]:
 
 def build_columns(products: list[Product], values: Mapping[str, Array], n_rows: int) -> Columns:
     """`values` holds each factor's numbers, or its codes. The first factor varies fastest."""
-    names, parts = [], []
+    names = []
+    parts = []
     for factors in products:
         choices = product(*([f.name + suffix for suffix in f.suffixes] for f in factors[::-1]))
         product_names = [":".join(choice[::-1]) or "Intercept" for choice in choices]
@@ -147,7 +149,9 @@ def _multiply(factors: Product, values: Mapping[str, Array], n_rows: int) -> Any
             wide = np.multiply(block[:, :, None], total[:, None, :], dtype=float)
             total = wide.reshape(n_rows, block.shape[1] * total.shape[1])
         return total
-    places, entries, width = np.zeros(n_rows, dtype=np.int32), np.ones(n_rows), 1
+    places = np.zeros(n_rows, dtype=np.int32)
+    entries = np.ones(n_rows)
+    width = 1
     for factor in factors:
         column = values[factor.name]
         if factor.matrix is None:

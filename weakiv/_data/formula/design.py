@@ -78,9 +78,12 @@ class Design:
         panel: Any = None,
     ) -> None:
         check_choice("engine", engine, ENGINES)
-        self.formula, self.weights, self.frequency = text.formula, weights, frequency
+        self.formula = text.formula
+        self.weights = weights
+        self.frequency = frequency
         self.effects = [*list_effects(list(text.absorb), known, 100), *effects]
-        self.panel, self.transform_state = read_panel_names(panel), TransformState()
+        self.panel = read_panel_names(panel)
+        self.transform_state = TransformState()
         parsed = [parse_terms(part, text, engine) for part in text.parts]
         codes = dict.fromkeys(code for terms in parsed for term in terms for code in term)
         by_code = {code: Factor(code, text, engine, known, scope) for code in codes}
@@ -141,11 +144,19 @@ class Design:
         for labels in (*also, *((panel.units, panel.times) if panel else ())):
             screen.labels(labels)
         weights_and_effects.screen(screen)
-        return Reading(table, values, weights_and_effects, panel, screen.audit, screen.kept)
+        return Reading(
+            table=table,
+            values=values,
+            weights_and_effects=weights_and_effects,
+            panel=panel,
+            audit=screen.audit,
+            kept=screen.kept,
+        )
 
     def learn(self, surveys: Mapping[str, FactorSurvey], n_rows: int) -> None:
         """Fix each factor's levels and each term's columns."""
-        self.factor_types, self.products = {}, {}
+        self.factor_types = {}
+        self.products = {}
         for name, surveyed in surveys.items():
             if surveyed.tally is not None:
                 if not surveyed.declared:
@@ -161,7 +172,9 @@ class Design:
                     )
                 check_labels(surveyed.tally.levels, name)
             self.factor_types[name] = FactorType(
-                surveyed.suffixes, surveyed.tally and surveyed.tally.levels, surveyed.contrast
+                suffixes=surveyed.suffixes,
+                levels=surveyed.tally and surveyed.tally.levels,
+                contrast=surveyed.contrast,
             )
         terms = [term for role in ROLES[1:] for term in self.terms[role]]
         self.widths = {
@@ -209,7 +222,8 @@ class Design:
     ) -> Columns:
         chosen = {}
         for name in {factor.name for product in self.products[role] for factor in product}:
-            data, levels = values[name].data, self.factor_types[name].levels
+            data = values[name].data
+            levels = self.factor_types[name].levels
             if isinstance(data, Labels) != (levels is not None) and n_rows:
                 raise ValueError(
                     f"The term {name!r} holds numbers in some rows and labels in others. Give its "
@@ -221,7 +235,8 @@ class Design:
         return build_columns(self.products[role], chosen, n_rows)
 
     def dataset(self, reading: Reading) -> Dataset:
-        kept, dates = reading.kept, reading.panel and reading.panel.times
+        kept = reading.kept
+        dates = reading.panel and reading.panel.times
         columns: dict[str, Any] = {
             role: self.build(role, reading.values, kept, reading.audit.n_kept) for role in ROLES
         }
@@ -288,10 +303,10 @@ def survey(values: Mapping[str, FactorValues], kept: Array | None) -> dict[str, 
     """What each factor is on the rows that are kept."""
     return {
         name: FactorSurvey(
-            Tally.of(evaluated.data.on(kept)) if isinstance(evaluated.data, Labels) else None,
-            evaluated.suffixes,
-            evaluated.declared,
-            evaluated.contrast,
+            tally=Tally.of(evaluated.data.on(kept)) if isinstance(evaluated.data, Labels) else None,
+            suffixes=evaluated.suffixes,
+            declared=evaluated.declared,
+            contrast=evaluated.contrast,
         )
         for name, evaluated in values.items()
     }

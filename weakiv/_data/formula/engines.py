@@ -29,7 +29,7 @@ def _declare(
     data: Any, contrast: Any = None, levels: Any = None, *, contrasts: Any = None
 ) -> Category:
     """The engines spell the second argument differently."""
-    return Category(data, contrasts if contrast is None else contrast, levels)
+    return Category(data=data, contrast=contrasts if contrast is None else contrast, levels=levels)
 
 
 def _exp10(values: Any) -> Any:

@@ -39,7 +39,11 @@ class TransformState:
     summaries: dict[str, Any] = field(default_factory=dict)
 
     def copy(self) -> TransformState:
-        return TransformState(dict(self.standardisers), dict(self.others), dict(self.summaries))
+        return TransformState(
+            standardisers=dict(self.standardisers),
+            others=dict(self.others),
+            summaries=dict(self.summaries),
+        )
 
 
 class ExpressionEvaluator(ast.NodeTransformer):
@@ -56,7 +60,9 @@ class ExpressionEvaluator(ast.NodeTransformer):
         index: pd.Index,
         transform_state: TransformState,
     ) -> None:
-        self.label, self.index, self.transform_state = label, index, transform_state
+        self.label = label
+        self.index = index
+        self.transform_state = transform_state
         self.names = names | columns
         self.rowwise = {n for n, v in self.names.items() if operations.is_column(v, len(index))}
         self.derived = set(columns) | self.rowwise
@@ -95,7 +101,8 @@ class ExpressionEvaluator(ast.NodeTransformer):
 
     def _operate(self, node: ast.expr, function: Any) -> Any:
         used = self._names_in(node, self.rowwise)
-        operation, operands = self._compiled(node, used), [self.names[name] for name in used]
+        operation = self._compiled(node, used)
+        operands = [self.names[name] for name in used]
         if isinstance(node, ast.Subscript) and not any(np.any(pd.isna(o)) for o in operands):
             return operation(operands)  # a whole number or a logical is a key here
         opaque = function is not None and isinstance(getattr(node, "func", None), ast.Name)

@@ -65,7 +65,8 @@ class Factor:
         known: Container[str],
         scope: Mapping[str, Any],
     ):
-        self.engine, shown = engine, text.restore(code)
+        self.engine = engine
+        shown = text.restore(code)
         try:
             tree = ast.parse(code.strip(), mode="eval").body
         except SyntaxError:
@@ -77,7 +78,8 @@ class Factor:
                 f"** for a power. {USE_FORMULAIC}"
             )
         tree = _QuotedNames(text.stand_ins, known).visit(tree)
-        self.name, self.code = text.label(ast.unparse(tree)), text.restore(ast.unparse(tree))
+        self.name = text.label(ast.unparse(tree))
+        self.code = text.restore(ast.unparse(tree))
         self.columns: dict[str, str] = {}
         self.borrowed: dict[str, Any] = {}
         self.built_in: dict[str, str] = {}
@@ -96,7 +98,8 @@ class Factor:
         scope: Mapping[str, Any],
     ) -> None:
         """A column comes first, then the caller's name. Only a function replaces a function."""
-        name, is_built_in = node.id, node.id in built_ins(self.engine) or node.id in PANEL_FUNCTIONS
+        name = node.id
+        is_built_in = node.id in built_ins(self.engine) or node.id in PANEL_FUNCTIONS
         if not called and (name in quoted or name in known):
             self.columns[name] = quoted.get(name, name)
             return
@@ -157,7 +160,10 @@ class Factor:
         check_aligned({"data": table.index, f"the term {self.name!r}": row_labels(data)})
         if isinstance(value, Category):
             return FactorValues(
-                self._levels(to_series(data), value.levels), (), True, value.contrast
+                data=self._levels(to_series(data), value.levels),
+                suffixes=(),
+                declared=True,
+                contrast=value.contrast,
             )
         if np.ndim(data) == 2:
             return FactorValues(np.asarray(data, dtype=float), self._suffixes(value))
@@ -245,7 +251,8 @@ class _QuotedNames(ast.NodeTransformer):
     """Treat Q("name") and a dotted column name as backticked."""
 
     def __init__(self, stand_ins: dict[str, str], known: Container[str]) -> None:
-        self.stand_ins, self.known = stand_ins, known
+        self.stand_ins = stand_ins
+        self.known = known
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         name = ast.unparse(node)

@@ -21,7 +21,8 @@ Operation = Callable[[Sequence[Any]], Any]
 COLUMN_TYPES = (pd.Series, np.ndarray, pd.api.extensions.ExtensionArray)
 _REFUSALS = (TypeError, ValueError, LookupError, OverflowError)
 _NO_LABEL = "\uffff"
-_ALIKE, _UNLIKE = [(j, j) for j in range(5)], [(0, 1), (1, 2), (2, 0), (3, 4), (4, 3)]
+_ALIKE = [(j, j) for j in range(5)]
+_UNLIKE = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 3)]
 
 
 def is_column(value: Any, length: int) -> bool:
@@ -30,7 +31,8 @@ def is_column(value: Any, length: int) -> bool:
 
 def same_rows(left: Any, right: Any, tolerance: float = 0.0) -> Array:
     """Where two columns are equal, or both missing."""
-    left, right = to_series(left), to_series(right)
+    left = to_series(left)
+    right = to_series(right)
     numbers = as_numbers(left), as_numbers(right)
     if numbers[0] is not None and numbers[1] is not None:
         return np.isclose(numbers[0], numbers[1], rtol=tolerance, atol=0, equal_nan=True)
@@ -162,7 +164,8 @@ def _filled(operand: Any, trial: int) -> Any:
     column = to_series(operand)
     if not column.hasnans:
         return operand
-    type_code, present = column.dtype.kind, column.dropna()
+    type_code = column.dtype.kind
+    present = column.dropna()
     filler: Any = _NO_LABEL
     if type_code == "b":
         filler = bool(trial % 2)

@@ -117,12 +117,21 @@ def split_formula(formula: str) -> FormulaText:
     if ("~", 1) not in marks[start:stop]:
         raise ValueError(f"The block in square brackets in {formula!r} has no ~. {_FORM}")
     middle = marks.index(("~", 1), start)
-    before, after = text[tildes[0] + 1 : start].strip(), text[stop + 1 :].strip()
-    endog, instruments = text[start + 1 : middle].strip(), text[middle + 1 : stop].strip()
+    before = text[tildes[0] + 1 : start].strip()
+    after = text[stop + 1 :].strip()
+    endog = text[start + 1 : middle].strip()
+    instruments = text[middle + 1 : stop].strip()
     dependent = text[: tildes[0]].strip()
     if not (dependent and endog and instruments) or after[:1] not in ("", "+", "-"):
         raise ValueError(f"A part of the formula {formula!r} is empty or misplaced. {_FORM}")
     exog = f"{before.removesuffix('+')} {after}".strip().removeprefix("+")
     stand_ins = {alias: name for name, alias in aliases.items()}
-    parts = FormulaText(formula, dependent, exog, endog, instruments, stand_ins)
+    parts = FormulaText(
+        formula=formula,
+        dependent=dependent,
+        exog=exog,
+        endog=endog,
+        instruments=instruments,
+        stand_ins=stand_ins,
+    )
     return replace(parts, absorb=tuple(map(parts.restore, effects)))

@@ -25,13 +25,14 @@ class MeanAndSquares:
     @classmethod
     def of(cls, values: Array) -> MeanAndSquares:
         mean = values.sum(axis=0) / max(len(values), 1)
-        return cls(len(values), mean, np.square(values - mean).sum(axis=0))
+        return cls(count=len(values), mean=mean, squares=np.square(values - mean).sum(axis=0))
 
     def __add__(self, other: MeanAndSquares) -> MeanAndSquares:
-        count, gap = self.count + other.count, other.mean - self.mean
+        count = self.count + other.count
+        gap = other.mean - self.mean
         share = other.count / max(count, 1)
         squares = self.squares + other.squares + gap**2 * self.count * share
-        return MeanAndSquares(count, self.mean + gap * share, squares)
+        return MeanAndSquares(count=count, mean=self.mean + gap * share, squares=squares)
 
 
 def scale(

@@ -50,11 +50,13 @@ def calendar_positions(index: pd.Index) -> Array:
 
 def period_numbers(times: pd.Index, name: str) -> Array:
     """The same for a panel's distinct times, in any order."""
-    what, remedy = f"The time column {name!r}", "Or number the periods 1, 2, 3 and so on."
+    what = f"The time column {name!r}"
+    remedy = "Or number the periods 1, 2, 3 and so on."
     times = _as_times(
         pd.Index(times.tolist()) if isinstance(times, pd.CategoricalIndex) else times, what, remedy
     )
-    order, positions = np.argsort(times), np.zeros(len(times), dtype=np.int64)
+    order = np.argsort(times)
+    positions = np.zeros(len(times), dtype=np.int64)
     if len(times) > 1:
         positions[order[1:]] = np.cumsum(_steps(times[order], what, remedy))
     return positions

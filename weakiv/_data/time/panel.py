@@ -32,7 +32,8 @@ def read_panel_names(panel: Any) -> tuple[str, str] | None:
 
 class Panel:
     def __init__(self, units: Labels, times: Labels) -> None:
-        self.units, self.times = units, times
+        self.units = units
+        self.times = times
 
     @classmethod
     def of(cls, table: Table, names: tuple[str, str]) -> Panel:

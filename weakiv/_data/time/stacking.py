@@ -40,7 +40,8 @@ def warn_if_stacked(table: Table, harm: str, trust_names: bool = True) -> None:
     columns = _discrete_columns(table)
     dates = [column.labels for column in columns if column.is_date]
     if panel := _unit_and_time(columns):
-        time, remedy = panel[1], f"panel={panel!r}"
+        time = panel[1]
+        remedy = f"panel={panel!r}"
     elif dates and trust_names:
         calendar = interact(dates + [column.labels for column in columns if column.is_season], "")
         if calendar.counts.max(initial=0) <= 1:
@@ -89,14 +90,16 @@ def _classify(name: str, column: pd.Series) -> _Column | None:
     is_season = count <= _SEASONS.get(spelling, 0)
     named = spelling in _DATE_NAMES or (count > 2 and bool(words & _DATE_WORDS))
     named |= spelling in ("quarter", "month") and not is_season
-    return _Column(labels, named or _holds_dates(labels.levels), is_season)
+    return _Column(labels=labels, is_date=named or _holds_dates(labels.levels), is_season=is_season)
 
 
 def _unit_and_time(columns: list[_Column]) -> tuple[str, str] | None:
     """Stacked units show as a column that starts again exactly where another one changes."""
-    slow, fast = [], []
+    slow = []
+    fast = []
     for column in columns:
-        codes, levels = column.labels.codes, column.labels.levels
+        codes = column.labels.codes
+        levels = column.labels.levels
         if len(levels) > 0.75 * len(codes) or codes.min() < 0 or column.is_season:
             continue
         steps = np.diff(codes)

@@ -26,7 +26,8 @@ class BootstrapDistribution:
 
     def statistics(self, residual: Array) -> Array:
         """g' V^-1 g of every draw, by elimination along the draws."""
-        fitted, blocks = self.draws.fitted, self.draws.blocks
+        fitted = self.draws.fitted
+        blocks = self.draws.blocks
         moment = (residual @ fitted.reshape(residual.size, -1)).reshape(fitted.shape[1:])
         pairs = np.outer(residual, residual).ravel()
         covariance = (pairs @ blocks.reshape(pairs.size, -1)).reshape(blocks.shape[2:])
@@ -61,7 +62,8 @@ class BootstrapDistribution:
 
     def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         # The critical value is continuous in the hypothesis, where the p-value has steps.
-        stat, bound = np.minimum(stat, 1e300), self.critical_value(conditioning_stat, alpha)
+        stat = np.minimum(stat, 1e300)
+        bound = self.critical_value(conditioning_stat, alpha)
         return (bound - stat) / (bound + stat + 1e-300)
 
 
@@ -72,7 +74,8 @@ class BootstrapAndersonRubin(Procedure):
                 'small_sample="bootstrap" does not cover nuisance endogenous regressors. Test all '
                 'endogenous regressors jointly, or use small_sample="cr2" or "score".'
             )
-        self.pencil, self.distribution = pencil, BootstrapDistribution(pencil.n_instruments, draws)
+        self.pencil = pencil
+        self.distribution = BootstrapDistribution(pencil.n_instruments, draws)
         self.plain = RobustAndersonRubin(pencil, settings)
         self.loadings = np.linalg.solve(pencil.triangle.T, draws.loadings.T)
         self.loadings /= np.abs(self.loadings).max()

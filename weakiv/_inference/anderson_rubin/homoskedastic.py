@@ -17,7 +17,8 @@ class RootTest(Procedure):
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
-        self.critical_values, self.reference = settings.critical_values, settings.reference
+        self.critical_values = settings.critical_values
+        self.reference = settings.reference
         self.distribution = anderson_rubin_distribution(
             self.critical_values,
             pencil.n_instruments,
@@ -28,7 +29,11 @@ class RootTest(Procedure):
         self.df_denom = self.reference.df_denom(self.distribution.df)
 
     def from_roots(self, roots: Array) -> Evaluation:
-        return Evaluation(roots[:, -1], conditioning_root(roots, self.critical_values), roots)
+        return Evaluation(
+            stat=roots[:, -1],
+            conditioning_stat=conditioning_root(roots, self.critical_values),
+            roots=roots,
+        )
 
 
 class AndersonRubin(RootTest):

@@ -37,7 +37,8 @@ class KroneckerAndersonRubin(RootTest):
         return self.from_roots(in_batches(self._roots, directions, cells=cells))
 
     def _roots(self, directions: Array) -> Array:
-        pencil, count = self.pencil, len(directions)
+        pencil = self.pencil
+        count = len(directions)
         columns = self._whitened(directions) if self.whiten else self._as_printed(directions)
         # Where D has no residual at all every root is infinite, under any H.
         columns[~columns.any(axis=(1, 2))] = 1.0

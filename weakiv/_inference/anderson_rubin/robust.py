@@ -27,12 +27,11 @@ class RobustAndersonRubin(Procedure):
     distribution: ChiSquared
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
-        self.pencil, self.blocks = pencil, pencil.moments.blocks
+        self.pencil = pencil
+        self.blocks = pencil.moments.blocks
         df = pencil.n_instruments - pencil.n_nuisance * (settings.critical_values == "chi2")
-        self.distribution, self.df_denom = (
-            ChiSquared(df, settings.reference),
-            settings.reference.df_denom(df),
-        )
+        self.distribution = ChiSquared(df, settings.reference)
+        self.df_denom = settings.reference.df_denom(df)
         self.indefinite = settings.optional and not supports_tests(self.blocks, pencil.moments.dof)
         if self.indefinite and pencil.n_nuisance:
             raise NotAvailableError(
@@ -67,7 +66,8 @@ class RobustAndersonRubin(Procedure):
 
     def _minimum(self, directions: Array) -> Array:
         """Search from LIML, the other stationary points of its ratio, and fixed directions."""
-        pencil, size = self.pencil, self.pencil.n_nuisance + 1
+        pencil = self.pencil
+        size = self.pencil.n_nuisance + 1
         axes = leading_directions(pencil.restrict(pencil.noise, directions))
         mixes = np.vstack([np.eye(size), fixed_directions(size, _STARTS_PER_NUISANCE * (size - 1))])
         signal = pencil.restrict(pencil.signal, directions)
@@ -80,7 +80,8 @@ class RobustAndersonRubin(Procedure):
         # The nudge keeps a start off a direction that has no residual, where S is zero.
         starts = ((mixes + 1e-3) @ axes).reshape(-1, size)
         points, values, converged = minimise_on_sphere(objective, starts, scale=1e-3)
-        values, converged = values.reshape(-1, len(mixes)), converged.reshape(-1, len(mixes))
+        values = values.reshape(-1, len(mixes))
+        converged = converged.reshape(-1, len(mixes))
         least = values.min(axis=1)
         if not (np.where(converged, values, np.inf).min(axis=1) <= least + 1e-9).all():
             raise ConvergenceError(
@@ -110,9 +111,11 @@ class RobustAndersonRubin(Procedure):
 def singular_points(quadratic: Array) -> Array:
     """The complex tan(angle), as fractions, at which a form in 2 by 2 blocks is singular."""
     size = quadratic.shape[2]
-    left, right = np.zeros((2 * size, 2 * size)), np.eye(2 * size)
+    left = np.zeros((2 * size, 2 * size))
+    right = np.eye(2 * size)
     left[:size, size:] = np.eye(size)
-    left[size:, :size], left[size:, size:] = -quadratic[1, 1], quadratic[0, 1] + quadratic[1, 0]
+    left[size:, :size] = -quadratic[1, 1]
+    left[size:, size:] = quadratic[0, 1] + quadratic[1, 0]
     right[size:, size:] = quadratic[0, 0]
     return linalg.eigvals(left, right, homogeneous_eigvals=True, check_finite=False)
 
@@ -121,7 +124,8 @@ def _bounded_statistic(
     points: Array, signal: Array, loadings: Array, blocks: Array
 ) -> tuple[Array, Array, Array]:
     """log(1 + AR / k), which Newton's method finds tamer than AR, and its derivatives."""
-    count, size = len(points), signal.shape[1]
+    count = len(points)
+    size = signal.shape[1]
     moment = (signal @ points[:, :, None])[:, :, 0]
     residual = (loadings @ points[:, :, None])[:, :, 0]
     inverse = np.linalg.inv(contract(blocks, residual))

@@ -45,7 +45,8 @@ class LikelihoodRatioBound:
             np.sqrt(np.minimum(special.chdtri(self.spare, 1e-20) / conditioning_stat, 1.0))
         )
         nodes, weights = panel_rule(np.linspace(0, 1, 5 + int(self.spare**0.5) // 2), 24)
-        sine, cosine = np.sin(reach * nodes), np.cos(reach * nodes)
+        sine = np.sin(reach * nodes)
+        cosine = np.cos(reach * nodes)
         log_density = (
             self.df / 2 * np.log(stat / 2)
             + (self.df - 1) * np.log(cosine)
@@ -90,8 +91,14 @@ class ConditionalLikelihoodRatio(Procedure):
         least, second = self.pencil.full_roots[:2]
         stat = np.maximum(roots[:, -1] - least, 0.0)
         if not self.pencil.n_nuisance and self.distribution.df > 1:
-            return Evaluation(stat, self._purged_root(directions), roots)
-        return Evaluation(stat, np.maximum(second - np.minimum(stat, 1e300), 0.0), roots)
+            return Evaluation(
+                stat=stat, conditioning_stat=self._purged_root(directions), roots=roots
+            )
+        return Evaluation(
+            stat=stat,
+            conditioning_stat=np.maximum(second - np.minimum(stat, 1e300), 0.0),
+            roots=roots,
+        )
 
     def _purged_root(self, directions: Array) -> Array:
         """Smallest root among the columns whose noise is orthogonal to the residual's."""
@@ -124,7 +131,8 @@ class RobustLikelihoodRatio(PurgedTest):
     def statistic(self, purged: Purged) -> tuple[Array, Array]:
         if not self.spare:
             return purged.ar, np.full(purged.ar.size, np.inf)
-        count, width = len(purged.ar), purged.others.shape[2]
+        count = len(purged.ar)
+        width = purged.others.shape[2]
         if width == 1:
             rank = self._strength(purged, np.ones((count, 1)), slice(None))
         else:
@@ -140,10 +148,8 @@ class RobustLikelihoodRatio(PurgedTest):
         """The Wald statistic of a combination of the purged first stage, given the moments."""
         columns = (purged.others[owners] @ mixes[:, :, None])[:, :, 0]
         loadings = columns @ self.pencil.loadings.T
-        cross, unconditional = (
-            np.einsum("ni,nikl->nkl", loadings, purged.cross[owners]),
-            contract(self.blocks, loadings),
-        )
+        cross = np.einsum("ni,nikl->nkl", loadings, purged.cross[owners])
+        unconditional = contract(self.blocks, loadings)
         conditional = unconditional - cross @ np.linalg.solve(
             purged.covariance[owners], transpose(cross)
         )

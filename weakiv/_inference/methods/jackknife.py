@@ -36,10 +36,12 @@ class JackknifeAndersonRubin(Test):
     """Q / sqrt(V), where Q is quadratic and V quartic in t = (beta - centre) / unit."""
 
     def __init__(self, sums: JackknifeSums) -> None:
-        self.sums, self.distribution = sums, OneSidedNormal(sums.n_instruments)
+        self.sums = sums
+        self.distribution = OneSidedNormal(sums.n_instruments)
 
     def _statistic(self, angles: Array) -> Array:
-        sine, cosine = np.sin(angles)[:, None], np.cos(angles)[:, None]
+        sine = np.sin(angles)[:, None]
+        cosine = np.cos(angles)[:, None]
         quadratic, quartic = (
             (sine ** np.arange(c.size) * cosine ** np.arange(c.size)[::-1]) @ c
             for c in (self.sums.quadratic, self.sums.quartic)

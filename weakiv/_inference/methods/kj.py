@@ -26,10 +26,8 @@ class EitherRejects:
     spare: int
 
     def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
-        k_pvalue, j_pvalue = (
-            special.chdtrc(self.df, stat),
-            special.chdtrc(self.spare, conditioning_stat),
-        )
+        k_pvalue = special.chdtrc(self.df, stat)
+        j_pvalue = special.chdtrc(self.spare, conditioning_stat)
         least = np.minimum(k_pvalue / _WEIGHT, j_pvalue / (1 - _WEIGHT))
         return least - _BOTH * least**2
 

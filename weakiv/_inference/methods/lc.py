@@ -52,7 +52,7 @@ def _quantile(distribution: WeightedSum, alpha: float) -> float:
 def coverage_loss(df: int, spare: int, alpha: float, weight: float) -> float:
     """How much coverage K + weight * AR loses against K's own critical value."""
     bound = np.array([special.chdtri(df, alpha)])
-    return WeightedSum(df, spare, weight).pvalue(bound, bound).item() - alpha
+    return WeightedSum(df=df, spare=spare, weight=weight).pvalue(bound, bound).item() - alpha
 
 
 @lru_cache(maxsize=64)
@@ -79,14 +79,16 @@ class LinearCombination(PurgedTest):
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
         weight = weight_for(self.n_targets, self.spare, settings.alpha, settings.distortion)
-        self.distribution, self.settings = WeightedSum(self.n_targets, self.spare, weight), settings
+        self.distribution = WeightedSum(df=self.n_targets, spare=self.spare, weight=weight)
+        self.settings = settings
 
     def weighted_moment(self, purged: Purged) -> Array:
         return purged.moment
 
     def _parts(self, directions: Array, mixes: Array | None) -> tuple[Array, Array]:
         """K, from the targets' first stage net of the nuisance regressors', and AR."""
-        purged, split = self.purge(directions, mixes), self.pencil.n_nuisance
+        purged = self.purge(directions, mixes)
+        split = self.pencil.n_nuisance
         first_stage = purged.columns[:, :, split:] @ complement(directions)
         if mixes is not None:
             along = purged.columns[:, :, split:] @ directions[:, :, None]
@@ -123,7 +125,8 @@ class LinearCombination(PurgedTest):
 
     def cutoff(self, wald: tuple[float, float]) -> float:
         """The least loss of coverage at which the preliminary set lies inside the Wald interval."""
-        alpha, bound = self.settings.alpha, special.chdtri(1, self.settings.alpha)
+        alpha = self.settings.alpha
+        bound = special.chdtri(1, self.settings.alpha)
 
         def shortfall(k: Array, ar: Array) -> Array:
             return (k - bound) / np.maximum(ar, 1e-12)

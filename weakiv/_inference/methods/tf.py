@@ -45,7 +45,8 @@ def tf_critical_value(f_stat: ArrayLike, alpha: float = 0.05) -> Any:
     >>> round(tf_critical_value(10.0), 2)
     3.43
     """
-    stats, alpha = check_nonnegative("f_stat", f_stat), check_probability("alpha", alpha)
+    stats = check_nonnegative("f_stat", f_stat)
+    alpha = check_probability("alpha", alpha)
     if not np.isclose(alpha, TF_ALPHAS, rtol=1e-9).any():
         raise NotAvailableError(
             f"tF is known to keep its size only at alpha = {', '.join(map(str, TF_ALPHAS))}; got "
@@ -73,7 +74,8 @@ def _curve(alpha: float) -> tuple[Array, Array]:
     f = np.sqrt(z**2 + z**6 / (w**2 + _offset(z**2)))
     points = [(f, w)]
     while (going := w > f).any():
-        f, w = f[going], w[going]
+        f = f[going]
+        w = w[going]
         mean = f**2 / (w - f)
         f = mean - special.ndtri(alpha - special.ndtr(-f - mean))
         w = f * (f - mean) / mean

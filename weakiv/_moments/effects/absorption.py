@@ -56,15 +56,17 @@ class Absorption:
     def __init__(self, source: Source, shapes: Sequence[tuple[int, int | None]]) -> None:
         """`shapes` holds each effect's number of levels and its parent."""
         edges = np.cumsum([0, *(count for count, _ in shapes)])
-        parents, centres = tuple(parent for _, parent in shapes), np.zeros(edges[-1])
+        parents = tuple(parent for _, parent in shapes)
+        centres = np.zeros(edges[-1])
         if any(parent is not None for parent in parents):
             weight, total = source.total(slope_sums)
             np.divide(total, weight, out=centres, where=weight > 0)
-        self.layout = layout = EffectLayout(edges, parents, centres)
+        self.layout = layout = EffectLayout(edges=edges, parents=parents, centres=centres)
         normal, sums, squares, sizes = source.total(_level_sums, layout)
         self.solver = LevelSolver(normal, layout, range(len(shapes)))
         self.rank = self.solver.rank
-        self.n_singletons, self.spent = 0, sizes == 0
+        self.n_singletons = 0
+        self.spent = sizes == 0
         if (sizes == 1).any():
             counts = source.total(normal_matrix, layout, None, True)
             self.n_singletons, self.spent = find_singletons(counts, layout)
@@ -83,7 +85,9 @@ class Absorption:
         self.is_constant = (variation <= 1e-6 * np.sqrt(squares)) & (means != 0)
 
     def nesting(self, source: Source, n_groupings: int) -> Nesting:
-        layout, counted, live = self.layout, set(range(len(self.layout.parents))), []
+        layout = self.layout
+        counted = set(range(len(self.layout.parents)))
+        live = []
         for overlap in (
             source.total(_overlaps, layout, self.spent, n_groupings) if n_groupings else ()
         ):
@@ -92,13 +96,15 @@ class Absorption:
             counted = {j for j in counted if not {j, layout.parents[j]} & inside}
             live.append(overlap.live)
         if len(counted) == len(layout.parents):
-            return Nesting(self.rank - self.n_singletons, False, tuple(live))
+            return Nesting(counted=self.rank - self.n_singletons, nested=False, live=tuple(live))
         if not counted:
-            return Nesting(0, True, tuple(live))
+            return Nesting(counted=0, nested=True, live=tuple(live))
         normal = self.solver.normal
         if self.n_singletons:
             normal = source.total(normal_matrix, layout, self.spent)
-        return Nesting(LevelSolver(normal, layout, sorted(counted)).rank, True, tuple(live))
+        return Nesting(
+            counted=LevelSolver(normal, layout, sorted(counted)).rank, nested=True, live=tuple(live)
+        )
 
 
 def _overlaps(rows: Rows, layout: EffectLayout, spent: Array, count: int) -> tuple[object, ...]:
@@ -108,7 +114,8 @@ def _overlaps(rows: Rows, layout: EffectLayout, spent: Array, count: int) -> tup
 def _level_sums(rows: Rows, layout: EffectLayout) -> tuple[object, Array, Array, Array]:
     """The normal matrix, sums of [1, columns] by level, sums of squares, and the levels' sizes."""
     shift = rows.centre()
-    sums, squares = np.zeros((layout.size, shift.size + 1)), np.zeros(shift.size)
+    sums = np.zeros((layout.size, shift.size + 1))
+    squares = np.zeros(shift.size)
     for span in rows.slices(least=min(layout.size, 2**16)):
         block = np.ones((shift.size + 1, span.stop - span.start))
         raw = rows.block(span, block[1:])

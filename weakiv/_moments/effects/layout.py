@@ -86,7 +86,9 @@ def normal_matrix(
         for effect, start in zip(rows.effects, layout.edges, strict=False)
     ]
     for i, j in combinations_with_replacement(range(len(values)), 2):
-        one, other, products = rows.effects[i], rows.effects[j], weights * values[i] * values[j]
+        one = rows.effects[i]
+        other = rows.effects[j]
+        products = weights * values[i] * values[j]
         if i == j:
             blocks[i][i] = sparse.diags_array(
                 np.bincount(one.codes, products, one.count), format="csr", dtype=float
@@ -118,8 +120,10 @@ def find_singletons(counts: sparse.csr_array, layout: EffectLayout) -> tuple[int
     The row of `counts` for a level with one observation is that observation's row of dummies,
     so the peeling needs no pass over the data.
     """
-    columns, spent = layout.columns(layout.intercepts), np.zeros(layout.size, dtype=bool)
-    sizes, n_singletons = counts.diagonal()[columns], 0
+    columns = layout.columns(layout.intercepts)
+    spent = np.zeros(layout.size, dtype=bool)
+    sizes = counts.diagonal()[columns]
+    n_singletons = 0
     counts = counts[columns][:, columns]
     while (alone := np.flatnonzero(sizes == 1)).size:
         peeled = counts[alone]
@@ -127,7 +131,8 @@ def find_singletons(counts: sparse.csr_array, layout: EffectLayout) -> tuple[int
         peeled.sort_indices()
         levels = np.unique(peeled.indices.reshape(alone.size, -1), axis=0)
         peeled = indicators(levels, columns.size)
-        counts, n_singletons = counts - peeled.T @ peeled, n_singletons + len(levels)
+        counts = counts - peeled.T @ peeled
+        n_singletons = n_singletons + len(levels)
         sizes = counts.diagonal()
     spent[columns] = sizes == 0
     return n_singletons, spent
@@ -147,17 +152,20 @@ class Overlap:
     live: Array
 
     def __add__(self, other: Overlap) -> Overlap:
-        first, last = np.minimum(self.first, other.first), np.maximum(self.last, other.last)
-        return Overlap(first, last, self.live | other.live)
+        first = np.minimum(self.first, other.first)
+        last = np.maximum(self.last, other.last)
+        return Overlap(first=first, last=last, live=self.live | other.live)
 
 
 def group_overlap(rows: Rows, layout: EffectLayout, spent: Array, which: int) -> Overlap:
     """How the effects' levels lie in one grouping, singletons aside."""
-    group, live = rows.groups[which], live_rows(rows, layout, spent) if spent.any() else slice(None)
+    group = rows.groups[which]
+    live = live_rows(rows, layout, spent) if spent.any() else slice(None)
     codes = group.codes[live].astype(np.int64)
-    first, last = np.full(layout.size, group.count), np.full(layout.size, -1)
+    first = np.full(layout.size, group.count)
+    last = np.full(layout.size, -1)
     for j in layout.intercepts:
         levels = rows.effects[j].codes[live] + layout.edges[j]
         np.minimum.at(first, levels, codes)
         np.maximum.at(last, levels, codes)
-    return Overlap(first, last, np.bincount(codes, minlength=group.count) > 0)
+    return Overlap(first=first, last=last, live=np.bincount(codes, minlength=group.count) > 0)

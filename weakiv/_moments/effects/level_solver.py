@@ -30,7 +30,9 @@ class LevelSolver:
     """
 
     def __init__(self, normal: sparse.csr_array, layout: EffectLayout, effects: Sequence[int]):
-        self.layout, self.effects, self.normal = layout, effects, normal
+        self.layout = layout
+        self.effects = effects
+        self.normal = normal
         lengths = normal.diagonal()
         for j, parent in enumerate(layout.parents):
             if parent is not None:  # a slope that is constant in a level leaves rounding error
@@ -44,7 +46,8 @@ class LevelSolver:
         self.first = self._present(first)
         self.rest = self._present([j for j in effects if j not in first])
         if self.rest.size:
-            self.cross, self.rest_gram = self._scaled(self.first), self._scaled(self.rest)
+            self.cross = self._scaled(self.first)
+            self.rest_gram = self._scaled(self.rest)
 
     def _scaled(self, levels: Array) -> sparse.csr_array:
         """The block of these levels with the rest, for columns of length one."""
@@ -67,9 +70,11 @@ class LevelSolver:
         """
         sums = sums * self.scale[:, None]
         if self.rest.size:
-            leading, size = sums[self.first], np.linalg.norm(sums, axis=0) + lengths
+            leading = sums[self.first]
+            size = np.linalg.norm(sums, axis=0) + lengths
             solved = self._solve_rest(sums[self.rest] - self.cross.T @ leading, size)
-            sums[self.rest], sums[self.first] = solved, leading - self.cross @ solved
+            sums[self.rest] = solved
+            sums[self.first] = leading - self.cross @ solved
         return sums * self.scale[:, None]
 
     def explained(self, sums: sparse.csr_array) -> Array:
@@ -166,7 +171,9 @@ def _dense_gram(matrix: sparse.csr_array) -> Array:
     height, width = matrix.shape
     if 100 * np.square(np.diff(matrix.indptr), dtype=float).sum() < height * width**2:
         # Panels on and above the diagonal take little over half the work.
-        gram, step, flipped = np.zeros((width, width)), width // 4 + 64, matrix.T.tocsr()
+        gram = np.zeros((width, width))
+        step = width // 4 + 64
+        flipped = matrix.T.tocsr()
         for start in range(0, width, step):
             panel = flipped[start : start + step] @ matrix[:, start:]
             gram[start : start + step, start:] = panel.toarray()
@@ -184,8 +191,11 @@ def _conjugate_gradients(
 ) -> tuple[Array, float]:
     """The best solution for each column, and the largest residual as a share of `size`."""
     size = size + 1e-300
-    solution, best, residual = np.zeros(sums.shape), np.zeros(sums.shape), sums.copy()
-    direction, energy = np.zeros(sums.shape), np.ones(size.size)
+    solution = np.zeros(sums.shape)
+    best = np.zeros(sums.shape)
+    residual = sums.copy()
+    direction = np.zeros(sums.shape)
+    energy = np.ones(size.size)
     errors = np.linalg.norm(residual, axis=0) / size
     for _ in range(steps):
         going = errors > _TOLERANCE
