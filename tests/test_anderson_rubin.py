@@ -54,16 +54,14 @@ def test_statistic_equals_linearmodels_restricted_liml(seed, beta):
     dof = len(d.y) - d.Z.shape[1] - d.X.shape[1]
     assert res.ar.stat == pytest.approx((liml.kappa - 1) * dof, rel=1e-7, abs=1e-8)
     np.testing.assert_allclose(res.restricted_liml.params, liml.params, rtol=1e-6)
-    np.testing.assert_allclose(
-        res._fit.linearmodels.restricted_estimates()[0], liml.params[3:], rtol=1e-6
-    )
+    np.testing.assert_allclose(res._fit.restricted_estimates()[0], liml.params[3:], rtol=1e-6)
 
 
 @pytest.mark.parametrize("target", ["educ", "expersq", "black"])
 def test_liml_with_a_singular_first_stage(card_model, target):
     res = card_model.fit(target)
     assert (res.restricted_liml.kappa - 1) * 3002 == pytest.approx(res.ar.stat)
-    estimates = res._fit.linearmodels.restricted_estimates()[0]
+    estimates = res._fit.restricted_estimates()[0]
     np.testing.assert_allclose(estimates, res.restricted_liml.params[estimates.index], rtol=1e-6)
     # LIML minimises the statistic.
     best = res.liml.params[target]

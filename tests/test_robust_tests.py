@@ -141,7 +141,7 @@ def test_the_cutoff_is_where_the_preliminary_set_enters_the_wald_interval(target
     assert found.cutoff > 0.001
     low, high = found.wald_set.intervals[0]
     outside = np.concatenate([low - np.geomspace(1e-9, 10, 12), high + np.geomspace(1e-9, 10, 12)])
-    test = res._tester.tests((target,), "lc", 0.05, found.cutoff)[0]
+    test = res._tester.tests((target,), "lc", 0.05, min_distortion=found.cutoff)[0]
     assert test.at(outside[:, None]).stat.min() == pytest.approx(stats.chi2.isf(0.05, 1), rel=1e-4)
 
 

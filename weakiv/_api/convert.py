@@ -62,7 +62,7 @@ def from_linearmodels(
     covariance_class = find_covariance(results.cov_type)
     options = {"cov_type": covariance_class.name, "debiased": results.debiased}
     if find_covariance(fit_options.get("cov_type", covariance_class.name)) is covariance_class:
-        options |= {name: results.cov_config.get(name) for name in covariance_class.options}
+        options |= {name: results.cov_config.get(name) for name in covariance_class.all_options()}
         if "clusters" in options:  # its labels were matched to its rows by position
             options["clusters"] = np.asarray(options["clusters"])
     # linearmodels keeps extra_df only in the covariance's scale, which its error variance shares.

@@ -9,9 +9,11 @@ from typing import Any
 import pandas as pd
 
 from weakiv._api.lp_results import Identity, Key, LPIVResults, label_of
-from weakiv._api.model import WeakIVModel, fit_model, model_of
+from weakiv._api.model import FitRequest, WeakIVModel, fit_model, model_of
+from weakiv._api.results import SubvectorARResults
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.kernel import Kernel
+from weakiv._covariance.needs import ClusterLabels, PanelDates
 from weakiv._covariance.registry import find_covariance, read_covariance_options
 from weakiv._data.arguments import is_name
 from weakiv._data.clusters import labels_on_all_rows
@@ -197,7 +199,11 @@ class LPIV:
         """
         alpha = check_probability("alpha", alpha)
         covariance_class = self._covariance(cov_type)
-        if clusters is None and self._spec.panel and "clusters" in covariance_class.options:
+        if (
+            clusters is None
+            and self._spec.panel
+            and "clusters" in covariance_class.column_options()
+        ):
             clusters = self._spec.panel[0]
         config = {
             "kernel": None if kernel == "bartlett" else kernel,
@@ -205,7 +211,12 @@ class LPIV:
             "clusters": clusters,
         }
         options = read_covariance_options(
-            covariance_class, debiased, small_sample, draws, seed, config
+            covariance_class,
+            debiased=debiased,
+            small_sample=small_sample,
+            draws=draws,
+            seed=seed,
+            cov_config=config,
         )
         with Notes(self._notes).recording() as notes:
             labels = (
@@ -231,7 +242,9 @@ class LPIV:
         if not self._spec.panel:
             return Kernel if cov_type is None else find_covariance(cov_type)
         covariance_class = None if cov_type is None else find_covariance(cov_type)
-        if covariance_class is None or covariance_class.grouping not in ("clusters", "dates"):
+        if covariance_class is None or not {ClusterLabels(), PanelDates()} & set(
+            covariance_class.needs
+        ):
             raise ValueError(
                 'A panel projection needs cov_type="clustered", for errors that are independent '
                 f'across units, or "driscoll-kraay", for shocks that they share; got {cov_type!r}.'
@@ -245,16 +258,19 @@ class LPIV:
         covariance_class: type[Covariance],
         options: CovarianceOptions,
         labels: pd.DataFrame | None,
-    ) -> Any:
+    ) -> SubvectorARResults | Identity:
         model = self._models[key]
         if isinstance(model, Identity):
             return model
-        options = replace(options, specific=options.specific | {"least": key[0]})
-        clusters = None if labels is None else labels.iloc[self._rows[key]]
+        request = FitRequest(
+            covariance_class=covariance_class,
+            options=replace(options, least_bandwidth=key[0]),  # errors overlap up to the horizon
+            alpha=alpha,
+            critical_values=covariance_class.critical_values[0],
+            columns={} if labels is None else {"clusters": labels.iloc[self._rows[key]]},
+        )
         try:
-            return fit_model(
-                model, (None, 0.0, alpha), covariance_class, options, clusters=clusters, quiet=True
-            )
+            return fit_model(model, request, quiet=True)
         except ValueError as error:
             raise self._located(error, key) from None
 

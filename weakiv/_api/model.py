@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -18,12 +19,14 @@ from weakiv._data.formula.text import split_formula
 from weakiv._data.frames import KeptTable, Table, library_of
 from weakiv._data.weights_and_effects import is_frequency, list_effects
 from weakiv._errors import check_probability
-from weakiv._fit.covariance_columns import with_grouping
-from weakiv._fit.fit import Fit
+from weakiv._fit.covariance_columns import with_columns
+from weakiv._fit.fit import Fit, Target
 from weakiv._fit.partitions import Partitions, names_of
 from weakiv._fit.sample import Sample
 from weakiv._fit.targets import read_beta0, read_target
 from weakiv._fit.tester import Tester, choose_critical_values
+from weakiv._inference.methods.registry import method_option_names, read_method_options
+from weakiv._inference.setup import Setup
 from weakiv._notes import Notes, warn
 
 
@@ -225,6 +228,7 @@ class WeakIVModel:
         **cov_config
             ``clusters`` (one or two column names or arrays), ``kernel``, ``bandwidth`` and
             ``extra_df`` (as in linearmodels), and ``whiten`` (for ``"kronecker"``; default True).
+            ``min_distortion`` is that of ``method="lc"``, as in `SubvectorARResults.two_step`.
 
         Returns
         -------
@@ -238,17 +242,26 @@ class WeakIVModel:
         """
         covariance_class = find_covariance(cov_type)
         options = read_covariance_options(
-            covariance_class, debiased, small_sample, draws, seed, cov_config
-        )
-        hypothesis = target, beta0, check_probability("alpha", alpha)
-        return fit_model(
-            self,
-            hypothesis,
             covariance_class,
-            options,
-            (critical_values, tabulated),
-            cov_config.get("clusters"),
+            debiased=debiased,
+            small_sample=small_sample,
+            draws=draws,
+            seed=seed,
+            cov_config=cov_config,
+            method_options=method_option_names(),
         )
+        request = FitRequest(
+            covariance_class=covariance_class,
+            options=options,
+            alpha=check_probability("alpha", alpha),
+            critical_values=choose_critical_values(critical_values, tabulated, covariance_class),
+            tabulated=bool(tabulated),
+            target=target,
+            beta0=beta0,
+            columns={name: cov_config[name] for name in covariance_class.column_options()},
+            method_options=read_method_options(cov_config),
+        )
+        return fit_model(self, request)
 
     def __repr__(self) -> str:
         reduced_form = self._sample.reduced_form
@@ -269,35 +282,48 @@ def model_of(
     return model
 
 
-def fit_model(
-    model: WeakIVModel,
-    hypothesis: tuple[Any, Any, float],
-    covariance_class: type[Covariance],
-    options: CovarianceOptions,
-    critical_values: tuple[Any, Any] = (None, False),
-    clusters: Any = None,
-    quiet: bool = False,
-) -> SubvectorARResults:
-    """`WeakIVModel.fit`, once its options are read."""
-    target, beta0, alpha = hypothesis
-    resolved = choose_critical_values(*critical_values, covariance_class)
+@dataclass(frozen=True)
+class FitRequest:
+    """The arguments of `WeakIVModel.fit`, checked as far as they can be without the data.
+
+    `columns` holds the options that name the covariance's columns, such as ``clusters``.
+    """
+
+    covariance_class: type[Covariance]
+    options: CovarianceOptions
+    alpha: float
+    critical_values: str
+    tabulated: bool = False
+    target: Target = None
+    beta0: ArrayLike = 0.0
+    columns: Mapping[str, object] = field(default_factory=dict)
+    method_options: Mapping[str, object] = field(default_factory=dict)
+
+
+def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> SubvectorARResults:
+    """`WeakIVModel.fit`, once its options are read. A `quiet` fit only records its warnings."""
     with Notes(model._notes, quiet).recording() as notes:
-        sample, data = with_grouping(model._sample, covariance_class, clusters, model._table)
+        sample, data = with_columns(
+            model._sample, request.covariance_class, request.columns, model._table
+        )
         if sample is not model._sample:  # rows without a cluster label are gone
             model = copy.copy(model)
             model._sample = sample
             model._notes = Notes(notes)
-        names = read_target(sample.dataset.endog.names[0] if target is None else target, sample)
-        values = read_beta0(beta0, names)
-        covariance = covariance_class(data, options)
+        target = sample.dataset.endog.names[0] if request.target is None else request.target
+        names = read_target(target, sample)
+        beta0 = read_beta0(request.beta0, names)
+        covariance = request.covariance_class(data, request.options)
     design = sample.partitions.design if sample.partitions else model._design
-    fit = Fit(
-        Tester(sample, covariance, resolved, critical_values[1], notes),
-        names,
-        values,
-        alpha,
-        design,
+    setup = Setup(
+        covariance=covariance,
+        critical_values=request.critical_values,
+        tabulated=request.tabulated,
+        notes=notes,
+        raw_columns=sample.raw_columns,
+        method_options=request.method_options,
     )
+    fit = Fit(Tester(sample, setup), names, beta0, request.alpha, design)
     if covariance.homoskedastic or not fit.has_many_instruments:
         fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
     if sample.borrowed and design is None and not covariance.homoskedastic:

@@ -426,7 +426,7 @@ class SubvectorARResults:
     @property
     def jackknife_f(self) -> float:
         """Mikusheva and Sun's measure of the strength of many instruments. Their cutoff is 4.14."""
-        return jackknife_f(self._tester.jackknife)
+        return jackknife_f(self._fit.jackknife)
 
     # Estimators for many instruments
 
@@ -776,7 +776,7 @@ class SubvectorARResults:
     @property
     def critical_values(self) -> str:
         """The kind of critical value that decides the tests and sets."""
-        return self._tester.critical_values
+        return self._tester.setup.critical_values
 
     @property
     def cov_type(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from weakiv._covariance.needs import ClusterLabels, Need, NumericColumns
 from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Nesting
@@ -33,6 +35,7 @@ class CovarianceOptions:
     draws: int = 9999
     seed: int = 0
     extra_df: int = 0
+    least_bandwidth: int = 0
     specific: dict[str, Any] = field(default_factory=dict)
 
 
@@ -56,16 +59,44 @@ class Variant:
     moments: Moments
     reference: WaldDistribution = ASYMPTOTIC
     optional: bool = False
+    whiten: bool = True
     resampled: Resampled | None = None
 
 
-class Covariance:
+class Covariance(ABC):
+    """One value of ``cov_type``: how the errors may be related, and what follows for the tests.
+
+    A covariance that is estimated from scores subclasses `Sandwich`, which leaves little to write.
+    Vectors are given by their coordinates in the basis [Q_X Q_Z E] of `ReducedForm`.
+
+    Attributes
+    ----------
+    name, aliases
+        What the user passes as ``cov_type``.
+    option_names
+        The options of `fit` that `read_options` checks, beside those that name `needs`.
+    needs
+        What it must know of each row, such as its cluster.
+    independent_rows
+        Whether the errors of different rows are independent.
+    linearmodels_name
+        The same covariance in linearmodels, if it has one.
+    family
+        Which statistic a method builds: "homoskedastic", "kronecker" or "robust".
+    critical_values, corrections
+        The values of ``critical_values`` and of ``small_sample`` that it allows, the default first.
+    caveat
+        A limit that every summary states.
+    units
+        What its independent pieces are called in messages.
+    """
+
     name: ClassVar[str]
     aliases: ClassVar[tuple[str, ...]] = ()
-    options: ClassVar[tuple[str, ...]] = ()
-    # The labels that it needs on the rows: "clusters", "dates", "order" or none.
-    grouping: ClassVar[str] = ""
-    # The family of tests that it supports, and the kinds of critical value, the default first.
+    option_names: ClassVar[tuple[str, ...]] = ()
+    needs: ClassVar[tuple[Need, ...]] = ()
+    independent_rows: ClassVar[bool] = False
+    linearmodels_name: ClassVar[str | None] = None
     family: ClassVar[str]
     critical_values: ClassVar[tuple[str, ...]] = ("hw", "gkm", "chi2", "projection")
     corrections: ClassVar[tuple[str, ...]] = ("auto", "none")
@@ -91,13 +122,24 @@ class Covariance:
             self._warn_of_convention(absorption.rank - absorption.n_singletons)
 
     @classmethod
+    def column_options(cls) -> tuple[str, ...]:
+        """The options of `fit` that name columns of the data."""
+        named = (ClusterLabels, NumericColumns)
+        return tuple(need.option for need in cls.needs if isinstance(need, named))
+
+    @classmethod
+    def all_options(cls) -> tuple[str, ...]:
+        return cls.column_options() + cls.option_names
+
+    @classmethod
     def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
-        """Its own options, checked."""
+        """Its `option_names`, checked and with their defaults. They become ``options.specific``."""
         return {}
 
     @property
+    @abstractmethod
     def description(self) -> str:
-        raise NotImplementedError
+        """Its name and settings, for the head of a summary."""
 
     @property
     def wald_name(self) -> str:
@@ -115,6 +157,7 @@ class Covariance:
 
     # Conventional figures
 
+    @abstractmethod
     def score_covariance(
         self, residuals: Array, instruments: Array, n_params: int | None = None
     ) -> Array:
@@ -122,7 +165,6 @@ class Covariance:
 
         Both are coordinates. With `n_params`, the factor of `debiased` is applied.
         """
-        raise NotImplementedError
 
     def definite_score_covariance(
         self, residuals: Array, instruments: Array, n_params: int | None = None
@@ -158,14 +200,20 @@ class Covariance:
         nobs, absorbed = self.sample_size()
         return nobs - n_params - absorbed if self.debiased else np.inf
 
-    def linearmodels_options(self) -> dict[str, Any]:
+    def linearmodels_options(self) -> dict[str, object]:
         """The nearest options of ``IV2SLS.fit``."""
         extra = self.sample_size()[1] + self.options.extra_df
-        return {"cov_type": self.wald_name, "debiased": bool(self.debiased), "extra_df": extra}
+        return {
+            "cov_type": self.linearmodels_name or "robust",
+            "debiased": bool(self.debiased),
+            "extra_df": extra,
+        }
 
     @property
     def matches_linearmodels(self) -> bool:
         """Whether those options give the same standard errors."""
+        if self.linearmodels_name is None:
+            return False
         return not (self.data.frequency or (self.debiased == STATA and self.data.n_singletons))
 
     def _warn_of_convention(self, absorbed: int) -> None:
@@ -194,7 +242,10 @@ class Covariance:
     def effective_count(self, targets: Targets) -> float:
         """The number of equally informative rows or clusters that the instruments amount to."""
         instruments = self.reduced_form.instruments(targets)
-        return instruments.shape[1] ** 2 / self.data.total(row_products, [instruments], 0).item()
+        return (
+            instruments.shape[1] ** 2
+            / self.data.total(row_products, [instruments], 0).squared_leverage
+        )
 
     def small_sample(self, targets: Targets) -> str:
         """The form in use for these targets."""
@@ -208,15 +259,15 @@ class Covariance:
         """Anything that `correction` sets otherwise than `description` says."""
         return ""
 
+    @abstractmethod
     def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
         """What the tests of these targets are built from. Refuses if they do not exist."""
-        raise NotImplementedError
 
-    def caution(self, targets: Targets, correction: str) -> None:
+    def caution(self, targets: Targets, correction: str) -> None:  # noqa: B027  (optional)
         """Warn if the tests cannot be trusted to hold their level."""
 
     def require_independent_rows(self, what: str, remedy: str) -> None:
-        if self.grouping:
+        if not self.independent_rows:
             raise NotAvailableError(
                 f'{what} needs independent rows, which cov_type="{self.name}" denies. {remedy}'
             )

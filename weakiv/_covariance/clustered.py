@@ -5,35 +5,37 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from weakiv._covariance.base import STATA, CovarianceOptions, Targets, Variant
+from weakiv._covariance.corrected import ResampledSandwich
 from weakiv._covariance.corrections.bootstrap import resample
-from weakiv._covariance.corrections.cr2 import independent_groups
+from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.groups import Groups
+from weakiv._covariance.needs import ClusterLabels
 from weakiv._covariance.reference import BoundedScore, Hotelling
-from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
+from weakiv._covariance.sandwich import LARGE_COUNT
 from weakiv._errors import NotAvailableError
-from weakiv._moments.leverage import group_terms
+from weakiv._moments.leverage import AdjustedTerms, Between, group_terms
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import merge
+from weakiv._moments.scores import ScoreProducts
 from weakiv._notes import warn
 from weakiv._typing import Array
 
 # Two-way clustering adds the two one-way terms and subtracts that of the pairs of labels.
 _SIGNS = (1.0, 1.0, -1.0)
+_PAIRS = 2
 
 
-class Clustered(Sandwich):
-    name = "clustered"
+class Clustered(ResampledSandwich):
+    name = linearmodels_name = "clustered"
     aliases = ("one-way", "clusteredcovariance", "onewayclusteredcovariance")
-    options = ("clusters",)
-    grouping = units = "clusters"
-    corrections = (*Sandwich.corrections, "bootstrap")
+    needs = (ClusterLabels(),)
+    units = "clusters"
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         self.two_way = len(data.group_counts) > 1
@@ -49,12 +51,6 @@ class Clustered(Sandwich):
         if options.small_sample == "cr2" or (options.small_sample == "auto" and few):
             for which in filter(self.groups.suits_grams, range(self.n_nesting)):
                 self.groups.grams(which)
-
-    @classmethod
-    def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
-        if cov_config.get("clusters") is None:
-            raise ValueError('cov_type="clustered" needs clusters=, a column name or the labels.')
-        return {}
 
     @property
     def description(self) -> str:
@@ -79,9 +75,9 @@ class Clustered(Sandwich):
 
     # Conventional figures
 
-    def sum_scores(self, residuals: Array, instruments: Array) -> list[Array]:
+    def sum_scores(self, residuals: Array, instruments: Array) -> list[ScoreProducts]:
         which = range(len(self.data.group_counts))
-        return [sums.T @ sums for sums in self.groups.sums(residuals, instruments, which)]
+        return [sums.as_independent() for sums in self.groups.sums(residuals, instruments, which)]
 
     def term_weights(self, n_params: int | None) -> list[float]:
         counts = self.data.group_counts
@@ -103,13 +99,16 @@ class Clustered(Sandwich):
             "The two-way covariance of the scores is indefinite. Asymptotic tests and F "
             "statistics use the sum of the two one-way covariances, which is conservative.",
         )
-        pairs = self.term_weights(n_params)[2] * self.terms(residuals, instruments)[2][:-1, :-1]
+        pairs = (
+            self.term_weights(n_params)[_PAIRS]
+            * self.terms(residuals, instruments)[_PAIRS].products
+        )
         return blocks - split_blocks(pairs, len(blocks))
 
     def t_df(self, n_params: int) -> float:
         return min(self.n_clusters) - 1 if self.debiased == STATA else super().t_df(n_params)
 
-    def linearmodels_options(self) -> dict[str, Any]:
+    def linearmodels_options(self) -> dict[str, object]:
         groups = self.data.source.local("linearmodels").groups[:2]
         return super().linearmodels_options() | {
             "clusters": np.column_stack([g.codes for g in groups])
@@ -128,7 +127,7 @@ class Clustered(Sandwich):
         variants = [Variant(self.adjusted(moments, s), Hotelling(nu)) for s, nu in adjustments[:2]]
         if self.two_way:
             combined = self.adjusted(
-                moments, adjustments[0][0] + adjustments[1][0] - adjustments[2][0]
+                moments, adjustments[0][0] + adjustments[1][0] - adjustments[_PAIRS][0]
             )
             variants.append(
                 Variant(
@@ -140,28 +139,37 @@ class Clustered(Sandwich):
         return variants
 
     def _adjust(self, which: int, instruments: Array) -> tuple[Array, float]:
-        def total(scaled: Array, mode: str) -> Any:
-            mode = "diagonal" if which == 2 else mode  # the pairs' degrees of freedom go unused
-            batches = self.groups.adjusted(which, scaled)
-            return reduce(merge, (group_terms(batch, mode) for _, batch in batches))
+        """The adjusted covariance and nu of one grouping."""
 
-        count = 10**12 if which == 2 else self.data.group_counts[which]
-        return independent_groups(total, instruments[: self.reduced_form.n_exogenous], count, False)
+        def total(scaled: Array, between: Between) -> AdjustedTerms:
+            batches = self.groups.adjusted(which, scaled)
+            return reduce(merge, (group_terms(batch, between) for _, batch in batches))
+
+        instruments = instruments[: self.reduced_form.n_exogenous]
+        between: Between = "none"
+        if which != _PAIRS:  # whose degrees of freedom go unused
+            between = cheapest_between(
+                instruments, self.data.group_counts[which], single_rows=False
+            )
+        return independent_groups(total, instruments, between, single_rows=False)
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
         factor = self.score_factor(moments.n_instruments)
         size = basis.shape[1]
-        terms = [term[:-1, :-1] for term in self.terms(basis, instruments)]
+        terms = [term.products for term in self.terms(basis, instruments)]
         variants = [
             Variant(replace(moments, scores=split_blocks(term, size)), BoundedScore(count, factor))
             for term, count in zip(terms, self.n_clusters, strict=False)
         ]
         if self.two_way:
             total = (basis.T @ instruments).ravel()
-            counts = (*self.n_clusters, max(self.data.group_counts[2] - self.data.n_singletons, 2))
-            combined: Any = sum(
+            counts = (
+                *self.n_clusters,
+                max(self.data.group_counts[_PAIRS] - self.data.n_singletons, 2),
+            )
+            combined = sum(
                 sign * (term - np.outer(total, total) / g) * g / (g - 1)
                 for sign, term, g in zip(_SIGNS, terms, counts, strict=True)
             )

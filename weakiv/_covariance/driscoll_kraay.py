@@ -10,8 +10,10 @@ from weakiv._covariance.base import STATA
 from weakiv._covariance.corrections.cr2 import serial_groups
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.kernel import Kernel
+from weakiv._covariance.needs import PanelDates
 from weakiv._errors import NotAvailableError
 from weakiv._moments.leverage import AdjustedGroups
+from weakiv._moments.scores import Scores
 from weakiv._typing import Array
 
 
@@ -20,7 +22,8 @@ class DriscollKraay(Kernel):
 
     name = "driscoll-kraay"
     aliases = ("driscoll_kraay", "dkraay", "dk")
-    grouping = units = "dates"
+    needs = (PanelDates(),)
+    units = "dates"
     n_nesting = 1
     matches_linearmodels = False
 
@@ -32,13 +35,14 @@ class DriscollKraay(Kernel):
         """Longer than the usual 4 (T / 100)^(2/9), with which persistent series over-reject."""
         return min(int(1.3 * self.length**0.5), self.length - 1)
 
-    def by_date(self, residuals: Array, instruments: Array) -> Array:
-        return self.groups.sums(residuals, instruments, [0])[0].T
+    def by_date(self, residuals: Array, instruments: Array) -> Scores:
+        return self.groups.sums(residuals, instruments, [0])[0]
 
     def present(self) -> Array:
         if self.nesting.live:
             return self.nesting.live[0] * 1.0
-        return 1.0 * (np.bincount(self.dates, minlength=self.length) > 0)  # type: ignore[arg-type]
+        dates = self.data.source.local("Driscoll-Kraay errors").groups[0].codes
+        return 1.0 * (np.bincount(dates, minlength=self.length) > 0)
 
     def check_count(self, n_instruments: int) -> None:
         if self.present().sum() <= n_instruments:
@@ -63,4 +67,7 @@ class DriscollKraay(Kernel):
             parts = parts or [np.zeros((self.length, *piece.shape[1:])) for piece in pieces]
             for part, piece in zip(parts, pieces, strict=True):
                 part[dates] = piece
-        return serial_groups(AdjustedGroups(*parts), self.weights)
+        gram, overlap, scores = parts
+        return serial_groups(
+            AdjustedGroups(gram=gram, overlap=overlap, scores=scores), self.weights
+        )

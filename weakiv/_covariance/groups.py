@@ -10,7 +10,7 @@ from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
 from weakiv._moments.leverage import AdjustedGroups
 from weakiv._moments.reduction import Reduction
-from weakiv._moments.scores import group_grams, group_stacks, group_sums, sums_from_grams
+from weakiv._moments.scores import Scores, group_grams, group_stacks, group_sums, sums_from_grams
 from weakiv._typing import Array
 
 _GRAM_CELLS = 2e7
@@ -42,7 +42,7 @@ class Groups:
             )
         return self._grams[which]
 
-    def sums(self, residuals: Array, instruments: Array, which: Sequence[int]) -> list[Array]:
+    def sums(self, residuals: Array, instruments: Array, which: Sequence[int]) -> list[Scores]:
         """The scores' sums in each of these groupings."""
         unknown = tuple(j for j in which if j not in self._grams or not instruments.size)
         from_rows = {}

@@ -10,13 +10,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from weakiv._covariance.base import CovarianceOptions, Variant
+from weakiv._covariance.corrected import CorrectedSandwich
 from weakiv._covariance.corrections.cr2 import serial_rows
+from weakiv._covariance.needs import Need, RowOrder
 from weakiv._covariance.reference import Hotelling
-from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import check_choice, check_nonnegative
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._moments.reduction import Reduction
-from weakiv._moments.scores import score_blocks
+from weakiv._moments.scores import ScoreProducts, Scores
 from weakiv._numerics.lags import lagged_gram
 from weakiv._typing import Array
 
@@ -29,13 +30,14 @@ _KERNELS = {
 _PURPOSE = "A kernel covariance"
 
 
-class Kernel(Sandwich):
+class Kernel(CorrectedSandwich):
     """Rows are consecutive, unless the fit's grouping gives their dates."""
 
     name = "kernel"
+    linearmodels_name = "kernel"
     aliases: ClassVar[tuple[str, ...]] = ("kernelcovariance",)
-    options = ("kernel", "bandwidth")
-    grouping = "order"
+    option_names = ("kernel", "bandwidth")
+    needs: ClassVar[tuple[Need, ...]] = (RowOrder(),)
     caveat = "Tests reject too often if both instrument and error persist beyond the bandwidth."
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
@@ -46,7 +48,7 @@ class Kernel(Sandwich):
         self.kernel = options.specific["kernel"]
         self.bandwidth = options.specific["bandwidth"]
         if self.bandwidth is None:
-            least = min(options.specific.get("least", 0), self.length - 1)
+            least = min(options.least_bandwidth, self.length - 1)
             self.bandwidth = max(self.automatic_bandwidth(), least)
         if self.bandwidth >= self.length:
             raise ValueError(
@@ -71,9 +73,9 @@ class Kernel(Sandwich):
     def description(self) -> str:
         return f"{self.name} ({self.kernel}, bandwidth {self.bandwidth})"
 
-    def linearmodels_options(self) -> dict[str, Any]:
+    def linearmodels_options(self) -> dict[str, object]:
         kernel = self.kernel if self.bandwidth else "bartlett"
-        kernel_options = {"cov_type": Kernel.name, "kernel": kernel, "bandwidth": self.bandwidth}
+        kernel_options = {"kernel": kernel, "bandwidth": self.bandwidth}
         return super().linearmodels_options() | kernel_options
 
     @cached_property
@@ -131,24 +133,19 @@ class Kernel(Sandwich):
         dated[..., self.dates] = values
         return dated
 
-    def by_date(self, residuals: Array, instruments: Array) -> Array:
-        """The scores, with a column for each date."""
-        rows = self.data.source.local(_PURPOSE)
-        count = residuals.shape[1]
-        series = np.empty((count * max(instruments.shape[1], 1) + 1, len(rows)))
-        for span, scores in score_blocks(rows, self.data.transform(residuals, instruments), count):
-            series[:, span] = scores
-        return self.on_calendar(series)
+    def by_date(self, residuals: Array, instruments: Array) -> Scores:
+        """The scores of each date."""
+        scores = self.data.row_scores(_PURPOSE, residuals, instruments)
+        return Scores(self.on_calendar(scores.values), self.on_calendar(scores.leverages))
 
     def present(self) -> Array:
         """One at each date that has data."""
         return self.on_calendar(np.ones(self.reduced_form.nobs))
 
-    def sum_scores(self, residuals: Array, instruments: Array) -> list[Array]:
-        series = self.by_date(residuals, instruments)
-        total = np.pad(lagged_gram(series[:-1], self.weights), (0, 1))
-        total[-1, -1] = series[-1] @ series[-1]
-        return [total]
+    def sum_scores(self, residuals: Array, instruments: Array) -> list[ScoreProducts]:
+        scores = self.by_date(residuals, instruments)
+        products = lagged_gram(scores.values, self.weights)
+        return [ScoreProducts(products, float(scores.leverages @ scores.leverages))]
 
     def adjust(self, instruments: Array) -> tuple[Array, float]:
         values = self.on_calendar(self.data.columns(_PURPOSE, self.reduced_form.axes(0)))
@@ -161,7 +158,7 @@ class Kernel(Sandwich):
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
-        series = self.by_date(basis, instruments)[:-1]
+        series = self.by_date(basis, instruments).values
         present = self.present()
         k = moments.n_instruments
         count = present.sum()

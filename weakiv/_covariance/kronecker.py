@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from weakiv._covariance.base import Covariance, Targets
+from weakiv._covariance.base import Covariance, Targets, Variant
 from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.unadjusted import TOLERATED_SIZE
@@ -15,7 +17,7 @@ from weakiv._notes import warn
 class Kronecker(Robust):
     name = family = "kronecker"
     aliases = ()
-    options = ("whiten",)
+    option_names = ("whiten",)
     critical_values = Covariance.critical_values
     corrections = Covariance.corrections
     description = "kronecker (heteroskedastic, Kronecker form)"
@@ -28,6 +30,10 @@ class Kronecker(Robust):
     @classmethod
     def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
         return {"whiten": check_flag("whiten", cov_config.get("whiten", True))}
+
+    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
+        whiten = self.options.specific["whiten"]
+        return [replace(plain, whiten=whiten) for plain in super().variants(targets, correction)]
 
     def small_sample(self, targets: Targets) -> str:
         return "none"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from weakiv._covariance.base import STATA, Covariance, CovarianceOptions
@@ -11,16 +12,16 @@ from weakiv._covariance.kernel import Kernel
 from weakiv._covariance.kronecker import Kronecker
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.unadjusted import Unadjusted
-from weakiv._errors import check_choice, check_count, check_flag, quote_names, unknown_name
+from weakiv._errors import check_count, check_flag, quote_names, unknown_name
 
-COVARIANCES: tuple[type[Covariance], ...] = (
+COVARIANCES: list[type[Covariance]] = [
     Unadjusted,
     Kronecker,
     Robust,
     Clustered,
     Kernel,
     DriscollKraay,
-)
+]
 
 _FIT_OPTIONS = (
     *("target", "beta0", "alpha", "critical_values", "tabulated", "cov_type", "debiased"),
@@ -30,29 +31,26 @@ _FIT_OPTIONS = (
 _IGNORED = ("center", "kappa")
 
 
-def find_covariance(cov_type: Any) -> type[Covariance]:
+def find_covariance(cov_type: object) -> type[Covariance]:
     """The class for a name or one of linearmodels' aliases, in any case."""
     spelling = cov_type.lower() if isinstance(cov_type, str) else repr(cov_type)
-    by_name = {covariance_class.name: covariance_class for covariance_class in COVARIANCES}
-    aliased = next(
-        (
-            covariance_class.name
-            for covariance_class in COVARIANCES
-            if spelling in covariance_class.aliases
-        ),
-        spelling,
-    )
-    return by_name[check_choice("cov_type", aliased, by_name)]
+    for entry in COVARIANCES:
+        if spelling == entry.name or spelling in entry.aliases:
+            return entry
+    raise unknown_name("cov_type", spelling, [entry.name for entry in COVARIANCES])
 
 
 def read_covariance_options(
     covariance_class: type[Covariance],
-    debiased: Any,
-    small_sample: Any,
-    draws: Any,
-    seed: Any,
+    *,
+    debiased: bool | str | None,
+    small_sample: str,
+    draws: int,
+    seed: int,
     cov_config: dict[str, Any],
+    method_options: Collection[str] = (),
 ) -> CovarianceOptions:
+    """Check the options of `fit`. Any of `method_options` in `cov_config` is left to its method."""
     if isinstance(debiased, str) and debiased != STATA:
         raise ValueError(f'debiased must be True, False, "stata" or None; got {debiased!r}.')
     if not (debiased is None or isinstance(debiased, str)):
@@ -62,32 +60,39 @@ def read_covariance_options(
             f'small_sample={small_sample!r} does not apply to cov_type="{covariance_class.name}". '
             f"Choose from: {quote_names(covariance_class.corrections)}."
         )
-    cov_config = dict(cov_config)
-    counts = ("draws", draws, 1), ("seed", seed, 0), ("extra_df", cov_config.pop("extra_df", 0), 0)
-    checked = [check_count(*count) for count in counts]
+    _refuse_foreign_options(covariance_class, cov_config, method_options)
+    for name in covariance_class.column_options():
+        if cov_config.get(name) is None:
+            raise ValueError(
+                f'cov_type="{covariance_class.name}" needs {name}=, a column name or the values.'
+            )
     return CovarianceOptions(
         debiased=debiased,
         small_sample=small_sample,
-        draws=checked[0],
-        seed=checked[1],
-        extra_df=checked[2],
-        specific=_specific_options(covariance_class, cov_config),
+        draws=check_count("draws", draws),
+        seed=check_count("seed", seed, least=0),
+        extra_df=check_count("extra_df", cov_config.get("extra_df", 0), least=0),
+        specific=covariance_class.read_options(cov_config),
     )
 
 
-def _specific_options(
-    covariance_class: type[Covariance], cov_config: dict[str, Any]
-) -> dict[str, Any]:
-    """An option of another covariance is refused."""
+def _refuse_foreign_options(
+    covariance_class: type[Covariance],
+    cov_config: Mapping[str, object],
+    method_options: Collection[str],
+) -> None:
+    """An option of another covariance would have no effect, which the user must be told."""
     if not cov_config:
-        return covariance_class.read_options(cov_config)
-    owners = {option: owner.name for owner in COVARIANCES[::-1] for option in owner.options}
+        return
+    allowed = (*covariance_class.all_options(), *_IGNORED, *method_options, "extra_df")
+    owners = {option: entry.name for entry in COVARIANCES[::-1] for option in entry.all_options()}
     for name, value in cov_config.items():
-        if name not in (*owners, *_IGNORED):
-            raise unknown_name("option", name, [*_FIT_OPTIONS, *owners])
-        if name not in (*covariance_class.options, *_IGNORED) and value is not None:
+        if name in allowed:
+            continue
+        if name not in owners:
+            raise unknown_name("option", name, [*_FIT_OPTIONS, *owners, *method_options])
+        if value is not None:
             raise ValueError(
                 f'The option {name} belongs to cov_type="{owners[name]}", but cov_type is '
                 f'"{covariance_class.name}". Set cov_type, or leave {name} out.'
             )
-    return covariance_class.read_options(cov_config)

@@ -7,32 +7,33 @@ from dataclasses import replace
 from typing import ClassVar
 
 from weakiv._covariance.base import Targets, Variant
+from weakiv._covariance.corrected import ResampledSandwich
 from weakiv._covariance.corrections.bootstrap import resample
-from weakiv._covariance.corrections.cr2 import independent_groups
+from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
 from weakiv._covariance.reference import BoundedScore, Hotelling
-from weakiv._covariance.sandwich import Sandwich
-from weakiv._moments.leverage import row_terms
+from weakiv._moments.leverage import AdjustedTerms, Between, row_terms
 from weakiv._moments.moments import Moments
-from weakiv._moments.scores import row_products
+from weakiv._moments.scores import ScoreProducts, row_products
 from weakiv._typing import Array
 
 
-class Robust(Sandwich):
+class Robust(ResampledSandwich):
     name = "robust"
+    linearmodels_name = "robust"
+    independent_rows = True
     aliases: ClassVar[tuple[str, ...]] = ("heteroskedastic", "hccm", "heteroskedasticcovariance")
-    corrections: ClassVar[tuple[str, ...]] = (*Sandwich.corrections, "bootstrap")
     description = "robust (heteroskedastic)"
 
-    def sum_scores(self, residuals: Array, instruments: Array) -> list[Array]:
+    def sum_scores(self, residuals: Array, instruments: Array) -> list[ScoreProducts]:
         return [self.data.total(row_products, [residuals, instruments], residuals.shape[1])]
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
-        products, nu = independent_groups(
-            lambda *arguments: self.data.total(row_terms, [self.reduced_form.axes(0)], *arguments),
-            instruments[: self.reduced_form.n_exogenous],
-            self.reduced_form.nobs,
-            single_rows=True,
-        )
+        def total(scaled: Array, between: Between) -> AdjustedTerms:
+            return self.data.total(row_terms, [self.reduced_form.axes(0)], scaled, between)
+
+        instruments = instruments[: self.reduced_form.n_exogenous]
+        between = cheapest_between(instruments, self.reduced_form.nobs, single_rows=True)
+        products, nu = independent_groups(total, instruments, between, single_rows=True)
         return [Variant(self.adjusted(moments, products), Hotelling(nu))]
 
     def score_variants(

@@ -15,7 +15,8 @@ TOLERATED_SIZE = 0.06
 
 
 class Unadjusted(Covariance):
-    name = "unadjusted"
+    name = linearmodels_name = "unadjusted"
+    independent_rows = True
     aliases = ("homoskedastic", "homo", "homoskedasticcovariance")
     family = "homoskedastic"
     corrections = ("auto", "none", "f")

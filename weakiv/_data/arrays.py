@@ -30,7 +30,7 @@ from weakiv._limits import check_design_size
 from weakiv._typing import Array
 
 # Columns that stand together under their names: a matrix, or one column of labels.
-Piece = tuple[tuple[str, ...], Any]
+NamedPart = tuple[tuple[str, ...], Any]
 
 
 def dataset_from_arrays(
@@ -73,7 +73,7 @@ def dataset_from_arrays(
     return dataset
 
 
-def read_pieces(data: Any, role: str) -> list[Piece]:
+def read_pieces(data: Any, role: str) -> list[NamedPart]:
     """Numbers are not copied."""
     if type(data) is not np.ndarray:
         if isinstance(data, str):
@@ -110,7 +110,7 @@ def _default_names(role: str, width: int) -> tuple[str, ...]:
     return (role,) if width == 1 else tuple(f"{role}.{j}" for j in range(width))
 
 
-def _read_frame(table: Table) -> list[Piece]:
+def _read_frame(table: Table) -> list[NamedPart]:
     names = tuple(map(str, table.labels))
     if table.library == "pandas" and all(
         isinstance(t, np.dtype) and t.kind in "fiub" for t in table.data.dtypes
@@ -119,7 +119,7 @@ def _read_frame(table: Table) -> list[Piece]:
     return [_read_column(table.at(j), name) for j, name in enumerate(names)]
 
 
-def _read_column(column: pd.Series, name: str) -> Piece:
+def _read_column(column: pd.Series, name: str) -> NamedPart:
     numbers = as_numbers(column)
     if numbers is not None:
         return (name,), numbers[:, None]
@@ -139,7 +139,7 @@ def _screen(screen: Screen, names: tuple[str, ...], values: Any) -> None:
             screen.numbers(names[j : j + 1], values[:, [j]].toarray())
 
 
-def finish(pieces: list[Piece], kept: Array | None, n_rows: int) -> Columns:
+def finish(pieces: list[NamedPart], kept: Array | None, n_rows: int) -> Columns:
     """The `kept` rows. Dummies omit the first level and are named as in linearmodels."""
     names: tuple[str, ...] = ()
     parts: list[Any] = []

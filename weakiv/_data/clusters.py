@@ -1,4 +1,4 @@
-"""Cluster labels, matched to the rows that a model kept."""
+"""Cluster labels and the other columns that `fit` is given, on the rows that a model kept."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 from weakiv._data.arguments import ArgumentColumn, read_argument, split_argument
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table, check_aligned, check_length
-from weakiv._data.label_checks import check_labels
+from weakiv._data.label_checks import check_labels, require_numbers
 from weakiv._data.labels import Labels, encode, interact
 from weakiv._data.missing import Screen
 from weakiv._data.weights_and_effects import NamedEffect
@@ -30,21 +30,37 @@ def check_ways(count: int) -> None:
 
 
 def read_clusters(
-    clusters: Any, dataset: Dataset, table: Table | None
-) -> tuple[list[Labels], Array | None]:
-    """One or two clusterings, and the rows that have labels (None if all do)."""
-    clusterings = _read(
-        clusters, table, dataset.n_rows, lambda column: _check_rows(column, dataset)
-    )
-    screen = Screen(dataset.n_rows)
-    for j, labels in enumerate(clusterings):
-        clusterings[j] = labels = (
-            labels.on(dataset.kept) if labels.codes.size > dataset.n_rows else labels
-        )
+    clusters: object, dataset: Dataset, table: Table | None, screen: Screen
+) -> list[Labels]:
+    """One or two clusterings of the dataset's rows. `screen` learns which rows lack a label."""
+
+    def check(column: ArgumentColumn) -> None:
+        _check_rows(column, dataset, "clusters")
+
+    clusterings = []
+    for labels in _read(clusters, table, dataset.n_rows, check):
+        if labels.codes.size > dataset.n_rows:
+            labels = labels.on(dataset.kept)
         screen.labels(labels)
         check_labels(labels.levels, labels.name)
-    screen.audit.report()
-    return [labels.on(screen.kept) for labels in clusterings], screen.kept
+        clusterings.append(labels)
+    return clusterings
+
+
+def read_numbers(
+    argument: object, option: str, count: int, dataset: Dataset, table: Table | None, screen: Screen
+) -> Array:
+    """`count` numeric columns on the dataset's rows. `screen` learns which rows lack a value."""
+    columns = read_argument(argument, table, option, dataset.n_rows)
+    if len(columns) != count:
+        raise ValueError(f"{option} must have {count} column(s); got {len(columns)}.")
+    numbers = np.empty((dataset.n_rows, count))
+    for j, column in enumerate(columns):
+        _check_rows(column, dataset, option)
+        values = require_numbers(column.values, column.name, option)
+        numbers[:, j] = values[dataset.kept] if values.size > dataset.n_rows else values
+    screen.numbers(tuple(column.name for column in columns), numbers)
+    return numbers
 
 
 def _read(
@@ -62,17 +78,17 @@ def _read(
     return clusterings
 
 
-def _check_rows(column: ArgumentColumn, dataset: Dataset) -> None:
+def _check_rows(column: ArgumentColumn, dataset: Dataset, option: str) -> None:
     full = len(column.values) == dataset.n_rows + dataset.n_dropped
     if not full and len(column.values) != dataset.n_rows:
         raise ValueError(
-            f"clusters has {len(column.values)} rows, but the data has "
+            f"{option} has {len(column.values)} rows, but the data has "
             f"{dataset.n_rows + dataset.n_dropped}, of which the model uses {dataset.n_rows}. "
             "It must have one of those lengths."
         )
     if dataset.index is not None:
         index = dataset.index if full else dataset.kept_index
-        check_aligned({"the model's data": index, "clusters": column.index})
+        check_aligned({"the model's data": index, option: column.index})
 
 
 def labels_on_all_rows(clusters: Any, table: Table | None, index: pd.Index) -> pd.DataFrame:

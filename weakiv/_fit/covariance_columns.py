@@ -1,47 +1,77 @@
-"""The clusters or dates that a covariance needs, put on a sample's rows."""
+"""What a covariance needs to know of each row, read and put on a sample's rows."""
 
 from __future__ import annotations
 
 import copy
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from weakiv._covariance.base import Covariance
-from weakiv._data.clusters import read_clusters
+from weakiv._covariance.needs import ClusterLabels, NumericColumns, PanelDates, RowOrder
+from weakiv._data.clusters import read_clusters, read_numbers
+from weakiv._data.dataset import Dataset
 from weakiv._data.frames import KeptTable, Table
-from weakiv._data.labels import interact
+from weakiv._data.labels import Labels, interact
+from weakiv._data.missing import Screen
 from weakiv._data.time.calendar import period_numbers
 from weakiv._data.time.stacking import warn_if_stacked
 from weakiv._fit.partitions import Partitions, not_partitioned
 from weakiv._fit.sample import Sample
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import Levels
+from weakiv._typing import Array
 
 
-def with_grouping(
-    sample: Sample, chosen: type[Covariance], clusters: Any, table: KeptTable | None
+def with_columns(
+    sample: Sample,
+    covariance_class: type[Covariance],
+    arguments: Mapping[str, object],
+    kept_table: KeptTable | None,
 ) -> tuple[Sample, Reduction]:
-    """The sample, less any rows without a cluster label, and its reduction for this covariance."""
-    if not chosen.grouping:
+    """The sample, less any rows that lack what the covariance needs, and its reduction.
+
+    `arguments` holds the names or values of the columns, by option.
+    """
+    needs = covariance_class.needs
+    if not needs:
         return sample, sample.reduction
-    if chosen.grouping != "clusters":
-        return sample, sample.grouped(_dates(sample, chosen, table))
     if sample.partitions is not None:
-        return _partitioned_clusters(sample, sample.partitions, clusters)
-    labels, kept = read_clusters(clusters, sample.dataset, table.open() if table else None)
-    if kept is not None:
-        sample = Sample(sample.subset(kept))
-    if len(labels) == 2:
-        labels.append(interact(labels, ""))
-    return sample, sample.grouped(
-        [Levels(clustering.codes, len(clustering.levels)) for clustering in labels]
-    )
+        if len(needs) > 1 or not isinstance(needs[0], ClusterLabels):
+            raise not_partitioned(f'cov_type="{covariance_class.name}"')
+        return _partitioned_clusters(sample, sample.partitions, arguments[needs[0].option])
+
+    table = kept_table.open() if kept_table else None
+    dataset = sample.dataset
+    screen = Screen(dataset.n_rows)
+    clusterings: list[Labels] = []
+    numbers: dict[str, Array] = {}
+    for need in needs:
+        if isinstance(need, ClusterLabels):
+            clusterings = read_clusters(arguments[need.option], dataset, table, screen)
+        elif isinstance(need, NumericColumns):
+            argument = arguments[need.option]
+            numbers[need.option] = read_numbers(
+                argument, need.option, need.count, dataset, table, screen
+            )
+    screen.audit.report()
+    if screen.kept is not None:
+        sample = Sample(sample.subset(screen.kept))
+        clusterings = [labels.on(screen.kept) for labels in clusterings]
+        numbers = {option: values[screen.kept] for option, values in numbers.items()}
+
+    if len(clusterings) == 2:
+        clusterings.append(interact(clusterings, ""))
+    groups = [Levels(labels.codes, len(labels.levels)) for labels in clusterings]
+    if PanelDates() in needs or RowOrder() in needs:
+        groups += _dates(sample.dataset, covariance_class, table)
+    return sample, sample.with_columns(groups, numbers)
 
 
 def _partitioned_clusters(
-    sample: Sample, partitions: Partitions, clusters: Any
+    sample: Sample, partitions: Partitions, clusters: object
 ) -> tuple[Sample, Reduction]:
     names = partitions.cluster_names(clusters)
     source = partitions.clustered(sample.reduction.source, names)
@@ -50,28 +80,27 @@ def _partitioned_clusters(
             partitions.frame, copy.copy(partitions.design), partitions.plan.clusters + names
         )
         return _partitioned_clusters(Sample(partitions), partitions, clusters)
-    return sample, sample.grouped(source.groups, source)
+    return sample, replace(sample.reduction, source=source, group_counts=source.group_counts)
 
 
-def _dates(sample: Sample, chosen: type[Covariance], table: KeptTable | None) -> list[Levels]:
-    data = sample.dataset
-    by_date = chosen.grouping == "dates"
-    if sample.partitions is not None:
-        raise not_partitioned(f'cov_type="{chosen.name}"')
+def _dates(data: Dataset, covariance_class: type[Covariance], table: Table | None) -> list[Levels]:
+    by_date = PanelDates() in covariance_class.needs
     if by_date and not data.is_panel:
-        raise ValueError(f'cov_type="{chosen.name}" needs a model with panel=(unit, time).')
+        raise ValueError(
+            f'cov_type="{covariance_class.name}" needs a model with panel=(unit, time).'
+        )
     if not by_date and data.is_panel:
         raise ValueError(
-            f'cov_type="{chosen.name}" would run from one unit of the panel into the next. Use '
-            '"driscoll-kraay" or "clustered".'
+            f'cov_type="{covariance_class.name}" would run from one unit of the panel into the '
+            'next. Use "driscoll-kraay" or "clustered".'
         )
     if not by_date and data.frequency:
         raise ValueError(
-            f'cov_type="{chosen.name}" needs one observation at each date, so it takes no '
-            "frequency weights."
+            f'cov_type="{covariance_class.name}" needs one observation at each date, so it takes '
+            "no frequency weights."
         )
     if data.dates is None:
-        frame = (table and table.open()) or Table(pd.DataFrame(index=data.index))
+        frame = table or Table(pd.DataFrame(index=data.index))
         warn_if_stacked(frame, 'the kernel would cross them where "driscoll-kraay" would not')
         return []
     periods = period_numbers(data.dates.levels, data.dates.name)[data.dates.codes]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -17,27 +17,29 @@ from weakiv._errors import NotAvailableError, check_nonnegative, check_probabili
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._fit.linearmodels_fits import LinearmodelsFits
-from weakiv._fit.many_instruments import MANY_INSTRUMENTS
 from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
 from weakiv._fit.tester import Tester
-from weakiv._inference.estimators import k_class
-from weakiv._inference.methods.registry import JACKKNIFE
-from weakiv._inference.methods.tf import tf_critical_value
+from weakiv._inference.estimators import fuller, restricted_liml
+from weakiv._inference.methods.jackknife import jackknife_of
+from weakiv._inference.methods.lc import LinearCombination
+from weakiv._inference.methods.registry import find_method
+from weakiv._inference.setup import Setup
 from weakiv._inference.specification import SpecificationTest, overidentification
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
+from weakiv._moments.jackknife import JackknifeSums
 from weakiv._notes import Notes
 from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
 Target = str | Sequence[str] | None
-TF = "tf"
 # Beyond these, a report does not form the instruments' robust covariance unless it is asked to.
 _MOST_INSTRUMENTS = 400
 _MOST_PRODUCTS = 2e10
 # With this share of absorbed levels, a 5% test with no small-sample factor rejects 6% of the time.
 _MANY_LEVELS = 0.08
+MANY_INSTRUMENTS = 30
 
 
 @dataclass(frozen=True)
@@ -99,29 +101,26 @@ class Fit:
 
     @cached_property
     def asymptotic(self) -> Fit:
-        tester = self.tester
         notes = Notes(self._first_notes, quiet=True)
-        return self._with(
-            Tester(
-                self.sample,
-                self.covariance,
-                tester.critical_values,
-                tester.tabulated,
-                notes,
-                "none",
-            )
-        )
+        return self._with(replace(self.tester.setup, notes=notes, forced_correction="none"))
 
     @cached_property
     def robust(self) -> Fit:
+        options = replace(self.covariance.options, small_sample="auto")
         with Notes(self._first_notes, quiet=True).recording() as notes:
-            covariance = Robust(
-                self.sample.reduction, replace(self.covariance.options, small_sample="auto")
-            )
-        return self._with(Tester(self.sample, covariance, Robust.critical_values[0], False, notes))
+            covariance = Robust(self.sample.reduction, options)
+        setup = replace(
+            self.tester.setup,
+            covariance=covariance,
+            critical_values=Robust.critical_values[0],
+            tabulated=False,
+            notes=notes,
+            forced_correction=None,
+        )
+        return self._with(setup)
 
-    def _with(self, tester: Tester) -> Fit:
-        return Fit(tester, self.targets, self.beta0, self.alpha, self.design)
+    def _with(self, setup: Setup) -> Fit:
+        return Fit(Tester(self.sample, setup), self.targets, self.beta0, self.alpha, self.design)
 
     # Estimators
 
@@ -135,7 +134,7 @@ class Fit:
 
     @cached_property
     def ujive(self) -> Estimates:
-        sums = self.tester.jackknife
+        sums = self.jackknife
         facts = {
             name: getattr(sums, name)
             for name in ("nobs", "n_instruments", "n_controls", "n_dropped")
@@ -143,83 +142,51 @@ class Fit:
         figures = np.array([sums.estimate]), np.array([[sums.std_error**2]])
         return Estimates(self.sample.dataset.endog.names, *figures, np.inf, self.notes, **facts)
 
+    @property
+    def jackknife(self) -> JackknifeSums:
+        return self.tester.setup.once(jackknife_of)
+
     def fuller(self, a: float) -> Estimates:
-        reduced_form = self.sample.reduced_form
-        covariance = self.covariance
-        least = self.tester.homoskedastic_pencil(self.sample.dataset.endog.names).full_roots[0]
-        kappa = float(1 + (least - check_nonnegative("a", a)) / reduced_form.dof)
-        params, residual, influence, bread = k_class(reduced_form, kappa)
-        if covariance.homoskedastic:
-            variance = (
-                covariance.score_covariance(
-                    residual[:, None], reduced_form.axes(0, 1), params.size
-                ).item()
-                * bread
-            )
-        else:
-            variance = covariance.score_covariance(residual[:, None], influence, params.size)[0, 0]
-        return Estimates(
-            self.sample.names,
-            params,
-            variance,
-            covariance.t_df(params.size),
-            self.notes,
-            kappa=kappa,
+        params, variance, kappa = fuller(self.covariance, float(check_nonnegative("a", a)))
+        df = self.covariance.t_df(params.size)
+        return Estimates(self.sample.names, params, variance, df, self.notes, kappa=kappa)
+
+    def restricted_estimates(self) -> tuple[pd.Series, float]:
+        """The nuisance coefficients and kappa of LIML under the null."""
+        estimates, kappa = restricted_liml(
+            self.tester.homoskedastic_pencil(self.targets), self.beta0
         )
+        names = [name for name in self.sample.dataset.endog.names if name not in self.targets]
+        return pd.Series(estimates, index=names), kappa
+
+    def wald_interval(self, name: str, alpha: float) -> tuple[float, float]:
+        lower, upper = self.tsls.conf_int(alpha=alpha).to_numpy()[self.sample.names.index(name)]
+        return lower, upper
 
     # Sets and tests beyond the tester's
 
     def conf_set(self, names: Names, method: str, alpha: float) -> ConfidenceSet:
-        return (
-            self.tf_set(names, alpha)
-            if method == TF
-            else self.tester.conf_set(names, method, alpha)
-        )
-
-    def tf_set(self, names: Names, alpha: float, warns: bool = True) -> ConfidenceSet:
-        reduced_form = self.sample.reduced_form
-        endog = self.sample.dataset.endog.names
-        if reduced_form.n_instruments > 1 or names != endog:
-            raise NotAvailableError(
-                "tF is for the one endogenous regressor of a model with one instrument; this has "
-                f'{reduced_form.n_endog} and {reduced_form.n_instruments}. Use method="ar" or '
-                '"clr".'
-            )
-        first = self.strength.first_stage_table.iloc[0]
-        error = self.tsls.std_errors[names[0]]
-        if np.isnan(first.std_error + error):
-            raise NotAvailableError(
-                'tF needs positive variances, and a two-way one is not. Use method="ar".'
-            )
-        if warns and self.covariance.small_sample(self.tester.positions(names)) != "none":
-            self.notes.warn(
-                "tf-small-sample",
-                "tF has no small-sample form, and may be too short here.",
-                'Prefer method="ar".',
-            )
-        stat = (first.estimate / first.std_error) ** 2 if first.std_error else np.inf
-        estimate = self.tsls.params[names[0]]
-        reach = tf_critical_value(stat, alpha) * error
-        return ConfidenceSet([(estimate - reach, estimate + reach)])
+        accepted = self.tester.conf_set(names, method, alpha)
+        find_method(method).caution(self.tester.setup, self.tester.positions(names))
+        return accepted
 
     def two_step(self, names: Names, alpha: float, distortion: float) -> TwoStep:
         if len(names) > 1:
             raise ValueError(
                 f"two_step is for one coefficient. Choose it, as in two_step({names[0]!r})."
             )
-        tests: list[Any] = self.tester.tests(
-            names, "lc", alpha, check_probability("min_distortion", distortion)
-        )
-        wald = tuple(self.tsls.conf_int(alpha=alpha).loc[names[0]])
+        distortion = check_probability("min_distortion", distortion)
+        tests = self.tester.tests(names, "lc", alpha, min_distortion=distortion)
+        wald = self.wald_interval(names[0], alpha)
         if np.isnan(wald).any():
             raise NotAvailableError(
                 'There is no Wald interval, as its variance is negative. Use method="lc".'
             )
-        robust_set = self.tester.conf_set(names, "lc", alpha, distortion)
+        robust_set = self.tester.conf_set(names, "lc", alpha, min_distortion=distortion)
         return TwoStep(
             robust_set=robust_set,
             wald_set=ConfidenceSet([wald]),
-            cutoff=max(test.cutoff(wald) for test in tests),
+            cutoff=max(cast(LinearCombination, test).cutoff(wald) for test in tests),
         )
 
     @cached_property
@@ -251,10 +218,10 @@ class Fit:
 
     def to_frame(self, targets: Target, method: str | None) -> pd.DataFrame:
         """With no method, the robust columns are empty."""
-        if method in (TF, JACKKNIFE):
-            self.conf_set(self.sample.dataset.endog.names[:1], method, self.alpha)
-        elif method is not None:
-            self.tester.tests(self.targets, method, self.alpha)  # refuses what does not apply
+        if method is not None:  # a method that applies to no coefficient is an error, not a note
+            first_endog = self.sample.dataset.endog.names[:1]
+            surest = self.targets if find_method(method).tests_controls else first_endog
+            self.tester.rules(surest, method, self.alpha)
         names = list(self.listed(targets))
         tsls = self.tsls
         figures = {"estimate": tsls.params, "std_error": tsls.std_errors}
@@ -264,7 +231,9 @@ class Fit:
         columns = ("robust_lower", "robust_upper", "robust_pval", "note")
         return frame.assign(robust_set=SetColumn(sets), **dict(zip(columns, rest, strict=True)))
 
-    def _robust_row(self, name: str, method: str | None) -> tuple[Any, ...]:
+    def _robust_row(
+        self, name: str, method: str | None
+    ) -> tuple[ConfidenceSet | None, float, float, float, str]:
         if method is None:
             return None, np.nan, np.nan, np.nan, ""
         try:
@@ -273,7 +242,7 @@ class Fit:
             return None, np.nan, np.nan, np.nan, str(error)
         pval = (
             np.nan
-            if method == TF
+            if not find_method(method).has_pvalue
             else self.tester.test((name,), np.zeros(1), method, self.alpha).pval
         )
         return robust_set, robust_set.lower, robust_set.upper, pval, ""

@@ -12,6 +12,7 @@ import pandas as pd
 from weakiv._errors import NotAvailableError, check_finite, quote_names
 from weakiv._fit.targets import Names
 from weakiv._fit.tester import Tester
+from weakiv._inference.methods.registry import find_method
 from weakiv._inference.pencil import Pencil
 from weakiv._typing import Array
 
@@ -59,10 +60,12 @@ def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: i
         df = tester.tests(names, "ar", alpha)[0].distribution.df
         bound = float(tester.variants(names)[0].reference.quantile(alpha, df))
         ends = np.ravel(pencil.betas(pencil.sublevel_arcs(bound)))
-        marginal_ends: Any = ()
+        marginal_ends = np.empty(0)
         with suppress(NotAvailableError):
             marginal_ends = np.ravel(
-                tester.conf_set((name,), "clr" if method == "clr" else "ar", alpha).intervals
+                tester.conf_set(
+                    (name,), method if find_method(method).closed_form else "ar", alpha
+                ).intervals
             )
         axes.append(
             _padded(np.concatenate([ends, marginal_ends, _wald_range(tester, name)]), 0.2, count)

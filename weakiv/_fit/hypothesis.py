@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from weakiv._inference.distributions import NullDistribution
-from weakiv._inference.methods.registry import METHODS
+from weakiv._inference.methods.registry import find_method
 from weakiv._inference.procedure import Evaluation
 from weakiv._typing import Array
 
@@ -75,7 +75,7 @@ class HypothesisTest:
     def __repr__(self) -> str:
         verdict = "rejected" if self.reject else "not rejected"
         return (
-            f"{METHODS[self.method].title} test of H0: {self.null}\n"
+            f"{find_method(self.method).title} test of H0: {self.null}\n"
             f"Statistic: {self.stat:.4f} (df {self.df})\n"
             f"P-value: {self.pval:.4g}\n"
             f"Critical value: {self.critical_value:.4f} ({verdict} at {100 * self.alpha:g}%)"

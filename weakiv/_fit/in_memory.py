@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Concatenate
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from scipy import sparse
 from weakiv._data.columns import Columns
 from weakiv._data.dataset import ROLES, Dataset
 from weakiv._errors import NotAvailableError
-from weakiv._moments.rows import Levels, Rows
+from weakiv._moments.rows import Arguments, Levels, Piece, Rows
 from weakiv._typing import Array
 
 _COPIED_CELLS = 4_000_000
@@ -97,11 +97,17 @@ class BorrowedRows:
     def __getstate__(self) -> dict[str, Any]:
         return dict(vars(self), pinned_columns=())
 
-    def with_groups(self, groups: tuple[Levels, ...]) -> BorrowedRows:
-        return replace(self, rows=self.rows.with_groups(groups))
+    def with_columns(self, groups: Sequence[Levels], numbers: Mapping[str, Array]) -> BorrowedRows:
+        return replace(self, rows=self.rows.with_columns(groups, numbers))
 
-    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        return task(self.local(""), *arguments)
+    def total(
+        self,
+        task: Callable[Concatenate[Rows, Arguments], Piece],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Piece:
+        return task(self.local(""), *args, **kwargs)
 
     def local(self, purpose: str) -> Rows:
         checksum = _checksum(self.rows)

@@ -58,7 +58,7 @@ class LinearmodelsFits:
     def forward(self, name: str) -> Any:
         covariance = self._covariance
         ignored = (
-            bool(covariance.grouping)
+            not covariance.independent_rows
             if name.startswith("wooldridge")
             else not covariance.homoskedastic
         )
@@ -117,33 +117,9 @@ class LinearmodelsFits:
             endog.drop(columns=targets, errors="ignore"),
             pd.concat([instruments, exog[moved]], axis=1),
         )
-        roots = self._restricted_problem()[1]
-        return self._fit_liml(variables, roots[-1], roots[0])
-
-    def _restricted_problem(self) -> tuple[Any, Array]:
         pencil = self._tester.homoskedastic_pencil(self._targets)
-        return pencil, pencil.roots(pencil.directions(self._beta0[None]))[0]
-
-    def restricted_estimates(self) -> tuple[pd.Series, float]:
-        """The nuisance coefficients and kappa of `restricted_liml`, from the factor's rows."""
-        pencil, roots = self._restricted_problem()
-        moments = pencil.moments
-        split = pencil.n_nuisance
-        names = [name for name in self._sample.dataset.endog.names if name not in self._targets]
-        kappa = 1 + roots[-1] / moments.dof
-        if not names or np.isinf(kappa):
-            return pd.Series(np.nan, index=names, dtype=float), kappa
-        weights = np.append(-self._beta0, 1.0)
-        fitted, residual = (
-            np.column_stack([part[:, :split], part[:, split:] @ weights])
-            for part in (moments.fitted, moments.residual)
-        )
-        scale = np.linalg.norm(np.vstack([fitted, residual]), axis=0)
-        fitted = fitted / scale
-        residual = residual / scale
-        normal = fitted.T @ fitted + (1 - kappa) * residual.T @ residual
-        estimates = np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1], rcond=None)[0]
-        return pd.Series(estimates * scale[-1] / scale[:-1], index=names), kappa
+        roots = pencil.roots(pencil.directions(self._beta0[None]))[0]
+        return self._fit_liml(variables, roots[-1], roots[0])
 
     def _fit_liml(self, variables: Sequence[pd.DataFrame], least: float, largest: float) -> Any:
         from linearmodels.iv import IVLIML

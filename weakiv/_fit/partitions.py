@@ -6,7 +6,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, Concatenate
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from weakiv._errors import NotAvailableError, unknown_name
 from weakiv._fit.in_memory import rows_of
 from weakiv._moments.factor import factor_rows
 from weakiv._moments.row_transform import RowTransform
-from weakiv._moments.rows import Levels, Rows, merge
+from weakiv._moments.rows import Arguments, Levels, Piece, Rows, merge
 from weakiv._notes import Notes, record
 
 _FAN_IN = 8
@@ -226,11 +226,17 @@ class PartitionedRows:
     partitioned = True
 
     @property
-    def groups(self) -> list[Levels]:
-        return [Levels(np.empty(0, dtype=int), len(levels)) for _, levels in self.plan.groups]
+    def group_counts(self) -> tuple[int, ...]:
+        return tuple(len(levels) for _, levels in self.plan.groups)
 
-    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        return over_partitions(self.frame, self.columns, _on_rows, self.plan, task, arguments)
+    def total(
+        self,
+        task: Callable[Concatenate[Rows, Arguments], Piece],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Piece:
+        return over_partitions(self.frame, self.columns, _on_rows, self.plan, task, args, kwargs)
 
     def local(self, purpose: str) -> Rows:
         raise not_partitioned(purpose)
@@ -282,8 +288,12 @@ def _labels(table: Table, plan: PartitionPlan | None, names: tuple[str, ...]) ->
 
 
 def _on_rows(
-    table: Table, plan: PartitionPlan, task: Callable[..., Any], arguments: tuple[Any, ...]
-) -> Any:
+    table: Table,
+    plan: PartitionPlan,
+    task: Callable[..., Piece],
+    args: tuple[object, ...],
+    kwargs: dict[str, object],
+) -> Piece | None:
     reading = plan.read(table)[0]
     if not reading.audit.n_kept:
         return None
@@ -296,7 +306,8 @@ def _on_rows(
         _among(named_labels(name, table).on(reading.kept), levels) for name, levels in plan.groups
     )
     rows = rows_of(replace(dataset, effects=effects), plan.keep_sparse)
-    return task(rows.with_groups(tuple(Levels(g.codes, len(g.levels)) for g in groups)), *arguments)
+    rows = rows.with_columns([Levels(g.codes, len(g.levels)) for g in groups], {})
+    return task(rows, *args, **kwargs)
 
 
 def _among(labels: Labels, levels: pd.Index) -> Labels:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -13,10 +13,11 @@ from weakiv._data.dataset import Dataset
 from weakiv._errors import ExactFitError, quote_names
 from weakiv._fit.in_memory import BorrowedRows, is_small, private_copy, rows_of, sparse_columns
 from weakiv._fit.partitions import Partitions
+from weakiv._inference.setup import RawColumns
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.reduction import Reduction
-from weakiv._moments.rows import Levels
+from weakiv._moments.rows import Levels, Rows
 from weakiv._moments.tsls import TwoStage
 from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper
@@ -81,8 +82,14 @@ class Sample:
         self._check_order_condition()
         if not all(kept):
             coordinates = np.delete(coordinates, np.flatnonzero(~self.kept_columns), axis=1)
-        counts = len(self.controls), len(self.instruments), len(dataset.endog)
-        self.reduced_form = ReducedForm(coordinates, *counts, self.nobs, absorbed_df)
+        self.reduced_form = ReducedForm(
+            factor=coordinates,
+            n_controls=len(self.controls),
+            n_instruments=len(self.instruments),
+            n_endog=len(dataset.endog),
+            nobs=self.nobs,
+            absorbed_df=absorbed_df,
+        )
         source = BorrowedRows.of(source, pinned_columns) if self.borrowed else source
         self.reduction = Reduction(
             reduced_form=self.reduced_form,
@@ -101,17 +108,38 @@ class Sample:
     def tsls(self) -> TwoStage:
         return self.reduction.tsls
 
-    def grouped(self, groups: Sequence[Levels], source: Any = None) -> Reduction:
-        """The reduction, with clusters or dates on its rows."""
-        if not groups:
+    def with_columns(self, groups: Sequence[Levels], numbers: Mapping[str, Array]) -> Reduction:
+        """The reduction, with clusters, dates or numbers on its rows, which are in memory."""
+        if not (groups or numbers):
             return self.reduction
-        source = source or self.reduction.source.with_groups(tuple(groups))  # type: ignore[attr-defined]
-        return replace(self.reduction, source=source, group_counts=tuple(g.count for g in groups))
+        source = self.reduction.source
+        assert isinstance(source, (Rows, BorrowedRows))
+        return replace(
+            self.reduction,
+            source=source.with_columns(groups, numbers),
+            group_counts=tuple(group.count for group in groups),
+        )
 
     def local(self, purpose: str) -> Dataset:
         """The dataset with its rows. Refuses if they are partitioned or have changed."""
         self.reduction.source.local(purpose)
         return self.dataset
+
+    def raw_columns(self, purpose: str) -> RawColumns:
+        """The rows as they were given. The constant is added wherever the controls span it."""
+        data = self.local(purpose)
+        absorption = self.reduction.absorption
+        controls = list(data.exog.parts)
+        if self.has_constant and data.exog:
+            controls.insert(0, np.ones((data.n_rows, 1)))
+        if absorption is not None:
+            controls.append(absorption.layout.matrix(self.reduction.source.local(purpose)))
+        return RawColumns(
+            controls=controls,
+            instruments=data.instruments.parts,
+            outcomes=np.hstack([data.endog.values, data.dependent.values]),
+            weights=data.weights,
+        )
 
     def subset(self, kept: Array) -> Dataset:
         return self.local("").subset(kept)

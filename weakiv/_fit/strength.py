@@ -17,9 +17,9 @@ from weakiv._errors import (
 )
 from weakiv._fit.diagnostics import diagnostics_table, stock_yogo_thresholds
 from weakiv._fit.tester import Tester
+from weakiv._inference.estimators import first_stage_coefficients
 from weakiv._moments.higher_moments import product_covariance
-from weakiv._moments.moments import Moments, contract
-from weakiv._numerics.arrays import invert_upper
+from weakiv._moments.moments import Moments
 from weakiv._sets import ConfidenceSet
 from weakiv._strength.bias import check_bias_exists, relative_bias
 from weakiv._strength.concentration import noncentral_interval, projection_interval
@@ -118,28 +118,11 @@ class Strength:
     @cached_property
     def first_stage_table(self) -> pd.DataFrame:
         """Each instrument's coefficient for each endogenous regressor, with its standard error."""
-        reduced_form = self._sample.reduced_form
-        data = self._sample.dataset
-        excluded = slice(reduced_form.n_controls, reduced_form.n_exogenous)
-        inverse = invert_upper(reduced_form.factor[excluded, excluded])
-        columns = reduced_form.factor[:, reduced_form.n_exogenous : -1]
-        blocks = self._covariance.score_covariance(
-            reduced_form.axes(reduced_form.n_exogenous),
-            reduced_form.instruments(),
-            reduced_form.n_exogenous,
-        )
-        variances = (
-            ((inverse @ contract(blocks, columns[reduced_form.n_exogenous :].T)) * inverse)
-            .sum(axis=2)
-            .ravel()
-        )
-        index = pd.MultiIndex.from_product(
-            [data.endog.names, self._sample.instruments], names=["regressor", "instrument"]
-        )
+        estimates, variances = first_stage_coefficients(self._covariance)
+        names = [self._sample.dataset.endog.names, self._sample.instruments]
+        index = pd.MultiIndex.from_product(names, names=["regressor", "instrument"])
         errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
-        return pd.DataFrame(
-            {"estimate": (inverse @ columns[excluded]).T.ravel(), "std_error": errors}, index
-        )
+        return pd.DataFrame({"estimate": estimates.ravel(), "std_error": errors.ravel()}, index)
 
     def lewis_mertens(
         self, tau: float, alpha: float, criterion: str, target: str | None, sharp: bool

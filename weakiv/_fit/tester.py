@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ import pandas as pd
 from weakiv._covariance.base import Covariance, Targets, Variant
 from weakiv._errors import NotAvailableError, check_choice, check_flag
 from weakiv._fit.hypothesis import HypothesisTest
-from weakiv._fit.many_instruments import jackknife_of
 from weakiv._fit.sample import Sample
 from weakiv._fit.targets import Names
 from weakiv._inference.distributions import (
@@ -21,242 +19,172 @@ from weakiv._inference.distributions import (
     anderson_rubin_distribution,
     conditioning_root,
 )
-from weakiv._inference.methods.jackknife import JackknifeAndersonRubin
-from weakiv._inference.methods.registry import JACKKNIFE, METHODS
+from weakiv._inference.methods.registry import find_method
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import Evaluation, Settings, Test
-from weakiv._moments.jackknife import JackknifeSums
-from weakiv._notes import Notes
+from weakiv._inference.procedure import Evaluation, Procedure, SetRule, Test
+from weakiv._inference.setup import Setup
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
+# Each holds a copy of the scores' covariance, so only this many are kept.
+_REMEMBERED_RULES = 32
 _TABLE_ALPHAS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
 
 
 def choose_critical_values(
-    critical_values: Any, tabulated: Any, covariance: type[Covariance]
+    requested: str | None, tabulated: bool, covariance: type[Covariance]
 ) -> str:
-    critical_values = covariance.critical_values[0] if critical_values is None else critical_values
-    check_choice("critical_values", critical_values, CRITICAL_VALUES)
-    conditional = check_flag("tabulated", tabulated) or critical_values in ROOT_CONDITIONED
-    if conditional and ROOT_CONDITIONED[0] not in covariance.critical_values:
-        asked = (
-            f'critical_values="{critical_values}"'
-            if critical_values in ROOT_CONDITIONED
-            else "tabulated=True"
-        )
+    """The value of ``critical_values``: the user's if the covariance allows it, or its default."""
+    choice = covariance.critical_values[0] if requested is None else requested
+    check_choice("critical_values", choice, CRITICAL_VALUES)
+    needs_roots = check_flag("tabulated", tabulated) or choice in ROOT_CONDITIONED
+    if needs_roots and ROOT_CONDITIONED[0] not in covariance.critical_values:
+        asked = f'critical_values="{choice}"' if choice in ROOT_CONDITIONED else "tabulated=True"
         raise ValueError(
             f'{asked} has no theory under cov_type="{covariance.name}": the conditional law needs '
             'homoskedastic or Kronecker errors. Use critical_values="projection" or "chi2", or '
             'cov_type="kronecker".'
         )
-    return critical_values
+    return choice
 
 
 class Tester:
-    """Under two-way clustering a method has several variants, and the largest p-value decides."""
+    """Builds, caches and runs the tests of one fit, for targets and methods given by name.
 
-    def __init__(
-        self,
-        sample: Sample,
-        covariance: Covariance,
-        critical_values: str,
-        tabulated: bool,
-        notes: Notes,
-        forced_correction: str | None = None,
-    ) -> None:
+    Under two-way clustering a method has several variants, and the largest p-value decides.
+    """
+
+    def __init__(self, sample: Sample, setup: Setup) -> None:
         self.sample = sample
-        self.covariance = covariance
-        self.notes = notes
-        self.critical_values = critical_values
-        self.tabulated = bool(tabulated)
-        self._forced_correction = forced_correction
-        self._variants: dict[Names, Sequence[Variant]] = {}
-        self._tests: dict[tuple[Any, ...], list[Test]] = {}
-        self._sets: dict[tuple[Any, ...], ConfidenceSet] = {}
+        self.setup = setup
+        self.covariance = setup.covariance
+        self.notes = setup.notes
+        self._rules: dict[Hashable, Sequence[SetRule]] = {}
+        self._sets: dict[Hashable, ConfidenceSet] = {}
 
     def positions(self, names: Sequence[str]) -> Targets:
         return tuple(self.sample.names.index(name) for name in names)
 
     def correction(self, names: Names) -> str:
-        """The small-sample form for these targets."""
-        return self._forced_correction or self.covariance.small_sample(self.positions(names))
+        """The small-sample correction for these targets."""
+        return self.setup.correction(self.positions(names))
 
-    @property
-    def is_automatic(self) -> bool:
-        return (self._forced_correction or self.covariance.options.small_sample) == "auto"
+    def variants(self, names: Names) -> Sequence[Variant]:
+        return self.setup.variants(self.positions(names))
 
     def homoskedastic_pencil(self, names: Sequence[str]) -> Pencil:
         """LIML is defined by this one, whatever the covariance."""
         return Pencil.of(self.sample.reduced_form.moments(self.positions(names)))
 
-    @cached_property
-    def jackknife(self) -> JackknifeSums:
-        with self.notes.recording():
-            return jackknife_of(self.sample, self.covariance)
-
-    def variants(self, names: Names) -> Sequence[Variant]:
-        if names not in self._variants:
-            if len(self._variants) >= 16:  # each holds a copy of the scores' covariance
-                self._variants.clear()
-                self._tests.clear()
-            targets = self.positions(names)
-            correction = self.correction(names)
+    def rules(
+        self, names: Names, method: str, alpha: float, **overrides: object
+    ) -> Sequence[SetRule]:
+        """What the method builds for these targets. `overrides` replace the fit's options."""
+        declared = find_method(method)
+        supplied = {**self.setup.method_options, **overrides}
+        options = {one.name: supplied.get(one.name, one.default) for one in declared.options}
+        key = names, method, alpha if declared.depends_on_alpha else None, *overrides.items()
+        if key not in self._rules:
+            if len(self._rules) >= _REMEMBERED_RULES:
+                self._rules.clear()
             with self.notes.recording():
-                found = self.covariance.variants(targets, correction)
-                self.covariance.caution(targets, correction)
-            self._variants[names] = found
-        return self._variants[names]
+                self._rules[key] = declared.build(self.setup, self.positions(names), alpha, options)
+        return self._rules[key]
 
-    def require(self, method: str) -> None:
-        """Refuse a method that no target could have under this covariance."""
-        if method == "tf":
+    def tests(self, names: Names, method: str, alpha: float, **overrides: object) -> Sequence[Test]:
+        """`rules`, where a statistic is needed."""
+        declared = find_method(method)
+        if not declared.has_pvalue:
             raise NotAvailableError(
-                'tF is an interval and has no valid p-value. Use conf_set(method="tf"), or '
-                'method="ar".'
+                f"{declared.label} is an interval and has no valid p-value. Use "
+                f'conf_set(method="{method}"), or method="ar".'
             )
-        chosen = METHODS[check_choice("method", method, METHODS)]
-        if method == JACKKNIFE:
-            self.covariance.require_independent_rows("The jackknife", 'Use method="ar" or "clr".')
-        elif self.covariance.family not in chosen.procedures:
-            raise NotAvailableError(
-                f'method="{method}" has no theory under cov_type="{self.covariance.name}". Use '
-                'method="ar", or fit with homoskedastic or "robust" errors.'
-            )
-        elif (
-            self._forced_correction or self.covariance.options.small_sample
-        ) == "bootstrap" and not chosen.bootstraps:
-            raise NotAvailableError(
-                f'small_sample="bootstrap" covers method="ar" only. For method="{method}", use '
-                'small_sample="cr2" or "score".'
-            )
-
-    def tests(
-        self, names: Names, method: str, alpha: float, distortion: float = 0.05
-    ) -> list[Test]:
-        self.require(method)
-        key = names, method, (alpha, distortion) if method == "lc" else None
-        if key not in self._tests:
-            self._tests[key] = self._build(names, method, alpha, distortion)
-        return self._tests[key]
-
-    def _build(self, names: Names, method: str, alpha: float, distortion: float) -> list[Test]:
-        if method == JACKKNIFE:
-            if self.sample.reduced_form.n_endog == 1 and names != self.sample.dataset.endog.names:
-                raise NotAvailableError(
-                    "The jackknife tests the endogenous regressor alone. For a control, use "
-                    'method="ar".'
-                )
-            return [JackknifeAndersonRubin(self.jackknife)]
-        build = METHODS[method].procedures[self.covariance.family]
-        found = []
-        shared = (
-            self.critical_values,
-            self.tabulated,
-            self.covariance.options.specific.get("whiten", True),
-        )
-        for variant in self.variants(names):
-            settings = Settings(
-                *shared, variant.reference, variant.optional, variant.resampled, alpha, distortion
-            )
-            try:
-                found.append(build(Pencil.of(variant.moments), settings))
-            except (NotAvailableError, np.linalg.LinAlgError):
-                if not variant.optional:
-                    raise
-        return list(found)
+        return cast("Sequence[Test]", self.rules(names, method, alpha, **overrides))
 
     def test(self, names: Names, beta0: Array, method: str, alpha: float) -> HypothesisTest:
         outcomes = [(test, test.at(beta0[None])) for test in self.tests(names, method, alpha)]
-        pvalues = [float(found.pvalue(test.distribution)[0]) for test, found in outcomes]
-        test, found = outcomes[pvalues.index(max(pvalues))]
+        pvalues = [float(evaluation.pvalue(test.distribution)[0]) for test, evaluation in outcomes]
+        test, evaluation = outcomes[pvalues.index(max(pvalues))]
         if getattr(test.distribution, "tabulated", False):
-            found.critical_value(
-                test.distribution, alpha
-            )  # refuses a level or df outside the tables
-        conditioning_stat = (
-            float(found.conditioning_stat[0]) if found.conditioning_stat.ndim == 1 else np.inf
-        )
-        correction = "none" if method == JACKKNIFE else self.correction(names)
-        figures = (
-            float(found.stat[0]),
-            max(pvalues),
-            test.distribution.df,
-            found.roots[0],
-            conditioning_stat,
-        )
-        hypothesis = names, tuple(beta0.tolist()), method, alpha
+            # Now, so that a level or df outside the tables is refused at the call.
+            evaluation.critical_value(test.distribution, alpha)
+        conditioning = evaluation.conditioning_stat
         return HypothesisTest(
-            *figures, *hypothesis, float(test.df_denom), correction, test.distribution, found
+            stat=float(evaluation.stat[0]),
+            pval=max(pvalues),
+            df=test.distribution.df,
+            roots=evaluation.roots[0],
+            conditioning_stat=float(conditioning[0]) if conditioning.ndim == 1 else np.inf,
+            target=names,
+            beta0=tuple(beta0.tolist()),
+            method=method,
+            alpha=alpha,
+            df_denom=float(test.df_denom),
+            small_sample=self.correction(names) if find_method(method).uses_correction else "none",
+            _distribution=test.distribution,
+            _evaluation=evaluation,
         )
 
     def conf_set(
-        self, names: Names, method: str, alpha: float, distortion: float = 0.05
+        self, names: Names, method: str, alpha: float, **overrides: object
     ) -> ConfidenceSet:
-        tests = self.tests(names, method, alpha, distortion)
-        key = (names, method, alpha, distortion)
+        """The union of the variants' sets, over the whole line."""
+        rules = self.rules(names, method, alpha, **overrides)
+        key = names, method, alpha, *overrides.items()
         if key not in self._sets:
-            self._sets[key] = ConfidenceSet(piece for test in tests for piece in test.invert(alpha))
+            self._sets[key] = ConfidenceSet(piece for rule in rules for piece in rule.invert(alpha))
         return self._sets[key]
 
     def margin(self, names: Names, grid: Array, method: str, alpha: float) -> Array:
-        """Negative exactly where the test rejects."""
-        return np.max(
-            [
-                test.at(grid).margin(test.distribution, alpha)
-                for test in self.tests(names, method, alpha)
-            ],
-            axis=0,
-        )
+        """A number for each row of `grid`, which is negative exactly where the test rejects."""
+        tests = self.tests(names, method, alpha)
+        return np.max([test.at(grid).margin(test.distribution, alpha) for test in tests], axis=0)
 
     def profile(self, names: Names, grid: Array, method: str, alpha: float) -> pd.DataFrame:
-        def figures(test: Test, found: Evaluation) -> list[Array]:
-            distribution = test.distribution
+        """The figures at each row of `grid`, from the variant that decides there."""
+
+        def figures(test: Test) -> list[Array]:
+            evaluation = test.at(grid)
             return [
-                found.stat,
-                found.critical_value(distribution, alpha),
-                found.pvalue(distribution),
-                found.margin(distribution, alpha),
+                evaluation.stat,
+                evaluation.critical_value(test.distribution, alpha),
+                evaluation.pvalue(test.distribution),
+                evaluation.margin(test.distribution, alpha),
             ]
 
-        table = np.array(
-            [figures(test, test.at(grid)) for test in self.tests(names, method, alpha)]
-        )
-        stat, bound, pvalue, margin = table[table[:, 2].argmax(axis=0), :, np.arange(len(grid))].T
+        table = np.array([figures(test) for test in self.tests(names, method, alpha)])
+        deciding = table[:, 2].argmax(axis=0)
+        stat, bound, pvalue, margin = table[deciding, :, np.arange(len(grid))].T
         columns = {"stat": stat, "critical_value": bound, "pval": pvalue, "reject": margin < 0}
         if len(names) == 1:
             return pd.DataFrame(columns, index=pd.Index(grid[:, 0], name=names[0]))
         return pd.DataFrame(columns, index=pd.MultiIndex.from_arrays(list(grid.T), names=names))
 
     def critical_value_table(self, test: HypothesisTest) -> pd.DataFrame:
-        """Under two-way clustering, each kind's row is that of the variant that decides it."""
+        """A row for each choice of ``critical_values``, from the variant that decides it."""
+        members = cast("Sequence[Procedure]", self.tests(test.target, "ar", test.alpha))
+        outcomes = [(member, member.at(np.array([test.beta0]))) for member in members]
         rows = {}
-        beta0 = np.array([test.beta0])
-        members: list[Any] = self.tests(test.target, "ar", test.alpha)
-        outcomes = [(member, member.at(beta0)) for member in members]
-        for critical_values in (
-            critical_values
-            for critical_values in CRITICAL_VALUES
-            if critical_values in self.covariance.critical_values
-        ):
-            candidates = []
-            for member, found in outcomes:
-                distribution = member.distribution
-                conditioning_stat = found.conditioning_stat
-                pencil = member.pencil
-                if pencil.n_nuisance:
-                    distribution = anderson_rubin_distribution(
-                        critical_values,
-                        pencil.n_instruments,
-                        pencil.n_nuisance,
-                        self.tabulated,
-                        distribution.reference,
-                    )
-                    conditioning_stat = conditioning_root(found.roots, critical_values)
-                values = [
-                    distribution.critical_value(conditioning_stat, alpha)[0]
-                    for alpha in _TABLE_ALPHAS.values()
-                ]
-                candidates.append([*values, distribution.pvalue(found.stat, conditioning_stat)[0]])
-            rows[critical_values] = max(candidates, key=lambda row: row[-1])
+        for choice in CRITICAL_VALUES:
+            if choice in self.covariance.critical_values:
+                candidates = [self._table_row(*outcome, choice) for outcome in outcomes]
+                rows[choice] = max(candidates, key=lambda row: row[-1])
         return pd.DataFrame.from_dict(rows, orient="index", columns=[*_TABLE_ALPHAS, "pval"])
+
+    def _table_row(self, test: Procedure, evaluation: Evaluation, choice: str) -> list[float]:
+        distribution = test.distribution
+        conditioning = evaluation.conditioning_stat
+        pencil = test.pencil
+        if pencil.n_nuisance:
+            distribution = anderson_rubin_distribution(
+                choice,
+                pencil.n_instruments,
+                pencil.n_nuisance,
+                self.setup.tabulated,
+                test.reference,
+            )
+            conditioning = conditioning_root(evaluation.roots, choice)
+        values = [
+            distribution.critical_value(conditioning, alpha)[0] for alpha in _TABLE_ALPHAS.values()
+        ]
+        return [*values, distribution.pvalue(evaluation.stat, conditioning)[0]]

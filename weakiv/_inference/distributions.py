@@ -1,4 +1,4 @@
-"""WaldDistribution distributions. Each may depend on a conditioning statistic."""
+"""The statistics' distributions under the null. Each may depend on a conditioning statistic."""
 
 from __future__ import annotations
 
@@ -104,7 +104,7 @@ def calibration(reference: WaldDistribution, stat: Array, df: int) -> Array | fl
 
 
 def conditioning_root(roots: Array, critical_values: str) -> Array:
-    """The root that `kind` conditions on, from rows of descending roots; inf for none."""
+    """The root that is conditioned on, from rows of descending roots; inf for none."""
     if critical_values not in ROOT_CONDITIONED or roots.shape[1] < 2:
         return np.full(len(roots), np.inf)
     return roots[:, -2 if critical_values == "hw" else 0]

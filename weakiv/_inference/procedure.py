@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -57,27 +59,33 @@ class Settings:
     optional: bool = False
     resampled: Resampled | None = None
     alpha: float = 0.05
-    distortion: float = 0.05
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
-class Test(ABC):
-    """A test of the targets' coefficients."""
-
-    distribution: NullDistribution
-    df_denom: float = np.inf
-
-    @abstractmethod
-    def at(self, betas: Array) -> Evaluation: ...
+class SetRule(ABC):
+    """Whatever gives a confidence set for one coefficient."""
 
     @abstractmethod
     def invert(self, alpha: float) -> Intervals:
         """The values of a single target that it accepts."""
 
 
+class Test(SetRule):
+    """A test of the targets' coefficients: a statistic, and its distribution under the null."""
+
+    distribution: NullDistribution
+    df_denom: float = np.inf
+
+    @abstractmethod
+    def at(self, betas: Array) -> Evaluation:
+        """The statistic at each row of `betas`, which has a column for each target."""
+
+
 class Procedure(Test):
     """A test that depends on the coefficients through a direction of the pencil."""
 
     pencil: Pencil
+    reference: WaldDistribution = ASYMPTOTIC
 
     @abstractmethod
     def evaluate(self, directions: Array) -> Evaluation: ...
@@ -123,3 +131,15 @@ class Calibrated(Procedure):
 
     def landmarks(self) -> Array:
         return self.test.landmarks()
+
+
+def calibrated(
+    build: Callable[[Pencil, Settings], Procedure],
+) -> Callable[[Pencil, Settings], Procedure]:
+    """A builder of the same homoskedastic test, `Calibrated` if the fit asks for the F law."""
+
+    def build_calibrated(pencil: Pencil, settings: Settings) -> Procedure:
+        test = build(pencil, settings)
+        return test if settings.reference == ASYMPTOTIC else Calibrated(test, settings.reference)
+
+    return build_calibrated

@@ -71,9 +71,7 @@ def overidentification(covariance: Covariance) -> SpecificationTest:
 def underidentification(covariance: Covariance) -> SpecificationTest:
     """The LM test that the least predictable combination of the regressors has no first stage."""
     reduced_form = covariance.reduced_form
-    first_stage = reduced_form.moments(
-        range(reduced_form.n_controls, reduced_form.n_controls + reduced_form.n_endog)
-    ).first_stage()
+    first_stage = reduced_form.moments(reduced_form.endog_positions).first_stage()
     pencil = Pencil.of(first_stage)
     df = reduced_form.n_instruments - reduced_form.n_endog + 1
     combinations = np.linalg.solve(pencil.triangle, pencil.spectrum[1].T)

@@ -7,11 +7,13 @@ adjusted instruments of a group c are a_c = (I - Q_c Q_c')^(-1/2) q_c.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
+from typing import Literal
 
 import numpy as np
 
 from weakiv._moments.row_transform import RowTransform
-from weakiv._moments.rows import Rows
+from weakiv._moments.rows import Rows, merge
 from weakiv._numerics.arrays import gram_of_rows, matrix_power, transpose
 from weakiv._typing import Array
 
@@ -90,43 +92,86 @@ def tensor_sum(products: Array, size: int) -> float:
     return float(np.square(products).sum() + np.einsum("aibj,ajbi->", tensor, tensor))
 
 
-def group_terms(groups: AdjustedGroups, mode: str) -> tuple[object, ...]:
-    """The pieces of the covariance, of its bias, and of the degrees of freedom.
+Between = Literal["tensor", "pairs", "none"]
 
-    The last serves the terms between different groups: their summed outer products for the
-    mode "tensor", the groups' overlaps for "pairs", and nothing for "diagonal".
+
+@dataclass(frozen=True)
+class AdjustedTerms:
+    """The sums over groups behind the adjusted covariance and its nu. Two sets of groups add.
+
+    With U_c = Q_c'a_c and C_cc = a_c'a_c - U_c'U_c, which are k by k:
+
+    Attributes
+    ----------
+    products
+        rk by rk: the sum of the adjusted scores' outer products.
+    bias
+        The sum of C_cc. It is the identity if the covariance is unbiased.
+    within, shared
+        `pair_sum` of C_cc with itself, and of U_c'U_c with itself.
+    tensor, kept
+        For the terms between groups: the sum of vec(U_c) vec(U_c)', or else the U_c themselves.
     """
+
+    products: Array
+    bias: Array
+    within: float
+    shared: float
+    tensor: Array | None = None
+    kept: tuple[Array, ...] = ()
+
+    def __add__(self, other: AdjustedTerms) -> AdjustedTerms:
+        return AdjustedTerms(
+            products=self.products + other.products,
+            bias=self.bias + other.bias,
+            within=self.within + other.within,
+            shared=self.shared + other.shared,
+            tensor=merge(self.tensor, other.tensor),
+            kept=self.kept + other.kept,
+        )
+
+
+def group_terms(groups: AdjustedGroups, between: Between) -> AdjustedTerms:
+    """The terms of a batch of groups. `between` says how those between groups will be found."""
     shared = transpose(groups.overlap) @ groups.overlap
     residual_grams = groups.gram - shared
     flat = groups.overlap.reshape(len(shared), -1)
-    between = flat.T @ flat if mode == "tensor" else [groups.overlap] if mode == "pairs" else None
-    within = np.array([pair_sum(residual_grams, residual_grams), pair_sum(shared, shared)])
-    return groups.scores.T @ groups.scores, residual_grams.sum(axis=0), within, between
+    return AdjustedTerms(
+        products=groups.scores.T @ groups.scores,
+        bias=residual_grams.sum(axis=0),
+        within=pair_sum(residual_grams, residual_grams),
+        shared=pair_sum(shared, shared),
+        tensor=flat.T @ flat if between == "tensor" else None,
+        kept=(groups.overlap,) if between == "pairs" else (),
+    )
 
 
 def row_terms(
-    rows: Rows, transform: RowTransform, instruments: Array, mode: str
-) -> tuple[object, ...]:
+    rows: Rows, transform: RowTransform, instruments: Array, between: Between
+) -> AdjustedTerms:
     """`group_terms` where each observation is a group. "pairs" keeps the rows of [Q a]."""
-    size, count = instruments.shape
-    products = 0.0
-    bias = 0.0
-    within = np.zeros(2)
-    tensor = 0.0
-    kept = []
-    for span, values in transform.blocks(rows, count * (size if mode == "tensor" else 4)):
+    size, k = instruments.shape
+
+    def of_block(span: slice, values: Array) -> AdjustedTerms:
+        length = values.shape[1]
         copies = rows.counts(span)
-        copies = np.ones(values.shape[1]) if copies is None else copies
+        copies = np.ones(length) if copies is None else copies
         basis = values[:size] / np.sqrt(copies)
-        roots = np.sqrt(copies)
         leverages = np.einsum("in,in->n", basis, basis)
         adjusted = instruments.T @ basis * row_inflation(leverages)
-        lengths = np.einsum("in,in->n", adjusted, adjusted)
-        products = products + gram_of_rows((values[size:, None] * adjusted).reshape(-1, roots.size))  # type: ignore[assignment]
-        bias = bias + (adjusted * (copies * (1 - leverages))) @ adjusted.T
-        within += 2 * np.square([lengths * (1 - leverages), lengths * leverages]) @ copies
-        if mode == "tensor":
-            tensor = tensor + gram_of_rows((values[:size, None] * adjusted).reshape(-1, roots.size))  # type: ignore[assignment]
-        elif mode == "pairs":
-            kept.append(np.vstack([values[:size], adjusted]))
-    return products, bias, within, {"tensor": tensor, "pairs": kept}.get(mode)
+        squares = np.einsum("in,in->n", adjusted, adjusted)
+
+        def gram_with(columns: Array) -> Array:
+            return gram_of_rows((columns[:, None] * adjusted).reshape(-1, length))
+
+        return AdjustedTerms(
+            products=gram_with(values[size:]),
+            bias=(adjusted * (copies * (1 - leverages))) @ adjusted.T,
+            within=2 * np.square(squares * (1 - leverages)) @ copies,
+            shared=2 * np.square(squares * leverages) @ copies,
+            tensor=gram_with(values[:size]) if between == "tensor" else None,
+            kept=(np.vstack([values[:size], adjusted]),) if between == "pairs" else (),
+        )
+
+    blocks = transform.blocks(rows, k * (size if between == "tensor" else 4))
+    return reduce(merge, (of_block(*block) for block in blocks))

@@ -39,6 +39,11 @@ class ReducedForm:
         return self.nobs - self.n_exogenous - self.absorbed_df
 
     @property
+    def endog_positions(self) -> tuple[int, ...]:
+        """Where the endogenous regressors stand among the coefficients."""
+        return tuple(range(self.n_controls, self.n_controls + self.n_endog))
+
+    @property
     def regressors(self) -> Array:
         """Coordinates of [X Y]; a coefficient's position is its column here."""
         parts = self.factor[:, : self.n_controls], self.factor[:, self.n_exogenous : -1]

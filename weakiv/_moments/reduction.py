@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Concatenate
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.effects.absorption import Absorption
 from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.row_transform import RowTransform
-from weakiv._moments.rows import Source
+from weakiv._moments.rows import Arguments, Piece, Rows, Source
+from weakiv._moments.scores import Scores, row_scores
 from weakiv._moments.tsls import TwoStage, two_stage
 from weakiv._typing import Array
 
@@ -56,9 +57,21 @@ class Reduction:
         """The transform that shows the columns with these coordinates."""
         return self.decomposition.transform(self.decomposition.echelon.weights(np.hstack(vectors)))
 
-    def total(self, task: Callable[..., Any], vectors: list[Array], *arguments: Any) -> Any:
-        """One pass of `task(rows, transform, *arguments)` over the rows."""
-        return self.source.total(task, self.transform(*vectors), *arguments)
+    def total(
+        self,
+        task: Callable[Concatenate[Rows, RowTransform, Arguments], Piece],
+        vectors: list[Array],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Piece:
+        """One pass of `task(rows, transform, ...)`, where the transform shows `vectors`."""
+        return self.source.total(task, self.transform(*vectors), *args, **kwargs)
+
+    def row_scores(self, purpose: str, residuals: Array, instruments: Array) -> Scores:
+        """Every row's scores at once. On partitioned data the error names `purpose`."""
+        transform = self.transform(residuals, instruments)
+        return row_scores(self.source.local(purpose), transform, residuals.shape[1])
 
     def columns(self, purpose: str, *vectors: Array) -> Array:
         """The weighted columns with these coordinates, one to a row."""

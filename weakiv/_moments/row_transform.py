@@ -11,7 +11,7 @@ from weakiv._moments.effects.layout import EffectLayout
 from weakiv._moments.rows import Rows
 from weakiv._typing import Array
 
-_PADDING = 8  # rows a power of two apart in memory would evict each other from the cache
+PADDING = 8  # rows a power of two apart in memory would evict each other from the cache
 
 
 @dataclass(frozen=True)
@@ -36,18 +36,24 @@ class RowTransform:
     dummy_table: Array | None = None
     shift: Array | None = None
 
+    def width(self, rows: Rows) -> int:
+        """The number of combinations that it shows."""
+        return rows.width if self.matrix is None else len(self.matrix)
+
     def blocks(self, rows: Rows, width: int = 0, least: int = 0) -> Iterator[tuple[slice, Array]]:
         """Each span with its values, one row to a column. The next block overwrites them."""
         first = int(self.shift is not None)
         buffer = None
         table = self.table
         late_table = None
-        narrows = self.matrix is not None and len(self.matrix) < rows.width and not first
-        if narrows and table is not None and len(table) < len(rows):
-            table, late_table = None, table @ self.matrix.T  # type: ignore[union-attr]
+        narrows = self.width(rows) < rows.width and not first
+        if narrows and self.matrix is not None and table is not None and len(table) < len(rows):
+            # It is cheaper to subtract the effects from the few combinations than from all columns.
+            late_table = table @ self.matrix.T
+            table = None
         for span in rows.slices(max(width, 0 if self.matrix is None else len(self.matrix)), least):
             if buffer is None:
-                buffer = np.empty((first + rows.width, span.stop + _PADDING))
+                buffer = np.empty((first + rows.width, span.stop + PADDING))
                 mixed = np.empty((0 if self.matrix is None else len(self.matrix), buffer.shape[1]))
             values = buffer[:, : span.stop - span.start]
             columns = rows.block(span, values[first:])
@@ -71,7 +77,7 @@ class RowTransform:
 
     def whole(self, rows: Rows) -> Array:
         """All values at once."""
-        all_values = np.empty((rows.width if self.matrix is None else len(self.matrix), len(rows)))
+        all_values = np.empty((self.width(rows), len(rows)))
         for span, values in self.blocks(rows):
             all_values[:, span] = values
         return all_values

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from weakiv._typing import Array
+from weakiv._typing import Array, Matrix
+
+# What a pass over the rows is given besides them, and the piece that it returns.
+Arguments = ParamSpec("Arguments")
+Piece = TypeVar("Piece")
 
 _CACHE_CELLS = 200_000
 _LEAST_ROWS = 2048
@@ -35,8 +39,14 @@ class Source(Protocol):
     @property
     def partitioned(self) -> bool: ...
 
-    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        """`task(rows, *arguments)` of every partition, merged in order."""
+    def total(
+        self,
+        task: Callable[Concatenate[Rows, Arguments], Piece],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Piece:
+        """`task(rows, ...)` of every partition, merged in order."""
 
     def local(self, purpose: str) -> Rows:
         """All rows at once and in order, or an error that names `purpose`."""
@@ -54,14 +64,17 @@ class Rows:
         The clusterings, or the dates, of the fit at hand.
     dummies
         Further columns, too many to be made dense even in a block.
+    numbers
+        The numeric columns that the fit's covariance needs, by the option that named them.
     """
 
-    parts: tuple[Any, ...]
+    parts: tuple[Matrix, ...]
     weights: Array | None = None
     frequency: bool = False
     effects: tuple[Levels, ...] = ()
     groups: tuple[Levels, ...] = ()
-    dummies: Any = None
+    dummies: sparse.csr_array | None = None
+    numbers: Mapping[str, Array] = field(default_factory=dict)
     partitioned = False
 
     def __len__(self) -> int:
@@ -71,14 +84,21 @@ class Rows:
     def width(self) -> int:
         return sum(part.shape[1] for part in self.parts)
 
-    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        return task(self, *arguments)
+    def total(
+        self,
+        task: Callable[Concatenate[Rows, Arguments], Piece],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Piece:
+        return task(self, *args, **kwargs)
 
     def local(self, purpose: str) -> Rows:
         return self
 
-    def with_groups(self, groups: tuple[Levels, ...]) -> Rows:
-        return replace(self, groups=groups)
+    def with_columns(self, groups: Sequence[Levels], numbers: Mapping[str, Array]) -> Rows:
+        """The same rows, with what a covariance needs to know of them."""
+        return replace(self, groups=tuple(groups), numbers=numbers)
 
     def slices(self, width: int = 0, least: int = 0) -> Iterator[slice]:
         """Blocks of which `width` columns stay in cache, or of `least` rows if memory allows."""

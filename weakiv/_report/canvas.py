@@ -5,7 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+GREY = "#555555"
 OVERLAID = (BLUE, ORANGE, "#CC79A7", "#E69F00", "#56B4E9", "black")
 
 

@@ -62,7 +62,3 @@ def confidence_set(accepted: ConfidenceSet | None, digits: int | None = None) ->
 
 def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
-
-
-def method_label(method: str) -> str:
-    return {"kj": "K-J", "tf": "tF", "jackknife": "jackknife"}.get(method, method.upper())

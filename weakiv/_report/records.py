@@ -36,7 +36,7 @@ class Page:
 class Curve:
     """A test along a grid of values of one coefficient."""
 
-    method: str
+    label: str
     confidence_set: ConfidenceSet
     stat: Array
     critical_value: Array

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from weakiv._report.canvas import BLUE, GREEN, GREY, ORANGE, OVERLAID, axes_or_new, legend_below
-from weakiv._report.cells import method_label, percent
+from weakiv._report.cells import percent
 from weakiv._report.escaping import to_label
 from weakiv._report.records import Profile, Region
 from weakiv._sets import ConfidenceRegion, ConfidenceSet
@@ -22,7 +22,7 @@ def draw_profile(record: Profile, ax: Any) -> Any:
     coverage = percent(1 - record.alpha)
     alone = len(record.curves) == 1
     for j, (curve, colour) in enumerate(zip(record.curves, cycle(OVERLAID))):
-        label = method_label(curve.method)
+        label = curve.label
         ax.plot(grid, curve.stat, color="black" if alone else colour, label=f"{label} statistic")
         bar = (
             "Conditional critical value"
@@ -66,10 +66,7 @@ def draw_profile(record: Profile, ax: Any) -> Any:
     ax.set(
         xlim=(grid[0], grid[-1]), ylim=(foot, top), xlabel=to_label(record.name), ylabel="Statistic"
     )
-    lines = (
-        f"{coverage} {method_label(curve.method)} set: {curve.confidence_set}"
-        for curve in record.curves
-    )
+    lines = (f"{coverage} {curve.label} set: {curve.confidence_set}" for curve in record.curves)
     ax.set_title("\n".join(textwrap.fill(line, 70) for line in lines), fontsize="medium")
     legend_below(ax)
     return ax

@@ -6,6 +6,7 @@ import math
 
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._fit.fit import Fit
+from weakiv._inference.methods.registry import find_method
 from weakiv._report import cells
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
 
@@ -77,7 +78,7 @@ def advise(
     except NotAvailableError:
         method = "ar"
         robust_set = fit.conf_set(fit.targets, "ar", fit.alpha)
-    subject = f"the {coverage} {cells.method_label(method)} set for {name}"
+    subject = f"the {coverage} {find_method(method).label} set for {name}"
     if robust_set.is_empty:
         return (
             f"Report that {subject} is empty, with the overidentification test. The data reject "

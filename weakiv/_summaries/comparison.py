@@ -12,9 +12,8 @@ from typing import Any
 import pandas as pd
 
 from weakiv._errors import NotAvailableError
-from weakiv._fit.fit import TF, Fit
-from weakiv._inference.methods.jackknife import jackknife_f
-from weakiv._inference.methods.registry import JACKKNIFE
+from weakiv._fit.fit import Fit
+from weakiv._inference.methods.registry import find_method
 from weakiv._notes import gather
 from weakiv._report import cells
 from weakiv._report.document import Document
@@ -69,7 +68,7 @@ class _ComparisonLayout:
         self.style = style
         self.fits = {name: fit for name, fit in columns.items() if isinstance(fit, Fit)}
         self.mixed = len(self.fits) < len(columns)
-        self.method = cells.method_label(style.method)
+        self.method = find_method(style.method)
 
     def page(self) -> Page:
         heading = self._row(
@@ -122,8 +121,10 @@ class _ComparisonLayout:
         coverages = {cells.percent(1 - fit.alpha) for fit in self.fits.values()}
         titles = (
             "",
-            f"{coverages.pop()} {self.method} set" if len(coverages) == 1 else f"{self.method} set",
-            f"{self.method} p-value",
+            f"{coverages.pop()} {self.method.label} set"
+            if len(coverages) == 1
+            else f"{self.method.label} set",
+            f"{self.method.label} p-value",
         )
         for name in dict.fromkeys(name for frame in self.frames.values() for name in frame.index):
             entries = []
@@ -171,10 +172,10 @@ class _ComparisonLayout:
             rows += self._row("", lambda fit: cells.in_parentheses(first_stage(fit, "std_error")))
         for key, title in STATISTIC_NAMES.items():
             rows += self._row(title, partial(_statistic, key))
-        if self.style.method == JACKKNIFE:
-            rows += self._row(
-                "Jackknife F", lambda fit: cells.number(jackknife_f(fit.tester.jackknife), 2)
-            )
+        rows += self._row(
+            self.method.strength_label,
+            lambda fit: cells.number(self.method.strength(fit.tester.setup), 2),
+        )
         rows += self._row(
             "Overidentification p-value",
             lambda fit: cells.pvalue(_cheap(fit).overidentification.pval, digits),
@@ -196,10 +197,12 @@ class _ComparisonLayout:
         rows += [[title, *map(self._entry, line)] for title, line in self.style.rows.items()]
         if len({fit.alpha for fit in fits}) > 1:
             rows += self._row("Level of sets", lambda fit: cells.percent(1 - fit.alpha))
-        if self.style.method == "ar" and any(fit.sample.reduced_form.n_endog > 1 for fit in fits):
-            rows += self._row("Critical values", lambda fit: fit.tester.critical_values)
+        if self.method.uses_critical_values and any(
+            fit.sample.reduced_form.n_endog > 1 for fit in fits
+        ):
+            rows += self._row("Critical values", lambda fit: fit.tester.setup.critical_values)
         rows += self._row("Errors", lambda fit: fit.covariance.name, lambda ols: ols.covariance)
-        if self.style.method not in (TF, JACKKNIFE) and any(
+        if self.method.uses_correction and any(
             fit.tester.correction(fit.targets) != "none" for fit in fits
         ):
             rows += self._row("Small-sample form", lambda fit: fit.tester.correction(fit.targets))
@@ -230,7 +233,7 @@ class _ComparisonLayout:
         ]
         if self.style.stars:
             tests = [
-                f"the {self.method} test, which is robust to weak instruments, in IV columns"
+                f"the {self.method.label} test, which is robust to weak instruments, in IV columns"
             ] * bool(self.fits)
             tests += ["the t test in OLS columns"] * self.mixed
             notes.append(f"Stars follow {' and '.join(tests)}: * p<0.1, ** p<0.05, *** p<0.01.")

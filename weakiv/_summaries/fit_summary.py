@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from weakiv._errors import NotAvailableError, check_choice, check_count
-from weakiv._fit.fit import TF, Fit, Target
-from weakiv._inference.methods.registry import JACKKNIFE, METHODS
+from weakiv._errors import NotAvailableError, check_count
+from weakiv._fit.fit import Fit, Target
+from weakiv._inference.methods.registry import find_method
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
@@ -54,7 +54,7 @@ class ResultsSummary(Document):
         """
         methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
         for method in methods or [""]:
-            check_choice("entry in methods", method, [*METHODS, TF])
+            find_method(method, "entry in methods")
         summary = ResultsSummary(
             self._fit,
             targets,
@@ -152,7 +152,11 @@ class _SummaryLayout:
         count = f"effective count {covariance.effective_count(targets):.1f}"
         if test.small_sample == "none" and "cr2" not in covariance.corrections:
             return f"none exists; {count}"
-        why = covariance.reason(targets) if fit.tester.is_automatic else f"as asked; {count}"
+        why = (
+            covariance.reason(targets)
+            if fit.tester.setup.requested_correction == "auto"
+            else f"as asked; {count}"
+        )
         law = (
             f"F({test.df}, {test.df_denom:.1f})"
             if test.df_denom < float("inf")
@@ -188,9 +192,9 @@ class _SummaryLayout:
                     cells.pvalue(row.robust_pval, digits),
                 ]
             )
-            if row.robust_set is not None and method not in (TF, JACKKNIFE):
+            if row.robust_set is not None and find_method(method).uses_correction:
                 rows += self._asymptotic_row(str(name), method)
-        label = cells.method_label(method)
+        label = find_method(method).label
         header = ["", "TSLS", "s.e.", f"{coverage} Wald", f"{coverage} {label} set", f"{label} p"]
         width = 4 if frame.robust_set.isna().all() else 6
         title = (
@@ -225,7 +229,7 @@ class _SummaryLayout:
             f"{'Subvector ' * has_nuisance}Anderson-Rubin test of H0: {test.null}\n"
             f"Statistic {cells.number(test.stat)}, df {test.df}"
         )
-        if has_nuisance and fit.tester.critical_values in ("hw", "gkm"):
+        if has_nuisance and fit.tester.setup.critical_values in ("hw", "gkm"):
             title += f", conditioning root {cells.number(test.conditioning_stat)}"
         title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(fit.alpha)}"
         table = fit.tester.critical_value_table(test)
@@ -236,7 +240,9 @@ class _SummaryLayout:
             )
             if self.corrected and not has_nuisance:
                 label = f"{test.small_sample} (df {k})"
-            label += ", used" * (has_nuisance and critical_values == fit.tester.critical_values)
+            label += ", used" * (
+                has_nuisance and critical_values == fit.tester.setup.critical_values
+            )
             rows.append(
                 [label, *(cells.number(v, 3) for v in row.iloc[:3]), cells.pvalue(row.pval)]
             )
@@ -245,14 +251,14 @@ class _SummaryLayout:
                 "projection allows any strength of the other endogenous regressors; chi2 needs "
                 "them strongly identified."
             )
-        if has_nuisance and fit.tester.tabulated:
+        if has_nuisance and fit.tester.setup.tabulated:
             self.remarks.append("Conditional critical values are tabulated; p-values are exact.")
         return Block(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)
 
     def _restricted_liml(self) -> list[Block]:
         if not self.fit.covariance.homoskedastic:
             return []
-        estimates, kappa = self.fit.linearmodels.restricted_estimates()
+        estimates, kappa = self.fit.restricted_estimates()
         rows = [
             [str(name), cells.number(value, digits=self.digits)]
             for name, value in estimates.items()
@@ -272,5 +278,5 @@ def _side_by_side(frames: dict[str, pd.DataFrame], coverage: str, digits: int | 
             ["p-value", *(cells.pvalue(f.robust_pval[name], digits) for f in frames.values())]
         )
     return Block(
-        "", ["", *(f"{coverage} {cells.method_label(method)} set" for method in frames)], rows
+        "", ["", *(f"{coverage} {find_method(method).label} set" for method in frames)], rows
     )

@@ -12,7 +12,6 @@ from weakiv._covariance.sandwich import LARGE_COUNT
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.jackknife import jackknife_f
-from weakiv._inference.methods.registry import JACKKNIFE
 from weakiv._inference.methods.tf import TF_ALPHAS
 from weakiv._report import cells
 from weakiv._report.records import Block
@@ -57,7 +56,7 @@ class InstrumentBlocks:
             blocks.append(self._first_stage())
         if fit.covariance.homoskedastic or fit.scores_are_cheap:
             blocks += self._strength()
-        if fit.has_many_instruments and len(self.endog) == 1 and not fit.covariance.grouping:
+        if fit.has_many_instruments and len(self.endog) == 1 and fit.covariance.independent_rows:
             blocks += self._attempt(self._many_instruments) or []
         return blocks
 
@@ -108,7 +107,7 @@ class InstrumentBlocks:
             or []
         )
         if self.reduced_form.n_instruments == 1 and np.isclose(fit.alpha, TF_ALPHAS).any():
-            tf_set = self._attempt(lambda: fit.tf_set(self.endog, fit.alpha, warns=False))
+            tf_set = self._attempt(lambda: fit.tester.conf_set(self.endog, "tf", fit.alpha))
             rows.append(
                 ["tF interval", cells.confidence_set(tf_set, self.digits), f"for {self.endog[0]}"]
             )
@@ -247,15 +246,15 @@ class InstrumentBlocks:
         fit = self.fit
         digits = self.digits
         ujive = fit.ujive
-        jackknife_set = fit.tester.conf_set(self.endog, JACKKNIFE, fit.alpha)
-        test = fit.tester.test(self.endog, np.zeros(1), JACKKNIFE, fit.alpha)
+        jackknife_set = fit.tester.conf_set(self.endog, "jackknife", fit.alpha)
+        test = fit.tester.test(self.endog, np.zeros(1), "jackknife", fit.alpha)
         estimate, error = (
             cells.number(series.iloc[0], digits=digits)
             for series in (ujive.params, ujive.std_errors)
         )
         low, high = ujive.conf_int(alpha=fit.alpha).iloc[0]
         wald = cells.interval(low, high, digits)
-        stat = self._attempt(lambda: jackknife_f(fit.tester.jackknife))
+        stat = self._attempt(lambda: jackknife_f(fit.jackknife))
         self.jackknife_set = jackknife_set
         rows = [
             ["UJIVE", estimate, f"s.e. {error}, {self.coverage} Wald {wald}"],
@@ -276,7 +275,7 @@ class InstrumentBlocks:
                 "effects differ between them, or exclusion fails. UJIVE's standard error allows "
                 "the first."
             )
-        sums = fit.tester.jackknife
+        sums = fit.jackknife
         return [
             Block(
                 title=f"Many instruments: {sums.n_instruments} on {sums.nobs} rows",

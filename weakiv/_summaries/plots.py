@@ -11,7 +11,8 @@ from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._fit.grids import line_grid, plane_axes, read_grid
 from weakiv._fit.targets import Names
-from weakiv._report.cells import method_label, percent
+from weakiv._inference.methods.registry import find_method
+from weakiv._report.cells import percent
 from weakiv._report.records import Curve, Profile, Region, StrengthCurves
 from weakiv._report.set_plots import draw_profile, draw_region
 from weakiv._report.strength_plot import draw_strength
@@ -45,7 +46,7 @@ def _profile(
     ends = [end for accepted in sets.values() for piece in accepted.intervals for end in piece]
     tsls = fit.tsls.params[name]
     liml = tester.homoskedastic_pencil(names).liml[0]
-    wald = tuple(fit.tsls.conf_int(alpha=alpha).loc[name])
+    wald = fit.wald_interval(name, alpha)
     grid = (
         line_grid(tester, name, methods[0], alpha, [liml, *wald, *ends])
         if points is None
@@ -59,8 +60,13 @@ def _profile(
     grid = np.unique(grid[(grid >= left) & (grid <= right)])
     profiles = {method: tester.profile(names, grid[:, None], method, alpha) for method in methods}
     curves = [
-        Curve(m, sets[m], *profile[["stat", "critical_value"]].to_numpy().T)
-        for m, profile in profiles.items()
+        Curve(
+            label=find_method(method).label,
+            confidence_set=sets[method],
+            stat=profile["stat"].to_numpy(),
+            critical_value=profile["critical_value"].to_numpy(),
+        )
+        for method, profile in profiles.items()
     ]
     return Profile(
         name=name, alpha=alpha, grid=grid, curves=curves, tsls=tsls, liml=liml, wald=wald
@@ -71,13 +77,18 @@ def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: fl
     tester = fit.tester
     axes = None
     if points is None:
-        quick = fit.covariance.homoskedastic and method in ("ar", "clr")
+        quick = fit.covariance.homoskedastic and find_method(method).closed_form
         axes = plane_axes(tester, names, method, alpha, 161 if quick else 61)
         points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    label = f"{percent(1 - alpha)} {method_label(method)} region"
-    estimates = fit.tsls.params[list(names)].to_numpy(), tester.homoskedastic_pencil(names).liml
+    label = f"{percent(1 - alpha)} {find_method(method).label} region"
     return Region(
-        names, label, points, axes, tester.margin(names, points, method, alpha), *estimates
+        names=names,
+        label=label,
+        points=points,
+        axes=axes,
+        margin=tester.margin(names, points, method, alpha),
+        tsls=fit.tsls.params[list(names)].to_numpy(),
+        liml=tester.homoskedastic_pencil(names).liml,
     )
 
 

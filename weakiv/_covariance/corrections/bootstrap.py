@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from weakiv._covariance.base import CovarianceOptions, Resampled, Targets
 from weakiv._errors import NotAvailableError
@@ -13,7 +13,7 @@ from weakiv._limits import memory_budget
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels, Rows, indicators
-from weakiv._moments.scores import group_sums
+from weakiv._moments.scores import Scores, group_sums
 from weakiv._notes import warn
 from weakiv._numerics.arrays import transpose
 from weakiv._progress import progress
@@ -48,7 +48,7 @@ def resample(
     sums, by_level = data.total(
         _cluster_sums, [basis, instruments, reduced_form.axes(0, size)], r + k, crossed
     )
-    sums = sums[live, :-1].reshape(count, r + k, size)
+    sums = sums.values.T[live].reshape(count, r + k, size)
     moving = sums[:, :r]
     fixed = sums[:, r:].transpose(2, 1, 0).reshape(size, -1)
     cluster_scores = (moving @ instruments[:size]).transpose(1, 2, 0)
@@ -105,7 +105,7 @@ def _check_cost(data: Reduction, draws: int, count: int, scores: int, sums: int)
 
 def _cluster_sums(
     rows: Rows, transform: RowTransform, count: int, crossed: bool
-) -> tuple[Any, ...]:
+) -> tuple[Scores, tuple[sparse.csr_array, ...]]:
     """Each cluster's products of the first `count` columns with the others and with the effects."""
     by_level = []
     if crossed and transform.layout is not None:

@@ -8,12 +8,18 @@ the rows of F play the groups.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from weakiv._errors import NotAvailableError
-from weakiv._moments.leverage import AdjustedGroups, pair_sum, row_inflation, tensor_sum
+from weakiv._moments.leverage import (
+    AdjustedGroups,
+    AdjustedTerms,
+    Between,
+    pair_sum,
+    row_inflation,
+    tensor_sum,
+)
 from weakiv._numerics.arrays import matrix_power, transpose
 from weakiv._numerics.lags import lagged_gram, smooth
 from weakiv._typing import Array
@@ -28,30 +34,41 @@ Smoother = Callable[[Array, int], Array]
 
 
 def independent_groups(
-    total: Callable[[Array, str], Any], instruments: Array, count: int, single_rows: bool
+    total: Callable[[Array, Between], AdjustedTerms],
+    instruments: Array,
+    between: Between,
+    single_rows: bool,
 ) -> tuple[Array, float]:
-    """The scores' covariance and nu. `total(instruments, mode)` merges the groups' terms."""
+    """The adjusted rk by rk covariance of the scores, and nu, for independent rows or clusters.
+
+    `total(instruments, between)` sums the groups' terms, for instruments with these coordinates.
+    """
     size, k = instruments.shape
-    work = {
-        "tensor": count * (size * k) ** 2 if (size * k) ** 2 <= _MOST_CELLS else np.inf,
-        "pairs": count**2 * (size + k if single_rows else size * k * k),
-        "diagonal": _MOST_WORK,
+    terms = total(instruments, between)
+    if np.abs(terms.bias - np.eye(k)).max() > 1e-9:
+        terms = total(instruments @ _unbias(terms.bias), between)
+    if terms.tensor is not None:
+        all_pairs = tensor_sum(terms.tensor, k)
+    elif terms.kept and single_rows:
+        all_pairs = _row_pairs(np.hstack(terms.kept), size)
+    elif terms.kept:
+        all_pairs = _pairs(np.vstack(terms.kept))
+    else:
+        all_pairs = 0.0
+    return terms.products, _degrees(terms.within + max(all_pairs - terms.shared, 0), k)
+
+
+def cheapest_between(instruments: Array, n_groups: int, single_rows: bool) -> Between:
+    """How to find the terms between groups, or "none" if either way is too much work."""
+    size, k = instruments.shape
+    work: dict[Between, float] = {
+        "tensor": n_groups * (size * k) ** 2 if (size * k) ** 2 <= _MOST_CELLS else np.inf,
+        "pairs": n_groups**2 * (size + k if single_rows else size * k * k),
+        "none": _MOST_WORK,
     }
     if work["tensor"] <= _MOST_WORK and single_rows:
-        work["pairs"] = np.inf  # pieces that add are preferred to keeping rows
-    mode = min(work, key=work.__getitem__)
-    products, bias, within, between = total(instruments, mode)
-    if np.abs(bias - np.eye(k)).max() > 1e-9:
-        products, _, within, between = total(instruments @ _unbias(bias), mode)
-    if mode == "tensor":
-        between = tensor_sum(between, k)
-    elif mode == "pairs":
-        between = (
-            _row_pairs(np.hstack(between), size) if single_rows else _pairs(np.vstack(between))
-        )
-    return products, _degrees(
-        within[0] + (0 if between is None else max(between - within[1], 0)), k
-    )
+        return "tensor"  # pieces that add are preferred to keeping rows
+    return min(work, key=work.__getitem__)
 
 
 def _unbias(bias: Array) -> Array:

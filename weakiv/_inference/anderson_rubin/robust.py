@@ -28,6 +28,7 @@ class RobustAndersonRubin(Procedure):
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
+        self.reference = settings.reference
         self.blocks = pencil.moments.blocks
         df = pencil.n_instruments - pencil.n_nuisance * (settings.critical_values == "chi2")
         self.distribution = ChiSquared(df, settings.reference)

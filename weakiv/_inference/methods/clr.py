@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -10,8 +11,9 @@ from scipy import special
 from weakiv._covariance.definite import supports_conditioning
 from weakiv._errors import NotAvailableError
 from weakiv._inference.distributions import pvalue_margin
+from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil, signal_to_noise
-from weakiv._inference.procedure import Evaluation, Procedure, Settings
+from weakiv._inference.procedure import Evaluation, Procedure, Settings, calibrated
 from weakiv._inference.purged import Purged, PurgedTest
 from weakiv._moments.moments import contract
 from weakiv._numerics.arrays import in_batches, panel_rule, transpose, wald_statistic
@@ -159,3 +161,16 @@ class RobustLikelihoodRatio(PurgedTest):
         return np.abs(
             wald_statistic((purged.first_stage[owners] @ mixes[:, :, None])[:, :, 0], conditional)
         )
+
+
+class CLRMethod(PencilMethod):
+    """The likelihood ratio test, given the strength of the instruments."""
+
+    name = "clr"
+    label = "CLR"
+    title = "Conditional likelihood ratio"
+    procedures: ClassVar = {
+        "homoskedastic": calibrated(ConditionalLikelihoodRatio),
+        "robust": RobustLikelihoodRatio,
+    }
+    closed_form = True

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
+from weakiv._covariance.base import Targets
 from weakiv._errors import NotAvailableError
 from weakiv._inference.inversion import arcs_between
+from weakiv._inference.methods.base import Method
 from weakiv._inference.pencil import HALF_PI
 from weakiv._inference.procedure import Evaluation, Test
-from weakiv._moments.jackknife import JackknifeSums
+from weakiv._inference.setup import Setup
+from weakiv._moments.jackknife import JackknifeSums, check_jackknife_size, jackknife_sums
+from weakiv._notes import warn
 from weakiv._typing import Array, Intervals
+
+_PURPOSE = "The jackknife"
 
 
 @dataclass(frozen=True)
@@ -79,3 +86,64 @@ def jackknife_f(sums: JackknifeSums) -> float:
             "set still exists, and effective_f() measures strength."
         )
     return float(sums.quadratic[-1] / np.sqrt(sums.quartic[-1]))
+
+
+class JackknifeMethod(Method):
+    """The test for many instruments. It is built from the rows' leverages, not a covariance."""
+
+    name = "jackknife"
+    label = "jackknife"
+    title = "Jackknife Anderson-Rubin"
+    tests_controls = False
+    strength_label = "Jackknife F"
+
+    def build(
+        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+    ) -> Sequence[Test]:
+        setup.covariance.require_independent_rows(_PURPOSE, 'Use method="ar" or "clr".')
+        reduced_form = setup.covariance.reduced_form
+        if reduced_form.n_endog == 1 and targets != (reduced_form.n_controls,):
+            raise NotAvailableError(
+                "The jackknife tests the endogenous regressor alone. For a control, use "
+                'method="ar".'
+            )
+        return [JackknifeAndersonRubin(setup.once(jackknife_of))]
+
+    def strength(self, setup: Setup) -> float:
+        return jackknife_f(setup.once(jackknife_of))
+
+
+def jackknife_of(setup: Setup) -> JackknifeSums:
+    """The sums of a fit, if the jackknife applies to it."""
+    covariance = setup.covariance
+    reduced_form = covariance.reduced_form
+    covariance.require_independent_rows(_PURPOSE, 'Use method="ar" or "clr", and fuller().')
+    if reduced_form.n_endog > 1:
+        raise NotAvailableError(
+            f"{_PURPOSE} is for one endogenous regressor; there are {reduced_form.n_endog}. Use "
+            'method="ar" or "lc", and fuller().'
+        )
+    if covariance.data.frequency:
+        raise NotAvailableError(
+            f"{_PURPOSE} leaves out one observation, not all copies of a row. Repeat the rows in "
+            "place of frequency weights."
+        )
+    check_jackknife_size(
+        reduced_form.n_instruments, reduced_form.n_controls + reduced_form.absorbed_df
+    )
+    raw = setup.raw_columns(_PURPOSE)
+    sums = jackknife_sums(raw.controls, raw.instruments, raw.outcomes, raw.weights)
+    if sums.n_dropped:
+        warn(
+            "jackknife-drops-rows",
+            f"The jackknife and UJIVE drop {sums.n_dropped:,} of {reduced_form.nobs:,} rows that "
+            f"have leverage one, which leaves {sums.n_instruments:,} instruments.",
+        )
+    if sums.n_instruments < 10:
+        warn(
+            "jackknife-few-instruments",
+            f"With only {sums.n_instruments} instrument(s) the jackknife test rejects somewhat "
+            "too often.",
+            'Use method="ar" under cov_type="robust".',
+        )
+    return sums

@@ -1,13 +1,15 @@
-"""Kleibergen's (2005) K test under any covariance, alone and together with his J test."""
+"""Kleibergen's (2005) K test together with his J test, under any covariance."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from weakiv._inference.distributions import ChiSquared, pvalue_margin
+from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Settings
 from weakiv._inference.purged import Purged, PurgedTest
@@ -49,3 +51,12 @@ class KJTest(PurgedTest):
 
     def statistic(self, purged: Purged) -> tuple[Array, Array]:
         return purged.k, purged.ar - purged.k
+
+
+class KJMethod(PencilMethod):
+    """K together with J, which rejects the far values that K alone accepts."""
+
+    name = "kj"
+    label = "K-J"
+    title = "K-J"
+    procedures: ClassVar = {"homoskedastic": KJTest, "robust": KJTest}

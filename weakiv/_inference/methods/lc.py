@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
+from weakiv._errors import check_probability
 from weakiv._inference.distributions import headroom
+from weakiv._inference.methods.base import Option, PencilMethod
 from weakiv._inference.methods.clr import LikelihoodRatioBound
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Settings
@@ -78,7 +81,9 @@ class LinearCombination(PurgedTest):
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
-        weight = weight_for(self.n_targets, self.spare, settings.alpha, settings.distortion)
+        weight = weight_for(
+            self.n_targets, self.spare, settings.alpha, settings.options["min_distortion"]
+        )
         self.distribution = WeightedSum(df=self.n_targets, spare=self.spare, weight=weight)
         self.settings = settings
 
@@ -149,5 +154,16 @@ class LinearCombination(PurgedTest):
         window = scan[np.maximum(peaks - 1, 0)], scan[np.minimum(peaks + 1, scan.size - 1)]
         weight = max(refine_peaks(lambda x, _: needed(x), *window)[1].max(), heights.max())
         if weight <= self.distribution.weight:
-            return self.settings.distortion
+            return self.settings.options["min_distortion"]
         return coverage_loss(1, self.spare, alpha, weight)
+
+
+class LCMethod(PencilMethod):
+    """K plus a multiple of AR. The multiple follows from the level and ``min_distortion``."""
+
+    name = "lc"
+    label = "LC"
+    title = "Linear combination"
+    procedures: ClassVar = {"homoskedastic": LinearCombination, "robust": LinearCombination}
+    options = (Option("min_distortion", 0.05, check_probability),)
+    depends_on_alpha = True

@@ -7,11 +7,14 @@ any number of nuisance coefficients is a search over the one number s, of a smal
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from weakiv._inference.distributions import ChiSquared
+from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import Evaluation, Procedure, Settings
+from weakiv._inference.procedure import Evaluation, Procedure, Settings, calibrated
 from weakiv._inference.purged import Purged, PurgedTest
 from weakiv._numerics.arrays import in_batches
 from weakiv._numerics.search import find_roots
@@ -99,3 +102,12 @@ class KTest(PurgedTest):
 
     def statistic(self, purged: Purged) -> tuple[Array, Array]:
         return purged.k, np.full(purged.k.size, np.inf)
+
+
+class LMMethod(PencilMethod):
+    """The score test, which Kleibergen calls K."""
+
+    name = "lm"
+    label = "LM"
+    title = "Lagrange multiplier"
+    procedures: ClassVar = {"homoskedastic": calibrated(LagrangeMultiplier), "robust": KTest}

@@ -1,63 +1,47 @@
-"""The tests by name, and the procedure for each under each family of covariances."""
+"""The methods by name, and the options of `fit` that belong to them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
 
-from weakiv._covariance.reference import ASYMPTOTIC
-from weakiv._inference.anderson_rubin.bootstrap import robust_anderson_rubin
-from weakiv._inference.anderson_rubin.homoskedastic import AndersonRubin
-from weakiv._inference.anderson_rubin.kronecker import KroneckerAndersonRubin
-from weakiv._inference.methods.clr import ConditionalLikelihoodRatio, RobustLikelihoodRatio
-from weakiv._inference.methods.kj import KJTest
-from weakiv._inference.methods.lc import LinearCombination
-from weakiv._inference.methods.lm import KTest, LagrangeMultiplier
-from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import Calibrated, Procedure, Settings
+from weakiv._errors import unknown_name
+from weakiv._inference.methods.ar import ARMethod
+from weakiv._inference.methods.base import Method
+from weakiv._inference.methods.clr import CLRMethod
+from weakiv._inference.methods.jackknife import JackknifeMethod
+from weakiv._inference.methods.kj import KJMethod
+from weakiv._inference.methods.lc import LCMethod
+from weakiv._inference.methods.lm import LMMethod
+from weakiv._inference.methods.tf import TFMethod
 
-Builder = Callable[[Pencil, Settings], Procedure]
-
-
-@dataclass(frozen=True)
-class Method:
-    """`procedures` has a builder for each family of covariances that supports the test."""
-
-    title: str
-    procedures: dict[str, Builder]
-    bootstraps: bool = False
+METHODS: list[Method] = [
+    ARMethod(),
+    CLRMethod(),
+    LMMethod(),
+    KJMethod(),
+    LCMethod(),
+    JackknifeMethod(),
+    TFMethod(),
+]
 
 
-def _calibrated(build: Builder) -> Builder:
-    def calibrated(pencil: Pencil, settings: Settings) -> Procedure:
-        test = build(pencil, settings)
-        return test if settings.reference == ASYMPTOTIC else Calibrated(test, settings.reference)
+def find_method(name: object, option: str = "method") -> Method:
+    """The method of this name. `option` is what the error calls the argument."""
+    for method in METHODS:
+        if isinstance(name, str) and name == method.name:
+            return method
+    raise unknown_name(option, name, [method.name for method in METHODS])
 
-    return calibrated
+
+def method_option_names() -> list[str]:
+    return [option.name for method in METHODS for option in method.options]
 
 
-# The one test that is built from the rows' leverages, and not from a covariance.
-JACKKNIFE = "jackknife"
-METHODS = {
-    "ar": Method(
-        "Anderson-Rubin",
-        {
-            "homoskedastic": AndersonRubin,
-            "kronecker": KroneckerAndersonRubin,
-            "robust": robust_anderson_rubin,
-        },
-        bootstraps=True,
-    ),
-    "clr": Method(
-        "Conditional likelihood ratio",
-        {"homoskedastic": _calibrated(ConditionalLikelihoodRatio), "robust": RobustLikelihoodRatio},
-    ),
-    "lm": Method(
-        "Lagrange multiplier", {"homoskedastic": _calibrated(LagrangeMultiplier), "robust": KTest}
-    ),
-    "kj": Method("K-J", {"homoskedastic": KJTest, "robust": KJTest}),
-    "lc": Method(
-        "Linear combination", {"homoskedastic": LinearCombination, "robust": LinearCombination}
-    ),
-    JACKKNIFE: Method("Jackknife Anderson-Rubin", {}),
-}
+def read_method_options(arguments: Mapping[str, object]) -> dict[str, object]:
+    """Those of the arguments of `fit` that belong to a method, checked."""
+    return {
+        option.name: option.check(option.name, arguments[option.name])
+        for method in METHODS
+        for option in method.options
+        if option.name in arguments
+    }

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -9,9 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from weakiv._covariance.base import Targets
 from weakiv._errors import NotAvailableError, check_nonnegative, check_probability
+from weakiv._inference.estimators import first_stage_coefficients
+from weakiv._inference.methods.base import Method
+from weakiv._inference.procedure import SetRule
+from weakiv._inference.setup import Setup
 from weakiv._numerics.arrays import scalar_or_array
-from weakiv._typing import Array
+from weakiv._typing import Array, Intervals
 
 # At other levels, such as 4%, the rule is not known to keep its size.
 TF_ALPHAS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2)
@@ -83,3 +90,52 @@ def _curve(alpha: float) -> tuple[Array, Array]:
     f, w = np.concatenate(points, axis=1)
     order = np.argsort(f)
     return np.log(f[order] - z), np.log(w[order])
+
+
+@dataclass(frozen=True)
+class TFInterval(SetRule):
+    """The TSLS estimate, plus or minus `tf_critical_value` standard errors."""
+
+    estimate: float
+    std_error: float
+    f_stat: float
+
+    def invert(self, alpha: float) -> Intervals:
+        reach = tf_critical_value(self.f_stat, alpha) * self.std_error
+        return [(self.estimate - reach, self.estimate + reach)]
+
+
+class TFMethod(Method):
+    """The Wald interval, widened by as much as the first-stage F requires."""
+
+    name = "tf"
+    label = "tF"
+    title = "tF"
+    has_pvalue = False
+    tests_controls = False
+
+    def build(
+        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+    ) -> Sequence[SetRule]:
+        covariance = setup.covariance
+        reduced_form = covariance.reduced_form
+        if reduced_form.n_instruments > 1 or targets != (reduced_form.n_controls,):
+            raise NotAvailableError(
+                "tF is for the one endogenous regressor of a model with one instrument; this has "
+                f'{reduced_form.n_endog} and {reduced_form.n_instruments}. Use method="ar" or '
+                '"clr".'
+            )
+        slope, slope_variance = (part.item() for part in first_stage_coefficients(covariance))
+        variance = covariance.params[-1, -1]
+        if min(slope_variance, variance) < 0:
+            raise NotAvailableError(
+                'tF needs positive variances, and a two-way one is not. Use method="ar".'
+            )
+        f_stat = slope**2 / slope_variance if slope_variance else np.inf
+        estimate = covariance.data.tsls.params[-1]
+        return [TFInterval(estimate=estimate, std_error=np.sqrt(variance), f_stat=f_stat)]
+
+    def caution(self, setup: Setup, targets: Targets) -> None:
+        if setup.covariance.small_sample(targets) != "none":
+            text = "tF has no small-sample form, and may be too short here."
+            setup.notes.warn("tf-small-sample", text, 'Prefer method="ar".')
