@@ -97,7 +97,7 @@ class ConfidenceSet:
             f"{unsigned_zero(format(high, spec))}{')' if math.isinf(high) else ']'}"
             for low, high in self.intervals
         ]
-        return (" U ".join(pieces) or "empty") + _EDGE * self.touches_edge
+        return (" U ".join(pieces) or "empty") + (_EDGE if self.touches_edge else "")
 
     def __str__(self) -> str:
         return format(self)
@@ -168,4 +168,4 @@ class ConfidenceRegion:
 
     def __repr__(self) -> str:
         counts = f"{self._accepted.sum()} of {self._accepted.size} grid points"
-        return f"{counts} for ({', '.join(self._names)})" + _EDGE * self.touches_edge
+        return f"{counts} for ({', '.join(self._names)})" + (_EDGE if self.touches_edge else "")

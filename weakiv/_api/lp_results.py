@@ -172,14 +172,16 @@ class LPIVResults:
             else "Response"
         )
         label = f"{quantity} of {self._spec.outcome} to {self._spec.endog}"
-        columns = ("estimate", "wald_lower", "wald_upper", "ar_set")
         panels = [
             Responses(
-                title,
-                label,
-                self.alpha,
-                rows.index.to_numpy(),
-                *(rows[c].to_numpy() for c in columns),
+                title=title,
+                label=label,
+                alpha=self.alpha,
+                horizons=rows.index.to_numpy(),
+                estimate=rows["estimate"].to_numpy(),
+                wald_lower=rows["wald_lower"].to_numpy(),
+                wald_upper=rows["wald_upper"].to_numpy(),
+                sets=list(rows["ar_set"]),
             )
             for title, rows in self._panels().items()
         ]
@@ -210,23 +212,29 @@ class LPIVResults:
         if internals.covariance.settings(fit.small_sample):
             self._remarks.append("The score form raises a short automatic bandwidth to sqrt(T)/2.")
         plain = fit if fit.small_sample == "none" else fit.asymptotic
-        values = [
-            fit.params[name],
-            fit.std_errors[name],
-            *fit.conf_int(alpha=self.alpha).loc[name],
-            *(ar_set, ar_set.lower, ar_set.upper, fit.ar.pval),
-            *(strength.stat, strength.critical_value),
-            *((None, np.nan, np.nan) if bias is None else (bias, bias.lower, bias.upper)),
-            *(fit.nobs, np.nan if fit.bandwidth is None else fit.bandwidth),
-            *(
-                plain.conf_set(),
-                plain.ar.pval,
-                fit.small_sample,
-                fit.effective_count,
-                fit.ar.df_denom,
-            ),
-        ]
-        return dict(zip(_COLUMNS, values, strict=True))
+        wald = fit.conf_int(alpha=self.alpha).loc[name]
+        return {
+            "estimate": fit.params[name],
+            "std_error": fit.std_errors[name],
+            "wald_lower": wald["lower"],
+            "wald_upper": wald["upper"],
+            "ar_set": ar_set,
+            "ar_lower": ar_set.lower,
+            "ar_upper": ar_set.upper,
+            "ar_pval": fit.ar.pval,
+            "effective_f": strength.stat,
+            "effective_f_critical_value": strength.critical_value,
+            "nagar_bias": bias,
+            "nagar_lower": np.nan if bias is None else bias.lower,
+            "nagar_upper": np.nan if bias is None else bias.upper,
+            "nobs": fit.nobs,
+            "bandwidth": np.nan if fit.bandwidth is None else fit.bandwidth,
+            "asymptotic_set": plain.conf_set(),
+            "asymptotic_pval": plain.ar.pval,
+            "small_sample": fit.small_sample,
+            "effective_count": fit.effective_count,
+            "df_denom": fit.ar.df_denom,
+        }
 
     def _panels(self) -> dict[str, pd.DataFrame]:
         """Each state's rows of `irf`, under its label."""

@@ -482,9 +482,7 @@ class SubvectorARResults:
     @property
     def bse(self) -> pd.Series:
         """statsmodels' name for `std_errors`."""
-        # maketables takes whatever has this name for a statsmodels fit, and then skips our hooks.
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("maketables."):
-            raise AttributeError("bse")
+        _hide_from_maketables("bse")
         return self.std_errors
 
     tvalues = tstats
@@ -898,3 +896,14 @@ class SubvectorARResults:
 def fit_of(results: SubvectorARResults) -> Fit:
     """The fit behind the results, for tables of several."""
     return results._fit
+
+
+def _hide_from_maketables(attribute: str) -> None:
+    """Deny that a property exists, if it is maketables that asks.
+
+    maketables takes whatever has ``bse`` for a statsmodels fit, and then skips our hooks. Its
+    version 0.2 has no hook that outranks that reader.
+    """
+    asker = sys._getframe(2).f_globals.get("__name__", "")
+    if asker.startswith("maketables."):
+        raise AttributeError(attribute)

@@ -173,11 +173,11 @@ class Clustered(ResampledSandwich):
                 sign * (term - np.outer(total, total) / g) * g / (g - 1)
                 for sign, term, g in zip(_SIGNS, terms, counts, strict=True)
             )
-            law = Hotelling(min(self.n_clusters) - 1, factor)
+            reference = Hotelling(min(self.n_clusters) - 1, factor)
             variants.append(
                 Variant(
                     moments=replace(moments, scores=split_blocks(combined, size)),
-                    reference=law,
+                    reference=reference,
                     optional=True,
                 )
             )

@@ -166,8 +166,8 @@ class Kernel(CorrectedSandwich):
         series = series - np.outer(series.sum(axis=1) / count, present)
         room = 1 - lagged_gram(present[None], weights).item() / count**2
         scores = split_blocks(lagged_gram(series, weights) / room, basis.shape[1])
-        law = Hotelling(max(count / _squared_sum(weights), k), self.score_factor(k))
-        return [Variant(replace(moments, scores=scores), law)]
+        reference = Hotelling(max(count / _squared_sum(weights), k), self.score_factor(k))
+        return [Variant(replace(moments, scores=scores), reference)]
 
 
 def _squared_sum(weights: Array) -> float:

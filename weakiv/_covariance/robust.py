@@ -39,8 +39,10 @@ class Robust(ResampledSandwich):
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
-        law = BoundedScore(self.data.n_live, self.score_factor(moments.n_instruments))
-        return [Variant(replace(moments, scores=self.score_covariance(basis, instruments)), law)]
+        reference = BoundedScore(self.data.n_live, self.score_factor(moments.n_instruments))
+        return [
+            Variant(replace(moments, scores=self.score_covariance(basis, instruments)), reference)
+        ]
 
     def resampled_variants(self, plain: Moments, targets: Targets) -> Sequence[Variant]:
         return [Variant(plain, resampled=resample(self.data, targets, self.options, None, True))]

@@ -263,7 +263,7 @@ def _survey(table: Table, plan: PartitionPlan) -> dict[str, Any]:
     numeric = all(one.tally is None for one in surveys.values()) and not design.effects
     if numeric and reading.audit.is_sound and reading.audit.n_kept:
         local_design = copy.copy(design)
-        local_design.learn(surveys, np.iinfo(np.int32).max)
+        local_design.learn(surveys)
         factor = factor_rows(rows_of(local_design.dataset(reading), False), RowTransform())
     computed = {name: one for name, one in design.factors.items() if not one.is_plain}
     return learnt | {

@@ -112,10 +112,16 @@ def jackknife_sums(
             short, long, places, theta, variances, lambda s: report(0.6 + 0.4 * s)
         )
     return JackknifeSums(
-        np.array([quadratic[1, 1], -quadratic[0, 1] - quadratic[1, 0], quadratic[0, 0]]),
-        np.array([np.trace(pairs[::-1], offset) for offset in range(-2, 3)]),
-        *(centre, float(lengths[1] / lengths[0]), estimate, std_error),
-        *(kept.size, k, len(short.inverse), dropped),
+        quadratic=np.array([quadratic[1, 1], -quadratic[0, 1] - quadratic[1, 0], quadratic[0, 0]]),
+        quartic=np.array([np.trace(pairs[::-1], offset) for offset in range(-2, 3)]),
+        centre=centre,
+        unit=float(lengths[1] / lengths[0]),
+        estimate=estimate,
+        std_error=std_error,
+        nobs=kept.size,
+        n_instruments=k,
+        n_controls=len(short.inverse),
+        n_dropped=dropped,
     )
 
 

@@ -85,6 +85,6 @@ def advise(
             "the model."
         )
     advice = f"Report {subject}, {cells.confidence_set(robust_set, digits)}, with {beside}."
-    return advice + " The instruments may be weak, so do not rely on the Wald interval." * bool(
-        instruments.is_weak
-    )
+    if instruments.is_weak:
+        advice += " The instruments may be weak, so do not rely on the Wald interval."
+    return advice

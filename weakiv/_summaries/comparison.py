@@ -134,7 +134,8 @@ class _ComparisonLayout:
                     continue
                 row = frame.loc[name]
                 robust = label in self.fits
-                marks = cells.stars(row.robust_pval if robust else row.wald_pval) * self.style.stars
+                pvalue = row.robust_pval if robust else row.wald_pval
+                marks = cells.stars(pvalue) if self.style.stars else ""
                 entries.append(
                     [
                         cells.Figure(cells.number(row.estimate, digits=digits) + marks),
@@ -232,10 +233,14 @@ class _ComparisonLayout:
             "parentheses. P-values are for zero."
         ]
         if self.style.stars:
-            tests = [
-                f"the {self.method.label} test, which is robust to weak instruments, in IV columns"
-            ] * bool(self.fits)
-            tests += ["the t test in OLS columns"] * self.mixed
+            tests = []
+            if self.fits:
+                label = self.method.label
+                tests.append(
+                    f"the {label} test, which is robust to weak instruments, in IV columns"
+                )
+            if self.mixed:
+                tests.append("the t test in OLS columns")
             notes.append(f"Stars follow {' and '.join(tests)}: * p<0.1, ** p<0.05, *** p<0.01.")
         figures = pd.concat(self.frames)
         notes += (

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from weakiv._covariance.base import STATA
 from weakiv._errors import NotAvailableError, check_count
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.registry import find_method
@@ -116,20 +117,22 @@ class _SummaryLayout:
         covariance = self.fit.covariance
         data = sample.dataset
         reduced_form = sample.reduced_form
-        rows_used = f"{sample.nobs}" + (", by frequency" if data.frequency else ", weighted") * (
-            data.weights is not None
-        )
-        rows_used += f" ({sample.n_dropped} dropped)" * bool(sample.n_dropped)
+        rows_used = str(sample.nobs)
+        if data.weights is not None:
+            rows_used += ", by frequency" if data.frequency else ", weighted"
+        if sample.n_dropped:
+            rows_used += f" ({sample.n_dropped} dropped)"
         k = reduced_form.n_instruments
-        convention = ", debiased" * bool(covariance.debiased)
-        convention += " as in Stata" * isinstance(covariance.debiased, str)
+        convention = ", debiased" if covariance.debiased else ""
+        if covariance.debiased == STATA:
+            convention += " as in Stata"
         rows = [
             ["Dep. variable:", data.dependent.names[0]],
             ["Observations:", rows_used],
             [
                 "Regressors:",
                 f"{reduced_form.n_endog} endogenous, {reduced_form.n_controls} exogenous; {k} "
-                f"excluded instrument{'s' * (k > 1)}",
+                f"excluded instrument{'s' if k > 1 else ''}",
             ],
             ["Errors:", covariance.description + convention],
         ]
@@ -157,14 +160,14 @@ class _SummaryLayout:
             if fit.tester.setup.requested_correction == "auto"
             else f"as asked; {count}"
         )
-        law = (
+        distribution = (
             f"F({test.df}, {test.df_denom:.1f})"
             if test.df_denom < float("inf")
             else f"chi2({test.df})"
         )
         if test.small_sample == "bootstrap":
-            law = f"{fit.tester.variants(fit.targets)[0].resampled.fitted.shape[2]} draws"  # type: ignore[union-attr]
-        parts = test.small_sample, covariance.settings(test.small_sample), law, why
+            distribution = f"{fit.tester.variants(fit.targets)[0].resampled.fitted.shape[2]} draws"  # type: ignore[union-attr]
+        parts = test.small_sample, covariance.settings(test.small_sample), distribution, why
         return ", ".join(filter(None, parts))
 
     def _coefficients(self, has_ar: bool) -> list[Block]:
@@ -201,7 +204,9 @@ class _SummaryLayout:
             "Coefficients, with p-values for a zero coefficient" if width == 6 else "Coefficients"
         )
         blocks = [Block(title, header[:width], [row[:width] for row in rows])]
-        return blocks + [_side_by_side(frames, coverage, digits)] * (len(frames) > 1)
+        if len(frames) > 1:
+            blocks.append(_side_by_side(frames, coverage, digits))
+        return blocks
 
     def _asymptotic_row(self, name: str, method: str) -> list[list[str]]:
         if self.fit.tester.correction((name,)) == "none":
@@ -226,7 +231,7 @@ class _SummaryLayout:
         k = moments.n_instruments
         has_nuisance = moments.n_nuisance > 0
         title = (
-            f"{'Subvector ' * has_nuisance}Anderson-Rubin test of H0: {test.null}\n"
+            f"{'Subvector ' if has_nuisance else ''}Anderson-Rubin test of H0: {test.null}\n"
             f"Statistic {cells.number(test.stat)}, df {test.df}"
         )
         if has_nuisance and fit.tester.setup.critical_values in ("hw", "gkm"):
@@ -240,9 +245,8 @@ class _SummaryLayout:
             )
             if self.corrected and not has_nuisance:
                 label = f"{test.small_sample} (df {k})"
-            label += ", used" * (
-                has_nuisance and critical_values == fit.tester.setup.critical_values
-            )
+            if has_nuisance and critical_values == fit.tester.setup.critical_values:
+                label += ", used"
             rows.append(
                 [label, *(cells.number(v, 3) for v in row.iloc[:3]), cells.pvalue(row.pval)]
             )

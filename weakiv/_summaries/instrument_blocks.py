@@ -123,18 +123,11 @@ class InstrumentBlocks:
                 ]
             )
         title = f"Instrument strength, with {self.coverage} intervals"
-        return (
-            [
-                Block(
-                    title=title + "; all are asymptotic" * self._is_small(),
-                    header=[],
-                    rows=rows,
-                    align="lrl",
-                )
-            ]
-            if rows
-            else []
-        )
+        if not rows:
+            return []
+        if self._is_small():
+            title += "; all are asymptotic"
+        return [Block(title=title, header=[], rows=rows, align="lrl")]
 
     def _is_small(self) -> bool:
         covariance = self.fit.covariance

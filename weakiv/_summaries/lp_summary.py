@@ -26,8 +26,11 @@ class ProjectionLayout:
     def page(self) -> Page:
         spec = self.spec
         irf = pd.concat(self.panels)
-        controls = [f"lags 1 to {spec.lags} of {', '.join(spec.controls)}"] * bool(spec.controls)
-        controls += [f"{', '.join(spec.current_controls)} at t"] * bool(spec.current_controls)
+        controls = []
+        if spec.controls:
+            controls.append(f"lags 1 to {spec.lags} of {', '.join(spec.controls)}")
+        if spec.current_controls:
+            controls.append(f"{', '.join(spec.current_controls)} at t")
         controls.append(f"effects for {', '.join(self.effects)}" if self.effects else "a constant")
         response = ", cumulative" if spec.cumulative else _RESPONSES[spec.response]
         rows = [
@@ -38,13 +41,14 @@ class ProjectionLayout:
         ]
         corrections = list(irf.small_sample.dropna().unique())
         corrected = corrections not in ([], ["none"])
-        listed = "; each horizon's effective count and df are listed" * corrected
+        listed = "; each horizon's effective count and df are listed" if corrected else ""
         rows.append(["Small sample:", (" or ".join(corrections) or "none") + listed])
         tables = [Block(title="", header=[], rows=rows, align="ll")]
         for label, panel in self.panels.items():
             suffix = f", {label}" if label else ""
             tables += [self._responses(panel, suffix), self._strength(panel, suffix)]
-            tables += [self._asymptotic(panel, suffix)] * corrected
+            if corrected:
+                tables.append(self._asymptotic(panel, suffix))
 
         notes = self.remarks + set_notes(irf.ar_set)
         if corrected:

@@ -106,11 +106,10 @@ class Design:
         names += [
             name for e in self.effects if isinstance(e, NamedEffect) for name in e.groups + e.slopes
         ]
-        return list(
-            dict.fromkeys(
-                [*names, *[str(self.weights)] * is_name(self.weights), *(self.panel or ())]
-            )
-        )
+        if is_name(self.weights):
+            names.append(str(self.weights))
+        names += self.panel or ()
+        return list(dict.fromkeys(names))
 
     @property
     def is_portable(self) -> bool:
@@ -153,8 +152,8 @@ class Design:
             kept=screen.kept,
         )
 
-    def learn(self, surveys: Mapping[str, FactorSurvey], n_rows: int) -> None:
-        """Fix each factor's levels and each term's columns."""
+    def learn(self, surveys: Mapping[str, FactorSurvey], n_rows: int | None = None) -> None:
+        """Fix each factor's levels and each term's columns. Refuses too many for `n_rows`."""
         self.factor_types = {}
         self.products = {}
         for name, surveyed in surveys.items():
@@ -180,7 +179,8 @@ class Design:
         self.widths = {
             ":".join(t): math.prod(self.factor_types[name].width for name in t) for t in terms
         }
-        check_design_size(n_rows, self.widths)
+        if n_rows is not None:
+            check_design_size(n_rows, self.widths)
         # Coding a term in the context of the controls leaves out the dummies that they span.
         constant: list[Term] = [()] if self.effects else []
         contexts: list[list[Term]] = [[], constant, *[constant + self.terms["exog"]] * 2]
@@ -191,7 +191,7 @@ class Design:
         """A copy with the levels that `values` have, if those give these regressors."""
         design = copy.copy(self)
         design.terms = self.terms | {"dependent": [], "instruments": []}
-        design.learn(survey(values, None), 10**9)
+        design.learn(survey(values, None))
         if sum((design.outline(role).names for role in ("exog", "endog")), ()) != names:
             raise ValueError(
                 "These rows do not have the levels of linearmodels' fit, which does not hold "
