@@ -1,3 +1,5 @@
+"""Data sets and settings that all tests share."""
+
 import matplotlib
 import pandas as pd
 import pytest

@@ -1,3 +1,5 @@
+"""The homoskedastic AR test, against the papers and a direct eigenproblem on the rows."""
+
 import direct
 import numpy as np
 import pandas as pd

@@ -1,3 +1,5 @@
+"""The homoskedastic CLR and LM tests, against ivmodels and direct formulas."""
+
 import direct
 import numpy as np
 import pytest

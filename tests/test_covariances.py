@@ -1,3 +1,5 @@
+"""Robust, clustered, kernel and Kronecker tests, against the formulas of direct.py."""
+
 import direct
 import numpy as np
 import pandas as pd

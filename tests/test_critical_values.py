@@ -1,3 +1,5 @@
+"""Conditional critical values, against GKM's printed tables and quadrature."""
+
 from importlib import resources
 
 import numpy as np

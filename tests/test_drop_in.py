@@ -1,3 +1,5 @@
+"""The conventional figures, against linearmodels' IV2SLS."""
+
 import copy
 import pickle
 

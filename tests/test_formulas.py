@@ -1,3 +1,5 @@
+"""Formulas, against linearmodels and columns built by hand."""
+
 import warnings
 from functools import cache
 

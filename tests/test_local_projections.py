@@ -1,3 +1,5 @@
+"""Local projections, against IV2SLS on leads and lags built by hand."""
+
 import pickle
 
 import direct

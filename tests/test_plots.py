@@ -1,3 +1,5 @@
+"""What the plots draw, against the sets and profiles behind them."""
+
 import subprocess
 import sys
 

@@ -1,3 +1,5 @@
+"""Rejection probabilities, against the papers' figures and simulation."""
+
 import numpy as np
 import pytest
 from scipy import stats

@@ -1,3 +1,5 @@
+"""Summaries and tables, against the results that they show."""
+
 import csv
 import io
 import shutil

@@ -1,3 +1,5 @@
+"""Confidence sets: their shapes, and that they hold what the test accepts."""
+
 import copy
 import pickle
 

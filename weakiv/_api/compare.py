@@ -63,6 +63,16 @@ def compare(
     ValueError
         If there is no entry, a target is in none of the models, or a line of `rows` has the
         wrong length.
+
+    Examples
+    --------
+    >>> from linearmodels.datasets import card
+    >>> from weakiv import WeakIVModel
+    >>> formula = "lwage ~ 1 + exper + expersq + black + south + [educ ~ nearc2 + nearc4]"
+    >>> model = WeakIVModel.from_formula(formula, card.load())
+    >>> table = compare({"plain": model.fit(), "robust": model.fit(cov_type="robust")})
+    >>> table.to_frame().loc[("robust", "educ"), "robust_set"]
+    [0.1747, 0.3598]
     """
     # statsmodels is slow to import, and only a report needs it.
     from weakiv._summaries.comparison import Comparison, Style

@@ -77,6 +77,15 @@ class LPIV:
     ValueError
         If a column is unknown, the index is repeated or irregular, a state never occurs, or a
         horizon leaves too few periods.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> shock, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> data = pd.DataFrame({"z": shock, "x": shock + noise, "y": 2 * shock + 3 * noise})
+    >>> irf = LPIV(data, "y", "x", "z", horizons=range(3)).fit().irf
+    >>> 2 in irf.ar_set[0], 2 in irf.ar_set[1]
+    (True, False)
     """
 
     def __init__(

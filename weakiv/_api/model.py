@@ -136,6 +136,14 @@ class WeakIVModel:
         ------
         ValueError
             If the formula cannot be read, or for any reason that the constructor has.
+
+        Examples
+        --------
+        >>> from linearmodels.datasets import card
+        >>> from weakiv import WeakIVModel
+        >>> formula = "lwage ~ 1 + exper + expersq + black + south + [educ ~ nearc2 + nearc4]"
+        >>> WeakIVModel.from_formula(formula, card.load()).exog_names
+        ['Intercept', 'exper', 'expersq', 'black', 'south', 'educ']
         """
         text = split_formula(formula)
         frequency = is_frequency(weight_type, weights)
@@ -239,6 +247,15 @@ class WeakIVModel:
         ValueError
             If the target or an option is unknown, an option is not valid under the covariance,
             or the covariance is singular.
+
+        Examples
+        --------
+        >>> from linearmodels.datasets import card
+        >>> from weakiv import WeakIVModel
+        >>> formula = "lwage ~ 1 + exper + expersq + black + south + [educ ~ nearc2 + nearc4]"
+        >>> results = WeakIVModel.from_formula(formula, card.load()).fit(cov_type="robust")
+        >>> round(float(results.params["educ"]), 3), results.ar.reject
+        (0.24, True)
         """
         covariance_class = find_covariance(cov_type)
         options = read_covariance_options(

@@ -87,6 +87,15 @@ class SubvectorARResults:
         ------
         ValueError
             If the target is unknown, or `method` is not valid under the covariance.
+
+        Examples
+        --------
+        >>> from linearmodels.datasets import card
+        >>> from weakiv import WeakIVModel
+        >>> formula = "lwage ~ 1 + exper + expersq + black + south + [educ ~ nearc2 + nearc4]"
+        >>> results = WeakIVModel.from_formula(formula, card.load()).fit(cov_type="robust")
+        >>> results.test(0.25).reject
+        False
         """
         names = self._fit.names(target)
         return self._tester.test(names, read_beta0(beta0, names), method, self.alpha)
@@ -122,6 +131,15 @@ class SubvectorARResults:
         ------
         ValueError
             As `test` does, or if several targets come without a grid.
+
+        Examples
+        --------
+        >>> from linearmodels.datasets import card
+        >>> from weakiv import WeakIVModel
+        >>> formula = "lwage ~ 1 + exper + expersq + black + south + [educ ~ nearc2 + nearc4]"
+        >>> results = WeakIVModel.from_formula(formula, card.load()).fit(cov_type="robust")
+        >>> results.conf_set()
+        [0.1747, 0.3598]
         """
         names = self._fit.names(target)
         alpha = self._fit.resolve_alpha(alpha)

@@ -161,9 +161,11 @@ class Covariance(ABC):
     def score_covariance(
         self, residuals: Array, instruments: Array, n_params: int | None = None
     ) -> Array:
-        """Blocks of the covariance of the instruments' products with each of the residuals.
+        """The covariance of q'e, in r by r blocks of k by k.
 
-        Both are coordinates. With `n_params`, the factor of `debiased` is applied.
+        Block (i, j) is Cov(q'e_i, q'e_j). `residuals` holds the r vectors e and `instruments` the k
+        vectors q, each as a column of coordinates in the basis [Q_X Q_Z E]. With `n_params`, the
+        factor of ``debiased`` is applied.
         """
 
     def definite_score_covariance(

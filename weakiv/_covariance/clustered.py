@@ -32,6 +32,12 @@ _PAIRS = 2
 
 
 class Clustered(ResampledSandwich):
+    """The cluster-robust covariance (Liang and Zeger 1986; Cameron, Gelbach and Miller 2011).
+
+    With s_c the sum of the scores in cluster c, it is the sum over clusters of s_c s_c'. Two-way
+    clustering gives S_1 + S_2 - S_12, where the last is that of the pairs of labels.
+    """
+
     name = linearmodels_name = "clustered"
     aliases = ("one-way", "clusteredcovariance", "onewayclusteredcovariance")
     needs = (ClusterLabels(),)

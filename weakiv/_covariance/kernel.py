@@ -31,7 +31,10 @@ _PURPOSE = "A kernel covariance"
 
 
 class Kernel(CorrectedSandwich):
-    """Rows are consecutive, unless the fit's grouping gives their dates."""
+    """The HAC covariance: the sum over dates s and t of w_|s-t| s_s s_t' (Newey and West 1987).
+
+    Rows are consecutive, unless the fit's grouping gives their dates.
+    """
 
     name = "kernel"
     linearmodels_name = "kernel"

@@ -15,6 +15,12 @@ from weakiv._notes import warn
 
 
 class Kronecker(Robust):
+    """White's covariance, of which the AR test uses the nearest Kronecker product G x H.
+
+    G is r by r, for the residuals, and H is k by k, for the instruments (Guggenberger,
+    Kleibergen and Mavroeidis 2024). The conditional critical values then still apply.
+    """
+
     name = family = "kronecker"
     aliases = ()
     option_names = ("whiten",)

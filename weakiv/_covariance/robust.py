@@ -18,6 +18,8 @@ from weakiv._typing import Array
 
 
 class Robust(ResampledSandwich):
+    """White's (1980) covariance: the sum over rows of s_i s_i', for the scores s_i = e_i x q_i."""
+
     name = "robust"
     linearmodels_name = "robust"
     independent_rows = True

@@ -34,6 +34,12 @@ _REMEMBERED = 8
 
 
 class Sandwich(Covariance):
+    """A covariance that is estimated from the scores s_i = e_i x q_i.
+
+    e_i holds row i's r residuals and q_i its k orthonormal instruments, so s_i has r k entries.
+    A subclass says in `sum_scores` which rows' scores may be correlated.
+    """
+
     family = "robust"
     critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2")
     corrections: ClassVar[tuple[str, ...]] = ("auto", "none")

@@ -15,6 +15,8 @@ TOLERATED_SIZE = 0.06
 
 
 class Unadjusted(Covariance):
+    """Errors of one variance: the scores' covariance is (E'E / n) x (q'q)."""
+
     name = linearmodels_name = "unadjusted"
     independent_rows = True
     aliases = ("homoskedastic", "homo", "homoskedasticcovariance")

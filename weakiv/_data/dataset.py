@@ -37,7 +37,8 @@ class Effect:
 
 @dataclass(frozen=True)
 class Dataset:
-    """
+    """The rows that a model uses, as named columns in their four roles.
+
     Attributes
     ----------
     index

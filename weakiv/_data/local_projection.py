@@ -26,6 +26,8 @@ from weakiv._typing import Array
 
 @dataclass(frozen=True)
 class Specification:
+    """The arguments of `LPIV` that say which regression each horizon runs."""
+
     outcome: str
     endog: str
     instruments: tuple[str, ...]
@@ -39,7 +41,7 @@ class Specification:
 
 
 class ProjectionDesign:
-    """One series is a panel of one unit."""
+    """Builds each horizon's dataset. One series is a panel of one unit."""
 
     def __init__(
         self, table: Table, spec: Specification, absorb: Any, weights: Any, sample: Any

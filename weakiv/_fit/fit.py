@@ -63,6 +63,8 @@ class TwoStep:
 
 
 class Fit:
+    """One sample under one covariance, with its hypothesis and all that is computed from them."""
+
     def __init__(
         self, tester: Tester, targets: Names, beta0: Array, alpha: float, design: Design | None
     ) -> None:

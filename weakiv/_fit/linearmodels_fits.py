@@ -39,6 +39,8 @@ _PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as rsquared)"
 
 
 class LinearmodelsFits:
+    """linearmodels' own TSLS and LIML results on a fit's rows, made on first use."""
+
     def __init__(self, tester: Tester, targets: Names, beta0: Array) -> None:
         self._tester = tester
         self._sample = tester.sample

@@ -220,6 +220,8 @@ class Partitions:
 
 @dataclass(frozen=True, eq=False)
 class PartitionedRows:
+    """The rows of a Dask frame, as a `Source`: a pass runs on each partition."""
+
     frame: Any
     columns: list[str]
     plan: PartitionPlan

@@ -35,6 +35,8 @@ _MAX_JOINT_INSTRUMENTS = 30
 
 
 class Strength:
+    """The strength measures of one fit. It refuses those that its covariance does not allow."""
+
     def __init__(self, tester: Tester, alpha: float) -> None:
         self._tester = tester
         self._sample = tester.sample

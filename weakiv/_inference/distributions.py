@@ -17,6 +17,11 @@ ROOT_CONDITIONED = ("hw", "gkm")
 
 
 class NullDistribution(Protocol):
+    """The law of a statistic under the null, given what it conditions on.
+
+    Each method takes and returns one value for each hypothesis.
+    """
+
     @property
     def df(self) -> int: ...
 
@@ -50,6 +55,8 @@ class ChiSquared:
 
 @dataclass(frozen=True)
 class ConditionalRoot:
+    """The law of the smallest root given a larger one. See `conditional_pvalue`."""
+
     df: int
     tabulated: bool = False
     reference: WaldDistribution = ASYMPTOTIC

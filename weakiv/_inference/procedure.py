@@ -88,7 +88,8 @@ class Procedure(Test):
     reference: WaldDistribution = ASYMPTOTIC
 
     @abstractmethod
-    def evaluate(self, directions: Array) -> Evaluation: ...
+    def evaluate(self, directions: Array) -> Evaluation:
+        """The statistic at each row of `directions`. See `Pencil.directions`."""
 
     def at(self, betas: Array) -> Evaluation:
         return self.evaluate(self.pencil.directions(betas))

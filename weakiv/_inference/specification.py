@@ -41,7 +41,10 @@ def _result(stat: float, df: int, name: str) -> SpecificationTest:
 
 
 def overidentification(covariance: Covariance) -> SpecificationTest:
-    """The minimum of the GMM objective, with the moments' covariance taken at TSLS."""
+    """Hansen's J: the minimum over b of g(b)' S^-1 g(b), with S taken at TSLS.
+
+    g(b) = q'(y - Y b) has k entries. Under homoskedasticity it is Sargan's n e'Pe / e'e.
+    """
     reduced_form = covariance.reduced_form
     residual = covariance.data.tsls.residual
     df = reduced_form.n_instruments - reduced_form.n_endog

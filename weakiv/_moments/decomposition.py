@@ -21,7 +21,8 @@ _REDUNDANT = 1e-9
 
 
 class Decomposition:
-    """
+    """All columns [X Z Y y], net of absorbed effects, in one orthonormal basis.
+
     Attributes
     ----------
     echelon

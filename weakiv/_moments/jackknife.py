@@ -38,7 +38,8 @@ _SMALL_CELLS = 100_000
 
 @dataclass(frozen=True)
 class JackknifeSums:
-    """
+    """All that the jackknife test and UJIVE need of the rows.
+
     Attributes
     ----------
     quadratic, quartic

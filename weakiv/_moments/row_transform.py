@@ -16,7 +16,8 @@ PADDING = 8  # rows a power of two apart in memory would evict each other from t
 
 @dataclass(frozen=True)
 class RowTransform:
-    """
+    """A recipe that turns raw rows into chosen combinations of the weighted, net columns.
+
     Attributes
     ----------
     matrix

@@ -29,6 +29,7 @@ class TwoStage:
 
 
 def two_stage(reduced_form: ReducedForm) -> TwoStage:
+    """b = (X'PX)^-1 X'Py, from the QR factors of the regressors' coordinates on [Q_X Q_Z]."""
     regressors = reduced_form.regressors
     outcome = reduced_form.factor[:, -1]
     basis, triangle = positive_qr(regressors[: reduced_form.n_exogenous])

@@ -27,6 +27,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report: its title, its tables in order, and the notes under them."""
+
     title: str
     blocks: Sequence[Block]
     notes: Sequence[str]

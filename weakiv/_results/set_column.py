@@ -13,6 +13,8 @@ from weakiv._sets import ConfidenceSet
 
 
 class SetDtype(ExtensionDtype):
+    """The type of a `SetColumn`."""
+
     # Under this name a stored column is read back as plain objects, with or without weakiv.
     name = "object"
     type = ConfidenceSet
@@ -27,6 +29,8 @@ class SetDtype(ExtensionDtype):
 
 
 class SetColumn(ExtensionArray):
+    """A column of `ConfidenceSet`, with None where there is no set."""
+
     dtype = SetDtype()
 
     def __init__(self, sets: Any) -> None:

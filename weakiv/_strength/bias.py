@@ -62,6 +62,10 @@ def check_bias_exists(n_endog: int, n_instruments: int) -> None:
 
 
 def relative_bias(concentration: float, n_endog: int, n_instruments: int) -> float:
+    """1F1(1; (K - n + 1) / 2; -K l u / 2), averaged over u.
+
+    u is the share of the first regressor's signal that the other n - 1 leave; 1 if there are none.
+    """
     check_bias_exists(n_endog, n_instruments)
     if concentration in (0, np.inf):
         return float(concentration == 0)

@@ -38,6 +38,7 @@ class EffectiveF:
 
 
 def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:
+    """|q'x|^2 / tr W, where W is the k by k covariance of q'x (Montiel Olea and Pflueger)."""
     blocks = moments.covariance(moments.residual)
     first_stage = blocks[0, 0]
     trace = np.trace(first_stage)

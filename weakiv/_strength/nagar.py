@@ -34,6 +34,11 @@ class NagarInterval:
 
 
 def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
+    """The range of the Nagar bias C'(tr S_12 - 2 S_12) C / |C|^4 over a joint set.
+
+    The set holds the coefficients beta and first stages C (k entries) that a Wald test on 2 k
+    degrees of freedom accepts. S_12 is the covariance of the structural and first-stage scores.
+    """
     exact_first_stage = not moments.residual[:, 0].any()
     if not exact_first_stage and not (
         len(moments.residual) == 2 and is_definite(moments.blocks, moments.dof)

@@ -69,6 +69,7 @@ def wald_size_distortion(
 def size_distortion(
     concentration: float, n_endog: int, n_instruments: int, wald_alpha: float
 ) -> float:
+    """The rejection rate of the Wald test in Stock and Yogo's worst case, less its level."""
     if n_instruments < n_endog:
         raise ValueError(f"n_instruments ({n_instruments}) must be at least n_endog ({n_endog}).")
     if concentration == 0:

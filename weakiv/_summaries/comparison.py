@@ -27,6 +27,8 @@ TableRows = list[list[str]]
 
 @dataclass(frozen=True)
 class Style:
+    """The arguments of `compare` that decide how its table looks."""
+
     method: str
     digits: int | None
     stars: bool
@@ -57,6 +59,8 @@ class Comparison(Document):
 
 
 class _ComparisonLayout:
+    """Fills the rows of the table, section by section."""
+
     def __init__(
         self,
         columns: Mapping[str, Fit | LeastSquares],

@@ -67,6 +67,8 @@ class ResultsSummary(Document):
 
 
 class _SummaryLayout:
+    """Fills the tables of a summary, and collects the remarks that go under them."""
+
     def __init__(
         self, fit: Fit, targets: Target, methods: Sequence[str], digits: int | None
     ) -> None:

@@ -26,7 +26,8 @@ _JACKKNIFE_CUTOFF = 4.14
 
 
 class InstrumentBlocks:
-    """
+    """Fills the tables on the instruments, and keeps what the advice needs of them.
+
     Attributes
     ----------
     statistic, is_weak

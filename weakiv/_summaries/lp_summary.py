@@ -16,6 +16,8 @@ _RESPONSES = {"level": "", "difference": ", as its change since t-1", "sum": ", 
 
 @dataclass(frozen=True)
 class ProjectionLayout:
+    """Fills the summary's tables from `panels`, which holds each state's ``irf``."""
+
     spec: Specification
     effects: tuple[str, ...]
     panels: dict[str, pd.DataFrame]

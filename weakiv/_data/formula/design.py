@@ -64,7 +64,10 @@ class FactorSurvey:
 
 
 class Design:
-    """`weights` and `effects` hold names, or values until the first reading has used them."""
+    """A formula's terms, with the levels and transforms that they learnt from the data.
+
+    `weights` and `effects` hold names, or values until the first reading has used them.
+    """
 
     def __init__(
         self,

@@ -46,7 +46,8 @@ class FactorValues:
 
 
 class Factor:
-    """
+    """One variable or expression of a formula, such as ``np.log(x)``. Terms multiply them.
+
     Attributes
     ----------
     name

@@ -31,6 +31,8 @@ def read_panel_names(panel: Any) -> tuple[str, str] | None:
 
 
 class Panel:
+    """Each row's unit and time, from which its leads and lags are found."""
+
     def __init__(self, units: Labels, times: Labels) -> None:
         self.units = units
         self.times = times

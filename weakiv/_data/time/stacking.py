@@ -28,6 +28,8 @@ _SEASONS = dict.fromkeys(("q", "qq", "qtr", "quarter", "half", "season"), 4) | {
 
 @dataclass(frozen=True)
 class _Column:
+    """A column that could be a unit or a time, and what its name and type suggest."""
+
     labels: Labels
     is_date: bool
     is_season: bool

@@ -68,6 +68,11 @@ class BootstrapDistribution:
 
 
 class BootstrapAndersonRubin(Procedure):
+    """The robust statistic, against its draws with the clusters' signs flipped.
+
+    The residuals are those at the value under test (Davidson and MacKinnon 2010).
+    """
+
     def __init__(self, pencil: Pencil, settings: Settings, draws: Resampled) -> None:
         if pencil.n_nuisance:
             raise NotAvailableError(

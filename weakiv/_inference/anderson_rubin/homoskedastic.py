@@ -37,6 +37,12 @@ class RootTest(Procedure):
 
 
 class AndersonRubin(RootTest):
+    """The smallest root of |kappa D'MD / dof - D'PD| = 0, for D = [W, y - Y beta].
+
+    P projects on the instruments and M on the residuals (Guggenberger, Kleibergen and Mavroeidis
+    2019).
+    """
+
     def evaluate(self, directions: Array) -> Evaluation:
         return self.from_roots(self.pencil.roots(directions))
 

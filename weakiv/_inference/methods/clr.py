@@ -79,6 +79,11 @@ class LikelihoodRatioBound:
 
 
 class ConditionalLikelihoodRatio(Procedure):
+    """AR(beta) less its minimum over beta, under homoskedastic errors.
+
+    It is conditioned on the second-smallest root of the unrestricted problem, less the statistic.
+    """
+
     distribution: LikelihoodRatioBound
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
@@ -120,6 +125,11 @@ class ConditionalLikelihoodRatio(Procedure):
 
 
 class RobustLikelihoodRatio(PurgedTest):
+    """(AR - r + sqrt((AR - r)^2 + 4 K r)) / 2, given r (Kleibergen 2005).
+
+    r is the least Wald statistic of a combination of the purged first stage.
+    """
+
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
         self.distribution = LikelihoodRatioBound(self.n_targets, self.spare)

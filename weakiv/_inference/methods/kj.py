@@ -43,6 +43,8 @@ class EitherRejects:
 
 
 class KJTest(PurgedTest):
+    """K, given J = AR - K. The test rejects if either exceeds its own critical value."""
+
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
         self.distribution = (

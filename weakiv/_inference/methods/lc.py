@@ -74,7 +74,10 @@ def weight_for(df: int, spare: int, alpha: float, distortion: float) -> float:
 
 
 class LinearCombination(PurgedTest):
-    """Minimised over the nuisance coefficients, so it allows them to be weakly identified."""
+    """K + weight * AR, where K weights the moments as TSLS does (Andrews 2018).
+
+    It is minimised over the nuisance coefficients, so it allows them to be weakly identified.
+    """
 
     needs_strong_nuisance = False
     distribution: WeightedSum

@@ -22,6 +22,8 @@ from weakiv._typing import Array, Intervals
 
 
 class LagrangeMultiplier(Procedure):
+    """The homoskedastic LM statistic, minimised over the nuisance coefficients."""
+
     distribution: ChiSquared
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
@@ -96,6 +98,8 @@ class LagrangeMultiplier(Procedure):
 
 
 class KTest(PurgedTest):
+    """K = g'V^-1 D (D'V^-1 D)^-1 D'V^-1 g, for the moments g and purged first stage D."""
+
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
         self.distribution = ChiSquared(self.n_targets)

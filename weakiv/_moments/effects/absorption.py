@@ -40,7 +40,8 @@ class Nesting:
 
 
 class Absorption:
-    """
+    """The regression of every column on the absorbed effects.
+
     Attributes
     ----------
     table

@@ -23,7 +23,9 @@ _REDUNDANT = 1e-10
 
 
 class LevelSolver:
-    """The largest effect is eliminated exactly, and conjugate gradients solve for the others.
+    """Solves D'WD b = D'Wx for the coefficients b of the effects' dummies D.
+
+    The largest effect is eliminated exactly, and conjugate gradients solve for the others.
 
     Their preconditioner is a dense factor where the levels are few. Otherwise it is the
     diagonal, and a sparse factor if that is too slow, as it is for badly connected levels.
