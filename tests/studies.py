@@ -30,18 +30,27 @@ MODELS = {
     "HAC": ("stata_hac.csv", "y ~ 1 + w + [x ~ z1 + z2]"),
     "AJR": ("ajr.csv", "logpgp95 ~ 1 + [avexpr ~ logem4]"),
     "Yogo": ("yogo", "dc ~ 1 + [rrf ~ z1 + z2 + z3 + z4]"),
-    "A": ("mroz", "lwage ~ 1 + exper + expersq + [educ ~ age + kidslt6 + kidsge6]"),
-    "B": ("mroz", "lwage ~ 1 + [educ + exper ~ age + kidslt6 + kidsge6 + motheduc + fatheduc]"),
-    "C": ("mroz", "lwage ~ 1 + [educ + exper ~ age + kidslt6 + kidsge6]"),
-    "D": (
+    "Mroz: educ": ("mroz", "lwage ~ 1 + exper + expersq + [educ ~ age + kidslt6 + kidsge6]"),
+    "Mroz: educ, exper, 5 instruments": (
+        "mroz",
+        "lwage ~ 1 + [educ + exper ~ age + kidslt6 + kidsge6 + motheduc + fatheduc]",
+    ),
+    "Mroz: educ, exper, 3 instruments": (
+        "mroz",
+        "lwage ~ 1 + [educ + exper ~ age + kidslt6 + kidsge6]",
+    ),
+    "Mroz: three regressors": (
         "mroz",
         "lwage ~ 1 + [educ + exper + expersq ~ age + kidslt6 + kidsge6 + motheduc + fatheduc + "
         "huseduc]",
     ),
-    "E": ("card", "lwage ~ 1 + exper + expersq + black + south + smsa + [educ ~ nearc4]"),
-    "F": ("yogo", "dc ~ 1 + [rrf + rr ~ z1 + z2 + z3 + z4]"),
-    "G": ("mroz", "lwage ~ 1 + [educ + exper ~ age + motheduc]"),
-    "H": (
+    "Card: nearc4": (
+        "card",
+        "lwage ~ 1 + exper + expersq + black + south + smsa + [educ ~ nearc4]",
+    ),
+    "Yogo: two rates": ("yogo", "dc ~ 1 + [rrf + rr ~ z1 + z2 + z3 + z4]"),
+    "Mroz: educ, exper, 2 instruments": ("mroz", "lwage ~ 1 + [educ + exper ~ age + motheduc]"),
+    "Card: three regressors": (
         "card",
         "lwage ~ 1 + black + smsa + south + [educ + exper + expersq ~ nearc2 + nearc4 + age + "
         "agesq]",

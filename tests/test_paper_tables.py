@@ -102,15 +102,15 @@ def test_the_summary_shows_the_first_stage_and_ivreg2s_names():
 
 
 def test_a_rejection_of_homoskedasticity_comes_with_the_robust_set():
-    robust = study("H").fit(**ROBUST).conf_set()
-    assert f"AR set for educ is {robust}" in words(study("H").fit().summary)
+    robust = study("Card: three regressors").fit(**ROBUST).conf_set()
+    assert f"AR set for educ is {robust}" in words(study("Card: three regressors").fit().summary)
 
 
 def test_ols_columns_and_stars():
     data = load("mroz").assign(const=1.0)
     ols = smf.ols("lwage ~ exper + expersq + educ", data).fit()
     other = IV2SLS(data.lwage, data[["const", "educ"]], None, None).fit()
-    iv = study("A").fit(**ROBUST)
+    iv = study("Mroz: educ").fit(**ROBUST)
     text = words(compare([ols, other, iv], digits=3, stars=True))
     assert "Estimator OLS OLS TSLS" in text
     assert f"{ols.params.educ:.3f}*** {other.params.educ:.3f}*** {iv.params.educ:.3f} " in text

@@ -301,6 +301,6 @@ def test_refusals_name_a_method_that_applies():
     with pytest.raises(ValueError, match='"cr2" or "score"'):
         draw(0, m=1).model().fit(small_sample="bootstrap", draws=99, **ROBUST).test(method="lc")
     with pytest.raises(ValueError, match="exactly identified"):
-        _ = study("E").fit().overidentification
+        _ = study("Card: nearc4").fit().overidentification
     with pytest.raises(ValueError, match="one coefficient"):
         res.two_step(["endog.0", "endog.1"])

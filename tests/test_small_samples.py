@@ -1,11 +1,13 @@
 """The small-sample forms, against clubSandwich, boottest and formulas on the raw rows."""
 
 import warnings
+from dataclasses import dataclass
 
 import direct
 import numpy as np
 import pytest
 from designs import assert_inverts, assert_reference, assert_same_set, draw, weak_draw, words
+from direct import cr2
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -13,55 +15,148 @@ from studies import ROBUST, by, lags, load, study
 
 from weakiv import LPIV, WeakIVModel, WeakIVWarning, conditional_pvalue, from_linearmodels
 
-# The count, statistic, nu, p-value and set under cr2; the p-value and set under score; the plain
-# set.
+
+@dataclass
+class Expected:
+    """Figures at beta = 0, to the digits that they must match. A set lists its ends."""
+
+    count: str
+    stat: str
+    nu: str
+    pval: str
+    cr2_set: str
+    plain_set: str
+    score_pval: str = ""
+    score_set: str = ""
+
+
+# For Card by region, Mroz, AJR and ADH, the statistic, nu and p-value are those of R's
+# clubSandwich 0.5.8 (vcov="CR2", test="HTZ"). The rest come from a separate implementation of the
+# formulas in docs/small-samples.md.
 REAL = [
     (
         "Card",
         ROBUST,
-        "2466.1 55.70106 1846.70 1.2301e-12 .174492 .360389",
-        "1.97106e-12 .174416 .360546",
-        ".175 .360",
+        Expected(
+            count="2466.1",
+            stat="55.70106",
+            nu="1846.70",
+            pval="1.2301e-12",
+            cr2_set=".174492 .360389",
+            plain_set=".175 .360",
+            score_pval="1.97106e-12",
+            score_set=".174416 .360546",
+        ),
     ),
     (
         "Card",
         by("region"),
-        "6.9 66.46592 5.7427 .0024704 .108786 .742262",
-        ".0078 -inf -12.775444 .137861 inf",
-        ".189 .412",
+        Expected(
+            count="6.9",
+            stat="66.46592",
+            nu="5.7427",
+            pval=".0024704",
+            cr2_set=".108786 .742262",
+            plain_set=".189 .412",
+            score_pval=".0078",
+            score_set="-inf -12.775444 .137861 inf",
+        ),
     ),
     (
-        "A",
+        "Mroz: educ",
         ROBUST,
-        "156.3 1.71630 102.2524 .64205 -.317379 .415723",
-        ".649945 -.396900 .469665",
-        "-.275 .391",
+        Expected(
+            count="156.3",
+            stat="1.71630",
+            nu="102.2524",
+            pval=".64205",
+            cr2_set="-.317379 .415723",
+            plain_set="-.275 .391",
+            score_pval=".649945",
+            score_set="-.396900 .469665",
+        ),
     ),
-    ("AJR", ROBUST, "20.6 60.52938 19.4858 2.1330e-7 .675785 1.694684", None, ".695 1.562"),
+    (
+        "AJR",
+        ROBUST,
+        Expected(
+            count="20.6",
+            stat="60.52938",
+            nu="19.4858",
+            pval="2.1330e-7",
+            cr2_set=".675785 1.694684",
+            plain_set=".695 1.562",
+        ),
+    ),
     (
         "ADH",
         by("statefip"),
-        "15.0 78.82620 14.0258 3.9351e-7 -.913286 -.409460",
-        None,
-        "-.849 -.435",
+        Expected(
+            count="15.0",
+            stat="78.82620",
+            nu="14.0258",
+            pval="3.9351e-7",
+            cr2_set="-.913286 -.409460",
+            plain_set="-.849 -.435",
+        ),
     ),
     (
         "Yogo",
         lags(6),
-        "100.6 11.93115 22.3793 .069539 -.102740 .241711",
-        ".0554249 -2.564109 .628295",
-        "",
+        Expected(
+            count="100.6",
+            stat="11.93115",
+            nu="22.3793",
+            pval=".069539",
+            cr2_set="-.102740 .241711",
+            plain_set="",
+            score_pval=".0554249",
+            score_set="-2.564109 .628295",
+        ),
     ),
 ]
 MULTIPLIERS = [
-    ("newsy", 7, "8.0 23.19159 2.8348 .019398 .484772 10.104312", ".0758583 -inf inf", ".562 .875"),
-    ("newsy", 15, "8.0 7.50010 2.8292 .076217 -inf inf", ".110891 -inf inf", ".631 .846"),
+    (
+        "newsy",
+        7,
+        Expected(
+            count="8.0",
+            stat="23.19159",
+            nu="2.8348",
+            pval=".019398",
+            cr2_set=".484772 10.104312",
+            plain_set=".562 .875",
+            score_pval=".0758583",
+            score_set="-inf inf",
+        ),
+    ),
+    (
+        "newsy",
+        15,
+        Expected(
+            count="8.0",
+            stat="7.50010",
+            nu="2.8292",
+            pval=".076217",
+            cr2_set="-inf inf",
+            plain_set=".631 .846",
+            score_pval=".110891",
+            score_set="-inf inf",
+        ),
+    ),
     (
         "g",
         7,
-        "20.1 3.82096 4.9386 .10873 -.231807 .623808",
-        ".135084 -1.621856 .633313",
-        ".078 .555",
+        Expected(
+            count="20.1",
+            stat="3.82096",
+            nu="4.9386",
+            pval=".10873",
+            cr2_set="-.231807 .623808",
+            plain_set=".078 .555",
+            score_pval=".135084",
+            score_set="-1.621856 .633313",
+        ),
     ),
 ]
 N = 90
@@ -73,36 +168,34 @@ def nu(res):
     return res.ar.df_denom + res.ar.df - 1
 
 
-def check_forms(fit, cr2, score, plain):
+def check_forms(fit, expected):
     res = fit("cr2")
     weights = 1 - np.arange(1, (res.bandwidth or 0) + 1) / ((res.bandwidth or 0) + 1)
-    count = res.effective_count * (1 + 2 * weights @ weights)
-    assert_reference(
-        [count, res.ar.stat, nu(res), res.ar.pval, *np.ravel(res.conf_set().intervals)], cr2
-    )
-    if score:
-        assert_reference(
-            [fit("score").ar.pval, *np.ravel(fit("score").conf_set().intervals)], score
-        )
-    assert_reference(fit("none").conf_set().intervals, plain)
+    assert_reference(res.effective_count * (1 + 2 * weights @ weights), expected.count)
+    assert_reference(res.ar.stat, expected.stat)
+    assert_reference(nu(res), expected.nu)
+    assert_reference(res.ar.pval, expected.pval)
+    assert_reference(res.conf_set().intervals, expected.cr2_set)
+    if expected.score_pval:
+        assert_reference(fit("score").ar.pval, expected.score_pval)
+        assert_reference(fit("score").conf_set().intervals, expected.score_set)
+    assert_reference(fit("none").conf_set().intervals, expected.plain_set)
     assert_same_set(res.asymptotic.conf_set(), fit("none").conf_set(), rtol=1e-12)
 
 
-@pytest.mark.parametrize(("name", "options", "cr2", "score", "plain"), REAL)
-def test_real_data(name, options, cr2, score, plain):
-    check_forms(lambda form: study(name).fit(small_sample=form, **options), cr2, score, plain)
+@pytest.mark.parametrize(("name", "options", "expected"), REAL)
+def test_real_data(name, options, expected):
+    check_forms(lambda form: study(name).fit(small_sample=form, **options), expected)
     large = name == "Card" and options is ROBUST
     assert study(name).fit(**options).small_sample == ("none" if large else "cr2")
 
 
 @pytest.mark.filterwarnings("ignore:There are missing")
-@pytest.mark.parametrize(("instrument", "horizon", "cr2", "score", "plain"), MULTIPLIERS)
-def test_ramey_zubairy(instrument, horizon, cr2, score, plain):
+@pytest.mark.parametrize(("instrument", "horizon", "expected"), MULTIPLIERS)
+def test_ramey_zubairy(instrument, horizon, expected):
     options = {"controls": ["y", "g", instrument], "horizons": [horizon], "cumulative": True}
     model = LPIV(load("ramey_zubairy.csv"), "y", "g", instrument, **options)
-    check_forms(
-        lambda form: model.fit(bandwidth=28, small_sample=form).at(horizon), cr2, score, plain
-    )
+    check_forms(lambda form: model.fit(bandwidth=28, small_sample=form).at(horizon), expected)
     row = model.fit(bandwidth=28).irf.loc[horizon]
     assert_reference(
         [row.ar_set.intervals, row.asymptotic_set.intervals], f"{cr2.split(None, 4)[4]} {plain}"
@@ -293,7 +386,7 @@ def test_the_f_law():
 
 
 def test_from_linearmodels_takes_the_form():
-    res = study("A").fit(**ROBUST)
+    res = study("Mroz: educ").fit(**ROBUST)
     assert_same_set(from_linearmodels(res.tsls).conf_set(), res.conf_set())
     assert from_linearmodels(res.tsls, small_sample="score").small_sample == "score"
 
@@ -344,7 +437,7 @@ def test_sound_samples_are_quiet(options):
 
 
 def test_the_summary_says_which_form_and_why():
-    res = study("A").fit(**ROBUST)
+    res = study("Mroz: educ").fit(**ROBUST)
     text = words(res.summary)
     assert "cr2, F(3, 100.3), as the effective count, 156.3, is under 750" in text
     assert f"(asymptotic) {res.asymptotic.conf_set()} {res.asymptotic.ar.pval:.4f}" in text

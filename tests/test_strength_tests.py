@@ -18,17 +18,18 @@ TF_TABLE = """18.66 9.74 7.37 6.18 5.43 4.92 4.54 4.25 4.01 3.82 3.65 3.51 3.39 
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("A", "4.552226 10.050972 12.668277 9.946240 12.632764"),
-        ("B", "24.555683 12.724464 15.349702 12.649443 15.238128"),
-        ("C", "4.696861 20.831631 20.831631 20.759063 20.759063"),
-        ("D", "1.569746 16.481146 19.753241 15.645920 18.676407"),
-        ("E", "17.513316 14.201135 14.201135 14.194728 14.194728"),
-        ("F", "3.119198 22.148034 30.063738 19.137242 24.535391"),
-        ("G", "33.743540 21.209669 21.209669 19.965035 19.965035"),
+        ("Mroz: educ", "4.552226 10.050972 12.668277 9.946240 12.632764"),
+        ("Mroz: educ, exper, 5 instruments", "24.555683 12.724464 15.349702 12.649443 15.238128"),
+        ("Mroz: educ, exper, 3 instruments", "4.696861 20.831631 20.831631 20.759063 20.759063"),
+        ("Mroz: three regressors", "1.569746 16.481146 19.753241 15.645920 18.676407"),
+        ("Card: nearc4", "17.513316 14.201135 14.201135 14.194728 14.194728"),
+        ("Yogo: two rates", "3.119198 22.148034 30.063738 19.137242 24.535391"),
+        ("Mroz: educ, exper, 2 instruments", "33.743540 21.209669 21.209669 19.965035 19.965035"),
     ],
 )
 def test_lewis_mertens_matches_r(name, expected):
-    res = study(name).fit(debiased=True, **(lags(18) if name == "F" else ROBUST))
+    """R's statistic, then its absolute and relative critical values, each sharp and simplified."""
+    res = study(name).fit(debiased=True, **(lags(18) if name == "Yogo: two rates" else ROBUST))
     tests = [
         res.lewis_mertens(criterion=c, sharp=s)
         for c in ("absolute", "relative")
@@ -40,11 +41,11 @@ def test_lewis_mertens_matches_r(name, expected):
 @pytest.mark.parametrize(
     ("name", "options", "expected"),
     [
-        ("B", {"target": "educ"}, "12.519542 15.091048"),
-        ("B", {"target": "exper"}, "12.671409 15.282728"),
-        ("B", {"alpha": 0.1, "tau": 0.3}, "5.530206 6.474507"),
-        ("B", {"alpha": 0.01, "tau": 0.05}, "24.731441 29.986160"),
-        ("A", {"alpha": 0.1, "tau": 0.3, "criterion": "relative"}, "4.589126 5.561332"),
+        ("Mroz: educ, exper, 5 instruments", {"target": "educ"}, "12.519542 15.091048"),
+        ("Mroz: educ, exper, 5 instruments", {"target": "exper"}, "12.671409 15.282728"),
+        ("Mroz: educ, exper, 5 instruments", {"alpha": 0.1, "tau": 0.3}, "5.530206 6.474507"),
+        ("Mroz: educ, exper, 5 instruments", {"alpha": 0.01, "tau": 0.05}, "24.731441 29.986160"),
+        ("Mroz: educ", {"alpha": 0.1, "tau": 0.3, "criterion": "relative"}, "4.589126 5.561332"),
     ],
 )
 def test_lewis_mertens_options(name, options, expected):
@@ -61,7 +62,7 @@ def test_lewis_mertens_special_cases():
         [test.stat, test.critical_value, res.effective_f().stat], "8.139100 15.482307 8.139100"
     )
     with pytest.raises(ValueError, match="'educ', 'exper' are collinear"):
-        study("H").fit(**ROBUST).lewis_mertens()
+        study("Card: three regressors").fit(**ROBUST).lewis_mertens()
     d, units = draw(0, k=5), np.arange(150) // 5
     fits = [
         WeakIVModel(d.y, d.X, d.Y * scale, d.Z).fit(**ROBUST).lewis_mertens()
@@ -103,7 +104,7 @@ def test_tf_keeps_its_size_at_perfect_correlation(alpha):
 
 
 def test_tf_intervals():
-    res = study("E").fit(**ROBUST)
+    res = study("Card: nearc4").fit(**ROBUST)
     assert_reference(
         [res.conf_set(method="tf", alpha=a).intervals for a in (0.05, 0.01)],
         ".000894 .263683 -.121510 .386088",
@@ -123,9 +124,9 @@ def test_tf_intervals():
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("A", "12.156538 10 .274717 11.820790"),
-        ("C", "42.843299 25 .014561 38.944872"),
-        ("H", "507.262772 45 1.588e-79 434.104883"),
+        ("Mroz: educ", "12.156538 10 .274717 11.820790"),
+        ("Mroz: educ, exper, 3 instruments", "42.843299 25 .014561 38.944872"),
+        ("Card: three regressors", "507.262772 45 1.588e-79 434.104883"),
         ("Card", ".935400 4 .919428 .935109"),
         ("Yogo", "18.483403 18 .424260 16.961526"),
         ("census", "6.238025 6 .397062 6.237907"),
@@ -152,6 +153,6 @@ def test_kpst_over_rejects_in_small_samples_and_says_so():
     rates, expected = np.mean(np.array(pvalues) < 0.05, axis=0), np.array([0.443, 0.014])
     assert (np.abs(rates - expected) < 3 * np.sqrt(expected * (1 - expected) / 400)).all()
     with pytest.raises(ValueError, match="nothing to test"):
-        study("E").fit().kronecker_test()
+        study("Card: nearc4").fit().kronecker_test()
     with pytest.raises(ValueError, match="independent rows"):
         study("Card").fit(**by("age")).kronecker_test()
