@@ -21,6 +21,8 @@ TRUTH = 1.0
 
 @dataclass
 class Case:
+    """One sample of a design, with the options that it is fitted under."""
+
     y: np.ndarray
     controls: np.ndarray
     x: np.ndarray

@@ -14,6 +14,8 @@ REFERENCE = Path(__file__).parent / "reference"
 
 @dataclass
 class Draw:
+    """One simulated sample: the outcome, controls, endogenous regressors and instruments."""
+
     y: np.ndarray
     X: np.ndarray
     Y: np.ndarray

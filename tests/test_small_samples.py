@@ -7,7 +7,6 @@ import direct
 import numpy as np
 import pytest
 from designs import assert_inverts, assert_reference, assert_same_set, draw, weak_draw, words
-from direct import cr2
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -198,7 +197,8 @@ def test_ramey_zubairy(instrument, horizon, expected):
     check_forms(lambda form: model.fit(bandwidth=28, small_sample=form).at(horizon), expected)
     row = model.fit(bandwidth=28).irf.loc[horizon]
     assert_reference(
-        [row.ar_set.intervals, row.asymptotic_set.intervals], f"{cr2.split(None, 4)[4]} {plain}"
+        [row.ar_set.intervals, row.asymptotic_set.intervals],
+        f"{expected.cr2_set} {expected.plain_set}",
     )
 
 

@@ -9,7 +9,7 @@ from weakiv._api.lp_model import LPIV
 from weakiv._api.lp_results import LPIVResults
 from weakiv._api.model import WeakIVModel
 from weakiv._api.results import SubvectorARResults
-from weakiv._errors import ConvergenceError, WeakIVWarning
+from weakiv._errors import ConvergenceError, NotAvailableError, WeakIVWarning
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import TwoStep
 from weakiv._fit.hypothesis import HypothesisTest
@@ -38,6 +38,7 @@ __all__ = [
     "KroneckerTest",
     "LPIVResults",
     "LewisMertens",
+    "NotAvailableError",
     "SpecificationTest",
     "SubvectorARResults",
     "TwoStep",

@@ -21,7 +21,10 @@ class ConvergenceError(RuntimeError):
 
 
 class NotAvailableError(ValueError):
-    """The quantity asked for does not exist for this model; reports show the reason."""
+    """The quantity asked for does not exist for this model or covariance.
+
+    The message says why, and what to use instead. Summaries and tables show it as a note.
+    """
 
 
 class ExactFitError(ValueError):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +18,12 @@ from weakiv._data.dataset import ROLES, Dataset
 from weakiv._fit.sample import Sample
 from weakiv._notes import Notes
 
+if TYPE_CHECKING:
+    from linearmodels.iv.results import IVResults
+
 
 def from_linearmodels(
-    results: Any,
+    results: IVResults,
     target: str | Sequence[str] | None = None,
     beta0: ArrayLike = 0.0,
     **fit_options: Any,
@@ -74,7 +77,7 @@ def from_linearmodels(
     return model_of(sample, notes).fit(target, beta0, **(options | fit_options))
 
 
-def _dataset_of(results: Any) -> Dataset:
+def _dataset_of(results: IVResults) -> Dataset:
     model = results.model
     frames = [getattr(model, role).pandas for role in ROLES]
     # linearmodels has already paired the rows, so their labels need no second check.

@@ -30,7 +30,7 @@ from weakiv._errors import (
 )
 from weakiv._fit.sample import Sample
 from weakiv._notes import Notes, gather
-from weakiv._typing import Array
+from weakiv._typing import Array, ColumnArgument
 
 
 class LPIV:
@@ -103,9 +103,9 @@ class LPIV:
         response: str = "level",
         current_controls: str | Sequence[str] = (),
         panel: Sequence[str] | None = None,
-        absorb: Any = None,
-        weights: Any = None,
-        sample: Any = None,
+        absorb: ColumnArgument | None = None,
+        weights: ColumnArgument | None = None,
+        sample: ColumnArgument | None = None,
     ) -> None:
         self._spec = spec = Specification(
             outcome=_one_name("outcome", outcome),
@@ -172,7 +172,7 @@ class LPIV:
         kernel: str = "bartlett",
         bandwidth: float | None = None,
         cov_type: str | None = None,
-        clusters: Any = None,
+        clusters: ColumnArgument | None = None,
         small_sample: str = "auto",
         debiased: bool | str | None = None,
         draws: int = 9999,

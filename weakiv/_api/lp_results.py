@@ -240,7 +240,11 @@ class LPIVResults:
         """Each state's rows of `irf`, under its label."""
         if self._spec.state is None:
             return {"": self.irf}
-        return {f"{self._spec.state} = {s} at t-1": self.irf.xs(s, level="state") for s in (0, 1)}
+        by_state = self.irf.groupby(level="state")
+        return {
+            f"{self._spec.state} = {state} at t-1": rows.droplevel("state")
+            for state, rows in by_state
+        }
 
     def __str__(self) -> str:
         return self.summary.as_text()

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from weakiv._api.results import SubvectorARResults
@@ -28,6 +29,7 @@ from weakiv._fit.tester import Tester, choose_critical_values
 from weakiv._inference.methods.registry import method_option_names, read_method_options
 from weakiv._inference.setup import Setup
 from weakiv._notes import Notes, warn
+from weakiv._typing import ColumnArgument, Matrix
 
 
 class WeakIVModel:
@@ -70,21 +72,19 @@ class WeakIVModel:
 
     def __init__(
         self,
-        dependent: Any,
-        exog: Any,
-        endog: Any,
-        instruments: Any,
+        dependent: ArrayLike,
+        exog: ArrayLike | Matrix | None,
+        endog: ArrayLike,
+        instruments: ArrayLike | Matrix,
         *,
-        weights: Any = None,
-        absorb: Any = None,
+        weights: ColumnArgument | None = None,
+        absorb: ColumnArgument | None = None,
         weight_type: str = "analytic",
     ) -> None:
         variables = dependent, exog, endog, instruments
         with Notes().recording() as self._notes:
             pinned_columns = [
-                v.copy(deep=False)
-                for v in variables
-                if library_of(v) == "pandas" and hasattr(v, "iloc")
+                v.copy(deep=False) for v in variables if isinstance(v, (pd.Series, pd.DataFrame))
             ]
             self._sample = Sample(
                 dataset_from_arrays(variables, weights, absorb, weight_type), pinned_columns
@@ -97,8 +97,8 @@ class WeakIVModel:
         formula: str,
         data: Any,
         *,
-        weights: Any = None,
-        absorb: Any = None,
+        weights: ColumnArgument | None = None,
+        absorb: ColumnArgument | None = None,
         engine: str = "patsy",
         weight_type: str = "analytic",
         panel: Sequence[str] | None = None,

@@ -6,7 +6,7 @@ import sys
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ from weakiv._strength.lewis_mertens import LewisMertens
 from weakiv._summaries import plots
 
 if TYPE_CHECKING:
+    from linearmodels.iv.results import FirstStageResults, IVResults
     from matplotlib.axes import Axes
 
     from weakiv._summaries.fit_summary import ResultsSummary
@@ -100,6 +101,31 @@ class SubvectorARResults:
         names = self._fit.names(target)
         return self._tester.test(names, read_beta0(beta0, names), method, self.alpha)
 
+    @overload
+    def conf_set(
+        self,
+        target: Target = None,
+        *,
+        alpha: float | None = None,
+        grid: None = None,
+        method: str = "ar",
+    ) -> ConfidenceSet: ...
+
+    @overload
+    def conf_set(
+        self, target: str, *, alpha: float | None = None, grid: ArrayLike, method: str = "ar"
+    ) -> ConfidenceSet: ...
+
+    @overload
+    def conf_set(
+        self,
+        target: Target = None,
+        *,
+        alpha: float | None = None,
+        grid: ArrayLike,
+        method: str = "ar",
+    ) -> ConfidenceSet | ConfidenceRegion: ...
+
     def conf_set(
         self,
         target: Target = None,
@@ -107,7 +133,7 @@ class SubvectorARResults:
         alpha: float | None = None,
         grid: ArrayLike | None = None,
         method: str = "ar",
-    ) -> Any:
+    ) -> ConfidenceSet | ConfidenceRegion:
         """
         The values of a coefficient that the test does not reject.
 
@@ -552,17 +578,17 @@ class SubvectorARResults:
         return self._fit.tsls.conf_int(value, level=level, alpha=alpha)
 
     @property
-    def tsls(self) -> Any:
+    def tsls(self) -> IVResults:
         """linearmodels' ``IV2SLS`` results for this sample and covariance."""
         return self._fit.linearmodels.tsls
 
     @property
-    def liml(self) -> Any:
+    def liml(self) -> IVResults:
         """linearmodels' ``IVLIML`` results for this sample and covariance."""
         return self._fit.linearmodels.liml
 
     @property
-    def restricted_liml(self) -> Any:
+    def restricted_liml(self) -> IVResults:
         """
         linearmodels' ``IVLIML`` of y - Y beta0 on the nuisance regressors and the controls.
 
@@ -596,8 +622,8 @@ class SubvectorARResults:
 
     def predict(
         self,
-        exog: Any = None,
-        endog: Any = None,
+        exog: ArrayLike | None = None,
+        endog: ArrayLike | None = None,
         *,
         data: Any = None,
         fitted: bool = True,
@@ -654,7 +680,7 @@ class SubvectorARResults:
         )
 
     @property
-    def first_stage(self) -> Any:
+    def first_stage(self) -> FirstStageResults:
         """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
         from weakiv._fit.first_stage import FirstStage
 

@@ -175,9 +175,12 @@ class Clustered(ResampledSandwich):
                 *self.n_clusters,
                 max(self.data.group_counts[_PAIRS] - self.data.n_singletons, 2),
             )
-            combined = sum(
-                sign * (term - np.outer(total, total) / g) * g / (g - 1)
-                for sign, term, g in zip(_SIGNS, terms, counts, strict=True)
+            combined = reduce(
+                np.add,
+                (
+                    sign * (term - np.outer(total, total) / g) * g / (g - 1)
+                    for sign, term, g in zip(_SIGNS, terms, counts, strict=True)
+                ),
             )
             reference = Hotelling(min(self.n_clusters) - 1, factor)
             variants.append(

@@ -27,7 +27,7 @@ from weakiv._data.labels import Labels, Tally, encode
 from weakiv._data.missing import Screen
 from weakiv._data.weights_and_effects import is_frequency, list_effects, read_weights_and_effects
 from weakiv._limits import check_design_size
-from weakiv._typing import Array
+from weakiv._typing import Array, Matrix
 
 # Columns that stand together under their names: a matrix, or one column of labels.
 NamedPart = tuple[tuple[str, ...], Any]
@@ -82,11 +82,7 @@ def read_pieces(data: Any, role: str) -> list[NamedPart]:
                 "WeakIVModel.from_formula(formula, data)."
             )
         if sparse.issparse(data):
-            matrix = sparse.csr_array(
-                data.reshape(-1, 1) if data.ndim == 1 else data, dtype=float, copy=True
-            )
-            matrix.sum_duplicates()
-            return [(_default_names(role, matrix.shape[1]), matrix)]
+            return [_read_sparse(data, role)]
         data = data.pandas if library_of(data) == "linearmodels" else data
         if library_of(data) == "dask":
             raise TypeError("For partitioned data, use WeakIVModel.from_formula(formula, data).")
@@ -103,6 +99,13 @@ def read_pieces(data: Any, role: str) -> list[NamedPart]:
     if values.dtype.kind not in "fiub":
         return _read_frame(Table(pd.DataFrame(values, columns=names)))
     return [(names, values)]
+
+
+def _read_sparse(data: Any, role: str) -> NamedPart:
+    columns = data.reshape(-1, 1) if data.ndim == 1 else data
+    matrix: sparse.csr_array = sparse.csr_array(columns, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    return _default_names(role, matrix.shape[1]), matrix
 
 
 @lru_cache(maxsize=32)
@@ -142,7 +145,7 @@ def _screen(screen: Screen, names: tuple[str, ...], values: Any) -> None:
 def finish(pieces: list[NamedPart], kept: Array | None, n_rows: int) -> Columns:
     """The `kept` rows. Dummies omit the first level and are named as in linearmodels."""
     names: tuple[str, ...] = ()
-    parts: list[Any] = []
+    parts: list[Matrix] = []
     for piece_names, values in pieces:
         if isinstance(values, Labels):
             labels = values.on(kept)

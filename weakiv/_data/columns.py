@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from weakiv._typing import Array
+from weakiv._typing import Array, Matrix
 
 
 @dataclass(frozen=True)
@@ -15,7 +14,7 @@ class Columns:
     """`parts` stand side by side. Each is a dense matrix of any numeric type, or a sparse one."""
 
     names: tuple[str, ...]
-    parts: tuple[Any, ...]
+    parts: tuple[Matrix, ...]
     n_rows: int
 
     @classmethod

@@ -13,6 +13,7 @@ from pandas.api import types
 from weakiv._data.dtypes import as_numbers, is_categorical
 from weakiv._data.labels import Tally, encode
 from weakiv._notes import warn
+from weakiv._typing import Array
 
 _NUMBER_LIKE = re.compile(
     r"\s*[-+\u2212(]?\s?[$\u20ac\u00a3]?\s?[-+]?[.,]?\d[\d.,'_ \u00a0\u202f]*([eE][-+]?\d+)?"
@@ -53,7 +54,7 @@ def check_not_numbers_as_text(column: pd.Series, name: str, category_remedy: str
         _refuse_numeric_text(Tally.of(encode(column, name)), name, category_remedy)
 
 
-def require_numbers(column: pd.Series, name: str, role: str) -> Any:
+def require_numbers(column: pd.Series, name: str, role: str) -> Array:
     """The column as floats, for a role that takes nothing else."""
     numbers = as_numbers(column.astype(object) if is_categorical(column) else column)
     if numbers is None:

@@ -89,7 +89,7 @@ def interact(parts: Sequence[Labels], name: str) -> Labels:
     example[codes] = np.arange(codes.size)
     columns = [part.codes[example[:-1]] for part in parts]
     levels = [_plain(part.levels.to_flat_index()) for part in parts]
-    return Labels(name, codes, pd.MultiIndex(levels, columns, verify_integrity=False))
+    return Labels(name, codes, pd.MultiIndex(levels, columns, verify_integrity=False))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

@@ -151,15 +151,16 @@ class ProjectionDesign:
         dates = None
         if spec.panel or periods[-1] >= rows.size:
             dates = Labels("period", periods, pd.RangeIndex(periods.max() + 1))
-        dependent, exog, endog, instruments = (Columns.of(p.names, p.parts[0][rows]) for p in parts)
-        fields = {"index": self.index[rows], "dates": dates, "is_panel": bool(spec.panel)}
+        dependent, exog, endog, instruments = (Columns.of(p.names, p.values[rows]) for p in parts)
         return Dataset(
             dependent=dependent,
             exog=exog,
             endog=endog,
             instruments=instruments,
             **self.weights_and_effects.on(rows),
-            **fields,
+            index=self.index[rows],
+            dates=dates,
+            is_panel=bool(spec.panel),
         ), rows
 
 

@@ -95,7 +95,7 @@ class Estimates:
             special.stdtrit(self._df, tail / 2) if self._df < np.inf else special.ndtri(tail / 2)
         )
         params = self.params
-        reach = -quantile * self.std_errors
+        reach = -float(quantile) * self.std_errors
         return pd.DataFrame({"lower": params - reach, "upper": params + reach})
 
     def __repr__(self) -> str:

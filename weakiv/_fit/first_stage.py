@@ -82,7 +82,7 @@ class FirstStage(FirstStageResults):
         self._fit = fit
 
     @cached_property
-    def individual(self) -> dict[str, Any]:
+    def individual(self) -> dict[str, FirstStageFit]:
         return {
             name: FirstStageFit(self._fit, j)
             for j, name in enumerate(self._fit.sample.dataset.endog.names)
@@ -93,7 +93,7 @@ class FirstStage(FirstStageResults):
         return float(self._fit.strength.diagnostics.stat["cragg_donald_f"])
 
     @property
-    def cragg_donald(self) -> Any:
+    def cragg_donald(self) -> WaldTestStatistic:
         reduced_form = self._fit.sample.reduced_form
         df = reduced_form.n_instruments - reduced_form.n_endog + 1
         return WaldTestStatistic(
@@ -107,6 +107,6 @@ class FirstStage(FirstStageResults):
         )
 
     @property
-    def kleibergen_paap(self) -> Any:
+    def kleibergen_paap(self) -> WaldTestStatistic:
         test = underidentification(self._fit.covariance)
         return WaldTestStatistic(test.stat, _NULL, test.df, name=test.name)

@@ -13,7 +13,7 @@ from weakiv._data.columns import Columns
 from weakiv._data.dataset import ROLES, Dataset
 from weakiv._errors import NotAvailableError
 from weakiv._moments.rows import Arguments, Levels, Piece, Rows
-from weakiv._typing import Array
+from weakiv._typing import Array, Matrix
 
 _COPIED_CELLS = 4_000_000
 _CACHED_CELLS = 2**17
@@ -22,7 +22,7 @@ _MANY_DUMMIES = 40
 _MANY_CELLS = 2_000_000
 
 
-def ordered_parts(dataset: Dataset) -> tuple[Any, ...]:
+def ordered_parts(dataset: Dataset) -> tuple[Matrix, ...]:
     return (
         dataset.exog.parts
         + dataset.instruments.parts
@@ -87,11 +87,11 @@ class BorrowedRows:
 
     rows: Rows
     checksum: Array
-    pinned_columns: Sequence[Any] = field(default=(), repr=False)
+    pinned_columns: Sequence[object] = field(default=(), repr=False)
     partitioned = False
 
     @classmethod
-    def of(cls, rows: Rows, pinned_columns: Sequence[Any]) -> BorrowedRows:
+    def of(cls, rows: Rows, pinned_columns: Sequence[object]) -> BorrowedRows:
         return cls(rows=rows, checksum=_checksum(rows), pinned_columns=tuple(pinned_columns))
 
     def __getstate__(self) -> dict[str, Any]:

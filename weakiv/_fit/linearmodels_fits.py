@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,9 @@ from weakiv._limits import check_design_size
 from weakiv._moments.row_transform import RowTransform
 from weakiv._notes import warn
 from weakiv._typing import Array
+
+if TYPE_CHECKING:
+    from linearmodels.iv.results import IVResults
 
 # The public attributes of IV2SLS's results that weakiv does not define itself.
 FORWARDED = frozenset(
@@ -77,7 +80,7 @@ class LinearmodelsFits:
         )
 
     @cached_property
-    def tsls(self) -> Any:
+    def tsls(self) -> IVResults:
         from linearmodels.iv import IV2SLS
 
         fit = self._fit_with(IV2SLS, *self._variables())
@@ -91,19 +94,19 @@ class LinearmodelsFits:
         return fit
 
     @cached_property
-    def real_rows(self) -> Any:
+    def real_rows(self) -> IVResults:
         """A fit for what depends on no covariance. Nothing stands in for a gap."""
         from linearmodels.iv import IV2SLS
 
         return self._fit_with(IV2SLS, *self._variables(), plain=True)
 
     @cached_property
-    def liml(self) -> Any:
+    def liml(self) -> IVResults:
         pencil = self._tester.homoskedastic_pencil(self._sample.dataset.endog.names)
         return self._fit_liml(self._variables(), pencil.full_roots[0], pencil.full_roots[-1])
 
     @cached_property
-    def restricted_liml(self) -> Any:
+    def restricted_liml(self) -> IVResults:
         dependent, exog, endog, instruments = self._variables()
         targets = list(self._targets)
         regressors = pd.concat([exog, endog], axis=1)
@@ -123,7 +126,9 @@ class LinearmodelsFits:
         roots = pencil.roots(pencil.directions(self._beta0[None]))[0]
         return self._fit_liml(variables, roots[-1], roots[0])
 
-    def _fit_liml(self, variables: Sequence[pd.DataFrame], least: float, largest: float) -> Any:
+    def _fit_liml(
+        self, variables: Sequence[pd.DataFrame], least: float, largest: float
+    ) -> IVResults:
         from linearmodels.iv import IVLIML
 
         dof = self._sample.reduced_form.dof
@@ -164,7 +169,7 @@ class LinearmodelsFits:
 
     def _fit_with(
         self, estimator: Any, *variables: pd.DataFrame, plain: bool = False, **options: Any
-    ) -> Any:
+    ) -> IVResults:
         from linearmodels.shared.exceptions import MissingValueWarning
 
         data = self._sample.dataset
@@ -181,7 +186,9 @@ class LinearmodelsFits:
                     v.set_axis(places).reindex(calendar, fill_value=0.0) for v in variables
                 )
                 if weights is not None:
-                    weights = pd.Series(weights, places).reindex(calendar, fill_value=1.0)
+                    weights = (
+                        pd.Series(weights, places).reindex(calendar, fill_value=1.0).to_numpy()
+                    )
         inputs = [frame if frame.shape[1] else None for frame in variables]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MissingValueWarning)  # already reported

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Concatenate
+from typing import TYPE_CHECKING, Any, Concatenate
 
 import numpy as np
 import pandas as pd
@@ -29,10 +29,13 @@ from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Arguments, Levels, Piece, Rows, merge
 from weakiv._notes import Notes, record
 
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame as DaskFrame
+
 _FAN_IN = 8
 
 
-def names_of(frame: Any) -> list[str]:
+def names_of(frame: DaskFrame) -> list[str]:
     return [str(name) for name in (*frame.columns, frame.index.name) if name is not None]
 
 
@@ -44,7 +47,7 @@ def not_partitioned(purpose: str) -> NotAvailableError:
 
 
 def over_partitions(
-    frame: Any, columns: Sequence[str], task: Callable[..., Any], *arguments: Any
+    frame: DaskFrame, columns: Sequence[str], task: Callable[..., Any], *arguments: Any
 ) -> Any:
     """`task(table, *arguments)` of each partition that has rows, merged in order by Dask."""
     from dask import delayed
@@ -112,7 +115,7 @@ class Partitions:
         The columns' triangular factor, if no levels had to be known for it.
     """
 
-    def __init__(self, frame: Any, design: Design, clusters: tuple[str, ...] = ()) -> None:
+    def __init__(self, frame: DaskFrame, design: Design, clusters: tuple[str, ...] = ()) -> None:
         if design.panel:
             raise not_partitioned("panel=")
         if not (design.weights is None or is_name(design.weights)) or not all(
@@ -222,7 +225,7 @@ class Partitions:
 class PartitionedRows:
     """The rows of a Dask frame, as a `Source`: a pass runs on each partition."""
 
-    frame: Any
+    frame: DaskFrame
     columns: list[str]
     plan: PartitionPlan
     partitioned = True

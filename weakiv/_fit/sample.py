@@ -38,7 +38,7 @@ class Sample:
         Why a control's coefficient cannot be a target, by name.
     """
 
-    def __init__(self, data: Dataset | Partitions, pinned_columns: Sequence[Any] = ()) -> None:
+    def __init__(self, data: Dataset | Partitions, pinned_columns: Sequence[object] = ()) -> None:
         """`pinned_columns` are the pandas columns that a dataset's arrays belong to."""
         self.partitions = data if isinstance(data, Partitions) else None
         dataset = data.dataset if isinstance(data, Partitions) else data

@@ -130,6 +130,7 @@ def _interleave(mask: Array, chosen: Array, others: Array) -> Array:
 
 def _sparse_products(rows: Rows, whitened: RowTransform) -> tuple[Any, ...]:
     """The sparse columns' products with themselves, the dense ones, one, and the effects."""
+    assert rows.dummies is not None
     roots = np.ones(len(rows)) if rows.weights is None else np.sqrt(rows.weights)
     scaling = sparse.diags_array(roots, format="csr")
     dummies = rows.dummies if rows.weights is None else scaling @ rows.dummies

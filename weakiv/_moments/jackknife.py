@@ -28,7 +28,7 @@ from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Rows
 from weakiv._numerics.independent_columns import echelon
 from weakiv._progress import progress
-from weakiv._typing import Array
+from weakiv._typing import Array, Matrix
 
 # The limit on instruments plus twice the controls and levels: a square matrix of 1.8 GB.
 MOST_COLUMNS = 15_000
@@ -70,7 +70,10 @@ def check_jackknife_size(n_instruments: int, n_controls: int) -> None:
 
 
 def jackknife_sums(
-    controls: Sequence[Any], instruments: Sequence[Any], outcomes: Array, weights: Array | None
+    controls: Sequence[Matrix],
+    instruments: Sequence[Matrix],
+    outcomes: Array,
+    weights: Array | None,
 ) -> JackknifeSums:
     """The first two hold raw columns, dense or sparse. `outcomes` is [x y]."""
     roots = np.ones(len(outcomes)) if weights is None else np.sqrt(weights)
@@ -82,7 +85,7 @@ def jackknife_sums(
         report(0.4)
         kept = np.flatnonzero(long.leverages < 1 - _FITTED_EXACTLY)
         dropped = len(outcomes) - kept.size
-        values = scale_rows(outcomes, roots)[kept]
+        values = (outcomes * roots[:, None])[kept]
         if dropped:  # they are apart from the others in P_F, whose inverse therefore still serves
             long.columns = long.columns[kept]
             long.leverages = long.leverages[kept]
@@ -127,8 +130,8 @@ def jackknife_sums(
 
 
 def _conditioned(
-    controls: Sequence[Any], instruments: Sequence[Any], weights: Array | None, roots: Array
-) -> tuple[Any, Any]:
+    controls: Sequence[Matrix], instruments: Sequence[Matrix], weights: Array | None, roots: Array
+) -> tuple[Matrix, Matrix]:
     """Weighted X and Z, with their dense columns made orthonormal from left to right."""
     dense = [[p for p in parts if isinstance(p, np.ndarray)] for parts in (controls, instruments)]
     thin = [
@@ -170,7 +173,7 @@ def _ujive(short: Projection, long: Projection, values: Array) -> tuple[float, f
     return float(estimate), float(deviation / abs(instrument @ x))
 
 
-def _sandwiched(short: Projection, inverse: Any, theta: Array) -> Array:
+def _sandwiched(short: Projection, inverse: Matrix, theta: Array) -> Array:
     """J = K X' diag(theta) X K, where K is the inverse of X'X."""
     return as_dense(inverse @ (scale_rows(short.columns, theta).T @ short.columns) @ inverse)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from weakiv._typing import Array
+from weakiv._typing import Array, Matrix
 
 _CHUNK_CELLS = 2_000_000
 _REDUNDANT = 1e-9
@@ -19,13 +19,14 @@ def as_dense(matrix: Any) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def side_by_side(parts: list[Any]) -> Any:
-    if all(isinstance(part, np.ndarray) for part in parts):
-        return np.hstack(parts)
+def side_by_side(parts: list[Matrix]) -> Matrix:
+    dense = [part for part in parts if isinstance(part, np.ndarray)]
+    if len(dense) == len(parts):
+        return np.hstack(dense)
     return sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
 
 
-def scale_rows(matrix: Any, factors: Array) -> Any:
+def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
@@ -37,7 +38,7 @@ def row_spans(n_rows: int, cells: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, n_rows, step))
 
 
-def row_quadratics(matrix: Any, middle: Array) -> Array:
+def row_quadratics(matrix: Matrix, middle: Array) -> Array:
     """The diagonal of ``matrix @ middle @ matrix.T``, over the non-zero entries of each row."""
     diagonal = np.zeros(matrix.shape[0])
     if isinstance(matrix, np.ndarray):
@@ -82,19 +83,19 @@ def independent_inverse(gram: Array, squares: Array) -> tuple[Array, Array]:
 class Projection:
     """On the span of `columns`, which were `chosen` from more for being independent."""
 
-    def __init__(self, columns: Any, inverse: Array, chosen: Array) -> None:
+    def __init__(self, columns: Matrix, inverse: Array, chosen: Array) -> None:
         self.columns = columns
         self.inverse = inverse
         self.chosen = chosen
         self.leverages = row_quadratics(columns, inverse)
 
     @classmethod
-    def on(cls, columns: Any) -> Projection:
+    def on(cls, columns: Matrix) -> Projection:
         gram = as_dense(columns.T @ columns)
         kept, inverse = independent_inverse(gram, gram.diagonal())
         return cls(columns[:, kept], inverse, kept)
 
-    def extended(self, more: Any) -> Projection:
+    def extended(self, more: Matrix) -> Projection:
         """With further columns, through their Schur complement."""
         cross = self.columns.T @ more
         gram = as_dense(more.T @ more)

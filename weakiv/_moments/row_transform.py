@@ -69,9 +69,11 @@ class RowTransform:
                 values = np.matmul(self.matrix, values, out=mixed[:, : values.shape[1]])
             if late_table is not None:
                 values -= (design @ late_table).T
-            if self.dummy_matrix is not None:
+            if self.dummy_matrix is not None and rows.dummies is not None:
                 share = rows.dummies[span] @ self.dummy_matrix
-                values += (share if self.layout is None else share - design @ self.dummy_table).T
+                if self.dummy_table is not None:
+                    share -= design @ self.dummy_table
+                values += share.T
             if rows.weights is not None:
                 values *= np.sqrt(rows.weights[span])
             yield span, values

@@ -122,14 +122,18 @@ class Rows:
     @property
     def is_row_major(self) -> bool:
         """Whether `joined` applies, and is quicker than `block`."""
-        dense = all(isinstance(p, np.ndarray) and p.dtype == float and p.size for p in self.parts)
-        wide = [part for part in self.parts if part.shape[1] > 1]
-        return dense and bool(wide) and all(part.strides[1] == part.itemsize for part in wide)
+        floats = [
+            p for p in self.parts if isinstance(p, np.ndarray) and p.dtype == float and p.size
+        ]
+        wide = [part for part in floats if part.shape[1] > 1]
+        if len(floats) < len(self.parts) or not wide:
+            return False
+        return all(part.strides[1] == part.itemsize for part in wide)
 
     def joined(self, span: slice, out: Array) -> Array:
         """Write the raw rows of `span` into `out`, moving each part's row as one item."""
         start = 0
-        for part in self.parts:
+        for part in map(np.asarray, self.parts):
             width = part.shape[1]
             item = np.dtype((np.void, width * part.itemsize))
             out[:, start : start + width].view(item)[:] = part[span].view(item)

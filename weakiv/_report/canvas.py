@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
@@ -12,7 +16,7 @@ GREY = "#555555"
 OVERLAID = (BLUE, ORANGE, "#CC79A7", "#E69F00", "#56B4E9", "black")
 
 
-def pyplot() -> Any:
+def pyplot() -> ModuleType:
     try:
         import matplotlib.pyplot
     except ImportError as error:
@@ -20,11 +24,11 @@ def pyplot() -> Any:
     return matplotlib.pyplot
 
 
-def axes_or_new(ax: Any) -> Any:
+def axes_or_new(ax: Axes | None) -> Axes:
     return pyplot().subplots(figsize=(7, 4.6), layout="constrained")[1] if ax is None else ax
 
 
-def legend_below(ax: Any, columns: int = 3) -> None:
+def legend_below(ax: Axes, columns: int = 3) -> None:
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, -0.14),

@@ -6,9 +6,9 @@ import html
 import textwrap
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
 
 from weakiv._report.escaping import to_latex
 from weakiv._report.records import Page
@@ -30,7 +30,7 @@ class Document(Summary):
         return self.page.title
 
     @cached_property
-    def tables(self) -> list[Any]:
+    def tables(self) -> list[SimpleTable]:
         return [RenderedTable(block) for block in self.page.blocks]
 
     @cached_property

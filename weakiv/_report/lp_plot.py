@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from weakiv._report.escaping import to_label
 from weakiv._report.records import Responses
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_BARS = 12
 
@@ -31,7 +34,7 @@ def draw_responses(panels: list[Responses], ax: Any) -> Any:
     return ax
 
 
-def _draw(ax: Any, panel: Responses, coverage: str) -> None:
+def _draw(ax: Axes, panel: Responses, coverage: str) -> None:
     horizons = panel.horizons
     bottom, top = _limits(panel)
     ax.axhline(0, color=GREY, linewidth=0.6)
@@ -56,7 +59,8 @@ def _draw(ax: Any, panel: Responses, coverage: str) -> None:
         ends = np.clip([(accepted.lower, accepted.upper) for accepted in panel.sets], bottom, top).T
         ax.fill_between(
             horizons,
-            *ends,
+            ends[0],
+            ends[1],
             where=banded,
             color=BLUE,
             alpha=0.25,
@@ -71,7 +75,7 @@ def _draw(ax: Any, panel: Responses, coverage: str) -> None:
         color=BLUE,
         alpha=0.55,
         linewidth=min(4, 120 / horizons.size),
-        label=f"{coverage} AR set" if barred.any() else None,
+        label=f"{coverage} AR set" if barred.any() else "_hidden",
     )
     ax.plot(
         horizons,
@@ -111,7 +115,7 @@ def _draw(ax: Any, panel: Responses, coverage: str) -> None:
             label="Empty AR set",
         )
     ax.set_ylim(bottom, top)
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)
     legend_below(ax)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from weakiv._report.records import Profile, Region
 from weakiv._sets import ConfidenceRegion, ConfidenceSet
 from weakiv._typing import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def draw_profile(record: Profile, ax: Any) -> Any:
+
+def draw_profile(record: Profile, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
     grid = record.grid
     coverage = percent(1 - record.alpha)
@@ -73,7 +76,7 @@ def draw_profile(record: Profile, ax: Any) -> Any:
 
 
 def _shade(
-    ax: Any,
+    ax: Axes,
     accepted: ConfidenceSet,
     grid: Array,
     strip: tuple[float, float],
@@ -84,7 +87,13 @@ def _shade(
         ends = np.clip(piece, grid[0], grid[-1])
         opacity = 0.18 if strip[1] == 1 else 0.7
         ax.axvspan(
-            *ends, *strip, color=colour, alpha=opacity, linewidth=0.8, label=None if j else label
+            ends[0],
+            ends[1],
+            *strip,
+            color=colour,
+            alpha=opacity,
+            linewidth=0.8,
+            label=None if j else label,
         )
     for end, edge, marker in ((accepted.lower, grid[0], "<"), (accepted.upper, grid[-1], ">")):
         if np.isinf(end):
@@ -98,7 +107,7 @@ def _shade(
             )
 
 
-def draw_region(record: Region, ax: Any) -> Any:
+def draw_region(record: Region, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
     points = record.points
     margin = record.margin

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from weakiv._report.canvas import BLUE, GREY, ORANGE, axes_or_new, legend_below
 from weakiv._report.cells import percent
 from weakiv._report.records import StrengthCurves
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def draw_strength(record: StrengthCurves, ax: Any) -> Any:
+
+def draw_strength(record: StrengthCurves, ax: Axes | None) -> Axes:
     interval = record.interval
     grid = record.grid
     right = record.grid[-1]

@@ -209,7 +209,7 @@ def _best(objective: Smooth, equality: Smooth, starts: list[Array], size: int) -
         options = {"maxiter": MAX_ITERATIONS, "ftol": tolerance}
         minima = []
         for start in starts:
-            result = minimize(
+            result = minimize(  # type: ignore[call-overload]
                 objective, start, jac=True, method="SLSQP", constraints=constraints, options=options
             )
             if result.success:

@@ -77,7 +77,7 @@ def size_distortion(
     if concentration > _NO_DISTORTION:
         return 0.0
     mean = np.sqrt(n_instruments * concentration)
-    bound = special.chdtri(n_endog, wald_alpha)
+    bound = float(special.chdtri(n_endog, wald_alpha))
     if n_endog == 1:
         rate = _integrated_rate(mean, n_instruments, np.sqrt(bound))
     else:

@@ -75,7 +75,8 @@ class InstrumentBlocks:
 
         def figures(regressor: str, name: str) -> list[str]:
             estimate, error = (
-                cells.number(v, digits=self.digits) for v in table.loc[regressor, name]
+                cells.number(v, digits=self.digits)
+                for v in table.loc[[(regressor, name)]].to_numpy()[0]
             )
             return [estimate, cells.in_parentheses(error)]
 
@@ -200,7 +201,7 @@ class InstrumentBlocks:
                 for name in self.endog
             ]
             return rows + (self._attempt(self._lewis_mertens) or [])
-        row = table.loc["effective_f"]
+        row = table.iloc[list(table.index).index("effective_f")]
         self.statistic = "effective F"
         self.is_weak = row.stat < row.critical_value
         rows.append(

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
@@ -20,10 +21,18 @@ from weakiv._strength.bias import tsls_bias
 from weakiv._strength.size import wald_size_distortion
 from weakiv._typing import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def plot_test(
-    fit: Fit, names: Names, grid: Any, method: str | Sequence[str], alpha: float, ax: Any
-) -> Any:
+    fit: Fit,
+    names: Names,
+    grid: ArrayLike | None,
+    method: str | Sequence[str],
+    alpha: float,
+    ax: Axes | None,
+) -> Axes:
     methods = list(dict.fromkeys([method] if isinstance(method, str) else method))
     if len(names) > 2:
         raise ValueError("plot draws one or two targets. Choose them with target=.")
@@ -92,7 +101,9 @@ def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: fl
     )
 
 
-def plot_strength(fit: Fit, alpha: float, method: str | None, wald_alpha: float, ax: Any) -> Any:
+def plot_strength(
+    fit: Fit, alpha: float, method: str | None, wald_alpha: float, ax: Axes | None
+) -> Axes:
     fit.strength.require_homoskedastic("plot_strength")
     interval = fit.strength.concentration_interval(alpha, method)
     if np.isinf(interval.lower):

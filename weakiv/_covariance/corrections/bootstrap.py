@@ -45,14 +45,14 @@ def resample(
         rows = replace(rows, groups=(Levels(np.arange(count), count),))
         data = replace(data, source=rows)
         live = np.ones(count, dtype=bool)
-    sums, by_level = data.total(
+    cluster_sums, level_sums = data.total(
         _cluster_sums, [basis, instruments, reduced_form.axes(0, size)], r + k, crossed
     )
-    sums = sums.values.T[live].reshape(count, r + k, size)
+    sums = cluster_sums.values.T[live].reshape(count, r + k, size)
     moving = sums[:, :r]
     fixed = sums[:, r:].transpose(2, 1, 0).reshape(size, -1)
     cluster_scores = (moving @ instruments[:size]).transpose(1, 2, 0)
-    by_level = [matrix[np.flatnonzero(live)] for matrix in by_level]
+    by_level = [matrix[np.flatnonzero(live)] for matrix in level_sums]
 
     generator = np.random.default_rng(options.seed)
     exhaustive = 2**count <= options.draws

@@ -14,7 +14,7 @@ from scipy import sparse
 from weakiv._data.columns import Columns
 from weakiv._data.formula.engines import Term
 from weakiv._data.frames import library_of
-from weakiv._typing import Array
+from weakiv._typing import Array, Matrix
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def is_sparse(factors: Product) -> bool:
     return any(f.matrix is not None for f in factors) and max(sizes) <= 1
 
 
-def _multiply(factors: Product, values: Mapping[str, Array], n_rows: int) -> Any:
+def _multiply(factors: Product, values: Mapping[str, Array], n_rows: int) -> Matrix:
     if not factors:
         return np.broadcast_to(1.0, (n_rows, 1))
     if not is_sparse(factors):

@@ -175,7 +175,7 @@ class Design:
                 check_labels(surveyed.tally.levels, name)
             self.factor_types[name] = FactorType(
                 suffixes=surveyed.suffixes,
-                levels=surveyed.tally and surveyed.tally.levels,
+                levels=None if surveyed.tally is None else surveyed.tally.levels,
                 contrast=surveyed.contrast,
             )
         terms = [term for role in ROLES[1:] for term in self.terms[role]]
@@ -239,22 +239,19 @@ class Design:
 
     def dataset(self, reading: Reading) -> Dataset:
         kept = reading.kept
-        dates = reading.panel and reading.panel.times
+        dates = None if reading.panel is None else reading.panel.times
         columns: dict[str, Any] = {
             role: self.build(role, reading.values, kept, reading.audit.n_kept) for role in ROLES
         }
         if dates and kept is not None:
             dates = replace(dates, codes=dates.codes[kept])
-        fields: dict[str, Any] = {
-            "index": reading.table.index,
-            "kept": kept,
-            "dates": dates,
-            "is_panel": bool(dates),
-        }
         return Dataset(
             **columns,
             **reading.weights_and_effects.on(kept),
-            **fields,
+            index=reading.table.index,
+            kept=kept,
+            dates=dates,
+            is_panel=bool(dates),
             formula=self.formula,
             is_portable=self.is_portable,
         )

@@ -182,7 +182,9 @@ class Factor:
         if stray:
             raise ValueError(f"The levels given in {self.name!r} omit the value {stray[0]!r}.")
         return encode(
-            pd.Series(pd.Categorical.from_codes(labels.among(pd.Index(order)).codes, order)),
+            pd.Series(
+                pd.Categorical.from_codes(labels.among(pd.Index(order)).codes, pd.Index(order))
+            ),
             self.name,
         )
 

@@ -19,8 +19,8 @@ class MeanAndSquares:
     """Count, mean and sum of squared deviations. Those of two sets of rows add."""
 
     count: int
-    mean: Any
-    squares: Any
+    mean: Array
+    squares: Array
 
     @classmethod
     def of(cls, values: Array) -> MeanAndSquares:

@@ -39,10 +39,11 @@ def calendar_positions(index: pd.Index) -> Array:
     positions = np.empty(len(index), dtype=np.int64)
     positions[order] = np.append(0, np.cumsum(steps))
     if steps.max() > 1:
+        before_gap = index[order][int(np.argmax(steps > 1))]
         warn(
             "calendar-gaps",
             f"The index of data has gaps: {(steps - 1).sum()} period(s) are absent, the first "
-            f"after {index[order][np.argmax(steps > 1)]}. They count as missing values, so leads "
+            f"after {before_gap}. They count as missing values, so leads "
             "and lags keep their true distance.",
         )
     return positions
@@ -89,7 +90,7 @@ def _steps(times: pd.Index, what: str, remedy: str) -> Array:
     # Fractional years, such as 1990.08 and 1990.17 for months, are rounded.
     uneven = np.abs(ratios - steps) > (0.15 if (clock % 1).any() else 1e-9)
     if uneven.any() or np.mean(steps == 1) < 0.5 or steps.sum() > 20 * steps.size:
-        culprit = times[np.argmax(uneven) if uneven.any() else np.argmin(distances)]
+        culprit = times[int(np.argmax(uneven) if uneven.any() else np.argmin(distances))]
         raise ValueError(
             f"{what} is not evenly spaced, as after {culprit}, so its gaps cannot be "
             f"told from its frequency. Give it a regular PeriodIndex. {remedy}"

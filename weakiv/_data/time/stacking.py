@@ -73,8 +73,8 @@ def _discrete_columns(table: Table) -> list[_Column]:
     for name in table.names:
         with suppress(TypeError, ValueError):  # lists and the like, or a column since changed
             columns.append(_classify(name, table.column(name, "data")))
-    for j, name in enumerate(table.index.names):
-        if name is None and _holds_dates(level := table.index.get_level_values(j)):
+    for j, level_name in enumerate(table.index.names):
+        if level_name is None and _holds_dates(level := table.index.get_level_values(j)):
             columns.append(_classify("index", pd.Series(level)))
     return [column for column in columns if column is not None]
 

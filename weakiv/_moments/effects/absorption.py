@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from weakiv._moments.effects.layout import (
     EffectLayout,
+    Overlap,
     find_singletons,
     group_overlap,
     level_sizes,
@@ -108,11 +110,11 @@ class Absorption:
         )
 
 
-def _overlaps(rows: Rows, layout: EffectLayout, spent: Array, count: int) -> tuple[object, ...]:
+def _overlaps(rows: Rows, layout: EffectLayout, spent: Array, count: int) -> tuple[Overlap, ...]:
     return tuple(group_overlap(rows, layout, spent, which) for which in range(count))
 
 
-def _level_sums(rows: Rows, layout: EffectLayout) -> tuple[object, Array, Array, Array]:
+def _level_sums(rows: Rows, layout: EffectLayout) -> tuple[sparse.csr_array, Array, Array, Array]:
     """The normal matrix, sums of [1, columns] by level, sums of squares, and the levels' sizes."""
     shift = rows.centre()
     sums = np.zeros((layout.size, shift.size + 1))

@@ -113,7 +113,9 @@ class LevelSolver:
         from scipy.sparse.csgraph import connected_components
 
         columns = self._present([one, other])
-        return int(connected_components(self.normal[columns][:, columns] != 0, directed=False)[0])
+        links = self.normal[columns][:, columns]
+        links.eliminate_zeros()
+        return int(connected_components(links, directed=False)[0])
 
     @cached_property
     def _dense(self) -> tuple[Array, Array, Array]:
