@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from weakiv._numerics.independent_columns import largest_independent_set
 from weakiv._typing import Array, Matrix
 
 _CHUNK_CELLS = 2_000_000
@@ -69,11 +70,8 @@ def independent_inverse(gram: Array, squares: Array) -> tuple[Array, Array]:
     if np.count_nonzero(gram) == np.count_nonzero(gram.diagonal()) or diagonal.max() <= _REDUNDANT:
         columns = np.flatnonzero(diagonal > _REDUNDANT)
         return columns, np.diag(1 / gram.diagonal()[columns])
-    factor, pivots, rank, _ = lapack.dpstrf(
-        (gram * scale * scale[:, None]).T, tol=_REDUNDANT, overwrite_a=True
-    )
-    columns = pivots[:rank] - 1
-    inverse = np.triu(lapack.dpotri(factor[:rank, :rank])[0])
+    columns, factor = largest_independent_set(gram * scale * scale[:, None], _REDUNDANT)
+    inverse = np.triu(lapack.dpotri(factor)[0])
     inverse += np.triu(inverse, 1).T
     inverse *= scale[columns]
     inverse *= scale[columns, None]

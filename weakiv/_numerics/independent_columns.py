@@ -1,4 +1,8 @@
-"""Which columns earlier ones span, and the orthonormal basis that the others build."""
+"""Finding independent columns. No other module decides the rank of a design.
+
+`echelon` keeps the user's earlier columns and drops the later ones; `echelon_of_gram` does so for
+columns too wide to hold. `largest_independent_set` is for dummies whose names nobody sees.
+"""
 
 from __future__ import annotations
 
@@ -95,3 +99,16 @@ def echelon_of_gram(gram: Array, tolerance: float) -> Echelon:
         independent[start + kept] = True
         rank = rank + kept.size
     return Echelon(coordinates[:rank], independent)
+
+
+def largest_independent_set(gram: Array, tolerance: float) -> tuple[Array, Array]:
+    """Independent columns in no fixed order, and the upper Cholesky factor of their Gram matrix.
+
+    Each step takes the column with the most left unexplained, until that is under `tolerance`.
+    Where it does not matter which columns are kept, that is quicker and more accurate than going
+    from left to right. `gram` is symmetric, and is overwritten.
+    """
+    if gram.diagonal().max(initial=0.0) <= tolerance:  # LAPACK never tests the first pivot
+        return np.empty(0, dtype=int), np.empty((0, 0))
+    factor, pivots, rank, _ = lapack.dpstrf(gram.T, tol=tolerance, overwrite_a=True)
+    return pivots[:rank] - 1, np.triu(factor[:rank, :rank])

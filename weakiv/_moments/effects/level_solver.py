@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import lapack
 
 from weakiv._errors import ConvergenceError
 from weakiv._moments.effects.layout import EffectLayout
 from weakiv._notes import warn
+from weakiv._numerics.independent_columns import largest_independent_set
 from weakiv._typing import Array
 
 _DENSE_LEVELS = 3000
@@ -121,9 +121,8 @@ class LevelSolver:
     def _dense(self) -> tuple[Array, Array, Array]:
         """The reduced system, its pivoted Cholesky factor, and the levels that this covers."""
         system = self.rest_gram.toarray() - _dense_gram(self.cross)
-        factor, pivots, rank, _ = lapack.dpstrf(system, tol=_TOLERANCE)
-        rank *= system.diagonal().max() > _TOLERANCE  # LAPACK never tests the first pivot
-        return system, np.triu(factor[:rank, :rank]), pivots[:rank] - 1
+        covered, factor = largest_independent_set(system.copy(), _TOLERANCE)
+        return system, factor, covered
 
     @cached_property
     def _sparse_factor(self) -> Any:
