@@ -181,6 +181,13 @@ def test_maketables_shows_the_robust_set():
     assert "[0.175, 0.360]" in table.df.to_string()
 
 
+def test_bse_hides_from_maketables_alone():
+    res = study("Card").fit()
+    asks = "hasattr(res, 'bse')"
+    assert eval(asks, {"res": res, "__name__": "a_script"})
+    assert not eval(asks, {"res": res, "__name__": "maketables.extractors"})
+
+
 def test_a_warning_that_fits_or_horizons_share_is_given_once():
     data = draw(0, n=60, m=1).frame()
     with pytest.warns(WeakIVWarning) as caught:

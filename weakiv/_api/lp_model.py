@@ -81,8 +81,8 @@ class LPIV:
     Examples
     --------
     >>> import numpy as np, pandas as pd
-    >>> shock, noise = np.random.default_rng(0).normal(size=(2, 300))
-    >>> data = pd.DataFrame({"z": shock, "x": shock + noise, "y": 2 * shock + 3 * noise})
+    >>> shock, u, v = np.random.default_rng(0).normal(size=(3, 300))
+    >>> data = pd.DataFrame({"z": shock, "x": shock + v, "y": 2 * (shock + v) + u})
     >>> irf = LPIV(data, "y", "x", "z", horizons=range(3)).fit().irf
     >>> 2 in irf.ar_set[0], 2 in irf.ar_set[1]
     (True, False)
