@@ -9,7 +9,7 @@ import pandas as pd
 
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._errors import check_count, check_flag, unknown_name
-from weakiv._fit.fit import Fit
+from weakiv._fit.fit import Fit, Target
 from weakiv._summaries.least_squares import LeastSquares, read_ols
 
 if TYPE_CHECKING:
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 
 
 def compare(
-    results: Sequence[Any] | Mapping[Any, Any],
+    results: Sequence[object] | Mapping[Any, object],
     targets: str | Sequence[str] | None = None,
     *,
     method: str = "ar",
     digits: int | None = None,
     stars: bool = False,
-    rows: Mapping[str, Sequence[Any]] | None = None,
+    rows: Mapping[str, Sequence[object]] | None = None,
     labels: Mapping[str, str] | None = None,
 ) -> Comparison:
     """
@@ -106,7 +106,7 @@ def _names(column: Fit | LeastSquares) -> Sequence[str]:
     return column.sample.names if isinstance(column, Fit) else list(column.figures.index)
 
 
-def _wanted(targets: Any, columns: list[Fit | LeastSquares]) -> list[str]:
+def _wanted(targets: Target, columns: list[Fit | LeastSquares]) -> list[str]:
     known = dict.fromkeys(name for column in columns for name in _names(column))
     if targets is None:
         listed = [
@@ -114,7 +114,7 @@ def _wanted(targets: Any, columns: list[Fit | LeastSquares]) -> list[str]:
         ]
         return list(dict.fromkeys(listed or known))
     if isinstance(targets, str):
-        targets = known if targets == "all" else [targets]
+        targets = list(known) if targets == "all" else [targets]
     for target in targets:
         if str(target) not in known:
             raise unknown_name("target", target, known)
@@ -122,7 +122,7 @@ def _wanted(targets: Any, columns: list[Fit | LeastSquares]) -> list[str]:
 
 
 def _frame(
-    column: Fit | LeastSquares, targets: Any, wanted: list[str], method: str
+    column: Fit | LeastSquares, targets: Target, wanted: list[str], method: str
 ) -> pd.DataFrame:
     present = [name for name in wanted if name in _names(column)]
     if not isinstance(column, Fit):
@@ -132,7 +132,7 @@ def _frame(
     return column.to_frame(present or None, method).loc[present]
 
 
-def _entries(label: Any, line: Any, count: int) -> list[Any]:
+def _entries(label: object, line: Any, count: int) -> list[object]:
     if isinstance(line, str) or not hasattr(line, "__len__") or len(line) != count:
         raise ValueError(
             f"The line {label!r} of rows needs a list of {count} entries, one for each column."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -90,7 +89,7 @@ class LPIV:
 
     def __init__(
         self,
-        data: Any,
+        data: object,
         outcome: str,
         endog: str,
         instruments: str | Sequence[str],
@@ -288,7 +287,7 @@ class LPIV:
         return ValueError(f"Cannot fit horizon {key[0]}{state}: {error}")
 
 
-def _names(option: str, argument: Any) -> tuple[str, ...]:
+def _names(option: str, argument: object) -> tuple[str, ...]:
     names = (
         tuple(argument)
         if isinstance(argument, Iterable) and not isinstance(argument, str)
@@ -301,7 +300,7 @@ def _names(option: str, argument: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, names)))
 
 
-def _one_name(option: str, argument: Any) -> str:
+def _one_name(option: str, argument: object) -> str:
     names = _names(option, argument)
     if len(names) != 1:
         raise ValueError(f"{option} must name one column; got {len(names)}.")

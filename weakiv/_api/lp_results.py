@@ -147,7 +147,7 @@ class LPIVResults:
             ).page
         )
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: object = None) -> Any:
         """
         Draw the response with its Wald band and its Anderson-Rubin sets.
 
@@ -187,7 +187,7 @@ class LPIVResults:
         ]
         return draw_responses(panels, ax)
 
-    def _row(self, fit: SubvectorARResults | Identity) -> dict[str, Any]:
+    def _row(self, fit: SubvectorARResults | Identity) -> dict[str, object]:
         if isinstance(fit, Identity):
             ends = ("estimate", "wald_lower", "wald_upper", "ar_lower", "ar_upper")
             point = dict.fromkeys(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -95,7 +94,7 @@ class WeakIVModel:
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: object,
         *,
         weights: ColumnArgument | None = None,
         absorb: ColumnArgument | None = None,
@@ -197,7 +196,7 @@ class WeakIVModel:
         small_sample: str = "auto",
         draws: int = 9999,
         seed: int = 0,
-        **cov_config: Any,
+        **cov_config: object,
     ) -> SubvectorARResults:
         r"""
         Test a hypothesis with the subvector Anderson-Rubin test, and estimate by TSLS.

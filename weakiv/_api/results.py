@@ -48,7 +48,7 @@ class SubvectorARResults:
     weak-instrument-robust test is `ar`.
     """
 
-    def __init__(self, fit: Fit, model: Any, detached: Any) -> None:
+    def __init__(self, fit: Fit, model: object, detached: object) -> None:
         # The model holds the whole frame, for its cluster labels. Results must not.
         self._model: Any = weakref.ref(model)
         self._detached = detached
@@ -625,7 +625,7 @@ class SubvectorARResults:
         exog: ArrayLike | None = None,
         endog: ArrayLike | None = None,
         *,
-        data: Any = None,
+        data: object = None,
         fitted: bool = True,
         idiosyncratic: bool = False,
         missing: bool = False,
@@ -885,7 +885,7 @@ class SubvectorARResults:
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *FORWARDED})
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return dict(vars(self), _model=None)
 
     def __str__(self) -> str:
@@ -904,7 +904,7 @@ class SubvectorARResults:
             table |= {f"ci{coverage}l": bounds["lower"], f"ci{coverage}u": bounds["upper"]}
         return pd.DataFrame(table).rename_axis("Coefficient")
 
-    def __maketables_stat__(self, key: str) -> Any:
+    def __maketables_stat__(self, key: str) -> object:
         if key == "ar_set":
             return (
                 str(cells.confidence_set(self.conf_set())) if len(self._fit.targets) == 1 else None
@@ -925,7 +925,7 @@ class SubvectorARResults:
         return "+".join(effect.name for effect in self._sample.dataset.effects) or None
 
     @property
-    def __maketables_vcov_info__(self) -> dict[str, Any]:
+    def __maketables_vcov_info__(self) -> dict[str, object]:
         return {"vcov_type": self.cov_type, "clustervar": None}
 
     @property

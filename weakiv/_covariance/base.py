@@ -132,7 +132,7 @@ class Covariance(ABC):
         return cls.column_options() + cls.option_names
 
     @classmethod
-    def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
+    def read_options(cls, cov_config: dict[str, object]) -> dict[str, object]:
         """Its `option_names`, checked and with their defaults. They become ``options.specific``."""
         return {}
 

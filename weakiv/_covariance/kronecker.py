@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from weakiv._covariance.base import Covariance, Targets, Variant
 from weakiv._covariance.reference import Hotelling, true_size
@@ -34,7 +33,7 @@ class Kronecker(Robust):
     )
 
     @classmethod
-    def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
+    def read_options(cls, cov_config: dict[str, object]) -> dict[str, object]:
         return {"whiten": check_flag("whiten", cov_config.get("whiten", True))}
 
     def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,11 +19,11 @@ class WaldDistribution:
     def df_denom(self, df: int) -> float:
         return np.inf
 
-    def pvalue(self, stat: Any, df: int) -> Array:
-        return special.chdtrc(df, stat)
+    def pvalue(self, stat: Array | float, df: int) -> Array:
+        return np.asarray(special.chdtrc(df, stat))
 
-    def quantile(self, alpha: Any, df: int) -> Any:
-        return special.chdtri(df, alpha)
+    def quantile(self, alpha: Array | float, df: int) -> Array:
+        return np.asarray(special.chdtri(df, alpha))
 
     def to_chi2(self, stat: Array, df: int) -> Array:
         """The chi-squared value with the same p-value."""
@@ -46,20 +45,20 @@ class Fisher(WaldDistribution):
     def df_denom(self, df: int) -> float:
         return self.size
 
-    def _odds(self, stat: Any) -> Array:
+    def _odds(self, stat: Array | float) -> Array:
         """The ratio of the two chi-squared variables."""
         return np.asarray(stat / self.size)
 
-    def _from_odds(self, odds: Any) -> Any:
+    def _from_odds(self, odds: Array) -> Array:
         return odds * self.size
 
-    def pvalue(self, stat: Any, df: int) -> Array:
+    def pvalue(self, stat: Array | float, df: int) -> Array:
         return special.fdtrc(df, self.df_denom(df), self._odds(stat) * self.df_denom(df) / df)
 
-    def quantile(self, alpha: Any, df: int) -> Any:
+    def quantile(self, alpha: Array | float, df: int) -> Array:
         return self._from_odds(self._upper_odds(alpha, df))
 
-    def _upper_odds(self, alpha: Any, df: int) -> Any:
+    def _upper_odds(self, alpha: Array | float, df: int) -> Array:
         return 1 / np.maximum(special.betaincinv(self.df_denom(df) / 2, df / 2, alpha), 1e-300) - 1
 
     def to_chi2(self, stat: Array, df: int) -> Array:
@@ -83,10 +82,10 @@ class Hotelling(Fisher):
     def df_denom(self, df: int) -> float:
         return self.size - df + 1
 
-    def _odds(self, stat: Any) -> Array:
+    def _odds(self, stat: Array | float) -> Array:
         return np.asarray(self.factor * stat / self.size)
 
-    def _from_odds(self, odds: Any) -> Any:
+    def _from_odds(self, odds: Array) -> Array:
         return odds * self.size / self.factor
 
 
@@ -97,11 +96,11 @@ class BoundedScore(Hotelling):
     def df_denom(self, df: int) -> float:
         return self.size - df
 
-    def _odds(self, stat: Any) -> Array:
+    def _odds(self, stat: Array | float) -> Array:
         share = np.minimum(self.factor * stat / self.size, 1 - 1e-16)
         return share / (1 - share)
 
-    def _from_odds(self, odds: Any) -> Any:
+    def _from_odds(self, odds: Array) -> Array:
         return odds / (1 + odds) * self.size / self.factor
 
 

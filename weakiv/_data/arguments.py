@@ -20,7 +20,7 @@ class ArgumentColumn:
     index: pd.Index | None
 
 
-def split_argument(argument: Any, n_rows: int) -> list[Any]:
+def split_argument(argument: object, n_rows: int) -> list[object]:
     """The entries of a list of names or of columns. A long list of strings holds labels."""
     if isinstance(argument, (list, tuple)):
         columns = (
@@ -34,12 +34,12 @@ def split_argument(argument: Any, n_rows: int) -> list[Any]:
     return [argument]
 
 
-def is_name(item: Any) -> bool:
+def is_name(item: object) -> bool:
     return isinstance(item, (str, int, np.integer))
 
 
 def read_argument(
-    argument: Any, table: Table | None, option: str, n_rows: int
+    argument: object, table: Table | None, option: str, n_rows: int
 ) -> list[ArgumentColumn]:
     return [one for item in split_argument(argument, n_rows) for one in _read(item, table, option)]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,7 +63,7 @@ def read_numbers(
 
 
 def _read(
-    clusters: Any, table: Table | None, n_rows: int, check: Callable[[ArgumentColumn], None]
+    clusters: object, table: Table | None, n_rows: int, check: Callable[[ArgumentColumn], None]
 ) -> list[Labels]:
     clusterings = []
     for item in split_argument(clusters, n_rows):
@@ -91,7 +90,7 @@ def _check_rows(column: ArgumentColumn, dataset: Dataset, option: str) -> None:
         check_aligned({"the model's data": index, option: column.index})
 
 
-def labels_on_all_rows(clusters: Any, table: Table | None, index: pd.Index) -> pd.DataFrame:
+def labels_on_all_rows(clusters: object, table: Table | None, index: pd.Index) -> pd.DataFrame:
     """Clusterings as columns of codes, for models on parts of the data."""
 
     def check(column: ArgumentColumn) -> None:

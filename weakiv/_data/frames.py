@@ -17,7 +17,7 @@ _COPIED_CELLS = 1_000_000
 _WITNESS_ROWS = 64
 
 
-def library_of(data: Any) -> str:
+def library_of(data: object) -> str:
     return type(data).__module__.partition(".")[0]
 
 
@@ -57,7 +57,7 @@ def to_series(values: Any) -> pd.Series:
     return values if isinstance(values, pd.Series) else pd.Series(values, copy=False)
 
 
-def is_frame(data: Any) -> bool:
+def is_frame(data: object) -> bool:
     return isinstance(data, pd.DataFrame) or (
         library_of(data) in ("polars", "pyarrow") and hasattr(type(data), "schema")
     )
@@ -102,7 +102,7 @@ class Table:
     def __contains__(self, name: object) -> bool:
         return str(name) in self.names
 
-    def column(self, name: Any, option: str) -> pd.Series:
+    def column(self, name: object, option: str) -> pd.Series:
         """A column, or else an index level. A label that is not text may be given as text."""
         matches = [j for j, label in enumerate(self.labels) if label == name] or [
             j for j, label in enumerate(self.labels) if str(label) == str(name)
@@ -135,7 +135,7 @@ class Table:
     def kept(self) -> KeptTable:
         return KeptTable(self)
 
-    def _watching(self, data: Any, witness: pd.DataFrame | None) -> Table:
+    def _watching(self, data: object, witness: pd.DataFrame | None) -> Table:
         table = copy.copy(self)
         table.data = data
         table._witness = witness
@@ -176,7 +176,7 @@ class KeptTable:
         vars(loose).update(vars(self), _data=None)
         return loose
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {"_data": self._data, "_original": None, "_witness": None}
 
 
@@ -184,7 +184,7 @@ def _unchanged(column: pd.Series, witness: pd.Series) -> bool:
     return bool(column.iloc[:: len(column) // _WITNESS_ROWS + 1].equals(witness))
 
 
-def _exact(values: Any) -> Any:
+def _exact(values: object) -> object:
     foreign = library_of(values) in ("polars", "pyarrow")
     return (
         to_series(values).array
@@ -199,7 +199,7 @@ def _stored_index(data: Any, metadata: dict[str, Any]) -> pd.Index:
     return data.select(names).to_pandas().index
 
 
-def row_labels(data: Any) -> pd.Index | None:
+def row_labels(data: object) -> pd.Index | None:
     return data.index if isinstance(data, (pd.Series, pd.DataFrame)) else None
 
 

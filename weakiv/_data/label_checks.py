@@ -126,7 +126,7 @@ def check_labels(levels: pd.Index, name: str) -> None:
     texts = [str(label).strip() for label in labels]
     # NA is a country and a continent, unless the other labels are numbers.
     coded = "NA" in texts and all(text.isdigit() or text == "NA" for text in texts)
-    first_spelling: dict[str, Any] = {}
+    first_spelling: dict[str, object] = {}
     for label, text in zip(labels, texts, strict=True):
         if len(text) <= 4 and (_BLANK.fullmatch(text.lower()) or (coded and text == "NA")):
             warn(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,7 @@ class ProjectionDesign:
     """Builds each horizon's dataset. One series is a panel of one unit."""
 
     def __init__(
-        self, table: Table, spec: Specification, absorb: Any, weights: Any, sample: Any
+        self, table: Table, spec: Specification, absorb: object, weights: object, sample: object
     ) -> None:
         self.spec = spec
         self.index = table.index
@@ -173,7 +172,7 @@ def _read_panel(table: Table, spec: Specification) -> Panel:
     return Panel(unit, Labels("period", periods, pd.RangeIndex(periods.max(initial=-1) + 1)))
 
 
-def _read_sample(sample: Any, table: Table) -> Array | bool:
+def _read_sample(sample: object, table: Table) -> Array | bool:
     if sample is None:
         return True
     columns = read_argument(sample, table, "sample", len(table))

@@ -68,7 +68,7 @@ class WeightsAndEffects:
         return {"weights": weights, "frequency": self.frequency, "effects": effects}
 
 
-def is_frequency(weight_type: Any, weights: Any) -> bool:
+def is_frequency(weight_type: object, weights: object) -> bool:
     frequency = check_choice("weight_type", weight_type, ("analytic", "frequency")) == "frequency"
     if frequency and weights is None:
         raise ValueError(
@@ -77,7 +77,7 @@ def is_frequency(weight_type: Any, weights: Any) -> bool:
     return frequency
 
 
-def list_effects(absorb: Any, known: Container[str] | None, n_rows: int) -> list[Any]:
+def list_effects(absorb: object, known: Container[str] | None, n_rows: int) -> list[object]:
     """Each entry of `absorb`, with names read as `NamedEffect`."""
     items = [] if absorb is None else split_argument(absorb, n_rows)
     return [
@@ -86,7 +86,7 @@ def list_effects(absorb: Any, known: Container[str] | None, n_rows: int) -> list
 
 
 def read_weights_and_effects(
-    weights: Any, frequency: bool, effects: list[Any], table: Table | None, n_rows: int
+    weights: object, frequency: bool, effects: list[object], table: Table | None, n_rows: int
 ) -> WeightsAndEffects:
     numbers = None
     name = ""

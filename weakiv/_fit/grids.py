@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from weakiv._errors import NotAvailableError, check_finite, quote_names
 from weakiv._fit.targets import Names
@@ -17,7 +17,7 @@ from weakiv._inference.pencil import Pencil
 from weakiv._typing import Array
 
 
-def read_grid(grid: Any, names: Names) -> Array:
+def read_grid(grid: ArrayLike, names: Names) -> Array:
     """One row for each point. Columns that carry the targets' names are matched by name."""
     if isinstance(grid, pd.DataFrame) and any(name in grid.columns for name in names):
         if not all(name in grid.columns for name in names):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Concatenate
+from typing import Concatenate
 
 import numpy as np
 from scipy import sparse
@@ -94,7 +94,7 @@ class BorrowedRows:
     def of(cls, rows: Rows, pinned_columns: Sequence[object]) -> BorrowedRows:
         return cls(rows=rows, checksum=_checksum(rows), pinned_columns=tuple(pinned_columns))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return dict(vars(self), pinned_columns=())
 
     def with_columns(self, groups: Sequence[Levels], numbers: Mapping[str, Array]) -> BorrowedRows:

@@ -51,7 +51,7 @@ class LinearmodelsFits:
         self._targets = targets
         self._beta0 = beta0
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         refitted = ("tsls", "liml", "restricted_liml", "real_rows")
         return {name: value for name, value in vars(self).items() if name not in refitted}
 

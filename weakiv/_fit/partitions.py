@@ -47,7 +47,7 @@ def not_partitioned(purpose: str) -> NotAvailableError:
 
 
 def over_partitions(
-    frame: DaskFrame, columns: Sequence[str], task: Callable[..., Any], *arguments: Any
+    frame: DaskFrame, columns: Sequence[str], task: Callable[..., object], *arguments: object
 ) -> Any:
     """`task(table, *arguments)` of each partition that has rows, merged in order by Dask."""
     from dask import delayed
@@ -68,17 +68,17 @@ def over_partitions(
 class _Job:
     """Opaque to Dask, which would otherwise look through the arguments for collections."""
 
-    def __init__(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    def __init__(self, task: Callable[..., object], arguments: tuple[object, ...]) -> None:
         self.task = task
         self.arguments = arguments
 
 
-def _run(job: _Job, frame: pd.DataFrame) -> Any:
+def _run(job: _Job, frame: pd.DataFrame) -> object:
     with Notes(quiet=True).recording():
         return job.task(Table(frame), *job.arguments) if len(frame) else None
 
 
-def _merge(*pieces: Any) -> Any:
+def _merge(*pieces: object) -> object:
     return reduce(merge, pieces)
 
 
@@ -194,7 +194,7 @@ class Partitions:
             plan=replace(self.plan, effects=levels, keep_sparse=keep_sparse),
         )
 
-    def cluster_names(self, clusters: Any) -> tuple[str, ...]:
+    def cluster_names(self, clusters: object) -> tuple[str, ...]:
         names = split_argument(clusters, 100) if isinstance(clusters, (list, tuple)) else [clusters]
         if not all(map(is_name, names)):
             raise ValueError("With partitioned data, clusters must be names of its columns.")
@@ -247,7 +247,7 @@ class PartitionedRows:
         raise not_partitioned(purpose)
 
 
-def _survey(table: Table, plan: PartitionPlan) -> dict[str, Any]:
+def _survey(table: Table, plan: PartitionPlan) -> dict[str, object]:
     """All that the first pass learns of a partition."""
     design = plan.design
     with Notes(quiet=True).recording() as notes:
@@ -258,7 +258,7 @@ def _survey(table: Table, plan: PartitionPlan) -> dict[str, Any]:
         if code not in design.transform_state.standardisers
     ]
     innermost = [code for code in new if not any(other in code and other != code for other in new)]
-    learnt: dict[str, Any] = {
+    learnt: dict[str, object] = {
         "standardisers": {code: transform_state.standardisers[code] for code in innermost}
     }
     if new:
@@ -286,7 +286,7 @@ def _survey(table: Table, plan: PartitionPlan) -> dict[str, Any]:
     }
 
 
-def _labels(table: Table, plan: PartitionPlan | None, names: tuple[str, ...]) -> tuple[Any, ...]:
+def _labels(table: Table, plan: PartitionPlan | None, names: tuple[str, ...]) -> tuple[object, ...]:
     kept = None if plan is None else plan.read(table)[0].kept
     clusterings = [named_labels(name, table).on(kept) for name in names]
     return int((clusterings[-1].codes < 0).sum()), *map(Tally.of, clusterings)

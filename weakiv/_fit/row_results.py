@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +59,7 @@ def in_sample(sample: Sample) -> tuple[pd.Series, pd.DataFrame]:
 
 
 def predictions(
-    sample: Sample, design: Design | None, data: Any, scope: Mapping[str, Any]
+    sample: Sample, design: Design | None, data: object, scope: Mapping[str, object]
 ) -> pd.DataFrame:
     """The fit's levels and transforms, on other rows. What cannot be predicted is NaN."""
     table = Table(data)

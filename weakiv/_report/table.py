@@ -8,7 +8,6 @@ import io
 import textwrap
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
-from typing import Any
 
 from statsmodels.iolib.table import SimpleTable
 
@@ -37,7 +36,7 @@ class RenderedTable(SimpleTable):
         self._width = block.width or WIDTH
         self._fill = block.width is None
 
-    def as_text(self, **_: Any) -> str:
+    def as_text(self, **_: object) -> str:
         widths = self._column_widths(self._width)
         used = sum(widths) + len(_GAP) * (len(widths) - 1)
         total = self._width if self._fill else used
@@ -59,7 +58,7 @@ class RenderedTable(SimpleTable):
         body = f"\n{'-' * total}\n".join("\n".join(lines(section)) for section in self._sections)
         return "\n".join([*title, *lines(self._head), *rule, body])
 
-    def as_latex_tabular(self, center: bool = True, booktabs: bool = False, **_: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, booktabs: bool = False, **_: object) -> str:
         widths = self._column_widths(_LATEX_WIDTH, must_fit=self._fill)
 
         def lines(rows: list[list[str]]) -> list[str]:
@@ -77,7 +76,7 @@ class RenderedTable(SimpleTable):
         parts += [bottom, r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *parts, r"\end{center}"] if center else parts)
 
-    def as_html(self, **_: Any) -> str:
+    def as_html(self, **_: object) -> str:
         def line(row: list[str], tag: str, ruled: bool) -> str:
             cells = (
                 f'<{tag} style="text-align: {_SIDES[side]}; padding: 0 0.6em">'
@@ -98,7 +97,7 @@ class RenderedTable(SimpleTable):
             [f'<table class="simpletable" style="{style}">', *caption, *rows, "</table>"]
         )
 
-    def as_csv(self, **_: Any) -> str:
+    def as_csv(self, **_: object) -> str:
         return csv_lines(
             [[line] for line in (self.title or "").splitlines()] + self._head + self._body
         )

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import builtins
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 from pandas.api.extensions import ExtensionArray, ExtensionDtype, take
 
 from weakiv._sets import ConfidenceSet
+from weakiv._typing import Array
 
 
 class SetDtype(ExtensionDtype):
@@ -21,10 +24,10 @@ class SetDtype(ExtensionDtype):
     na_value = None
 
     @classmethod
-    def construct_array_type(cls) -> Any:
+    def construct_array_type(cls) -> builtins.type[SetColumn]:
         return SetColumn
 
-    def _get_common_dtype(self, dtypes: list[Any]) -> Any:
+    def _get_common_dtype(self, dtypes: list[object]) -> SetDtype | None:
         return self if all(isinstance(dtype, SetDtype) for dtype in dtypes) else None
 
 
@@ -33,17 +36,19 @@ class SetColumn(ExtensionArray):
 
     dtype = SetDtype()
 
-    def __init__(self, sets: Any) -> None:
+    def __init__(self, sets: Collection[object] | ExtensionArray) -> None:
         self._sets = np.empty(len(sets), dtype=object)
         for j, value in enumerate(sets):
             self[j] = value
 
     @classmethod
-    def _from_sequence(cls, scalars: Any, *, dtype: Any = None, copy: bool = False) -> SetColumn:
+    def _from_sequence(
+        cls, scalars: Collection[object], *, dtype: object = None, copy: bool = False
+    ) -> SetColumn:
         return cls(scalars)
 
     @classmethod
-    def _from_factorized(cls, values: Any, original: Any) -> SetColumn:
+    def _from_factorized(cls, values: Collection[object], original: object) -> SetColumn:
         return cls(values)
 
     @classmethod
@@ -66,13 +71,13 @@ class SetColumn(ExtensionArray):
             value = None
         self._sets[item] = value
 
-    def __eq__(self, other: Any) -> Any:
+    def __eq__(self, other: object) -> Any:
         return self._sets == (np.asarray(other) if pd.api.types.is_list_like(other) else other)
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return self._sets.astype(dtype or object)
 
-    def __arrow_array__(self, type: Any = None) -> Any:
+    def __arrow_array__(self, type: object = None) -> Any:
         import pyarrow as pa
 
         pairs = [
@@ -84,10 +89,10 @@ class SetColumn(ExtensionArray):
     def nbytes(self) -> int:
         return self._sets.nbytes
 
-    def isna(self) -> Any:
+    def isna(self) -> Array:
         return pd.isna(self._sets)
 
-    def fillna(self, value: Any, *arguments: Any, **options: Any) -> Any:
+    def fillna(self, value: Any, *arguments: object, **options: object) -> Any:
         return np.where(self.isna(), value, self._sets)
 
     def take(self, indices: Any, *, allow_fill: bool = False, fill_value: Any = None) -> SetColumn:

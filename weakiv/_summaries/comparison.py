@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
-from typing import Any
 
 import pandas as pd
 
@@ -32,7 +31,7 @@ class Style:
     method: str
     digits: int | None
     stars: bool
-    rows: Mapping[str, list[Any]]
+    rows: Mapping[str, list[object]]
     labels: Mapping[str, str]
 
 
@@ -222,7 +221,7 @@ class _ComparisonLayout:
             lambda ols: cells.Figure(ols.nobs),
         )
 
-    def _entry(self, value: Any) -> str:
+    def _entry(self, value: object) -> str:
         if isinstance(value, bool) or not isinstance(value, Real):
             return "" if value is None else str(value)
         return (

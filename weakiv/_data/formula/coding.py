@@ -23,7 +23,7 @@ class FactorType:
 
     suffixes: tuple[str, ...] = ("",)
     levels: pd.Index | None = None
-    contrast: Any = None
+    contrast: object = None
 
     @property
     def width(self) -> int:
@@ -61,7 +61,7 @@ def plan_columns(
     }
     names = {key: name for name, key in keys.items()}
 
-    def lookup(term: Term) -> Any:
+    def lookup(term: Term) -> object:
         return patsy.Term([patsy.LookupFactor(keys[name]) for name in term])
 
     everything.sort(key=lambda term: frozenset(term) not in map(frozenset, context))

@@ -55,7 +55,7 @@ class FactorSurvey:
     tally: Tally | None
     suffixes: tuple[str, ...]
     declared: bool
-    contrast: Any
+    contrast: object
 
     def __add__(self, other: FactorSurvey) -> FactorSurvey:
         if self.tally is None or other.tally is None:
@@ -74,11 +74,11 @@ class Design:
         text: FormulaText,
         engine: str,
         known: Container[str],
-        scope: Mapping[str, Any],
-        weights: Any = None,
+        scope: Mapping[str, object],
+        weights: object = None,
         frequency: bool = False,
-        effects: Iterable[Any] = (),
-        panel: Any = None,
+        effects: Iterable[object] = (),
+        panel: object = None,
     ) -> None:
         check_choice("engine", engine, ENGINES)
         self.formula = text.formula

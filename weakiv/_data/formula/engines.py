@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from weakiv._data.formula.text import USE_FORMULAIC, FormulaText
 from weakiv._data.formula.transforms import STANDARDISERS
+from weakiv._typing import Array
 
 ENGINES = ("patsy", "formulaic")
 # A term is the tuple of its factors' code; the constant is the empty tuple.
@@ -20,19 +20,19 @@ Term = tuple[str, ...]
 class Category:
     """What `C(...)` returns: the data, and how to code it."""
 
-    data: Any
-    contrast: Any = None
-    levels: Any = None
+    data: object
+    contrast: object = None
+    levels: object = None
 
 
 def _declare(
-    data: Any, contrast: Any = None, levels: Any = None, *, contrasts: Any = None
+    data: object, contrast: object = None, levels: object = None, *, contrasts: object = None
 ) -> Category:
     """The engines spell the second argument differently."""
     return Category(data=data, contrast=contrasts if contrast is None else contrast, levels=levels)
 
 
-def _exp10(values: Any) -> Any:
+def _exp10(values: Array) -> Array:
     return 10.0**values
 
 
@@ -71,7 +71,7 @@ def _by_formulaic(source: str, text: FormulaText) -> list[Term]:
 
 
 @lru_cache(maxsize=2)
-def built_ins(engine: str) -> dict[str, Any]:
+def built_ins(engine: str) -> dict[str, object]:
     """Both engines share every name that both have, but for the splines' extra options."""
     import patsy.builtins
 
@@ -84,6 +84,6 @@ def built_ins(engine: str) -> dict[str, Any]:
     return names | STANDARDISERS | {"np": np, "C": _declare, "exp10": _exp10}
 
 
-def is_engines_own(value: Any) -> bool:
+def is_engines_own(value: object) -> bool:
     """Whether the caller's name is only an import from an engine."""
     return str(getattr(value, "__module__", "")).partition(".")[0] in ENGINES

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import copy
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,9 +33,9 @@ class TransformState:
         Values such as ``c.mean()``.
     """
 
-    standardisers: dict[str, Any] = field(default_factory=dict)
-    others: dict[str, Any] = field(default_factory=dict)
-    summaries: dict[str, Any] = field(default_factory=dict)
+    standardisers: dict[str, object] = field(default_factory=dict)
+    others: dict[str, object] = field(default_factory=dict)
+    summaries: dict[str, object] = field(default_factory=dict)
 
     def copy(self) -> TransformState:
         return TransformState(
@@ -135,13 +134,13 @@ class ExpressionEvaluator(ast.NodeTransformer):
             raise ArithmeticError(f"{text} {remedy}")
         warn("exclusive-or", text, remedy, about=self.label)
 
-    def _called(self, node: ast.expr) -> Any:
+    def _called(self, node: ast.expr) -> object:
         """The function that `node` calls, unless it is a method of the data."""
         if not isinstance(node, ast.Call) or self._names_in(node.func, self.derived):
             return None
         return self._compiled(node.func, [])([])
 
-    def _bind(self, value: Any, derived: bool = True) -> ast.Name:
+    def _bind(self, value: object, derived: bool = True) -> ast.Name:
         name = f"_value_{len(self.names)}_"
         self.names[name] = value
         if derived:
@@ -150,7 +149,7 @@ class ExpressionEvaluator(ast.NodeTransformer):
                 self.rowwise.add(name)
         return ast.Name(name, ast.Load())
 
-    def _compiled(self, node: ast.expr, inputs: list[str]) -> Callable[[Sequence[Any]], Any]:
+    def _compiled(self, node: ast.expr, inputs: list[str]) -> operations.Operation:
         code = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
         return lambda values: eval(code, self.names | dict(zip(inputs, values, strict=True)))
 

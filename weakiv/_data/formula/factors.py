@@ -42,7 +42,7 @@ class FactorValues:
     data: Array | Labels
     suffixes: tuple[str, ...] = ("",)
     declared: bool = False
-    contrast: Any = None
+    contrast: object = None
 
 
 class Factor:
@@ -64,7 +64,7 @@ class Factor:
         text: FormulaText,
         engine: str,
         known: Container[str],
-        scope: Mapping[str, Any],
+        scope: Mapping[str, object],
     ):
         self.engine = engine
         shown = text.restore(code)
@@ -82,7 +82,7 @@ class Factor:
         self.name = text.label(ast.unparse(tree))
         self.code = text.restore(ast.unparse(tree))
         self.columns: dict[str, str] = {}
-        self.borrowed: dict[str, Any] = {}
+        self.borrowed: dict[str, object] = {}
         self.built_in: dict[str, str] = {}
         called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
         for node in ast.walk(tree):
@@ -96,7 +96,7 @@ class Factor:
         called: bool,
         quoted: dict[str, str],
         known: Container[str],
-        scope: Mapping[str, Any],
+        scope: Mapping[str, object],
     ) -> None:
         """A column comes first, then the caller's name. Only a function replaces a function."""
         name = node.id
@@ -149,7 +149,7 @@ class Factor:
         return self._classify(value, table)
 
     def _classify(self, value: Any, table: Table) -> FactorValues:
-        data = value.data if isinstance(value, Category) else value
+        data: Any = value.data if isinstance(value, Category) else value
         data = data.values if isinstance(data, NamedColumns) else data
         if np.ndim(data) == 0:
             if self.engine == "formulaic" and isinstance(self.tree, ast.Constant):
@@ -218,19 +218,20 @@ class Factor:
         problem = unknown_name("variable", name, table.names)
         return problem if name == self.name else ValueError(f"{problem} {USE_FORMULAIC}")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """A local function cannot be pickled. Only `predict` misses it, and says so."""
-        state = dict(vars(self), borrowed={}, built_in=dict(self.built_in))
+        borrowed = {}
+        built_in = dict(self.built_in)
         for key, value in self.borrowed.items():
             try:
                 pickle.dumps(value)
-                state["borrowed"][key] = value
+                borrowed[key] = value
             except Exception:
-                state["built_in"][key] = "np" if value is np else key
-        return state
+                built_in[key] = "np" if value is np else key
+        return dict(vars(self), borrowed=borrowed, built_in=built_in)
 
 
-def callers_names() -> Mapping[str, Any]:
+def callers_names() -> Mapping[str, object]:
     """The variables and functions of the caller of the function that calls this one."""
     frame = inspect.currentframe()
     caller = frame and frame.f_back and frame.f_back.f_back

@@ -17,7 +17,9 @@ from weakiv._data.dtypes import as_numbers, working_column
 from weakiv._data.frames import to_series
 from weakiv._typing import Array
 
-Operation = Callable[[Sequence[Any]], Any]
+# The values of one variable or expression, on all rows.
+Operand = pd.Series | Array
+Operation = Callable[[Sequence[Operand]], Any]
 COLUMN_TYPES = (pd.Series, np.ndarray, pd.api.extensions.ExtensionArray)
 _REFUSALS = (TypeError, ValueError, LookupError, OverflowError)
 _NO_LABEL = "\uffff"
@@ -25,21 +27,23 @@ _ALIKE = [(j, j) for j in range(5)]
 _UNLIKE = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 3)]
 
 
-def is_column(value: Any, length: int) -> bool:
+def is_column(value: object, length: int) -> bool:
     return isinstance(value, COLUMN_TYPES) and value.shape == (length,)
 
 
-def same_rows(left: Any, right: Any, tolerance: float = 0.0) -> Array:
+def same_rows(left: Operand, right: Operand, tolerance: float = 0.0) -> Array:
     """Where two columns are equal, or both missing."""
     left = to_series(left)
     right = to_series(right)
     numbers = as_numbers(left), as_numbers(right)
     if numbers[0] is not None and numbers[1] is not None:
         return np.isclose(numbers[0], numbers[1], rtol=tolerance, atol=0, equal_nan=True)
-    return np.equal(*(one.to_numpy(dtype=object, na_value=None) for one in (left, right)))
+    return np.equal(
+        *(np.where(one.isna(), np.array(None), one.astype(object)) for one in (left, right))
+    )
 
 
-def apply(operation: Operation, operands: Sequence[Any], index: pd.Index, opaque: bool) -> Any:
+def apply(operation: Operation, operands: Sequence[Operand], index: pd.Index, opaque: bool) -> Any:
     """Whole numbers and logicals stay exact, unless floats show that their arithmetic went wrong.
 
     A logical beside other columns is a mask. An `opaque` operation is the caller's own function.
@@ -68,15 +72,15 @@ def apply(operation: Operation, operands: Sequence[Any], index: pd.Index, opaque
     return exact
 
 
-def _as_floats(column: Any) -> Any:
+def _as_floats(column: Operand) -> Operand:
     return column.astype(float) if isinstance(column, (pd.Series, np.ndarray)) else column
 
 
-def _largest(column: Any) -> float:
+def _largest(column: Operand) -> float:
     return float(np.fmax.reduce(np.abs(as_numbers(to_series(column))), initial=0.0))  # type: ignore[arg-type]
 
 
-def _tidy(value: Any, index: pd.Index) -> Any:
+def _tidy(value: object, index: pd.Index) -> Any:
     """A column in its working type. Plain arrays of numbers stay arrays."""
     if not is_column(value, len(index)) or (
         type(value) is np.ndarray and value.dtype.kind in "bif"
@@ -87,7 +91,9 @@ def _tidy(value: Any, index: pd.Index) -> Any:
     )
 
 
-def _guarded(operation: Operation, operands: Sequence[Any], index: pd.Index, opaque: bool) -> Any:
+def _guarded(
+    operation: Operation, operands: Sequence[Operand], index: pd.Index, opaque: bool
+) -> Any:
     """The result, missing wherever it depends on a missing value that the operation overlooked."""
     gaps = [np.asarray(pd.isna(operand)) for operand in operands]
     if not any(gap.any() for gap in gaps):
@@ -132,11 +138,11 @@ def _nullable(column: pd.Series) -> pd.Series:
     return column if column.dtype.kind in "iu" else column.convert_dtypes()
 
 
-def _varies(probes: Sequence[Any]) -> Array:
+def _varies(probes: Sequence[Operand]) -> Array:
     return np.any([~same_rows(probes[0], probe) for probe in probes[1:]], axis=0)
 
 
-def _masked(column: Any, rows: Array, index: pd.Index) -> Any:
+def _masked(column: Operand, rows: Array, index: pd.Index) -> Operand:
     if not rows.any():
         return column
     column = to_series(column).set_axis(index)
@@ -144,10 +150,10 @@ def _masked(column: Any, rows: Array, index: pd.Index) -> Any:
 
 
 def _probes(
-    operation: Operation, operands: Sequence[Any], index: pd.Index
-) -> tuple[list[Any], list[Any]]:
+    operation: Operation, operands: Sequence[Operand], index: pd.Index
+) -> tuple[list[Operand], list[Operand]]:
     """The results with the gaps filled by values that the data has, and by values far beyond."""
-    results: tuple[list[Any], list[Any]] = [], []
+    results: tuple[list[Operand], list[Operand]] = [], []
     places = np.cumsum([pd.isna(operand).any() for operand in operands])
     # Gaps in one row must also be filled with different values, or a >= b could never fail.
     for trial, other in _ALIKE + _UNLIKE * bool(places[-1] > 1):
@@ -159,7 +165,7 @@ def _probes(
     return results
 
 
-def _filled(operand: Any, trial: int) -> Any:
+def _filled(operand: Operand, trial: int) -> Operand:
     """Trials 0 to 2 take the least, a middle and the greatest value; 3 and 4 go beyond them."""
     column = to_series(operand)
     if not column.hasnans:

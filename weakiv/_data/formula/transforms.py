@@ -36,7 +36,11 @@ class MeanAndSquares:
 
 
 def scale(
-    known: MeanAndSquares, values: Array, center: Any = True, scale: Any = True, ddof: float = 1
+    known: MeanAndSquares,
+    values: Array,
+    center: bool | float = True,
+    scale: bool | float | Array = True,
+    ddof: float = 1,
 ) -> Array:
     """`center` and `scale` are numbers, or say whether to learn them, as in formulaic."""
     origin = known.mean * center if isinstance(center, (bool, np.bool_)) else center
@@ -51,7 +55,11 @@ def center(known: MeanAndSquares, values: Array) -> Array:
 
 
 def standardize(
-    known: MeanAndSquares, values: Array, center: Any = True, rescale: Any = True, ddof: float = 0
+    known: MeanAndSquares,
+    values: Array,
+    center: bool | float = True,
+    rescale: bool | float = True,
+    ddof: float = 0,
 ) -> Array:
     """patsy's: it divides by the standard deviation even if it does not centre."""
     deviation = np.sqrt(known.squares / (known.count - ddof))
@@ -70,23 +78,23 @@ class NamedColumns:
     suffixes: tuple[str, ...]
 
 
-def is_transform(function: Any) -> bool:
+def is_transform(function: object) -> bool:
     marks = ("__patsy_stateful_transform__", "__is_stateful_transform__")
     return merges(function) or any(getattr(function, mark, False) for mark in marks)
 
 
-def merges(function: Any) -> bool:
+def merges(function: object) -> bool:
     """Whether its state can be learnt partition by partition."""
     return any(function is standardiser for standardiser in STANDARDISERS.values())
 
 
 def run_transform(
-    function: Callable[..., Any],
+    function: Callable[..., object],
     arguments: list[Any],
-    keywords: dict[str, Any],
+    keywords: dict[str, object],
     index: pd.Index,
     state: Any,
-) -> tuple[Any, Any]:
+) -> tuple[object, object]:
     """The value on all rows, and the state. That is learnt if `state` is None."""
     count = 1 + sum(np.shape(a)[:1] == (len(index),) and np.ndim(a) == 2 for a in arguments[1:])
     columns = [_numbers(argument) for argument in arguments[:count]]
@@ -128,7 +136,7 @@ def _numbers(argument: Any) -> Array:
     return numbers
 
 
-def unwrap(value: Any) -> Any:
+def unwrap(value: Any) -> object:
     """What a function of formulaic returns, as plain values."""
     metadata = getattr(value, "__formulaic_metadata__", None)
     names = getattr(metadata, "column_names", None)

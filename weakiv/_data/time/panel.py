@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import cached_property
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from weakiv._data.time.calendar import period_numbers
 from weakiv._typing import Array
 
 
-def read_panel_names(panel: Any) -> tuple[str, str] | None:
+def read_panel_names(panel: object) -> tuple[str, str] | None:
     if panel is None:
         return None
     if (
@@ -70,16 +69,16 @@ class Panel:
         inside = (self.periods >= 0) & (target >= 0) & (target <= self.periods.max())
         return np.where(inside & (ordered[places] == keys + steps), order[places], -1)
 
-    def lead(self, values: Any, periods: int = 1) -> pd.Series:
+    def lead(self, values: pd.Series | Array, periods: int = 1) -> pd.Series:
         return self._moved(values, periods, 1)
 
-    def lag(self, values: Any, periods: int = 1) -> pd.Series:
+    def lag(self, values: pd.Series | Array, periods: int = 1) -> pd.Series:
         return self._moved(values, periods, -1)
 
-    def diff(self, values: Any, periods: int = 1) -> pd.Series:
+    def diff(self, values: pd.Series | Array, periods: int = 1) -> pd.Series:
         return to_series(values) - self.lag(values, periods)
 
-    def _moved(self, values: Any, periods: Any, direction: int) -> pd.Series:
+    def _moved(self, values: pd.Series | Array, periods: object, direction: int) -> pd.Series:
         if not isinstance(periods, Real) or periods % 1:
             raise ValueError(
                 f"The number of periods must be one whole number; got {periods!r}. Write a term "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Option:
 
     name: str
     default: object
-    check: Callable[[str, Any], object]
+    check: Callable[[str, object], object]
 
 
 class Method(ABC):
@@ -64,7 +64,7 @@ class Method(ABC):
 
     @abstractmethod
     def build(
-        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, Any]
+        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[SetRule]:
         """The tests of these targets. A value is accepted if any of them accepts it.
 
@@ -95,7 +95,7 @@ class PencilMethod(Method):
     uses_correction = True
 
     def build(
-        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, Any]
+        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Procedure]:
         self._check_applies(setup)
         build_procedure = self.procedures[setup.covariance.family]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -62,7 +61,7 @@ class LevelSolver:
         columns = self.layout.columns(effects)
         return columns[self.scale[columns] > 0]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_sparse_factor"}
 
     def solve(self, sums: Array, lengths: Array | float) -> Array:
@@ -125,7 +124,7 @@ class LevelSolver:
         return system, factor, covered
 
     @cached_property
-    def _sparse_factor(self) -> Any:
+    def _sparse_factor(self) -> sparse.linalg.SuperLU:
         from scipy.sparse.linalg import splu
 
         system = (
