@@ -9,6 +9,7 @@ from weakiv._numerics.sphere import fixed_directions
 from weakiv._typing import Array
 
 _TOLERANCE = 1e-10
+_STARTS = 24
 
 
 def is_definite(blocks: Array, dof: float) -> bool:
@@ -25,17 +26,21 @@ def supports_tests(blocks: Array, dof: float) -> bool:
     """
     if is_definite(blocks, dof):
         return True
-    loadings = fixed_directions(len(blocks), 24)
-    values, vectors = np.linalg.eigh(contract(blocks, loadings))
+    values = np.linalg.eigvalsh(contract(blocks, fixed_directions(len(blocks), _STARTS)))
     floor = _TOLERANCE * max(values.max(), 1 / dof)
-    if np.median(values[:, 0]) <= floor:
-        return False
+    return bool(np.median(values[:, 0]) > floor and least_eigenvalue(blocks) > -floor)
+
+
+def least_eigenvalue(blocks: Array) -> float:
+    """The least eigenvalue of S(a) over unit vectors a, by a search from fixed starts."""
+    loadings = fixed_directions(len(blocks), _STARTS)
+    values, vectors = np.linalg.eigh(contract(blocks, loadings))
     # Alternate between the worst instrument and the worst residual direction.
     for _ in range(20):
         worst = contract(blocks.transpose(2, 3, 0, 1), vectors[:, :, 0])
         loadings = np.linalg.eigh(worst)[1][:, :, 0]
         values, vectors = np.linalg.eigh(contract(blocks, loadings))
-    return bool(values.min() > -floor)
+    return float(values.min())
 
 
 def supports_conditioning(blocks: Array, dof: float) -> bool:

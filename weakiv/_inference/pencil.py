@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from weakiv._moments.moments import Moments
-from weakiv._numerics.arrays import positive_qr, square_root, transpose, unit_rows
+from weakiv._numerics.arrays import positive_qr, square_root, unit_rows
 from weakiv._typing import Array, Intervals
 
 HALF_PI = np.pi / 2
@@ -177,11 +177,6 @@ def generalised_roots(signal: Array, noise: Array) -> Array:
     """Descending roots of |root * noise'noise - signal'signal| = 0, for stacks of matrices."""
     basis = np.linalg.qr(np.concatenate([signal, noise], axis=1))[0]
     return signal_to_noise(basis[:, signal.shape[1] :])
-
-
-def leading_directions(noise: Array) -> Array:
-    """Rows are the eigenvectors of each restricted problem, smallest root first."""
-    return transpose(np.linalg.eigh(-transpose(noise) @ noise)[1])
 
 
 def _odds(shares: Array) -> Array:

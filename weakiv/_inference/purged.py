@@ -7,18 +7,18 @@ span the same D. Orthogonal ones lose no digits, even at an infinite coefficient
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from weakiv._covariance.definite import supports_tests
 from weakiv._errors import NotAvailableError
-from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin, singular_points
 from weakiv._inference.distributions import calibration
+from weakiv._inference.nuisance.profile import NuisanceProfile
+from weakiv._inference.nuisance.ratios import angles_near_poles
 from weakiv._inference.pencil import HALF_PI, Pencil, on_circle, wrap
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
-from weakiv._numerics.arrays import in_batches, transpose, wald_statistic
+from weakiv._numerics.arrays import in_batches, solve_or_limit, transpose, wald_statistic
 from weakiv._numerics.search import find_roots
 from weakiv._numerics.sphere import complement
 from weakiv._typing import Array
@@ -42,7 +42,7 @@ class Purged:
         self.moment = vectors @ pencil.signal.T
         self.cross = (residuals @ by_second).reshape(-1, count, size, size)
         self.covariance = np.einsum("ni,nikl->nkl", residuals, self.cross)
-        self.solved = np.linalg.solve(self.covariance, self.moment[:, :, None])
+        self.solved = solve_or_limit(self.covariance, self.moment[:, :, None])
         pulls = (self.cross.reshape(-1, count * size, size) @ self.solved).reshape(-1, count, size)
         self.columns = pencil.signal - transpose(pulls) @ pencil.loadings
         self.ar = np.abs(np.einsum("nk,nk->n", self.moment, self.solved[:, :, 0]))
@@ -62,7 +62,7 @@ class Purged:
         if size == width:
             return self.ar
         flipped = transpose(self.first_stage)
-        information = flipped @ np.linalg.solve(self.covariance, self.first_stage)
+        information = flipped @ solve_or_limit(self.covariance, self.first_stage)
         return np.clip(wald_statistic((flipped @ self.solved)[:, :, 0], information), 0.0, self.ar)
 
 
@@ -83,22 +83,23 @@ class PurgedTest(Procedure):
             )
         if settings.optional and not supports_tests(self.blocks, pencil.moments.dof):
             raise NotAvailableError("The covariance is indefinite.")
-        self.anderson_rubin = RobustAndersonRubin(pencil, replace(settings, critical_values="chi2"))
         self.n_targets = pencil.moments.n_targets
         self.ar_df = pencil.n_instruments - pencil.n_nuisance * self.needs_strong_nuisance
         self.spare = self.ar_df - self.n_targets
         self.df_denom = settings.reference.df_denom(self.ar_df)
 
+    @cached_property
+    def profile(self) -> NuisanceProfile:
+        return NuisanceProfile(self.pencil)
+
     def statistic(self, purged: Purged) -> tuple[Array, Array]:
         """The statistic, and what its law conditions on."""
         raise NotImplementedError
 
-    def purge(self, directions: Array, mixes: Array | None = None) -> Purged:
-        """`mixes` combine [W, y - targets @ beta]. The default minimises the AR statistic."""
-        if self.pencil.n_nuisance:
-            mixes = self.anderson_rubin.minimum(directions)[:, 1:] if mixes is None else mixes
-            directions = np.hstack([mixes[:, :-1], mixes[:, -1:] * directions])
-        return Purged(self.pencil, self.blocks, directions)
+    def purge(self, directions: Array) -> Purged:
+        """At the nuisance coefficients that minimise the AR statistic."""
+        vectors = self.profile.minimisers(directions) if self.pencil.n_nuisance else directions
+        return Purged(self.pencil, self.blocks, vectors)
 
     def scale(self, stat: Array) -> Array | float:
         return calibration(self.reference, stat, self.ar_df)
@@ -134,13 +135,8 @@ class PurgedTest(Procedure):
         if self.pencil.n_nuisance:
             marks = np.append(marks, marks[:, None] + _LADDER[[4, 5, 10, 11]])
         else:
-            top, bottom = singular_points(self.pencil.moments.covariance(self.pencil.loadings))
-            with np.errstate(all="ignore"):
-                poles = np.arctan(top / (bottom + 1e-300))
-            poles = poles[(poles.imag >= 0) & (poles.imag < _NEAR)]
-            marks = np.append(
-                marks, poles.real[:, None] + (poles.imag + 1e-10)[:, None] * _AROUND_A_POLE
-            )
+            blocks = self.pencil.moments.covariance(self.pencil.loadings)
+            marks = np.append(marks, angles_near_poles(blocks, _NEAR, _AROUND_A_POLE, 1e-10))
         scan = np.unique(np.append(wrap(marks), np.linspace(-HALF_PI, HALF_PI, 129)))
         slopes = in_batches(self._slope, scan, cells=self.blocks.size)
         left = np.flatnonzero((slopes[1:] >= 0) != (slopes[:-1] >= 0))

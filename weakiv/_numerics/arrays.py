@@ -116,6 +116,30 @@ def matrix_power(matrices: Array, power: float, floor: float = 0.0) -> Array:
     return (vectors * powers[..., None, :]) @ transpose(vectors)
 
 
+def solve_or_limit(matrices: Array, columns: Array) -> Array:
+    """S^-1 @ columns, for a stack of covariances of which some may be exactly singular.
+
+    Those get a ridge the size of rounding error. What is outside their range then solves to a huge
+    value, and the rest as by a generalised inverse.
+    """
+    try:
+        return np.linalg.solve(matrices, columns)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(matrices)
+        values = np.maximum(values, 1e-16 * values[..., -1:] + 1e-100)
+        return vectors @ (transpose(vectors) @ columns / values[..., None])
+
+
 def wald_statistic(vectors: Array, covariances: Array) -> Array:
     """v' S^-1 v for each row."""
-    return (vectors * np.linalg.solve(covariances, vectors[..., None])[..., 0]).sum(axis=-1)
+    return (vectors * solve_or_limit(covariances, vectors[..., None])[..., 0]).sum(axis=-1)
+
+
+def wald_on_range(vectors: Array, covariances: Array) -> Array:
+    """The same where S may be singular by design: infinite unless v vanishes wherever S does."""
+    values, axes = np.linalg.eigh(covariances)
+    squares = np.square(np.einsum("...k,...kj->...j", vectors, axes))
+    noisy = values > 1e-11 * values[..., -1:]
+    stats = (squares / np.where(noisy, values, np.inf)).sum(axis=-1)
+    outside = (squares * ~noisy).sum(axis=-1) > 1e-12 * squares.sum(axis=-1)
+    return np.where(outside, np.inf, stats)

@@ -84,42 +84,55 @@ def minimise_by_screening(
     function: Callable[[Array, Array], Array],
     count: int,
     dimension: int,
-    hints: Array | None = None,
-) -> tuple[Array, Array]:
-    """Least values of `count` functions of a direction that have no derivatives at hand, and where.
+    hints: tuple[Array, Array],
+) -> Array:
+    """The minimisers of `count` functions of a direction that have no derivatives at hand.
 
-    Newton steps on finite differences start from the best of many directions, and from `hints`.
+    Newton steps on finite differences start from the lowest dips among many directions, and from
+    `hints`: further points, and the problem of each.
     """
-    trials = fixed_directions(dimension, 32 * (dimension - 1) ** 2)
+    trials, neighbours = _mesh(dimension)
     problems = np.arange(count)
     values = function(np.tile(trials, (count, 1)), problems.repeat(len(trials))).reshape(count, -1)
-    if dimension == 2:  # neighbours on the circle lead to the same minimum
-        dips = (values <= np.roll(values, 1, axis=1)) & (values <= np.roll(values, -1, axis=1))
-        values = np.where(dips, values, np.inf)
-    starts = trials[np.argsort(values, axis=1)[:, : 2 * dimension - 1]]
-    if hints is not None:
-        starts = np.concatenate([starts, hints[:, None]], axis=1)
-    each = starts.shape[1]
+    dips = np.where(values <= values[:, neighbours].min(axis=2), values, np.inf)
+    lowest = np.argsort(dips, axis=1)[:, : 3 * dimension]
+    rows, places = np.nonzero(np.isfinite(np.take_along_axis(dips, lowest, axis=1)))
+    starts = np.concatenate([trials[lowest[rows, places]], hints[0]])
+    owners = np.concatenate([rows, hints[1]])
+
+    def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
+        return _by_differences(function, points, owners[live])
+
+    points, values, _ = minimise_on_sphere(objective, starts)
+    order = np.lexsort([values, owners])
+    return points[order[np.diff(owners[order], prepend=-1) > 0]]
+
+
+@lru_cache(maxsize=8)
+def _mesh(dimension: int) -> tuple[Array, Array]:
+    """Directions all over the sphere, and the nearest few to each."""
+    trials = fixed_directions(dimension, 64 * (dimension - 1) ** 2)
+    return trials, np.argsort(-np.abs(trials @ trials.T), axis=1)[:, 1 : dimension + 1]
+
+
+def _by_differences(
+    function: Callable[[Array, Array], Array], points: Array, owners: Array
+) -> tuple[Array, Array, Array]:
+    """arcsinh of the function, which tames its peaks, with its gradient and Hessian."""
+    dimension = points.shape[1]
     axes = np.eye(dimension)
     rows, columns = np.tril_indices(dimension, -1)
     moves = _STEP * np.vstack([axes, axes[rows] + axes[columns]])
     stencil = np.vstack([np.zeros(dimension), moves, -moves])
-
-    def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
-        around = unit_rows((points[:, None] + stencil).reshape(-1, dimension))
-        heights = np.arcsinh(function(around, (live // each).repeat(len(stencil)))).reshape(
-            len(points), -1
-        )
-        ahead, behind = np.split(heights[:, 1:], 2, axis=1)
-        bends = (ahead + behind - 2 * heights[:, :1]) / _STEP**2
-        hessians = bends[:, :dimension, None] * axes
-        mixed = (bends[:, dimension:] - bends[:, rows] - bends[:, columns]) / 2
-        hessians[:, rows, columns] = hessians[:, columns, rows] = mixed
-        return heights[:, 0].copy(), (ahead - behind)[:, :dimension] / (2 * _STEP), hessians
-
-    points, values, _ = minimise_on_sphere(objective, starts.reshape(-1, dimension))
-    best = values.reshape(count, each).argmin(axis=1) + each * problems
-    return np.sinh(values[best]), points[best]
+    around = unit_rows((points[:, None] + stencil).reshape(-1, dimension))
+    heights = np.arcsinh(function(around, owners.repeat(len(stencil)))).reshape(len(points), -1)
+    ahead, behind = np.split(heights[:, 1:], 2, axis=1)
+    bends = (ahead + behind - 2 * heights[:, :1]) / _STEP**2
+    hessians = bends[:, :dimension, None] * axes
+    mixed = (bends[:, dimension:] - bends[:, rows] - bends[:, columns]) / 2
+    hessians[:, rows, columns] = mixed
+    hessians[:, columns, rows] = mixed
+    return heights[:, 0].copy(), (ahead - behind)[:, :dimension] / (2 * _STEP), hessians
 
 
 def complement(vectors: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from weakiv._inference.pencil import Pencil
 from weakiv._moments.moments import Moments, contract
-from weakiv._numerics.arrays import upper_factor, wald_statistic
+from weakiv._numerics.arrays import upper_factor, wald_on_range
 from weakiv._typing import Array
 
 
@@ -26,7 +26,7 @@ def kleibergen_paap_f(first_stage: Moments) -> float:
     unused = np.linalg.qr(pencil.signal @ axes[1:].T, mode="complete")[0][:, len(axes) - 1 :]
     covariance = contract(first_stage.blocks, axes[:1] @ pencil.loadings.T)
     moment = unused.T @ pencil.signal @ axes[0]
-    return float(wald_statistic(moment, unused.T @ covariance[0] @ unused)) / pencil.n_instruments
+    return float(wald_on_range(moment, unused.T @ covariance[0] @ unused)) / pencil.n_instruments
 
 
 def sanderson_windmeijer_f(first_stage: Moments) -> Array:
@@ -44,5 +44,5 @@ def sanderson_windmeijer_f(first_stage: Moments) -> Array:
         ratios = np.square(moments[noisy]).sum(axis=1) / np.square(loadings[noisy]).sum(axis=1)
         stats[noisy] = first_stage.dof * ratios
     elif noisy.any():
-        stats[noisy] = wald_statistic(moments[noisy], contract(first_stage.blocks, loadings[noisy]))
+        stats[noisy] = wald_on_range(moments[noisy], contract(first_stage.blocks, loadings[noisy]))
     return stats / (k - n + 1)

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
-from scipy import linalg
 
 from weakiv._covariance.definite import supports_tests
-from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._inference.distributions import ChiSquared
+from weakiv._errors import NotAvailableError
+from weakiv._inference.distributions import ChiSquared, headroom
 from weakiv._inference.inversion import arcs_between
-from weakiv._inference.pencil import Pencil, leading_directions, wrap
+from weakiv._inference.nuisance.profile import NuisanceProfile
+from weakiv._inference.nuisance.ratios import singular_points
+from weakiv._inference.pencil import Pencil, on_circle, wrap
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._moments.moments import contract
-from weakiv._numerics.arrays import in_batches, transpose, wald_statistic
-from weakiv._numerics.sphere import fixed_directions, minimise_on_sphere
+from weakiv._numerics.arrays import in_batches, wald_statistic
 from weakiv._typing import Array, Intervals
 
-_STARTS_PER_NUISANCE = 10
 # Residual loadings this small are rounding error, and the statistic is infinite.
 _NO_RESIDUAL = 1e-12
 
@@ -39,19 +40,16 @@ class RobustAndersonRubin(Procedure):
                 "The covariance is indefinite, so the statistic has no minimum."
             )
 
+    @cached_property
+    def profile(self) -> NuisanceProfile:
+        return NuisanceProfile(self.pencil)
+
     def evaluate(self, directions: Array) -> Evaluation:
         if self.pencil.n_nuisance:
-            return Evaluation.unconditional(self.minimum(directions)[:, 0])
+            return Evaluation.unconditional(self.profile.statistic(directions))
         return Evaluation.unconditional(
             in_batches(self._plain, directions, cells=self.pencil.n_instruments**2)
         )
-
-    def minimum(self, directions: Array) -> Array:
-        """The statistic, followed by the minimising combination of [W, y - targets @ beta]."""
-        cells = (
-            4 * _STARTS_PER_NUISANCE * self.pencil.n_nuisance * (self.pencil.n_instruments + 4) ** 2
-        )
-        return in_batches(self._minimum, directions, cells=cells)
 
     def _plain(self, directions: Array) -> Array:
         loadings = directions @ self.pencil.loadings.T
@@ -65,32 +63,14 @@ class RobustAndersonRubin(Procedure):
         stat = wald_statistic(directions @ self.pencil.signal.T, covariances)
         return np.where(exact, np.inf, stat)
 
-    def _minimum(self, directions: Array) -> Array:
-        """Search from LIML, the other stationary points of its ratio, and fixed directions."""
-        pencil = self.pencil
-        size = self.pencil.n_nuisance + 1
-        axes = leading_directions(pencil.restrict(pencil.noise, directions))
-        mixes = np.vstack([np.eye(size), fixed_directions(size, _STARTS_PER_NUISANCE * (size - 1))])
-        signal = pencil.restrict(pencil.signal, directions)
-        loadings = pencil.restrict(pencil.loadings, directions)
+    def margin(self, angles: Array, alpha: float) -> Array:
+        if not self.pencil.n_nuisance:
+            return super().margin(angles, alpha)
+        bound = self.distribution.quantile(alpha)
+        return headroom(self.profile.statistic(on_circle(angles), enough=bound), bound)
 
-        def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
-            owners = live // len(mixes)
-            return _bounded_statistic(points, signal[owners], loadings[owners], self.blocks)
-
-        # The nudge keeps a start off a direction that has no residual, where S is zero.
-        starts = ((mixes + 1e-3) @ axes).reshape(-1, size)
-        points, values, converged = minimise_on_sphere(objective, starts, scale=1e-3)
-        values = values.reshape(-1, len(mixes))
-        converged = converged.reshape(-1, len(mixes))
-        least = values.min(axis=1)
-        if not (np.where(converged, values, np.inf).min(axis=1) <= least + 1e-9).all():
-            raise ConvergenceError(
-                "The search for the nuisance coefficients in the robust Anderson-Rubin statistic "
-                "did not converge. Test all endogenous regressors jointly, which needs no search."
-            )
-        best = points[values.argmin(axis=1) + len(mixes) * np.arange(len(values))]
-        return np.column_stack([pencil.n_instruments * np.expm1(np.maximum(least, 0.0)), best])
+    def envelope(self, alpha: float) -> Intervals:
+        return self.profile.envelope(self.distribution.quantile(alpha))
 
     def arcs(self, alpha: float) -> Intervals:
         if self.pencil.n_nuisance:
@@ -107,39 +87,3 @@ class RobustAndersonRubin(Procedure):
         # A spurious candidate costs one evaluation, so nearly real roots are kept.
         real = np.abs(top.imag) <= 1e-4 * np.hypot(top.real, bottom.real)
         return wrap(np.arctan2(top.real, bottom.real)[real])
-
-
-def singular_points(quadratic: Array) -> Array:
-    """The complex tan(angle), as fractions, at which a form in 2 by 2 blocks is singular."""
-    size = quadratic.shape[2]
-    left = np.zeros((2 * size, 2 * size))
-    right = np.eye(2 * size)
-    left[:size, size:] = np.eye(size)
-    left[size:, :size] = -quadratic[1, 1]
-    left[size:, size:] = quadratic[0, 1] + quadratic[1, 0]
-    right[size:, size:] = quadratic[0, 0]
-    return linalg.eigvals(left, right, homogeneous_eigvals=True, check_finite=False)
-
-
-def _bounded_statistic(
-    points: Array, signal: Array, loadings: Array, blocks: Array
-) -> tuple[Array, Array, Array]:
-    """log(1 + AR / k), which Newton's method finds tamer than AR, and its derivatives."""
-    count = len(points)
-    size = signal.shape[1]
-    moment = (signal @ points[:, :, None])[:, :, 0]
-    residual = (loadings @ points[:, :, None])[:, :, 0]
-    inverse = np.linalg.inv(contract(blocks, residual))
-    solved = (inverse @ moment[:, :, None])[:, :, 0]
-    applied = (solved @ blocks.reshape(-1, size).T).reshape(count, *blocks.shape[:3])
-    applied = applied + applied.swapaxes(1, 2)
-    change = transpose(np.einsum("nijk,nj->nik", applied, residual)) @ loadings
-    gradient = (solved[:, None, :] @ (2 * signal - change))[:, 0]
-    net = signal - change
-    bend = transpose(loadings) @ np.einsum("nijk,nk->nij", applied, solved) @ loadings
-    hessian = 2 * transpose(net) @ inverse @ net - bend
-
-    stat = np.abs((moment * solved).sum(axis=1))
-    gradient = gradient / (size + stat)[:, None]
-    hessian = hessian / (size + stat)[:, None, None] - gradient[:, :, None] * gradient[:, None, :]
-    return np.log1p(stat / size), gradient, hessian

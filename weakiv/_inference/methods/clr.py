@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -12,13 +13,20 @@ from weakiv._covariance.definite import supports_conditioning
 from weakiv._errors import NotAvailableError
 from weakiv._inference.distributions import pvalue_margin
 from weakiv._inference.methods.base import PencilMethod
+from weakiv._inference.nuisance.ratios import WaldRatios
+from weakiv._inference.nuisance.search import Spread, find_minima
 from weakiv._inference.pencil import Pencil, signal_to_noise
 from weakiv._inference.procedure import Evaluation, Procedure, Settings, calibrated
 from weakiv._inference.purged import Purged, PurgedTest
-from weakiv._moments.moments import contract
-from weakiv._numerics.arrays import in_batches, panel_rule, transpose, wald_statistic
+from weakiv._moments.moments import join_blocks
+from weakiv._numerics.arrays import (
+    in_batches,
+    panel_rule,
+    solve_or_limit,
+    transpose,
+    wald_statistic,
+)
 from weakiv._numerics.search import find_roots
-from weakiv._numerics.sphere import minimise_by_screening
 from weakiv._typing import Array, Intervals
 
 
@@ -143,12 +151,7 @@ class RobustLikelihoodRatio(PurgedTest):
     def statistic(self, purged: Purged) -> tuple[Array, Array]:
         if not self.spare:
             return purged.ar, np.full(purged.ar.size, np.inf)
-        count = len(purged.ar)
-        width = purged.others.shape[2]
-        if width == 1:
-            rank = self._strength(purged, np.ones((count, 1)), slice(None))
-        else:
-            rank = minimise_by_screening(lambda *at: self._strength(purged, *at), count, width)[0]
+        rank = self._strength(purged)
         gap = purged.ar - rank
         root = np.sqrt(gap**2 + 4 * purged.k * rank)
         # Two equal forms, of which each is free of cancellation on one side.
@@ -156,21 +159,29 @@ class RobustLikelihoodRatio(PurgedTest):
             gap > 0, (gap + root) / 2, 2 * purged.k * rank / (root + np.abs(gap) + 1e-300)
         ), rank
 
-    def _strength(self, purged: Purged, mixes: Array, owners: Array | slice) -> Array:
-        """The Wald statistic of a combination of the purged first stage, given the moments."""
-        columns = (purged.others[owners] @ mixes[:, :, None])[:, :, 0]
-        loadings = columns @ self.pencil.loadings.T
-        cross = np.einsum("ni,nikl->nkl", loadings, purged.cross[owners])
-        unconditional = contract(self.blocks, loadings)
-        conditional = unconditional - cross @ np.linalg.solve(
-            purged.covariance[owners], transpose(cross)
-        )
-        # A combination with no noise of its own is known exactly, and infinitely strong.
-        floor = 1e-14 * np.einsum("nkk->n", unconditional) + 1e-30
-        conditional += floor[:, None, None] * np.eye(self.pencil.n_instruments)
-        return np.abs(
-            wald_statistic((purged.first_stage[owners] @ mixes[:, :, None])[:, :, 0], conditional)
-        )
+    def _strength(self, purged: Purged) -> Array:
+        """The least Wald statistic of a combination of the purged first stage, given the moments."""
+        loadings = transpose(self.pencil.loadings @ purged.others)
+        count, width, r = loadings.shape
+        k = self.pencil.n_instruments
+        half = (loadings @ self.blocks.reshape(r, -1)).reshape(count, width, r, k * k)
+        unconditional = (loadings[:, None] @ half).reshape(count, width, width, k, k)
+        cross = (loadings @ purged.cross.reshape(count, r, -1)).reshape(count, width * k, k)
+        explained = cross @ solve_or_limit(purged.covariance, transpose(cross))
+        blocks = unconditional - explained.reshape(count, width, k, width, k).swapaxes(2, 3)
+        if width == 1:
+            # A column with no noise of its own is known exactly, and infinitely strong.
+            floor = 1e-14 * np.einsum("nijkk->n", unconditional) + 1e-30
+            covariance = blocks[:, 0, 0] + floor[:, None, None] * np.eye(k)
+            return np.abs(wald_statistic(purged.first_stage[:, :, 0], covariance))
+        ratios = WaldRatios.whitened(purged.first_stage, blocks)
+        return np.minimum(find_minima(ratios, self._conditional_spread).least().values, 1e30)
+
+    @cached_property
+    def _conditional_spread(self) -> Spread:
+        """Given the moments, no eigenvalue is under the least of the joint covariance."""
+        joint = np.linalg.eigvalsh(join_blocks(self.blocks))
+        return Spread(least=joint[0] / joint.mean(), greatest=np.inf)
 
 
 class CLRMethod(PencilMethod):

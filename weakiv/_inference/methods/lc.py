@@ -17,7 +17,7 @@ from weakiv._inference.methods.clr import LikelihoodRatioBound
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Settings
 from weakiv._inference.purged import Purged, PurgedTest
-from weakiv._numerics.arrays import in_batches, transpose, wald_statistic
+from weakiv._numerics.arrays import in_batches, transpose, unit_rows, wald_statistic
 from weakiv._numerics.search import find_roots, refine_peaks
 from weakiv._numerics.sphere import complement, minimise_by_screening
 from weakiv._typing import Array
@@ -93,39 +93,49 @@ class LinearCombination(PurgedTest):
     def weighted_moment(self, purged: Purged) -> Array:
         return purged.moment
 
-    def _parts(self, directions: Array, mixes: Array | None) -> tuple[Array, Array]:
-        """K, from the targets' first stage net of the nuisance regressors', and AR."""
-        purged = self.purge(directions, mixes)
+    def _parts(self, directions: Array, vectors: Array) -> tuple[Array, Array]:
+        """K, from the targets' first stage net of the nuisance regressors', and AR.
+
+        `vectors` are the residuals, as combinations of all columns.
+        """
+        purged = Purged(self.pencil, self.blocks, vectors)
         split = self.pencil.n_nuisance
         first_stage = purged.columns[:, :, split:] @ complement(directions)
-        if mixes is not None:
+        if split:
+            outcome = np.einsum("nt,nt->n", vectors[:, split:], directions)
+            mixes = unit_rows(np.column_stack([vectors[:, :split], outcome]))
             along = purged.columns[:, :, split:] @ directions[:, :, None]
-            others = np.concatenate([purged.columns[:, :, :split], along], axis=2) @ complement(
-                mixes
-            )
-            first_stage = np.linalg.qr(np.concatenate([others, first_stage], axis=2))[0][
-                :, :, split:
-            ]
+            restricted = np.concatenate([purged.columns[:, :, :split], along], axis=2)
+            joined = np.concatenate([restricted @ complement(mixes), first_stage], axis=2)
+            first_stage = np.linalg.qr(joined)[0][:, :, split:]
         score = (transpose(first_stage) @ purged.moment[:, :, None])[:, :, 0]
-        return np.abs(
-            wald_statistic(score, transpose(first_stage) @ purged.covariance @ first_stage)
-        ), purged.ar
+        variance = transpose(first_stage) @ purged.covariance @ first_stage
+        return np.abs(wald_statistic(score, variance)), purged.ar
 
     def _least(
         self, directions: Array, function: Callable[[Array, Array], Array]
     ) -> tuple[Array, Array]:
         """K and AR at the nuisance coefficients that minimise a function of them, once rescaled."""
         if not self.pencil.n_nuisance:
-            return self._parts(directions, None)
+            return self._parts(directions, directions)
+        profiled = self.profile.at(directions)
+        ratios = profiled.ratios
 
-        def value(mixes: Array, owners: Array) -> Array:
-            k, ar = self._parts(directions[owners], mixes)
+        def parts(points: Array, owners: Array) -> tuple[Array, Array]:
+            vectors = (ratios.axes[owners] @ points[:, :, None])[:, :, 0]
+            return self._parts(directions[owners], unit_rows(vectors))
+
+        def value(points: Array, owners: Array) -> Array:
+            k, ar = parts(points, owners)
             scale = self.scale(ar)
-            return function(k * scale, ar * scale)
+            values = function(k * scale, ar * scale)
+            if self.profile.spread.has_narrow_valleys:
+                values[np.isinf(ratios.take(owners).terms(points).stat)] = 1e30
+            return values
 
-        hints = self.anderson_rubin.minimum(directions)[:, 1:]
-        best = minimise_by_screening(value, len(directions), hints.shape[1], hints)[1]
-        return self._parts(directions, best)
+        hints = profiled.minima.points, profiled.minima.owners
+        best = minimise_by_screening(value, len(directions), ratios.n_columns, hints)
+        return parts(best, np.arange(len(directions)))
 
     def _figures(self, directions: Array) -> Array:
         k, ar = self._least(directions, lambda k, ar: k + self.distribution.weight * ar)

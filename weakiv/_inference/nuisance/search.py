@@ -1,0 +1,176 @@
+"""The global minimum of AR(a) over directions.
+
+The problem is not convex. How hard it is depends on how far S(a) can be from a multiple of the
+identity, so the search does as much as the `Spread` of its eigenvalues calls for.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from weakiv._covariance.definite import least_eigenvalue
+from weakiv._errors import ConvergenceError
+from weakiv._inference.nuisance.ratios import WaldRatios, angles_near_poles
+from weakiv._inference.pencil import on_circle
+from weakiv._moments.moments import join_blocks
+from weakiv._numerics.sphere import fixed_directions, minimise_on_sphere
+from weakiv._typing import Array
+
+_STARTS_PER_DIMENSION = 10
+# With an eigenvalue of S below this, a valley can be narrower than the starts are apart.
+_NARROW = 0.03
+# Other minima within this of the least one matter to the conditional test.
+_NEARBY = 20.0
+_RIDGES = 10.0 ** -np.arange(1, 10)
+_AROUND_A_POLE = np.array([-3.0, -1.0, 0.0, 1.0, 3.0])
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Bounds on the eigenvalues of S(a), as multiples of their mean, over all directions."""
+
+    least: float
+    greatest: float
+
+    @classmethod
+    def of(cls, blocks: Array) -> Spread:
+        """From the r by r by k by k covariance of any basis of the residuals."""
+        values, vectors = np.linalg.eigh(np.einsum("ijkk->ij", blocks) / blocks.shape[2])
+        noisy = values > 1e-13 * values[-1]
+        axes = vectors[:, noisy] / np.sqrt(values[noisy])
+        whitened = np.tensordot(axes, np.tensordot(axes, blocks, (0, 1)), (0, 1))
+        joint = np.linalg.eigvalsh(join_blocks(whitened))
+        # With few clusters the joint covariance is singular, though no single S(a) need be.
+        least = joint[0] if joint[0] >= _NARROW else least_eigenvalue(whitened)
+        return cls(least=float(least), greatest=float(joint[-1]))
+
+    @property
+    def has_narrow_valleys(self) -> bool:
+        return self.least < _NARROW
+
+
+@dataclass(frozen=True)
+class Minima:
+    """Local minima of several problems: N unit vectors, their values, and the problem of each."""
+
+    points: Array
+    values: Array
+    owners: Array
+
+    def __add__(self, other: Minima) -> Minima:
+        return Minima(
+            points=np.concatenate([self.points, other.points]),
+            values=np.concatenate([self.values, other.values]),
+            owners=np.concatenate([self.owners, other.owners]),
+        )
+
+    def take(self, chosen: Array) -> Minima:
+        return Minima(
+            points=self.points[chosen], values=self.values[chosen], owners=self.owners[chosen]
+        )
+
+    def distinct(self) -> Minima:
+        """Each minimum once, by problem and then from the least up."""
+        ordered = self.take(np.lexsort([self.values, self.owners]))
+        heights = np.minimum(ordered.values, 1e300)
+        cosines = np.abs(np.einsum("np,np->n", ordered.points[1:], ordered.points[:-1]))
+        repeats = (np.diff(ordered.owners) == 0) & (cosines > 1 - 1e-7)
+        repeats &= np.diff(heights) <= 1e-7 * (1 + heights[1:])
+        return ordered.take(np.append(True, ~repeats))
+
+    def least(self) -> Minima:
+        """The least of each problem, in the problems' order."""
+        order = np.lexsort([self.values, self.owners])
+        return self.take(order[np.diff(self.owners[order], prepend=-1) > 0])
+
+
+def find_minima(ratios: WaldRatios, spread: Spread, enough: float = 0.0) -> Minima:
+    """The distinct minima of whitened problems. A value under `enough` ends a problem's search."""
+    p = ratios.n_columns
+    problems = np.arange(len(ratios))
+    # The nudge keeps a start off a direction of symmetry, where it would be stationary or singular.
+    starts = np.vstack([np.eye(p), fixed_directions(p, _STARTS_PER_DIMENSION * (p - 1))]) + 1e-3
+    minima, converged = _descend(ratios, *_from_each(starts[:1], problems))
+    settled = converged & _is_only_minimum(ratios, minima.values, spread)
+    unsettled = problems[~settled & (minima.values >= enough)]
+    if not unsettled.size:
+        return minima
+    others, also_converged = _descend(ratios, *_from_each(starts[1:], unsettled))
+    minima += others
+    if spread.has_narrow_valleys:
+        return (minima + _in_narrow_valleys(ratios, starts, unsettled)).distinct()
+    _check_converged(
+        minima, np.append(converged | (minima.values[: problems.size] < enough), also_converged)
+    )
+    return minima.distinct()
+
+
+def _from_each(starts: Array, problems: Array) -> tuple[Array, Array]:
+    """Every start for every problem, and the problem of each."""
+    return np.tile(starts, (problems.size, 1)), problems.repeat(len(starts))
+
+
+def _descend(
+    ratios: WaldRatios, starts: Array, owners: Array, ridge: float = 0.0
+) -> tuple[Minima, Array]:
+    """The local minimum below each start, and whether its search converged."""
+
+    def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
+        return ratios.take(owners[live]).objective(points, ridge)
+
+    points, logs, converged = minimise_on_sphere(objective, starts, scale=1e-3)
+    return Minima(
+        points=points, values=ratios.n_instruments * np.expm1(logs), owners=owners
+    ), converged
+
+
+def _is_only_minimum(ratios: WaldRatios, values: Array, spread: Spread) -> Array:
+    """Whether AR is low only in a cap so small that S hardly changes across it.
+
+    AR(a) is at least |Ra|^2 over the greatest eigenvalue, which bounds the cap's radius.
+    """
+    second_root = np.square(ratios.signal[:, :, 1:]).sum(axis=1).min(axis=1)
+    squared_radius = spread.greatest * (values + _NEARBY) / second_root
+    return squared_radius < 0.25 * spread.least / spread.greatest
+
+
+def _check_converged(minima: Minima, converged: Array) -> None:
+    trusted = replace(minima, values=np.where(converged, minima.values, np.inf))
+    if (trusted.least().values > minima.least().values * (1 + 1e-8) + 1e-8).any():
+        raise ConvergenceError(
+            "The search for the nuisance coefficients in the robust Anderson-Rubin statistic "
+            "did not converge. Test all endogenous regressors jointly, which needs no search."
+        )
+
+
+def _in_narrow_valleys(ratios: WaldRatios, starts: Array, problems: Array) -> Minima:
+    """A ridge on S widens valleys. Follow each minimum down as the ridge falls to zero.
+
+    A search may stall at the edge of the singular directions, where AR has a finite limit.
+    """
+    points, owners = _from_each(starts, problems)
+    for ridge in _RIDGES:
+        path = _descend(ratios, points, owners, ridge)[0].distinct()
+        points = path.points
+        owners = path.owners
+        precision = np.einsum("nkk->n", ratios.take(owners).terms(points, ridge).inverse)
+        if ridge * precision.max() < 0.1:  # the ridge no longer shapes any valley
+            break
+    minima = _descend(ratios, points, owners)[0]
+    # A ridge also digs false valleys, which end at a singular direction. Start again beside them.
+    trapped = minima.take(np.isinf(minima.values))
+    if trapped.owners.size:
+        offsets, places = _from_each(
+            fixed_directions(ratios.n_columns, 2 * ratios.n_columns), np.arange(trapped.owners.size)
+        )
+        minima += _descend(ratios, trapped.points[places] + 1e-3 * offsets, trapped.owners[places])[
+            0
+        ]
+    if ratios.n_columns == 2:
+        angles = [angles_near_poles(ratios.blocks[j], 0.3, _AROUND_A_POLE, 1e-4) for j in problems]
+        owners = problems.repeat([len(near) for near in angles])
+        if owners.size:
+            minima += _descend(ratios, on_circle(np.concatenate(angles)), owners)[0]
+    return minima
