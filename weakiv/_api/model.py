@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -25,6 +25,7 @@ from weakiv._fit.partitions import Partitions, names_of
 from weakiv._fit.sample import Sample
 from weakiv._fit.targets import read_beta0, read_target
 from weakiv._fit.tester import Tester, choose_critical_values
+from weakiv._inference.distributions import SUBVECTOR
 from weakiv._inference.methods.registry import method_option_names, read_method_options
 from weakiv._inference.setup import Setup
 from weakiv._notes import Notes, warn
@@ -266,11 +267,12 @@ class WeakIVModel:
             cov_config=cov_config,
             method_options=method_option_names(),
         )
+        critical_values = choose_critical_values(critical_values, tabulated, covariance_class)
         request = FitRequest(
             covariance_class=covariance_class,
-            options=options,
+            options=replace(options, subvector=critical_values in SUBVECTOR),
             alpha=check_probability("alpha", alpha),
-            critical_values=choose_critical_values(critical_values, tabulated, covariance_class),
+            critical_values=critical_values,
             tabulated=bool(tabulated),
             target=target,
             beta0=beta0,

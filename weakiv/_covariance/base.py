@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -28,7 +29,10 @@ NOTICEABLE_SHARE = 0.02
 
 @dataclass(frozen=True)
 class CovarianceOptions:
-    """The options of `fit` that a covariance reads. `specific` holds those of its class."""
+    """The options of `fit` that a covariance reads. `specific` holds those of its class.
+
+    With `subvector`, tests spend one direction of the instruments on each nuisance regressor.
+    """
 
     debiased: bool | str | None = None
     small_sample: str = "auto"
@@ -36,6 +40,7 @@ class CovarianceOptions:
     seed: int = 0
     extra_df: int = 0
     least_bandwidth: int = 0
+    subvector: bool = False
     specific: dict[str, Any] = field(default_factory=dict)
 
 
@@ -53,7 +58,8 @@ class Resampled:
 class Variant:
     """Moments to test with, and their law. A test accepts where any of its variants does.
 
-    One that is `optional` may be indefinite, and rejects wherever it is.
+    One that is `optional` may be indefinite, and rejects wherever it is. `subvector_reference`
+    is the law in the directions that the nuisance regressors leave, where that differs.
     """
 
     moments: Moments
@@ -61,6 +67,7 @@ class Variant:
     optional: bool = False
     whiten: bool = True
     resampled: Resampled | None = None
+    subvector_reference: WaldDistribution | None = None
 
 
 class Covariance(ABC):
@@ -236,6 +243,27 @@ class Covariance(ABC):
             )
 
     # Tests that are robust to weak instruments
+
+    def as_subvector(self, subvector: bool) -> Covariance:
+        """A twin with that option, which shares the sums that either computes."""
+        twin = copy.copy(self)
+        twin.options = replace(self.options, subvector=subvector)
+        return twin
+
+    def directions_left(self, targets: Targets) -> Array | None:
+        """Coordinates of the k - m_W orthonormal instruments that explain no nuisance regressor.
+
+        A subvector test rests on those, and they may have far fewer rows behind them than the
+        average direction. None if the tests use all k.
+        """
+        if not self.options.subvector:
+            return None
+        moments = self.reduced_form.moments(targets)
+        spent = moments.n_nuisance
+        if not spent:
+            return None
+        basis = np.linalg.qr(moments.fitted[:, :spent], mode="complete")[0]
+        return self.reduced_form.instruments(targets) @ basis[:, spent:]
 
     def strength_moments(self, targets: Targets) -> Moments:
         """The moments behind the F statistics."""

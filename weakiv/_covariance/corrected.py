@@ -42,7 +42,9 @@ class CorrectedSandwich(Sandwich):
         moments = self.reduced_form.moments(targets)
         instruments = self.reduced_form.instruments(targets)
         if correction == "cr2":
-            variants = self.adjusted_variants(moments, instruments)
+            variants = self._with_subvector_degrees(
+                self.adjusted_variants(moments, instruments), targets
+            )
         else:
             basis, loadings = self.reduced_form.null_imposed(targets)
             variants = self.score_variants(replace(moments, residual=loadings), basis, instruments)
@@ -52,6 +54,24 @@ class CorrectedSandwich(Sandwich):
         if correction == "cr2":
             self._warn_of_collapse(targets)
         return variants
+
+    def _with_subvector_degrees(
+        self, variants: Sequence[Variant], targets: Targets
+    ) -> Sequence[Variant]:
+        """Find nu again for the directions that are left to test with, and keep the smaller."""
+        left = self.directions_left(targets)
+        if left is None:
+            return variants
+        narrower = self.adjusted_variants(variants[0].moments, left)
+        return [
+            replace(
+                whole,
+                subvector_reference=min(
+                    whole.reference, part.reference, key=lambda law: law.df_denom(1)
+                ),
+            )
+            for whole, part in zip(variants, narrower, strict=True)
+        ]
 
     def adjusted(self, moments: Moments, products: Array) -> Moments:
         """`moments` with leverage-adjusted `products`, which leave out the absorbed levels."""

@@ -160,8 +160,15 @@ class Sandwich(Covariance):
         )
 
     def effective_count(self, targets: Targets) -> float:
-        squares = max(term.squared_leverage for term in self._own_terms(targets))
-        return float(self.n_instruments(targets) ** 2 / squares / self.dependence())
+        count = self._count_for(self.reduced_form.instruments(targets))
+        left = self.directions_left(targets)
+        return count if left is None else min(count, self._count_for(left))
+
+    def _count_for(self, instruments: Array) -> float:
+        """k^2 over the sum of the units' squared leverages, and over their `dependence`."""
+        terms = self.terms(self.reduced_form.axes(self.reduced_form.n_exogenous), instruments)
+        squares = max(term.squared_leverage for term in terms)
+        return float(instruments.shape[1] ** 2 / squares / self.dependence())
 
     def _warn_of_collapse(self, targets: Targets) -> None:
         count = len(self.reduced_form.factor) - self.reduced_form.n_exogenous

@@ -108,7 +108,7 @@ class Fit:
 
     @cached_property
     def robust(self) -> Fit:
-        options = replace(self.covariance.options, small_sample="auto")
+        options = replace(self.covariance.options, small_sample="auto", subvector=False)
         with Notes(self._first_notes, quiet=True).recording() as notes:
             covariance = Robust(self.sample.reduction, options)
         setup = replace(

@@ -65,7 +65,7 @@ class HypothesisTest:
     @cached_property
     def critical_value(self) -> float:
         """The test rejects if `stat` exceeds this."""
-        return float(self._evaluation.critical_value(self._distribution, self.alpha)[0])
+        return critical_value_at(self, self.alpha)
 
     @cached_property
     def reject(self) -> bool:
@@ -80,3 +80,8 @@ class HypothesisTest:
             f"P-value: {self.pval:.4g}\n"
             f"Critical value: {self.critical_value:.4f} ({verdict} at {100 * self.alpha:g}%)"
         )
+
+
+def critical_value_at(test: HypothesisTest, alpha: float) -> float:
+    """The critical value of the same statistic at any level."""
+    return float(test._evaluation.critical_value(test._distribution, alpha)[0])

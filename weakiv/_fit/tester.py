@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -10,19 +11,19 @@ import pandas as pd
 
 from weakiv._covariance.base import Covariance, Targets, Variant
 from weakiv._errors import NotAvailableError, check_choice, check_flag
-from weakiv._fit.hypothesis import HypothesisTest
+from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
 from weakiv._fit.sample import Sample
 from weakiv._fit.targets import Names
 from weakiv._inference.distributions import (
     CRITICAL_VALUES,
     ROOT_CONDITIONED,
-    anderson_rubin_distribution,
-    conditioning_root,
+    SUBVECTOR,
 )
 from weakiv._inference.methods.registry import find_method
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import Evaluation, Procedure, SetRule, Test
+from weakiv._inference.procedure import SetRule, Test
 from weakiv._inference.setup import Setup
+from weakiv._notes import Notes
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -61,6 +62,21 @@ class Tester:
         self.notes = setup.notes
         self._rules: dict[Hashable, Sequence[SetRule]] = {}
         self._sets: dict[Hashable, ConfidenceSet] = {}
+        self._twins: dict[str, Tester] = {}
+
+    def under(self, critical_values: str) -> Tester:
+        """The same fit with other critical values. Its notes are recorded apart, and not issued."""
+        if critical_values == self.setup.critical_values:
+            return self
+        if critical_values not in self._twins:
+            setup = replace(
+                self.setup,
+                covariance=self.covariance.as_subvector(critical_values in SUBVECTOR),
+                critical_values=critical_values,
+                notes=Notes(quiet=True),
+            )
+            self._twins[critical_values] = Tester(self.sample, setup)
+        return self._twins[critical_values]
 
     def positions(self, names: Sequence[str]) -> Targets:
         return tuple(self.sample.names.index(name) for name in names)
@@ -161,30 +177,16 @@ class Tester:
         return pd.DataFrame(columns, index=pd.MultiIndex.from_arrays(list(grid.T), names=names))
 
     def critical_value_table(self, test: HypothesisTest) -> pd.DataFrame:
-        """A row for each choice of ``critical_values``, from the variant that decides it."""
-        members = cast("Sequence[Procedure]", self.tests(test.target, "ar", test.alpha))
-        outcomes = [(member, member.at(np.array([test.beta0]))) for member in members]
+        """A row for each choice of ``critical_values``, as a fit with that choice gives it."""
+        has_nuisance = self.variants(test.target)[0].moments.n_nuisance > 0
         rows = {}
         for choice in CRITICAL_VALUES:
             if choice in self.covariance.critical_values:
-                candidates = [self._table_row(*outcome, choice) for outcome in outcomes]
-                rows[choice] = max(candidates, key=lambda row: row[-1])
+                chosen = test
+                if has_nuisance and choice != self.setup.critical_values:
+                    chosen = self.under(choice).test(
+                        test.target, np.array(test.beta0), "ar", test.alpha
+                    )
+                bounds = [critical_value_at(chosen, alpha) for alpha in _TABLE_ALPHAS.values()]
+                rows[choice] = [*bounds, chosen.pval]
         return pd.DataFrame.from_dict(rows, orient="index", columns=[*_TABLE_ALPHAS, "pval"])
-
-    def _table_row(self, test: Procedure, evaluation: Evaluation, choice: str) -> list[float]:
-        distribution = test.distribution
-        conditioning = evaluation.conditioning_stat
-        pencil = test.pencil
-        if pencil.n_nuisance:
-            distribution = anderson_rubin_distribution(
-                choice,
-                pencil.n_instruments,
-                pencil.n_nuisance,
-                self.setup.tabulated,
-                test.reference,
-            )
-            conditioning = conditioning_root(evaluation.roots, choice)
-        values = [
-            distribution.critical_value(conditioning, alpha)[0] for alpha in _TABLE_ALPHAS.values()
-        ]
-        return [*values, distribution.pvalue(evaluation.stat, conditioning)[0]]

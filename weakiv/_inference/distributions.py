@@ -14,6 +14,8 @@ from weakiv._typing import Array
 
 CRITICAL_VALUES = ("hw", "gkm", "chi2", "projection")
 ROOT_CONDITIONED = ("hw", "gkm")
+# Under a robust covariance, those that rest on the directions that nuisance regressors leave.
+SUBVECTOR = ("chi2",)
 
 
 class NullDistribution(Protocol):

@@ -56,6 +56,7 @@ class Settings:
     tabulated: bool = False
     whiten: bool = True
     reference: WaldDistribution = ASYMPTOTIC
+    subvector_reference: WaldDistribution = ASYMPTOTIC
     optional: bool = False
     resampled: Resampled | None = None
     alpha: float = 0.05

@@ -13,6 +13,7 @@ import numpy as np
 
 from weakiv._covariance.definite import supports_tests
 from weakiv._errors import NotAvailableError
+from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.distributions import calibration
 from weakiv._inference.nuisance.profile import NuisanceProfile
 from weakiv._inference.nuisance.ratios import angles_near_poles
@@ -21,7 +22,7 @@ from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._numerics.arrays import in_batches, solve_or_limit, transpose, wald_statistic
 from weakiv._numerics.search import find_roots
 from weakiv._numerics.sphere import complement
-from weakiv._typing import Array
+from weakiv._typing import Array, Intervals
 
 _LADDER = np.outer([-1, 1], np.geomspace(1e-7, 1e-2, 6)).ravel()
 _AROUND_A_POLE = np.array([-30, -8, -3, -1, -0.4, 0, 0.4, 1, 3, 8, 30])
@@ -74,7 +75,12 @@ class PurgedTest(Procedure):
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
         self.blocks = pencil.moments.blocks
+        self.settings = settings
         self.reference = settings.reference
+        self.ar_df = pencil.n_instruments
+        if self.needs_strong_nuisance:
+            self.reference = settings.subvector_reference
+            self.ar_df -= pencil.n_nuisance
         if pencil.n_nuisance and self.needs_strong_nuisance and settings.critical_values != "chi2":
             raise NotAvailableError(
                 "With other endogenous regressors this test assumes that they are strongly "
@@ -84,9 +90,8 @@ class PurgedTest(Procedure):
         if settings.optional and not supports_tests(self.blocks, pencil.moments.dof):
             raise NotAvailableError("The covariance is indefinite.")
         self.n_targets = pencil.moments.n_targets
-        self.ar_df = pencil.n_instruments - pencil.n_nuisance * self.needs_strong_nuisance
         self.spare = self.ar_df - self.n_targets
-        self.df_denom = settings.reference.df_denom(self.ar_df)
+        self.df_denom = self.reference.df_denom(self.ar_df)
 
     @cached_property
     def profile(self) -> NuisanceProfile:
@@ -117,6 +122,11 @@ class PurgedTest(Procedure):
     def _figures(self, directions: Array) -> Array:
         purged = self.purge(directions)
         return np.column_stack([*self.statistic(purged), purged.ar])
+
+    def arcs(self, alpha: float) -> Intervals:
+        if self.needs_strong_nuisance and not self.spare:  # K is then the whole of AR
+            return RobustAndersonRubin(self.pencil, self.settings).arcs(alpha)
+        return super().arcs(alpha)
 
     def weighted_moment(self, purged: Purged) -> Array:
         """The statistic vanishes where this is orthogonal to the first stage."""

@@ -29,11 +29,12 @@ class RobustAndersonRubin(Procedure):
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         self.pencil = pencil
-        self.reference = settings.reference
+        subvector = settings.critical_values == "chi2"
+        self.reference = settings.subvector_reference if subvector else settings.reference
         self.blocks = pencil.moments.blocks
-        df = pencil.n_instruments - pencil.n_nuisance * (settings.critical_values == "chi2")
-        self.distribution = ChiSquared(df, settings.reference)
-        self.df_denom = settings.reference.df_denom(df)
+        df = pencil.n_instruments - (pencil.n_nuisance if subvector else 0)
+        self.distribution = ChiSquared(df, self.reference)
+        self.df_denom = self.reference.df_denom(df)
         self.indefinite = settings.optional and not supports_tests(self.blocks, pencil.moments.dof)
         if self.indefinite and pencil.n_nuisance:
             raise NotAvailableError(

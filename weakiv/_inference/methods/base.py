@@ -106,6 +106,7 @@ class PencilMethod(Method):
                 tabulated=setup.tabulated,
                 whiten=variant.whiten,
                 reference=variant.reference,
+                subvector_reference=variant.subvector_reference or variant.reference,
                 optional=variant.optional,
                 resampled=variant.resampled,
                 alpha=alpha,

@@ -160,7 +160,7 @@ class RobustLikelihoodRatio(PurgedTest):
         ), rank
 
     def _strength(self, purged: Purged) -> Array:
-        """The least Wald statistic of a combination of the purged first stage, given the moments."""
+        """The least Wald statistic of a combination of the purged columns, given the moments."""
         loadings = transpose(self.pencil.loadings @ purged.others)
         count, width, r = loadings.shape
         k = self.pencil.n_instruments

@@ -88,7 +88,6 @@ class LinearCombination(PurgedTest):
             self.n_targets, self.spare, settings.alpha, settings.options["min_distortion"]
         )
         self.distribution = WeightedSum(df=self.n_targets, spare=self.spare, weight=weight)
-        self.settings = settings
 
     def weighted_moment(self, purged: Purged) -> Array:
         return purged.moment
