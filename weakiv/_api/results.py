@@ -682,14 +682,13 @@ class SubvectorARResults:
     @property
     def first_stage(self) -> FirstStageResults:
         """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
-        from weakiv._fit.first_stage import FirstStage
+        from weakiv._fit.first_stage import FirstStage, has_singular_first_stage
 
         plain = not (self._sample.dataset.effects or self._fit.linearmodels.has_gaps)
-        return (
-            self.tsls.first_stage
-            if plain and self._covariance.matches_linearmodels
-            else FirstStage(self._fit)
-        )
+        plain &= self._covariance.matches_linearmodels
+        if plain and not has_singular_first_stage(self._covariance):
+            return self.tsls.first_stage
+        return FirstStage(self._fit)
 
     # Reports
 

@@ -6,15 +6,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from linearmodels.iv.results import FirstStageResults
 from linearmodels.shared.hypotheses import WaldTestStatistic
 
+from weakiv._covariance.base import Covariance
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._fit.row_results import residual_frames
 from weakiv._inference.specification import underidentification
+from weakiv._moments.moments import contract
 from weakiv._notes import warn
-from weakiv._numerics.arrays import invert_upper
+from weakiv._numerics.arrays import invert_upper, wald_on_range
 
 _NULL = "The first stage is short of full rank"
 
@@ -31,11 +34,16 @@ class FirstStageFit(Estimates):
         residual = np.where(np.arange(column.size) < size, 0.0, column)[:, None]
         inverse = invert_upper(reduced_form.factor[:size, :size])
         meat = covariance.score_covariance(residual, reduced_form.axes(0, size), size)[0, 0]
+        variance = inverse @ meat @ inverse.T
+        # A coefficient that is zero by construction has a variance of rounding error, of any sign.
+        rounding = 1e-13 * np.square(inverse).sum(axis=1) * meat.diagonal().max()
+        exact = np.abs(variance.diagonal()) < rounding
+        variance[exact, exact] = rounding[exact]
         names = sample.controls + sample.instruments
         super().__init__(
             names,
             inverse @ column[:size],
-            inverse @ meat @ inverse.T,
+            variance,
             covariance.t_df(size),
             fit.notes,
         )
@@ -73,7 +81,7 @@ class FirstStageFit(Estimates):
 
 
 class FirstStage(FirstStageResults):
-    """The partial and Shea R-squared need only the working rows; the rest is the fit's own."""
+    """linearmodels' first-stage results, with every figure from the fit's own moments."""
 
     def __init__(self, fit: Fit) -> None:
         model = fit.linearmodels.real_rows.model
@@ -87,6 +95,34 @@ class FirstStage(FirstStageResults):
             name: FirstStageFit(self._fit, j)
             for j, name in enumerate(self._fit.sample.dataset.endog.names)
         }
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """linearmodels' table. Its own inverts a covariance that interactions make singular."""
+        reduced_form = self._fit.sample.reduced_form
+        covariance = self._fit.covariance
+        size = reduced_form.n_exogenous
+        moments = reduced_form.moments(reduced_form.endog_positions).first_stage()
+        explained = moments.fitted.T @ moments.fitted
+        total = explained + moments.residual.T @ moments.residual
+        blocks = covariance.score_covariance(
+            reduced_form.axes(size), reduced_form.instruments(), size
+        )
+        stats = wald_on_range(moments.fitted.T, contract(blocks, moments.residual.T))
+        k = reduced_form.n_instruments
+        if covariance.homoskedastic:
+            tests = [WaldTestStatistic(stat / k, "", k, reduced_form.dof) for stat in stats]
+        else:
+            tests = [WaldTestStatistic(stat, "", k) for stat in stats]
+        columns = {
+            "rsquared": [fit.rsquared for fit in self.individual.values()],
+            "partial.rsquared": explained.diagonal() / total.diagonal(),
+            "shea.rsquared": np.linalg.inv(total).diagonal() / np.linalg.inv(explained).diagonal(),
+            "f.stat": [test.stat for test in tests],
+            "f.pval": [test.pval for test in tests],
+            "f.dist": [test.dist_name for test in tests],
+        }
+        return pd.DataFrame(columns, index=list(self.individual))
 
     @cached_property
     def cragg_donald_f(self) -> float:
@@ -110,3 +146,16 @@ class FirstStage(FirstStageResults):
     def kleibergen_paap(self) -> WaldTestStatistic:
         test = underidentification(self._fit.covariance)
         return WaldTestStatistic(test.stat, _NULL, test.df, name=test.name)
+
+
+def has_singular_first_stage(covariance: Covariance) -> bool:
+    """Whether some regressor's scores are singular, as when it is zero in a whole group."""
+    reduced_form = covariance.reduced_form
+    if covariance.homoskedastic or reduced_form.n_endog == 1:
+        return False
+    moments = reduced_form.moments(reduced_form.endog_positions).first_stage()
+    blocks = covariance.score_covariance(
+        reduced_form.axes(reduced_form.n_exogenous), reduced_form.instruments()
+    )
+    values = np.linalg.eigvalsh(contract(blocks, moments.residual.T))
+    return bool((values[:, 0] <= 1e-10 * values[:, -1]).any())

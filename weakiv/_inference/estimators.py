@@ -77,4 +77,15 @@ def first_stage_coefficients(covariance: Covariance) -> tuple[Array, Array]:
     regressors = reduced_form.factor[:, size:-1]
     blocks = covariance.score_covariance(reduced_form.axes(size), reduced_form.instruments(), size)
     variances = ((inverse @ contract(blocks, regressors[size:].T)) * inverse).sum(axis=2)
-    return (inverse @ regressors[excluded]).T, variances
+    estimates = (inverse @ regressors[excluded]).T
+    # An interaction has no first stage outside its own group. What is computed there is rounding.
+    units = np.outer(
+        np.linalg.norm(regressors[reduced_form.n_controls :], axis=0),
+        np.linalg.norm(inverse, axis=1),
+    )
+    typical = np.outer(
+        np.einsum("nkk->n", contract(blocks, regressors[size:].T)), np.square(inverse).sum(axis=1)
+    )
+    estimates[np.abs(estimates) < 1e-12 * units] = 0.0
+    variances[np.abs(variances) < 1e-13 * typical] = 0.0
+    return estimates, variances
