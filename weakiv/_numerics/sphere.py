@@ -15,26 +15,32 @@ Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 MAX_STEPS = 300
 _STEP = 1e-5
+_EDGE = 1e-6
+_STEPS_BY_DIFFERENCES = 60
 
 
 def minimise_on_sphere(
-    objective: Objective, starts: Array, scale: float = 1.0
+    objective: Objective,
+    starts: Array,
+    scale: float = 1.0,
+    tolerance: float = 1e-12,
+    steps: int | None = None,
 ) -> tuple[Array, Array, Array]:
     """Newton steps in a trust region. Returns the points, their values, and which converged.
 
-    A search ends when its next step would gain under 1e-12 of ``scale + |value|``.
+    A search ends when its next step would gain under `tolerance` of ``scale + |value|``.
     """
     points = unit_rows(starts)
     live = np.arange(len(points))
     values, gradients, hessians = objective(points, live)
     radius = np.full(live.size, 0.4)
     converged = np.zeros(live.size, dtype=bool)
-    for _ in range(MAX_STEPS):
+    for _ in range(steps or MAX_STEPS):
         step, gain = _newton_step(points[live], gradients[live], hessians[live], radius[live])
         gain /= scale + np.abs(values[live])
         # Rounding can stall a search just short of the tolerance.
         stalled = radius[live] < 1e-11
-        converged[live] = gain < np.where(stalled, 1e-7, 1e-12)
+        converged[live] = gain < np.where(stalled, 1e-7, tolerance)
         going = ~converged[live] & ~stalled
         live = live[going]
         step = step[going]
@@ -50,6 +56,10 @@ def minimise_on_sphere(
         hessians[moved] = hessian[better]
         length = np.linalg.norm(step, axis=1)
         radius[live] = np.where(better, np.minimum(2 * radius[live], 0.8), length / 4)
+        # A search that meets an infinite value in so short a step is at the edge of its domain.
+        live = live[np.isfinite(value) | (length > _EDGE)]
+        if not live.size:
+            break
     return points, values, converged
 
 
@@ -103,7 +113,7 @@ def minimise_by_screening(
     def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
         return _by_differences(function, points, owners[live])
 
-    points, values, _ = minimise_on_sphere(objective, starts)
+    points, values, _ = minimise_on_sphere(objective, starts, steps=_STEPS_BY_DIFFERENCES)
     order = np.lexsort([values, owners])
     return points[order[np.diff(owners[order], prepend=-1) > 0]]
 

@@ -14,12 +14,13 @@ from weakiv._errors import check_probability
 from weakiv._inference.distributions import headroom
 from weakiv._inference.methods.base import Option, PencilMethod
 from weakiv._inference.methods.clr import LikelihoodRatioBound
+from weakiv._inference.nuisance.profile import Profiled
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Settings
 from weakiv._inference.purged import Purged, PurgedTest
 from weakiv._numerics.arrays import in_batches, transpose, unit_rows, wald_statistic
 from weakiv._numerics.search import find_roots, refine_peaks
-from weakiv._numerics.sphere import complement, minimise_by_screening
+from weakiv._numerics.sphere import complement, fixed_directions, minimise_by_screening
 from weakiv._typing import Array
 
 
@@ -124,21 +125,42 @@ class LinearCombination(PurgedTest):
             vectors = (ratios.axes[owners] @ points[:, :, None])[:, :, 0]
             return self._parts(directions[owners], unit_rows(vectors))
 
-        def value(points: Array, owners: Array) -> Array:
-            k, ar = parts(points, owners)
+        def rescaled(k: Array, ar: Array) -> Array:
             scale = self.scale(ar)
-            values = function(k * scale, ar * scale)
+            return function(k * scale, ar * scale)
+
+        def value(points: Array, owners: Array) -> Array:
+            values = rescaled(*parts(points, owners))
             if self.profile.spread.has_narrow_valleys:
-                values[np.isinf(ratios.take(owners).terms(points).stat)] = 1e30
+                values[ratios.take(owners).terms(points).is_near_singular] = 1e30
             return values
 
-        hints = profiled.minima.points, profiled.minima.owners
-        best = minimise_by_screening(value, len(directions), ratios.n_columns, hints)
-        return parts(best, np.arange(len(directions)))
+        problems = np.arange(len(directions))
+        best = minimise_by_screening(value, problems.size, ratios.n_columns, _hints(profiled))
+        # The least AR may lie nearer to a singular direction than differences can be taken.
+        searched = parts(best, problems)
+        at_least_ar = parts(profiled.least.points, problems)
+        better = rescaled(*at_least_ar) < rescaled(*searched)
+        k, ar = np.where(better, at_least_ar, searched)
+        return k, ar
 
     def _figures(self, directions: Array) -> Array:
         k, ar = self._least(directions, lambda k, ar: k + self.distribution.weight * ar)
         return np.column_stack([k + self.distribution.weight * ar, np.full(k.size, np.inf), ar])
+
+    def margin(self, angles: Array, alpha: float) -> Array:
+        """The statistic lies between weight * T and its value at T's minimiser."""
+        if not self.pencil.n_nuisance:
+            return super().margin(angles, alpha)
+        directions = on_circle(angles)
+        k, ar = self._parts(directions, self.profile.minimisers(directions))
+        bound = _quantile(self.distribution, alpha)
+        least = self.distribution.weight * ar * self.scale(ar)
+        margins = headroom(k * self.scale(ar) + least, bound)
+        undecided = (margins < 0.1) & (least < 1.2 * bound)
+        if undecided.any():
+            margins[undecided] = super().margin(angles[undecided], alpha)
+        return margins
 
     def cutoff(self, wald: tuple[float, float]) -> float:
         """The least loss of coverage at which the preliminary set lies inside the Wald interval."""
@@ -168,6 +190,21 @@ class LinearCombination(PurgedTest):
         if weight <= self.distribution.weight:
             return self.settings.options["min_distortion"]
         return coverage_loss(1, self.spare, alpha, weight)
+
+
+def _hints(profiled: Profiled) -> tuple[Array, Array]:
+    """AR's minima as starts, with their problems. One at a singular edge gives a ring around it."""
+    minima = profiled.minima
+    at_edge = profiled.ratios.take(minima.owners).terms(minima.points).is_near_singular
+    p = profiled.ratios.n_columns
+    ring = 0.01 * fixed_directions(p, 2 * p)
+    edges = minima.take(at_edge)
+    cells = np.column_stack([edges.owners, np.abs(edges.points).round(2)])
+    edges = edges.take(np.unique(cells, axis=0, return_index=True)[1])
+    around = (edges.points[:, None] + ring).reshape(-1, p)
+    return np.vstack([minima.points[~at_edge], around]), np.append(
+        minima.owners[~at_edge], edges.owners.repeat(len(ring))
+    )
 
 
 class LCMethod(PencilMethod):

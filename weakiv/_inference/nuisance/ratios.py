@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -40,6 +40,12 @@ class RatioTerms:
     inverse: Array
     solved: Array
     stat: Array
+
+    @property
+    def is_near_singular(self) -> Array:
+        """Whether S is so nearly singular that a minimum here is only a limit at the edge."""
+        precision = np.einsum("nkk->n", self.inverse)
+        return (precision > 0.01 / SINGULAR) | np.isinf(self.stat)
 
 
 @dataclass(frozen=True)
@@ -101,13 +107,19 @@ class WaldRatios:
             signal=self.signal[problems], blocks=self.blocks[problems], axes=self.axes[problems]
         )
 
+    def scaled(self, factors: Array) -> WaldRatios:
+        """The problems whose AR is larger by these factors."""
+        return replace(self, signal=self.signal * np.sqrt(factors)[:, None, None])
+
     def terms(self, points: Array, ridge: float = 0.0) -> RatioTerms:
         """At one unit vector for each problem. `ridge` is added to the diagonal of S."""
         count, k, p = self.signal.shape
         moment = (self.signal @ points[:, :, None])[:, :, 0]
         cross = points[:, None, None, :] @ self.blocks.reshape(count, p, p, k * k)
         covariance = (points[:, None, :] @ cross[:, :, 0]).reshape(count, k, k)
-        inverse, singular = _invert(covariance + ridge * np.eye(k) if ridge else covariance)
+        inverse, singular = invert_covariances(
+            covariance + ridge * np.eye(k) if ridge else covariance
+        )
         solved = (inverse @ moment[:, :, None])[:, :, 0]
         stat = np.abs(np.einsum("nk,nk->n", moment, solved))
         return RatioTerms(
@@ -140,7 +152,7 @@ class WaldRatios:
         return np.log1p(terms.stat / k), gradient, hessian
 
 
-def _invert(covariances: Array) -> tuple[Array, Array]:
+def invert_covariances(covariances: Array) -> tuple[Array, Array]:
     """The inverses, with zeros for those that are singular, and which those are."""
     try:
         inverses = np.linalg.inv(covariances)

@@ -7,6 +7,7 @@ identity, so the search does as much as the `Spread` of its eigenvalues calls fo
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _STARTS_PER_DIMENSION = 10
 _NARROW = 0.03
 # Other minima within this of the least one matter to the conditional test.
 _NEARBY = 20.0
+# Keeps a start off a direction of symmetry, where it would be stationary or singular.
+_NUDGE = 1e-3
 _RIDGES = 10.0 ** -np.arange(1, 10)
 _AROUND_A_POLE = np.array([-3.0, -1.0, 0.0, 1.0, 3.0])
 
@@ -77,7 +80,7 @@ class Minima:
         heights = np.minimum(ordered.values, 1e300)
         cosines = np.abs(np.einsum("np,np->n", ordered.points[1:], ordered.points[:-1]))
         repeats = (np.diff(ordered.owners) == 0) & (cosines > 1 - 1e-7)
-        repeats &= np.diff(heights) <= 1e-7 * (1 + heights[1:])
+        repeats &= np.diff(heights) <= 1e-6 * (1 + heights[1:])
         return ordered.take(np.append(True, ~repeats))
 
     def least(self) -> Minima:
@@ -90,20 +93,20 @@ def find_minima(ratios: WaldRatios, spread: Spread, enough: float = 0.0) -> Mini
     """The distinct minima of whitened problems. A value under `enough` ends a problem's search."""
     p = ratios.n_columns
     problems = np.arange(len(ratios))
-    # The nudge keeps a start off a direction of symmetry, where it would be stationary or singular.
-    starts = np.vstack([np.eye(p), fixed_directions(p, _STARTS_PER_DIMENSION * (p - 1))]) + 1e-3
-    minima, converged = _descend(ratios, *_from_each(starts[:1], problems))
-    settled = converged & _is_only_minimum(ratios, minima.values, spread)
-    unsettled = problems[~settled & (minima.values >= enough)]
-    if not unsettled.size:
-        return minima
-    others, also_converged = _descend(ratios, *_from_each(starts[1:], unsettled))
-    minima += others
-    if spread.has_narrow_valleys:
-        return (minima + _in_narrow_valleys(ratios, starts, unsettled)).distinct()
-    _check_converged(
-        minima, np.append(converged | (minima.values[: problems.size] < enough), also_converged)
-    )
+    minima, converged = _descend(ratios, *_from_each(np.eye(1, p) + _NUDGE, problems))
+    unsettled = minima.take(minima.values >= enough)
+    converged |= minima.values < enough
+    starts, places = _starts_where_low(ratios.take(unsettled.owners), unsettled.values, spread)
+    owners = unsettled.owners[places]
+    if places.size:
+        others, also_converged = _descend(ratios, starts, owners)
+        minima += others
+        converged = np.append(converged, also_converged)
+    if not spread.has_narrow_valleys:
+        _check_converged(minima, converged)
+    elif unsettled.owners.size:
+        starts = np.vstack([unsettled.points, starts])
+        minima += _in_narrow_valleys(ratios, starts, np.append(unsettled.owners, owners))
     return minima.distinct()
 
 
@@ -120,20 +123,38 @@ def _descend(
     def objective(points: Array, live: Array) -> tuple[Array, Array, Array]:
         return ratios.take(owners[live]).objective(points, ridge)
 
-    points, logs, converged = minimise_on_sphere(objective, starts, scale=1e-3)
+    points, logs, converged = minimise_on_sphere(
+        objective, starts, scale=1e-3, tolerance=1e-8 if ridge else 1e-12
+    )
     return Minima(
         points=points, values=ratios.n_instruments * np.expm1(logs), owners=owners
     ), converged
 
 
-def _is_only_minimum(ratios: WaldRatios, values: Array, spread: Spread) -> Array:
-    """Whether AR is low only in a cap so small that S hardly changes across it.
+def _starts_where_low(ratios: WaldRatios, values: Array, spread: Spread) -> tuple[Array, Array]:
+    """Further starts, and the problem of each, in the cap where AR could come near `values`.
 
-    AR(a) is at least |Ra|^2 over the greatest eigenvalue, which bounds the cap's radius.
+    AR(a) is at least |Ra|^2 over the greatest eigenvalue, which bounds the cap's radius along
+    each axis. A cap across which S hardly changes holds one minimum, and gets no start.
     """
-    second_root = np.square(ratios.signal[:, :, 1:]).sum(axis=1).min(axis=1)
-    squared_radius = spread.greatest * (values + _NEARBY) / second_root
-    return squared_radius < 0.25 * spread.least / spread.greatest
+    p = ratios.n_columns
+    roots = np.square(ratios.signal[:, :, 1:]).sum(axis=1) + 1e-100
+    radii = np.minimum(np.sqrt(spread.greatest * (values[:, None] + _NEARBY) / roots), 1.0)
+    wide = radii**2 >= min(0.25 * spread.least / spread.greatest, 1.0)
+    counts = np.ceil(_STARTS_PER_DIMENSION * (radii * wide).sum(axis=1))
+    directions = _spread_out(p)
+    owners, which = np.nonzero(np.arange(len(directions)) < counts[:, None])
+    inside = directions[which] * np.column_stack([np.ones(owners.size), radii[owners]])
+    axis_owners, axes = np.nonzero(radii == 1)
+    return np.vstack([inside, np.eye(p)[axes + 1]]) + _NUDGE, np.append(owners, axis_owners)
+
+
+def _spread_out(p: int) -> Array:
+    """Fixed directions, of which any first few are far apart."""
+    if p > 2:
+        return fixed_directions(p, _STARTS_PER_DIMENSION * (p - 1))
+    golden_angle = np.pi * (np.sqrt(5) - 1) / 2
+    return on_circle(0.6 + golden_angle * np.arange(_STARTS_PER_DIMENSION))
 
 
 def _check_converged(minima: Minima, converged: Array) -> None:
@@ -145,20 +166,24 @@ def _check_converged(minima: Minima, converged: Array) -> None:
         )
 
 
-def _in_narrow_valleys(ratios: WaldRatios, starts: Array, problems: Array) -> Minima:
+def _in_narrow_valleys(ratios: WaldRatios, points: Array, owners: Array) -> Minima:
     """A ridge on S widens valleys. Follow each minimum down as the ridge falls to zero.
 
     A search may stall at the edge of the singular directions, where AR has a finite limit.
     """
-    points, owners = _from_each(starts, problems)
+    problems = np.unique(owners)
+    ends = []
     for ridge in _RIDGES:
         path = _descend(ratios, points, owners, ridge)[0].distinct()
-        points = path.points
-        owners = path.owners
-        precision = np.einsum("nkk->n", ratios.take(owners).terms(points, ridge).inverse)
-        if ridge * precision.max() < 0.1:  # the ridge no longer shapes any valley
+        precision = np.einsum("nkk->n", ratios.take(path.owners).terms(path.points, ridge).inverse)
+        shaped = (ridge * precision > 0.1) & (ridge > _RIDGES[-1])  # the ridge still matters there
+        ends.append(path.take(~shaped))
+        points = path.points[shaped]
+        owners = path.owners[shaped]
+        if not owners.size:
             break
-    minima = _descend(ratios, points, owners)[0]
+    path = reduce(Minima.__add__, ends)
+    minima = _descend(ratios, path.points, path.owners)[0]
     # A ridge also digs false valleys, which end at a singular direction. Start again beside them.
     trapped = minima.take(np.isinf(minima.values))
     if trapped.owners.size:
