@@ -214,10 +214,12 @@ class WeakIVModel:
             The targets' values under the null.
         alpha : float, default 0.05
             Significance level of the tests, sets and intervals.
-        critical_values : {"hw", "gkm", "chi2", "projection"}, optional
+        critical_values : {"hw", "gkm", "chi2", "projection", "conditional"}, optional
             Conditional on the second-smallest root, conditional on the largest, chi-squared on
             instruments less nuisance regressors, or chi-squared on all instruments. Default:
             ``"hw"`` under ``"unadjusted"`` and ``"kronecker"``, otherwise ``"projection"``.
+            ``"conditional"`` is ``"hw"`` under those two. Under any other covariance it simulates
+            the law given the first stage: valid at any strength, and sharper than projection.
         tabulated : bool, default False
             Let the printed tables of conditional critical values decide tests and sets.
         cov_type : {"unadjusted", "kronecker", "robust", "clustered", "kernel", "driscoll-kraay"}
@@ -232,7 +234,7 @@ class WeakIVModel:
             leverage-adjusted, with the null imposed, the wild bootstrap, or the F law. Under a
             robust covariance ``"auto"`` is ``"cr2"`` unless the sample is large.
         draws, seed : int
-            Size and seed of the bootstrap.
+            Size of the bootstrap, and the seed of it and of the conditional test.
         **cov_config
             ``clusters`` (one or two column names or arrays), ``kernel``, ``bandwidth`` and
             ``extra_df`` (as in linearmodels), and ``whiten`` (for ``"kronecker"``; default True).

@@ -118,7 +118,10 @@ class CorrectedSandwich(Sandwich):
             )
         else:
             text = f"{opening} Even the corrected test is rough;"
-            warn("small-sample-rough", text, 'small_sample="score" is safest.')
+            remedy = 'small_sample="score" is safest.'
+            if self.directions_left(targets) is not None:
+                remedy = 'critical_values="projection" is safer.'
+            warn("small-sample-rough", text, remedy)
 
 
 class ResampledSandwich(CorrectedSandwich):

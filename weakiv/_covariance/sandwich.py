@@ -41,7 +41,7 @@ class Sandwich(Covariance):
     """
 
     family = "robust"
-    critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2")
+    critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2", "conditional")
     corrections: ClassVar[tuple[str, ...]] = ("auto", "none")
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:

@@ -21,6 +21,7 @@ from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
 from weakiv._fit.tester import Tester
 from weakiv._inference.estimators import fuller, restricted_liml
+from weakiv._inference.methods.ar import CONDITIONAL_CORRECTIONS
 from weakiv._inference.methods.jackknife import jackknife_of
 from weakiv._inference.methods.lc import LinearCombination
 from weakiv._inference.methods.registry import find_method
@@ -92,6 +93,16 @@ class Fit:
     def scores_are_cheap(self) -> bool:
         k = self.sample.reduced_form.n_instruments
         return k <= _MOST_INSTRUMENTS and (k < 100 or self.sample.n_rows * k * k <= _MOST_PRODUCTS)
+
+    @property
+    def offers_conditional(self) -> bool:
+        """Whether the fit uses projection where the conditional test would apply."""
+        setup = self.tester.setup
+        applies = (
+            "conditional" in self.covariance.critical_values
+            and setup.requested_correction in CONDITIONAL_CORRECTIONS
+        )
+        return applies and setup.critical_values == "projection"
 
     def resolve_alpha(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else check_probability("alpha", alpha)

@@ -28,7 +28,8 @@ class HypothesisTest:
         Roots of the restricted problem, descending. Only the homoskedastic AR and CLR tests and
         the Kronecker test have them.
     conditioning_stat : float
-        What the critical value conditions on; ``inf`` if nothing. For K-J it is J.
+        What the critical value conditions on; ``inf`` if nothing. For K-J it is J. The robust
+        conditional test conditions on a matrix, and has NaN here.
     target, beta0 : tuple
         The coefficients' names, and their values under the null.
     method : str

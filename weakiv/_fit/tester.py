@@ -38,13 +38,15 @@ def choose_critical_values(
     """The value of ``critical_values``: the user's if the covariance allows it, or its default."""
     choice = covariance.critical_values[0] if requested is None else requested
     check_choice("critical_values", choice, CRITICAL_VALUES)
+    if choice == "conditional" and "hw" in covariance.critical_values:
+        choice = "hw"  # the conditional law is then known, and needs no simulation
     needs_roots = check_flag("tabulated", tabulated) or choice in ROOT_CONDITIONED
     if needs_roots and ROOT_CONDITIONED[0] not in covariance.critical_values:
         asked = f'critical_values="{choice}"' if choice in ROOT_CONDITIONED else "tabulated=True"
         raise ValueError(
-            f'{asked} has no theory under cov_type="{covariance.name}": the conditional law needs '
-            'homoskedastic or Kronecker errors. Use critical_values="projection" or "chi2", or '
-            'cov_type="kronecker".'
+            f'{asked} has no theory under cov_type="{covariance.name}": that conditional law needs '
+            'homoskedastic or Kronecker errors. Use critical_values="conditional", which allows '
+            'any, or "projection" or "chi2".'
         )
     return choice
 
@@ -181,7 +183,9 @@ class Tester:
         has_nuisance = self.variants(test.target)[0].moments.n_nuisance > 0
         rows = {}
         for choice in CRITICAL_VALUES:
-            if choice in self.covariance.critical_values:
+            # The conditional test simulates, so it is listed only where it was asked for.
+            unasked = choice == "conditional" and choice != self.setup.critical_values
+            if choice in self.covariance.critical_values and not unasked:
                 chosen = test
                 if has_nuisance and choice != self.setup.critical_values:
                     chosen = self.under(choice).test(

@@ -12,10 +12,10 @@ from weakiv._inference import conditional_root
 from weakiv._numerics.arrays import in_batches
 from weakiv._typing import Array
 
-CRITICAL_VALUES = ("hw", "gkm", "chi2", "projection")
+CRITICAL_VALUES = ("hw", "gkm", "chi2", "projection", "conditional")
 ROOT_CONDITIONED = ("hw", "gkm")
 # Under a robust covariance, those that rest on the directions that nuisance regressors leave.
-SUBVECTOR = ("chi2",)
+SUBVECTOR = ("chi2", "conditional")
 
 
 class NullDistribution(Protocol):

@@ -24,15 +24,20 @@ def scan_arcs(margin: Margin, landmarks: Array, within: Intervals) -> Intervals:
     """
     if not within:
         return []
-    angles = np.concatenate([_EVEN_SCAN, landmarks])
-    ends = np.array(within).ravel()
-    angles = _sorted_scan(np.concatenate([angles[ends.searchsorted(angles) % 2 == 1], ends]))
+    angles = scan_angles(landmarks, within)
     values = margin(angles)
     hidden, hidden_values = _near_crossings(margin, angles, values)
     if not hidden.size:
-        return _arcs(margin, angles, values)
+        return arcs_from_scan(margin, angles, values)
     angles, first = np.unique(np.concatenate([angles, hidden]), return_index=True)
-    return _arcs(margin, angles, np.concatenate([values, hidden_values])[first])
+    return arcs_from_scan(margin, angles, np.concatenate([values, hidden_values])[first])
+
+
+def scan_angles(landmarks: Array, within: Intervals) -> Array:
+    """In order from -pi/2: the ends of the arcs, and the even scan and `landmarks` inside them."""
+    angles = np.concatenate([_EVEN_SCAN, landmarks])
+    ends = np.array(within).ravel()
+    return _sorted_scan(np.concatenate([angles[ends.searchsorted(angles) % 2 == 1], ends]))
 
 
 def arcs_between(margin: Margin, crossings: Array) -> Intervals:
@@ -40,7 +45,7 @@ def arcs_between(margin: Margin, crossings: Array) -> Intervals:
     edges = np.concatenate([[-HALF_PI], np.sort(crossings), [HALF_PI]])
     middles = (edges[1:] + edges[:-1]) / 2
     angles = _sorted_scan(np.concatenate([middles, crossings - 1e-13, crossings + 1e-13]))
-    return _arcs(margin, angles, margin(angles))
+    return arcs_from_scan(margin, angles, margin(angles))
 
 
 def _sorted_scan(angles: Array) -> Array:
@@ -66,14 +71,20 @@ def _near_crossings(margin: Margin, angles: Array, values: Array) -> tuple[Array
     return places[crossed], (away * peaks)[crossed]
 
 
-def _arcs(margin: Margin, angles: Array, values: Array) -> Intervals:
+def arcs_from_scan(
+    margin: Margin, angles: Array, values: Array, tolerance: float = 1e-13
+) -> Intervals:
+    """Accepted arcs, from margins at angles between which no piece or gap can hide."""
     # Both ends of the scan are the same point, beta = infinity.
     angles = np.append(angles, HALF_PI)
     values = np.append(values, values[0])
     accepted = values >= 0
     left = np.flatnonzero(accepted[1:] != accepted[:-1])
     edges = find_roots(
-        lambda x, _: margin(x), (angles[left], angles[left + 1]), (values[left], values[left + 1])
+        lambda x, _: margin(x),
+        (angles[left], angles[left + 1]),
+        (values[left], values[left + 1]),
+        tolerance,
     ).tolist()
     if accepted[0]:
         edges = [-HALF_PI, *edges, HALF_PI]

@@ -76,6 +76,8 @@ def rejection_probability(
     k = check_count("n_instruments", n_instruments)
     alpha = check_probability("alpha", alpha)
     critical_values = check_choice("critical_values", critical_values, CRITICAL_VALUES)
+    if critical_values == "conditional":  # as it is in a fit with homoskedastic errors
+        critical_values = "hw"
     draws = check_count("draws", draws)
     if not roots.ndim or not 1 <= roots.shape[-1] <= k:
         raise ValueError(

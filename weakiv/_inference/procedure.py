@@ -60,6 +60,7 @@ class Settings:
     optional: bool = False
     resampled: Resampled | None = None
     alpha: float = 0.05
+    seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
 
 

@@ -78,7 +78,14 @@ def advise(
     except NotAvailableError:
         method = "ar"
         robust_set = fit.conf_set(fit.targets, "ar", fit.alpha)
-    subject = f"the {coverage} {find_method(method).label} set for {name}"
+    label = find_method(method).label
+    if (
+        method == "ar"
+        and fit.tester.setup.critical_values == "conditional"
+        and fit.sample.reduced_form.n_endog > 1
+    ):
+        label = f"conditional {label}"
+    subject = f"the {coverage} {label} set for {name}"
     if robust_set.is_empty:
         return (
             f"Report that {subject} is empty, with the overidentification test. The data reject "
@@ -88,3 +95,19 @@ def advise(
     if instruments.is_weak:
         advice += " The instruments may be weak, so do not rely on the Wald interval."
     return advice
+
+
+def conditional_remark(fit: Fit, shown: bool) -> str:
+    """What the conditional test is, for a robust fit with other endogenous regressors."""
+    origin = "It is weakiv's own test, and has not been refereed."
+    if fit.tester.setup.critical_values == "conditional":
+        return f"conditional allows any strength too, and is less cautious. {origin}"
+    if shown:
+        return (
+            "The AR set uses projection, which is published but cautious. The conditional set "
+            f'(critical_values="conditional") also allows any strength, and is narrower. '
+            f"{origin}"
+        )
+    if fit.offers_conditional:
+        return f'critical_values="conditional" also allows any strength, with more power. {origin}'
+    return ""

@@ -5,17 +5,18 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from weakiv._covariance.base import STATA
-from weakiv._errors import NotAvailableError, check_count
+from weakiv._errors import ConvergenceError, NotAvailableError, check_count
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.registry import find_method
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
 from weakiv._report.remarks import set_notes
-from weakiv._summaries.advice import advise, heteroskedasticity_notes
+from weakiv._summaries.advice import advise, conditional_remark, heteroskedasticity_notes
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
 
 _CRITICAL_VALUE_LABELS = {
@@ -23,8 +24,10 @@ _CRITICAL_VALUE_LABELS = {
     "gkm": "gkm (given largest root)",
     "chi2": "chi2 (df {df})",
     "projection": "projection (df {k})",
+    "conditional": "conditional (simulated)",
 }
 _LONGEST_NOTE = 250
+CONDITIONAL_INSTRUMENTS = 10
 
 
 class ResultsSummary(Document):
@@ -77,6 +80,7 @@ class _SummaryLayout:
         self.methods = methods
         self.digits = digits
         self.remarks: list[str] = []
+        self.shows_conditional = False
 
     def page(self) -> Page:
         fit = self.fit
@@ -199,6 +203,8 @@ class _SummaryLayout:
             )
             if row.robust_set is not None and find_method(method).uses_correction:
                 rows += self._asymptotic_row(str(name), method)
+            if row.robust_set is not None and find_method(method).uses_critical_values:
+                rows += self._conditional_row(str(name))
         label = find_method(method).label
         header = ["", "TSLS", "s.e.", f"{coverage} Wald", f"{coverage} {label} set", f"{label} p"]
         width = 4 if frame.robust_set.isna().all() else 6
@@ -225,6 +231,27 @@ class _SummaryLayout:
             cells.pvalue(row.robust_pval, self.digits),
         )
         return [["(asymptotic)", "", "", "", *figures]]
+
+    def _conditional_row(self, name: str) -> list[list[str]]:
+        """The conditional set, under that of the default critical values, where it is quick."""
+        fit = self.fit
+        others = set(fit.sample.dataset.endog.names) - {name}
+        quick = fit.sample.reduced_form.n_instruments <= CONDITIONAL_INSTRUMENTS
+        if not (others and quick and fit.offers_conditional):
+            return []
+        tester = fit.tester.under("conditional")
+        try:
+            accepted = tester.conf_set((name,), "ar", fit.alpha)
+            test = tester.test((name,), np.zeros(1), "ar", fit.alpha)
+        except (NotAvailableError, ConvergenceError):
+            return []
+        self.shows_conditional = True
+        own_codes = {note.code for note in fit.notes}
+        new_notes = [note for note in tester.notes if note.code not in own_codes]
+        self.remarks += [f"Conditional sets: {note}" for note in new_notes[:1]]
+        self.remarks += set_notes([accepted])
+        figures = cells.confidence_set(accepted, self.digits), cells.pvalue(test.pval, self.digits)
+        return [["(conditional)", "", "", "", *figures]]
 
     def _test(self) -> Block:
         fit = self.fit
@@ -257,6 +284,7 @@ class _SummaryLayout:
                 "projection allows any strength of the other endogenous regressors; chi2 needs "
                 "them strongly identified."
             )
+            self.remarks += filter(None, [conditional_remark(fit, self.shows_conditional)])
         if has_nuisance and fit.tester.setup.tabulated:
             self.remarks.append("Conditional critical values are tabulated; p-values are exact.")
         return Block(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)

@@ -93,9 +93,3 @@ class BootstrapAndersonRubin(Procedure):
     def landmarks(self) -> Array:
         ends = np.ravel([arc for alpha in (0.5, 0.05) for arc in self.plain.arcs(alpha)])
         return wrap(np.append(self.pencil.landmarks(), ends))
-
-
-def robust_anderson_rubin(pencil: Pencil, settings: Settings) -> Procedure:
-    if settings.resampled is None:
-        return RobustAndersonRubin(pencil, settings)
-    return BootstrapAndersonRubin(pencil, settings, settings.resampled)

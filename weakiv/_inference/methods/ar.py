@@ -2,12 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from weakiv._inference.anderson_rubin.bootstrap import robust_anderson_rubin
+from weakiv._covariance.base import Targets
+from weakiv._errors import NotAvailableError
+from weakiv._inference.anderson_rubin.bootstrap import BootstrapAndersonRubin
+from weakiv._inference.anderson_rubin.conditional import ConditionalAndersonRubin
 from weakiv._inference.anderson_rubin.homoskedastic import AndersonRubin
 from weakiv._inference.anderson_rubin.kronecker import KroneckerAndersonRubin
+from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.methods.base import PencilMethod
+from weakiv._inference.pencil import Pencil
+from weakiv._inference.procedure import Procedure, Settings
+from weakiv._inference.setup import Setup
+
+CONDITIONAL_CORRECTIONS = ("auto", "none", "cr2")
+
+
+def robust_anderson_rubin(pencil: Pencil, settings: Settings) -> Procedure:
+    """The test under a covariance with no Kronecker form, by the source of its critical values."""
+    if settings.resampled is not None:
+        return BootstrapAndersonRubin(pencil, settings, settings.resampled)
+    if settings.critical_values == "conditional" and pencil.n_nuisance:
+        return ConditionalAndersonRubin(pencil, settings)
+    return RobustAndersonRubin(pencil, settings)
 
 
 class ARMethod(PencilMethod):
@@ -24,3 +43,20 @@ class ARMethod(PencilMethod):
     bootstraps = True
     uses_critical_values = True
     closed_form = True
+
+    def build(
+        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+    ) -> Sequence[Procedure]:
+        has_nuisance = not set(setup.covariance.reduced_form.endog_positions) <= set(targets)
+        correction = setup.requested_correction
+        if (
+            setup.critical_values == "conditional"
+            and has_nuisance
+            and correction not in CONDITIONAL_CORRECTIONS
+        ):
+            raise NotAvailableError(
+                'critical_values="conditional" is not known to hold under '
+                f'small_sample="{correction}". Use small_sample="auto", or '
+                'critical_values="projection".'
+            )
+        return super().build(setup, targets, alpha, options)

@@ -110,6 +110,7 @@ class PencilMethod(Method):
                 optional=variant.optional,
                 resampled=variant.resampled,
                 alpha=alpha,
+                seed=setup.covariance.options.seed,
                 options=options,
             )
             try:
