@@ -120,7 +120,7 @@ class FirstStage(FirstStageResults):
             "shea.rsquared": np.linalg.inv(total).diagonal() / np.linalg.inv(explained).diagonal(),
             "f.stat": [test.stat for test in tests],
             "f.pval": [test.pval for test in tests],
-            "f.dist": [test.dist_name for test in tests],
+            "f.dist": pd.Series([test.dist_name for test in tests], list(self.individual), object),
         }
         return pd.DataFrame(columns, index=list(self.individual))
 

@@ -129,8 +129,11 @@ class Calibrated(Procedure):
         self.df_denom = reference.df_denom(self.df)
 
     def evaluate(self, directions: Array) -> Evaluation:
-        scale = calibration(self.reference, self.pencil.roots(directions)[:, -1], self.df)
-        return replace(self.test.evaluate(directions), scale=scale)
+        evaluation = self.test.evaluate(directions)
+        ar = self.pencil.roots(directions)[:, -1]
+        # With no noise left AR overflows, and would scale a finite statistic to zero.
+        ar = np.where(np.isinf(ar), evaluation.stat, ar)
+        return replace(evaluation, scale=calibration(self.reference, ar, self.df))
 
     def landmarks(self) -> Array:
         return self.test.landmarks()

@@ -19,7 +19,7 @@ from weakiv._inference.nuisance.profile import NuisanceProfile
 from weakiv._inference.nuisance.ratios import angles_near_poles
 from weakiv._inference.pencil import HALF_PI, Pencil, on_circle, wrap
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
-from weakiv._numerics.arrays import in_batches, solve_or_limit, transpose, wald_statistic
+from weakiv._numerics.arrays import in_batches, solve_or_limit, transpose, unit_rows, wald_statistic
 from weakiv._numerics.search import find_roots
 from weakiv._numerics.sphere import complement
 from weakiv._typing import Array, Intervals
@@ -28,6 +28,8 @@ _LADDER = np.outer([-1, 1], np.geomspace(1e-7, 1e-2, 6)).ravel()
 _AROUND_A_POLE = np.array([-30, -8, -3, -1, -0.4, 0, 0.4, 1, 3, 8, 30])
 # A pole of the inverse covariance this near the real line makes features finer than the scan.
 _NEAR = 0.1
+_LARGEST_TURN = 0.1
+_HALVINGS = 10
 
 
 class Purged:
@@ -148,6 +150,10 @@ class PurgedTest(Procedure):
             blocks = self.pencil.moments.covariance(self.pencil.loadings)
             marks = np.append(marks, angles_near_poles(blocks, _NEAR, _AROUND_A_POLE, 1e-10))
         scan = np.unique(np.append(wrap(marks), np.linspace(-HALF_PI, HALF_PI, 129)))
+        if self.pencil.n_nuisance:
+            added = self._where_the_minimiser_turns(scan)
+            marks = np.append(marks, added)
+            scan = np.union1d(scan, added)
         slopes = in_batches(self._slope, scan, cells=self.blocks.size)
         left = np.flatnonzero((slopes[1:] >= 0) != (slopes[:-1] >= 0))
         zeros = find_roots(
@@ -157,3 +163,22 @@ class PurgedTest(Procedure):
             1e-11,
         )
         return wrap(np.concatenate([marks, zeros, (zeros[:, None] + _LADDER).ravel()]))
+
+    def _where_the_minimiser_turns(self, scan: Array) -> Array:
+        """More angles where the nuisance estimate jumps or swings, and the statistic with it."""
+
+        def residuals(angles: Array) -> Array:
+            return unit_rows(
+                self.profile.minimisers(on_circle(angles)) @ self.pencil.noise.T + 1e-100
+            )
+
+        angles = scan
+        directions = residuals(scan)
+        for _ in range(_HALVINGS):
+            cosines = np.abs(np.einsum("nr,nr->n", directions[1:], directions[:-1]))
+            middles = ((angles[1:] + angles[:-1]) / 2)[cosines < np.cos(_LARGEST_TURN)]
+            if not middles.size:
+                break
+            angles, order = np.unique(np.append(angles, middles), return_index=True)
+            directions = np.vstack([directions, residuals(middles)])[order]
+        return np.setdiff1d(angles, scan)

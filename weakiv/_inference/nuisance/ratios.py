@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
+from weakiv._errors import ConvergenceError
 from weakiv._numerics.arrays import matrix_power, transpose
+from weakiv._numerics.sphere import complement, fixed_directions
 from weakiv._typing import Array
 
 # In whitened coordinates the eigenvalues of S average one. Below this, S counts as singular.
@@ -177,7 +180,13 @@ def singular_points(quadratic: Array) -> Array:
     left[size:, :size] = -quadratic[1, 1]
     left[size:, size:] = quadratic[0, 1] + quadratic[1, 0]
     right[size:, size:] = quadratic[0, 0]
-    return linalg.eigvals(left, right, homogeneous_eigvals=True, check_finite=False)
+    # LAPACK's iteration can cycle on a matrix with exact structure. Mixing the rows breaks that.
+    for mix in (np.eye(2 * size), complement(fixed_directions(2 * size + 1, 1))[0, :-1]):
+        with suppress(np.linalg.LinAlgError):
+            return linalg.eigvals(
+                mix @ left, mix @ right, homogeneous_eigvals=True, check_finite=False
+            )
+    raise ConvergenceError("An eigenvalue problem did not converge. Rescale the variables.")
 
 
 def angles_near_poles(quadratic: Array, within: float, steps: Array, least_width: float) -> Array:
