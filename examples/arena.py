@@ -1,9 +1,10 @@
 """Size and power of the 5% tests on designs like those of published studies.
 
-python examples/arena.py [forms | methods | judges | limits] [--draws N] [--only WORD] [--jobs N]
+python examples/arena.py [TABLE] [--draws N] [--only WORD] [--jobs N]
 
 `forms` is the AR test under each small-sample form, `methods` the other tests under the default
-one, `judges` the jackknife test, and `limits` the forms on very persistent series.
+one, `judges` the jackknife test, and `limits` the forms on very persistent series. `nuisance` is
+the conditional test with other endogenous regressors, and `nuisance-rivals` the other tests there.
 """
 
 import argparse
@@ -12,8 +13,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from arena_designs import DESIGNS, PERSISTENT, rejection_rates
+from arena_designs import DESIGNS, PERSISTENT, TRUTH, rejection_rates
 from judge_designs import JUDGE_DESIGNS
+from nuisance_designs import NUISANCE_DESIGNS
 from tqdm import tqdm
 
 FORMS = {
@@ -32,17 +34,21 @@ METHODS = {
     "LC": ("lc", {}),
 }
 SEVERAL = {name: design for name, design in DESIGNS.items() if design.keywords.get("k", 1) > 1}
+CONDITIONAL = {"conditional": ("ar", {"critical_values": "conditional"})}
+RIVALS = {"projection": ("ar", {}), "chi2": ("ar", STRONG), "lc": ("lc", {})}
 TABLES = {
     "forms": (DESIGNS, FORMS),
     "methods": (SEVERAL, METHODS),
     "judges": (JUDGE_DESIGNS, {"jackknife": ("jackknife", {})}),
+    "nuisance": (NUISANCE_DESIGNS, CONDITIONAL),
+    "nuisance-rivals": (NUISANCE_DESIGNS, RIVALS),
     "limits": (PERSISTENT, FORMS),
 }
 
 
-def quietly(design, draws, tests):
+def quietly(design, **arguments):
     warnings.simplefilter("ignore")
-    return rejection_rates(design, draws, tests)
+    return rejection_rates(design, **arguments)
 
 
 def main():
@@ -58,7 +64,13 @@ def main():
     designs, tests = TABLES[options.table]
     designs = {name: design for name, design in designs.items() if options.only in name}
     form = {"small_sample": options.form} if options.form else {}
-    task = partial(quietly, draws=options.draws, tests=[(m, form | o) for m, o in tests.values()])
+    false_value = 0.7 if options.table.startswith("nuisance") else TRUTH - 2
+    task = partial(
+        quietly,
+        draws=options.draws,
+        false_value=false_value,
+        tests=[(m, form | o) for m, o in tests.values()],
+    )
     with ProcessPoolExecutor(options.jobs) as pool:
         rates = list(tqdm(pool.map(task, designs.values()), total=len(designs), leave=False))
     print(f"Size / power in percent, from {options.draws:,} draws\n")

@@ -204,21 +204,28 @@ PERSISTENT = {
 }
 
 
-def rejection_rates(design, draws, tests, seed=0):
-    """Size and power against TRUTH - 2 for each test, a method with the options of its fit.
+def rejection_rates(design, draws, tests, seed=0, false_value=TRUTH - 2):
+    """Size, and power against `false_value`, of each test: a method with the options of its fit.
 
     A test that refuses any draw gets NaN.
     """
-    rng, rejected = np.random.default_rng(seed), np.empty((draws, len(tests), 2))
+    rng = np.random.default_rng(seed)
+    rejected = np.empty((draws, len(tests), 2))
     for row in rejected:
-        case, fits = design(rng), {}
+        case = design(rng)
+        fits = {}
         for cells, (method, options) in zip(row, tests, strict=True):
             try:
                 key = repr(options)
                 fits[key] = fits.get(key) or case.fit(**options)
                 cells[:] = [
-                    fits[key].test(null, method=method).reject for null in (TRUTH, TRUTH - 2)
+                    _pvalue(fits[key], null, method) < 0.05 for null in (TRUTH, false_value)
                 ]
             except ValueError:
                 cells[:] = np.nan
     return rejected.mean(axis=0)
+
+
+def _pvalue(results, null, method):
+    is_own_test = method == "ar" and results.ar.beta0 == (null,)
+    return (results.ar if is_own_test else results.test(null, method=method)).pval

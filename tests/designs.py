@@ -122,3 +122,14 @@ def assert_reference(values, printed, rtol=1e-5):
 
 def words(report):
     return " ".join(str(report).split())
+
+
+def panel(units=40, years=10, seed=0):
+    """Units i in groups g, observed in years t, with weights w. Every coefficient is 1."""
+    rng = np.random.default_rng(seed)
+    unit, year = np.divmod(np.arange(units * years), years)
+    z, z2, c, u, v = rng.normal(size=(5, unit.size))
+    effect = rng.normal(size=units)[unit]
+    x = z + z2 / 2 + c + effect + u + v
+    labels = {"i": unit, "t": year, "g": unit // 5, "w": 1 + unit % 3}
+    return pd.DataFrame(labels | {"z": z, "z2": z2, "c": c, "x": x, "y": x + c + 3 * effect + u})
