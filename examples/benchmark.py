@@ -24,6 +24,7 @@ from benchmark_tools import (
     INSTRUMENTS,
     Board,
     peak_bytes,
+    released_seconds,
     simulate,
     simulate_frame,
 )
@@ -34,6 +35,13 @@ import weakiv
 from weakiv import LPIV, WeakIVModel
 
 CENSUS = "lwage ~ 1 + C(yob) + C(sob) + [education ~ C(qob):C(yob) + C(qob):C(sob)]"
+# As text, so that the released version can run it too.
+CARD = """
+from linearmodels.datasets import card
+from weakiv import WeakIVModel
+block = "[educ + exper + expersq ~ nearc2 + nearc4 + age + I(age**2)]"
+model = WeakIVModel.from_formula(f"lwage ~ 1 + black + smsa + south + {block}", card.load())
+"""
 BY_FIRM = {"cov_type": "clustered", "clusters": "firm"}
 
 
@@ -183,6 +191,37 @@ def methods(board, options):
         board.slower(work, set_alone(large, method), set_alone(data, method), 2)
 
 
+def conditional(board, options):
+    scope = {}
+    exec(CARD, scope)
+    model = scope["model"]
+    robust = {"cov_type": "robust", "critical_values": "conditional"}
+    projection = released_seconds(
+        CARD, "model.fit(cov_type='robust').conf_set()", 2 if options.quick else 20
+    )
+    for name, task, target in [
+        ("set", lambda: model.fit(**robust).conf_set(), 3),
+        ("p-value", lambda: model.fit(**robust).ar.pval, 0.3),
+    ]:
+        work = f"Card, conditional {name}: time over 0.2.0's projection set"
+        if projection is None:
+            print(f"Skipped {work}: it needs the git history.")
+        else:
+            (own,) = board.seconds(task)
+            board.report(work, own / projection, "<=", target, f"{1e3 * own:,.1f} ms")
+    levels = iter(np.linspace(0.05, 0.051, 5000))
+    large, small = (
+        WeakIVModel(*simulate(n, 3, 4)).fit(**robust, small_sample="none")
+        for n in (options.rows, 3000)
+    )
+    for name, task in [
+        ("set", lambda res: res.conf_set(alpha=next(levels))),
+        ("p-value", lambda res: res.test(1.0).pval),
+    ]:
+        work = f"Conditional {name} alone: a million rows over 3,000"
+        board.slower(work, partial(task, large), partial(task, small), 2)
+
+
 def judges(board, options):
     def frame_of(n):
         rng, count = np.random.default_rng(0), options.rows // 500
@@ -249,7 +288,19 @@ def projections(board, options):
     )
 
 
-TASKS = formulas, arrays, small, effects, connections, forms, kernels, methods, judges, startup
+TASKS = (
+    formulas,
+    arrays,
+    small,
+    effects,
+    connections,
+    forms,
+    kernels,
+    methods,
+    conditional,
+    judges,
+    startup,
+)
 ON_DATA = census, projections
 
 

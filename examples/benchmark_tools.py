@@ -1,11 +1,17 @@
 """Simulated data, and the timing and printing of ratios, for benchmark.py."""
 
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+RELEASED = "f6f148f"  # version 0.2.0
 CONTROLS = " + ".join(f"c{j}" for j in range(1, 10))
 INSTRUMENTS = " + ".join(f"z{j}" for j in range(10))
 FORMULA = f"y ~ 1 + {CONTROLS} + [x ~ {INSTRUMENTS}]"
@@ -75,3 +81,21 @@ class Board:
 
 def _against(own, other):
     return f"{1e3 * own:,.1f} ms against {1e3 * other:,.1f} ms"
+
+
+def released_seconds(setup, statement, repeats):
+    """The best time of `statement` under the released version, or None if git does not have it."""
+    if not shutil.which("git"):
+        return None
+    archive = subprocess.run(
+        ["git", "archive", RELEASED, "weakiv"], cwd=Path(__file__).parents[1], capture_output=True
+    )
+    if archive.returncode:
+        return None
+    timing = f"timeit.repeat({statement!r}, {setup!r}, number=1, repeat={repeats})"
+    script = f"import timeit; print(min({timing}))"
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+        return float(
+            subprocess.check_output([sys.executable, "-W", "ignore", "-c", script], cwd=folder)
+        )
