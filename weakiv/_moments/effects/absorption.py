@@ -15,6 +15,7 @@ from weakiv._moments.effects.layout import (
     group_overlap,
     level_sizes,
     normal_matrix,
+    saturated_levels,
     slope_sums,
 )
 from weakiv._moments.effects.level_solver import LevelSolver
@@ -34,11 +35,14 @@ class Nesting:
         Whether any effect is.
     live
         For each grouping, which of its groups hold more than singletons.
+    crossing
+        For each grouping, the effects that are not nested in it.
     """
 
     counted: int
     nested: bool
     live: tuple[Array, ...]
+    crossing: tuple[frozenset[int], ...] = ()
 
 
 class Absorption:
@@ -68,11 +72,7 @@ class Absorption:
         normal, sums, squares, sizes = source.total(_level_sums, layout)
         self.solver = LevelSolver(normal, layout, range(len(shapes)))
         self.rank = self.solver.rank
-        self.n_singletons = 0
-        self.spent = sizes == 0
-        if (sizes == 1).any():
-            counts = source.total(normal_matrix, layout, None, True)
-            self.n_singletons, self.spent = find_singletons(counts, layout)
+        self.n_singletons, self.spent = _fitted_exactly(source, layout, sizes)
 
         # The first effect holds the constant. Without the means the tolerance is a fair one.
         first = layout.columns([0])
@@ -89,25 +89,51 @@ class Absorption:
 
     def nesting(self, source: Source, n_groupings: int) -> Nesting:
         layout = self.layout
-        counted = set(range(len(self.layout.parents)))
-        live = []
-        for overlap in (
-            source.total(_overlaps, layout, self.spent, n_groupings) if n_groupings else ()
-        ):
+        effects = frozenset(range(len(layout.parents)))
+        overlaps = source.total(_overlaps, layout, self.spent, n_groupings) if n_groupings else ()
+        crossing = []
+        for overlap in overlaps:
             straddles = overlap.first < overlap.last
             inside = {j for j in layout.intercepts if not straddles[layout.columns([j])].any()}
-            counted = {j for j in counted if not {j, layout.parents[j]} & inside}
-            live.append(overlap.live)
-        if len(counted) == len(layout.parents):
-            return Nesting(counted=self.rank - self.n_singletons, nested=False, live=tuple(live))
-        if not counted:
-            return Nesting(counted=0, nested=True, live=tuple(live))
+            crossing.append(frozenset(j for j in effects if not {j, layout.parents[j]} & inside))
+        counted = effects.intersection(*crossing)
+        return Nesting(
+            counted=self._live_rank(source, counted),
+            nested=counted != effects,
+            live=tuple(overlap.live for overlap in overlaps),
+            crossing=tuple(crossing),
+        )
+
+    def _live_rank(self, source: Source, effects: frozenset[int]) -> int:
+        """The rank of some of the effects, singletons aside."""
+        if len(effects) == len(self.layout.parents):
+            return self.rank - self.n_singletons
+        if not effects:
+            return 0
         normal = self.solver.normal
         if self.n_singletons:
-            normal = source.total(normal_matrix, layout, self.spent)
-        return Nesting(
-            counted=LevelSolver(normal, layout, sorted(counted)).rank, nested=True, live=tuple(live)
-        )
+            normal = source.total(normal_matrix, self.layout, self.spent)
+        return LevelSolver(normal, self.layout, sorted(effects)).rank
+
+
+def _fitted_exactly(source: Source, layout: EffectLayout, sizes: Array) -> tuple[int, Array]:
+    """How many rows the effects fit exactly, and the levels that hold no other row.
+
+    A level is spent once it has no more rows than coefficients: one, and one for each slope.
+    """
+    spent = sizes == 0
+    most_coefficients = 1 + max(layout.parents.count(j) for j in layout.intercepts)
+    if sizes.min() > most_coefficients:
+        return 0, spent
+    first = layout.columns([0])
+    while True:
+        counts = source.total(normal_matrix, layout, spent if spent.any() else None, True)
+        saturated = saturated_levels(counts, layout)
+        if not saturated.any():
+            peeled, spent = find_singletons(counts, layout)
+            if not peeled or most_coefficients == 1:
+                return int(sizes[first].sum() - counts.diagonal()[first].sum()) + peeled, spent
+        spent |= saturated
 
 
 def _overlaps(rows: Rows, layout: EffectLayout, spent: Array, count: int) -> tuple[Overlap, ...]:

@@ -94,12 +94,12 @@ def normal_matrix(
                 np.bincount(one.codes, products, one.count), format="csr", dtype=float
             )
         else:
-            blocks[i][j] = _cross_table(one, other, products)
+            blocks[i][j] = cross_table(one, other, products)
             blocks[j][i] = blocks[i][j].T.tocsr()
     return sparse.block_array(blocks, format="csr")
 
 
-def _cross_table(one: Levels, other: Levels, weights: Array) -> sparse.csr_array:
+def cross_table(one: Levels, other: Levels, weights: Array) -> sparse.csr_array:
     shape = one.count, other.count
     if one.count * other.count <= weights.size:
         cells = one.codes.astype(np.int64) * other.count + other.codes
@@ -136,6 +136,27 @@ def find_singletons(counts: sparse.csr_array, layout: EffectLayout) -> tuple[int
         sizes = counts.diagonal()
     spent[columns] = sizes == 0
     return n_singletons, spent
+
+
+def saturated_levels(counts: sparse.csr_array, layout: EffectLayout) -> Array:
+    """The levels with slopes that have as many independent coefficients as observations."""
+    saturated = np.zeros(layout.size, dtype=bool)
+    sizes = counts.diagonal()
+    for parent in set(layout.parents) - {None}:
+        family = [j for j, own in enumerate(layout.parents) if parent in (j, own)]
+        columns = np.array([layout.columns([j]) for j in family]).T
+        columns = columns[(sizes[columns[:, 0]] > 1) & (sizes[columns[:, 0]] <= len(family))]
+        if columns.size:
+            left, right = np.broadcast_arrays(columns[:, :, None], columns[:, None, :])
+            grams = np.reshape(counts[left.ravel(), right.ravel()], left.shape)
+            # A slope that is constant in a level leaves rounding error, once it is centred.
+            noise = 1e-14 * sizes[columns[:, :1]] * layout.centres[columns] ** 2
+            scale = 1 / np.sqrt(np.einsum("gii->gi", grams) + noise + 1e-300)
+            ranks = (np.linalg.eigvalsh(grams * scale[:, :, None] * scale[:, None]) > 1e-10).sum(
+                axis=1
+            )
+            saturated[columns[ranks >= sizes[columns[:, 0]], 0]] = True
+    return saturated
 
 
 def live_rows(rows: Rows, layout: EffectLayout, spent: Array, span: slice = slice(None)) -> Array:
