@@ -18,7 +18,7 @@ from weakiv._numerics.arrays import gram_of_rows, matrix_power, transpose
 from weakiv._typing import Array
 
 # A group that leaves less than this of a direction unexplained is fitted exactly in it.
-_SINGULAR = 1e-7
+FITTED_EXACTLY = 1e-7
 _LOW_LEVERAGE = 0.02
 
 
@@ -61,7 +61,7 @@ def _inflate(hats: Array, columns: Array) -> Array:
     low = (traces < _LOW_LEVERAGE) & (len(hats) > 100)
     inflated = np.empty(columns.shape)
     inflated[~low] = (
-        matrix_power(np.eye(hats.shape[1]) - hats[~low], -0.5, _SINGULAR) @ columns[~low]
+        matrix_power(np.eye(hats.shape[1]) - hats[~low], -0.5, FITTED_EXACTLY) @ columns[~low]
     )
     if low.any():
         hats = hats[low]
@@ -77,7 +77,7 @@ def _inflate(hats: Array, columns: Array) -> Array:
 def row_inflation(leverages: Array) -> Array:
     """1 / sqrt(1 - h) for single rows, and zero for those that are fitted exactly."""
     room = 1 - leverages
-    return (room > _SINGULAR) / np.sqrt(np.maximum(room, _SINGULAR))
+    return (room > FITTED_EXACTLY) / np.sqrt(np.maximum(room, FITTED_EXACTLY))
 
 
 def pair_sum(left: Array, right: Array) -> float:

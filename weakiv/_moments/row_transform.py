@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class RowTransform:
         The sparse columns' share of each combination, and the effects' coefficients in it.
     shift
         With it, the dense columns are [1, columns - shift].
+    effect_columns
+        Levels by d: combinations of the effects' dummies, which are added to the first d values.
     """
 
     matrix: Array | None = None
@@ -36,6 +38,23 @@ class RowTransform:
     dummy_matrix: Array | None = None
     dummy_table: Array | None = None
     shift: Array | None = None
+    effect_columns: Array | None = None
+
+    def after_effects(self, columns: Array) -> RowTransform:
+        """The transform that first shows these combinations of the effects' dummies."""
+        assert self.matrix is not None
+        ahead = (columns.shape[1], 0)
+        return replace(
+            self,
+            matrix=np.pad(self.matrix, [ahead, (0, 0)]),
+            dummy_matrix=None
+            if self.dummy_matrix is None
+            else np.pad(self.dummy_matrix, [(0, 0), ahead]),
+            dummy_table=None
+            if self.dummy_table is None
+            else np.pad(self.dummy_table, [(0, 0), ahead]),
+            effect_columns=columns,
+        )
 
     def width(self, rows: Rows) -> int:
         """The number of combinations that it shows."""
@@ -74,6 +93,8 @@ class RowTransform:
                 if self.dummy_table is not None:
                     share -= design @ self.dummy_table
                 values += share.T
+            if self.effect_columns is not None:
+                values[: self.effect_columns.shape[1]] += (design @ self.effect_columns).T
             if rows.weights is not None:
                 values *= np.sqrt(rows.weights[span])
             yield span, values

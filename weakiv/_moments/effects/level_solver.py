@@ -11,6 +11,7 @@ from scipy import linalg, sparse
 from weakiv._errors import ConvergenceError
 from weakiv._moments.effects.layout import EffectLayout
 from weakiv._notes import warn
+from weakiv._numerics.arrays import invert_upper
 from weakiv._numerics.independent_columns import largest_independent_set
 from weakiv._typing import Array
 
@@ -87,6 +88,17 @@ class LevelSolver:
             rest = (sums[self.rest] - self.cross.T @ leading).toarray()
             gram += rest.T @ self._solve_rest(rest, np.sqrt(sums.power(2).sum(axis=0)))
         return gram
+
+    def rest_basis(self) -> Array:
+        """Levels by d: orthonormal combinations that span the other effects, net of the largest."""
+        if not self.rest.size:
+            return np.empty((self.layout.size, 0))
+        _, factor, covered = self._dense
+        rank = int((factor.diagonal() ** 2 > _REDUNDANT).sum())
+        basis = np.zeros((self.layout.size, rank))
+        basis[self.rest[covered[:rank]]] = invert_upper(factor[:rank, :rank])
+        basis[self.first] = -(self.cross @ basis[self.rest])
+        return basis * self.scale[:, None]
 
     @cached_property
     def rank(self) -> int:
