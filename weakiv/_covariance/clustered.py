@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
-from weakiv._covariance.base import STATA, CovarianceOptions, Targets, Variant
+from weakiv._covariance.base import NOTICEABLE_SHARE, STATA, CovarianceOptions, Targets, Variant
 from weakiv._covariance.corrected import ResampledSandwich
 from weakiv._covariance.corrections.bootstrap import resample
 from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
@@ -29,6 +29,9 @@ from weakiv._typing import Array
 # Two-way clustering adds the two one-way terms and subtracts that of the pairs of labels.
 _SIGNS = (1.0, 1.0, -1.0)
 _PAIRS = 2
+_MOST_SUMS = 10_000_000
+_MANY_CONTROLS = 10
+_SCORE_SHARE = 0.2
 
 
 class Clustered(ResampledSandwich):
@@ -128,7 +131,13 @@ class Clustered(ResampledSandwich):
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
         adjustments = [
-            self._adjust(which, instruments) for which in range(len(self.data.group_counts))
+            self.adjust_with_effects(
+                which,
+                instruments,
+                lambda effects: effects.adjust_independent(instruments),
+                partial(self._adjust, which, instruments),
+            )
+            for which in range(len(self.data.group_counts))
         ]
         variants = [Variant(self.adjusted(moments, s), Hotelling(nu)) for s, nu in adjustments[:2]]
         if self.two_way:
@@ -145,7 +154,7 @@ class Clustered(ResampledSandwich):
         return variants
 
     def _adjust(self, which: int, instruments: Array) -> tuple[Array, float]:
-        """The adjusted covariance and nu of one grouping."""
+        """The adjusted covariance and nu of one grouping, as if no effect crossed it."""
 
         def total(scaled: Array, between: Between) -> AdjustedTerms:
             batches = self.groups.adjusted(which, scaled)
@@ -162,12 +171,13 @@ class Clustered(ResampledSandwich):
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
-        factor = self.score_factor(moments.n_instruments)
+        factors = [self.score_factor(which, instruments) for which in range(self.n_nesting)]
+        self._warn_of_dummies()
         size = basis.shape[1]
         terms = [term.products for term in self.terms(basis, instruments)]
         variants = [
             Variant(replace(moments, scores=split_blocks(term, size)), BoundedScore(count, factor))
-            for term, count in zip(terms, self.n_clusters, strict=False)
+            for term, count, factor in zip(terms, self.n_clusters, factors, strict=False)
         ]
         if self.two_way:
             total = (basis.T @ instruments).ravel()
@@ -182,7 +192,7 @@ class Clustered(ResampledSandwich):
                     for sign, term, g in zip(_SIGNS, terms, counts, strict=True)
                 ),
             )
-            reference = Hotelling(min(self.n_clusters) - 1, factor)
+            reference = Hotelling(min(self.n_clusters) - 1, min(factors))
             variants.append(
                 Variant(
                     moments=replace(moments, scores=split_blocks(combined, size)),
@@ -191,6 +201,35 @@ class Clustered(ResampledSandwich):
                 )
             )
         return variants
+
+    def controls_share(self, instruments: Array) -> float:
+        """The sum over clusters of |X_c'q_c|^2 / k; zero if the controls are very few."""
+        n_controls = self.reduced_form.n_controls
+        if n_controls <= NOTICEABLE_SHARE * min(self.n_clusters):
+            return 0.0
+        controls = self.reduced_form.axes(0, n_controls)
+        k = instruments.shape[1]
+        step = max(_MOST_SUMS // (max(self.n_clusters) * n_controls), 1)
+        shares = np.zeros(self.n_nesting)
+        for start in range(0, k, step):
+            sums = self.groups.sums(
+                controls, instruments[:, start : start + step], range(self.n_nesting)
+            )
+            shares += [np.square(grouping.values).sum() / k for grouping in sums]
+        return float(shares.max())
+
+    def _warn_of_dummies(self) -> None:
+        """The score form counts controls against rows, which is too kind to dummies for strata."""
+        if self.reduced_form.n_controls < _MANY_CONTROLS:
+            return
+        share = self.controls_share(self.reduced_form.instruments())
+        if share - self.reduced_form.n_controls / self.data.n_live > _SCORE_SHARE:
+            warn(
+                "score-ignores-controls",
+                f"The controls take {share:.0%} of the clusters' variance, which the score form "
+                "ignores, so it may reject too often.",
+                'Absorb any dummies among them, or use small_sample="auto".',
+            )
 
     def resampled_variants(self, plain: Moments, targets: Targets) -> Sequence[Variant]:
         live = (

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
-from weakiv._covariance.base import Targets, Variant
+from weakiv._covariance.base import NOTICEABLE_SHARE, Targets, Variant
+from weakiv._covariance.corrections.absorbed import Adjustment, CrossingEffects
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._notes import warn
 from weakiv._typing import Array
+
+# Beyond this many rows, and with a large effective count, effects need only their share.
+_VAST = 30_000
 
 
 class CorrectedSandwich(Sandwich):
@@ -74,19 +79,88 @@ class CorrectedSandwich(Sandwich):
         ]
 
     def adjusted(self, moments: Moments, products: Array) -> Moments:
-        """`moments` with leverage-adjusted `products`, which leave out the absorbed levels."""
-        room = 1 - self.nesting.counted / (self.data.n_live - self.reduced_form.n_exogenous)
-        return replace(moments, scores=split_blocks(products / room, len(moments.residual)))
+        """`moments` with leverage-adjusted `products`."""
+        return replace(moments, scores=split_blocks(products, len(moments.residual)))
 
-    def score_factor(self, n_instruments: int) -> float:
+    @cached_property
+    def crossing(self) -> dict[int | None, CrossingEffects]:
+        """The absorbed effects that cross each grouping, if any do. None stands for the rows."""
+        if self.data.absorption is None:
+            return {}
+        everything = frozenset(range(len(self.data.absorption.layout.parents)))
+        by_grouping: dict[int | None, frozenset[int]] = {None: everything}
+        if self.data.group_counts:
+            by_grouping = dict.fromkeys(range(len(self.data.group_counts)), everything)
+            by_grouping.update(enumerate(self.nesting.crossing))
+        return {
+            which: CrossingEffects(self.data, which, effects)
+            for which, effects in by_grouping.items()
+            if effects
+        }
+
+    def effects_share(self, which: int | None, instruments: Array) -> float:
+        """What the absorbed effects take of the variance of one grouping's scores."""
+        return self.crossing[which].share(instruments) if which in self.crossing else 0.0
+
+    def adjust_with_effects(
+        self,
+        which: int | None,
+        instruments: Array,
+        exactly: Callable[[CrossingEffects], Adjustment | None],
+        without: Callable[[], Adjustment],
+    ) -> Adjustment:
+        """One grouping's adjustment: `exactly`, or else `without` the effects and scaled up."""
+        if which not in self.crossing:
+            return without()
+        k = instruments.shape[1]
+        count = self.count_for(instruments)
+        is_vast = self.data.n_live > _VAST and count >= LARGE_COUNT * k
+        if is_vast and not self._controls_crowd:
+            # No one group matters here, so only the bias does.
+            residuals = self.reduced_form.axes(self.reduced_form.n_exogenous)
+            products = self.terms(residuals, instruments)[which or 0].products
+            nu = count
+        elif (exact := exactly(self.crossing[which])) is not None:
+            return exact
+        else:
+            products, nu = without()
+        room = 1 - self.effects_share(which, instruments)
+        return products / room, max(nu * room, k)
+
+    def score_factor(self, which: int | None, instruments: Array) -> float:
         """What the controls and effects leave of the variance of residuals under the null."""
-        used = self.reduced_form.n_exogenous - n_instruments
-        used += max(self.nesting.counted, int(self.nesting.nested))
-        return (self.data.n_live - used) / (self.data.n_live - 1)
+        nobs = self.data.n_live
+        used = self.reduced_form.n_exogenous - instruments.shape[1]
+        used_by_effects = max(nobs * self.effects_share(which, instruments), self.nesting.nested)
+        return max(nobs - used - used_by_effects, 1) / (nobs - 1)
+
+    def is_crowded(self) -> bool:
+        return super().is_crowded() or self._loses_variance
+
+    @cached_property
+    def _loses_variance(self) -> bool:
+        """Whether few columns or levels take much, as they do where clusters lie inside them."""
+        instruments = self.reduced_form.instruments()
+        allowed = NOTICEABLE_SHARE - self.reduced_form.n_exogenous / self.data.n_live
+        return self._controls_crowd or any(
+            effects.share_bound > allowed and effects.share(instruments) > allowed
+            for which, effects in self.crossing.items()
+            if which is None or which < 2
+        )
+
+    @cached_property
+    def _controls_crowd(self) -> bool:
+        if self.reduced_form.n_exogenous > NOTICEABLE_SHARE * self.data.n_live:
+            return True
+        return self.controls_share(self.reduced_form.instruments()) > NOTICEABLE_SHARE
+
+    def controls_share(self, instruments: Array) -> float:
+        """`effects_share` for the controls, where it can exceed their share of the rows."""
+        return 0.0
 
     def is_large(self, targets: Targets) -> bool:
         needed = LARGE_COUNT * self.n_instruments(targets)
-        return not self.is_crowded() and self.effective_count(targets) >= needed
+        return self.effective_count(targets) >= needed and not self.is_crowded()
 
     def small_sample(self, targets: Targets) -> str:
         if self.options.small_sample != "auto":
@@ -97,7 +171,7 @@ class CorrectedSandwich(Sandwich):
         count = self.effective_count(targets)
         needed = LARGE_COUNT * self.n_instruments(targets)
         if count >= needed and self.is_crowded():
-            return f"as columns exceed 2% of rows; effective count {count:.1f}"
+            return f"as columns and effects take over 2%; effective count {count:.1f}"
         return (
             f"as the effective count, {count:.1f}, is {'under' if count < needed else 'over'} "
             f"{needed}"

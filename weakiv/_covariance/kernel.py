@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -48,6 +48,7 @@ class Kernel(CorrectedSandwich):
         super().__init__(data, options)
         self.dates = rows.groups[0].codes if rows.groups else None
         self.length = rows.groups[0].count if rows.groups else len(rows)
+        self.grouping = 0 if rows.groups else None
         self.kernel = options.specific["kernel"]
         self.bandwidth = options.specific["bandwidth"]
         if self.bandwidth is None:
@@ -155,7 +156,12 @@ class Kernel(CorrectedSandwich):
         return serial_rows(values, instruments, self.weights)
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
-        products, nu = self.adjust(instruments[: self.reduced_form.n_exogenous])
+        products, nu = self.adjust_with_effects(
+            self.grouping,
+            instruments,
+            lambda effects: effects.adjust_serial(instruments, self.weights),
+            partial(self.adjust, instruments[: self.reduced_form.n_exogenous]),
+        )
         return [Variant(self.adjusted(moments, products), Hotelling(nu))]
 
     def score_variants(
@@ -169,7 +175,9 @@ class Kernel(CorrectedSandwich):
         series = series - np.outer(series.sum(axis=1) / count, present)
         room = 1 - lagged_gram(present[None], weights).item() / count**2
         scores = split_blocks(lagged_gram(series, weights) / room, basis.shape[1])
-        reference = Hotelling(max(count / _squared_sum(weights), k), self.score_factor(k))
+        reference = Hotelling(
+            max(count / _squared_sum(weights), k), self.score_factor(self.grouping, instruments)
+        )
         return [Variant(replace(moments, scores=scores), reference)]
 
 

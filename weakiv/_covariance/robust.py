@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from weakiv._covariance.base import Targets, Variant
 from weakiv._covariance.corrected import ResampledSandwich
+from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.corrections.bootstrap import resample
 from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
 from weakiv._covariance.reference import BoundedScore, Hotelling
@@ -33,15 +34,23 @@ class Robust(ResampledSandwich):
         def total(scaled: Array, between: Between) -> AdjustedTerms:
             return self.data.total(row_terms, [self.reduced_form.axes(0)], scaled, between)
 
-        instruments = instruments[: self.reduced_form.n_exogenous]
-        between = cheapest_between(instruments, self.reduced_form.nobs, single_rows=True)
-        products, nu = independent_groups(total, instruments, between, single_rows=True)
+        def without_effects() -> Adjustment:
+            within_q = instruments[: self.reduced_form.n_exogenous]
+            between = cheapest_between(within_q, self.reduced_form.nobs, single_rows=True)
+            return independent_groups(total, within_q, between, single_rows=True)
+
+        products, nu = self.adjust_with_effects(
+            None,
+            instruments,
+            lambda effects: effects.adjust_independent(instruments),
+            without_effects,
+        )
         return [Variant(self.adjusted(moments, products), Hotelling(nu))]
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
-        reference = BoundedScore(self.data.n_live, self.score_factor(moments.n_instruments))
+        reference = BoundedScore(self.data.n_live, self.score_factor(None, instruments))
         return [
             Variant(replace(moments, scores=self.score_covariance(basis, instruments)), reference)
         ]

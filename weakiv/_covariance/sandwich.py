@@ -160,11 +160,11 @@ class Sandwich(Covariance):
         )
 
     def effective_count(self, targets: Targets) -> float:
-        count = self._count_for(self.reduced_form.instruments(targets))
+        count = self.count_for(self.reduced_form.instruments(targets))
         left = self.directions_left(targets)
-        return count if left is None else min(count, self._count_for(left))
+        return count if left is None else min(count, self.count_for(left))
 
-    def _count_for(self, instruments: Array) -> float:
+    def count_for(self, instruments: Array) -> float:
         """k^2 over the sum of the units' squared leverages, and over their `dependence`."""
         terms = self.terms(self.reduced_form.axes(self.reduced_form.n_exogenous), instruments)
         squares = max(term.squared_leverage for term in terms)

@@ -46,16 +46,16 @@ def independent_groups(
     size, k = instruments.shape
     terms = total(instruments, between)
     if np.abs(terms.bias - np.eye(k)).max() > 1e-9:
-        terms = total(instruments @ _unbias(terms.bias), between)
+        terms = total(instruments @ unbias_scaling(terms.bias), between)
     if terms.tensor is not None:
         all_pairs = tensor_sum(terms.tensor, k)
     elif terms.kept and single_rows:
         all_pairs = _row_pairs(np.hstack(terms.kept), size)
     elif terms.kept:
-        all_pairs = _pairs(np.vstack(terms.kept))
+        all_pairs = sum_over_pairs(np.vstack(terms.kept))
     else:
         all_pairs = 0.0
-    return terms.products, _degrees(terms.within + max(all_pairs - terms.shared, 0), k)
+    return terms.products, degrees_of_freedom(terms.within + max(all_pairs - terms.shared, 0), k)
 
 
 def cheapest_between(instruments: Array, n_groups: int, single_rows: bool) -> Between:
@@ -71,7 +71,8 @@ def cheapest_between(instruments: Array, n_groups: int, single_rows: bool) -> Be
     return min(work, key=work.__getitem__)
 
 
-def _unbias(bias: Array) -> Array:
+def unbias_scaling(bias: Array) -> Array:
+    """What the adjusted instruments are multiplied by, so that the C_cc sum to the identity."""
     if np.linalg.eigvalsh(bias)[0] < 1e-10:
         raise NotAvailableError(
             "The covariance of the scores is not positive definite, so the test does not exist. "
@@ -81,11 +82,13 @@ def _unbias(bias: Array) -> Array:
     return matrix_power(bias, -0.5)
 
 
-def _degrees(variance: float, k: int) -> float:
+def degrees_of_freedom(variance: float, k: int) -> float:
+    """nu, from the sum in its denominator."""
     return float(max(k, k * (k + 1) / variance))
 
 
-def _pairs(overlaps: Array) -> float:
+def sum_over_pairs(overlaps: Array) -> float:
+    """`pair_sum` of U_c'U_d with itself over all pairs of groups, from the stack of the U_c."""
     _, size, k = overlaps.shape
     joined = overlaps.swapaxes(0, 1).reshape(size, -1)
     crossed = ((overlap.T @ joined).reshape(k, -1, k).swapaxes(0, 1) for overlap in overlaps)
@@ -103,10 +106,10 @@ def _row_pairs(values: Array, size: int) -> float:
 
 def serial_groups(dates: AdjustedGroups, weights: Array) -> tuple[Array, float]:
     """The same for consecutive dates under a kernel's lag `weights`."""
-    scaling, variance = _serial_terms(dates.gram, dates.overlap, _by_lag(weights), _unbias)
+    scaling, variance = _serial_terms(dates.gram, dates.overlap, _by_lag(weights), unbias_scaling)
     k = len(scaling)
     scores = (dates.scores.reshape(len(dates.gram), -1, k) @ scaling).reshape(len(dates.gram), -1)
-    return lagged_gram(scores.T, weights), _degrees(variance, k)
+    return lagged_gram(scores.T, weights), degrees_of_freedom(variance, k)
 
 
 def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Array, float]:
@@ -122,7 +125,9 @@ def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Arra
     plain = instruments.T @ basis * (inflation > 0)
     adjusted = plain * inflation
     if length * size * k <= _MOST_SMOOTHED and _affordable(size * k) >= length:
-        scaling, variance = _serial_terms(*_outer(basis, adjusted), _by_lag(weights), _unbias)
+        scaling, variance = _serial_terms(
+            *_outer(basis, adjusted), _by_lag(weights), unbias_scaling
+        )
     else:
         count = min(_HEAVIEST, _affordable(size * k), length)
         heavy = np.argsort(np.einsum("in,in->n", plain, plain))[length - count :]
@@ -133,12 +138,12 @@ def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Arra
             return np.tensordot(links**power, series, 1)
 
         others = plain @ plain.T - plain[:, heavy] @ plain[:, heavy].T
-        scaling = _unbias(plain @ plain.T)
+        scaling = unbias_scaling(plain @ plain.T)
         variance = 0.0
         if count:
             exact = _outer(basis[:, heavy], adjusted[:, heavy])
             scaling, variance = _serial_terms(
-                *exact, among_heavy, lambda bias: _unbias(bias + others)
+                *exact, among_heavy, lambda bias: unbias_scaling(bias + others)
             )
             rough = _outer(basis[:0, heavy], scaling @ plain[:, heavy])[0]
             variance -= pair_sum(rough, among_heavy(rough, 2))
@@ -148,7 +153,7 @@ def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Arra
             squares = lagged_gram(plain[j:] * plain[j], weights**2)
             variance += 2 * np.trace(squares) - squares[0, 0]
     scores = (values[size:, None] * (scaling @ adjusted)).reshape(-1, length)
-    return lagged_gram(scores, weights), _degrees(variance, k)
+    return lagged_gram(scores, weights), degrees_of_freedom(variance, k)
 
 
 def _affordable(width: int) -> int:

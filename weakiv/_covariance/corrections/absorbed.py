@@ -1,0 +1,215 @@
+"""What absorbed effects take from the residuals of the rows, clusters or dates that they cross.
+
+Counting levels against rows is right only if every row loses the same share. In matched pairs, a
+cluster loses half. So "cr2" is that of the effects as dummies wherever that can be afforded, and
+everything else uses the share that they take in the instruments' own directions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from weakiv._covariance.corrections.cr2 import (
+    cheapest_between,
+    degrees_of_freedom,
+    independent_groups,
+    serial_groups,
+    sum_over_pairs,
+    unbias_scaling,
+)
+from weakiv._moments.effects.leverage import AdjustedCells, GatheredRows, adjust_cells, gather_rows
+from weakiv._moments.effects.projection import (
+    EffectProjection,
+    rows_explained,
+    sums_by_cell,
+    weights_by_cell,
+)
+from weakiv._moments.leverage import (
+    AdjustedGroups,
+    AdjustedTerms,
+    Between,
+    group_terms,
+    pair_sum,
+    row_terms,
+    tensor_sum,
+)
+from weakiv._moments.reduction import Reduction
+from weakiv._moments.row_transform import RowTransform
+from weakiv._moments.scores import group_grams
+from weakiv._numerics.arrays import square_root
+from weakiv._typing import Array
+
+# Limits on the values that are held at once, and on the products behind nu.
+_MOST_CELLS = 3e7
+_MOST_WORK = 3e10
+_MOST_SPARSE_WORK = 3e8
+# Rows are never gathered for effects of up to this many columns.
+_FEW_COLUMNS = 150
+
+# The adjusted rk by rk covariance of the scores, and nu.
+Adjustment = tuple[Array, float]
+
+
+class CrossingEffects:
+    """The absorbed effects that are not nested in one grouping. None stands for single rows."""
+
+    def __init__(self, data: Reduction, which: int | None, effects: Collection[int]) -> None:
+        assert data.absorption is not None
+        self.data = data
+        self.absorption = data.absorption
+        self.which = which
+        self.effects = sorted(effects)
+        self.n_groups = data.reduced_form.nobs if which is None else data.group_counts[which]
+        self._shares: dict[bytes, float] = {}
+
+    @cached_property
+    def projection(self) -> EffectProjection:
+        return EffectProjection.of(self.absorption, self.effects, self.data.n_live)
+
+    def share(self, instruments: Array) -> float:
+        """The sum over groups of q_c' H_cc q_c / k, for the effects' projection H."""
+        key = instruments.tobytes()
+        if key not in self._shares:
+            if self.which is None:
+                explained = self.data.total(rows_explained, [instruments], self.projection)
+            else:
+                sums = self.data.total(
+                    sums_by_cell, [instruments], self.absorption.layout, self.which
+                )
+                explained = sum(self.projection.squares(cells).sum() for cells in sums)
+            self._shares[key] = min(explained / instruments.shape[1], 0.99)
+        return self._shares[key]
+
+    @cached_property
+    def share_bound(self) -> float:
+        """A quick bound on `share`: for each effect, the most of a level that one group holds."""
+        layout = self.absorption.layout
+        if self.which is None or not set(self.effects) <= set(layout.intercepts):
+            return 1.0
+        tables = self.data.source.total(weights_by_cell, self.effects, self.which)
+        return sum(
+            (table.data / self.absorption.weights[layout.edges[j] + table.indices]).max()
+            for j, table in zip(self.effects, tables, strict=True)
+        )
+
+    def adjust_independent(self, instruments: Array) -> Adjustment | None:
+        """For independent groups. None if that is too much work."""
+        if self._can_gather(instruments):
+            rows, cells = self._cells(instruments)
+            return _independent_cells(cells, rows.copies, 1 - self.share(instruments))
+        width = self.projection.width + len(self.data.reduced_form.factor)
+        if self.projection.width > _FEW_COLUMNS or (
+            self.which is not None and self.n_groups * width**2 > _MOST_CELLS
+        ):
+            return None
+        transform, instruments = self._widened(self.projection.all_dense(), instruments)
+        source = self.data.source
+        between = cheapest_between(instruments, self.n_groups, single_rows=self.which is None)
+        if self.which is None:
+
+            def of_rows(scaled: Array, between: Between) -> AdjustedTerms:
+                return source.total(row_terms, transform, scaled, between)
+
+            return independent_groups(of_rows, instruments, between, single_rows=True)
+        grams = source.total(group_grams, transform, self.which)
+
+        def total(scaled: Array, between: Between) -> AdjustedTerms:
+            return group_terms(AdjustedGroups.of_grams(grams, scaled), between)
+
+        return independent_groups(total, instruments, between, single_rows=False)
+
+    def adjust_serial(self, instruments: Array, weights: Array) -> Adjustment | None:
+        """For consecutive dates under a kernel's lag `weights`. None if that is too much work."""
+        k = instruments.shape[1]
+        width = min(self.projection.width, self.n_groups * k) + self.data.reduced_form.n_exogenous
+        affordable = (
+            self.n_groups * (width * k) ** 2 <= _MOST_WORK and (width * k) ** 2 <= _MOST_CELLS
+        )
+        if not (affordable and self._can_gather(instruments)):
+            return None
+        cells = self._cells(instruments)[1]
+        # Only the inner products of the F'a matter, so a factor of those serves for many levels.
+        stacked = sparse.vstack(cells.by_instrument(), format="csr")
+        if stacked.shape[1] > stacked.shape[0]:
+            factor = square_root((stacked @ stacked.T).toarray()).T
+        else:
+            factor = stacked.toarray()
+        by_level = factor.reshape(k, self.n_groups, -1).transpose(1, 2, 0)
+        overlap = np.concatenate([by_level, cells.groups.overlap], axis=1)
+        return serial_groups(replace(cells.groups, overlap=overlap), weights)
+
+    def _can_gather(self, instruments: Array) -> bool:
+        width = self.projection.dense.shape[1] + len(self.data.reduced_form.factor)
+        return (
+            width * max(self.data.reduced_form.nobs, self.n_groups * instruments.shape[1])
+            <= _MOST_CELLS
+        )
+
+    def _widened(self, columns: Array, instruments: Array) -> tuple[RowTransform, Array]:
+        """The transform to [Q E] with these effects first in Q, and the instruments in that Q."""
+        reduced_form = self.data.reduced_form
+        transform = self.data.transform(reduced_form.axes(0)).after_effects(columns)
+        return transform, np.pad(
+            instruments[: reduced_form.n_exogenous], [(columns.shape[1], 0), (0, 0)]
+        )
+
+    def _cells(self, instruments: Array) -> tuple[GatheredRows, AdjustedCells]:
+        transform, instruments = self._widened(self.projection.dense, instruments)
+        rows = self.data.source.total(gather_rows, transform, self.projection, self.which)
+        return rows, adjust_cells(
+            rows, instruments, len(rows.values) if self.which is None else self.n_groups
+        )
+
+
+def _independent_cells(cells: AdjustedCells, copies: Array | None, room: float) -> Adjustment:
+    """Each group stands for its `copies`. `room` is what the effects leave of the residuals."""
+    counts = np.ones(len(cells.groups.gram)) if copies is None else copies
+    bias = np.tensordot(counts, cells.groups.gram - cells.shared(), 1)
+    cells = cells.times(unbias_scaling(bias))
+    k = len(bias)
+    roots = np.sqrt(counts)
+    shared = cells.shared() * roots[:, None, None]
+    own = cells.groups.gram * roots[:, None, None] - shared
+    scores = cells.groups.scores * roots[:, None]
+    within = pair_sum(own, own)
+    repeated = replace(cells, sums=cells.sums * roots[cells.cell_groups, None])
+    all_pairs = _all_pairs(cells.groups.overlap * roots[:, None, None], repeated.by_instrument())
+    if all_pairs is None:  # in balanced designs, the terms between groups come to this
+        return scores.T @ scores, degrees_of_freedom(within / room, k)
+    return scores.T @ scores, degrees_of_freedom(
+        within + max(all_pairs - pair_sum(shared, shared), 0), k
+    )
+
+
+def _all_pairs(overlap: Array, by_level: list[sparse.csr_array]) -> float | None:
+    """`sum_over_pairs` for U_c with a dense part, G by size by k, and a sparse one."""
+    n_groups, size, k = overlap.shape
+    pattern = by_level[0]
+    through_groups = np.square(np.diff(pattern.indptr), dtype=float).sum()
+    through_levels = np.square(np.bincount(pattern.indices), dtype=float).sum()
+    dense_work = n_groups * size * k * k * min(size, n_groups)
+    sparse_work = k * k * (min(through_groups, through_levels) + pattern.nnz * size / 10 + 1e4)
+    if dense_work > _MOST_WORK or sparse_work > _MOST_SPARSE_WORK:
+        return None
+    flat = overlap.reshape(n_groups, -1)
+    fits = size <= n_groups and flat.shape[1] ** 2 <= _MOST_CELLS
+    total = tensor_sum(flat.T @ flat, k) if fits else sum_over_pairs(overlap)
+    for i, j in product(range(k), repeat=2):
+        mixed = by_level[i].T @ overlap[:, :, j]
+        total += 2 * np.vdot(mixed, mixed + by_level[j].T @ overlap[:, :, i])
+        if through_groups <= through_levels:
+            block = by_level[i].T @ by_level[j]
+            total += block.multiply(block + block.T).sum()
+        else:
+            block = by_level[i] @ by_level[j].T
+            total += block.multiply(block.T).sum()
+    if through_groups > through_levels:
+        joined = sparse.hstack(by_level, format="csr")
+        total += (joined @ joined.T).power(2).sum()
+    return float(total)
