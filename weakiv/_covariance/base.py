@@ -269,6 +269,10 @@ class Covariance(ABC):
         """The moments behind the F statistics."""
         return self.reduced_form.moments(targets)
 
+    def residual_share(self) -> float:
+        """What absorbed effects leave of the residuals' variance, for the tests of the model."""
+        return 1 - self.reduced_form.absorbed_df / self.reduced_form.nobs
+
     def effective_count(self, targets: Targets) -> float:
         """The number of equally informative rows or clusters that the instruments amount to."""
         instruments = self.reduced_form.instruments(targets)

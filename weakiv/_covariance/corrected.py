@@ -134,6 +134,17 @@ class CorrectedSandwich(Sandwich):
         used_by_effects = max(nobs * self.effects_share(which, instruments), self.nesting.nested)
         return max(nobs - used - used_by_effects, 1) / (nobs - 1)
 
+    def residual_share(self) -> float:
+        """As with ``debiased``, effects that take very little are left uncounted."""
+        instruments = self.reduced_form.instruments()
+        shares = [
+            effects.share(instruments)
+            for which, effects in self.crossing.items()
+            if (which or 0) < 2 and effects.share_bound > NOTICEABLE_SHARE
+        ]
+        share = max(shares, default=0.0)
+        return 1 - share if share > NOTICEABLE_SHARE else 1.0
+
     def is_crowded(self) -> bool:
         return super().is_crowded() or self._loses_variance
 
@@ -145,7 +156,7 @@ class CorrectedSandwich(Sandwich):
         return self._controls_crowd or any(
             effects.share_bound > allowed and effects.share(instruments) > allowed
             for which, effects in self.crossing.items()
-            if which is None or which < 2
+            if (which or 0) < 2
         )
 
     @cached_property

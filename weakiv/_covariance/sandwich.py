@@ -150,6 +150,9 @@ class Sandwich(Covariance):
     def n_columns(self) -> int:
         return self.reduced_form.n_exogenous + self.nesting.counted
 
+    def residual_share(self) -> float:
+        return 1 - self.nesting.counted / self.data.n_live
+
     def is_crowded(self) -> bool:
         return self.n_columns() > NOTICEABLE_SHARE * self.data.n_live
 

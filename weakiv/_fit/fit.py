@@ -38,8 +38,6 @@ Target = str | Sequence[str] | None
 # Beyond these, a report does not form the instruments' robust covariance unless it is asked to.
 _MOST_INSTRUMENTS = 400
 _MOST_PRODUCTS = 2e10
-# With this share of absorbed levels, a 5% test with no small-sample factor rejects 6% of the time.
-_MANY_LEVELS = 0.08
 MANY_INSTRUMENTS = 30
 
 
@@ -205,15 +203,7 @@ class Fit:
     @cached_property
     def overidentification(self) -> SpecificationTest:
         with self.notes.recording():
-            test = overidentification(self.covariance)
-        if self.covariance.nesting.counted > _MANY_LEVELS * self.sample.reduction.n_live:
-            self.notes.warn(
-                "overidentification-ignores-levels",
-                f"The {test.name} test ignores the absorbed levels, and rejects too often with so "
-                "many.",
-                about=test.name,
-            )
-        return test
+            return overidentification(self.covariance)
 
     @cached_property
     def heteroskedasticity_pval(self) -> float:

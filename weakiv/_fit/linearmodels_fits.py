@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from weakiv._errors import NotAvailableError
+from weakiv._fit.linearmodels_tests import SPECIFICATION_TESTS, counting_levels
 from weakiv._fit.row_results import unweighted
 from weakiv._fit.targets import Names
 from weakiv._fit.tester import Tester
@@ -75,9 +76,17 @@ class LinearmodelsFits:
                 f"Use {other}, which does not.",
                 about=name,
             )
-        return getattr(
-            self.real_rows if self.has_gaps and name not in _USING_COVARIANCE else self.tsls, name
-        )
+        if self._sample.dataset.effects and name in SPECIFICATION_TESTS:
+            return self._counting_levels(name)
+        on_real_rows = self.has_gaps and name not in _USING_COVARIANCE
+        return getattr(self.real_rows if on_real_rows else self.tsls, name)
+
+    def _counting_levels(self, name: str) -> object:
+        """A specification test under absorbed effects, or the method that gives it."""
+        test = getattr(self.tsls if name in _USING_COVARIANCE else self.real_rows, name)
+        if not callable(test):
+            return counting_levels(test, name, self._covariance)
+        return lambda variables=None: counting_levels(test(variables), name, self._covariance)
 
     @cached_property
     def tsls(self) -> IVResults:

@@ -55,7 +55,7 @@ def overidentification(covariance: Covariance) -> SpecificationTest:
         )
     if covariance.homoskedastic:
         return _result(
-            reduced_form.nobs
+            (reduced_form.nobs - reduced_form.absorbed_df)
             * np.square(residual[: reduced_form.n_exogenous]).sum()
             / (residual @ residual),
             df,
@@ -82,7 +82,7 @@ def underidentification(covariance: Covariance) -> SpecificationTest:
     variate[: reduced_form.n_controls] = 0.0
     if covariance.homoskedastic:
         stat = (
-            reduced_form.nobs
+            (reduced_form.nobs - reduced_form.absorbed_df)
             * np.square(variate[: reduced_form.n_exogenous]).sum()
             / (variate @ variate)
         )
@@ -103,4 +103,4 @@ def _invertible(covariance: Covariance, residual: Array, instruments: Array, wha
             f"{what} does not exist: the covariance of its moments is singular. Merge instruments "
             'that are non-zero in very few rows or clusters, or use cov_type="unadjusted".'
         )
-    return blocks[0, 0]
+    return blocks[0, 0] / covariance.residual_share()
