@@ -210,7 +210,12 @@ class LPIVResults:
             bias = None
         self._remarks += filter(None, [internals.covariance.caveat])
         if internals.covariance.settings(fit.small_sample):
-            self._remarks.append("The score form raises a short automatic bandwidth to sqrt(T)/2.")
+            longer = (fit.test_bandwidth or 0) > (fit.bandwidth or 0)
+            self._remarks.append(
+                "The score form raises a short automatic bandwidth to sqrt(T)/2."
+                if longer
+                else "Tests cut a long automatic bandwidth to T/(3k), or to the horizon if longer."
+            )
         plain = fit if fit.small_sample == "none" else fit.asymptotic
         wald = fit.conf_int(alpha=self.alpha).loc[name]
         return {

@@ -835,6 +835,11 @@ class SubvectorARResults:
         return self._covariance.bandwidth
 
     @property
+    def test_bandwidth(self) -> float | None:
+        """The bandwidth of the robust tests. A correction may limit an automatic `bandwidth`."""
+        return self._covariance.test_bandwidth(self.small_sample)
+
+    @property
     def n_clusters(self) -> tuple[int, ...]:
         """The number of clusters in each clustering, those of singletons aside."""
         return self._covariance.n_clusters

@@ -289,6 +289,10 @@ class Covariance(ABC):
         """Why "auto" chose as it did."""
         return ""
 
+    def test_bandwidth(self, correction: str) -> float | None:
+        """The bandwidth of the tests, where `bandwidth` is that of the standard errors."""
+        return self.bandwidth
+
     def settings(self, correction: str) -> str:
         """Anything that `correction` sets otherwise than `description` says."""
         return ""

@@ -35,6 +35,10 @@ class DriscollKraay(Kernel):
         """Longer than the usual 4 (T / 100)^(2/9), with which persistent series over-reject."""
         return min(int(1.3 * self.length**0.5), self.length - 1)
 
+    def _limit_automatic(self, least: int) -> float:
+        """This rule depends on the number of dates alone, so it cannot run away."""
+        return np.inf
+
     def by_date(self, residuals: Array, instruments: Array) -> Scores:
         return self.groups.sums(residuals, instruments, [0])[0]
 

@@ -18,6 +18,7 @@ from weakiv._errors import check_choice, check_nonnegative
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts, Scores
+from weakiv._notes import warn
 from weakiv._numerics.lags import lagged_gram
 from weakiv._typing import Array
 
@@ -51,9 +52,11 @@ class Kernel(CorrectedSandwich):
         self.grouping = 0 if rows.groups else None
         self.kernel = options.specific["kernel"]
         self.bandwidth = options.specific["bandwidth"]
+        self.longest_automatic = np.inf
         if self.bandwidth is None:
             least = min(options.least_bandwidth, self.length - 1)
             self.bandwidth = max(self.automatic_bandwidth(), least)
+            self.longest_automatic = self._limit_automatic(least)
         if self.bandwidth >= self.length:
             raise ValueError(
                 f"bandwidth={self.bandwidth} must be below the number of {self.units}, "
@@ -95,19 +98,35 @@ class Kernel(CorrectedSandwich):
         weigh = getattr(covariance, f"kernel_weight_{_KERNELS[self.kernel]}")
         return weigh(bandwidth, self.length - 1)[: self.length]
 
-    @property
-    def score_bandwidth(self) -> float | None:
-        """The automatic rule is noisy, and a test over-rejects where it happens to fall short."""
-        if self.options.specific["bandwidth"] is not None:
+    def _limit_automatic(self, least: int) -> float:
+        """The longest automatic bandwidth that leaves a corrected test degrees of freedom."""
+        if self.bandwidth is not None and self.bandwidth > max(self.length / 4, least):
+            warn(
+                "long-bandwidth",
+                f"The automatic bandwidth is {self.bandwidth} for {self.length} periods, so "
+                "standard errors are unreliable, and probably too small.",
+                "Set bandwidth= to the number of lags over which the errors are correlated.",
+            )
+        return max(self.length // (3 * self.reduced_form.n_instruments), least)
+
+    def test_bandwidth(self, correction: str) -> float | None:
+        if correction == "none" or self.options.specific["bandwidth"] is not None:
             return self.bandwidth
-        return max(self.bandwidth or 0, int(self.length**0.5 / 2))
+        # The automatic rule is noisy, and the score form over-rejects where it falls short.
+        least = int(self.length**0.5 / 2) if correction == "score" else 0
+        return min(max(self.bandwidth or 0, least), self.longest_automatic)
+
+    @cached_property
+    def test_weights(self) -> Array:
+        """The lag weights of the leverage-adjusted tests."""
+        return self._weights_at(self.test_bandwidth("cr2"))
 
     def settings(self, correction: str) -> str:
-        longer = correction == "score" and self.score_bandwidth != self.bandwidth
-        return f"bandwidth {self.score_bandwidth}" if longer else ""
+        bandwidth = self.test_bandwidth(correction)
+        return "" if bandwidth == self.bandwidth else f"bandwidth {bandwidth}"
 
     def dependence(self) -> float:
-        return _squared_sum(self.weights)
+        return _squared_sum(self.test_weights)
 
     def automatic_bandwidth(self) -> int:
         """linearmodels' rule, on the sum of the TSLS scores of all regressors but a constant."""
@@ -153,13 +172,13 @@ class Kernel(CorrectedSandwich):
 
     def adjust(self, instruments: Array) -> tuple[Array, float]:
         values = self.on_calendar(self.data.columns(_PURPOSE, self.reduced_form.axes(0)))
-        return serial_rows(values, instruments, self.weights)
+        return serial_rows(values, instruments, self.test_weights)
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
         products, nu = self.adjust_with_effects(
             self.grouping,
             instruments,
-            lambda effects: effects.adjust_serial(instruments, self.weights),
+            lambda effects: effects.adjust_serial(instruments, self.test_weights),
             partial(self.adjust, instruments[: self.reduced_form.n_exogenous]),
         )
         return [Variant(self.adjusted(moments, products), Hotelling(nu))]
@@ -171,7 +190,7 @@ class Kernel(CorrectedSandwich):
         present = self.present()
         k = moments.n_instruments
         count = present.sum()
-        weights = self._weights_at(self.score_bandwidth)
+        weights = self._weights_at(self.test_bandwidth("score"))
         series = series - np.outer(series.sum(axis=1) / count, present)
         room = 1 - lagged_gram(present[None], weights).item() / count**2
         scores = split_blocks(lagged_gram(series, weights) / room, basis.shape[1])
