@@ -59,7 +59,8 @@ class Variant:
     """Moments to test with, and their law. A test accepts where any of its variants does.
 
     One that is `optional` may be indefinite, and rejects wherever it is. `subvector_reference`
-    is the law in the directions that the nuisance regressors leave, where that differs.
+    is the law in the directions that the nuisance regressors leave, where that differs. With
+    `by_persistence`, the moments and laws depend on the hypothesis, and these are only typical.
     """
 
     moments: Moments
@@ -68,6 +69,24 @@ class Variant:
     whiten: bool = True
     resampled: Resampled | None = None
     subvector_reference: WaldDistribution | None = None
+    by_persistence: ByPersistence | None = None
+
+
+@dataclass(frozen=True)
+class ByPersistence:
+    """Variants for errors of rising persistence, between which each hypothesis is placed.
+
+    Attributes
+    ----------
+    autocorrelations
+        The first autocorrelation of the residuals that calls for each variant.
+    lag_products
+        r by r: it gives that autocorrelation for any combination of the residuals' basis E.
+    """
+
+    variants: Sequence[Variant]
+    autocorrelations: Array
+    lag_products: Array
 
 
 class Covariance(ABC):
