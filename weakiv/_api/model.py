@@ -229,10 +229,12 @@ class WeakIVModel:
             The convention of the conventional figures and F statistics. False and True are
             IV2SLS's, with absorbed levels as dummies. ``"stata"`` is ivreghdfe's and pyfixest's.
             The default is False, or ``"stata"`` if absorbed levels exceed 2% of the rows.
-        small_sample : {"auto", "none", "cr2", "score", "bootstrap", "f"}, default "auto"
+        small_sample : {"auto", "none", "cr2", "persistent", "score", "bootstrap", "f"}
             The form of the tests and sets that are robust to weak instruments: asymptotic,
-            leverage-adjusted, with the null imposed, the wild bootstrap, or the F law. Under a
-            robust covariance ``"auto"`` is ``"cr2"`` unless the sample is large.
+            leverage-adjusted, the same for autoregressive errors, with the null imposed, the wild
+            bootstrap, or the F law. Under a robust covariance the default, ``"auto"``, is
+            ``"cr2"`` unless the sample is large; under a kernel it is ``"persistent"`` if the
+            instruments are.
         draws, seed : int
             Size of the bootstrap, and the seed of it and of the conditional test.
         **cov_config

@@ -9,12 +9,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import CovarianceOptions, Variant
+from weakiv._covariance.base import ByPersistence, CovarianceOptions, Targets, Variant
 from weakiv._covariance.corrected import CorrectedSandwich
 from weakiv._covariance.corrections.cr2 import serial_rows
+from weakiv._covariance.corrections.persistent import (
+    AutoregressiveErrors,
+    lag_products,
+    persistence,
+)
 from weakiv._covariance.needs import Need, RowOrder
 from weakiv._covariance.reference import Hotelling
-from weakiv._errors import check_choice, check_nonnegative
+from weakiv._errors import NotAvailableError, check_choice, check_nonnegative
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts, Scores
@@ -28,6 +33,9 @@ _KERNELS = {
     **dict.fromkeys(("parzen", "gallant"), "parzen"),
     **dict.fromkeys(("qs", "quadratic-spectral", "andrews"), "quadratic_spectral"),
 }
+# Above this first autocorrelation of the instruments, "auto" allows for persistent errors.
+_PERSISTENT = 0.35
+_MOST_EFFECT_CELLS = 2e7
 _PURPOSE = "A kernel covariance"
 
 
@@ -42,7 +50,8 @@ class Kernel(CorrectedSandwich):
     aliases: ClassVar[tuple[str, ...]] = ("kernelcovariance",)
     option_names = ("kernel", "bandwidth")
     needs: ClassVar[tuple[Need, ...]] = (RowOrder(),)
-    caveat = "Tests reject too often if both instrument and error persist beyond the bandwidth."
+    corrections: ClassVar[tuple[str, ...]] = (*CorrectedSandwich.corrections, "persistent")
+    caveat = "Tests can reject too often if the errors have a longer memory than an AR(1)."
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         rows = data.source.local(_PURPOSE)
@@ -50,6 +59,7 @@ class Kernel(CorrectedSandwich):
         self.dates = rows.groups[0].codes if rows.groups else None
         self.length = rows.groups[0].count if rows.groups else len(rows)
         self.grouping = 0 if rows.groups else None
+        self._persistence: dict[Targets, float] = {}
         self.kernel = options.specific["kernel"]
         self.bandwidth = options.specific["bandwidth"]
         self.longest_automatic = np.inf
@@ -198,6 +208,94 @@ class Kernel(CorrectedSandwich):
             max(count / _squared_sum(weights), k), self.score_factor(self.grouping, instruments)
         )
         return [Variant(replace(moments, scores=scores), reference)]
+
+    # Persistent errors
+
+    def instrument_persistence(self, targets: Targets) -> float:
+        if targets not in self._persistence:
+            series = self.data.columns(_PURPOSE, self.reduced_form.instruments(targets))
+            self._persistence[targets] = persistence(self.on_calendar(series))
+        return self._persistence[targets]
+
+    def small_sample(self, targets: Targets) -> str:
+        offered = self.options.small_sample == "auto" and "persistent" in self.corrections
+        if offered and self.instrument_persistence(targets) > _PERSISTENT and self._effects_fit:
+            return "persistent"
+        return super().small_sample(targets)
+
+    def reason(self, targets: Targets) -> str:
+        if self.small_sample(targets) != "persistent":
+            return super().reason(targets)
+        autocorrelation = self.instrument_persistence(targets)
+        return f"as the instruments' autocorrelation, {autocorrelation:.2f}, is over {_PERSISTENT}"
+
+    def caution(self, targets: Targets, correction: str) -> None:
+        super().caution(targets, correction)
+        unmet = (
+            correction != "persistent"
+            and self.options.small_sample == "auto"
+            and not self._effects_fit
+        )
+        if (
+            unmet
+            and "persistent" in self.corrections
+            and self.instrument_persistence(targets) > _PERSISTENT
+        ):
+            warn(
+                "persistent-uncorrected",
+                "The instruments persist, so the test rejects too often if the errors do too.",
+                "Absorb fewer levels, which allows the correction for that.",
+            )
+
+    @property
+    def _effects_fit(self) -> bool:
+        """Whether the absorbed effects can be held as dummies."""
+        return (
+            self.reduced_form.absorbed_df * self.length * self.reduced_form.n_instruments
+            <= _MOST_EFFECT_CELLS
+        )
+
+    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
+        if correction != "persistent":
+            return super().variants(targets, correction)
+        if not self._effects_fit:
+            raise NotAvailableError(
+                'small_sample="persistent" holds absorbed effects as dummies, and there are too '
+                'many. Absorb fewer levels, or use small_sample="cr2".'
+            )
+        transform = self.data.transform(self.reduced_form.axes(0))
+        if self.data.absorption is not None:
+            transform = transform.after_effects(self.crossing[self.grouping].projection.all_dense())
+        values = self.on_calendar(transform.whole(self.data.source.local(_PURPOSE)))
+        moments = self.reduced_form.moments(targets)
+        basis, residuals = np.split(values, [-len(moments.residual)])
+        errors = AutoregressiveErrors(basis, self.present(), self.test_weights)
+
+        def in_basis(instruments: Array) -> Array:
+            size = self.reduced_form.n_exogenous
+            return np.pad(instruments[:size], [(len(basis) - size, 0), (0, 0)])
+
+        instruments = in_basis(self.reduced_form.instruments(targets))
+        scores = (residuals[:, None] * errors.adjusted(instruments)).reshape(-1, self.length)
+        moments = self._checked(self.adjusted(moments, lagged_gram(scores, self.test_weights)))
+        self._warn_of_collapse(targets)
+        table = errors.table(instruments)
+        left = self.directions_left(targets)
+        narrower = table if left is None else errors.table(in_basis(left))
+        variants = [
+            Variant(
+                replace(moments, fitted=mix @ moments.fitted),
+                Hotelling(nu),
+                subvector_reference=Hotelling(min(nu, nu_left)),
+            )
+            for mix, nu, nu_left in zip(table.mixes, table.degrees, narrower.degrees, strict=True)
+        ]
+        family = ByPersistence(
+            variants=variants,
+            autocorrelations=table.autocorrelations,
+            lag_products=lag_products(residuals),
+        )
+        return [replace(variants[0], by_persistence=family)]
 
 
 def _squared_sum(weights: Array) -> float:

@@ -25,6 +25,7 @@ from weakiv._inference.methods.ar import CONDITIONAL_CORRECTIONS
 from weakiv._inference.methods.jackknife import jackknife_of
 from weakiv._inference.methods.lc import LinearCombination
 from weakiv._inference.methods.registry import find_method
+from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.setup import Setup
 from weakiv._inference.specification import SpecificationTest, overidentification
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
@@ -194,6 +195,8 @@ class Fit:
                 'There is no Wald interval, as its variance is negative. Use method="lc".'
             )
         robust_set = self.tester.conf_set(names, "lc", alpha, min_distortion=distortion)
+        ends = np.array(wald)[:, None]
+        tests = [test.nearest(ends) if isinstance(test, PersistentTest) else test for test in tests]
         return TwoStep(
             robust_set=robust_set,
             wald_set=ConfidenceSet([wald]),

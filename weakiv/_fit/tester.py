@@ -137,7 +137,9 @@ class Tester:
             beta0=tuple(beta0.tolist()),
             method=method,
             alpha=alpha,
-            df_denom=float(test.df_denom),
+            df_denom=float(
+                test.df_denom if evaluation.df_denom is None else evaluation.df_denom[0]
+            ),
             small_sample=self.correction(names) if find_method(method).uses_correction else "none",
             _distribution=test.distribution,
             _evaluation=evaluation,

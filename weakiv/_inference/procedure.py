@@ -21,13 +21,15 @@ from weakiv._typing import Array, Intervals
 class Evaluation:
     """A statistic at several points, with what its law conditions on.
 
-    A small-sample form multiplies both by `scale` before the law sees them.
+    A small-sample form multiplies both by `scale` before the law sees them. `df_denom` is
+    given where it depends on the hypothesis.
     """
 
     stat: Array
     conditioning_stat: Array
     roots: Array
     scale: Array | float = 1.0
+    df_denom: Array | None = None
 
     @classmethod
     def unconditional(cls, stat: Array) -> Evaluation:

@@ -17,7 +17,7 @@ from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Procedure, Settings
 from weakiv._inference.setup import Setup
 
-CONDITIONAL_CORRECTIONS = ("auto", "none", "cr2")
+CONDITIONAL_CORRECTIONS = ("auto", "none", "cr2", "persistent")
 
 
 def robust_anderson_rubin(pencil: Pencil, settings: Settings) -> Procedure:

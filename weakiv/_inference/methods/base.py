@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import Targets
+from weakiv._covariance.base import Targets, Variant
 from weakiv._errors import NotAvailableError
 from weakiv._inference.pencil import Pencil
+from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.procedure import Procedure, SetRule, Settings
 from weakiv._inference.setup import Setup
 
@@ -98,23 +100,21 @@ class PencilMethod(Method):
         self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Procedure]:
         self._check_applies(setup)
-        build_procedure = self.procedures[setup.covariance.family]
-        procedures = []
+        settings = Settings(
+            critical_values=setup.critical_values,
+            tabulated=setup.tabulated,
+            alpha=alpha,
+            seed=setup.covariance.options.seed,
+            options=options,
+        )
+        build = partial(_build_variant, self.procedures[setup.covariance.family], settings)
+        procedures: list[Procedure] = []
         for variant in setup.variants(targets):
-            settings = Settings(
-                critical_values=setup.critical_values,
-                tabulated=setup.tabulated,
-                whiten=variant.whiten,
-                reference=variant.reference,
-                subvector_reference=variant.subvector_reference or variant.reference,
-                optional=variant.optional,
-                resampled=variant.resampled,
-                alpha=alpha,
-                seed=setup.covariance.options.seed,
-                options=options,
-            )
+            family = variant.by_persistence
             try:
-                procedures.append(build_procedure(Pencil.of(variant.moments), settings))
+                procedures.append(
+                    build(variant) if family is None else PersistentTest(family, build)
+                )
             except (NotAvailableError, np.linalg.LinAlgError):
                 if not variant.optional:
                     raise
@@ -131,3 +131,15 @@ class PencilMethod(Method):
                 f'small_sample="bootstrap" covers method="ar" only. For method="{self.name}", use '
                 'small_sample="cr2" or "score".'
             )
+
+
+def _build_variant(builder: Builder, settings: Settings, variant: Variant) -> Procedure:
+    settings = replace(
+        settings,
+        whiten=variant.whiten,
+        reference=variant.reference,
+        subvector_reference=variant.subvector_reference or variant.reference,
+        optional=variant.optional,
+        resampled=variant.resampled,
+    )
+    return builder(Pencil.of(variant.moments), settings)
