@@ -163,3 +163,11 @@ def test_a_comparison_does_not_turn_missing_into_false(frame):
 def test_bad_formulas(frame, formula, message):
     with pytest.raises(ValueError, match=message):
         WeakIVModel.from_formula(formula, frame)
+
+
+def test_a_column_may_be_named_like_a_number():
+    frame = draw(0, m=1).frame()
+    named = frame.rename(columns={"y": "inf", "x1": "NaN"})
+    res = WeakIVModel.from_formula("inf ~ 1 + I(c1 < np.inf):c2 + [NaN ~ z1]", named).fit()
+    plain = WeakIVModel.from_formula("y ~ 1 + c2 + [x1 ~ z1]", frame).fit()
+    assert res.params["NaN"] == pytest.approx(plain.params["x1"])

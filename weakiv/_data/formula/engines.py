@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +13,9 @@ from weakiv._data.formula.transforms import STANDARDISERS
 from weakiv._typing import Array
 
 ENGINES = ("patsy", "formulaic")
+# patsy takes whatever float() accepts for a number, even a column such as inf, for inflation.
+_READ_AS_NUMBER = re.compile(r"\b(inf|infinity|nan)\b", re.IGNORECASE)
+_PROTECTED = re.compile(r"\b_name_(?=(inf|infinity|nan)\b)", re.IGNORECASE)
 # A term is the tuple of its factors' code; the constant is the empty tuple.
 Term = tuple[str, ...]
 
@@ -47,13 +51,15 @@ def _by_patsy(source: str, part: str, text: FormulaText) -> list[Term]:
     import patsy
 
     try:
-        terms = patsy.ModelDesc.from_formula(source).rhs_termlist
+        terms = patsy.ModelDesc.from_formula(
+            _READ_AS_NUMBER.sub(r"_name_\g<0>", source)
+        ).rhs_termlist
     except patsy.PatsyError as error:
         raise ValueError(
             f"Cannot read {text.restore(part).strip()!r} in the formula: {error.message}. "
             f"{USE_FORMULAIC}"
         ) from None
-    return [tuple(factor.code for factor in term.factors) for term in terms]
+    return [tuple(_PROTECTED.sub("", factor.code) for factor in term.factors) for term in terms]
 
 
 def _by_formulaic(source: str, text: FormulaText) -> list[Term]:
