@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from numpy.lib.stride_tricks import sliding_window_view
 
 from weakiv._covariance.corrections.cr2 import unbias_scaling
 from weakiv._moments.leverage import row_inflation
@@ -30,10 +30,10 @@ _MOST_PERSISTENT = 0.98
 _COMPUTED = np.linspace(0, -np.log1p(-_MOST_PERSISTENT), 13)
 _TABULATED = np.linspace(0, _COMPUTED[-1], 37)
 N_TABULATED = _TABULATED.size
-# nu needs matrices of dates by dates. Beyond these many dates it gets fewer points, then a formula.
+# nu needs matrices of dates by dates. Beyond these many dates it gets fewer rhos, then a sample.
 _SHORT = 300
 _LONG = 1200
-_BLOCK = 64
+_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,7 @@ class AutoregressiveErrors:
             autocorrelations.append(self._autocorrelation(rho, rest, np.trace(inner)))
             scaled.append((rho, rest, scaling @ adjusted))
         step = 1 if length <= _SHORT else 3
-        variance_of = self._variance if length <= _LONG else self._rough_variance
-        logs = np.log([variance_of(*terms) for terms in scaled[::step]])
+        logs = np.log([self._variance(*terms) for terms in scaled[::step]])
         variances = np.exp(interpolate.CubicSpline(_COMPUTED[::step], logs)(_TABULATED))
         expected = interpolate.CubicSpline(_COMPUTED, autocorrelations)(_TABULATED)
         return PersistenceTable(
@@ -117,52 +116,53 @@ class AutoregressiveErrors:
         return float((rho * neighbours - fitted) / (self.present.sum() - explained))
 
     def _variance(self, rho: float, rest: Array, adjusted: Array) -> float:
-        """The denominator of nu."""
+        """The denominator of nu. A long series is scaled up from its heaviest stretches."""
         length = adjusted.shape[1]
-        factors = np.vstack([self.basis, rest])
-        residual = linalg.toeplitz(rho ** np.arange(length))
-        residual -= factors.T @ np.vstack([rest, self.basis])
+        if length <= _LONG:
+            return self._variance_within(slice(None), rho, rest, adjusted)
+        size = _LONG // 2
+        heft = np.square(np.square(adjusted).sum(axis=0))
+        starts = np.arange(0, length - size + 1, size)
+        heaviest = starts[np.argsort(-np.add.reduceat(heft[: starts[-1] + size], starts))[:3]]
+        stretches = [slice(start, start + size) for start in heaviest]
+        total = sum(self._variance_within(stretch, rho, rest, adjusted) for stretch in stretches)
+        return total * heft.sum() / sum(heft[stretch].sum() for stretch in stretches)
+
+    def _variance_within(self, dates: slice, rho: float, rest: Array, adjusted: Array) -> float:
+        basis = self.basis[:, dates]
+        rest = rest[:, dates]
+        adjusted = adjusted[:, dates]
+        residual, scaled, product = self._work
+        np.matmul(np.vstack([basis, rest]).T, np.vstack([rest, basis]), out=residual)
+        np.subtract(_symmetric_toeplitz(rho ** np.arange(len(residual))), residual, out=residual)
         total = 0.0
         for column in adjusted:
-            half = self._kernel_times(column[:, None] * residual)
-            total += np.vdot(adjusted @ (half * half.T), adjusted)
+            self._kernel_times(np.multiply(column[:, None], residual, out=scaled), product)
+            total += np.vdot(adjusted @ np.multiply(product, product.T, out=scaled), adjusted)
         if len(adjusted) == 1:
             return 2 * total
-        whole = self._kernel_times(residual * (adjusted.T @ adjusted))
-        return float(total + np.vdot(whole, whole.T))
+        self._kernel_times(residual * (adjusted.T @ adjusted), product)
+        return float(total + np.vdot(product, product.T))
 
     @cached_property
-    def _kernel(self) -> Array:
-        return linalg.toeplitz(np.pad(self.weights, (0, self.present.size))[: self.present.size])
+    def _work(self) -> Array:
+        """Three square matrices. To allocate them anew would take as long as to fill them."""
+        size = self.present.size if self.present.size <= _LONG else _LONG // 2
+        return np.empty((3, size, size))
 
-    def _kernel_times(self, matrix: Array) -> Array:
+    def _kernel_times(self, matrix: Array, out: Array) -> None:
         """K @ matrix, by blocks of rows that skip the zeros outside the band."""
+        kernel = _symmetric_toeplitz(np.pad(self.weights, (0, len(matrix)))[: len(matrix)])
         reach = self.weights.size - 1
-        product = np.empty(matrix.shape)
         for start in range(0, len(matrix), _BLOCK):
             rows = slice(start, start + _BLOCK)
             band = slice(max(start - reach, 0), start + _BLOCK + reach)
-            np.matmul(self._kernel[rows, band], matrix[band], out=product[rows])
-        return product
+            np.matmul(kernel[rows, band].copy(), matrix[band], out=out[rows])
 
-    def _rough_variance(self, rho: float, rest: Array, adjusted: Array) -> float:
-        """The same in a long series: its value for independent errors, times a stationary ratio."""
-        from scipy import fft
 
-        k, length = adjusted.shape
-        size = fft.next_fast_len(2 * length, real=True)
-        products = fft.irfft(np.square(np.abs(fft.rfft(adjusted, size))).sum(axis=0), size)[:length]
-        memory = rho ** np.arange(length) * products / products[0]
-        spectrum = 2 * fft.rfft(memory, size).real - 1
-        window = 2 * fft.rfft(self.weights, size).real - self.weights[0]
-        # The scores' autocovariances correlate the lags of the estimate with each other.
-        ratio = np.mean((window * spectrum) ** 2) / np.mean(window**2)
-        squares = (adjusted[:, None] * adjusted).reshape(k * k, length)
-        lengths = np.square(adjusted).sum(axis=0)[None]
-        independent = sum(
-            np.trace(lagged_gram(part, self.weights**2)) for part in (squares, lengths)
-        )
-        return float(independent * ratio)
+def _symmetric_toeplitz(first_row: Array) -> Array:
+    """A view, which takes no memory."""
+    return sliding_window_view(np.append(first_row[:0:-1], first_row), first_row.size)[::-1]
 
 
 def persistence(series: Array) -> float:
