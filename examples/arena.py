@@ -42,7 +42,7 @@ TABLES = {
     "judges": (JUDGE_DESIGNS, {"jackknife": ("jackknife", {})}),
     "nuisance": (NUISANCE_DESIGNS, CONDITIONAL),
     "nuisance-rivals": (NUISANCE_DESIGNS, RIVALS),
-    "limits": (PERSISTENT, FORMS),
+    "limits": (PERSISTENT, {"default": ("ar", {}), "cr2": ("ar", {"small_sample": "cr2"})}),
 }
 
 
@@ -58,11 +58,13 @@ def main():
     parser.add_argument("table", nargs="?", choices=TABLES, default="forms")
     parser.add_argument("--draws", type=int, default=4000)
     parser.add_argument("--only", default="", help="the designs whose name has this text")
+    parser.add_argument("--tests", nargs="+", help="the columns to run; by default all")
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--form", help='small_sample for the methods, such as "score"')
     options = parser.parse_args()
     designs, tests = TABLES[options.table]
     designs = {name: design for name, design in designs.items() if options.only in name}
+    tests = {name: tests[name] for name in options.tests or tests}
     form = {"small_sample": options.form} if options.form else {}
     false_value = 0.7 if options.table.startswith("nuisance") else TRUTH - 2
     task = partial(

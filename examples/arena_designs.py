@@ -99,6 +99,34 @@ def panel(rng, units, periods, cluster):
     return case
 
 
+def strata(rng, count, each, treated=1):
+    """A trial in `count` strata of `each` clusters, of which `treated` are assigned."""
+    labels = np.arange(count * each).repeat(10)
+    z = 1.0 * (labels % each < treated)[:, None]
+    u = 0.6 * rng.normal(size=count * each)[labels] + 0.8 * rng.normal(size=labels.size)
+    case = _case(rng, z, u, {"cov_type": "clustered", "clusters": labels}, absorb=labels // each)
+    case.controls = case.controls[:, 1:]
+    return case
+
+
+def small_levels(rng):
+    """Levels of 2 and of 100 rows are absorbed. The instrument varies most in the small ones."""
+    levels = np.arange(34).repeat([2] * 30 + [100] * 4)
+    z = rng.normal(size=(levels.size, 1)) * np.where(levels < 30, 7, 1)[:, None]
+    case = _case(rng, z, rng.normal(size=levels.size), {"cov_type": "robust"}, absorb=levels)
+    case.controls = case.controls[:, 1:]
+    return case
+
+
+def persistent(rng, n, memory, bandwidth, k=1, error=None, falling=False):
+    """AR(1) instruments. `error` is the errors' filter, by default the same."""
+    z = lfilter([1], [1, -memory], rng.normal(size=(n + 100, k)), axis=0)[100:]
+    u = lfilter(*(error or ([1], [1, -memory])), rng.normal(size=n + 100))[100:]
+    if falling:
+        u[n // 2 :] /= 2
+    return _case(rng, z, u, {"cov_type": "kernel", "bandwidth": bandwidth}, strength=6.0)
+
+
 def two_way(rng, first, second, k=1):
     """The instruments and the error each have a part for either label."""
     labels = np.column_stack(np.divmod(np.arange(first * second), second))
@@ -193,12 +221,34 @@ DESIGNS: dict[str, Callable[[np.random.Generator], Case | PanelCase]] = {
     "panel 17 x 60, horizon 4, Driscoll-Kraay": partial(
         panel_projection, units=17, periods=60, horizon=4, cov_type="driscoll-kraay"
     ),
+    "50 matched pairs of clusters": partial(strata, count=50, each=2),
+    "15 strata of 4 clusters": partial(strata, count=15, each=4),
+    "30 small levels and 4 large": small_levels,
 }
-
-# No form holds its level here. The summary of a kernel fit says so.
+AR_09 = ([1], [1, -0.9])
+# A name gives the memory of the instrument, then that of the error.
 PERSISTENT = {
-    "200 periods, persistence 0.9": partial(time_series, n=200, memory=0.9),
-    "panel 20 x 60, Driscoll-Kraay, persistence 0.8": partial(
+    "200 periods, 0.35 and 0.9": partial(persistent, n=200, memory=0.35, bandwidth=6, error=AR_09),
+    "200 periods, 0.5 and 0.5, 4 instruments": partial(
+        persistent, n=200, memory=0.5, bandwidth=6, k=4
+    ),
+    "100 periods, 0.8 and 0.8": partial(persistent, n=100, memory=0.8, bandwidth=6),
+    "200 periods, 0.9 and 0": partial(persistent, n=200, memory=0.9, bandwidth=6, error=([1], [1])),
+    "200 periods, 0.9 and 0.9": partial(persistent, n=200, memory=0.9, bandwidth=10),
+    "The same, bandwidth 2": partial(persistent, n=200, memory=0.9, bandwidth=2),
+    "The same, automatic bandwidth": partial(persistent, n=200, memory=0.9, bandwidth=None),
+    "The same, 3 instruments": partial(persistent, n=200, memory=0.9, bandwidth=10, k=3),
+    "The same, a fall in variance": partial(
+        persistent, n=200, memory=0.9, bandwidth=10, falling=True
+    ),
+    "200 periods, 0.95 and 0.95": partial(persistent, n=200, memory=0.95, bandwidth=10),
+    "200 periods, 0.9 and a sum of 13 shocks": partial(
+        persistent, n=200, memory=0.9, bandwidth=13, error=(np.ones(13), [1])
+    ),
+    "200 periods, 0.9 and AR(2)": partial(
+        persistent, n=200, memory=0.9, bandwidth=10, error=([1], [1, -0.4, -0.45])
+    ),
+    "panel 20 x 60, Driscoll-Kraay, 0.8 and 0.8": partial(
         shared_shocks, units=20, periods=60, memory=0.8
     ),
 }
