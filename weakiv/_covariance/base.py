@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -263,10 +263,10 @@ class Covariance(ABC):
 
     # Tests that are robust to weak instruments
 
-    def as_subvector(self, subvector: bool) -> Covariance:
-        """A twin with that option, which shares the sums that either computes."""
+    def with_options(self, options: CovarianceOptions) -> Covariance:
+        """A twin whose tests follow other options. It shares the sums that either computes."""
         twin = copy.copy(self)
-        twin.options = replace(self.options, subvector=subvector)
+        twin.options = options
         return twin
 
     def directions_left(self, targets: Targets) -> Array | None:

@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from weakiv._covariance.base import NOTICEABLE_SHARE, Targets, Variant
 from weakiv._covariance.corrections.absorbed import Adjustment, CrossingEffects
+from weakiv._covariance.corrections.cr2 import SingularBiasError
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._notes import warn
@@ -47,9 +48,11 @@ class CorrectedSandwich(Sandwich):
         moments = self.reduced_form.moments(targets)
         instruments = self.reduced_form.instruments(targets)
         if correction == "cr2":
-            variants = self._with_subvector_degrees(
-                self.adjusted_variants(moments, instruments), targets
-            )
+            try:
+                variants = self.adjusted_variants(moments, instruments)
+            except SingularBiasError:
+                raise self.singular_error() from None
+            variants = self._with_subvector_degrees(variants, targets)
         else:
             basis, loadings = self.reduced_form.null_imposed(targets)
             variants = self.score_variants(replace(moments, residual=loadings), basis, instruments)

@@ -100,12 +100,23 @@ class Sandwich(Covariance):
 
     def _checked(self, moments: Moments) -> Moments:
         if not supports_tests(moments.blocks, moments.dof):
-            raise NotAvailableError(
-                f"The {self.name} covariance of the scores is not positive definite, so the test "
-                "does not exist. An instrument or a tested control is probably non-zero in only "
-                "one or two rows or clusters; drop it, or merge small categories."
-            )
+            raise self.singular_error()
         return moments
+
+    def singular_error(self) -> NotAvailableError:
+        cause = (
+            "An instrument or a tested control is probably non-zero in only one or two rows or "
+            "clusters; drop it, or merge small categories."
+        )
+        if self.reduced_form.n_exogenous > self.data.n_live / 2:
+            cause = (
+                f"{self.reduced_form.n_exogenous:,} controls and instruments fit many of the "
+                f"{self.data.n_live:,} rows exactly; use fewer."
+            )
+        return NotAvailableError(
+            f"The {self.name} covariance of the scores is not positive definite, so the test does "
+            f"not exist. {cause}"
+        )
 
     def strength_moments(self, targets: Targets) -> Moments:
         return self._plain(targets, True)

@@ -84,6 +84,25 @@ class Fit:
     def ar(self) -> HypothesisTest:
         return self.tester.test(self.targets, self.beta0, "ar", self.alpha)
 
+    @cached_property
+    def has_ar(self) -> bool:
+        """Whether a report can show the AR test."""
+        if not (self.covariance.homoskedastic or self.scores_are_cheap):
+            return False
+        try:
+            return self.ar is not None
+        except NotAvailableError:
+            return False
+
+    @property
+    def jackknife_applies(self) -> bool:
+        """Whether it tests its one regressor, with many instruments on independent rows."""
+        alone = (
+            self.targets == self.sample.dataset.endog.names[:1]
+            and self.sample.reduced_form.n_endog == 1
+        )
+        return alone and self.has_many_instruments and self.covariance.independent_rows
+
     @property
     def has_many_instruments(self) -> bool:
         return self.sample.reduced_form.n_instruments >= MANY_INSTRUMENTS
@@ -130,6 +149,16 @@ class Fit:
             forced_correction=None,
         )
         return self._with(setup)
+
+    def corrected(self, small_sample: str) -> Fit:
+        """The same fit under another small-sample form."""
+        covariance = self.covariance.with_options(
+            replace(self.covariance.options, small_sample=small_sample)
+        )
+        notes = Notes(quiet=True)
+        return self._with(
+            replace(self.tester.setup, covariance=covariance, notes=notes, forced_correction=None)
+        )
 
     def _with(self, setup: Setup) -> Fit:
         return Fit(Tester(self.sample, setup), self.targets, self.beta0, self.alpha, self.design)

@@ -71,9 +71,10 @@ class Tester:
         if critical_values == self.setup.critical_values:
             return self
         if critical_values not in self._twins:
+            options = replace(self.covariance.options, subvector=critical_values in SUBVECTOR)
             setup = replace(
                 self.setup,
-                covariance=self.covariance.as_subvector(critical_values in SUBVECTOR),
+                covariance=self.covariance.with_options(options),
                 critical_values=critical_values,
                 notes=Notes(quiet=True),
             )

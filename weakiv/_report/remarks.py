@@ -21,6 +21,9 @@ NAGAR_CASES = {
 }
 
 
+UNION_NOTE = "U joins the pieces of a set; the values between them are rejected."
+
+
 def set_notes(sets: Iterable[ConfidenceSet | None]) -> list[str]:
     present = [one for one in sets if one is not None]
     notes = []
@@ -35,5 +38,5 @@ def set_notes(sets: Iterable[ConfidenceSet | None]) -> list[str]:
             "may be invalid or the model misspecified. It is not a sign of precision."
         )
     if any(len(one.intervals) > 1 for one in present):
-        notes.append("U joins the pieces of a set; the values between them are rejected.")
+        notes.append(UNION_NOTE)
     return notes

@@ -28,6 +28,8 @@ class EffectiveF:
         Effective degrees of freedom.
     tau, alpha : float
         The tolerated bias and the level of the test.
+    bias : {"mean"}
+        Which bias it bounds: Nagar's approximation to that of the mean. See `LewisMertens`.
     """
 
     stat: float
@@ -35,6 +37,7 @@ class EffectiveF:
     df: float
     tau: float
     alpha: float
+    bias: str = "mean"
 
 
 def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:

@@ -30,12 +30,16 @@ class LewisMertens:
         Above this, weak instruments are rejected.
     tau, alpha : float
         The tolerated bias and the level of the test.
+    bias : {"mean", "median"}
+        Which bias it bounds. With one instrument TSLS has no mean, so this test takes the median,
+        and can call an instrument strong that `effective_f` calls weak.
     """
 
     stat: float
     critical_value: float
     tau: float
     alpha: float
+    bias: str = "mean"
 
 
 def lewis_mertens(
@@ -72,6 +76,7 @@ def lewis_mertens(
         critical_value=_critical_value(sigma, m, k * bound / tolerance, alpha) / k,
         tau=tau,
         alpha=alpha,
+        bias="median" if k == m == 1 else "mean",
     )
 
 

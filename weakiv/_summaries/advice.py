@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import find_method
 from weakiv._report import cells
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
+from weakiv._summaries.recommendation import (
+    Recommendation,
+    is_rough,
+    recommend,
+    under_robust_errors,
+)
 
 _HETEROSKEDASTIC_BELOW = 0.05
 
@@ -42,59 +50,99 @@ def heteroskedasticity_notes(fit: Fit, digits: int | None, remarks: list[str]) -
 
 
 def advise(
-    fit: Fit,
-    method: str | None,
-    instruments: InstrumentBlocks,
-    heteroskedastic: bool,
-    digits: int | None,
+    fit: Fit, asked: str, instruments: InstrumentBlocks, heteroskedastic: bool, digits: int | None
 ) -> str:
-    """One or two plain sentences on what to report."""
+    """A few plain sentences on what to report. `asked` is the first method of the summary."""
     coverage = cells.percent(1 - fit.alpha)
-    name = fit.targets[0]
-    if instruments.jackknife_set is not None:
+    chosen = recommend(fit)
+    if chosen is not None and chosen.method == "jackknife":
         return (
             f"Report UJIVE and the {coverage} jackknife set, with the jackknife F. With many "
             "instruments TSLS leans towards OLS."
         )
-    if method is None:
-        return (
-            "Report no Wald interval as if it were robust to weak instruments: no robust test is "
-            "shown for this fit."
-        )
-    if heteroskedastic:
-        return (
-            f'Report the {coverage} AR set for {name} under cov_type="robust", with that fit\'s '
-            "strength test."
-        )
-    beside = (
-        f"the TSLS estimate and the {instruments.statistic}"
-        if instruments.statistic
-        else "the TSLS estimate"
-    )
+    if chosen is not None and heteroskedastic:
+        chosen = under_robust_errors(fit)
+        if chosen is not None:
+            label = find_method(chosen.method).label
+            return (
+                f'Report the {coverage} {label} set for {fit.targets[0]} under cov_type="robust", '
+                "with that fit's strength test."
+            )
+    if chosen is None:
+        return _nothing_to_report(fit)
+    beside = "the TSLS estimate"
+    if instruments.statistic:
+        beside += f" and the {instruments.statistic}"
+    under = f" under {chosen.option}" if chosen.option else ""
     if len(fit.targets) > 1:
-        return f"Report the joint AR test, and each coefficient's {coverage} set with {beside}."
-    try:
-        robust_set = fit.conf_set(fit.targets, method, fit.alpha)
-    except NotAvailableError:
-        method = "ar"
-        robust_set = fit.conf_set(fit.targets, "ar", fit.alpha)
-    label = find_method(method).label
-    if (
-        method == "ar"
-        and fit.tester.setup.critical_values == "conditional"
-        and fit.sample.reduced_form.n_endog > 1
-    ):
-        label = f"conditional {label}"
-    subject = f"the {coverage} {label} set for {name}"
-    if robust_set.is_empty:
         return (
-            f"Report that {subject} is empty, with the overidentification test. The data reject "
-            "the model."
+            f"Report the joint AR test{under}, and each coefficient's {coverage} set with {beside}."
         )
-    advice = f"Report {subject}, {cells.confidence_set(robust_set, digits)}, with {beside}."
-    if instruments.is_weak:
-        advice += " The instruments may be weak, so do not rely on the Wald interval."
-    return advice
+    if asked != "ar":
+        with suppress(NotAvailableError):
+            chosen.fit.tester.rules(fit.targets, asked, fit.alpha)
+            chosen = replace(chosen, method=asked)
+    accepted = chosen.fit.conf_set(fit.targets, chosen.method, fit.alpha)
+    subject = f"the {coverage} {_label(chosen)} set for {fit.targets[0]}{under}"
+    if accepted.is_empty:
+        sentences = [f"Report that {subject} is empty, with the overidentification test."]
+    else:
+        sentences = [f"Report {subject}, {cells.confidence_set(accepted, digits)}, with {beside}."]
+    sentences += _caveats(chosen, digits)
+    if is_rough(chosen.fit):
+        sentences.append("Do not rely on the Wald interval.")
+    elif instruments.is_weak and not accepted.is_empty:
+        sentences.append("The instruments may be weak, so do not rely on the Wald interval.")
+    return " ".join(sentences)
+
+
+def _label(chosen: Recommendation) -> str:
+    fit = chosen.fit
+    label = find_method(chosen.method).label
+    is_conditional = fit.tester.setup.critical_values == "conditional"
+    if chosen.method == "ar" and is_conditional and fit.sample.reduced_form.n_endog > 1:
+        return f"conditional {label}"
+    return label
+
+
+def _caveats(chosen: Recommendation, digits: int | None) -> list[str]:
+    """What a reader needs beside the set: a second opinion, or that the instruments disagree."""
+    fit = chosen.fit
+    if is_rough(fit):
+        other = "cr2" if fit.ar.small_sample == "score" else "score"
+        with suppress(NotAvailableError):
+            second = fit.corrected(other).conf_set(fit.targets, "ar", fit.alpha)
+            return [
+                f'The sample is small for any form, so give the set under small_sample="{other}" '
+                f"too: {cells.confidence_set(second, digits)}."
+            ]
+        return []
+    if (
+        chosen.method not in ("ar", "clr", "lm", "lc")
+        or not fit.conf_set(fit.targets, "ar", fit.alpha).is_empty
+    ):
+        return []
+    if chosen.method == "ar":
+        return ["The data reject the model."]
+    label = find_method(chosen.method).label
+    return [
+        f"Say too that the AR set is empty: the instruments disagree, and {label} assumes that "
+        "they do not."
+    ]
+
+
+def _nothing_to_report(fit: Fit) -> str:
+    if fit.jackknife_applies:
+        with suppress(NotAvailableError, ConvergenceError):
+            return (
+                f"Report no set or estimate from this fit: {fit.jackknife.n_dropped:,} of "
+                f"{fit.sample.nobs:,} rows have leverage one, so the instruments are too many for "
+                "the rows. Use fewer, chosen without looking at these data."
+            )
+    return (
+        "Report no Wald interval as if it were robust to weak instruments: no robust test is "
+        "shown for this fit."
+    )
 
 
 def conditional_remark(fit: Fit, shown: bool) -> str:

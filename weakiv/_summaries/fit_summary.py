@@ -15,9 +15,10 @@ from weakiv._inference.methods.registry import find_method
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
-from weakiv._report.remarks import set_notes
 from weakiv._summaries.advice import advise, conditional_remark, heteroskedasticity_notes
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
+from weakiv._summaries.odd_sets import explain_sets
+from weakiv._summaries.recommendation import recommend
 
 _CRITICAL_VALUE_LABELS = {
     "hw": "hw (given second-smallest root)",
@@ -77,7 +78,7 @@ class _SummaryLayout:
     ) -> None:
         self.fit = fit
         self.targets = targets
-        self.methods = methods
+        self.methods = tuple(methods)
         self.digits = digits
         self.remarks: list[str] = []
         self.shows_conditional = False
@@ -92,9 +93,7 @@ class _SummaryLayout:
         blocks += instruments.blocks()
         self.remarks += filter(None, [fit.covariance.caveat])
         rejection = heteroskedasticity_notes(fit, self.digits, self.remarks)
-        advice = advise(
-            fit, self.methods[0] if has_ar else None, instruments, rejection, self.digits
-        )
+        advice = advise(fit, self.methods[0], instruments, rejection, self.digits)
         notes = [
             textwrap.shorten(str(note), _LONGEST_NOTE, placeholder=" ...") for note in fit.notes
         ]
@@ -183,8 +182,11 @@ class _SummaryLayout:
         frames = {
             m: fit.to_frame(self.targets, m if has_ar or m != "ar" else None) for m in self.methods
         }
-        for frame in frames.values():
-            self.remarks += set_notes(frame.robust_set) + [note for note in frame.note if note][:3]
+        for method, frame in frames.items():
+            self.remarks += explain_sets(
+                fit, [(str(name), method, one) for name, one in frame.robust_set.items()]
+            )
+            self.remarks += [note for note in frame.note if note][:3]
         method, frame = next(iter(frames.items()))
         rows = []
         for name, row in frame.iterrows():
@@ -205,6 +207,8 @@ class _SummaryLayout:
                 rows += self._asymptotic_row(str(name), method)
             if row.robust_set is not None and find_method(method).uses_critical_values:
                 rows += self._conditional_row(str(name))
+            if (name,) == fit.targets and self.methods == ("ar",):
+                rows += self._recommended_row()
         label = find_method(method).label
         header = ["", "TSLS", "s.e.", f"{coverage} Wald", f"{coverage} {label} set", f"{label} p"]
         width = 4 if frame.robust_set.isna().all() else 6
@@ -232,6 +236,23 @@ class _SummaryLayout:
         )
         return [["(asymptotic)", "", "", "", *figures]]
 
+    def _recommended_row(self) -> list[list[str]]:
+        """The CLR set, where that is the one to report."""
+        fit = self.fit
+        chosen = recommend(fit)
+        if chosen is None or chosen.fit is not fit or chosen.method != "clr":
+            return []
+        row = fit.to_frame(fit.targets, "clr").iloc[0]
+        self.remarks.append(
+            "CLR is the conditional likelihood ratio test, which has more power than AR here."
+        )
+        self.remarks += explain_sets(fit, [(fit.targets[0], "clr", row.robust_set)])
+        figures = (
+            cells.confidence_set(row.robust_set, self.digits),
+            cells.pvalue(row.robust_pval, self.digits),
+        )
+        return [["(CLR)", "", "", "", *figures]]
+
     def _conditional_row(self, name: str) -> list[list[str]]:
         """The conditional set, under that of the default critical values, where it is quick."""
         fit = self.fit
@@ -249,7 +270,7 @@ class _SummaryLayout:
         own_codes = {note.code for note in fit.notes}
         new_notes = [note for note in tester.notes if note.code not in own_codes]
         self.remarks += [f"Conditional sets: {note}" for note in new_notes[:1]]
-        self.remarks += set_notes([accepted])
+        self.remarks += explain_sets(fit, [(name, "ar", accepted)])
         figures = cells.confidence_set(accepted, self.digits), cells.pvalue(test.pval, self.digits)
         return [["(conditional)", "", "", "", *figures]]
 

@@ -32,8 +32,6 @@ class InstrumentBlocks:
     ----------
     statistic, is_weak
         The test of strength that applies, and whether it leaves weak instruments possible.
-    jackknife_set
-        None unless the table for many instruments is shown.
     """
 
     def __init__(self, fit: Fit, digits: int | None, remarks: list[str]) -> None:
@@ -45,7 +43,6 @@ class InstrumentBlocks:
         self.endog = fit.sample.dataset.endog.names
         self.statistic = ""
         self.is_weak = False
-        self.jackknife_set: ConfidenceSet | None = None
 
     def blocks(self) -> list[Block]:
         fit = self.fit
@@ -214,7 +211,12 @@ class InstrumentBlocks:
         if self.reduced_form.n_instruments > _SEARCHED_INSTRUMENTS:
             return rows
         nagar = self._attempt(lambda: self.fit.strength.nagar(self.fit.alpha))
-        if nagar is not None and nagar.case in NAGAR_CASES:
+        if nagar is not None and nagar.case == "rejected" and is_rough(self.fit):
+            self.remarks.append(
+                "The Nagar-bias interval is empty. It is asymptotic, so in a sample this small "
+                "that means little."
+            )
+        elif nagar is not None and nagar.case in NAGAR_CASES:
             self.remarks.append(NAGAR_CASES[nagar.case])
         bias = cells.confidence_set(ConfidenceSet(nagar.intervals) if nagar else None, self.digits)
         return [*rows, ["Nagar bias", bias, "of TSLS, in its own units"]]
@@ -250,7 +252,6 @@ class InstrumentBlocks:
         low, high = ujive.conf_int(alpha=fit.alpha).iloc[0]
         wald = cells.interval(low, high, digits)
         stat = self._attempt(lambda: jackknife_f(fit.jackknife))
-        self.jackknife_set = jackknife_set
         rows = [
             ["UJIVE", estimate, f"s.e. {error}, {self.coverage} Wald {wald}"],
             [

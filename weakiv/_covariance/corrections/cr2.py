@@ -33,6 +33,10 @@ _HEAVIEST = 1000
 Smoother = Callable[[Array, int], Array]
 
 
+class SingularBiasError(NotAvailableError):
+    """The residuals hold nothing of some direction of the instruments."""
+
+
 def independent_groups(
     total: Callable[[Array, Between], AdjustedTerms],
     instruments: Array,
@@ -74,7 +78,7 @@ def cheapest_between(instruments: Array, n_groups: int, single_rows: bool) -> Be
 def unbias_scaling(bias: Array) -> Array:
     """What the adjusted instruments are multiplied by, so that the C_cc sum to the identity."""
     if np.linalg.eigvalsh(bias)[0] < 1e-10:
-        raise NotAvailableError(
+        raise SingularBiasError(
             "The covariance of the scores is not positive definite, so the test does not exist. "
             "An instrument or a tested control is probably non-zero in only one row or cluster; "
             "drop it, or merge small categories."

@@ -144,6 +144,7 @@ def jackknife_of(setup: Setup) -> JackknifeSums:
             "jackknife-few-instruments",
             f"With only {sums.n_instruments} instrument(s) the jackknife test rejects somewhat "
             "too often.",
-            'Use method="ar" under cov_type="robust".',
+            # Rows of leverage one can leave the robust covariance singular.
+            "" if sums.n_dropped else 'Use method="ar" under cov_type="robust".',
         )
     return sums
