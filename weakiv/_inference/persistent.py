@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from weakiv._covariance.base import ByPersistence, Variant
+from weakiv._inference.anderson_rubin.conditional import ConditionalAndersonRubin
 from weakiv._inference.distributions import NullDistribution, pvalue_margin
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Evaluation, Procedure
@@ -47,7 +48,7 @@ class PersistentTest(Procedure):
         table = self.family.autocorrelations
         return np.interp(largest, table, np.arange(table.size))
 
-    def evaluate(self, directions: Array) -> Evaluation:
+    def evaluate(self, directions: Array) -> BlendedEvaluation:
         places = self.places(directions)
         parts = []
         for place in np.unique([np.floor(places), np.ceil(places)]).astype(int).tolist():
@@ -70,6 +71,23 @@ class PersistentTest(Procedure):
             df_denom=_blend(parts, count, lambda part: part.test.df_denom),
             parts=parts,
         )
+
+    def margin(self, angles: Array, alpha: float) -> Array:
+        if not isinstance(self.test_at(0), ConditionalAndersonRubin):
+            return super().margin(angles, alpha)
+        # A simulated p-value is dear, and is needed only where the two neighbours disagree.
+        parts = self.evaluate(on_circle(angles)).parts
+        lowest = np.full(angles.size, np.inf)
+        highest = np.full(angles.size, -np.inf)
+        for part in parts:
+            margins = part.evaluation.margin(part.test.distribution, alpha)
+            np.minimum.at(lowest, part.rows, margins)
+            np.maximum.at(highest, part.rows, margins)
+        margins = (lowest + highest) / 2
+        disputed = (lowest < 0) & (highest >= 0)
+        if disputed.any():
+            margins[disputed] = super().margin(angles[disputed], alpha)
+        return margins
 
     def landmarks(self) -> Array:
         """Those of the tests for independent errors, and for the persistence at LIML."""

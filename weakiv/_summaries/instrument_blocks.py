@@ -17,6 +17,7 @@ from weakiv._report import cells
 from weakiv._report.records import Block
 from weakiv._report.remarks import NAGAR_CASES, STATISTIC_NAMES
 from weakiv._sets import ConfidenceSet
+from weakiv._summaries.recommendation import is_rough
 
 Found = TypeVar("Found")
 _LISTED_INSTRUMENTS = 10
