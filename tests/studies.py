@@ -96,3 +96,8 @@ def study(name):
         return WeakIVModel.from_formula(formula, load("adh.csv"), weights="weights")
     source, formula = MODELS[name]
     return WeakIVModel.from_formula(formula, load(source))
+
+
+def published(name):
+    """One of the published studies' data sets."""
+    return load(f"studies/{name}.csv.gz")

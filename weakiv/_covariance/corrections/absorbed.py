@@ -51,6 +51,7 @@ _MOST_WORK = 3e10
 _MOST_SPARSE_WORK = 3e8
 # Rows are never gathered for effects of up to this many columns.
 _FEW_COLUMNS = 150
+_FEW_GROUPS = 200
 
 # The adjusted rk by rk covariance of the scores, and nu.
 Adjustment = tuple[Array, float]
@@ -66,7 +67,7 @@ class CrossingEffects:
         self.which = which
         self.effects = sorted(effects)
         self.n_groups = data.reduced_form.nobs if which is None else data.group_counts[which]
-        self._shares: dict[bytes, float] = {}
+        self._shares: dict[bytes, tuple[float, float]] = {}
 
     @cached_property
     def projection(self) -> EffectProjection:
@@ -74,17 +75,37 @@ class CrossingEffects:
 
     def share(self, instruments: Array) -> float:
         """The sum over groups of q_c' H_cc q_c / k, for the effects' projection H."""
+        return self._shares_of(instruments)[0]
+
+    def _shares_of(self, instruments: Array) -> tuple[float, float]:
+        """`share`, and the same by `projection`. A rough one errs by about one over the groups."""
         key = instruments.tobytes()
         if key not in self._shares:
+            k = instruments.shape[1]
             if self.which is None:
-                explained = self.data.total(rows_explained, [instruments], self.projection)
+                exact = rough = self.data.total(rows_explained, [instruments], self.projection)
             else:
-                sums = self.data.total(
-                    sums_by_cell, [instruments], self.absorption.layout, self.which
+                layout = self.absorption.layout
+                sums = self.data.total(sums_by_cell, [instruments], layout, self.which)
+                exact = rough = sum(self.projection.squares(cells).sum() for cells in sums)
+                few = (
+                    self.n_groups <= _FEW_GROUPS and self.n_groups * k * layout.size <= _MOST_CELLS
                 )
-                explained = sum(self.projection.squares(cells).sum() for cells in sums)
-            self._shares[key] = min(explained / instruments.shape[1], 0.99)
+                if few and not self.projection.is_exact:
+                    exact = sum(
+                        np.trace(self.absorption.solver.explained(cells.T.tocsr()))
+                        for cells in sums
+                    )
+            self._shares[key] = min(exact / k, 0.99), min(rough / k, 0.99)
         return self._shares[key]
+
+    def _unbiased(self, adjustment: Adjustment, instruments: Array) -> Adjustment:
+        """Remove the bias that a rough projection leaves."""
+        if self.projection.is_exact:
+            return adjustment
+        products, nu = adjustment
+        exact, rough = self._shares_of(instruments)
+        return products * (1 - rough) / (1 - exact), nu
 
     @cached_property
     def share_bound(self) -> float:
@@ -102,11 +123,11 @@ class CrossingEffects:
         """For independent groups. None if that is too much work."""
         if self._can_gather(instruments):
             rows, cells = self._cells(instruments)
-            return _independent_cells(cells, rows.copies, 1 - self.share(instruments))
+            adjustment = _independent_cells(cells, rows.copies, 1 - self.share(instruments))
+            return self._unbiased(adjustment, instruments)
         width = self.projection.width + len(self.data.reduced_form.factor)
-        if self.projection.width > _FEW_COLUMNS or (
-            self.which is not None and self.n_groups * width**2 > _MOST_CELLS
-        ):
+        too_wide = self.projection.width > _FEW_COLUMNS or not self.projection.is_exact
+        if too_wide or (self.which is not None and self.n_groups * width**2 > _MOST_CELLS):
             return None
         transform, instruments = self._widened(self.projection.all_dense(), instruments)
         source = self.data.source
@@ -142,7 +163,8 @@ class CrossingEffects:
             factor = stacked.toarray()
         by_level = factor.reshape(k, self.n_groups, -1).transpose(1, 2, 0)
         overlap = np.concatenate([by_level, cells.groups.overlap], axis=1)
-        return serial_groups(replace(cells.groups, overlap=overlap), weights)
+        adjustment = serial_groups(replace(cells.groups, overlap=overlap), weights)
+        return self._unbiased(adjustment, instruments)
 
     def _can_gather(self, instruments: Array) -> bool:
         width = self.projection.dense.shape[1] + len(self.data.reduced_form.factor)

@@ -24,11 +24,13 @@ from weakiv._typing import Array
 class GatheredRows:
     """Weighted rows of [Q E] and of F, with each one's group.
 
-    Where every observation is a group, a row shows one of its `copies`.
+    Where every observation is a group, a row shows one of its `copies`. The outer product of
+    `constant` is what F F' counts too often.
     """
 
     values: Array
     effects: sparse.csr_array
+    constant: Array
     codes: Array | None
     copies: Array | None
 
@@ -39,6 +41,7 @@ class GatheredRows:
         return GatheredRows(
             values=np.vstack([self.values, other.values]),
             effects=sparse.vstack([self.effects, other.effects], format="csr"),
+            constant=np.append(self.constant, other.constant),
             codes=joined(self.codes, other.codes),
             copies=joined(self.copies, other.copies),
         )
@@ -51,13 +54,19 @@ def gather_rows(
     values = np.ascontiguousarray(transform.whole(rows).T)
     effects = weighted_dummies(rows, projection.layout)
     effects.data *= projection.scale[effects.indices]
+    constant = np.sqrt(
+        projection.excess * (np.ones(len(rows)) if rows.weights is None else rows.weights)
+    )
     copies = rows.counts(slice(None)) if which is None else None
     if copies is not None:
         values /= np.sqrt(copies)[:, None]
+        constant /= np.sqrt(copies)
         effects.data /= np.sqrt(copies).repeat(len(rows.effects))
     effects.eliminate_zeros()
     codes = None if which is None else rows.groups[which].codes
-    return GatheredRows(values=values, effects=effects, codes=codes, copies=copies)
+    return GatheredRows(
+        values=values, effects=effects, constant=constant, codes=codes, copies=copies
+    )
 
 
 @dataclass(frozen=True)
@@ -113,9 +122,10 @@ def adjust_cells(rows: GatheredRows, instruments: Array, n_groups: int) -> Adjus
     split, cell_groups, cell_levels = split_by_group(rows.effects, codes)
     if np.bincount(codes).max() == 1:
         leverages = np.einsum("ni,ni->n", basis, basis) + split.power(2).sum(axis=1)
+        leverages -= rows.constant**2
         adjusted = basis @ instruments * row_inflation(leverages)[:, None]
     else:
-        adjusted = _inflate_groups(basis, split, codes, basis @ instruments)
+        adjusted = _inflate_groups(basis, split, rows.constant, codes, basis @ instruments)
     members = [indicators(codes, n_groups, column).T for column in adjusted.T]
     products = np.stack([member @ rows.values for member in members], axis=2)
     groups = AdjustedGroups(
@@ -128,12 +138,15 @@ def adjust_cells(rows: GatheredRows, instruments: Array, n_groups: int) -> Adjus
     )
 
 
-def _inflate_groups(basis: Array, split: sparse.csr_array, codes: Array, columns: Array) -> Array:
+def _inflate_groups(
+    basis: Array, split: sparse.csr_array, constant: Array, codes: Array, columns: Array
+) -> Array:
     """(I - H_cc)^(-1/2) @ columns. A group may be too large for a square matrix."""
 
     def residual(vector: Array) -> Array:
         by_group = indicators(codes, codes.max() + 1, vector).T @ basis
-        return vector - np.einsum("ni,ni->n", basis, by_group[codes]) - split @ (split.T @ vector)
+        explained = np.einsum("ni,ni->n", basis, by_group[codes]) + split @ (split.T @ vector)
+        return vector - explained + constant * np.bincount(codes, constant * vector)[codes]
 
     return np.column_stack(
         [blockwise_inverse_root(residual, column, codes, FITTED_EXACTLY) for column in columns.T]

@@ -25,12 +25,15 @@ class EffectProjection:
 
     The largest effect's dummies are orthogonal already, so they only need scaling. If the others
     are too many to make orthogonal, they are scaled too, and F F' is roughly the sum of their own
-    projections. Effects that are nested in the groups change nothing, and may be left out.
+    projections. Each of those holds the constant, so it is then too large by `excess` times the
+    product of two rows' root weights. Effects that are nested in the groups may be left out.
     """
 
     layout: EffectLayout
     scale: Array
     dense: Array
+    is_exact: bool
+    excess: float = 0.0
 
     @classmethod
     def of(cls, absorption: Absorption, crossing: Collection[int], nobs: int) -> EffectProjection:
@@ -41,10 +44,25 @@ class EffectProjection:
         scale = np.zeros(layout.size)
         scale[solver.first] = solver.scale[solver.first]
         if solver.rest.size <= _MOST_DENSE and nobs * solver.rest.size**2 <= _MOST_PRODUCTS:
-            return cls(layout=layout, scale=scale * counted, dense=solver.rest_basis())
+            return cls(
+                layout=layout, scale=scale * counted, dense=solver.rest_basis(), is_exact=True
+            )
         independent_share = (solver.rank - solver.first.size) / solver.rest.size
         scale[solver.rest] = solver.scale[solver.rest] * np.sqrt(independent_share)
-        return cls(layout=layout, scale=scale * counted, dense=np.empty((layout.size, 0)))
+        intercepts = layout.columns(layout.intercepts)
+        total_weight = absorption.weights[layout.columns([0])].sum()
+        repeats = (
+            np.square(scale * counted)[intercepts]
+            @ absorption.weights[intercepts] ** 2
+            / total_weight
+        )
+        return cls(
+            layout=layout,
+            scale=scale * counted,
+            dense=np.empty((layout.size, 0)),
+            is_exact=False,
+            excess=max(repeats - 1, 0.0) / total_weight,
+        )
 
     def all_dense(self) -> Array:
         """Levels by columns: the whole basis."""
