@@ -109,10 +109,10 @@ def strata(rng, count, each, treated=1):
     return case
 
 
-def small_levels(rng):
+def small_levels(rng, small, large):
     """Levels of 2 and of 100 rows are absorbed. The instrument varies most in the small ones."""
-    levels = np.arange(34).repeat([2] * 30 + [100] * 4)
-    z = rng.normal(size=(levels.size, 1)) * np.where(levels < 30, 7, 1)[:, None]
+    levels = np.arange(small + large).repeat([2] * small + [100] * large)
+    z = rng.normal(size=(levels.size, 1)) * np.where(levels < small, 7, 1)[:, None]
     case = _case(rng, z, rng.normal(size=levels.size), {"cov_type": "robust"}, absorb=levels)
     case.controls = case.controls[:, 1:]
     return case
@@ -223,7 +223,7 @@ DESIGNS: dict[str, Callable[[np.random.Generator], Case | PanelCase]] = {
     ),
     "50 matched pairs of clusters": partial(strata, count=50, each=2),
     "15 strata of 4 clusters": partial(strata, count=15, each=4),
-    "30 small levels and 4 large": small_levels,
+    "30 small levels and 4 large": partial(small_levels, small=30, large=4),
 }
 AR_09 = ([1], [1, -0.9])
 # A name gives the memory of the instrument, then that of the error.

@@ -30,6 +30,7 @@ from benchmark_tools import (
 )
 from ivmodels.tests import anderson_rubin_test, inverse_anderson_rubin_test
 from linearmodels.iv import IV2SLS
+from scipy.signal import lfilter
 
 import weakiv
 from weakiv import LPIV, WeakIVModel
@@ -165,6 +166,22 @@ def forms(board, options):
     board.slower(work, partial(ours, **cr2), partial(ours, **none), 5)
 
 
+def corrections(board, options):
+    frame = simulate_frame(options.rows)
+    frame["half"] = 2 * frame.firm + (frame.town % 2)
+    ours = partial(formula_set, frame, ["firm"], cov_type="clustered", clusters="half")
+    work = 'cr2, clusters inside 50,000 absorbed levels: time over "none"'
+    board.slower(work, partial(ours, small_sample="cr2"), partial(ours, small_sample="none"), 2)
+    z, u, v = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(3, 500)))
+    ours = partial(
+        array_set, (z + 2 * u + v, np.ones(500), z + u + v, z), cov_type="kernel", bandwidth=10
+    )
+    work = 'Persistent set, 500 periods: time over "cr2"'
+    board.slower(
+        work, partial(ours, small_sample="persistent"), partial(ours, small_sample="cr2"), 10
+    )
+
+
 def kernels(board, options):
     short, long = (simulate(options.rows // scale, 1) for scale in (100, 10))
     ours = partial(array_set, cov_type="kernel", kernel="qs", bandwidth=20, small_sample="none")
@@ -295,6 +312,7 @@ TASKS = (
     effects,
     connections,
     forms,
+    corrections,
     kernels,
     methods,
     conditional,

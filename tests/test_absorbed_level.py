@@ -1,4 +1,4 @@
-"""Corrected tests under absorbed effects, against the same effects as dummies and direct formulas."""
+"""Corrected tests under absorbed effects, against dummies and direct formulas."""
 
 import dask.dataframe as dd
 import direct
@@ -16,7 +16,7 @@ from weakiv._errors import WeakIVWarning
 
 model = WeakIVModel.from_formula
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(singletons|collinear|linearmodels is given|ignores this fit)"
+    "ignore:.*(singletons|stack|collinear|linearmodels is given|ignores this fit)"
 )
 
 
