@@ -51,7 +51,7 @@ def messy_fit(k, options):
     return model.fit(**options)
 
 
-def attributes(res):
+def attributes(res, refit):
     """Every figure that a summary may show, by its public name."""
     calls = [
         lambda: [res.params, res.std_errors, res.conf_int(), res.first_stage_table],
@@ -60,6 +60,10 @@ def attributes(res):
         lambda: [res.asymptotic.conf_set(), res.asymptotic.ar.pval],
         lambda: [res.overidentification.stat, res.overidentification.pval],
         lambda: [res.conf_set(method="tf")],
+        lambda: [res.conf_set(method="clr"), res.test(method="clr").pval],
+        lambda: [refit(small_sample="score").conf_set(), refit(small_sample="cr2").conf_set()],
+        lambda: [refit(small_sample="auto").conf_set(method=method) for method in ("ar", "clr")],
+        lambda: [res.robust.conf_set(method="clr")],
         lambda: [res.nagar_bias_interval()],
         lambda: [res.stock_yogo, res.concentration_interval(), res.size_distortion_interval()],
         lambda: [res.bias_interval()],
@@ -85,7 +89,7 @@ def test_a_summary_fits_a_page_and_its_numbers_are_attributes(k, options):
     assert "Report " in text.rsplit("=" * 88)[-1]
     assert "Restricted LIML" not in text
     assert not re.search(r"-0\.0+\b", text)
-    known = attributes(res)
+    known = attributes(res, lambda **changes: messy_fit(k, options | changes))
     for shown in DECIMAL.findall(text.replace("<0.0001", "")):
         assert np.nanmin(np.abs(known - float(shown))) <= 0.5001 * 10.0 ** -len(shown.split(".")[1])
 

@@ -186,7 +186,8 @@ def check_forms(fit, expected):
 def test_real_data(name, options, expected):
     check_forms(lambda form: study(name).fit(small_sample=form, **options), expected)
     large = name == "Card" and options is ROBUST
-    assert study(name).fit(**options).small_sample == ("none" if large else "cr2")
+    default = "persistent" if name == "Yogo" else "none" if large else "cr2"
+    assert study(name).fit(**options).small_sample == default
 
 
 @pytest.mark.filterwarnings("ignore:There are missing")
@@ -253,14 +254,6 @@ def test_a_long_series_keeps_its_heavy_rows_exact(monkeypatch):
     rough = d.model().fit(**lags(10))
     assert nu(exact) < 20
     np.testing.assert_allclose([rough.ar.stat, nu(rough)], [exact.ar.stat, nu(exact)], rtol=0.005)
-
-
-def test_absorbed_levels_scale_the_covariance():
-    d, unit = draw(3, n=N, m=1, k=2), np.arange(N) // 3
-    res = WeakIVModel(d.y, d.X[:, 1:], d.Y, d.Z, absorb=unit).fit(**ROBUST)
-    y, X, Z = (direct.residual(a, np.eye(30)[unit]) for a in (d.y, d.X[:, 1:], d.Z))
-    stat, degrees = direct.cr2(y, X, Z, np.arange(N))
-    np.testing.assert_allclose([res.ar.stat, nu(res)], [stat * (1 - 30 / (N - 4)), degrees])
 
 
 @pytest.mark.parametrize("form", ["cr2", "score"])
@@ -367,7 +360,7 @@ def test_kernel_summaries_state_the_limit_of_persistence():
     d = draw(0, m=1)
     projection = LPIV(d.frame(), "y", "x1", "z1", horizons=[0, 1]).fit()
     for res in (d.model().fit(cov_type="kernel"), projection):
-        assert words(res.summary).count("persist beyond the bandwidth") == 1
+        assert words(res.summary).count("longer memory than an AR(1)") == 1
 
 
 def test_the_f_law():
@@ -397,7 +390,7 @@ def test_from_linearmodels_takes_the_form():
         ({"small_sample": "cr2"}, "'auto', 'none', 'f'"),
         ({"small_sample": "f", **ROBUST}, "'cr2', 'score', 'bootstrap'"),
         ({"small_sample": "cr2", "cov_type": "kronecker"}, "'auto', 'none'.$"),
-        ({"small_sample": "bootstrap", **lags(2)}, "'cr2', 'score'.$"),
+        ({"small_sample": "bootstrap", **lags(2)}, "'score', 'persistent'.$"),
         ({"small_sample": "bootstrap", **by(UNEQUAL, ROUND)}, "'cr2', 'score'.$"),
         ({"small_sample": "bootstrap", **ROBUST}, "nuisance"),
         ({"draws": 0}, "draws must be"),

@@ -15,8 +15,15 @@ from weakiv import LPIV, WeakIVModel
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "released.json").read_text(encoding="utf-8"))
 RELEASED_0_2 = json.loads((HERE / "released_0_2.json").read_text(encoding="utf-8"))
-# The stored values that 0.2.0 corrects, as the changelog says. One word gives them back.
-CORRECTED = ("clustered/tests", "lp level/tests", "lp summed/tests")
+# The stored values of 0.1.0 that are corrected, as the changelog says. One word gives them back.
+CORRECTED = ("clustered/tests", "kernel/tests", "lp level/tests", "lp summed/tests")
+# Those of 0.2.0 that 0.3.0 corrects for absorbed effects. test_absorbed_level.py tests those.
+CORRECTED_0_2 = (
+    "nested effects/tests",
+    "two-way/tests",
+    "slopes/identification",
+    "lp/driscoll-kraay",
+)
 NEW_DEFAULTS = {("WeakIVModel.fit", "debiased"): "None"}
 
 
@@ -59,9 +66,27 @@ def test_output(outputs, key):
     assert_holds(outputs[key], RELEASED["outputs"][key], key)
 
 
-@pytest.mark.parametrize("key", RELEASED_0_2["outputs"])
+@pytest.mark.parametrize(
+    "key", [key for key in RELEASED_0_2["outputs"] if key not in CORRECTED_0_2]
+)
 def test_output_of_0_2(outputs_0_2, key):
     assert_holds(outputs_0_2[key], RELEASED_0_2["outputs"][key], key)
+
+
+@pytest.mark.parametrize("key", CORRECTED_0_2)
+def test_a_corrected_output_keeps_its_shape(outputs_0_2, key):
+    assert outputs_0_2[key] != RELEASED_0_2["outputs"][key]
+    assert_holds(
+        without_figures(outputs_0_2[key]), without_figures(RELEASED_0_2["outputs"][key]), key
+    )
+
+
+def without_figures(value):
+    if isinstance(value, dict):
+        return {key: without_figures(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [without_figures(entry) for entry in value]
+    return 0 if isinstance(value, float) else value
 
 
 def test_corrected_results_come_back_with_one_word(outputs, monkeypatch):

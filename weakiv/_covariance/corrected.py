@@ -138,15 +138,15 @@ class CorrectedSandwich(Sandwich):
         return max(nobs - used - used_by_effects, 1) / (nobs - 1)
 
     def residual_share(self) -> float:
-        """As with ``debiased``, effects that take very little are left uncounted."""
+        """Effects that take hardly more than a constant does are left uncounted, as in ivreg2."""
         instruments = self.reduced_form.instruments()
-        shares = [
-            effects.share(instruments)
-            for which, effects in self.crossing.items()
-            if (which or 0) < 2 and effects.share_bound > NOTICEABLE_SHARE
-        ]
-        share = max(shares, default=0.0)
-        return 1 - share if share > NOTICEABLE_SHARE else 1.0
+        counted = 0.0
+        for which, effects in self.crossing.items():
+            allowed = NOTICEABLE_SHARE + 1 / effects.n_groups
+            if (which or 0) < 2 and effects.share_bound > allowed:
+                share = effects.share(instruments)
+                counted = max(counted, share if share > allowed else 0.0)
+        return 1 - counted
 
     def is_crowded(self) -> bool:
         return super().is_crowded() or self._loses_variance
