@@ -27,6 +27,10 @@ class NotAvailableError(ValueError):
     """
 
 
+class AbsentAttributeError(NotAvailableError, AttributeError):
+    """The same, for an attribute that other libraries probe with ``hasattr``."""
+
+
 class ExactFitError(ValueError):
     """The regressors explain the dependent variable exactly, with these coefficients."""
 

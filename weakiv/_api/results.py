@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from weakiv._data.formula.factors import callers_names
+from weakiv._errors import AbsentAttributeError, NotAvailableError
 from weakiv._fit import row_results
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
@@ -883,7 +884,10 @@ class SubvectorARResults:
 
     def __getattr__(self, name: str) -> Any:
         if name in FORWARDED:
-            return self._fit.linearmodels.forward(name)
+            try:
+                return self._fit.linearmodels.forward(name)
+            except NotAvailableError as error:
+                raise AbsentAttributeError(str(error)) from None
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __dir__(self) -> list[str]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from weakiv._data.dtypes import working_column
 from weakiv._typing import Array
@@ -107,6 +109,12 @@ class Tally:
         if not len(self.levels) or not len(other.levels):
             return self if len(self.levels) else other
         joined = self.levels.append(other.levels)
+        if isinstance(self.levels, pd.CategoricalIndex) and isinstance(
+            other.levels, pd.CategoricalIndex
+        ):
+            # Partitions may each have their own categories. Dask joins them in this way.
+            with suppress(TypeError):
+                joined = pd.CategoricalIndex(types.union_categoricals([self.levels, other.levels]))
         columns = [pd.Series(joined.get_level_values(j)) for j in range(joined.nlevels)]
         labels = interact([encode(column, "") for column in columns], "")
         return Tally(labels.levels, np.bincount(labels.codes, np.append(self.counts, other.counts)))

@@ -77,7 +77,10 @@ def _partitioned_clusters(
     source = partitions.clustered(sample.reduction.source, names)
     if source is None:
         partitions = Partitions(
-            partitions.frame, copy.copy(partitions.design), partitions.plan.clusters + names
+            partitions.frame,
+            copy.copy(partitions.design),
+            partitions.plan.clusters + names,
+            partitions.witness,
         )
         return _partitioned_clusters(Sample(partitions), partitions, clusters)
     return sample, replace(sample.reduction, source=source, group_counts=source.group_counts)

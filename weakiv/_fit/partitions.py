@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -17,12 +18,14 @@ from weakiv._data.dataset import ROLES, Dataset, Effect
 from weakiv._data.formula import roles
 from weakiv._data.formula.design import Design, Reading, survey
 from weakiv._data.formula.expressions import TransformState
+from weakiv._data.formula.factors import keeping_callers_names
 from weakiv._data.formula.row_dependence import Excerpt
 from weakiv._data.frames import Table
 from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Labels, Tally
 from weakiv._data.weights_and_effects import NamedEffect
 from weakiv._errors import NotAvailableError, unknown_name
+from weakiv._fit.fingerprint import Fingerprint, Witness
 from weakiv._fit.in_memory import rows_of
 from weakiv._moments.factor import factor_rows
 from weakiv._moments.row_transform import RowTransform
@@ -47,7 +50,11 @@ def not_partitioned(purpose: str) -> NotAvailableError:
 
 
 def over_partitions(
-    frame: DaskFrame, columns: Sequence[str], task: Callable[..., object], *arguments: object
+    frame: DaskFrame,
+    witness: Witness,
+    columns: Sequence[str],
+    task: Callable[..., object],
+    *arguments: object,
 ) -> Any:
     """`task(table, *arguments)` of each partition that has rows, merged in order by Dask."""
     from dask import delayed
@@ -62,7 +69,9 @@ def over_partitions(
     pieces = [delayed(_run)(job, part) for part in used.to_delayed()]
     while len(pieces) > 1:
         pieces = [delayed(_merge)(*pieces[j : j + _FAN_IN]) for j in range(0, len(pieces), _FAN_IN)]
-    return pieces[0].compute()
+    result, seen = pieces[0].compute()
+    witness.confirm(seen, map(str, labels))
+    return result
 
 
 class _Job:
@@ -72,10 +81,22 @@ class _Job:
         self.task = task
         self.arguments = arguments
 
+    def __reduce__(self) -> tuple[Callable[[bytes], _Job], tuple[bytes]]:
+        """Workers need the caller's functions and modules, which a stored model leaves out."""
+        import cloudpickle
+
+        with keeping_callers_names():
+            return _received, (cloudpickle.dumps((self.task, self.arguments)),)
+
+
+def _received(shipped: bytes) -> _Job:
+    return _Job(*pickle.loads(shipped))
+
 
 def _run(job: _Job, frame: pd.DataFrame) -> object:
     with Notes(quiet=True).recording():
-        return job.task(Table(frame), *job.arguments) if len(frame) else None
+        result = job.task(Table(frame), *job.arguments) if len(frame) else None
+    return result, Fingerprint.of(frame)
 
 
 def _merge(*pieces: object) -> object:
@@ -115,7 +136,13 @@ class Partitions:
         The columns' triangular factor, if no levels had to be known for it.
     """
 
-    def __init__(self, frame: DaskFrame, design: Design, clusters: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        frame: DaskFrame,
+        design: Design,
+        clusters: tuple[str, ...] = (),
+        witness: Witness | None = None,
+    ) -> None:
         if design.panel:
             raise not_partitioned("panel=")
         if not (design.weights is None or is_name(design.weights)) or not all(
@@ -124,12 +151,13 @@ class Partitions:
             raise ValueError(
                 "With partitioned data, weights and absorb must be names of its columns."
             )
-        self.frame = frame
+        self.frame = frame.copy()  # an assignment to a column changes a Dask frame in place
+        self.witness = witness or Witness()
         self.design = design
         self.plan = PartitionPlan(design, clusters)
         self.columns = design.columns + self._behind(clusters)
         while True:
-            learnt = over_partitions(frame, self.columns, _survey, self.plan)
+            learnt = over_partitions(self.frame, self.witness, self.columns, _survey, self.plan)
             if learnt is None:
                 raise ValueError("Too few rows: data is empty.")
             if not learnt["standardisers"]:
@@ -190,6 +218,7 @@ class Partitions:
         levels = tuple(effect.labels.levels for effect in self.dataset.effects)
         return PartitionedRows(
             frame=self.frame,
+            witness=self.witness,
             columns=self.columns,
             plan=replace(self.plan, effects=levels, keep_sparse=keep_sparse),
         )
@@ -209,7 +238,7 @@ class Partitions:
         plan = self.plan if self.n_dropped else None
         columns = self._behind(names)
         unlabelled, *tallies = over_partitions(
-            self.frame, columns + (self.columns if plan else []), _labels, plan, names
+            self.frame, self.witness, columns + (self.columns if plan else []), _labels, plan, names
         )
         if unlabelled:
             return None
@@ -217,7 +246,10 @@ class Partitions:
             check_labels(tally.levels, name)
         groups = tuple((name, tally.levels) for name, tally in zip(names, tallies, strict=True))
         return PartitionedRows(
-            frame=self.frame, columns=self.columns + columns, plan=replace(rows.plan, groups=groups)
+            frame=self.frame,
+            witness=self.witness,
+            columns=self.columns + columns,
+            plan=replace(rows.plan, groups=groups),
         )
 
 
@@ -226,6 +258,7 @@ class PartitionedRows:
     """The rows of a Dask frame, as a `Source`: a pass runs on each partition."""
 
     frame: DaskFrame
+    witness: Witness
     columns: list[str]
     plan: PartitionPlan
     partitioned = True
@@ -241,7 +274,9 @@ class PartitionedRows:
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
     ) -> Piece:
-        return over_partitions(self.frame, self.columns, _on_rows, self.plan, task, args, kwargs)
+        return over_partitions(
+            self.frame, self.witness, self.columns, _on_rows, self.plan, task, args, kwargs
+        )
 
     def local(self, purpose: str) -> Rows:
         raise not_partitioned(purpose)

@@ -9,7 +9,9 @@ import pickle
 import re
 import traceback
 from collections import ChainMap
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +31,7 @@ from weakiv._errors import unknown_name
 from weakiv._typing import Array
 
 _CALLED = "_called_"
+_KEEPS_NAMES = ContextVar("keeps_names", default=False)
 PANEL_FUNCTIONS = ("lag", "lead", "diff")
 
 
@@ -220,6 +223,8 @@ class Factor:
 
     def __getstate__(self) -> dict[str, object]:
         """A local function cannot be pickled. Only `predict` misses it, and says so."""
+        if _KEEPS_NAMES.get():
+            return vars(self)
         borrowed = {}
         built_in = dict(self.built_in)
         for key, value in self.borrowed.items():
@@ -229,6 +234,16 @@ class Factor:
             except Exception:
                 built_in[key] = "np" if value is np else key
         return dict(vars(self), borrowed=borrowed, built_in=built_in)
+
+
+@contextmanager
+def keeping_callers_names() -> Iterator[None]:
+    """Within this, a pickled factor keeps even what only cloudpickle can store."""
+    token = _KEEPS_NAMES.set(True)
+    try:
+        yield
+    finally:
+        _KEEPS_NAMES.reset(token)
 
 
 def callers_names() -> Mapping[str, object]:
