@@ -17,7 +17,7 @@ from weakiv._data.labels import Labels
 from weakiv._data.missing import Screen
 from weakiv._data.time.calendar import calendar_positions
 from weakiv._data.time.panel import Panel
-from weakiv._data.time.stacking import warn_if_stacked
+from weakiv._data.time.stacking import warn_unless_one_series
 from weakiv._data.weights_and_effects import list_effects, read_weights_and_effects
 from weakiv._notes import warn
 from weakiv._typing import Array
@@ -167,7 +167,11 @@ def _read_panel(table: Table, spec: Specification) -> Panel:
     if spec.panel:
         return Panel.of(table, spec.panel)
     periods = calendar_positions(table.index)
-    warn_if_stacked(table, "leads and lags would cross them")
+    if (
+        not isinstance(table.index, (pd.DatetimeIndex, pd.PeriodIndex))
+        and table.index.inferred_type != "date"
+    ):
+        warn_unless_one_series(table, "a lead or lag", "leads and lags would cross them")
     unit = Labels("unit", np.zeros(len(table), dtype=int), pd.RangeIndex(1))
     return Panel(unit, Labels("period", periods, pd.RangeIndex(periods.max(initial=-1) + 1)))
 

@@ -17,7 +17,7 @@ from weakiv._data.frames import KeptTable, Table
 from weakiv._data.labels import Labels, interact
 from weakiv._data.missing import Screen
 from weakiv._data.time.calendar import period_numbers
-from weakiv._data.time.stacking import warn_if_stacked
+from weakiv._data.time.stacking import warn_unless_one_series
 from weakiv._fit.partitions import Partitions, not_partitioned
 from weakiv._fit.sample import Sample
 from weakiv._moments.reduction import Reduction
@@ -104,7 +104,9 @@ def _dates(data: Dataset, covariance_class: type[Covariance], table: Table | Non
         )
     if data.dates is None:
         frame = table or Table(pd.DataFrame(index=data.index))
-        warn_if_stacked(frame, 'the kernel would cross them where "driscoll-kraay" would not')
+        warn_unless_one_series(
+            frame, "the kernel", 'the kernel would cross them where "driscoll-kraay" would not'
+        )
         return []
     periods = period_numbers(data.dates.levels, data.dates.name)[data.dates.codes]
     return [Levels(periods - periods.min(), int(np.ptp(periods)) + 1)]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from weakiv._covariance.needs import RowOrder
 from weakiv._errors import NotAvailableError
 from weakiv._fit.linearmodels_tests import SPECIFICATION_TESTS, counting_levels
 from weakiv._fit.row_results import unweighted
@@ -58,8 +59,9 @@ class LinearmodelsFits:
 
     @property
     def has_gaps(self) -> bool:
-        """Whether a series lacks rows at some dates, which linearmodels cannot be told."""
-        return self._sample.dataset.dates is not None and not self._sample.dataset.is_panel
+        """Whether a kernel spans dates that have no row, which linearmodels cannot be told."""
+        data = self._sample.dataset
+        return RowOrder() in self._covariance.needs and data.dates is not None and not data.is_panel
 
     def forward(self, name: str) -> Any:
         covariance = self._covariance

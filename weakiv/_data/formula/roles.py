@@ -10,7 +10,7 @@ from weakiv._data.formula.engines import Term
 from weakiv._data.formula.factors import Factor
 from weakiv._data.formula.text import FormulaText, outermost
 from weakiv._data.frames import Table
-from weakiv._data.time.stacking import warn_if_stacked
+from weakiv._data.time.stacking import warn_unless_one_series
 from weakiv._errors import quote_names
 from weakiv._notes import warn
 
@@ -64,7 +64,8 @@ def check_shifts(factors: Mapping[str, Factor], table: Table, is_panel: bool) ->
                 about=factor.name,
             )
         elif not is_panel and (shifted or "lag" in factor.built_in.values()):
-            warn_if_stacked(table, f"the term {factor.name!r} would cross them", trust_names=False)
+            term = f"the term {factor.name!r}"
+            warn_unless_one_series(table, term, f"{term} would cross them", trust_names=False)
             return
 
 

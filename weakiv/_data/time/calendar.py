@@ -59,7 +59,19 @@ def period_numbers(times: pd.Index, name: str) -> Array:
     order = np.argsort(times)
     positions = np.zeros(len(times), dtype=np.int64)
     if len(times) > 1:
-        positions[order[1:]] = np.cumsum(_steps(times[order], what, remedy))
+        steps = _steps(times[order], what, remedy)
+        positions[order[1:]] = np.cumsum(steps)
+        if steps.max() > 1 and not _are_date_codes(times):
+            gap = int(np.argmax(steps > 1))
+            warn(
+                "periods-absent",
+                f"{what} leaves {(steps - 1).sum():,} period(s) that no unit has, the first "
+                f"between {times[order][gap]} and {times[order][gap + 1]}. Leads, lags and kernels "
+                "count them as gaps.",
+                "If they are not, the dates are misread: convert them with pd.to_datetime(..., "
+                "format=...), or number the periods 1, 2, 3 and so on.",
+                about=name,
+            )
     return positions
 
 
@@ -83,7 +95,14 @@ def _steps(times: pd.Index, what: str, remedy: str) -> Array:
         clock = _clock(times)
     else:
         clock = times.asi8 if isinstance(times, pd.PeriodIndex) else times.to_numpy(dtype=float)
-    _warn_of_date_codes(times, what)
+    if _are_date_codes(times):
+        warn(
+            "dates-as-digits",
+            f"{what} seems to hold dates as digits, such as {times[0]}, so each new year counts "
+            "as a gap.",
+            "Convert it with pd.PeriodIndex.",
+            about=what,
+        )
     distances = np.diff(clock).astype(float)
     ratios = distances / np.median(distances[distances < 1.3 * distances.min()])
     steps = np.rint(ratios).astype(np.int64)
@@ -98,20 +117,15 @@ def _steps(times: pd.Index, what: str, remedy: str) -> Array:
     return steps
 
 
-def _warn_of_date_codes(times: pd.Index, what: str) -> None:
+def _are_date_codes(times: pd.Index) -> bool:
     """Numbers such as 200112 and 20014 jump at the end of each year."""
     if types.is_numeric_dtype(times.dtype):
         for base, last in ((100, 12), (10, 4)):
             years, parts = np.divmod(times.to_numpy(dtype=float), base)
             plausible = np.isin(parts, np.arange(1, last + 1)) & (years > 1500) & (years < 2200)
             if plausible.all() and np.ptp(years):
-                warn(
-                    "dates-as-digits",
-                    f"{what} seems to hold dates as digits, such as {times[0]}, so each new year "
-                    "counts as a gap.",
-                    "Convert it with pd.PeriodIndex.",
-                    about=what,
-                )
+                return True
+    return False
 
 
 def _clock(dates: pd.DatetimeIndex) -> Array:
@@ -120,7 +134,7 @@ def _clock(dates: pd.DatetimeIndex) -> Array:
     if (np.diff(months) > 0).all():
         return months
     days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
-    if (np.diff(days) > np.timedelta64(0)).all():
+    if (np.diff(days) > np.timedelta64(0, "D")).all():
         weekdays = np.is_busday(days).all()
         return np.busday_count(days[0], days) if weekdays else days.astype(np.int64)
     return np.asarray((dates - dates[0]).total_seconds())

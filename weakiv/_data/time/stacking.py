@@ -1,8 +1,9 @@
-"""Noticing a panel that was passed as one series."""
+"""Noticing rows that are not one series in the order of time: a stacked panel, or a shuffled file."""
 
 from __future__ import annotations
 
 import re
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ import pandas as pd
 from weakiv._data.frames import Table
 from weakiv._data.labels import Labels, encode, interact
 from weakiv._notes import warn
+from weakiv._typing import Array
 
 # The first and last value of the quarters, months and other cycles within one series.
 _CYCLES = {(1, last) for last in (2, 4, 5, 7, 12, 24, 30, 31, 52, 53, 365, 366)} | {
@@ -35,11 +37,26 @@ class _Column:
     is_season: bool
 
 
-def warn_if_stacked(table: Table, harm: str, trust_names: bool = True) -> None:
-    """`harm` says what would go wrong. With `trust_names`, a date that repeats is proof enough."""
-    if len(table) < 6 or (_holds_dates(table.index) and table.index.is_unique):
+def warn_unless_one_series(table: Table, user: str, harm: str, trust_names: bool = True) -> None:
+    """`user` takes the rows for consecutive periods, and `harm` says what it would do to a panel.
+
+    With `trust_names`, a date that repeats is proof enough of a panel.
+    """
+    if len(table) < 6:
         return
-    columns = _discrete_columns(table)
+    if _holds_dates(table.index) and table.index.is_unique:
+        dates = [encode(pd.Series(table.index), str(table.index.name or "index"))]
+    else:
+        columns = _discrete_columns(table)
+        if _warn_if_stacked(columns, harm, trust_names):
+            return
+        dates = [column.labels for column in columns if column.is_date]
+        if dates and not trust_names and not any(labels.counts.max() == 1 for labels in dates):
+            return
+    _warn_if_out_of_order(dates, user)
+
+
+def _warn_if_stacked(columns: list[_Column], harm: str, trust_names: bool) -> bool:
     dates = [column.labels for column in columns if column.is_date]
     if panel := _unit_and_time(columns):
         time = panel[1]
@@ -47,17 +64,57 @@ def warn_if_stacked(table: Table, harm: str, trust_names: bool = True) -> None:
     elif dates and trust_names:
         calendar = interact(dates + [column.labels for column in columns if column.is_season], "")
         if calendar.counts.max(initial=0) <= 1:
-            return
+            return False
         time = dates[0].name
         remedy = f"panel=(unit, {time!r}), or index one series by its dates"
     else:
-        return
+        return False
     warn(
         "stacked-units",
         f"{time!r} repeats, so data seems to stack several units, and {harm}.",
         f"Pass {remedy}.",
         about=time,
     )
+    return True
+
+
+def _warn_if_out_of_order(dates: list[Labels], user: str) -> None:
+    """One column of dates that never falls is enough to clear the rows."""
+    falling = []
+    for labels in dates:
+        for ranks in _chronologies(labels.levels):
+            steps = np.diff(ranks[labels.codes[labels.codes >= 0]])
+            if (steps >= 0).all():
+                return
+            falling.append((labels.name, (steps <= 0).all()))
+    if falling:
+        name, is_reversed = max(falling, key=lambda entry: entry[1])
+        how = "from the newest to the oldest" if is_reversed else "out of order"
+        warn(
+            "rows-out-of-order",
+            f"By {name!r}, the rows run {how}, but {user} takes each to follow the one before.",
+            f"Sort them by {name!r}, oldest first.",
+            about=name,
+        )
+
+
+def _chronologies(levels: pd.Index) -> list[Array]:
+    """The levels' places in time, for each way in which they can be read."""
+    if isinstance(levels, pd.CategoricalIndex):
+        levels = pd.Index(levels.tolist())
+    if levels.inferred_type != "string":
+        return [np.argsort(np.argsort(levels))] if levels.inferred_type != "mixed" else []
+    readings = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for dayfirst in (False, True):
+            with suppress(ValueError, OverflowError):
+                readings.append(pd.to_datetime(levels, dayfirst=dayfirst).argsort().argsort())
+    # Stata writes 1990m1 and 1990q1, which pandas does not read alike.
+    numbers = [tuple(map(int, re.findall(r"\d+", level))) for level in levels]
+    if all(parts and 1500 < parts[0] < 2200 for parts in numbers):
+        readings.append(np.argsort(sorted(range(len(numbers)), key=numbers.__getitem__)))
+    return readings
 
 
 def _holds_dates(values: pd.Index | pd.Series) -> bool:
