@@ -22,9 +22,10 @@ from weakiv._data.frames import (
     row_labels,
     to_series,
 )
-from weakiv._data.label_checks import STATA_REMEDY, check_labels, check_undeclared
+from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Labels, Tally, encode
 from weakiv._data.missing import Screen
+from weakiv._data.text_numbers import STATA_REMEDY, check_undeclared
 from weakiv._data.weights_and_effects import is_frequency, list_effects, read_weights_and_effects
 from weakiv._limits import check_design_size
 from weakiv._typing import Array, Matrix

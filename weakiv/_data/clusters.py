@@ -10,9 +10,10 @@ import pandas as pd
 from weakiv._data.arguments import ArgumentColumn, read_argument, split_argument
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table, check_aligned, check_length
-from weakiv._data.label_checks import check_labels, require_numbers
+from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Labels, encode, interact
 from weakiv._data.missing import Screen
+from weakiv._data.text_numbers import require_numbers
 from weakiv._data.weights_and_effects import NamedEffect
 from weakiv._typing import Array
 

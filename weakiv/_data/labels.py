@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -60,8 +60,19 @@ def encode(column: pd.Series, name: str) -> Labels:
     try:
         codes, levels = pd.factorize(column, sort=True)
     except TypeError:  # labels of types that cannot be compared
-        codes, levels = pd.factorize(column)
+        codes, levels = _factorize_unsorted(column, name)
     return Labels(name, codes, levels)
+
+
+def _factorize_unsorted(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
+    try:
+        return pd.factorize(column)
+    except TypeError:
+        odd = next(type(value).__name__ for value in column if not isinstance(value, Hashable))
+    remedy = "Convert it to numbers or text."
+    if odd == "StataMissingValue":
+        remedy = "Read the file with convert_missing=False, which makes them NaN."
+    raise ValueError(f"Column {name!r} holds values of type {odd}, which cannot be used. {remedy}")
 
 
 def compact(codes: Array, count: int) -> tuple[Array, Array]:

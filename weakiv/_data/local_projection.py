@@ -12,9 +12,10 @@ from weakiv._data.arguments import read_argument
 from weakiv._data.columns import Columns
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table, check_aligned, check_length
-from weakiv._data.label_checks import check_labels, require_numbers
+from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Labels
 from weakiv._data.missing import Screen
+from weakiv._data.text_numbers import require_numbers
 from weakiv._data.time.calendar import calendar_positions
 from weakiv._data.time.panel import Panel
 from weakiv._data.time.stacking import warn_unless_one_series

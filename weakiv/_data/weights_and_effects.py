@@ -12,9 +12,9 @@ import pandas as pd
 from weakiv._data.arguments import ArgumentColumn, is_name, read_argument, split_argument
 from weakiv._data.dataset import Effect
 from weakiv._data.frames import Table, check_length
-from weakiv._data.label_checks import require_numbers
 from weakiv._data.labels import Labels, encode, interact
 from weakiv._data.missing import Screen
+from weakiv._data.text_numbers import require_numbers
 from weakiv._errors import check_choice
 from weakiv._typing import Array
 

@@ -21,9 +21,10 @@ from weakiv._data.formula.factors import Factor, FactorValues, as_code
 from weakiv._data.formula.row_dependence import Excerpt
 from weakiv._data.formula.text import FormulaText
 from weakiv._data.frames import Table, check_aligned
-from weakiv._data.label_checks import STATA_REMEDY, check_labels, check_undeclared
+from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Labels, Tally
 from weakiv._data.missing import Audit, Screen
+from weakiv._data.text_numbers import STATA_REMEDY, check_undeclared
 from weakiv._data.time.panel import Panel, read_panel_names
 from weakiv._data.weights_and_effects import (
     NamedEffect,

@@ -24,8 +24,8 @@ from weakiv._data.formula.expressions import ExpressionEvaluator, TransformState
 from weakiv._data.formula.text import USE_FORMULAIC, FormulaText
 from weakiv._data.formula.transforms import NamedColumns
 from weakiv._data.frames import Table, check_aligned, check_length, row_labels, to_series
-from weakiv._data.label_checks import check_not_numbers_as_text
 from weakiv._data.labels import Labels, encode
+from weakiv._data.text_numbers import check_not_numbers_as_text
 from weakiv._data.time.panel import Panel
 from weakiv._errors import unknown_name
 from weakiv._typing import Array
