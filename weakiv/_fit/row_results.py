@@ -17,6 +17,7 @@ from weakiv._data.weights_and_effects import read_weights_and_effects
 from weakiv._errors import quote_names
 from weakiv._fit.sample import Sample
 from weakiv._moments.row_transform import RowTransform
+from weakiv._moments.rows import Levels
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -143,10 +144,13 @@ def _effect_shares(sample: Sample, design: Design, table: Table, screen: Screen)
         0 if transform.dummy_table is None else transform.dummy_table[:, 0]
     )
     effects = read_weights_and_effects(None, False, design.effects, table, len(table)).effects
-    for effect, fitted, start in zip(
-        effects, sample.dataset.effects, transform.layout.edges, strict=False
-    ):
-        columns = start + _known(effect.labels, fitted.labels.levels, screen)
-        values = 1.0 if effect.values is None else effect.values - transform.layout.centres[columns]
-        total += coefficients[columns] * values
+    levels = [
+        Levels(
+            codes=_known(effect.labels, fitted.labels.levels, screen), count=0, values=effect.values
+        )
+        for effect, fitted in zip(effects, sample.dataset.effects, strict=True)
+    ]
+    for j, effect in enumerate(levels):
+        values = 1.0 if effect.values is None else transform.layout.slope_values(levels, j)
+        total += coefficients[transform.layout.edges[j] + effect.codes] * values
     return total

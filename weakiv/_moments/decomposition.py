@@ -18,6 +18,7 @@ from weakiv._typing import Array
 
 # A sparse column is redundant if earlier ones leave less than this of its sum of squares.
 _REDUNDANT = 1e-9
+_SINGLE_PRECISION = 1e-7
 
 
 class Decomposition:
@@ -49,12 +50,17 @@ class Decomposition:
         )
         self.is_sparse = is_sparse
         self._level_sums = None
-        matrix = (factor or source.total(factor_rows, self.net)).matrix
+        factor = factor or source.total(factor_rows, self.net)
+        matrix = factor.matrix
         squares = np.square(matrix[:, 1:])
         variation = squares[1:].sum(axis=0)
         self.noise = 1e-10 * np.sqrt(variation) + 1e-14 * np.sqrt(variation + squares[0])
         if absorption is not None:
             self.noise += absorption.noise
+        # Values that fill single precision and no more were rounded to it, as Stata's are.
+        rounded = (factor.digits > 20) & (factor.digits <= 24)
+        lengths = np.sqrt(variation + squares[0]) if absorption is None else absorption.lengths
+        self.noise += _SINGLE_PRECISION * rounded * lengths
         self.echelon = echelon(matrix[:, 1:], self.noise)
         self.sums = matrix[0, 0] * matrix[0, 1:]
         self.weight = matrix[0, 0] ** 2

@@ -20,12 +20,19 @@ _EIGENVALUE_FLOOR = 1e-13
 
 @dataclass(frozen=True)
 class TriangularFactor:
-    """Upper triangular F with F'F = A'A for A = [1, columns]. Those of two sets of rows add."""
+    """Upper triangular F with F'F = A'A for A = [1, columns]. Those of two sets of rows add.
+
+    `digits` has the most binary digits that each column's values were seen to use.
+    """
 
     matrix: Array
+    digits: Array
 
     def __add__(self, other: TriangularFactor) -> TriangularFactor:
-        return TriangularFactor(upper_factor(np.vstack([self.matrix, other.matrix])))
+        return TriangularFactor(
+            matrix=upper_factor(np.vstack([self.matrix, other.matrix])),
+            digits=np.maximum(self.digits, other.digits),
+        )
 
 
 def factor_rows(rows: Rows, transform: RowTransform) -> TriangularFactor:
@@ -59,7 +66,15 @@ def factor_rows(rows: Rows, transform: RowTransform) -> TriangularFactor:
     factor = np.zeros((rows.width + 1, rows.width + 1))
     factor[: varying.size, varying] = core * scale
     factor[0, 1:] += factor[0, 0] * shift
-    return TriangularFactor(factor)
+    return TriangularFactor(matrix=factor, digits=_digits_used(rows.scattered()))
+
+
+def _digits_used(values: Array) -> Array:
+    """For each row of `values`. Small whole numbers are exact, and count for nothing."""
+    exact = (np.abs(values) < 2**24) & (values == np.rint(values))
+    mantissas = np.where(exact, 0, values.view(np.int64) & (2**52 - 1))
+    seen = np.bitwise_or.reduce(mantissas, axis=1) | 2**52
+    return 53 - np.log2(seen & -seen)
 
 
 def _gram(rows: Rows, transform: RowTransform) -> Array:

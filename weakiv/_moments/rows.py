@@ -144,10 +144,14 @@ class Rows:
         """How many observations each row stands for; None for one each."""
         return self.weights[span] if self.frequency and self.weights is not None else None
 
+    def scattered(self) -> Array:
+        """About 128 of the raw rows, one to a column."""
+        span = slice(0, None, len(self) // 128 + 1)
+        return self.block(span, np.empty((self.width, len(range(len(self))[span]))))
+
     def centre(self) -> Array:
         """Rough column means, exact for a constant column."""
-        span = slice(0, None, len(self) // 128 + 1)
-        sample = self.block(span, np.empty((self.width, len(range(len(self))[span]))))
+        sample = self.scattered()
         return sample[:, 0] + (sample - sample[:, :1]).sum(axis=1) / sample.shape[1]
 
 

@@ -16,9 +16,9 @@ from weakiv._moments.effects.layout import (
     level_sizes,
     normal_matrix,
     saturated_levels,
-    slope_sums,
 )
 from weakiv._moments.effects.level_solver import LevelSolver
+from weakiv._moments.effects.slopes import centred_layout
 from weakiv._moments.rows import Rows, Source
 from weakiv._typing import Array
 
@@ -54,6 +54,8 @@ class Absorption:
         Each level's coefficient in each column. Rows are net of the effects once it is subtracted.
     noise
         The error that this leaves in each column.
+    lengths
+        Each column's length, before the effects are removed.
     spent
         The levels that hold only singletons.
     weights
@@ -64,11 +66,7 @@ class Absorption:
         """`shapes` holds each effect's number of levels and its parent."""
         edges = np.cumsum([0, *(count for count, _ in shapes)])
         parents = tuple(parent for _, parent in shapes)
-        centres = np.zeros(edges[-1])
-        if any(parent is not None for parent in parents):
-            weight, total = source.total(slope_sums)
-            np.divide(total, weight, out=centres, where=weight > 0)
-        self.layout = layout = EffectLayout(edges=edges, parents=parents, centres=centres)
+        self.layout = layout = centred_layout(source, edges, parents)
         normal, sums, squares, sizes = source.total(_level_sums, layout)
         self.solver = LevelSolver(normal, layout, range(len(shapes)))
         self.rank = self.solver.rank
@@ -84,6 +82,7 @@ class Absorption:
         self.noise = (1e-8 if self.solver.rest.size else 1e-10) * variation + 1e-14 * np.sqrt(
             squares
         )
+        self.lengths = np.sqrt(squares)
         self.weights = sums[:, 0].copy()
         self.is_constant = (variation <= 1e-6 * np.sqrt(squares)) & (means != 0)
 

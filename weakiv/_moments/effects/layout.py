@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -27,11 +27,15 @@ class EffectLayout:
     centres
         What is subtracted from a slope's values in each level, which makes it orthogonal to
         its parent.
+    mixes
+        For a slope that follows others on the same levels: levels by slopes, the combination of
+        them up to itself that is orthogonal to the earlier ones. Powers of a year need that.
     """
 
     edges: Array
     parents: tuple[int | None, ...]
     centres: Array
+    mixes: Mapping[int, Array] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -49,12 +53,42 @@ class EffectLayout:
         """The column that each row has in each effect."""
         return np.column_stack([effect.codes[span] for effect in rows.effects]) + self.edges[:-1]
 
+    def slopes_up_to(self, slope: int) -> list[int]:
+        """The slopes on the same levels as this one, which comes last."""
+        return [j for j in range(slope + 1) if self.parents[j] == self.parents[slope]]
+
+    def slope_values(
+        self, effects: Sequence[Levels], slope: int, span: slice = slice(None)
+    ) -> Array:
+        """The rows' values of a slope, once centred and mixed."""
+        codes = effects[slope].codes[span]
+
+        def centred(j: int, dtype: type) -> Array:
+            return (
+                np.asarray(effects[j].values)[span].astype(dtype)
+                - self.centres[self.edges[j] + codes]
+            )
+
+        if slope not in self.mixes:
+            return centred(slope, float)
+        # The terms nearly cancel, so they are added in whatever further digits the machine has.
+        terms = zip(self.slopes_up_to(slope), self.mixes[slope].T, strict=True)
+        return np.asarray(
+            sum(centred(j, np.longdouble) * mix[codes] for j, mix in terms), dtype=float
+        )
+
+    def uncentred_squares(self) -> Array:
+        """What centring took from each slope's square, which scales its rounding. Mixing resets it."""
+        squares = self.centres**2
+        squares[self.columns(list(self.mixes))] = 0.0
+        return squares
+
     def matrix(self, rows: Rows, span: slice = slice(None)) -> sparse.csr_array:
         positions = self.positions(rows, span)
         values = np.ones(positions.shape)
-        for j, effect in enumerate(rows.effects):
-            if effect.values is not None:
-                values[:, j] = effect.values[span] - self.centres[positions[:, j]]
+        for j, parent in enumerate(self.parents):
+            if parent is not None:
+                values[:, j] = self.slope_values(rows.effects, j, span)
         return indicators(positions, self.size, values)
 
 
@@ -82,8 +116,8 @@ def normal_matrix(
         weights = weights * live_rows(rows, layout, spent)
     blocks: list[list[Any]] = [[None] * len(rows.effects) for _ in rows.effects]
     values = [
-        1.0 if effect.values is None else effect.values - layout.centres[start:][effect.codes]
-        for effect, start in zip(rows.effects, layout.edges, strict=False)
+        1.0 if parent is None else layout.slope_values(rows.effects, j)
+        for j, parent in enumerate(layout.parents)
     ]
     for i, j in combinations_with_replacement(range(len(values)), 2):
         one = rows.effects[i]
@@ -150,7 +184,7 @@ def saturated_levels(counts: sparse.csr_array, layout: EffectLayout) -> Array:
             left, right = np.broadcast_arrays(columns[:, :, None], columns[:, None, :])
             grams = np.reshape(counts[left.ravel(), right.ravel()], left.shape)
             # A slope that is constant in a level leaves rounding error, once it is centred.
-            noise = 1e-14 * sizes[columns[:, :1]] * layout.centres[columns] ** 2
+            noise = 1e-14 * sizes[columns[:, :1]] * layout.uncentred_squares()[columns]
             scale = 1 / np.sqrt(np.einsum("gii->gi", grams) + noise + 1e-300)
             ranks = (np.linalg.eigvalsh(grams * scale[:, :, None] * scale[:, None]) > 1e-10).sum(
                 axis=1

@@ -39,7 +39,7 @@ class LevelSolver:
         for j, parent in enumerate(layout.parents):
             if parent is not None:  # a slope that is constant in a level leaves rounding error
                 slopes = layout.columns([j])
-                raw = lengths[layout.columns([parent])] * layout.centres[slopes] ** 2
+                raw = lengths[layout.columns([parent])] * layout.uncentred_squares()[slopes]
                 lengths[slopes] *= lengths[slopes] > 1e-24 * raw
         self.scale = np.divide(1, np.sqrt(lengths), out=np.zeros(lengths.size), where=lengths > 0)
         sizes = np.diff(layout.edges)
