@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ast
 import copy
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +18,7 @@ from weakiv._data.frames import check_aligned
 from weakiv._notes import warn
 
 _OPERATIONS = (ast.Call, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Attribute, ast.Subscript)
+_ABOUT_GAPS = re.compile(r"na|na_option|na_value|na_rep|dummy_na|fill_value")
 _OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
@@ -60,6 +63,7 @@ class ExpressionEvaluator(ast.NodeTransformer):
         transform_state: TransformState,
     ) -> None:
         self.label = label
+        self.masked_rows = 0
         self.index = index
         self.transform_state = transform_state
         self.names = names | columns
@@ -68,7 +72,16 @@ class ExpressionEvaluator(ast.NodeTransformer):
 
     def run(self, tree: ast.expr) -> Any:
         with np.errstate(all="ignore"):
-            return unwrap(self._compiled(self.visit(copy.deepcopy(tree)), [])([]))
+            value = unwrap(self._compiled(self.visit(copy.deepcopy(tree)), [])([]))
+        if self.masked_rows:
+            warn(
+                "term-masks-rows",
+                f"The term {self.label!r} gives a value where its input is missing. That may be an "
+                "oversight, so those rows count as missing.",
+                "If it fills the gaps on purpose, compute it first as a column, which keeps them.",
+                about=self.label,
+            )
+        return value
 
     def visit(self, node: ast.AST) -> Any:
         if isinstance(node, _OWN_SCOPE):
@@ -105,12 +118,31 @@ class ExpressionEvaluator(ast.NodeTransformer):
         if isinstance(node, ast.Subscript) and not any(np.any(pd.isna(o)) for o in operands):
             return operation(operands)  # a whole number or a logical is a key here
         opaque = function is not None and isinstance(getattr(node, "func", None), ast.Name)
-        value = operations.apply(operation, operands, self.index, opaque)
+        value = operations.apply(
+            operation, operands, self.index, opaque, _fills_gaps(node, function)
+        )
+        if _runs_callers_code(node, function):
+            self._count_masked_rows(operation, operands, value)
         if isinstance(value, np.ndarray):  # numpy has paired its rows by position
             labelled = {n: getattr(o, "index", None) for n, o in zip(used, operands, strict=True)}
             for index in labelled.values():
                 check_aligned({"data": self.index, f"a variable in {self.label!r}": index})
         return value
+
+    def _count_masked_rows(
+        self,
+        operation: operations.Operation,
+        operands: list[operations.Operand],
+        value: operations.Operand,
+    ) -> None:
+        """Count the rows to which the caller's function gave a value, and `apply` none."""
+        if not (operations.is_column(value, len(self.index)) and pd.isna(value).any()):
+            return
+        with suppress(Exception):
+            count = int(
+                (np.asarray(pd.isna(value)) & np.asarray(pd.notna(operation(operands)))).sum()
+            )
+            self.masked_rows = max(self.masked_rows, count)
 
     def _transform(self, function: Any, node: ast.Call, key: str) -> Any:
         call = ast.Call(self._bind(lambda *a, **k: (list(a), k), False), node.args, node.keywords)
@@ -157,3 +189,24 @@ class ExpressionEvaluator(ast.NodeTransformer):
     def _names_in(node: ast.AST, among: set[str]) -> list[str]:
         identifiers = (part.id for part in ast.walk(node) if isinstance(part, ast.Name))
         return list(dict.fromkeys(name for name in identifiers if name in among))
+
+
+def _fills_gaps(node: ast.expr, function: object) -> bool:
+    """Whether the call says what a missing value becomes, by a keyword or by its nature."""
+    if not isinstance(node, ast.Call):
+        return False
+    if any(_ABOUT_GAPS.fullmatch(argument.arg or "") for argument in node.keywords):
+        return True
+    return function is np.fmax or function is np.fmin or function is np.nan_to_num
+
+
+def _runs_callers_code(node: ast.expr, function: object) -> bool:
+    if function is None:
+        return getattr(getattr(node, "func", None), "attr", "") in (
+            "apply",
+            "map",
+            "pipe",
+            "transform",
+        )
+    module = str(getattr(function, "__module__", None) or "numpy").partition(".")[0]
+    return module not in ("numpy", "pandas", "scipy", "patsy", "formulaic", "weakiv")

@@ -43,11 +43,20 @@ def same_rows(left: Operand, right: Operand, tolerance: float = 0.0) -> Array:
     )
 
 
-def apply(operation: Operation, operands: Sequence[Operand], index: pd.Index, opaque: bool) -> Any:
+def apply(
+    operation: Operation,
+    operands: Sequence[Operand],
+    index: pd.Index,
+    opaque: bool,
+    fills_gaps: bool = False,
+) -> Any:
     """Whole numbers and logicals stay exact, unless floats show that their arithmetic went wrong.
 
     A logical beside other columns is a mask. An `opaque` operation is the caller's own function.
+    One that `fills_gaps` was told what to do with missing values, and is believed.
     """
+    if fills_gaps:
+        return _tidy(operation(operands), index)
     type_codes = [operand.dtype.kind for operand in operands]
     widened = "b" if set(type_codes) == {"b"} else "iu"
     if not set(type_codes) & set(widened):
