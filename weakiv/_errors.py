@@ -27,6 +27,10 @@ class NotAvailableError(ValueError):
     """
 
 
+class TooFewGroupsError(NotAvailableError):
+    """There are no more clusters or dates than instruments, so only conventional figures exist."""
+
+
 class AbsentAttributeError(NotAvailableError, AttributeError):
     """The same, for an attribute that other libraries probe with ``hasattr``."""
 

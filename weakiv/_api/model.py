@@ -18,7 +18,7 @@ from weakiv._data.formula.factors import callers_names
 from weakiv._data.formula.text import split_formula
 from weakiv._data.frames import KeptTable, Table, library_of
 from weakiv._data.weights_and_effects import is_frequency, list_effects
-from weakiv._errors import check_probability
+from weakiv._errors import TooFewGroupsError, check_probability
 from weakiv._fit.covariance_columns import with_columns
 from weakiv._fit.fit import Fit, Target
 from weakiv._fit.partitions import Partitions, names_of
@@ -347,7 +347,14 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
     )
     fit = Fit(Tester(sample, setup), names, beta0, request.alpha, design)
     if covariance.homoskedastic or not fit.has_many_instruments:
-        fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
+        try:
+            fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
+        except TooFewGroupsError as error:
+            if quiet:
+                raise
+            notes.warn(
+                "no-robust-test", "There is no test that is robust to weak instruments.", str(error)
+            )
     if sample.borrowed and design is None and not covariance.homoskedastic:
         covariance.params  # noqa: B018  (the caller may write to these arrays afterwards)
     detached = model

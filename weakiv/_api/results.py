@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._covariance.base import STATA
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import AbsentAttributeError, NotAvailableError
-from weakiv._fit import row_results
+from weakiv._fit import row_results, wald
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
 from weakiv._fit.grids import default_grid, read_grid
@@ -34,6 +35,7 @@ from weakiv._summaries import plots
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import FirstStageResults, IVResults
+    from linearmodels.shared.hypotheses import WaldTestStatistic
     from matplotlib.axes import Axes
 
     from weakiv._summaries.fit_summary import ResultsSummary
@@ -44,7 +46,7 @@ class SubvectorARResults:
     Weak-instrument-robust inference, beside the conventional TSLS figures.
 
     Returned by `WeakIVModel.fit` and `from_linearmodels`. Any other public attribute of
-    IV2SLS's results, such as ``rsquared`` or ``wald_test``, comes from `tsls`.
+    IV2SLS's results, such as ``rsquared`` or ``sargan``, comes from `tsls`.
     That includes ``anderson_rubin``, which is linearmodels' *overidentification* test: the
     weak-instrument-robust test is `ar`.
     """
@@ -578,6 +580,31 @@ class SubvectorARResults:
         """
         return self._fit.tsls.conf_int(value, level=level, alpha=alpha)
 
+    def wald_test(
+        self,
+        restriction: ArrayLike | None = None,
+        value: ArrayLike | None = None,
+        *,
+        formula: str | list[str] | None = None,
+    ) -> WaldTestStatistic:
+        """
+        Test linear restrictions on the TSLS estimates. It is not robust to weak instruments.
+
+        It uses `cov`. The law is chi-squared, as in linearmodels, or F under ``debiased="stata"``.
+
+        Parameters
+        ----------
+        restriction, value : array_like, optional
+            The null is ``restriction @ params = value``. The default value is zero.
+        formula : str or list of str, optional
+            The same as text, such as ``"educ = exper"``.
+
+        Returns
+        -------
+        linearmodels.shared.hypotheses.WaldTestStatistic
+        """
+        return wald.wald_test(self._fit, restriction, value, formula=formula)
+
     @property
     def tsls(self) -> IVResults:
         """linearmodels' ``IV2SLS`` results for this sample and covariance."""
@@ -686,7 +713,7 @@ class SubvectorARResults:
         from weakiv._fit.first_stage import FirstStage, has_singular_first_stage
 
         plain = not (self._sample.dataset.effects or self._fit.linearmodels.has_gaps)
-        plain &= self._covariance.matches_linearmodels
+        plain &= self._agrees_with_linearmodels
         if plain and not has_singular_first_stage(self._covariance):
             return self.tsls.first_stage
         return FirstStage(self._fit)
@@ -882,9 +909,18 @@ class SubvectorARResults:
 
     # Python's and other libraries' protocols
 
+    @property
+    def _agrees_with_linearmodels(self) -> bool:
+        """Whether linearmodels would give the same standard errors and the same t law."""
+        covariance = self._covariance
+        own_law = covariance.debiased == STATA and not covariance.independent_rows
+        return covariance.matches_linearmodels and not own_law
+
     def __getattr__(self, name: str) -> Any:
         if name in FORWARDED:
             try:
+                if name == "f_statistic" and not self._agrees_with_linearmodels:
+                    return wald.f_statistic(self._fit)
                 return self._fit.linearmodels.forward(name)
             except NotAvailableError as error:
                 raise AbsentAttributeError(str(error)) from None

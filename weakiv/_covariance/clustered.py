@@ -17,7 +17,7 @@ from weakiv._covariance.groups import Groups
 from weakiv._covariance.needs import ClusterLabels
 from weakiv._covariance.reference import BoundedScore, Hotelling
 from weakiv._covariance.sandwich import LARGE_COUNT
-from weakiv._errors import NotAvailableError
+from weakiv._errors import TooFewGroupsError
 from weakiv._moments.leverage import AdjustedTerms, Between, group_terms
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._moments.reduction import Reduction
@@ -55,7 +55,7 @@ class Clustered(ResampledSandwich):
             )
         super().__init__(data, options)
         self.groups = Groups(data)
-        self.check_count(self.reduced_form.n_instruments)
+        self.check_count(1)
         few = min(self.n_clusters) < LARGE_COUNT * self.reduced_form.n_instruments
         if options.small_sample == "cr2" or (options.small_sample == "auto" and few):
             for which in filter(self.groups.suits_grams, range(self.n_nesting)):
@@ -76,7 +76,7 @@ class Clustered(ResampledSandwich):
 
     def check_count(self, n_instruments: int) -> None:
         if min(self.n_clusters) <= n_instruments:
-            raise NotAvailableError(
+            raise TooFewGroupsError(
                 f"Too few clusters: with {min(self.n_clusters)} clusters and {n_instruments} "
                 "instruments (a tested control counts as one) the covariance of the scores is "
                 "singular. Use more clusters than instruments."

@@ -12,7 +12,7 @@ from weakiv._covariance.corrections.cr2 import serial_groups
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.kernel import Kernel
 from weakiv._covariance.needs import PanelDates
-from weakiv._errors import NotAvailableError
+from weakiv._errors import TooFewGroupsError
 from weakiv._moments.leverage import AdjustedGroups
 from weakiv._moments.scores import Scores
 from weakiv._typing import Array
@@ -53,7 +53,7 @@ class DriscollKraay(Kernel):
 
     def check_count(self, n_instruments: int) -> None:
         if self.present().sum() <= n_instruments:
-            raise NotAvailableError(
+            raise TooFewGroupsError(
                 f"Too few dates: {self.present().sum():.0f} for {n_instruments} instruments (a "
                 'tested control counts as one). Use cov_type="clustered", by unit.'
             )

@@ -27,13 +27,12 @@ if TYPE_CHECKING:
 # The public attributes of IV2SLS's results that weakiv does not define itself.
 FORWARDED = frozenset(
     """anderson_rubin basmann basmann_f cov_config cov_estimator durbin f_statistic has_constant
-    kappa method model_ss resid_ss rsquared rsquared_adj s2 sargan total_ss wald_test
+    kappa method model_ss resid_ss rsquared rsquared_adj s2 sargan total_ss
     wooldridge_overid wooldridge_regression wooldridge_score wu_hausman""".split()  # noqa: SIM905
 )
 _USING_COVARIANCE = (
     "cov_config",
     "cov_estimator",
-    "wald_test",
     "f_statistic",
     "wooldridge_regression",
 )

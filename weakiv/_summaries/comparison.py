@@ -84,7 +84,7 @@ class _ComparisonLayout:
             title = ": ".join(heading[0][:2])
             heading = []
         if self.mixed:
-            heading += self._row("Estimator", lambda fit: "TSLS", lambda ols: "OLS")
+            heading += self._row("Estimator", lambda fit: "TSLS", lambda ols: ols.estimator)
         rows: TableRows = []
         breaks = []
         for section in (heading, self._coefficients(), self._instruments(), self._sample()):
@@ -230,6 +230,10 @@ class _ComparisonLayout:
             else cells.number(float(value), digits=self.style.digits)
         )
 
+    def _other_estimators(self) -> str:
+        names = (one.estimator for one in self.columns.values() if isinstance(one, LeastSquares))
+        return " and ".join(dict.fromkeys(names))
+
     def _notes(self) -> list[str]:
         notes = [
             f"{'Estimates' if self.mixed else 'TSLS estimates'}, with standard errors in "
@@ -243,7 +247,7 @@ class _ComparisonLayout:
                     f"the {label} test, which is robust to weak instruments, in IV columns"
                 )
             if self.mixed:
-                tests.append("the t test in OLS columns")
+                tests.append(f"the t test in {self._other_estimators()} columns")
             notes.append(f"Stars follow {' and '.join(tests)}: * p<0.1, ** p<0.05, *** p<0.01.")
         figures = pd.concat(self.frames)
         notes += (

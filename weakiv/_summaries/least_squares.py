@@ -27,6 +27,7 @@ class LeastSquares:
     nobs: int
     covariance: str
     n_clusters: tuple[int, ...]
+    estimator: str
 
 
 def read_ols(fit: Any, label: str) -> LeastSquares:
@@ -68,6 +69,7 @@ def read_ols(fit: Any, label: str) -> LeastSquares:
         nobs=int(fit.nobs),
         covariance=covariance,
         n_clusters=counts,
+        estimator=type(model).__name__ if isinstance(model, RegressionModel) else "OLS",
     )
 
 

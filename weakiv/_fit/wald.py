@@ -1,0 +1,78 @@
+"""Wald tests of the TSLS estimates, from the same covariance and law as their p-values."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from weakiv._covariance.base import STATA
+from weakiv._errors import NotAvailableError
+from weakiv._fit.fit import Fit
+from weakiv._numerics.arrays import invert_upper
+
+if TYPE_CHECKING:
+    from linearmodels.shared.hypotheses import WaldTestStatistic
+
+
+def wald_test(
+    fit: Fit,
+    restriction: ArrayLike | None = None,
+    value: ArrayLike | None = None,
+    *,
+    formula: str | list[str] | None = None,
+) -> WaldTestStatistic:
+    """linearmodels' test of ``restriction @ params = value``, or of the formula."""
+    from linearmodels.shared.hypotheses import quadratic_form_test
+
+    estimates = fit.tsls
+    try:
+        with np.errstate(all="ignore"):
+            test = quadratic_form_test(estimates.params, estimates.cov, restriction, value, formula)
+    except np.linalg.LinAlgError:
+        test = None
+    if test is None or test.df > _most_restrictions(fit):
+        raise NotAvailableError(
+            "The Wald test does not exist: the covariance of its restrictions is singular. Drop "
+            "those that repeat others, and test fewer than there are clusters."
+        )
+    return _under_convention(fit, test.stat, test.df, test.null, "Linear Equality Hypothesis Test")
+
+
+def f_statistic(fit: Fit) -> WaldTestStatistic:
+    """The test that all coefficients but the constant are zero."""
+    sample = fit.sample
+    restriction = np.eye(len(sample.names))
+    if sample.has_constant and not sample.dataset.effects:
+        # The fitted values may be constant, whichever columns make up that constant.
+        whole = sample.reduction.decomposition
+        size = sample.reduced_form.n_controls
+        ones = whole.sums @ whole.echelon.weights(sample.reduced_form.axes(0, size))
+        constant = np.zeros(len(sample.names))
+        constant[:size] = invert_upper(sample.reduced_form.factor[:size, :size]) @ ones
+        pivot = np.abs(constant).argmax()
+        restriction = np.delete(
+            restriction - np.outer(constant / constant[pivot], restriction[pivot]), pivot, axis=0
+        )
+    test = wald_test(fit, restriction, np.zeros(len(restriction)))
+    stat = test.stat * test.df if test.df_denom else test.stat
+    null = "All parameters ex. constant are zero"
+    return _under_convention(fit, stat, test.df, null, "Model F-statistic", always_f=True)
+
+
+def _most_restrictions(fit: Fit) -> float:
+    return min(fit.covariance.n_clusters, default=np.inf) - 1
+
+
+def _under_convention(
+    fit: Fit, stat: float, df: int, null: str, name: str, always_f: bool = False
+) -> WaldTestStatistic:
+    """Stata's convention takes the F law. With `always_f`, so does that of ``debiased=True``."""
+    from linearmodels.shared.hypotheses import WaldTestStatistic
+
+    debiased = fit.covariance.debiased
+    if debiased == STATA or (debiased and always_f):
+        df_denom = int(fit.covariance.t_df(len(fit.sample.names)))
+        return WaldTestStatistic(stat / df, null, df, df_denom, name=name)
+    return WaldTestStatistic(stat, null, df, name=name)
