@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+import sys
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -16,18 +18,52 @@ _ABSORB = (
 )
 
 
-@lru_cache(maxsize=1)
 def memory_budget() -> float:
-    """Half of the machine's memory, or of its container's, in bytes."""
+    """Half of the memory that this process may still use, in bytes."""
+    return min(_machine_memory(), _address_space_left()) / 2
+
+
+@lru_cache(maxsize=1)
+def _machine_memory() -> float:
+    """The machine's memory, or the least limit of the control groups that hold the process."""
     total = 16e9
     with suppress(AttributeError, ValueError, OSError):
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(ValueError, OSError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total / 2
+    groups = ["/"]
+    with suppress(OSError):
+        groups += [
+            line.rpartition(":")[2] for line in Path("/proc/self/cgroup").read_text().splitlines()
+        ]
+    for group in {folder for path in groups for folder in (Path(path), *Path(path).parents)}:
+        for limit in (f"{group}/memory.max", f"/memory{group}/memory.limit_in_bytes"):
+            with suppress(ValueError, OSError):
+                total = min(total, int(Path(f"/sys/fs/cgroup{limit}").read_text()))
+    return total
 
 
-def check_design_size(nobs: int, widths: dict[str, int], dense: int = 0) -> None:
+def _address_space_left() -> float:
+    """What ``ulimit -v`` and ``ulimit -d`` leave."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    left = math.inf
+    for limit, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        allowed = resource.getrlimit(limit)[0]
+        if allowed != resource.RLIM_INFINITY:
+            used = 0
+            with suppress(OSError):
+                used = (
+                    int(Path("/proc/self/statm").read_text().split()[field])
+                    * resource.getpagesize()
+                )
+            left = min(left, allowed - used)
+    return left
+
+
+def check_design_size(
+    nobs: int, widths: dict[str, int], dense: int = 0, remedy: str = _ABSORB
+) -> None:
     """`widths` holds the number of columns of each term, and `dense` how many are held in full."""
     columns = sum(widths.values())
     needed = 8.0 * (2 * nobs * dense + 10 * columns**2)
@@ -36,7 +72,7 @@ def check_design_size(nobs: int, widths: dict[str, int], dense: int = 0) -> None
         raise ValueError(
             f"The design is too large: {columns:,} columns for {nobs:,} rows would take about "
             f"{needed / 1e9:.2g} GB of memory, and {widths[widest]:,} of them come from "
-            f"{widest!r}. {_ABSORB}"
+            f"{widest!r}. {remedy}"
         )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import pandas as pd
 
@@ -132,11 +133,16 @@ class LPIV:
                 "cumulative=True sums both the outcome and the regressor, so it excludes "
                 f"response={response!r}."
             )
-        listed = list(horizons) if isinstance(horizons, Iterable) else []
+        table = Table(data)
+        listed = list(islice(horizons, len(table) + 1)) if isinstance(horizons, Iterable) else []
+        if len(listed) > len(table) > 0:
+            raise ValueError(
+                f"horizons lists more horizons than the {len(table):,} rows of data, "
+                "which is beyond the sample. Lower horizons."
+            )
         if not listed:
             raise ValueError(f"horizons must list horizons, such as range(21); got {horizons!r}.")
         steps = sorted(set(check_counts("horizons", listed, least=0).tolist()))
-        table = Table(data)
         with Notes().recording() as self._notes:
             design = ProjectionDesign(table, spec, absorb, weights, sample)
         self._table = table.kept()

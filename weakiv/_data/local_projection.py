@@ -20,6 +20,7 @@ from weakiv._data.time.calendar import calendar_positions
 from weakiv._data.time.panel import Panel
 from weakiv._data.time.stacking import warn_unless_one_series
 from weakiv._data.weights_and_effects import list_effects, read_weights_and_effects
+from weakiv._limits import check_design_size
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -63,6 +64,7 @@ class ProjectionDesign:
             for name in roles[role]
         }
         self.panel = _read_panel(table, spec)
+        self._check_lags()
         self.order = np.lexsort([self.panel.periods, self.panel.units.codes])
         self._ahead: dict[int, Array] = {}
         absorb = spec.panel[0] if spec.panel and absorb is None else absorb
@@ -83,6 +85,17 @@ class ProjectionDesign:
         if spec.state is not None:
             self.states = (0, 1)
             _check_state(spec.state, self.series[spec.state])
+
+    def _check_lags(self) -> None:
+        spec = self.spec
+        length = int(self.panel.periods.max(initial=-1)) + 1
+        width = spec.lags * len(spec.controls)
+        if width and (spec.lags >= length or (not spec.panel and spec.lags + width >= length)):
+            raise ValueError(
+                f"lags={spec.lags:,} of {len(spec.controls)} control(s) leaves too few of the {length:,} "
+                "periods. Lower lags."
+            )
+        check_design_size(len(self.index), {"lags": width}, width, "Lower lags.")
 
     def _screen(self) -> Array:
         """The rows that have their labels and a weight. Other gaps matter horizon by horizon."""

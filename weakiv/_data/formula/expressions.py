@@ -7,6 +7,7 @@ import copy
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,12 @@ import pandas as pd
 from weakiv._data.formula import operations
 from weakiv._data.formula.transforms import is_transform, merges, run_transform, unwrap
 from weakiv._data.frames import check_aligned
+from weakiv._limits import check_design_size
 from weakiv._notes import warn
 
 _OPERATIONS = (ast.Call, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Attribute, ast.Subscript)
 _ABOUT_GAPS = re.compile(r"na|na_option|na_value|na_rep|dummy_na|fill_value")
+_SIZES = ("df", "degree", "knots")
 _OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
@@ -95,6 +98,8 @@ class ExpressionEvaluator(ast.NodeTransformer):
         if not self._names_in(node, self.derived):  # only summaries were left in it
             return node
         function = self._called(node)
+        if isinstance(node, ast.Call):
+            self._check_width(node, function)
         if isinstance(node, ast.Call) and is_transform(function):
             return self._bind(self._transform(function, node, key))
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
@@ -110,6 +115,27 @@ class ExpressionEvaluator(ast.NodeTransformer):
             self.transform_state.summaries[key] = value
             return self._bind(value, derived=False)
         return node  # a method, a grouping or a subset: it is evaluated with what uses it
+
+    def _check_width(self, node: ast.Call, function: object) -> None:
+        """Refuse a basis or a set of dummies that would be too wide, before it is built."""
+        n_rows = len(self.index)
+        if function is pd.get_dummies or getattr(node.func, "attr", "") == "get_dummies":
+            # A method is called as column.str.get_dummies().
+            column = node.args[0] if function is not None and node.args else node.func
+            operands = [self.names[name] for name in self._names_in(column, self.rowwise)]
+            width = sum(pd.Series(operand).nunique() for operand in operands)
+            check_design_size(n_rows, {self.label: width}, width)
+        elif is_transform(function) and not merges(function):
+            sizes = [*node.args[1:], *(word.value for word in node.keywords if word.arg in _SIZES)]
+            values = [
+                self._compiled(size, [])([])
+                for size in sizes
+                if not self._names_in(size, self.derived)
+            ]
+            width = max(
+                (int(v) if isinstance(v, Integral) else np.size(v) for v in values), default=1
+            )
+            check_design_size(n_rows, {self.label: width}, width, "Lower its degrees of freedom.")
 
     def _operate(self, node: ast.expr, function: Any) -> Any:
         used = self._names_in(node, self.rowwise)

@@ -206,6 +206,10 @@ class Factor:
                 check_not_numbers_as_text(column, name, f"write C({as_code(name)})")
 
     def _explain(self, error: Exception, table: Table) -> ValueError:
+        if isinstance(error, MemoryError):
+            return ValueError(
+                f"The term {self.name!r} is too large for the memory. Give it fewer columns."
+            )
         if type(error) is ArithmeticError:
             return ValueError(str(error))
         if not isinstance(error, NameError):
