@@ -15,8 +15,8 @@ from weakiv._covariance.registry import find_covariance, read_covariance_options
 from weakiv._data.arrays import dataset_from_arrays
 from weakiv._data.formula.design import Design
 from weakiv._data.formula.factors import callers_names
-from weakiv._data.formula.text import split_formula
-from weakiv._data.frames import KeptTable, Table, library_of
+from weakiv._data.formula.text import blaming_bare_names, split_formula
+from weakiv._data.frames import KeptTable, Table, library_of, native_frame
 from weakiv._data.weights_and_effects import is_frequency, list_effects
 from weakiv._errors import TooFewGroupsError, check_probability
 from weakiv._fit.covariance_columns import with_columns
@@ -147,10 +147,11 @@ class WeakIVModel:
         """
         text = split_formula(formula)
         frequency = is_frequency(weight_type, weights)
+        data = native_frame(data)
         table = None if library_of(data) == "dask" else Table(data)
         known = names_of(data) if table is None else table.names
         effects = list_effects(absorb, known, 100 if table is None else len(table))
-        with Notes().recording() as notes:
+        with Notes().recording() as notes, blaming_bare_names(formula, known):
             design = Design(
                 text, engine, known, callers_names(), weights, frequency, effects, panel
             )

@@ -19,6 +19,7 @@ from weakiv._data.frames import (
     check_length,
     is_frame,
     library_of,
+    native_frame,
     row_labels,
     to_series,
 )
@@ -84,7 +85,7 @@ def read_pieces(data: Any, role: str) -> list[NamedPart]:
             )
         if sparse.issparse(data):
             return [_read_sparse(data, role)]
-        data = data.pandas if library_of(data) == "linearmodels" else data
+        data = data.pandas if library_of(data) == "linearmodels" else native_frame(data)
         if library_of(data) == "dask":
             raise TypeError("For partitioned data, use WeakIVModel.from_formula(formula, data).")
         if is_frame(data) or hasattr(data, "collect"):

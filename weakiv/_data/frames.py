@@ -63,10 +63,32 @@ def is_frame(data: object) -> bool:
     )
 
 
+def native_frame(data: Any) -> Any:
+    """A frame of any library that narwhals knows, as one of pandas, polars, Arrow or Dask.
+
+    Their columns are then read by `to_series`: narwhals would turn whole numbers with gaps into
+    floats, and so merge long labels.
+    """
+    if isinstance(data, (pd.DataFrame, Mapping, np.ndarray)) or data is None:
+        return data
+    import narwhals
+
+    data = narwhals.to_native(data, pass_through=True)
+    if library_of(data) == "pyarrow" and hasattr(data, "to_table"):
+        return data.to_table()
+    if library_of(data) in ("pandas", "polars", "pyarrow", "dask"):
+        return data
+    frame = narwhals.from_native(data, pass_through=True)
+    if isinstance(frame, narwhals.LazyFrame):
+        frame = frame.collect()
+    return frame.to_arrow() if isinstance(frame, narwhals.DataFrame) else data
+
+
 class Table:
     """A frame's columns and index levels by name. Only those asked for are converted."""
 
     def __init__(self, data: Any) -> None:
+        data = native_frame(data)
         if isinstance(data, Mapping):
             data = pd.DataFrame({name: _exact(values) for name, values in data.items()})
         if library_of(data) == "polars" and hasattr(data, "collect"):
@@ -78,7 +100,8 @@ class Table:
             )
         if not is_frame(data):
             raise TypeError(
-                f"data must be a pandas or polars DataFrame; got {type(data).__name__}."
+                f"data must be a pandas or polars DataFrame, or another that narwhals reads; got "
+                f"{type(data).__name__}."
             )
         self.data = data
         self.library = "pandas" if isinstance(data, pd.DataFrame) else library_of(data)

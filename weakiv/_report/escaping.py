@@ -62,8 +62,10 @@ def _latex_character(char: str) -> str:
 
 def to_csv(cell: str) -> str:
     """A spreadsheet would run text that starts with one of these as a formula."""
-    risky = not isinstance(cell, Figure) and cell.lstrip()[:1] in ("=", "+", "-", "@")
-    return "'" + cell if risky else cell
+    if isinstance(cell, Figure):
+        return cell
+    # Some split a line at semicolons or tabs, whatever the quotes.
+    return re.sub(r"(^|[;\t])(?=\s*[-=+@])", r"\1'", cell)
 
 
 def to_label(text: str) -> str:

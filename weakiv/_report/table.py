@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
 import html
-import io
 import textwrap
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
@@ -129,11 +127,14 @@ class RenderedTable(SimpleTable):
 
 
 def csv_lines(rows: Sequence[Sequence[str]]) -> str:
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(
-        [to_csv(cell) for cell in row] for row in rows
-    )
-    return stream.getvalue().rstrip("\n")
+    return "\n".join(",".join(_quoted(to_csv(cell)) for cell in row) for row in rows)
+
+
+def _quoted(cell: str) -> str:
+    if not set(cell) & set(',;"\t\r\n'):
+        return cell
+    doubled = cell.replace('"', '""')
+    return f'"{doubled}"'
 
 
 def _unbroken_length(cell: str) -> int:

@@ -16,6 +16,7 @@ ENGINES = ("patsy", "formulaic")
 # patsy takes whatever float() accepts for a number, even a column such as inf, for inflation.
 _READ_AS_NUMBER = re.compile(r"\b(inf|infinity|nan)\b", re.IGNORECASE)
 _PROTECTED = re.compile(r"\b_name_(?=(inf|infinity|nan)\b)", re.IGNORECASE)
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")
 # A term is the tuple of its factors' code; the constant is the empty tuple.
 Term = tuple[str, ...]
 
@@ -71,7 +72,7 @@ def _by_formulaic(source: str, text: FormulaText) -> list[Term]:
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
             f"Cannot read {text.restore(source.removeprefix('0 + '))!r} in the formula: "
-            f"{text.restore(str(error))}. Python code, such as a chain of calls, goes in I(...)."
+            f"{text.restore(_COLOURS.sub('', str(error)))}. Python code, such as a chain of calls, goes in I(...)."
         ) from error
     return [tuple(str(f.expr) for f in term.factors if f.expr != "1") for term in terms]
 

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import keyword
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 USE_FORMULAIC = 'If the formula uses syntax that only formulaic has, pass engine="formulaic".'
 _QUOTED = re.compile(r"""`([^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
+_QUOTED_OR_WORD = re.compile(_QUOTED.pattern + r"|[\w\u0300-\u036f]+")
+_UNREADABLE = re.compile("Cannot read|Cannot evaluate|Unknown variable|The term|The formula")
 _FORM = "Write it as 'y ~ 1 + controls + [endogenous ~ instruments]'."
 
 
@@ -92,7 +97,15 @@ def split_formula(formula: str) -> FormulaText:
             return match[0]
         return aliases.setdefault(match[1], f"_backtick_{len(aliases)}_")
 
-    text = re.sub(r"[\r\n\t]", " ", _QUOTED.sub(stand_in, formula))
+    def as_written(match: re.Match[str]) -> str:
+        """Python would normalise a bare name, and so read another column or none."""
+        name = match[0]
+        if name[0] in "\"'`" or unicodedata.normalize("NFKC", name) == name:
+            return name
+        return f"`{name}`"
+
+    text = _QUOTED.sub(stand_in, _QUOTED_OR_WORD.sub(as_written, formula))
+    text = re.sub(r"[\r\n\t]", " ", text)
     marks = list(nesting(text))
     if sum((char in "([{") - (char in ")]}") for char, _ in marks) or "`" in dict(marks):
         raise ValueError(f"The formula {formula!r} has an unclosed bracket or backtick. {_FORM}")
@@ -135,3 +148,25 @@ def split_formula(formula: str) -> FormulaText:
         stand_ins=stand_ins,
     )
     return replace(parts, absorb=tuple(map(parts.restore, effects)))
+
+
+@contextmanager
+def blaming_bare_names(formula: str, columns: Iterable[str]) -> Iterator[None]:
+    """If reading the formula fails and it holds a column's name that needs backticks, say so."""
+    try:
+        yield
+    except ValueError as error:
+        if not (_UNREADABLE.match(str(error)) and isinstance(formula, str)):
+            raise
+        bare = _QUOTED.sub("", formula)
+        for name in sorted(columns, key=len, reverse=True):
+            is_plain = name.isidentifier() and not keyword.iskeyword(name)
+            is_dotted = all(part.isidentifier() for part in name.split(".")) and "." in name
+            if not (is_plain or is_dotted or name in ("", "0", "1")) and re.search(
+                rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare
+            ):
+                raise ValueError(
+                    f"The column {name!r} is not a Python name, so the formula cannot be read. Put "
+                    f"it in backticks: `{name}`."
+                ) from None
+        raise
