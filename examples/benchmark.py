@@ -43,6 +43,15 @@ from weakiv import WeakIVModel
 block = "[educ + exper + expersq ~ nearc2 + nearc4 + age + I(age**2)]"
 model = WeakIVModel.from_formula(f"lwage ~ 1 + black + smsa + south + {block}", card.load())
 """
+CHECKED = """
+import sys
+sys.path.append({folder!r})
+from benchmark_tools import FORMULA, simulate_frame
+from weakiv import WeakIVModel
+model = WeakIVModel.from_formula
+frame = simulate_frame({rows})
+frame["name"] = "Firm " + frame.firm.astype(str)
+"""
 BY_FIRM = {"cov_type": "clustered", "clusters": "firm"}
 
 
@@ -81,6 +90,24 @@ def formulas(board, options):
         peak = peak_bytes(partial(ours, **own))
         work = f"Formula, {name}: peak memory over the columns used"
         board.report(work, peak / used.memory_usage().sum(), "<=", 0.5, f"{peak / 1e6:.0f} MB")
+
+
+def checks(board, options):
+    """What the checks of dates, labels and precision add to a fit, against the version without."""
+    setup = CHECKED.format(rows=options.rows, folder=str(Path(__file__).parent))
+    scope = {}
+    exec(setup, scope)
+    for name, statement in [
+        ("numbers", "model(FORMULA, frame).fit()"),
+        ("text labels", "model(FORMULA, frame).fit(cov_type='clustered', clusters='name')"),
+    ]:
+        work = f"Formula fit with {name}: time over 0.2.0's"
+        released = released_seconds(setup, statement, 1 if options.quick else 25)
+        if released is None:
+            print(f"Skipped {work}: it needs the git history.")
+        else:
+            (own,) = board.seconds(partial(eval, statement, scope))
+            board.report(work, own / released, "<=", 1.05, f"{1e3 * own:,.1f} ms")
 
 
 def arrays(board, options):
@@ -306,6 +333,7 @@ def projections(board, options):
 
 
 TASKS = (
+    checks,
     formulas,
     arrays,
     small,

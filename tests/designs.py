@@ -133,3 +133,12 @@ def panel(units=40, years=10, seed=0):
     x = z + z2 / 2 + c + effect + u + v
     labels = {"i": unit, "t": year, "g": unit // 5, "w": 1 + unit % 3}
     return pd.DataFrame(labels | {"z": z, "z2": z2, "c": c, "x": x, "y": x + c + 3 * effect + u})
+
+
+def plain_rows():
+    """2,400 rows in 40 groups g, for y ~ 1 + w + [x ~ z]. Every slope is 1."""
+    rows = pd.DataFrame(
+        np.random.default_rng(0).normal(size=(2400, 4)), columns=["z", "w", "u", "e"]
+    )
+    rows["x"] = 0.5 * rows.z + 0.5 * rows.u + rows.e
+    return rows.assign(y=rows.x + rows.w + rows.u, g=np.arange(2400) % 40)

@@ -34,7 +34,13 @@ def check_labels(levels: pd.Index, name: str) -> None:
     if levels.dtype.kind not in "OUS":
         return
     labels = levels.tolist()
-    texts = [_normalised(str(label)) for label in labels]
+    texts = list(map(str, labels))
+    joined = "|".join(["", *texts, ""])
+    # One look at all of them shows that most sets of labels are already in their normal form.
+    if not (joined.isascii() and joined.isprintable()) or any(
+        gap in joined for gap in ("  ", "| ", " |")
+    ):
+        texts = list(map(_normalised, texts))
     _warn_of_blanks(labels, texts, name)
     _warn_of_twins(labels, texts, name)
 
@@ -49,27 +55,30 @@ def _normalised(text: str) -> str:
 
 def _warn_of_blanks(labels: list[object], texts: list[str], name: str) -> None:
     """Known marks for a missing value, and the odd label with no digit among numbers."""
-    others = [j for j, text in enumerate(texts) if not text.removesuffix(".0").isdigit()]
-    n_numbers = len(texts) - len(others)
-    among_numbers = len(others) <= min(_FEW_MARKS, n_numbers / 2)
-    for j in others:
-        text = texts[j]
-        is_mark = len(text) <= 4 and _BLANK.fullmatch(text.lower())
+    n_numbers = sum(map(str.isdigit, texts)) + sum(text.endswith(".0") for text in texts)
+    n_others = len(texts) - n_numbers
+    among_numbers = n_others <= min(_FEW_MARKS, n_numbers / 2)
+    for label, text in zip(labels, texts, strict=True):
+        if len(text) > 4 and not among_numbers:
+            continue
         # NA is a country and a continent, unless the other labels are numbers.
-        is_stray = (among_numbers or (text == "NA" and len(others) == 1)) and not re.search(
-            r"\d", text
-        )
-        if is_mark or is_stray:
+        is_stray = among_numbers or (text == "NA" and n_others == 1)
+        if not text.isdigit() and (
+            _BLANK.fullmatch(text.lower()) or (is_stray and not re.search(r"\d", text))
+        ):
             warn(
                 "blank-label",
-                f"The label {labels[j]!r} in {name!r} looks like a missing value, but counts as a "
-                "group of its own.",
+                f"The label {label!r} in {name!r} looks like a missing value, but counts as a group "
+                "of its own.",
                 "If it is missing, replace it with None.",
                 about=name,
             )
 
 
 def _warn_of_twins(labels: list[object], texts: list[str], name: str) -> None:
+    coarsest = {text.casefold().removesuffix(".0").lstrip("0") for text in texts}
+    if len(coarsest) == len(texts):
+        return
     # Case tells apart single letters and generated codes, such as aB3 and Ab3, but not names.
     sample = texts[:: len(texts) // 200 + 1]
     generated = sum(bool(_MIXED_CASE.fullmatch(text)) for text in sample) > max(

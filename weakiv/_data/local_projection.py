@@ -92,8 +92,8 @@ class ProjectionDesign:
         width = spec.lags * len(spec.controls)
         if width and (spec.lags >= length or (not spec.panel and spec.lags + width >= length)):
             raise ValueError(
-                f"lags={spec.lags:,} of {len(spec.controls)} control(s) leaves too few of the {length:,} "
-                "periods. Lower lags."
+                f"lags={spec.lags:,} of {len(spec.controls)} control(s) leaves too few of the "
+                f"{length:,} periods. Lower lags."
             )
         check_design_size(len(self.index), {"lags": width}, width, "Lower lags.")
 

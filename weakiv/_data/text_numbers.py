@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from numbers import Real
 
 import numpy as np
 import pandas as pd

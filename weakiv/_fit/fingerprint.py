@@ -77,19 +77,19 @@ class Witness:
     def confirm(self, seen: Fingerprint, columns: Iterable[str]) -> None:
         """Refuse a pass over these columns that disagrees with an earlier one."""
         if self._n_rows not in (None, seen.n_rows):
-            raise _changed(f"it had {self._n_rows:,} rows, and now has {seen.n_rows:,}")
+            raise frame_changed(f"it had {self._n_rows:,} rows, and now has {seen.n_rows:,}")
         self._n_rows = seen.n_rows
         for names, sums in seen.sums.items():
             first = self._sums.setdefault(names, sums)
             if (np.abs(sums[:, 0] - first[:, 0]) > 1e-11 * first[:, 1]).any():
-                raise _changed(f"the values in {quote_names(names)} differ")
+                raise frame_changed(f"the values in {quote_names(names)} differ")
         for name in columns:
             total = seen.hashes.get(name, 0) % 2**64
             if self._hashes.setdefault(name, total) != total:
-                raise _changed(f"the values in {name!r} differ")
+                raise frame_changed(f"the values in {name!r} differ")
 
 
-def _changed(how: str) -> ValueError:
+def frame_changed(how: str) -> ValueError:
     return ValueError(
         f"The Dask frame changed between two passes over it: {how}. Its files were rewritten, or "
         "one of its steps is random. Call .persist() on it, and build the model from that."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -13,7 +14,12 @@ from scipy import special
 
 from weakiv._covariance.robust import Robust
 from weakiv._data.formula.design import Design
-from weakiv._errors import NotAvailableError, check_nonnegative, check_probability
+from weakiv._errors import (
+    NotAvailableError,
+    TooFewGroupsError,
+    check_nonnegative,
+    check_probability,
+)
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._fit.linearmodels_fits import LinearmodelsFits
@@ -256,7 +262,8 @@ class Fit:
         if method is not None:  # a method that applies to no coefficient is an error, not a note
             first_endog = self.sample.dataset.endog.names[:1]
             surest = self.targets if find_method(method).tests_controls else first_endog
-            self.tester.rules(surest, method, self.alpha)
+            with suppress(TooFewGroupsError):
+                self.tester.rules(surest, method, self.alpha)
         names = list(self.listed(targets))
         tsls = self.tsls
         figures = {"estimate": tsls.params, "std_error": tsls.std_errors}

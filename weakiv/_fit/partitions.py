@@ -25,7 +25,7 @@ from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Labels, Tally
 from weakiv._data.weights_and_effects import NamedEffect
 from weakiv._errors import NotAvailableError, unknown_name
-from weakiv._fit.fingerprint import Fingerprint, Witness
+from weakiv._fit.fingerprint import Fingerprint, Witness, frame_changed
 from weakiv._fit.in_memory import rows_of
 from weakiv._moments.factor import factor_rows
 from weakiv._moments.row_transform import RowTransform
@@ -353,5 +353,5 @@ def _on_rows(
 def _among(labels: Labels, levels: pd.Index) -> Labels:
     recoded = labels.among(levels)
     if recoded.codes.min() < 0:
-        raise ValueError(f"The labels in {labels.name!r} changed between two passes over the data.")
+        raise frame_changed(f"the labels in {labels.name!r} differ")
     return recoded

@@ -70,9 +70,10 @@ def _by_formulaic(source: str, text: FormulaText) -> list[Term]:
     try:
         terms = list(Formula(source))
     except (FormulaicError, SyntaxError) as error:
+        reason = text.restore(_COLOURS.sub("", str(error)))
         raise ValueError(
             f"Cannot read {text.restore(source.removeprefix('0 + '))!r} in the formula: "
-            f"{text.restore(_COLOURS.sub('', str(error)))}. Python code, such as a chain of calls, goes in I(...)."
+            f"{reason}. Python code, such as a chain of calls, goes in I(...)."
         ) from error
     return [tuple(str(f.expr) for f in term.factors if f.expr != "1") for term in terms]
 

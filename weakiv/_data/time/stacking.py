@@ -1,4 +1,4 @@
-"""Noticing rows that are not one series in the order of time: a stacked panel, or a shuffled file."""
+"""Noticing rows that are not one series in order: a stacked panel, or a shuffled file."""
 
 from __future__ import annotations
 
@@ -111,7 +111,7 @@ def _chronologies(levels: pd.Index) -> list[Array]:
             with suppress(ValueError, OverflowError):
                 readings.append(pd.to_datetime(levels, dayfirst=dayfirst).argsort().argsort())
     # Stata writes 1990m1 and 1990q1, which pandas does not read alike.
-    numbers = [tuple(map(int, re.findall(r"\d+", level))) for level in levels]
+    numbers = [tuple(map(int, re.findall(r"\d+", str(level)))) for level in levels]
     if all(parts and 1500 < parts[0] < 2200 for parts in numbers):
         readings.append(np.argsort(sorted(range(len(numbers)), key=numbers.__getitem__)))
     return readings

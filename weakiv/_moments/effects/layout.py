@@ -78,7 +78,7 @@ class EffectLayout:
         )
 
     def uncentred_squares(self) -> Array:
-        """What centring took from each slope's square, which scales its rounding. Mixing resets it."""
+        """What centring took from each unmixed slope's square, which scales its rounding."""
         squares = self.centres**2
         squares[self.columns(list(self.mixes))] = 0.0
         return squares
