@@ -97,16 +97,20 @@ def checks(board, options):
     setup = CHECKED.format(rows=options.rows, folder=str(Path(__file__).parent))
     scope = {}
     exec(setup, scope)
-    for name, statement in [
-        ("numbers", "model(FORMULA, frame).fit()"),
-        ("text labels", "model(FORMULA, frame).fit(cov_type='clustered', clusters='name')"),
-    ]:
+    statements = {
+        "numbers": "model(FORMULA, frame).fit()",
+        "text labels": "model(FORMULA, frame).fit(cov_type='clustered', clusters='name')",
+    }
+    for name, statement in statements.items():
         work = f"Formula fit with {name}: time over 0.2.0's"
-        released = released_seconds(setup, statement, 1 if options.quick else 25)
-        if released is None:
+        times = []
+        for _ in range(1 if options.quick else 4):  # in turns, so that a slow spell hits both
+            released = released_seconds(setup, statement, 1 if options.quick else 12)
+            times.append([*board.seconds(partial(eval, statement, scope)), released or np.nan])
+        own, released = np.min(times, axis=0)
+        if np.isnan(released):
             print(f"Skipped {work}: it needs the git history.")
         else:
-            (own,) = board.seconds(partial(eval, statement, scope))
             board.report(work, own / released, "<=", 1.05, f"{1e3 * own:,.1f} ms")
 
 

@@ -68,8 +68,8 @@ def _warn_of_blanks(labels: list[object], texts: list[str], name: str) -> None:
         ):
             warn(
                 "blank-label",
-                f"The label {label!r} in {name!r} looks like a missing value, but counts as a group "
-                "of its own.",
+                f"The label {label!r} in {name!r} looks like a missing value, but counts as a "
+                "group of its own.",
                 "If it is missing, replace it with None.",
                 about=name,
             )
