@@ -95,7 +95,7 @@ def test_the_callers_names_reach_the_workers(term):
 
 def test_other_libraries_may_probe_a_partitioned_fit():
     res = model(FORMULA, dd.from_pandas(ROWS, 2)).fit()
-    assert not hasattr(res, "rsquared")
+    assert not hasattr(res, "s2")
     assert f"{res.params['x']:.4f}" in str(summary_col([res]))
     with pytest.raises(ValueError, match="partitioned"):
-        _ = res.rsquared
+        _ = res.s2
