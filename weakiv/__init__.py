@@ -13,6 +13,7 @@ from weakiv._errors import ConvergenceError, NotAvailableError, WeakIVWarning
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import TwoStep
 from weakiv._fit.hypothesis import HypothesisTest
+from weakiv._fit.regression import Regression
 from weakiv._inference.conditional_root import conditional_critical_value, conditional_pvalue
 from weakiv._inference.kronecker_test import KroneckerTest
 from weakiv._inference.methods.tf import tf_critical_value
@@ -39,6 +40,7 @@ __all__ = [
     "LPIVResults",
     "LewisMertens",
     "NotAvailableError",
+    "Regression",
     "SpecificationTest",
     "SubvectorARResults",
     "TwoStep",

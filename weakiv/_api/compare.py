@@ -25,6 +25,7 @@ def compare(
     stars: bool = False,
     rows: Mapping[str, Sequence[object]] | None = None,
     labels: Mapping[str, str] | None = None,
+    notes: str | Sequence[str] | None = None,
 ) -> Comparison:
     """
     A regression table with a column for each specification.
@@ -35,10 +36,11 @@ def compare(
     Parameters
     ----------
     results : list or dict
-        Results of weakiv, and OLS fits of statsmodels or linearmodels. The keys of a dict head
-        the columns.
+        Results of weakiv; their ``ols``, ``reduced_form`` and first stages; and fits of
+        statsmodels, linearmodels or pyfixest. The keys of a dict head the columns.
     targets : "all", str or list of str, optional
-        The coefficients to list. Default: the endogenous regressors and each fit's targets.
+        The coefficients to list. Default: the endogenous regressors and each fit's targets, and
+        the instruments for a first stage or reduced form. Linear combinations may be listed too.
     method : str, default "ar"
         As in `SubvectorARResults.conf_set`.
     digits : int, optional
@@ -49,6 +51,8 @@ def compare(
         Further lines, each with an entry for every column: ``{"Controls": ["no", "yes"]}``.
     labels : dict, optional
         The text to show for a variable's name.
+    notes : str or list of str, optional
+        The footnote, in place of the default one.
 
     Returns
     -------
@@ -92,12 +96,20 @@ def compare(
     frames = {name: _frame(column, targets, wanted, method) for name, column in columns.items()}
     extra = {str(label): _entries(label, line, len(named)) for label, line in (rows or {}).items()}
     texts = {str(name): str(text) for name, text in (labels or {}).items()}
+    footnote = (
+        None if notes is None else [notes] if isinstance(notes, str) else list(map(str, notes))
+    )
     digits = None if digits is None else check_count("digits", digits, 0)
     return Comparison(
         columns,
         frames,
         Style(
-            method=method, digits=digits, stars=check_flag("stars", stars), rows=extra, labels=texts
+            method=method,
+            digits=digits,
+            stars=check_flag("stars", stars),
+            rows=extra,
+            labels=texts,
+            notes=footnote,
         ),
     )
 
@@ -106,17 +118,38 @@ def _names(column: Fit | LeastSquares) -> Sequence[str]:
     return column.sample.names if isinstance(column, Fit) else list(column.figures.index)
 
 
+def _has(column: Fit | LeastSquares, target: str) -> bool:
+    """Whether the column has this coefficient, or all those of this combination."""
+    if target in _names(column):
+        return True
+    try:
+        return (
+            bool(column.names(target))
+            if isinstance(column, Fit)
+            else not column.figures_of([target]).empty
+        )
+    except ValueError:
+        return False
+
+
 def _wanted(targets: Target, columns: list[Fit | LeastSquares]) -> list[str]:
     known = dict.fromkeys(name for column in columns for name in _names(column))
+    fits = [column for column in columns if isinstance(column, Fit)]
     if targets is None:
         listed = [
             name for column in columns if isinstance(column, Fit) for name in column.listed(None)
         ]
+        instruments = [name for fit in fits for name in fit.sample.instruments]
+        for column in columns:
+            if not isinstance(column, Fit):
+                listed += [name for name in instruments if name in _names(column)]
         return list(dict.fromkeys(listed or known))
     if isinstance(targets, str):
         targets = list(known) if targets == "all" else [targets]
     for target in targets:
-        if str(target) not in known:
+        if str(target) not in known and not any(_has(column, str(target)) for column in columns):
+            if fits:
+                fits[0].names(str(target))  # its error says what is wrong with a combination
             raise unknown_name("target", target, known)
     return list(map(str, targets))
 
@@ -124,9 +157,9 @@ def _wanted(targets: Target, columns: list[Fit | LeastSquares]) -> list[str]:
 def _frame(
     column: Fit | LeastSquares, targets: Target, wanted: list[str], method: str
 ) -> pd.DataFrame:
-    present = [name for name in wanted if name in _names(column)]
+    present = [name for name in wanted if _has(column, name)]
     if not isinstance(column, Fit):
-        return column.figures.loc[present]
+        return column.figures_of(present)
     if targets is None or (isinstance(targets, str) and targets == "all"):
         return column.to_frame(targets, method)
     return column.to_frame(present or None, method).loc[present]

@@ -159,6 +159,7 @@ class WeakIVModel:
                 sample = Sample(Partitions(data, design))
             else:
                 sample = Sample(design.fit_to(table), table.pinned_columns)
+                sample.variable_labels = dict(getattr(data, "attrs", {}).get("variable_labels", {}))
             sample.warn_of_exact_first_stages()
             if not (text.waives_constant or sample.has_constant):
                 warn(
@@ -330,6 +331,7 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
             model._sample, request.covariance_class, request.columns, model._table
         )
         if sample is not model._sample:  # rows without a cluster label are gone
+            sample.variable_labels = model._sample.variable_labels
             model = copy.copy(model)
             model._sample = sample
             model._notes = Notes(notes)

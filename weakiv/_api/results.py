@@ -18,13 +18,15 @@ from weakiv._errors import AbsentAttributeError, NotAvailableError
 from weakiv._fit import row_results, wald
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
+from weakiv._fit.fixed_effects import estimated_effects
 from weakiv._fit.grids import default_grid, read_grid
 from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._fit.linearmodels_fits import FORWARDED
+from weakiv._fit.regression import MAKETABLES_NAMES, Regression, explained_shares, maketables_frame
 from weakiv._fit.targets import read_beta0
 from weakiv._inference.kronecker_test import KroneckerTest, kronecker_test
 from weakiv._inference.methods.jackknife import jackknife_f
-from weakiv._inference.specification import SpecificationTest, underidentification
+from weakiv._inference.specification import SpecificationTest, endogeneity, underidentification
 from weakiv._notes import warn
 from weakiv._report import cells
 from weakiv._report.remarks import STATISTIC_NAMES
@@ -46,7 +48,7 @@ class SubvectorARResults:
     Weak-instrument-robust inference, beside the conventional TSLS figures.
 
     Returned by `WeakIVModel.fit` and `from_linearmodels`. Any other public attribute of
-    IV2SLS's results, such as ``rsquared`` or ``sargan``, comes from `tsls`.
+    IV2SLS's results, such as ``s2`` or ``sargan``, comes from `tsls`.
     That includes ``anderson_rubin``, which is linearmodels' *overidentification* test: the
     weak-instrument-robust test is `ar`.
     """
@@ -269,6 +271,17 @@ class SubvectorARResults:
         """Kleibergen and Paap's rk LM test under the fit's covariance, or Anderson's."""
         with self._fit.notes.recording():
             return underidentification(self._covariance)
+
+    @cached_property
+    def endogeneity(self) -> SpecificationTest:
+        """
+        The regression test that the endogenous regressors are exogenous after all.
+
+        It follows the fit's covariance and `debiased`, and needs strong instruments. Choosing
+        between OLS and TSLS by its outcome spoils the level of what is then reported.
+        """
+        with self._fit.notes.recording():
+            return endogeneity(self._covariance)
 
     def kronecker_test(self) -> KroneckerTest:
         """
@@ -604,6 +617,56 @@ class SubvectorARResults:
         linearmodels.shared.hypotheses.WaldTestStatistic
         """
         return wald.wald_test(self._fit, restriction, value, formula=formula)
+
+    @property
+    def rsquared(self) -> float:
+        """R-squared of TSLS, with absorbed effects among the regressors. It can be negative."""
+        return self._explained_shares[0]
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for `df_resid`."""
+        return self._explained_shares[1]
+
+    @property
+    def rsquared_within(self) -> float:
+        """R-squared of the data net of the absorbed effects; NaN if there are none."""
+        return self._explained_shares[2]
+
+    @property
+    def _explained_shares(self) -> tuple[float, float, float]:
+        return explained_shares(
+            self._sample, self.n_endog, self._sample.tsls.residual, self.df_resid
+        )
+
+    @cached_property
+    def ols(self) -> Regression:
+        """OLS of the outcome on all regressors, with the same rows, effects and covariance."""
+        return Regression(self._fit, self.n_endog, on_instruments=False)
+
+    @cached_property
+    def reduced_form(self) -> Regression:
+        """OLS of the outcome on the controls and instruments, likewise."""
+        return Regression(self._fit, self.n_endog, on_instruments=True)
+
+    def fixef(self) -> dict[str, pd.Series]:
+        """
+        The estimates of the absorbed effects.
+
+        With several effects only sums are identified. As in fixest, the first level of each later
+        effect is zero in each connected part. A slope has a Series of its own.
+
+        Returns
+        -------
+        dict of Series
+            By effect, each indexed by its levels.
+
+        Raises
+        ------
+        NotAvailableError
+            If the model absorbs no effect.
+        """
+        return estimated_effects(self._sample)
 
     @property
     def tsls(self) -> IVResults:
@@ -942,11 +1005,7 @@ class SubvectorARResults:
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        table = {"b": self.params, "se": self.std_errors, "t": self.tstats, "p": self.pvalues}
-        for coverage in (95, 90):
-            bounds = self.conf_int(level=coverage / 100)
-            table |= {f"ci{coverage}l": bounds["lower"], f"ci{coverage}u": bounds["upper"]}
-        return pd.DataFrame(table).rename_axis("Coefficient")
+        return maketables_frame(self._fit.tsls)
 
     def __maketables_stat__(self, key: str) -> object:
         if key == "ar_set":
@@ -955,9 +1014,8 @@ class SubvectorARResults:
             )
         if key in STATISTIC_NAMES:
             return self._fit.strength.valid_diagnostics["stat"].get(key)
-        names = {"N": "nobs", "se_type": "cov_type", "r2": "rsquared", "adj_r2": "rsquared_adj"}
-        if key in (*names, "df_model", "df_resid"):
-            return getattr(self, names.get(key, key))
+        if key in MAKETABLES_NAMES:
+            return getattr(self, MAKETABLES_NAMES[key])
         return self.ar.pval if key == "ar_pval" else None
 
     @property
@@ -971,6 +1029,10 @@ class SubvectorARResults:
     @property
     def __maketables_vcov_info__(self) -> dict[str, object]:
         return {"vcov_type": self.cov_type, "clustervar": None}
+
+    @property
+    def __maketables_var_labels__(self) -> dict[str, str] | None:
+        return self._fit.variable_labels
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:

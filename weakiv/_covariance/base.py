@@ -16,12 +16,12 @@ from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Nesting
 from weakiv._moments.moments import Moments
+from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import row_products
 from weakiv._notes import warn
 from weakiv._typing import Array
 
-Targets = tuple[int, ...]
 STATA = "stata"
 # Absorbed levels, or columns, beyond this share of the rows bias an uncorrected covariance.
 NOTICEABLE_SHARE = 0.02

@@ -8,7 +8,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from weakiv._covariance.base import NOTICEABLE_SHARE, STATA, CovarianceOptions, Targets, Variant
+from weakiv._covariance.base import NOTICEABLE_SHARE, STATA, CovarianceOptions, Variant
 from weakiv._covariance.corrected import ResampledSandwich
 from weakiv._covariance.corrections.bootstrap import resample
 from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
@@ -20,6 +20,7 @@ from weakiv._covariance.sandwich import LARGE_COUNT
 from weakiv._errors import TooFewGroupsError
 from weakiv._moments.leverage import AdjustedTerms, Between, group_terms
 from weakiv._moments.moments import Moments, split_blocks
+from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import merge
 from weakiv._moments.scores import ScoreProducts

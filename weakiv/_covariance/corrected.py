@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
-from weakiv._covariance.base import NOTICEABLE_SHARE, Targets, Variant
+from weakiv._covariance.base import NOTICEABLE_SHARE, Variant
 from weakiv._covariance.corrections.absorbed import Adjustment, CrossingEffects
 from weakiv._covariance.corrections.cr2 import SingularBiasError
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._moments.moments import Moments, split_blocks
+from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn
 from weakiv._typing import Array
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import ByPersistence, CovarianceOptions, Targets, Variant
+from weakiv._covariance.base import ByPersistence, CovarianceOptions, Variant
 from weakiv._covariance.corrected import CorrectedSandwich
 from weakiv._covariance.corrections.cr2 import serial_rows
 from weakiv._covariance.corrections.persistent import (
@@ -21,6 +21,7 @@ from weakiv._covariance.needs import Need, RowOrder
 from weakiv._covariance.reference import Hotelling
 from weakiv._errors import NotAvailableError, check_choice, check_nonnegative
 from weakiv._moments.moments import Moments, split_blocks
+from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts, Scores
 from weakiv._notes import warn

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from weakiv._covariance.base import Covariance, Targets, Variant
+from weakiv._covariance.base import Covariance, Variant
 from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.unadjusted import TOLERATED_SIZE
 from weakiv._errors import check_flag
+from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn
 
 

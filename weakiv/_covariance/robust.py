@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
-from weakiv._covariance.base import Targets, Variant
+from weakiv._covariance.base import Variant
 from weakiv._covariance.corrected import ResampledSandwich
 from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.corrections.bootstrap import resample
@@ -14,6 +14,7 @@ from weakiv._covariance.corrections.cr2 import cheapest_between, independent_gro
 from weakiv._covariance.reference import BoundedScore, Hotelling
 from weakiv._moments.leverage import AdjustedTerms, Between, row_terms
 from weakiv._moments.moments import Moments
+from weakiv._moments.reduced_form import Targets
 from weakiv._moments.scores import ScoreProducts, row_products
 from weakiv._typing import Array
 

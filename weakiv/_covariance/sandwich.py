@@ -9,18 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import (
-    NOTICEABLE_SHARE,
-    Covariance,
-    CovarianceOptions,
-    Targets,
-    Variant,
-)
+from weakiv._covariance.base import NOTICEABLE_SHARE, Covariance, CovarianceOptions, Variant
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._errors import NotAvailableError
 from weakiv._limits import check_score_size
 from weakiv._moments.moments import Moments, split_blocks
+from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts
 from weakiv._notes import warn
@@ -154,9 +149,7 @@ class Sandwich(Covariance):
     # How large the sample is
 
     def n_instruments(self, targets: Targets) -> int:
-        return self.reduced_form.n_instruments + sum(
-            j < self.reduced_form.n_controls for j in targets
-        )
+        return self.reduced_form.moments(targets).n_instruments
 
     def n_columns(self) -> int:
         return self.reduced_form.n_exogenous + self.nesting.counted

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from weakiv._covariance.base import Covariance, Targets, Variant
+from weakiv._covariance.base import Covariance, Variant
 from weakiv._covariance.reference import ASYMPTOTIC, Fisher, true_size
+from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -39,7 +40,8 @@ class Unadjusted(Covariance):
 
     def caution(self, targets: Targets, correction: str) -> None:
         reduced_form = self.reduced_form
-        df = reduced_form.n_instruments - reduced_form.n_endog + len(targets)
+        moments = reduced_form.moments(targets)
+        df = moments.n_instruments - moments.n_nuisance
         if correction == "none" and reduced_form.dof < 100 * (df + 1):
             size = true_size(Fisher(reduced_form.dof), df)
             if size > TOLERATED_SIZE:

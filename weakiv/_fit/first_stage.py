@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,73 +10,13 @@ from linearmodels.iv.results import FirstStageResults
 from linearmodels.shared.hypotheses import WaldTestStatistic
 
 from weakiv._covariance.base import Covariance
-from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
-from weakiv._fit.row_results import residual_frames
+from weakiv._fit.regression import Regression
 from weakiv._inference.specification import underidentification
 from weakiv._moments.moments import contract
-from weakiv._notes import warn
-from weakiv._numerics.arrays import invert_upper, wald_on_range
+from weakiv._numerics.arrays import wald_on_range
 
 _NULL = "The first stage is short of full rank"
-
-
-class FirstStageFit(Estimates):
-    """One regressor on the controls, instruments and effects, under the fit's own covariance."""
-
-    def __init__(self, fit: Fit, position: int) -> None:
-        sample = fit.sample
-        covariance = fit.covariance
-        reduced_form = fit.sample.reduced_form
-        size = reduced_form.n_exogenous
-        column = reduced_form.factor[:, reduced_form.n_exogenous + position]
-        residual = np.where(np.arange(column.size) < size, 0.0, column)[:, None]
-        inverse = invert_upper(reduced_form.factor[:size, :size])
-        meat = covariance.score_covariance(residual, reduced_form.axes(0, size), size)[0, 0]
-        variance = inverse @ meat @ inverse.T
-        # A coefficient that is zero by construction has a variance of rounding error, of any sign.
-        rounding = 1e-13 * np.square(inverse).sum(axis=1) * meat.diagonal().max()
-        exact = np.abs(variance.diagonal()) < rounding
-        variance[exact, exact] = rounding[exact]
-        names = sample.controls + sample.instruments
-        super().__init__(
-            names,
-            inverse @ column[:size],
-            variance,
-            covariance.t_df(size),
-            fit.notes,
-        )
-        values = sample.dataset.endog.values[:, position]
-        weights = sample.dataset.weights
-        self.resids, self.fitted_values = residual_frames(
-            sample, values, sample.reduction.transform(residual)
-        )
-        self.nobs = reduced_form.nobs
-        self.df_resid = reduced_form.dof
-        self.df_model = reduced_form.nobs - reduced_form.dof
-        self.cov_type = covariance.wald_name
-        self.debiased = covariance.debiased
-        centred = values - sample.has_constant * np.average(values, weights=weights)
-        self.rsquared = 1 - np.average(self.resids**2, weights=weights) / np.average(
-            centred**2, weights=weights
-        )
-        self.rsquared_adj = (
-            1 - (1 - self.rsquared) * (reduced_form.nobs - sample.has_constant) / reduced_form.dof
-        )
-        self._fit = fit
-        self._name = sample.dataset.endog.names[position]
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        attribute = getattr(self._fit.linearmodels.tsls.first_stage.individual[self._name], name)
-        warn(
-            "working-rows-first-stage",
-            f"The first stage's {name} comes from linearmodels' working rows, and may not be the "
-            "model's.",
-            about=name,
-        )
-        return attribute
 
 
 class FirstStage(FirstStageResults):
@@ -90,9 +29,9 @@ class FirstStage(FirstStageResults):
         self._fit = fit
 
     @cached_property
-    def individual(self) -> dict[str, FirstStageFit]:
+    def individual(self) -> dict[str, Regression]:
         return {
-            name: FirstStageFit(self._fit, j)
+            name: Regression(self._fit, j, on_instruments=True)
             for j, name in enumerate(self._fit.sample.dataset.endog.names)
         }
 

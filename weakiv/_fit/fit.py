@@ -131,6 +131,11 @@ class Fit:
     def resolve_alpha(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else check_probability("alpha", alpha)
 
+    @property
+    def variable_labels(self) -> dict[str, str] | None:
+        """Those that the frame carried, as Stata's files and maketables give them."""
+        return self.sample.variable_labels or None
+
     def names(self, target: Target) -> Names:
         return self.targets if target is None else read_target(target, self.sample)
 
@@ -179,6 +184,18 @@ class Fit:
             self.sample.names, params, covariance.params, covariance.t_df(params.size), self.notes
         )
 
+    def estimates(self, names: Names) -> Estimates:
+        """TSLS for these coefficients or combinations."""
+        params = self.sample.tsls.params
+        weights = self.sample.reduced_form.restrictions(self.tester.positions(names))
+        return Estimates(
+            names,
+            weights @ params,
+            weights @ self.covariance.params @ weights.T,
+            self.covariance.t_df(params.size),
+            self.notes,
+        )
+
     @cached_property
     def ujive(self) -> Estimates:
         sums = self.jackknife
@@ -207,7 +224,7 @@ class Fit:
         return pd.Series(estimates, index=names), kappa
 
     def wald_interval(self, name: str, alpha: float) -> tuple[float, float]:
-        lower, upper = self.tsls.conf_int(alpha=alpha).to_numpy()[self.sample.names.index(name)]
+        lower, upper = self.estimates((name,)).conf_int(alpha=alpha).to_numpy()[0]
         return lower, upper
 
     # Sets and tests beyond the tester's
@@ -265,10 +282,10 @@ class Fit:
             with suppress(TooFewGroupsError):
                 self.tester.rules(surest, method, self.alpha)
         names = list(self.listed(targets))
-        tsls = self.tsls
+        tsls = self.estimates(tuple(names))
         figures = {"estimate": tsls.params, "std_error": tsls.std_errors}
         wald = tsls.conf_int(alpha=self.alpha).add_prefix("wald_")
-        frame = pd.DataFrame({**figures, **wald, "wald_pval": tsls.pvalues}).loc[names]
+        frame = pd.DataFrame({**figures, **wald, "wald_pval": tsls.pvalues})
         sets, *rest = zip(*(self._robust_row(name, method) for name in names), strict=True)
         columns = ("robust_lower", "robust_upper", "robust_pval", "note")
         return frame.assign(robust_set=SetColumn(sets), **dict(zip(columns, rest, strict=True)))

@@ -74,9 +74,9 @@ def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: i
 
 
 def _wald_range(tester: Tester, name: str) -> Array:
-    position = tester.sample.names.index(name)
-    error = np.sqrt(np.abs(tester.covariance.params[position, position]))
-    return tester.sample.tsls.params[position] + np.array([-2.0, 2.0]) * error
+    weights = tester.sample.reduced_form.restrictions(tester.positions([name]))[0]
+    error = np.sqrt(np.abs(weights @ tester.covariance.params @ weights))
+    return weights @ tester.sample.tsls.params + np.array([-2.0, 2.0]) * error
 
 
 def _padded(anchors: Array, share: float, count: int) -> Array:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # The public attributes of IV2SLS's results that weakiv does not define itself.
 FORWARDED = frozenset(
     """anderson_rubin basmann basmann_f cov_config cov_estimator durbin f_statistic has_constant
-    kappa method model_ss resid_ss rsquared rsquared_adj s2 sargan total_ss
+    kappa method model_ss resid_ss s2 sargan total_ss
     wooldridge_overid wooldridge_regression wooldridge_score wu_hausman""".split()  # noqa: SIM905
 )
 _USING_COVARIANCE = (
@@ -39,7 +39,7 @@ _USING_COVARIANCE = (
 _OVERIDENTIFICATION = ("sargan", "basmann", "basmann_f", "anderson_rubin", "wooldridge_overid")
 _EXOGENEITY = ("durbin", "wu_hausman", "wooldridge_score")
 _RESCALE = "weakiv's own results stand. Rescale or centre the variables whose size differs most."
-_PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as rsquared)"
+_PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as s2)"
 
 
 class LinearmodelsFits:
@@ -120,6 +120,10 @@ class LinearmodelsFits:
         dependent, exog, endog, instruments = self._variables()
         targets = list(self._targets)
         regressors = pd.concat([exog, endog], axis=1)
+        if not set(targets) <= set(regressors.columns):
+            raise NotAvailableError(
+                "restricted_liml needs coefficients as targets, not combinations."
+            )
         if len(targets) == regressors.shape[1]:
             raise NotAvailableError(
                 "restricted_liml has nothing to estimate: the null fixes every coefficient."

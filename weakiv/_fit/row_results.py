@@ -14,7 +14,7 @@ from weakiv._data.frames import Table
 from weakiv._data.labels import Labels
 from weakiv._data.missing import Screen
 from weakiv._data.weights_and_effects import read_weights_and_effects
-from weakiv._errors import quote_names
+from weakiv._errors import quote_names, rows_removed
 from weakiv._fit.sample import Sample
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels
@@ -53,6 +53,16 @@ def _residual_transform(sample: Sample) -> RowTransform:
     return sample.reduction.decomposition.transform(_column_weights(sample)[:, None])
 
 
+def level_coefficients(sample: Sample) -> Array:
+    """What the absorbed effects add to the fitted values, for each column of their layout."""
+    transform = _residual_transform(sample)
+    assert transform.table is not None and transform.matrix is not None
+    coefficients = transform.table @ transform.matrix[0]
+    if transform.dummy_table is not None:
+        coefficients += transform.dummy_table[:, 0]
+    return coefficients
+
+
 def in_sample(sample: Sample) -> tuple[pd.Series, pd.DataFrame]:
     return residual_frames(
         sample, sample.local(_PURPOSE).dependent.values[:, 0], _residual_transform(sample)
@@ -63,6 +73,8 @@ def predictions(
     sample: Sample, design: Design | None, data: object, scope: Mapping[str, object]
 ) -> pd.DataFrame:
     """The fit's levels and transforms, on other rows. What cannot be predicted is NaN."""
+    if sample.rows_removed:
+        raise rows_removed("predict")
     table = Table(data)
     formula = sample.dataset.formula
     if formula is None:
@@ -136,13 +148,11 @@ def _known(labels: Labels, levels: pd.Index, screen: Screen) -> Array:
 
 
 def _effect_shares(sample: Sample, design: Design, table: Table, screen: Screen) -> Array:
-    transform = _residual_transform(sample)
     total = np.zeros(len(table))
-    if transform.layout is None or transform.table is None or transform.matrix is None:
+    absorption = sample.reduction.absorption
+    if absorption is None:
         return total
-    coefficients = transform.table @ transform.matrix[0] + (
-        0 if transform.dummy_table is None else transform.dummy_table[:, 0]
-    )
+    coefficients = level_coefficients(sample)
     effects = read_weights_and_effects(None, False, design.effects, table, len(table)).effects
     levels = [
         Levels(
@@ -151,6 +161,6 @@ def _effect_shares(sample: Sample, design: Design, table: Table, screen: Screen)
         for effect, fitted in zip(effects, sample.dataset.effects, strict=True)
     ]
     for j, effect in enumerate(levels):
-        values = 1.0 if effect.values is None else transform.layout.slope_values(levels, j)
-        total += coefficients[transform.layout.edges[j] + effect.codes] * values
+        values = 1.0 if effect.values is None else absorption.layout.slope_values(levels, j)
+        total += coefficients[absorption.layout.edges[j] + effect.codes] * values
     return total

@@ -43,6 +43,8 @@ class Sample:
         self.partitions = data if isinstance(data, Partitions) else None
         dataset = data.dataset if isinstance(data, Partitions) else data
         self.nobs = data.nobs
+        self.rows_removed = False
+        self.variable_labels: dict[str, str] = {}
         self.n_rows = data.n_rows
         self.n_dropped = data.n_dropped
         self.dataset = dataset

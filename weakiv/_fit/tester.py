@@ -9,11 +9,11 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from weakiv._covariance.base import Covariance, Targets, Variant
+from weakiv._covariance.base import Covariance, Variant
 from weakiv._errors import NotAvailableError, check_choice, check_flag
 from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
 from weakiv._fit.sample import Sample
-from weakiv._fit.targets import Names
+from weakiv._fit.targets import Names, resolve_targets
 from weakiv._inference.distributions import (
     CRITICAL_VALUES,
     ROOT_CONDITIONED,
@@ -23,6 +23,7 @@ from weakiv._inference.methods.registry import find_method
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import SetRule, Test
 from weakiv._inference.setup import Setup
+from weakiv._moments.reduced_form import Targets
 from weakiv._notes import Notes
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
@@ -82,7 +83,12 @@ class Tester:
         return self._twins[critical_values]
 
     def positions(self, names: Sequence[str]) -> Targets:
-        return tuple(self.sample.names.index(name) for name in names)
+        """Each name's coefficient or combination. `read_target` refuses unidentified ones."""
+        known = self.sample.names
+        return tuple(
+            known.index(name) if name in known else resolve_targets([name], self.sample)[0]
+            for name in names
+        )
 
     def correction(self, names: Names) -> str:
         """The small-sample correction for these targets."""

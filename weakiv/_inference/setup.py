@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from weakiv._covariance.base import Covariance, Targets, Variant
+from weakiv._covariance.base import Covariance, Variant
+from weakiv._moments.reduced_form import Targets
 from weakiv._notes import Notes
 from weakiv._typing import Array, Matrix
 

@@ -9,9 +9,11 @@ from scipy import special
 
 from weakiv._covariance.base import Covariance
 from weakiv._covariance.definite import is_definite
+from weakiv._covariance.reference import ASYMPTOTIC, Fisher
 from weakiv._errors import NotAvailableError
 from weakiv._inference.pencil import Pencil
-from weakiv._numerics.arrays import upper_factor, wald_statistic
+from weakiv._numerics.arrays import positive_qr, upper_factor, wald_statistic
+from weakiv._numerics.independent_columns import echelon
 from weakiv._typing import Array
 
 
@@ -104,3 +106,34 @@ def _invertible(covariance: Covariance, residual: Array, instruments: Array, wha
             'that are non-zero in very few rows or clusters, or use cov_type="unadjusted".'
         )
     return blocks[0, 0] / covariance.residual_share()
+
+
+def endogeneity(covariance: Covariance) -> SpecificationTest:
+    """The Wald test of the first-stage residuals, when they are added to the OLS regression."""
+    reduced_form = covariance.reduced_form
+    regressors = reduced_form.regressors
+    residuals = regressors[:, reduced_form.n_controls :].copy()
+    noise = 1e-10 * np.linalg.norm(residuals[reduced_form.n_controls :], axis=0)
+    residuals[: reduced_form.n_exogenous] = 0.0
+    residuals = residuals[:, echelon(residuals, noise).independent]
+    df = residuals.shape[1]
+    if not df:
+        raise NotAvailableError("The instruments explain the regressors exactly, so TSLS is OLS.")
+    basis = positive_qr(np.hstack([regressors, residuals]))[0]
+    outcome = reduced_form.factor[:, -1]
+    error = outcome - basis @ (basis.T @ outcome)
+    n_params = basis.shape[1]
+    blocks = covariance.definite_score_covariance(error[:, None], basis[:, -df:], n_params)
+    if not is_definite(blocks, np.inf):
+        raise NotAvailableError(
+            "The test of endogeneity does not exist: its covariance is singular."
+        )
+    stat = float(wald_statistic(outcome @ basis[:, -df:], blocks[0, 0]))
+    df_denom = covariance.t_df(n_params)
+    reference = Fisher(df_denom) if df_denom < np.inf else ASYMPTOTIC
+    return SpecificationTest(
+        stat=stat,
+        pval=float(reference.pvalue(stat, df)),
+        df=df,
+        name="Durbin-Wu-Hausman regression",
+    )

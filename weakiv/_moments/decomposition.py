@@ -30,6 +30,8 @@ class Decomposition:
         The columns' coordinates, and which of them are independent.
     noise
         The error in each column.
+    total_squares
+        Each dense column's sum of squares about its mean, before any effect is removed.
     sums, weight
         The columns' weighted sums, and the total weight.
     """
@@ -54,6 +56,7 @@ class Decomposition:
         matrix = factor.matrix
         squares = np.square(matrix[:, 1:])
         variation = squares[1:].sum(axis=0)
+        self.total_squares = variation if absorption is None else absorption.variation**2
         self.noise = 1e-10 * np.sqrt(variation) + 1e-14 * np.sqrt(variation + squares[0])
         if absorption is not None:
             self.noise += absorption.noise

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from weakiv._moments.moments import Moments
-from weakiv._numerics.arrays import invert_upper, positive_qr
+from weakiv._numerics.arrays import invert_upper, positive_qr, unit_rows
+from weakiv._numerics.independent_columns import echelon
 from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class DirectEffect:
+    """As the last target: the effect of an excluded instrument on the outcome."""
+
+    instrument: int
+
+
+# A target is a coefficient's position, or the weights of a combination of all coefficients.
+Targets = tuple[int | tuple[float, ...] | DirectEffect, ...]
 
 
 @dataclass(frozen=True)
@@ -54,42 +65,89 @@ class ReducedForm:
         size = len(self.factor)
         return np.eye(size, (size if stop is None else stop) - start, -start)
 
-    def instruments(self, targets: Sequence[int] = ()) -> Array:
+    def instruments(self, targets: Targets = ()) -> Array:
         """Coordinates of orthonormal instruments. What is a target's own in X comes first."""
         axes = self.axes(self.n_controls, self.n_exogenous)
-        target_axes = self._own_variation(targets)
+        target_axes = self._tested_columns(targets)[1] if targets else None
         if target_axes is None:
             return axes
         return np.hstack([np.pad(target_axes, [(0, len(axes) - len(target_axes)), (0, 0)]), axes])
 
-    def moments(self, targets: Sequence[int]) -> Moments:
+    def moments(self, targets: Targets) -> Moments:
         """Homoskedastic moments of [nuisance, targets, y], net of the other controls.
 
         An exogenous target joins the instruments.
         """
-        controls = self.n_controls
-        exogenous = self.n_exogenous
-        nuisance = [j for j in range(controls, controls + self.n_endog) if j not in targets]
-        order = [j + self.n_instruments * (j >= controls) for j in (*nuisance, *targets)]
-        columns = self.factor.take([*order, -1], axis=1)
-        target_axes = self._own_variation(targets)
-        fitted = columns[controls:exogenous]
+        columns, target_axes = self._tested_columns(targets)
+        fitted = columns[self.n_controls : self.n_exogenous]
         if target_axes is not None:
-            fitted = np.vstack([target_axes.T @ columns[:controls], fitted])
+            fitted = np.vstack([target_axes.T @ columns[: self.n_controls], fitted])
         return Moments(
-            fitted=fitted, residual=columns[exogenous:], dof=self.dof, n_nuisance=len(nuisance)
+            fitted=fitted,
+            residual=columns[self.n_exogenous :],
+            dof=self.dof,
+            n_nuisance=columns.shape[1] - len(targets) - 1,
         )
 
-    def null_imposed(self, targets: Sequence[int]) -> tuple[Array, Array]:
+    def restrictions(self, targets: Targets) -> Array:
+        """A row of weights on the coefficients for each target."""
+        positions = np.arange(self.n_controls + self.n_endog)
+        return np.array(
+            [target if isinstance(target, tuple) else positions == target for target in targets],
+            dtype=float,
+        )
+
+    def null_imposed(self, targets: Targets) -> tuple[Array, Array]:
         """An orthonormal basis of the columns of `moments`, and their coordinates in it."""
         moments = self.moments(targets)
         columns = self.instruments(targets) @ moments.fitted
         columns[self.n_exogenous :] = moments.residual
         return positive_qr(columns)
 
-    def _own_variation(self, targets: Sequence[int]) -> Array | None:
-        moved = [j for j in targets if j < self.n_controls]
+    def _tested_columns(self, targets: Targets) -> tuple[Array, Array | None]:
+        """Coordinates of [nuisance, targets, y], and axes for what X yields to the instruments."""
+        if targets and isinstance(targets[-1], DirectEffect):
+            columns, axes = self._tested_columns(targets[:-1])
+            instrument = self.factor[:, self.n_controls + targets[-1].instrument]
+            return np.insert(columns, -1, instrument, axis=1), axes
+        positions = [target for target in targets if isinstance(target, int)]
+        if len(positions) < len(targets):
+            return self._rewritten(self.restrictions(targets))
+        controls = self.n_controls
+        nuisance = [j for j in self.endog_positions if j not in positions]
+        order = [j if j < controls else j + self.n_instruments for j in (*nuisance, *positions)]
+        columns = self.factor.take([*order, -1], axis=1)
+        moved = [j for j in positions if j < controls]
         if not moved:
-            return None
-        inverse = invert_upper(self.factor[: self.n_controls, : self.n_controls])
-        return np.linalg.qr(inverse[moved].T)[0]
+            return columns, None
+        inverse = invert_upper(self.factor[:controls, :controls])
+        return columns, np.linalg.qr(inverse[moved].T)[0]
+
+    def _rewritten(self, weights: Array) -> tuple[Array, Array | None]:
+        """The same for combinations theta = weights @ b, by a model in which they are coefficients.
+
+        For one: y = theta X_p / a_p + sum over j of b_j (X_j - a_j X_p / a_p). The pivot p is
+        endogenous if it can be. A control that gains a part of it becomes a nuisance regressor,
+        and its old column an instrument.
+        """
+        regressors = self.regressors
+        controls = self.n_controls
+        is_endog = np.arange(regressors.shape[1]) >= controls
+        # In units of the columns' lengths, so that the choice of pivots is free of the user's.
+        scaled = unit_rows(weights / np.linalg.norm(regressors, axis=0))
+        sizes = np.abs(scaled).max(axis=0)
+        order = np.lexsort([-sizes, ~is_endog])
+        pivots = order[echelon(scaled[:, order], 1e-10 * sizes[order] + 1e-150).independent]
+        inverse = np.linalg.inv(weights[:, pivots])
+        shares = inverse @ weights
+        shares[np.abs(shares) <= 1e-12 * (np.abs(inverse) @ np.abs(weights))] = 0.0
+        others = regressors - regressors[:, pivots] @ shares
+        is_other = ~np.isin(np.arange(is_endog.size), pivots)
+        is_nuisance = is_other & (is_endog | shares[is_endog[pivots]].any(axis=0))
+        columns = np.hstack(
+            [others[:, is_nuisance], regressors[:, pivots] @ inverse, self.factor[:, -1:]]
+        )
+        staying = others[:controls, is_other & ~is_nuisance]
+        if staying.shape[1] == controls:
+            return columns, None
+        return columns, np.linalg.qr(staying, mode="complete")[0][:, staying.shape[1] :]

@@ -100,7 +100,11 @@ def _label(chosen: Recommendation) -> str:
     fit = chosen.fit
     label = find_method(chosen.method).label
     is_conditional = fit.tester.setup.critical_values == "conditional"
-    if chosen.method == "ar" and is_conditional and fit.sample.reduced_form.n_endog > 1:
+    if (
+        chosen.method == "ar"
+        and is_conditional
+        and fit.tester.variants(fit.targets)[0].moments.n_nuisance
+    ):
         return f"conditional {label}"
     return label
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
 
@@ -13,7 +13,7 @@ import pandas as pd
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import find_method
-from weakiv._notes import gather
+from weakiv._notes import Note, gather
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
@@ -21,6 +21,34 @@ from weakiv._report.remarks import STATISTIC_NAMES, set_notes
 from weakiv._summaries.least_squares import LeastSquares
 
 _LISTED_INSTRUMENTS = 4
+# The warnings that qualify a table's figures. The rest are advice to the author, in the summary.
+_ABOUT_THE_DATA = (
+    "missing-rows",
+    "zero-weights",
+    "collinear-columns",
+    "collapsed-scores",
+    "indefinite-two-way",
+    "long-bandwidth",
+    "negative-variance",
+    "no-robust-test",
+    "persistent-uncorrected",
+    "score-ignores-controls",
+    "jackknife-drops-rows",
+    "jackknife-few-instruments",
+    "tf-small-sample",
+    "exact-first-stage",
+    "small-sample-chi2",
+    "small-sample-crowded",
+    "small-sample-kronecker",
+    "small-sample-rough",
+    "small-sample-score",
+    "small-sample-uncorrected",
+)
+_IN_A_READERS_WORDS = {
+    "singletons": "Observations include singletons, which the absorbed effects fit exactly.",
+    "levels-ignored": "Standard errors do not count the absorbed levels, and are too small.",
+    "nested-levels-counted": "Standard errors count nested absorbed levels, and are too large.",
+}
 TableRows = list[list[str]]
 
 
@@ -33,6 +61,7 @@ class Style:
     stars: bool
     rows: Mapping[str, list[object]]
     labels: Mapping[str, str]
+    notes: Sequence[str] | None
 
 
 class Comparison(Document):
@@ -100,7 +129,7 @@ class _ComparisonLayout:
             width=width,
             breaks=breaks,
         )
-        return Page("", [block], self._notes())
+        return Page("", [block], self._notes() if self.style.notes is None else self.style.notes)
 
     def _label(self, name: str) -> str:
         return self.style.labels.get(name, name)
@@ -191,12 +220,10 @@ class _ComparisonLayout:
     def _sample(self) -> TableRows:
         fits = self.fits.values()
         rows = []
-        for name in dict.fromkeys(
-            effect.name for fit in fits for effect in fit.sample.dataset.effects
-        ):
+        absorbed = [_effects(column) for column in self.columns.values()]
+        for name in dict.fromkeys(name for names in absorbed for name in names):
             rows += self._row(
-                f"Absorbed: {self._label(name)}",
-                partial(_absorbs, name),
+                f"Absorbed: {self._label(name)}", partial(_absorbs, name), partial(_absorbs, name)
             )
         rows += [[title, *map(self._entry, line)] for title, line in self.style.rows.items()]
         if len({fit.alpha for fit in fits}) > 1:
@@ -250,11 +277,23 @@ class _ComparisonLayout:
                 tests.append(f"the t test in {self._other_estimators()} columns")
             notes.append(f"Stars follow {' and '.join(tests)}: * p<0.1, ** p<0.05, *** p<0.01.")
         figures = pd.concat(self.frames)
-        notes += (
-            set_notes(figures.robust_set) + [note for note in figures.note.unique() if note][:3]
-        )
-        warned = gather({name: fit.notes for name, fit in self.fits.items()}, "column")
-        return notes + [str(note) for note in warned]
+        notes += set_notes(figures.robust_set)
+        if figures.note.astype(bool).any():
+            notes.append(f"n/a: the {self.method.label} test does not exist for that coefficient.")
+        for_readers = {
+            name: list(filter(None, map(_for_a_reader, fit.notes)))
+            for name, fit in self.fits.items()
+        }
+        return notes + [note.text for note in gather(for_readers, "column")]
+
+
+def _for_a_reader(note: Note) -> Note | None:
+    """A warning as a paper would state it: no remedy, and nothing about how it was programmed."""
+    if note.code in _IN_A_READERS_WORDS:
+        return replace(note, text=_IN_A_READERS_WORDS[note.code], remedy="")
+    if note.code not in _ABOUT_THE_DATA:
+        return None
+    return replace(note, text=note.text.rstrip(";:.") + ".", remedy="")
 
 
 def _cheap(fit: Fit) -> Fit:
@@ -273,5 +312,14 @@ def _statistic(key: str, fit: Fit) -> str:
     return cells.number(_cheap(fit).strength.valid_diagnostics.stat[key], 2)
 
 
-def _absorbs(name: str, fit: Fit) -> str:
-    return "yes" if any(effect.name == name for effect in fit.sample.dataset.effects) else "no"
+def _effects(column: Fit | LeastSquares) -> tuple[str, ...]:
+    if isinstance(column, LeastSquares):
+        return column.effects
+    return tuple(effect.name for effect in column.sample.dataset.effects)
+
+
+def _absorbs(name: str, column: Fit | LeastSquares) -> str:
+    if name in _effects(column):
+        return "yes"
+    # Other libraries' fits may hold the effect in a way that cannot be seen.
+    return "no" if isinstance(column, Fit) or column.effects else ""

@@ -256,7 +256,7 @@ class _SummaryLayout:
     def _conditional_row(self, name: str) -> list[list[str]]:
         """The conditional set, under that of the default critical values, where it is quick."""
         fit = self.fit
-        others = set(fit.sample.dataset.endog.names) - {name}
+        others = fit.sample.reduced_form.moments(fit.tester.positions([name])).n_nuisance
         quick = fit.sample.reduced_form.n_instruments <= CONDITIONAL_INSTRUMENTS
         if not (others and quick and fit.offers_conditional):
             return []
@@ -311,7 +311,10 @@ class _SummaryLayout:
         return Block(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)
 
     def _restricted_liml(self) -> list[Block]:
-        if not self.fit.covariance.homoskedastic:
+        if not (
+            self.fit.covariance.homoskedastic
+            and set(self.fit.targets) <= set(self.fit.sample.names)
+        ):
             return []
         estimates, kappa = self.fit.restricted_estimates()
         rows = [

@@ -1,20 +1,31 @@
-"""OLS fits of statsmodels and linearmodels, as columns of a table."""
+"""Regressions other than weakiv's IV fits, as columns of a table."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from weakiv._data.frames import library_of
+from weakiv._fit.estimates import Estimates
+from weakiv._fit.regression import Regression
+from weakiv._notes import Notes
 from weakiv._results.set_column import SetColumn
+from weakiv._typing import Array
 
 _COVARIANCES = {
     "nonrobust": "unadjusted",
     "homoskedastic": "unadjusted",
     "cluster": "clustered",
     "HAC": "kernel",
+    "iid": "unadjusted",
+    "hetero": "robust",
+    "CRV": "clustered",
 }
 
 
@@ -28,55 +39,160 @@ class LeastSquares:
     covariance: str
     n_clusters: tuple[int, ...]
     estimator: str
+    cov: Array | None = None
+    df: float = np.inf
+    effects: tuple[str, ...] = ()
+
+    def figures_of(self, targets: Sequence[str]) -> pd.DataFrame:
+        """The rows for these coefficients, and for those combinations that it has."""
+        import patsy
+
+        rows = [self.figures.iloc[:0]]
+        for target in targets:
+            if target in self.figures.index:
+                rows.append(self.figures.loc[[target]])
+            elif self.cov is not None:
+                with suppress(patsy.PatsyError):
+                    constraint = patsy.DesignInfo(list(self.figures.index)).linear_constraint(
+                        target
+                    )
+                    weights = constraint.coefs
+                    if len(weights) == 1 and not constraint.constants.any():
+                        rows.append(
+                            _of_estimates(
+                                Estimates(
+                                    [target],
+                                    weights @ self.figures.estimate.to_numpy(),
+                                    weights @ self.cov @ weights.T,
+                                    self.df,
+                                    Notes(),
+                                )
+                            )
+                        )
+        return pd.concat(rows)
 
 
-def read_ols(fit: Any, label: str) -> LeastSquares:
+def read_ols(fit: object, label: str) -> LeastSquares:
+    """A regression of weakiv, statsmodels, linearmodels or pyfixest. `label` heads its column."""
     from linearmodels import AbsorbingLS, BetweenOLS, FirstDifferenceOLS, PanelOLS, PooledOLS
     from linearmodels.iv.results import IVResults, OLSResults
     from statsmodels.regression.linear_model import RegressionModel
 
-    model: Any = getattr(fit, "model", None)
+    if isinstance(fit, Regression):
+        return _of_regression(fit)
+    if (
+        library_of(fit) == "pyfixest"
+        and hasattr(fit, "coef")
+        and not hasattr(fit, "all_fitted_models")
+    ):
+        return _of_pyfixest(fit)
+    model = getattr(fit, "model", None)
     if isinstance(model, RegressionModel):
-        figures = _figures(model.exog_names, fit, fit.bse, fit.conf_int(0.05))
-        dependent = model.endog_names
-        cov_type = fit.cov_type
-        groups = getattr(fit, "cov_kwds", {}).get("groups")
-    elif isinstance(model, (PanelOLS, PooledOLS, BetweenOLS, FirstDifferenceOLS)):
-        figures = _figures(fit.params.index, fit, fit.std_errors, fit.conf_int(0.95))
+        return _of_statsmodels(fit)
+    if isinstance(model, (PanelOLS, PooledOLS, BetweenOLS, FirstDifferenceOLS)):
+        return _of_linearmodels(fit, is_panel=True)
+    is_ols = isinstance(fit, OLSResults) and not (
+        fit.model.endog.shape[1] or isinstance(fit, IVResults)
+    )
+    if is_ols or isinstance(model, AbsorbingLS):
+        return _of_linearmodels(fit, is_panel=False)
+    raise TypeError(
+        f"Entry {label} of compare is a {type(fit).__name__}. Pass results of WeakIVModel.fit, an "
+        "OLS fit of statsmodels or linearmodels, or one fit of pyfixest. Convert an IV fit of "
+        "linearmodels with from_linearmodels."
+    )
+
+
+def _of_regression(fit: Regression) -> LeastSquares:
+    return LeastSquares(
+        dependent=fit.dependent,
+        figures=_of_estimates(fit),
+        nobs=fit.nobs,
+        covariance=fit.cov_type,
+        n_clusters=fit.n_clusters,
+        estimator="OLS",
+        cov=fit.cov.to_numpy(),
+        df=fit.t_df,
+        effects=fit.effects,
+    )
+
+
+def _of_statsmodels(fit: Any) -> LeastSquares:
+    return LeastSquares(
+        dependent=str(fit.model.endog_names),
+        figures=_figures(
+            fit.model.exog_names, fit.params, fit.bse, fit.conf_int(0.05), fit.pvalues
+        ),
+        nobs=int(fit.nobs),
+        covariance=_covariance_name(fit.cov_type),
+        n_clusters=_count_groups(getattr(fit, "cov_kwds", {}).get("groups")),
+        estimator=type(fit.model).__name__,
+        cov=np.asarray(fit.cov_params()),
+        df=getattr(fit, "df_resid_inference", fit.df_resid) if fit.use_t else np.inf,
+    )
+
+
+def _of_linearmodels(fit: Any, is_panel: bool) -> LeastSquares:
+    if is_panel:
         # Only the summary tells a panel fit's covariance, and nothing its clusters.
         header = {row[0]: row[1] for row in fit.summary.tables[0].data}
-        dependent = model.dependent.vars[0]
         cov_type = header["Cov. Estimator:"].lower()
-        groups = None
-    elif isinstance(model, AbsorbingLS) or (
-        isinstance(fit, OLSResults) and not (model.endog.shape[1] or isinstance(fit, IVResults))
-    ):
-        figures = _figures(fit.params.index, fit, fit.std_errors, fit.conf_int(0.95))
-        dependent = model.dependent.cols[0]
-        cov_type = fit.cov_type
-        groups = fit.cov_config.get("clusters")
     else:
-        raise TypeError(
-            f"Entry {label} of compare is a {type(fit).__name__}. Pass results of WeakIVModel.fit "
-            "or an OLS fit of statsmodels or linearmodels, and convert an IV fit with "
-            "from_linearmodels."
-        )
-    counts = () if groups is None else tuple(pd.DataFrame(np.asarray(groups)).nunique())
-    covariance = "robust" if cov_type.startswith("HC") else _COVARIANCES.get(cov_type, cov_type)
+        cov_type = fit.cov_type
     return LeastSquares(
-        dependent=str(dependent),
-        figures=figures,
+        dependent=str((fit.model.dependent.vars if is_panel else fit.model.dependent.cols)[0]),
+        figures=_figures(
+            fit.params.index, fit.params, fit.std_errors, fit.conf_int(0.95), fit.pvalues
+        ),
         nobs=int(fit.nobs),
+        covariance=_covariance_name(cov_type),
+        n_clusters=() if is_panel else _count_groups(fit.cov_config.get("clusters")),
+        estimator="OLS",
+        cov=np.asarray(fit.cov),
+        df=fit.df_resid if is_panel or fit.debiased else np.inf,
+    )
+
+
+def _of_pyfixest(fit: Any) -> LeastSquares:
+    """pyfixest has no public name for these facts. They are the ones that maketables reads."""
+    facts = vars(fit)
+    covariance = _covariance_name(facts.get("_vcov_type", ""))
+    counts = (
+        facts.get("_G", ())[: len(facts.get("_clustervar") or ())]
+        if covariance == "clustered"
+        else ()
+    )
+    estimator = {"Feols": "OLS", "Feiv": "TSLS"}.get(type(fit).__name__, type(fit).__name__)
+    return LeastSquares(
+        dependent=str(facts.get("_depvar", "")),
+        figures=_figures(fit.coef().index, fit.coef(), fit.se(), fit.confint(), fit.pvalue()),
+        nobs=int(facts["_N"]),
         covariance=covariance,
-        n_clusters=counts,
-        estimator=type(model).__name__ if isinstance(model, RegressionModel) else "OLS",
+        n_clusters=tuple(map(int, counts)),
+        estimator=estimator,
+        cov=facts.get("_vcov"),
+        df=facts.get("_df_t", np.inf),
+        effects=tuple(
+            name.strip() for name in (facts.get("_fixef") or "").split("+") if name.strip()
+        ),
     )
 
 
-def _figures(names: Any, fit: Any, errors: Any, bounds: Any) -> pd.DataFrame:
-    columns = ["estimate", "std_error", "wald_lower", "wald_upper", "wald_pval"]
-    figures = pd.DataFrame(
-        np.column_stack([fit.params, errors, bounds, fit.pvalues]), list(map(str, names)), columns
-    )
+def _covariance_name(cov_type: str) -> str:
+    return "robust" if cov_type.startswith("HC") else _COVARIANCES.get(cov_type, cov_type)
+
+
+def _count_groups(groups: ArrayLike | None) -> tuple[int, ...]:
+    return () if groups is None else tuple(pd.DataFrame(np.asarray(groups)).nunique())
+
+
+def _of_estimates(fit: Estimates) -> pd.DataFrame:
+    return _figures(fit.params.index, fit.params, fit.std_errors, fit.conf_int(), fit.pvalues)
+
+
+def _figures(names: Iterable[object], *columns: ArrayLike) -> pd.DataFrame:
+    """From the estimates, standard errors, 95% bounds and p-values."""
+    labels = ["estimate", "std_error", "wald_lower", "wald_upper", "wald_pval"]
+    figures = pd.DataFrame(np.column_stack(columns), list(map(str, names)), labels)
     empty = dict.fromkeys(("robust_lower", "robust_upper", "robust_pval"), np.nan)
     return figures.assign(robust_set=SetColumn([None] * len(figures)), **empty, note="")

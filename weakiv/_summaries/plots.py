@@ -53,7 +53,8 @@ def _profile(
     name = names[0]
     sets = {method: tester.conf_set(names, method, alpha) for method in methods}
     ends = [end for accepted in sets.values() for piece in accepted.intervals for end in piece]
-    tsls = fit.tsls.params[name]
+    estimates = fit.estimates(names)
+    tsls = estimates.params[name]
     liml = tester.homoskedastic_pencil(names).liml[0]
     wald = fit.wald_interval(name, alpha)
     grid = (
@@ -64,7 +65,7 @@ def _profile(
     left = grid.min()
     right = grid.max()
     if points is None:  # where the range is wide, the action is near the estimates
-        near = tsls + fit.tsls.std_errors[name] * np.sinh(np.linspace(-4, 4, 201))
+        near = tsls + estimates.std_errors[name] * np.sinh(np.linspace(-4, 4, 201))
         grid = np.concatenate([grid, near, ends, [liml]])
     grid = np.unique(grid[(grid >= left) & (grid <= right)])
     profiles = {method: tester.profile(names, grid[:, None], method, alpha) for method in methods}
@@ -96,7 +97,7 @@ def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: fl
         points=points,
         axes=axes,
         margin=tester.margin(names, points, method, alpha),
-        tsls=fit.tsls.params[list(names)].to_numpy(),
+        tsls=fit.estimates(names).params.to_numpy(),
         liml=tester.homoskedastic_pencil(names).liml,
     )
 

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from weakiv._covariance.base import CovarianceOptions, Resampled, Targets
+from weakiv._covariance.base import CovarianceOptions, Resampled
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
+from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels, Rows, indicators

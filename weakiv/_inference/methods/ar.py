@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from weakiv._covariance.base import Targets
 from weakiv._errors import NotAvailableError
 from weakiv._inference.anderson_rubin.bootstrap import BootstrapAndersonRubin
 from weakiv._inference.anderson_rubin.conditional import ConditionalAndersonRubin
@@ -16,6 +15,7 @@ from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Procedure, Settings
 from weakiv._inference.setup import Setup
+from weakiv._moments.reduced_form import Targets
 
 CONDITIONAL_CORRECTIONS = ("auto", "none", "cr2", "persistent")
 
@@ -47,7 +47,7 @@ class ARMethod(PencilMethod):
     def build(
         self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Procedure]:
-        has_nuisance = not set(setup.covariance.reduced_form.endog_positions) <= set(targets)
+        has_nuisance = setup.covariance.reduced_form.moments(targets).n_nuisance > 0
         correction = setup.requested_correction
         if (
             setup.critical_values == "conditional"

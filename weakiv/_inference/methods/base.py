@@ -10,12 +10,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import Targets, Variant
+from weakiv._covariance.base import Variant
 from weakiv._errors import NotAvailableError
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.procedure import Procedure, SetRule, Settings
 from weakiv._inference.setup import Setup
+from weakiv._moments.reduced_form import Targets
 
 Builder = Callable[[Pencil, Settings], Procedure]
 

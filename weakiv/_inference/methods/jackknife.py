@@ -9,7 +9,6 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
-from weakiv._covariance.base import Targets
 from weakiv._errors import NotAvailableError
 from weakiv._inference.inversion import arcs_between
 from weakiv._inference.methods.base import Method
@@ -17,6 +16,7 @@ from weakiv._inference.pencil import HALF_PI
 from weakiv._inference.procedure import Evaluation, Test
 from weakiv._inference.setup import Setup
 from weakiv._moments.jackknife import JackknifeSums, check_jackknife_size, jackknife_sums
+from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn
 from weakiv._typing import Array, Intervals
 

@@ -54,8 +54,8 @@ class Absorption:
         Each level's coefficient in each column. Rows are net of the effects once it is subtracted.
     noise
         The error that this leaves in each column.
-    lengths
-        Each column's length, before the effects are removed.
+    lengths, variation
+        Each column's length before the effects are removed, as it is and about its mean.
     spent
         The levels that hold only singletons.
     weights
@@ -82,6 +82,7 @@ class Absorption:
         self.noise = (1e-8 if self.solver.rest.size else 1e-10) * variation + 1e-14 * np.sqrt(
             squares
         )
+        self.variation = variation
         self.lengths = np.sqrt(squares)
         self.weights = sums[:, 0].copy()
         self.is_constant = (variation <= 1e-6 * np.sqrt(squares)) & (means != 0)

@@ -1,0 +1,183 @@
+"""OLS, first stage and reduced form, with a fit's rows, weights, effects and covariance."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from weakiv._fit.estimates import Estimates
+from weakiv._fit.fit import Fit
+from weakiv._fit.row_results import residual_frames
+from weakiv._fit.sample import Sample
+from weakiv._notes import warn
+from weakiv._numerics.arrays import invert_upper, positive_qr
+from weakiv._typing import Array
+
+
+class Regression(Estimates):
+    """
+    A least-squares fit that goes with an IV fit.
+
+    Returned by `SubvectorARResults.ols` and `SubvectorARResults.reduced_form`, and in
+    ``first_stage.individual``. It is a column for `compare` and for maketables.
+
+    Attributes
+    ----------
+    dependent : str
+    effects : tuple of str
+        The absorbed effects.
+    nobs, df_model, df_resid, n_clusters, cov_type, debiased
+        As in `SubvectorARResults`.
+    rsquared, rsquared_adj, rsquared_within : float
+    """
+
+    def __init__(self, fit: Fit, outcome: int, on_instruments: bool) -> None:
+        """`outcome` counts among the endogenous regressors and y. The controls are always in."""
+        sample = fit.sample
+        covariance = fit.covariance
+        reduced_form = sample.reduced_form
+        column = reduced_form.factor[:, reduced_form.n_exogenous + outcome]
+        names = sample.controls + sample.instruments if on_instruments else sample.names
+        regressors = (
+            reduced_form.factor[:, : reduced_form.n_exogenous]
+            if on_instruments
+            else reduced_form.regressors
+        )
+        basis, triangle = positive_qr(regressors)
+        self._residual = (column - basis @ (basis.T @ column))[:, None]
+        inverse = invert_upper(triangle)
+        meat = covariance.score_covariance(self._residual, basis, len(names))[0, 0]
+        variance = inverse @ meat @ inverse.T
+        # A coefficient that is zero by construction has a variance of rounding error, of any sign.
+        rounding = 1e-13 * np.square(inverse).sum(axis=1) * meat.diagonal().max()
+        exact = np.abs(variance.diagonal()) < rounding
+        variance[exact, exact] = rounding[exact]
+        self.t_df = covariance.t_df(len(names))
+        super().__init__(names, inverse @ basis.T @ column, variance, self.t_df, fit.notes)
+        self.dependent = (sample.dataset.endog.names + sample.dataset.dependent.names)[outcome]
+        self.effects = tuple(effect.name for effect in sample.dataset.effects)
+        self.nobs = reduced_form.nobs
+        self.df_model = len(names) + reduced_form.absorbed_df
+        self.df_resid = self.nobs - self.df_model
+        self.n_clusters = covariance.n_clusters
+        self.cov_type = covariance.wald_name
+        self.debiased = covariance.debiased
+        self.rsquared, self.rsquared_adj, self.rsquared_within = explained_shares(
+            sample, outcome, self._residual, self.df_resid
+        )
+        self._fit = fit
+        self._outcome = outcome
+
+    @cached_property
+    def _by_row(self) -> tuple[pd.Series, pd.DataFrame]:
+        sample = self._fit.sample
+        data = sample.local("A value for each row")
+        values = np.hstack([data.endog.values, data.dependent.values])[:, self._outcome]
+        return residual_frames(sample, values, sample.reduction.transform(self._residual))
+
+    @property
+    def resids(self) -> pd.Series:
+        """The residuals."""
+        return self._by_row[0]
+
+    @property
+    def fitted_values(self) -> pd.DataFrame:
+        """The outcome less `resids`. Absorbed effects are included."""
+        return self._by_row[1]
+
+    def __getattr__(self, name: str) -> object:
+        """A first stage has the other attributes of linearmodels' own."""
+        from linearmodels.iv.results import OLSResults
+
+        if (
+            name.startswith("_")
+            or not hasattr(OLSResults, name)
+            or self._outcome == self._fit.sample.reduced_form.n_endog
+        ):
+            raise AttributeError(f"'Regression' object has no attribute {name!r}")
+        first_stage: OLSResults = self._fit.linearmodels.tsls.first_stage.individual[self.dependent]
+        warn(
+            "working-rows-first-stage",
+            f"The first stage's {name} comes from linearmodels' working rows, and may not be the "
+            "model's.",
+            about=name,
+        )
+        return getattr(first_stage, name)
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return maketables_frame(self)
+
+    def __maketables_stat__(self, key: str) -> object:
+        return getattr(self, MAKETABLES_NAMES[key]) if key in MAKETABLES_NAMES else None
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self.dependent
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(self.effects) or None
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, object]:
+        return {"vcov_type": self.cov_type, "clustervar": None}
+
+    @property
+    def __maketables_var_labels__(self) -> dict[str, str] | None:
+        return self._fit.variable_labels
+
+
+MAKETABLES_NAMES = {
+    "N": "nobs",
+    "se_type": "cov_type",
+    "r2": "rsquared",
+    "adj_r2": "rsquared_adj",
+    "r2_within": "rsquared_within",
+    "df_model": "df_model",
+    "df_resid": "df_resid",
+}
+
+
+def maketables_frame(estimates: Estimates) -> pd.DataFrame:
+    table = {
+        "b": estimates.params,
+        "se": estimates.std_errors,
+        "t": estimates.tstats,
+        "p": estimates.pvalues,
+    }
+    for coverage in (95, 90):
+        bounds = estimates.conf_int(level=coverage / 100)
+        table |= {f"ci{coverage}l": bounds["lower"], f"ci{coverage}u": bounds["upper"]}
+    return pd.DataFrame(table).rename_axis("Coefficient")
+
+
+def explained_shares(
+    sample: Sample, outcome: int, residual: Array, df_resid: int
+) -> tuple[float, float, float]:
+    """R-squared overall, adjusted, and within the absorbed effects, if there are any."""
+    reduced_form = sample.reduced_form
+    whole = sample.reduction.decomposition
+    from_end = outcome - reduced_form.n_endog - 1
+    net_squares = float(np.square(reduced_form.factor[:, from_end]).sum())
+    if not sample.has_constant:
+        total = net_squares
+    elif whole.is_sparse is None or not whole.is_sparse[from_end]:
+        later_dense = (
+            -from_end if whole.is_sparse is None else int((~whole.is_sparse[from_end:]).sum())
+        )
+        total = float(whole.total_squares[-later_dense])
+    else:
+        data = sample.local("The R-squared of a dummy")
+        weights = np.ones(data.n_rows) if data.weights is None else data.weights
+        values = data.endog.values[:, outcome]
+        total = float(weights @ np.square(values - np.average(values, weights=weights)))
+    unexplained = float(np.square(residual).sum())
+    adjusted = 1 - unexplained / total * (reduced_form.nobs - sample.has_constant) / df_resid
+    return (
+        1 - unexplained / total,
+        adjusted,
+        1 - unexplained / net_squares if sample.dataset.effects else np.nan,
+    )
