@@ -9,6 +9,7 @@ from weakiv._api.lp_model import LPIV
 from weakiv._api.lp_results import LPIVResults
 from weakiv._api.model import WeakIVModel
 from weakiv._api.results import SubvectorARResults
+from weakiv._api.sensitivity import Sensitivity
 from weakiv._errors import ConvergenceError, NotAvailableError, WeakIVWarning
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import TwoStep
@@ -41,6 +42,7 @@ __all__ = [
     "LewisMertens",
     "NotAvailableError",
     "Regression",
+    "Sensitivity",
     "SpecificationTest",
     "SubvectorARResults",
     "TwoStep",

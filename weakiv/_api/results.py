@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._api.sensitivity import Sensitivity
 from weakiv._covariance.base import STATA
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import AbsentAttributeError, NotAvailableError
@@ -248,6 +249,64 @@ class SubvectorARResults:
         return self._fit.two_step(
             self._fit.names(target), self._fit.resolve_alpha(alpha), min_distortion
         )
+
+    def sensitivity(
+        self,
+        bounds: ArrayLike,
+        instrument: str | None = None,
+        *,
+        target: Target = None,
+        beta0: float | None = None,
+        alpha: float | None = None,
+    ) -> Sensitivity:
+        """
+        The AR set if one instrument affects the outcome directly, by an amount within `bounds`.
+
+        Parameters
+        ----------
+        bounds : (float, float)
+            The least and greatest direct effect of one unit of the instrument.
+        instrument : str, optional
+            It may be left out if there is only one. The others stay valid.
+        target, beta0, alpha
+            Default: the fit's. `beta0` is the value whose breakdown is found.
+
+        Returns
+        -------
+        Sensitivity
+
+        Raises
+        ------
+        ValueError
+            If the bounds are in the wrong order, the instrument is unknown, or ``small_sample`` is
+            ``"score"`` or ``"bootstrap"``.
+        """
+        return Sensitivity(
+            self._fit, bounds, instrument, target, beta0, self._fit.resolve_alpha(alpha)
+        )
+
+    def robustness_value(self, alpha: float | None = None) -> float:
+        """
+        How strong an omitted variable must be to overturn the rejection of the fit's null.
+
+        It is the least partial R-squared with both the instrument and the outcome (Cinelli and
+        Hazlett), and zero if the null is not rejected or the first stage is not significant.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Level of the test. Default: the fit's.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        NotAvailableError
+            Unless the fit has unadjusted errors, and tests one regressor with one instrument.
+        """
+        return self._fit.robustness_value(self._fit.resolve_alpha(alpha))
 
     @property
     def asymptotic(self) -> SubvectorARResults:

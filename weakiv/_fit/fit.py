@@ -23,6 +23,7 @@ from weakiv._errors import (
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._fit.linearmodels_fits import LinearmodelsFits
+from weakiv._fit.sensitivity import robustness_value
 from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
 from weakiv._fit.tester import Tester
@@ -254,6 +255,20 @@ class Fit:
             wald_set=ConfidenceSet([wald]),
             cutoff=max(cast(LinearCombination, test).cutoff(wald) for test in tests),
         )
+
+    def robustness_value(self, alpha: float) -> float:
+        """The smaller of the values for the AR test and for the first stage."""
+        reduced_form = self.sample.reduced_form
+        is_simple = (
+            reduced_form.n_instruments == 1 and self.targets == self.sample.dataset.endog.names
+        )
+        if not (is_simple and self.covariance.homoskedastic):
+            raise NotAvailableError(
+                "robustness_value is for the one endogenous regressor of a model with one "
+                'instrument, under cov_type="unadjusted". Use sensitivity().'
+            )
+        stats = self.ar.stat, float(self.strength.diagnostics.stat["cragg_donald_f"])
+        return min(robustness_value(stat, reduced_form.dof, alpha) for stat in stats)
 
     @cached_property
     def overidentification(self) -> SpecificationTest:

@@ -48,7 +48,7 @@ def line_grid(
     """Points over the set's finite ends, the Wald interval and `marks`, with a margin."""
     pieces = np.ravel(tester.conf_set((name,), method, alpha).intervals)
     anchors = np.concatenate([pieces, _wald_range(tester, name), marks])
-    return _padded(anchors, 0.25, 201)
+    return padded_grid(anchors, 0.25, 201)
 
 
 def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: int) -> list[Array]:
@@ -68,7 +68,9 @@ def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: i
                 ).intervals
             )
         axes.append(
-            _padded(np.concatenate([ends, marginal_ends, _wald_range(tester, name)]), 0.2, count)
+            padded_grid(
+                np.concatenate([ends, marginal_ends, _wald_range(tester, name)]), 0.2, count
+            )
         )
     return axes
 
@@ -79,7 +81,7 @@ def _wald_range(tester: Tester, name: str) -> Array:
     return weights @ tester.sample.tsls.params + np.array([-2.0, 2.0]) * error
 
 
-def _padded(anchors: Array, share: float, count: int) -> Array:
+def padded_grid(anchors: Array, share: float, count: int) -> Array:
     anchors = anchors[np.isfinite(anchors)]
     margin = share * np.ptp(anchors)
     return np.linspace(anchors.min() - margin, anchors.max() + margin, count)

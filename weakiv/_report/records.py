@@ -92,3 +92,17 @@ class Responses:
     wald_lower: Array
     wald_upper: Array
     sets: Sequence[ConfidenceSet]
+
+
+@dataclass(frozen=True)
+class DirectEffectRegion:
+    """A test's margin, `betas` by `deltas`, which is negative where it rejects."""
+
+    target: str
+    instrument: str
+    alpha: float
+    beta0: float
+    deltas: Array
+    betas: Array
+    margin: Array
+    union: ConfidenceSet

@@ -11,7 +11,7 @@ import numpy as np
 from weakiv._report.canvas import BLUE, GREEN, GREY, ORANGE, OVERLAID, axes_or_new, legend_below
 from weakiv._report.cells import percent
 from weakiv._report.escaping import to_label
-from weakiv._report.records import Profile, Region
+from weakiv._report.records import DirectEffectRegion, Profile, Region
 from weakiv._sets import ConfidenceRegion, ConfidenceSet
 from weakiv._typing import Array
 
@@ -130,5 +130,30 @@ def draw_region(record: Region, ax: Axes | None) -> Axes:
         label += ": it goes on past the edge"
     ax.set_title(label, fontsize="medium")
     ax.set(xlabel=to_label(record.names[0]), ylabel=to_label(record.names[1]))
+    legend_below(ax)
+    return ax
+
+
+def draw_sensitivity(record: DirectEffectRegion, ax: Axes | None) -> Axes:
+    ax = axes_or_new(ax)
+    label = f"{percent(1 - record.alpha)} AR set"
+    if (record.margin >= 0).any():
+        ax.contourf(
+            record.deltas, record.betas, record.margin, levels=[0, np.inf], colors=[BLUE], alpha=0.3
+        )
+    ax.fill([], [], color=BLUE, alpha=0.3, linewidth=0, label=label)
+    ax.axhline(
+        record.beta0,
+        color=ORANGE,
+        linestyle="--",
+        label=to_label(f"{record.target} = {record.beta0:g}"),
+    )
+    ax.set(
+        xlim=record.deltas[[0, -1]],
+        ylim=record.betas[[0, -1]],
+        xlabel=to_label(f"Direct effect of {record.instrument}"),
+        ylabel=to_label(record.target),
+    )
+    ax.set_title(f"Union of the sets: {record.union}", fontsize="medium")
     legend_below(ax)
     return ax

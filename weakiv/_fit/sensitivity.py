@@ -1,0 +1,166 @@
+"""Robust sets when one instrument may affect the outcome directly.
+
+Let it do so by delta for each unit. The set for a range of delta is the union of the AR sets of
+y - delta z: Conley, Hansen and Rossi's (2012) union, with AR sets in place of Wald intervals. delta
+is treated as a second target, whose column has no residual.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from weakiv._errors import NotAvailableError
+from weakiv._fit.tester import Tester
+from weakiv._inference.inversion import scan_arcs
+from weakiv._inference.methods.registry import find_method
+from weakiv._inference.nuisance.profile import NuisanceProfile
+from weakiv._inference.pencil import HALF_PI, Pencil, angles_of, wrap
+from weakiv._inference.procedure import Evaluation, Test
+from weakiv._moments.reduced_form import DirectEffect
+from weakiv._sets import ConfidenceSet
+from weakiv._typing import Array
+
+_REFUSED_FORMS = ("score", "bootstrap")
+# An infinite value is stood in for by one this many times the pencil's own scale.
+_NEAR_INFINITY = HALF_PI - 1e-9
+
+
+class DirectEffectTest:
+    """The AR test of one target together with the direct effect of one instrument."""
+
+    def __init__(self, tester: Tester, name: str, instrument: int, alpha: float) -> None:
+        targets = tester.positions([name])
+        correction = tester.correction((name,))
+        if correction in _REFUSED_FORMS:
+            raise NotAvailableError(
+                f'sensitivity does not cover small_sample="{correction}", whose variance moves '
+                'with the direct effect. Use small_sample="auto".'
+            )
+        self.alpha = alpha
+        joint = (*targets, DirectEffect(instrument))
+        self.moments = tester.setup.variants(joint)[0].moments
+        if len(self.moments.residual) + self.moments.n_instruments < self.moments.fitted.shape[1]:
+            raise NotAvailableError(
+                "The instruments explain a regressor exactly, so a direct effect cannot be told "
+                "from its own. Add an instrument."
+            )
+        with tester.notes.recording():
+            self.tests = cast(
+                "Sequence[Test]", find_method("ar").build(tester.setup, joint, alpha, {})
+            )
+
+    def margin(self, betas: Array, deltas: Array) -> Array:
+        """Negative exactly where the pair is rejected."""
+        pairs = np.column_stack([betas, deltas])
+        return np.max(
+            [test.at(pairs).margin(test.distribution, self.alpha) for test in self.tests], axis=0
+        )
+
+    def union(self, low: float, high: float) -> ConfidenceSet:
+        """The values of the target that are accepted with some direct effect within the bounds."""
+
+        def best_margin(betas: Array) -> Array:
+            return np.max(
+                [self._best_margin(test, betas, low, high) for test in self.tests], axis=0
+            )
+
+        # Between two bounds whose own sets are empty, the set lies around the joint LIML.
+        joint_liml = np.nan_to_num(Pencil.of(self.moments).liml[1])
+        deltas = np.append(np.linspace(low, high, 9), np.clip(joint_liml, low, high))
+        pencils = [self._pencil_given(-2, delta) for delta in deltas]
+        marks = np.concatenate([pencil.beta(pencil.landmarks()) for pencil in pencils])
+        return _accepted(best_margin, pencils[4], marks)
+
+    def breakdown(self, beta0: float) -> ConfidenceSet:
+        """The direct effects with which `beta0` is accepted."""
+        pencil = self._pencil_given(-3, beta0)
+        return _accepted(
+            lambda deltas: self.margin(np.full(deltas.size, beta0), deltas),
+            pencil,
+            pencil.beta(pencil.landmarks()),
+        )
+
+    def _pencil_given(self, column: int, value: float) -> Pencil:
+        """That of the other target, once `column`'s coefficient is fixed."""
+
+        def fixed(columns: Array) -> Array:
+            columns = columns.copy()
+            columns[:, -1] -= value * columns[:, column]
+            return np.delete(columns, column, axis=1)
+
+        return Pencil.of(
+            replace(
+                self.moments,
+                fitted=fixed(self.moments.fitted),
+                residual=fixed(self.moments.residual),
+            )
+        )
+
+    def _best_margin(self, test: Test, betas: Array, low: float, high: float) -> Array:
+        """At the bounds, and where the statistic is least between them.
+
+        With no nuisance regressor the statistic is quadratic in delta, and one parabola finds that.
+        With some, the parabola only refines their joint minimum with delta.
+        """
+
+        def at(deltas: Array | float) -> Evaluation:
+            return test.at(np.column_stack(np.broadcast_arrays(betas, deltas)))
+
+        trials: list[Array | float] = [low, high]
+        if low < high:
+            centre = np.full(betas.size, (low + high) / 2)
+            step = (high - low) / 2
+            if self.moments.n_nuisance:
+                centre = np.clip(self._least_delta(betas), low, high)
+                step *= 1e-3
+                trials.append(centre)
+            before, middle, beyond = (
+                np.minimum(at(centre + shift).stat, 1e300) for shift in (-step, 0, step)
+            )
+            bend = before + beyond - 2 * middle
+            move = np.divide(before - beyond, 2 * bend, out=np.zeros(bend.size), where=bend > 0)
+            trials.append(np.clip(centre + step * move, low, high))
+        return np.max(
+            [at(deltas).margin(test.distribution, self.alpha) for deltas in trials], axis=0
+        )
+
+    @cached_property
+    def _profile(self) -> NuisanceProfile:
+        """With the instrument as the last of the nuisance regressors."""
+        return NuisanceProfile(Pencil.of(self.moments.with_target(0)))
+
+    def _least_delta(self, betas: Array) -> Array:
+        pencil = self._profile.pencil
+        vectors = self._profile.minimisers(pencil.directions(betas[:, None]))
+        weights = np.linalg.solve(pencil.triangle, vectors.T)
+        return -weights[-3] / (weights[-1] + 1e-300)
+
+
+def _accepted(margin: Callable[[Array], Array], pencil: Pencil, marks: Array) -> ConfidenceSet:
+    """Where `margin` of a value is not negative, by a scan of the pencil's angles."""
+
+    def of_angles(angles: Array) -> Array:
+        return margin(pencil.beta(np.clip(wrap(angles), -_NEAR_INFINITY, _NEAR_INFINITY)))
+
+    landmarks = angles_of(pencil.directions(marks[np.isfinite(marks), None]))
+    return ConfidenceSet(pencil.betas(scan_arcs(of_angles, landmarks, [(-HALF_PI, HALF_PI)])))
+
+
+def robustness_value(stat: float, df: int, alpha: float) -> float:
+    """Cinelli and Hazlett's, for a squared t statistic on `df` degrees of freedom."""
+    if np.isinf(stat):
+        return 1.0
+    f = np.sqrt(stat / df)
+    critical = -special.stdtrit(df - 1, alpha / 2) / np.sqrt(df - 1)
+    gap = f - critical
+    if gap <= 0:
+        return 0.0
+    if f > 1 / critical:
+        return float((f**2 - critical**2) / (1 + f**2))
+    return float((np.sqrt(gap**4 + 4 * gap**2) - gap**2) / 2)
