@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import pandas as pd
@@ -29,6 +30,8 @@ from weakiv._errors import (
     check_probability,
 )
 from weakiv._fit.sample import Sample
+from weakiv._fit.tester import choose_critical_values
+from weakiv._inference.distributions import SUBVECTOR
 from weakiv._notes import Notes, gather
 from weakiv._typing import Array, ColumnArgument
 
@@ -153,6 +156,11 @@ class LPIV:
         self._models = {
             key: self._build(design, key, horizon_notes) for key, horizon_notes in notes.items()
         }
+        self._differences = {}
+        if spec.state is not None:
+            self._differences = {
+                horizon: self._build_difference(design, horizon) for horizon in steps
+            }
         # Every horizon would repeat the same warning about a collinear lag.
         self._known = {key: set(horizon_notes) for key, horizon_notes in notes.items()}
         for note in gather(
@@ -170,6 +178,22 @@ class LPIV:
         except ValueError as error:
             raise self._located(error, key) from None
 
+    def _build_difference(
+        self, design: ProjectionDesign, horizon: int
+    ) -> tuple[WeakIVModel | Identity | str, Array]:
+        """The model of both states, or why there is none, and its rows. Few users ask for it."""
+        dataset, rows = design.both_states(horizon)
+        try:
+            # Its collinear columns and missing rows are those of the states' own models.
+            with Notes(quiet=True).recording():
+                return model_of(Sample(dataset), Notes(quiet=True)), rows
+        except ExactFitError as error:
+            return Identity(
+                round(error.coefficients[dataset.endog.names[-1]], 12) + 0.0, dataset.n_rows
+            ), rows
+        except ValueError as error:
+            return str(error), rows
+
     def fit(
         self,
         *,
@@ -182,6 +206,7 @@ class LPIV:
         debiased: bool | str | None = None,
         draws: int = 9999,
         seed: int = 0,
+        critical_values: str | None = None,
     ) -> LPIVResults:
         """
         Fit every horizon.
@@ -201,6 +226,9 @@ class LPIV:
             Labels for all rows of the data. A panel's default is its unit.
         small_sample, debiased, draws, seed
             As in `WeakIVModel.fit`.
+        critical_values : {"projection", "chi2", "conditional"}, optional
+            For the difference between two states, in which the other state's response is a
+            nuisance coefficient. As in `WeakIVModel.fit`.
 
         Returns
         -------
@@ -219,6 +247,7 @@ class LPIV:
             and "clusters" in covariance_class.column_options()
         ):
             clusters = self._spec.panel[0]
+        critical_values = choose_critical_values(critical_values, False, covariance_class)
         config = {
             "kernel": None if kernel == "bartlett" else kernel,
             "bandwidth": bandwidth,
@@ -242,6 +271,19 @@ class LPIV:
             key: self._fit_one(key, alpha, covariance_class, options, labels)
             for key in self._models
         }
+        differences = {}
+        for horizon, (model, rows) in self._differences.items():
+            request = FitRequest(
+                covariance_class=covariance_class,
+                options=replace(
+                    options, least_bandwidth=horizon, subvector=critical_values in SUBVECTOR
+                ),
+                alpha=alpha,
+                critical_values=critical_values,
+                target=f"{self._spec.endog}:{self._spec.state}",
+                columns={} if labels is None else {"clusters": labels.iloc[rows]},
+            )
+            differences[horizon] = partial(_fit_difference, model, request, horizon)
         return LPIVResults(
             self._spec,
             self._effects,
@@ -250,6 +292,7 @@ class LPIV:
             options.specific.get("kernel"),
             notes,
             self._known,
+            differences,
         )
 
     def _covariance(self, cov_type: str | None) -> type[Covariance]:
@@ -291,6 +334,19 @@ class LPIV:
     def _located(self, error: ValueError, key: Key) -> ValueError:
         state = "" if key[1] is None else f" in the state {self._spec.state} = {key[1]}"
         return ValueError(f"Cannot fit horizon {key[0]}{state}: {error}")
+
+
+def _fit_difference(
+    model: WeakIVModel | Identity | str, request: FitRequest, horizon: int
+) -> SubvectorARResults | Identity:
+    if isinstance(model, Identity):
+        return model
+    try:
+        if isinstance(model, str):
+            raise ValueError(model)
+        return fit_model(model, request, quiet=True)
+    except ValueError as error:
+        raise ValueError(f"Cannot fit the difference at horizon {horizon}: {error}") from None
 
 
 def _names(option: str, argument: object) -> tuple[str, ...]:

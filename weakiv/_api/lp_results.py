@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +12,7 @@ import pandas as pd
 
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._data.local_projection import Specification
-from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._errors import ConvergenceError, NotAvailableError, check_choice
 from weakiv._notes import Note, Notes, gather
 from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Responses
@@ -67,20 +69,22 @@ class LPIVResults:
         kernel: str | None,
         notes: Notes,
         known: dict[Key, set[Note]],
+        differences: Mapping[int, Callable[[], SubvectorARResults | Identity]],
     ) -> None:
-        """`known` holds each horizon's notes that the model has already gathered."""
+        """`known` holds each horizon's notes that the model has already gathered.
+
+        `differences` fits both states of a horizon together.
+        """
         self._spec = spec
         self._effects = effects
         self._fits = fits
+        self._fit_differences = differences
         self.alpha = alpha
         self.kernel = kernel
         self._notes = notes
         self._remarks: list[str] = []
         index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
-        rows = [self._row(fit) for fit in fits.values()]
-        self.irf = pd.DataFrame(rows, index if spec.state else index.droplevel("state"), _COLUMNS)
-        for name in ("ar_set", "nagar_bias", "asymptotic_set"):
-            self.irf[name] = SetColumn(self.irf[name])
+        self.irf = self._frame(fits.values(), index if spec.state else index.droplevel("state"))
         records = {
             key: fit_of(fit).notes for key, fit in fits.items() if not isinstance(fit, Identity)
         }
@@ -93,15 +97,53 @@ class LPIVResults:
         for record in records.values():
             record.quiet = False
 
-    def at(self, horizon: int, state: int | None = None) -> SubvectorARResults:
+    @cached_property
+    def difference(self) -> pd.DataFrame:
+        """
+        The response of state 1 less that of state 0, with the columns of `irf`.
+
+        Both states are fitted in one model, so the kernel links periods of different states. The
+        measures of strength are missing: `irf` has each state's.
+        """
+        fits = self._differences
+        frame = self._frame(fits.values(), pd.Index(fits, name="horizon"))
+        notes = {
+            str(horizon): fit_of(fit).notes
+            for horizon, fit in fits.items()
+            if not isinstance(fit, Identity)
+        }
+        for note in gather(notes, "the difference at horizon"):
+            self._notes.add(note)
+        for record in notes.values():
+            record.quiet = False
+        return frame
+
+    @cached_property
+    def _differences(self) -> dict[int, SubvectorARResults | Identity]:
+        if self._spec.state is None:
+            raise NotAvailableError(
+                "There is no difference, as the model has no state. Pass state=."
+            )
+        return {horizon: fit() for horizon, fit in self._fit_differences.items()}
+
+    def _frame(
+        self, fits: Iterable[SubvectorARResults | Identity], index: pd.Index
+    ) -> pd.DataFrame:
+        frame = pd.DataFrame([self._row(fit) for fit in fits], index, _COLUMNS)
+        for name in ("ar_set", "nagar_bias", "asymptotic_set"):
+            frame[name] = SetColumn(list(frame[name]))
+        return frame
+
+    def at(self, horizon: int, state: int | str | None = None) -> SubvectorARResults:
         """
         The full results of one horizon.
 
         Parameters
         ----------
         horizon : int
-        state : {0, 1}, optional
-            Needed exactly when the model has a state.
+        state : {0, 1, "difference"}, optional
+            Needed exactly when the model has a state. ``"difference"`` gives the fit of both
+            states, whose target is the response of state 1 less that of state 0.
 
         Returns
         -------
@@ -114,12 +156,15 @@ class LPIVResults:
         """
         if self._spec.state is None and state is not None:
             raise ValueError(f"state={state!r} was given, but the model has no state.")
-        if self._spec.state is not None and state not in (0, 1):
-            raise ValueError(f"state must be 0 or 1, the value of {self._spec.state!r} at t - 1.")
-        if (horizon, state) not in self._fits:
+        if self._spec.state is not None and state not in (0, 1, "difference"):
+            raise ValueError(
+                f'state must be 0 or 1, the value of {self._spec.state!r} at t - 1, or "difference".'
+            )
+        key = horizon, 0 if isinstance(state, str) else state
+        if key not in self._fits:
             fitted = sorted({key[0] for key in self._fits})
             raise ValueError(f"horizon {horizon!r} was not fitted. Choose from: {fitted}.")
-        fit = self._fits[horizon, state]
+        fit = self._differences[horizon] if state == "difference" else self._fits[key]
         if isinstance(fit, Identity):
             raise ValueError(
                 f"The response at horizon {horizon} is exactly {fit.value:g} by construction, so "
@@ -147,7 +192,7 @@ class LPIVResults:
             ).page
         )
 
-    def plot(self, ax: object = None) -> Any:
+    def plot(self, ax: object = None, *, state: str | None = None) -> Any:
         """
         Draw the response with its Wald band and its Anderson-Rubin sets.
 
@@ -155,6 +200,8 @@ class LPIVResults:
         ----------
         ax : matplotlib.axes.Axes or a pair of them, optional
             One for each state.
+        state : "difference", optional
+            Draw the difference between the two states in their place.
 
         Returns
         -------
@@ -172,6 +219,10 @@ class LPIVResults:
             else "Response"
         )
         label = f"{quantity} of {self._spec.outcome} to {self._spec.endog}"
+        frames = self._panels()
+        if state is not None:
+            check_choice("state", state, ["difference"])
+            frames = {f"{self._spec.state} = 1 less {self._spec.state} = 0": self.difference}
         panels = [
             Responses(
                 title=title,
@@ -183,7 +234,7 @@ class LPIVResults:
                 wald_upper=rows["wald_upper"].to_numpy(),
                 sets=list(rows["ar_set"]),
             )
-            for title, rows in self._panels().items()
+            for title, rows in frames.items()
         ]
         return draw_responses(panels, ax)
 
@@ -194,20 +245,9 @@ class LPIVResults:
                 ("ar_set", "asymptotic_set"), ConfidenceSet([(fit.value, fit.value)])
             )
             return dict.fromkeys(ends, fit.value) | point | {"std_error": 0.0, "nobs": fit.nobs}
-        name = self._spec.endog
+        name = fit.ar.target[0]
         ar_set = fit.conf_set()
-        strength = fit.effective_f()
         internals = fit_of(fit)
-        try:
-            bias = fit.nagar_bias_interval()
-            self._remarks += filter(
-                None, [NAGAR_CASES.get(internals.strength.nagar(self.alpha).case)]
-            )
-        except (NotAvailableError, ConvergenceError) as error:
-            internals.notes.warn(
-                "no-nagar-interval", f"There is no Nagar-bias interval. {error}", about=str(error)
-            )
-            bias = None
         self._remarks += filter(None, [internals.covariance.caveat])
         if internals.covariance.settings(fit.small_sample):
             longer = (fit.test_bandwidth or 0) > (fit.bandwidth or 0)
@@ -227,11 +267,7 @@ class LPIVResults:
             "ar_lower": ar_set.lower,
             "ar_upper": ar_set.upper,
             "ar_pval": fit.ar.pval,
-            "effective_f": strength.stat,
-            "effective_f_critical_value": strength.critical_value,
-            "nagar_bias": bias,
-            "nagar_lower": np.nan if bias is None else bias.lower,
-            "nagar_upper": np.nan if bias is None else bias.upper,
+            **(self._strength(fit) if fit.n_endog == 1 else {}),
             "nobs": fit.nobs,
             "bandwidth": np.nan if fit.bandwidth is None else fit.bandwidth,
             "asymptotic_set": plain.conf_set(),
@@ -239,6 +275,27 @@ class LPIVResults:
             "small_sample": fit.small_sample,
             "effective_count": fit.effective_count,
             "df_denom": fit.ar.df_denom,
+        }
+
+    def _strength(self, fit: SubvectorARResults) -> dict[str, object]:
+        internals = fit_of(fit)
+        effective = fit.effective_f()
+        try:
+            bias = fit.nagar_bias_interval()
+            self._remarks += filter(
+                None, [NAGAR_CASES.get(internals.strength.nagar(self.alpha).case)]
+            )
+        except (NotAvailableError, ConvergenceError) as error:
+            internals.notes.warn(
+                "no-nagar-interval", f"There is no Nagar-bias interval. {error}", about=str(error)
+            )
+            bias = None
+        return {
+            "effective_f": effective.stat,
+            "effective_f_critical_value": effective.critical_value,
+            "nagar_bias": bias,
+            "nagar_lower": np.nan if bias is None else bias.lower,
+            "nagar_upper": np.nan if bias is None else bias.upper,
         }
 
     def _panels(self) -> dict[str, pd.DataFrame]:

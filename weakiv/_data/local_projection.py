@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from weakiv._data.columns import Columns
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table, check_aligned, check_length
 from weakiv._data.label_checks import check_labels
-from weakiv._data.labels import Labels
+from weakiv._data.labels import Labels, interact
 from weakiv._data.missing import Screen
 from weakiv._data.text_numbers import require_numbers
 from weakiv._data.time.calendar import calendar_positions
@@ -154,7 +154,7 @@ class ProjectionDesign:
         ]
         usable = self.eligible & ~np.isnan(sum(part.parts[0].sum(axis=1) for part in parts))
         if spec.state is not None:
-            usable &= self.shifted(spec.state, -1) == state
+            usable &= np.isin(self.shifted(spec.state, -1), (0, 1) if state is None else state)
         rows = self.order[usable[self.order]]
         if not rows.size:
             raise ValueError(
@@ -174,6 +174,41 @@ class ProjectionDesign:
             index=self.index[rows],
             dates=dates,
             is_panel=bool(spec.panel),
+        ), rows
+
+    def both_states(self, horizon: int) -> tuple[Dataset, Array]:
+        """The rows of both states in one model, with everything interacted.
+
+        The last endogenous regressor's coefficient is that of state 1 less that of state 0.
+        """
+        assert self.spec.state is not None
+        data, rows = self.dataset(horizon, None)
+        state = self.shifted(self.spec.state, -1)[rows]
+
+        def interacted(columns: Columns) -> Columns:
+            names = tuple(f"{name}:{self.spec.state}" for name in columns.names)
+            return Columns.of(
+                columns.names + names, np.hstack([columns.values, columns.values * state[:, None]])
+            )
+
+        def by_state(columns: Columns) -> Columns:
+            """The same span. A column that is constant in one state is then dropped in that alone."""
+            names = tuple(f"{name}:{self.spec.state}={s}" for s in (0, 1) for name in columns.names)
+            return Columns.of(
+                names, np.hstack([columns.values * (state == s)[:, None] for s in (0, 1)])
+            )
+
+        states = Labels(self.spec.state, state.astype(int), pd.RangeIndex(2))
+        effects = tuple(
+            replace(effect, labels=interact([effect.labels, states], effect.name))
+            for effect in data.effects
+        )
+        return replace(
+            data,
+            exog=by_state(data.exog),
+            endog=interacted(data.endog),
+            instruments=by_state(data.instruments),
+            effects=effects,
         ), rows
 
 
