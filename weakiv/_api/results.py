@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import sys
 import weakref
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from weakiv._api.sensitivity import Sensitivity
 from weakiv._covariance.base import STATA
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import AbsentAttributeError, NotAvailableError
-from weakiv._fit import row_results, wald
+from weakiv._fit import removal, row_results, wald
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
 from weakiv._fit.fixed_effects import estimated_effects
@@ -938,6 +939,28 @@ class SubvectorARResults:
         )
 
     # The fit itself
+
+    def remove_data(self) -> None:
+        """
+        Drop the rows, so that these results can be stored or shared without them.
+
+        The tests, sets and summary of the endogenous regressors and of the fit's targets still
+        work. Whatever needs the rows then raises `NotAvailableError`. The model keeps its own.
+        """
+        if self._sample.rows_removed:
+            return
+        removal.prepare(self._fit)
+        self.summary.as_text()  # so that all of its figures are cached
+        fit = removal.without_rows(self._fit)
+        detached = copy.copy(self._detached)
+        vars(detached).update(_sample=fit.sample, _design=None, _table=None)
+        kept = {
+            name: vars(self)[name]
+            for name in ("underidentification", "endogeneity")
+            if name in vars(self)
+        }
+        vars(self).clear()
+        vars(self).update(vars(SubvectorARResults(fit, detached, detached)), **kept)
 
     @property
     def model(self) -> Any:

@@ -136,6 +136,7 @@ class Covariance(ABC):
         self.data = data
         self.options = options
         self.reduced_form = data.reduced_form
+        self._counts: dict[Targets, float] = {}
         absorption = data.absorption
         self.nesting = Nesting(counted=0, nested=False, live=())
         if absorption is not None:
@@ -294,11 +295,11 @@ class Covariance(ABC):
 
     def effective_count(self, targets: Targets) -> float:
         """The number of equally informative rows or clusters that the instruments amount to."""
-        instruments = self.reduced_form.instruments(targets)
-        return (
-            instruments.shape[1] ** 2
-            / self.data.total(row_products, [instruments], 0).squared_leverage
-        )
+        if targets not in self._counts:
+            instruments = self.reduced_form.instruments(targets)
+            squares = self.data.total(row_products, [instruments], 0).squared_leverage
+            self._counts[targets] = instruments.shape[1] ** 2 / squares
+        return self._counts[targets]
 
     def small_sample(self, targets: Targets) -> str:
         """The form in use for these targets."""
@@ -322,6 +323,10 @@ class Covariance(ABC):
 
     def caution(self, targets: Targets, correction: str) -> None:  # noqa: B027  (optional)
         """Warn if the tests cannot be trusted to hold their level."""
+
+    def row_sized(self) -> list[tuple[object, object]]:
+        """What it holds that grows with the rows or groups, each with what can stand in for it."""
+        return []
 
     def require_independent_rows(self, what: str, remedy: str) -> None:
         if not self.independent_rows:

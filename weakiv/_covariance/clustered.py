@@ -238,3 +238,7 @@ class Clustered(ResampledSandwich):
         )
         draws = resample(self.data, targets, self.options, live, self.nesting.counted > 0)
         return [Variant(plain, resampled=draws)]
+
+    def row_sized(self) -> list[tuple[object, object]]:
+        counts = [(live, np.array([live.sum()])) for live in self.nesting.live]
+        return [*super().row_sized(), *counts, (self.groups.cached_grams, {})]

@@ -173,6 +173,9 @@ class CorrectedSandwich(Sandwich):
         """`effects_share` for the controls, where it can exceed their share of the rows."""
         return 0.0
 
+    def row_sized(self) -> list[tuple[object, object]]:
+        return [(vars(effects).get("projection"), None) for effects in self.crossing.values()]
+
     def is_large(self, targets: Targets) -> bool:
         needed = LARGE_COUNT * self.n_instruments(targets)
         return self.effective_count(targets) >= needed and not self.is_crowded()

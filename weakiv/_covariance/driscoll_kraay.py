@@ -46,10 +46,17 @@ class DriscollKraay(Kernel):
         return self.groups.sums(residuals, instruments, [0])[0]
 
     def present(self) -> Array:
+        return self._present
+
+    @cached_property
+    def _present(self) -> Array:
         if self.nesting.live:
             return self.nesting.live[0] * 1.0
         dates = self.data.source.local("Driscoll-Kraay errors").groups[0].codes
         return 1.0 * (np.bincount(dates, minlength=self.length) > 0)
+
+    def row_sized(self) -> list[tuple[object, object]]:
+        return [*super().row_sized(), (self.groups.cached_grams, {})]
 
     def check_count(self, n_instruments: int) -> None:
         if self.present().sum() <= n_instruments:

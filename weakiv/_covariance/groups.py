@@ -23,28 +23,28 @@ class Groups:
     def __init__(self, data: Reduction) -> None:
         self.data = data
         self.width = len(data.reduced_form.factor)
-        self._grams: dict[int, Array] = {}
+        self.cached_grams: dict[int, Array] = {}
 
     def suits_grams(self, which: int) -> bool:
         count = self.data.group_counts[which]
         return count * self.width <= min(self.data.reduced_form.nobs, _GRAM_CELLS / self.width)
 
     def grams(self, which: int) -> Array:
-        if which not in self._grams:
+        if which not in self.cached_grams:
             count = self.data.group_counts[which]
             if 8 * count * self.width**2 > memory_budget() / 8:
                 raise NotAvailableError(
                     f'small_sample="cr2" on partitioned data keeps a matrix for each of {count:,} '
                     'clusters, which is too much memory. Use small_sample="score".'
                 )
-            self._grams[which] = self.data.total(
+            self.cached_grams[which] = self.data.total(
                 group_grams, [self.data.reduced_form.axes(0)], which
             )
-        return self._grams[which]
+        return self.cached_grams[which]
 
     def sums(self, residuals: Array, instruments: Array, which: Sequence[int]) -> list[Scores]:
         """The scores' sums in each of these groupings."""
-        unknown = tuple(j for j in which if j not in self._grams or not instruments.size)
+        unknown = tuple(j for j in which if j not in self.cached_grams or not instruments.size)
         from_rows = {}
         if unknown:
             sums = self.data.total(
@@ -54,7 +54,7 @@ class Groups:
         return [
             from_rows[j]
             if j in from_rows
-            else sums_from_grams(self._grams[j], residuals, instruments)
+            else sums_from_grams(self.cached_grams[j], residuals, instruments)
             for j in which
         ]
 

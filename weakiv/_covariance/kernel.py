@@ -137,7 +137,19 @@ class Kernel(CorrectedSandwich):
         return "" if bandwidth == self.bandwidth else f"bandwidth {bandwidth}"
 
     def dependence(self) -> float:
+        return self._dependence
+
+    @cached_property
+    def _dependence(self) -> float:
         return _squared_sum(self.test_weights)
+
+    def row_sized(self) -> list[tuple[object, object]]:
+        return [
+            *super().row_sized(),
+            (self.dates, None),
+            (self.weights, None),
+            (self.test_weights, None),
+        ]
 
     def automatic_bandwidth(self) -> int:
         """linearmodels' rule, on the sum of the TSLS scores of all regressors but a constant."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -41,6 +42,7 @@ class Sandwich(Covariance):
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         super().__init__(data, options)
+        self.remembered: float = _REMEMBERED
         self._terms: dict[Hashable, list[ScoreProducts]] = {}
 
     # What a subclass supplies
@@ -66,10 +68,10 @@ class Sandwich(Covariance):
     # The covariance itself
 
     def terms(self, residuals: Array, instruments: Array) -> list[ScoreProducts]:
-        key = residuals.shape, residuals.tobytes(), hash(instruments.tobytes())
+        key = residuals.shape, residuals.tobytes(), hashlib.blake2b(instruments.tobytes()).digest()
         if key not in self._terms:
             check_score_size(residuals.shape[1] * instruments.shape[1])
-            if len(self._terms) >= _REMEMBERED:
+            if len(self._terms) >= self.remembered:
                 del self._terms[list(self._terms)[1]]  # the first serves the fit's own target
             self._terms[key] = self.sum_scores(residuals, instruments)
         return self._terms[key]

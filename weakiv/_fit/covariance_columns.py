@@ -18,6 +18,7 @@ from weakiv._data.labels import Labels, interact
 from weakiv._data.missing import Screen
 from weakiv._data.time.calendar import period_numbers
 from weakiv._data.time.stacking import warn_unless_one_series
+from weakiv._errors import rows_removed
 from weakiv._fit.partitions import Partitions, not_partitioned
 from weakiv._fit.sample import Sample
 from weakiv._moments.reduction import Reduction
@@ -35,6 +36,8 @@ def with_columns(
 
     `arguments` holds the names or values of the columns, by option.
     """
+    if sample.rows_removed and covariance_class.needs:
+        raise rows_removed("Another covariance")
     needs = covariance_class.needs
     if not needs:
         return sample, sample.reduction

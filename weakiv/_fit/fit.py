@@ -85,6 +85,7 @@ class Fit:
         self.notes = tester.notes
         self.strength = Strength(tester, alpha)
         self.linearmodels = LinearmodelsFits(tester, targets, beta0)
+        self._corrected: dict[str, Fit] = {}
         self._first_notes = tuple(self.notes)
 
     @cached_property
@@ -164,16 +165,29 @@ class Fit:
 
     def corrected(self, small_sample: str) -> Fit:
         """The same fit under another small-sample form."""
-        covariance = self.covariance.with_options(
-            replace(self.covariance.options, small_sample=small_sample)
-        )
-        notes = Notes(quiet=True)
-        return self._with(
-            replace(self.tester.setup, covariance=covariance, notes=notes, forced_correction=None)
-        )
+        if small_sample not in self._corrected:
+            covariance = self.covariance.with_options(
+                replace(self.covariance.options, small_sample=small_sample)
+            )
+            setup = replace(
+                self.tester.setup,
+                covariance=covariance,
+                notes=Notes(quiet=True),
+                forced_correction=None,
+            )
+            self._corrected[small_sample] = self._with(setup)
+        return self._corrected[small_sample]
 
     def _with(self, setup: Setup) -> Fit:
         return Fit(Tester(self.sample, setup), self.targets, self.beta0, self.alpha, self.design)
+
+    def family(self) -> list[Fit]:
+        """This fit, and those under other options that were made from it."""
+        made = [
+            *self._corrected.values(),
+            *(vars(self).get(name) for name in ("asymptotic", "robust")),
+        ]
+        return [self, *(member for fit in made if fit is not None for member in fit.family())]
 
     # Estimators
 

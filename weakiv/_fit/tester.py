@@ -82,6 +82,13 @@ class Tester:
             self._twins[critical_values] = Tester(self.sample, setup)
         return self._twins[critical_values]
 
+    def built_tests(self) -> list[dict[Hashable, Sequence[SetRule]]]:
+        """Its cache of tests, and its twins'. They can be built again from the moments."""
+        return [
+            self._rules,
+            *(cache for twin in self._twins.values() for cache in twin.built_tests()),
+        ]
+
     def positions(self, names: Sequence[str]) -> Targets:
         """Each name's coefficient or combination. `read_target` refuses unidentified ones."""
         known = self.sample.names

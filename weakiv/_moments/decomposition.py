@@ -51,7 +51,7 @@ class Decomposition:
             else RowTransform(matrix=None, layout=absorption.layout, table=absorption.table)
         )
         self.is_sparse = is_sparse
-        self._level_sums = None
+        self.level_sums = None
         factor = factor or source.total(factor_rows, self.net)
         matrix = factor.matrix
         squares = np.square(matrix[:, 1:])
@@ -75,11 +75,11 @@ class Decomposition:
         dense = self.echelon
         rank = len(self.echelon.coordinates)
         whitened = replace(self.net, matrix=dense.weights(np.eye(rank)).T)
-        sparse_gram, cross, sums, self._level_sums = source.total(_sparse_products, whitened)
+        sparse_gram, cross, sums, self.level_sums = source.total(_sparse_products, whitened)
         sparse_gram = sparse_gram.toarray()
         self._lengths = lengths = np.sqrt(sparse_gram.diagonal())
         if self.absorption is not None:
-            sparse_gram -= self.absorption.solver.explained(self._level_sums)
+            sparse_gram -= self.absorption.solver.explained(self.level_sums)
         scale = np.divide(1, lengths, out=np.zeros(lengths.size), where=lengths > 0)
         sparse_gram *= scale
         sparse_gram *= scale[:, None]
@@ -119,7 +119,7 @@ class Decomposition:
         table = None
         if self.absorption is not None:
             table = self.absorption.solver.solve(
-                self._level_sums @ share, self._lengths @ np.abs(share)
+                self.level_sums @ share, self._lengths @ np.abs(share)
             )
         return RowTransform(
             matrix=weights[~self.is_sparse].T,

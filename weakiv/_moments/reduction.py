@@ -9,6 +9,7 @@ from typing import Concatenate
 
 import numpy as np
 
+from weakiv._errors import rows_removed
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.effects.absorption import Absorption
 from weakiv._moments.reduced_form import ReducedForm
@@ -55,6 +56,9 @@ class Reduction:
 
     def transform(self, *vectors: Array) -> RowTransform:
         """The transform that shows the columns with these coordinates."""
+        absorption = self.absorption
+        if absorption is not None and absorption.solver is None:
+            raise rows_removed("This result")
         return self.decomposition.transform(self.decomposition.echelon.weights(np.hstack(vectors)))
 
     def total(

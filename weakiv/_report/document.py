@@ -37,6 +37,11 @@ class Document(Summary):
     def extra_txt(self) -> str | None:
         return "\n".join(self.page.notes) or None
 
+    def __getstate__(self) -> dict[str, object]:
+        """The finished page alone. What made it holds the rows of the data."""
+        state = dict(vars(self), page=self.page)
+        return {name: value for name, value in state.items() if name not in ("_make_page", "_fit")}
+
     def __call__(self) -> Document:
         return self
 

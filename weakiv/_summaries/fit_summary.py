@@ -57,6 +57,10 @@ class ResultsSummary(Document):
         digits : int, optional
             Decimals of the estimates and sets. The default shows three significant digits or more.
         """
+        if not hasattr(self, "_fit"):
+            if targets is None and tuple(methods) == ("ar",) and digits is None:
+                return self
+            raise NotAvailableError("A pickled summary holds only its page. Call the results' own.")
         methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
         for method in methods or [""]:
             find_method(method, "entry in methods")
