@@ -158,7 +158,8 @@ class LPIVResults:
             raise ValueError(f"state={state!r} was given, but the model has no state.")
         if self._spec.state is not None and state not in (0, 1, "difference"):
             raise ValueError(
-                f'state must be 0 or 1, the value of {self._spec.state!r} at t - 1, or "difference".'
+                f"state must be 0 or 1, the value of {self._spec.state!r} at t - 1, "
+                'or "difference".'
             )
         key = horizon, 0 if isinstance(state, str) else state
         if key not in self._fits:

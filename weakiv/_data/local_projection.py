@@ -192,7 +192,7 @@ class ProjectionDesign:
             )
 
         def by_state(columns: Columns) -> Columns:
-            """The same span. A column that is constant in one state is then dropped in that alone."""
+            """The same span. A column that is constant in one state is dropped in that alone."""
             names = tuple(f"{name}:{self.spec.state}={s}" for s in (0, 1) for name in columns.names)
             return Columns.of(
                 names, np.hstack([columns.values * (state == s)[:, None] for s in (0, 1)])
