@@ -6,7 +6,8 @@ import pytest
 from property_check import check
 
 
-@pytest.mark.parametrize("seed", range(40))
+# Seed 797 has a two-way covariance that is indefinite for a few pairs of combinations alone.
+@pytest.mark.parametrize("seed", [*range(40), 797])
 def test_random_combination(seed):
     assert not check(seed)
 

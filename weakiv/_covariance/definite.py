@@ -10,6 +10,7 @@ from weakiv._typing import Array
 
 _TOLERANCE = 1e-10
 _STARTS = 24
+_PLANES = 512
 
 
 def is_definite(blocks: Array, dof: float) -> bool:
@@ -47,5 +48,19 @@ def supports_conditioning(blocks: Array, dof: float) -> bool:
     """Whether two combinations of the residuals have a joint covariance that can be inverted."""
     if len(blocks) <= 2:
         return is_definite(blocks, dof)
+    if _is_indefinite_on_a_plane(blocks, dof):
+        return False
     plane = np.linalg.qr(fixed_directions(len(blocks), 2).T)[0]
     return is_definite(np.einsum("ia,jb,ijkl->abkl", plane, plane, blocks), dof)
+
+
+def _is_indefinite_on_a_plane(blocks: Array, dof: float) -> bool:
+    """Two-way clusters can give a negative variance to some pairs of combinations alone."""
+    values = np.linalg.eigvalsh(join_blocks(blocks))
+    floor = _TOLERANCE * max(values[-1], 1 / dof)
+    if values[0] > -floor:
+        return False
+    pairs = fixed_directions(len(blocks), 2 * _PLANES).reshape(_PLANES, 2, -1)
+    joint = np.einsum("nai,nbj,ijkl->nakbl", pairs, pairs, blocks, optimize=True)
+    size = 2 * blocks.shape[-1]
+    return bool(np.linalg.eigvalsh(joint.reshape(_PLANES, size, size)).min() < -floor)
