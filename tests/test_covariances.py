@@ -156,7 +156,6 @@ def test_a_missing_cluster_label_drops_its_row():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cov_type": "clustered", "clusters": FIRMS % 4}, "Too few clusters"),
         ({"cov_type": "clustered"}, "needs clusters"),
         ({"cov_type": "clustered", "clusters": FIRMS[1:]}, "239 rows"),
         ({"cov_type": "clustered", "clusters": "firm"}, "'firm' names a column"),
@@ -172,6 +171,13 @@ def test_a_missing_cluster_label_drops_its_row():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         draw(0, n=N).model().fit(**options)
+
+
+def test_too_few_clusters_refuse_the_test_alone():
+    res = draw(0, n=N).model().fit(cov_type="clustered", clusters=FIRMS % 4)
+    assert np.isfinite(res.params).all()
+    with pytest.raises(ValueError, match="Too few clusters"):
+        res.test()
 
 
 def test_singular_covariance_is_refused():

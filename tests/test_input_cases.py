@@ -103,7 +103,11 @@ def test_a_term_is_missing_where_it_depends_on_a_missing_value(term, nobs, engin
         when=pd.to_datetime(d.g, unit="D").where(present),
         k=(d.g % 7).astype("Int8").where(present),
     )
-    assert T(term, data, engine=engine).nobs == nobs
+    if term in ("positive(m)", "lagged_positive(m)"):
+        with pytest.warns(WeakIVWarning, match="gives a value where its input is missing"):
+            assert T(term, data, engine=engine).nobs == nobs
+    else:
+        assert T(term, data, engine=engine).nobs == nobs
 
 
 @ENGINES

@@ -66,6 +66,7 @@ DK = {"model": {"panel": PANEL}, "cov_type": "driscoll-kraay", "bandwidth": 2}
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*that no unit has")
 def test_cases(call, estimate, error):
     res = call()
     assert_digits(
@@ -201,6 +202,7 @@ def test_leads_lags_and_differences_follow_the_calendar():
     np.testing.assert_allclose(ours.params, fit(built, formula="y~a+b+[dx~z]").params)
 
 
+@pytest.mark.filterwarnings("ignore:.*that no unit has")
 def test_driscoll_kraay_cr2_equals_the_direct_formula():
     data = panel(5, 24).query("t != 9 and not (i == 0 and t < 5)")
     res = fit(data, None, "y~1+c+[x~z+z2]", **DK)
