@@ -114,6 +114,21 @@ def checks(board, options):
             board.report(work, own / released, "<=", 1.05, f"{1e3 * own:,.1f} ms")
 
 
+def questions(board, options):
+    data = simulate(options.rows)
+    for cov_type in ("unadjusted", "robust"):
+
+        def fitted_set(target, cov_type=cov_type):
+            return WeakIVModel(*data).fit(target, cov_type=cov_type).conf_set()
+
+        board.slower(
+            f"A combination's set, {cov_type}: time over a coefficient's",
+            partial(fitted_set, "endog.0 - endog.1"),
+            partial(fitted_set, "endog.0"),
+            1.5,
+        )
+
+
 def arrays(board, options):
     data, tenfold = simulate(options.rows), simulate(10 * options.rows)
     joined, ours = np.column_stack(data), partial(array_set, data)
@@ -338,6 +353,7 @@ def projections(board, options):
 
 TASKS = (
     checks,
+    questions,
     formulas,
     arrays,
     small,

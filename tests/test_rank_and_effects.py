@@ -115,7 +115,7 @@ def test_what_the_effects_absorb_is_named(frame):
     with pytest.raises(ValueError, match="'Intercept' is not identified"):
         res.conf_set("Intercept")
     with pytest.warns(WeakIVWarning, match="net of the absorbed effects"):
-        assert res.rsquared < 1
+        assert res.rsquared_within == pytest.approx(res.tsls.rsquared)
     with pytest.raises(ValueError, match="'region' is collinear"):
         fit("y ~ [region ~ z1]", frame, absorb=["firm", "year"])
     with pytest.raises(ValueError, match="column in absorb 'frim'"):

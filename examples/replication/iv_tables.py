@@ -4,7 +4,6 @@ Each is printed, and written as LaTeX, HTML and CSV, with a picture of its main 
 """
 
 import pandas as pd
-import statsmodels.formula.api as smf
 from common import arguments, save
 
 from weakiv import WeakIVModel, compare
@@ -24,13 +23,22 @@ TASKS = " + l_sh_routine33 + l_task_outsource"
 
 
 def colonial_origins(data):
-    controls = ["1", "1 + lat_abst"]
-    ols = [smf.ols(f"logpgp95 ~ {own} + avexpr", data).fit(cov_type="HC1") for own in controls]
-    models = [
-        WeakIVModel.from_formula(f"logpgp95 ~ {c} + [avexpr ~ logem4]", data) for c in controls
+    formula = "logpgp95 ~ 1 + {}[avexpr ~ logem4]"
+    base, with_latitude = (
+        WeakIVModel.from_formula(formula.format(control), data).fit(
+            cov_type="robust", debiased="stata"
+        )
+        for control in ("", "lat_abst + ")
+    )
+    columns = [
+        base.ols,
+        base.first_stage.individual["avexpr"],
+        base.reduced_form,
+        base,
+        with_latitude,
     ]
-    iv = [model.fit(cov_type="robust", debiased="stata") for model in models]
-    return compare(ols + iv, ["avexpr", "lat_abst"], digits=2, stars=True, labels=LABELS), iv[0]
+    targets = ["avexpr", "logem4", "lat_abst"]
+    return compare(columns, targets, digits=2, stars=True, labels=LABELS), base
 
 
 def china_syndrome(data):
@@ -42,14 +50,11 @@ def china_syndrome(data):
         ).fit(cov_type="clustered", clusters="statefip", debiased="stata")
         for controls, absorb in columns
     ]
-    ols = smf.wls("d_sh_empl_mfg ~ t2 + shock", data, weights=data.weights).fit(
-        cov_type="cluster", cov_kwds={"groups": data.statefip}
-    )
     rows = {
         "Initial mfg. share": ["no", "no", "yes", "yes"],
         "Further controls": ["no", "no", "no", "yes"],
     }
-    return compare([ols, *iv], stars=True, rows=rows, labels=LABELS), iv[-1]
+    return compare([iv[0].ols, *iv], stars=True, rows=rows, labels=LABELS), iv[-1]
 
 
 if __name__ == "__main__":
