@@ -13,6 +13,8 @@ from weakiv._notes import warn
 _FEW_MARKS = 3
 _MIXED_CASE = re.compile(r"\S*([a-z][A-Z]|\d[a-z]\S*[A-Z]|[A-Z]\S*\d[a-z])\S*")
 _BLANK = re.compile(r"|\.[a-z]?|nan|<na>|#?n/a|null")
+# Stata's value labels often name the code 0 alone.
+_WORDS_FOR_ZERO = ("none", "zero")
 
 
 def check_labels(levels: pd.Index, name: str) -> None:
@@ -63,7 +65,8 @@ def _warn_of_blanks(labels: list[object], texts: list[str], name: str) -> None:
             continue
         # NA is a country and a continent, unless the other labels are numbers.
         is_stray = among_numbers or (text == "NA" and n_others == 1)
-        if not text.isdigit() and (
+        is_number = text.isdigit() or text in _WORDS_FOR_ZERO
+        if not is_number and (
             _BLANK.fullmatch(text.lower()) or (is_stray and not re.search(r"\d", text))
         ):
             warn(
