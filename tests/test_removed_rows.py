@@ -60,3 +60,24 @@ def test_pickled_reports_hold_no_row():
         stored = pickle.dumps(report)
         assert not holds_rows(stored, frame)
         assert pickle.loads(stored).as_latex() == report.as_latex()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda res: res.conf_set("c"),
+        lambda res: res.sensitivity((0, 0.1)),
+        lambda res: res.fixef(),
+    ],
+)
+def test_what_needs_the_rows_of_a_panel_says_so(call):
+    res = WeakIVModel.from_formula("y ~ c | i + t | x ~ z", frame_of(), weights="w").fit(**by("i"))
+    res.remove_data()
+    with pytest.raises(NotAvailableError, match="remove_data"):
+        call(pickle.loads(pickle.dumps(res)))
+
+
+def test_a_frame_notes_the_sets_that_need_rows():
+    res = WeakIVModel.from_formula("y ~ c | i + t | x ~ z", frame_of()).fit(**by("i"))
+    res.remove_data()
+    assert "remove_data" in res.to_frame().note["c"]

@@ -14,6 +14,7 @@ from weakiv._covariance.corrections.cr2 import SingularBiasError
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._moments.reduced_form import Targets
+from weakiv._moments.removed import RemovedPart
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -174,7 +175,9 @@ class CorrectedSandwich(Sandwich):
         return 0.0
 
     def row_sized(self) -> list[tuple[object, object]]:
-        return [(vars(effects).get("projection"), None) for effects in self.crossing.values()]
+        return [
+            (vars(effects).get("projection"), RemovedPart()) for effects in self.crossing.values()
+        ]
 
     def is_large(self, targets: Targets) -> bool:
         needed = LARGE_COUNT * self.n_instruments(targets)

@@ -104,8 +104,8 @@ class JackknifeMethod(Method):
         reduced_form = setup.covariance.reduced_form
         if reduced_form.n_endog == 1 and targets != (reduced_form.n_controls,):
             raise NotAvailableError(
-                "The jackknife tests the endogenous regressor alone. For a control, use "
-                'method="ar".'
+                "The jackknife tests the endogenous regressor alone. For a control or a "
+                'combination, use method="ar".'
             )
         return [JackknifeAndersonRubin(setup.once(jackknife_of))]
 

@@ -121,9 +121,8 @@ class TFMethod(Method):
         reduced_form = covariance.reduced_form
         if reduced_form.n_instruments > 1 or targets != (reduced_form.n_controls,):
             raise NotAvailableError(
-                "tF is for the one endogenous regressor of a model with one instrument; this has "
-                f'{reduced_form.n_endog} and {reduced_form.n_instruments}. Use method="ar" or '
-                '"clr".'
+                "tF is for the one endogenous regressor of a model with one instrument, and not "
+                'for a control or a combination. Use method="ar" or "clr".'
             )
         slope, slope_variance = (part.item() for part in first_stage_coefficients(covariance))
         variance = covariance.params[-1, -1]
