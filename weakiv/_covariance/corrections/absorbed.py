@@ -23,8 +23,8 @@ from weakiv._covariance.corrections.cr2 import (
     sum_over_pairs,
     unbias_scaling,
 )
-from weakiv._moments.effects.leverage import AdjustedCells, GatheredRows, adjust_cells, gather_rows
-from weakiv._moments.effects.projection import (
+from weakiv._moments.effect_leverage import AdjustedCells, GatheredRows, adjust_cells, gather_rows
+from weakiv._moments.effect_projection import (
     EffectProjection,
     rows_explained,
     sums_by_cell,

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from weakiv._moments.effects.projection import EffectProjection, split_by_group, weighted_dummies
+from weakiv._moments.effect_projection import EffectProjection, split_by_group, weighted_dummies
 from weakiv._moments.leverage import FITTED_EXACTLY, AdjustedGroups, row_inflation
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Rows, indicators
