@@ -1,8 +1,10 @@
 """Combinations of coefficients, direct effects, and the regressions beside an IV estimate."""
 
 import linearmodels.datasets.card
+import maketables
 import matplotlib.pyplot as plt
 import numpy as np
+import pyfixest
 import pytest
 import statsmodels.formula.api as smf
 from designs import assert_digits, panel
@@ -207,3 +209,49 @@ def test_the_difference_between_two_states(critical_values, ends):
     assert_digits([res.at(2, "difference").ar.stat], "3.081659")
     assert res.plot(state="difference") is not None
     plt.close("all")
+
+
+def test_a_combination_with_nuisance_regressors(card_model):
+    res = card_model.fit("educ - exper")
+    row = res.to_frame("educ - exper").iloc[0]
+    assert_digits(
+        [row.estimate, row.std_error, res.ar.stat, res.ar.pval, row.robust_lower, row.robust_upper],
+        ".104174 .074628 6.647682 .035208 .014134 .510481",
+    )
+
+
+def test_a_combination_under_robust_errors():
+    res = model("y ~ 1 + c + [x + x2 ~ z + z2]", panel().eval("x2 = z2 + x / 2")).fit(**PLAIN)
+    row = res.to_frame("x + x2").iloc[0]
+    assert_digits(
+        [row.estimate, row.std_error, row.robust_lower, row.robust_upper],
+        ".96856 .16805 .4690 1.3269",
+    )
+
+
+def test_sensitivity_with_corrected_clusters(schooling):
+    controls = CONTROLS.removesuffix(f" + {REGIONS}")
+    res = model(f"lwage ~ {controls} + [educ ~ nearc4]", schooling).fit(
+        **by("age"), small_sample="cr2"
+    )
+    found = res.sensitivity((0, 0.01))
+    assert_digits([found.conf_set.lower, found.conf_set.upper], "-.080068 .232199")
+    assert_digits([found.breakdown.lower, found.breakdown.upper], "-.007705 .083994")
+
+
+def test_other_packages_tables_and_fits():
+    frame = panel()
+    res = model("y ~ c | i | x ~ z", frame).fit(**by("i"), debiased="stata")
+    theirs = pyfixest.feols("y ~ x + c | i", frame, vcov={"CRV1": "i"})
+    table = compare([theirs, res.ols, res]).to_frame()
+    assert_allclose(table.std_error.iloc[0], table.std_error.iloc[1])
+    maketables.set_var_labels(frame, {"x": "Price"})
+    res = model("y ~ c | i | x ~ z", frame).fit(**by("i"))
+    columns = [res.ols, res.first_stage.individual["x"], res.reduced_form, res]
+    assert "Price" in maketables.ETable(columns).df.index.get_level_values(-1)
+
+
+def test_a_footnote_has_no_python():
+    res = model("y ~ 1 + c + [x ~ z]", panel()).fit(**by("g"))
+    assert 'small_sample="' in res.summary.as_text()
+    assert "small_sample" not in compare([res]).as_text()
