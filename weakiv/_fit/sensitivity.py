@@ -27,7 +27,10 @@ from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
 _REFUSED_FORMS = ("score", "bootstrap")
-# An infinite value is stood in for by one this many times the pencil's own scale.
+# Places among the moments' columns, which are [nuisance, target, direct effect, y].
+_TARGET = -3
+_DIRECT_EFFECT = -2
+# The angle that stands in for an infinite value.
 _NEAR_INFINITY = HALF_PI - 1e-9
 
 
@@ -73,13 +76,14 @@ class DirectEffectTest:
         # Between two bounds whose own sets are empty, the set lies around the joint LIML.
         joint_liml = np.nan_to_num(Pencil.of(self.moments).liml[1])
         deltas = np.append(np.linspace(low, high, 9), np.clip(joint_liml, low, high))
-        pencils = [self._pencil_given(-2, delta) for delta in deltas]
+        pencils = [self._pencil_given(_DIRECT_EFFECT, delta) for delta in deltas]
         marks = np.concatenate([pencil.beta(pencil.landmarks()) for pencil in pencils])
-        return _accepted(best_margin, pencils[4], marks)
+        midway = self._pencil_given(_DIRECT_EFFECT, (low + high) / 2)
+        return _accepted(best_margin, midway, marks)
 
     def breakdown(self, beta0: float) -> ConfidenceSet:
         """The direct effects with which `beta0` is accepted."""
-        pencil = self._pencil_given(-3, beta0)
+        pencil = self._pencil_given(_TARGET, beta0)
         return _accepted(
             lambda deltas: self.margin(np.full(deltas.size, beta0), deltas),
             pencil,
@@ -87,7 +91,7 @@ class DirectEffectTest:
         )
 
     def _pencil_given(self, column: int, value: float) -> Pencil:
-        """That of the other target, once `column`'s coefficient is fixed."""
+        """The pencil of the other target, once `column`'s coefficient is fixed."""
 
         def fixed(columns: Array) -> Array:
             columns = columns.copy()
