@@ -9,7 +9,7 @@ import pandas as pd
 
 from weakiv import WeakIVModel
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 
 
 @dataclass

@@ -25,6 +25,7 @@ def notes(res, **options):
     return res.summary(**options).extra_txt.splitlines()
 
 
+@pytest.mark.slow
 def test_spare_instruments_call_for_clr():
     res = model(
         "guilt ~ black + white + [jail3 ~ C(judge_pre)]", published("stevenson"), absorb="bailDate"

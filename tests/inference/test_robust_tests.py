@@ -135,6 +135,7 @@ def test_two_step_matches_the_published_cutoff():
 
 
 @pytest.mark.parametrize("target", ["educ", "Intercept"])
+@pytest.mark.slow
 def test_the_cutoff_is_where_the_preliminary_set_enters_the_wald_interval(target):
     res = plain("Mroz-2", ROBUST)
     found = res.two_step(target, min_distortion=0.001)
@@ -172,6 +173,7 @@ COVARIANCES = [
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("form", ["none", "cr2", "score"])
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_sets_agree_with_a_dense_scan_in_any_units(seed, form, method):
     d = draw(
         seed,

@@ -8,6 +8,7 @@ from property_check import check
 
 # Seed 797 has a two-way covariance that is indefinite for a few pairs of combinations alone.
 @pytest.mark.parametrize("seed", [*range(40), 797])
+@pytest.mark.slow
 def test_random_combination(seed):
     assert not check(seed)
 

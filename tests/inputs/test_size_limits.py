@@ -43,6 +43,7 @@ CAUSES = {
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+@pytest.mark.slow
 def test_each_is_refused_with_its_cause_and_little_memory():
     script = f"CALLS = {list(CAUSES)!r}{SCRIPT}"
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}

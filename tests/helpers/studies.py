@@ -9,7 +9,7 @@ from linearmodels.datasets import card, mroz, wage_panel
 
 from weakiv import WeakIVModel
 
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+SHARED_DATA = Path(__file__).parents[3] / "shared" / "data"
 ADH_CONTROLS = (
     "t2 + l_shind_manuf_cbp + l_sh_popedu_c + l_sh_popfborn + l_sh_empl_f + l_sh_routine33 "
     "+ l_task_outsource"

@@ -91,6 +91,7 @@ def model_of(name):
         ("Venture rounds", "-.02383206 .03475294", (32515, 4238, 2401), ""),
     ],
 )
+@pytest.mark.slow
 def test_reference_values(name, ujive, counts, jackknife):
     res = model_of(name).fit(**ROBUST if name.startswith("Patents") else {})
     found = res.ujive
@@ -180,6 +181,7 @@ def test_the_jackknife_equals_the_direct_formula(seed, crossed, weighted):
 
 @pytest.mark.parametrize("absorb", [None, "cell", ["cell", "shift"]])
 @pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.slow
 def test_the_sparse_route_equals_the_dense_one(absorb, weights, monkeypatch):
     rng = np.random.default_rng(0)
     case = judges(rng, 60, 10, 12, crossed=absorb != "cell")
@@ -218,6 +220,7 @@ def test_sparse_matrices_are_accepted():
 
 
 @pytest.mark.parametrize("name", list(JUDGE_DESIGNS)[1::3] + list(JUDGE_DESIGNS)[2:3])
+@pytest.mark.slow
 def test_the_jackknife_holds_its_level(name):
     size, power = rejection_rates(JUDGE_DESIGNS[name], 150, [("jackknife", {})])[0]
     assert size <= 0.085 < power

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def run(script, *arguments, folder):
@@ -36,10 +36,12 @@ def run(script, *arguments, folder):
         ("replication/gir_coverage.py --quick", "| E.1 | 1000 |"),
     ],
 )
+@pytest.mark.slow
 def test_script(command, expected, tmp_path):
     assert expected in run(*command.split(), folder=tmp_path)
 
 
+@pytest.mark.slow
 def test_scripts_on_published_data(data_file, tmp_path):
     path = data_file("ramey_zubairy.csv")
     assert "19.95 [23.11]" in run("replication/gir_table_7.py", path, folder=tmp_path)

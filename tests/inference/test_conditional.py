@@ -83,6 +83,7 @@ def test_card(card, formula, target, expected):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_the_set_inverts_the_test_inside_the_projection(seed):
     sample = weak_draw(seed, m=2 + seed % 2, heteroskedastic=True)
     options = by(np.arange(150) // 3) if seed % 3 else ROBUST
@@ -141,6 +142,7 @@ def test_the_pvalue_is_continuous():
     assert np.abs(np.diff(pvalues, 2)).max() < 1e-4
 
 
+@pytest.mark.slow
 def test_it_holds_where_chi2_fails():
     tests = [("ar", {"critical_values": choice}) for choice in ("chi2", "conditional")]
     design = partial(turned_errors, count=200)

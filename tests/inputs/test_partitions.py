@@ -169,6 +169,7 @@ def test_importing_weakiv_does_not_import_dask():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
+@pytest.mark.slow
 def test_a_worker_may_be_restarted_during_the_fit(tmp_path):
     armed, reached = tmp_path / "armed", tmp_path / "reached"
 

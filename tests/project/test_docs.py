@@ -11,7 +11,7 @@ import pytest
 import weakiv
 from weakiv._report.citations import author_and_year, bibliography
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 # Any other warning fails the test.
 ANNOUNCED_WARNINGS = {
@@ -62,6 +62,7 @@ def test_every_public_name_is_documented():
     assert all(getattr(weakiv.SubvectorARResults, name).__doc__ for name in members)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_what_it_prints(tmp_path):
     import nbformat
     from nbclient import NotebookClient

@@ -30,6 +30,7 @@ NONE, SCORE = {"small_sample": "none"}, {"small_sample": "score"}
         "panel 20 x 60, Driscoll-Kraay",
     ],
 )
+@pytest.mark.slow
 def test_the_default_holds_its_level_where_the_asymptotic_test_fails(name):
     tests = [("ar", {}), ("ar", SCORE), ("ar", NONE)]
     (size, power), (score, _), (asymptotic, _) = rejection_rates(DESIGNS[name], DRAWS, tests)
@@ -45,11 +46,13 @@ def test_the_default_holds_its_level_where_the_asymptotic_test_fails(name):
     ],
     ids=["shift-share", "conley"],
 )
+@pytest.mark.slow
 def test_the_default_holds_its_level_with_shocks_and_in_space(design):
     default, asymptotic = rejection_rates(design, 300, [("ar", {}), ("ar", NONE)])[:, 0]
     assert default <= LIMIT < asymptotic
 
 
+@pytest.mark.slow
 def test_the_bootstrap_and_the_other_methods_hold_their_level():
     tests = [("ar", {"small_sample": "bootstrap", "draws": 199})]
     tests += [(method, options) for options in ({}, NONE) for method in ("lm", "clr", "lc")]
@@ -57,6 +60,7 @@ def test_the_bootstrap_and_the_other_methods_hold_their_level():
     assert sizes[:4].max() <= LIMIT < sizes[4:].min()
 
 
+@pytest.mark.slow
 def test_the_kronecker_test_holds_its_level_where_the_homoskedastic_one_fails():
     """It has no small-sample form, so the sample is large."""
     rng, n, draws, rejections = np.random.default_rng(0), 4000, 1000, []
