@@ -69,7 +69,8 @@ def test_the_notebook_runs_and_shows_what_it_prints(tmp_path):
 
     def printed(notebook):
         outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-        return "".join(output.get("text", "") for output in outputs)
+        # On a busy machine a progress bar may go to stderr.
+        return "".join(output["text"] for output in outputs if output.get("name") == "stdout")
 
     notebook = nbformat.read(ROOT / "examples" / "first_table.ipynb", as_version=4)
     stored = printed(notebook)

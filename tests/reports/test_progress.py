@@ -1,49 +1,81 @@
-"""Long work shows progress, and a prompt never starts it."""
+"""Long loops show a bar where a person is watching, and a prompt starts no large summary."""
 
 import io
-import sys
-import time
+import threading
 
-import numpy as np
 import pytest
 from designs import draw
 from studies import ROBUST
 
 from weakiv._fit.tester import Tester as FitTester
-from weakiv._progress import progress
 
 
-def screen_for(monkeypatch, terminal):
-    screen = type("Screen", (io.StringIO,), {"isatty": lambda self: terminal})()
-    monkeypatch.setattr("sys.stderr", screen)
-    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    monkeypatch.setattr("weakiv._progress._PATIENCE", 0)
-    return screen
+class Terminal(io.StringIO):
+    """A stream that a person watches."""
+
+    def isatty(self):
+        return True
 
 
-@pytest.mark.parametrize("terminal", [False, True])
-def test_progress_is_for_a_terminal(terminal, monkeypatch):
-    screen = screen_for(monkeypatch, terminal)
-    res = draw(0, m=1, k=10).model().fit()
+class Log:
+    """The usual way to send stderr to a logger."""
+
+    def write(self, text):
+        pass
+
+    def flush(self):
+        pass
+
+
+class BrokenTerminal(Terminal):
+    """One whose window was closed."""
+
+    def write(self, text):
+        raise OSError("The terminal has gone.")
+
+
+def closed():
+    stream = Terminal()
+    stream.close()
+    return stream
+
+
+def notebook():
+    return type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})()
+
+
+def loop_on(stream, monkeypatch, delay=0):
+    monkeypatch.setattr("sys.stderr", stream)
+    monkeypatch.setattr("weakiv._progress._DELAY", delay)
+    monkeypatch.delattr(threading.Thread, "start")
+    res = draw(0, m=1, k=10).model().fit(**ROBUST)
     assert (res.ujive.nobs, len(res.to_frame())) == (150, 4)
-    assert ("Jackknife [" in screen.getvalue()) == terminal
-    assert ("Coefficients [" in screen.getvalue()) == terminal
 
 
-def test_work_that_cannot_report_is_shown_by_a_timer_and_then_erased(monkeypatch):
-    screen = screen_for(monkeypatch, True)
-    monkeypatch.setattr("weakiv._progress._TICK", 0.001)
-    with progress("Outer"), progress("Inner"):
-        for _ in range(5000):
-            if "Outer ..." in screen.getvalue():
-                break
-            time.sleep(0.001)
-    *_, last, blank, _ = screen.getvalue().split("\r")
-    assert last.startswith("Outer ...")
-    assert blank == " " * len(last)
+@pytest.mark.parametrize(
+    ("make", "watched"), [(io.StringIO, False), (Terminal, True), (notebook, True)]
+)
+def test_a_bar_is_for_a_person_and_starts_no_thread(make, watched, monkeypatch):
+    screen = make()
+    loop_on(screen, monkeypatch)
+    assert ("Jackknife: " in screen.getvalue()) == watched
+    assert ("Coefficients: " in screen.getvalue()) == watched
 
 
-def test_a_prompt_starts_no_slow_summary(monkeypatch):
+def test_quick_work_never_touches_the_stream(monkeypatch):
+    touched = []
+    spy = type("Spy", (), {"__getattr__": lambda self, name: touched.append(name)})
+    loop_on(spy(), monkeypatch, delay=float("inf"))
+    assert not touched
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("make", [Log, BrokenTerminal, closed, lambda: None])
+def test_no_stream_stops_a_computation(make, monkeypatch):
+    loop_on(make(), monkeypatch)
+
+
+def test_a_prompt_starts_no_large_summary(monkeypatch):
     res = draw(0, n=2000, m=4, k=100).model().fit(**ROBUST)
     monkeypatch.delattr(FitTester, "rules")
     assert "Call .summary()" in repr(res)
@@ -51,11 +83,10 @@ def test_a_prompt_starts_no_slow_summary(monkeypatch):
     assert res._repr_html_() is None
 
 
-def test_a_prompt_abandons_a_summary_that_outlasts_its_estimate(monkeypatch):
-    sample = draw(0)
-    res = sample.model().fit(**ROBUST)
-    with monkeypatch.context() as patch:
-        patch.setattr("weakiv._summaries.display._LIMIT", -np.inf)
-        assert "Call .summary()" in repr(res)
-    monkeypatch.setattr("weakiv._summaries.display._LIMIT", np.inf)
-    assert str(res) == repr(res) == repr(sample.model().fit(**ROBUST))
+def test_a_prompt_shows_the_same_before_and_after_a_summary(monkeypatch):
+    small = draw(0).model().fit(**ROBUST)
+    assert repr(small) == str(small)
+    monkeypatch.setattr("weakiv._fit.fit._SMALL_CELLS", 0)
+    large = draw(0, n=1500, m=1, k=4).model().fit()
+    before = repr(large)
+    assert str(large) != before == repr(large)

@@ -33,7 +33,7 @@ from weakiv._fit.sample import Sample
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
 from weakiv._notes import Notes, gather
-from weakiv._progress import progress
+from weakiv._progress import counted
 from weakiv._typing import Array, ColumnArgument
 
 
@@ -92,7 +92,6 @@ class LPIV:
     (True, False)
     """
 
-    @progress("Local projections")
     def __init__(
         self,
         data: object,
@@ -196,7 +195,6 @@ class LPIV:
         except ValueError as error:
             return str(error), rows
 
-    @progress("Local projections")
     def fit(
         self,
         *,
@@ -272,7 +270,7 @@ class LPIV:
             )
         fits = {
             key: self._fit_one(key, alpha, covariance_class, options, labels)
-            for key in self._models
+            for key in counted(self._models, "Local projections")
         }
         differences = {}
         for horizon, (model, rows) in self._differences.items():

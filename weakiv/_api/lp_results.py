@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._data.local_projection import Specification
 from weakiv._errors import ConvergenceError, NotAvailableError, check_choice
 from weakiv._notes import Note, Notes, gather
-from weakiv._progress import progress
+from weakiv._progress import counted
 from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Responses
 from weakiv._report.remarks import NAGAR_CASES
@@ -99,7 +99,6 @@ class LPIVResults:
             record.quiet = False
 
     @cached_property
-    @progress("Local projections")
     def difference(self) -> pd.DataFrame:
         """
         The response of state 1 less that of state 0, with the columns of `irf`.
@@ -129,9 +128,9 @@ class LPIVResults:
         return {horizon: fit() for horizon, fit in self._fit_differences.items()}
 
     def _frame(
-        self, fits: Iterable[SubvectorARResults | Identity], index: pd.Index
+        self, fits: Collection[SubvectorARResults | Identity], index: pd.Index
     ) -> pd.DataFrame:
-        frame = pd.DataFrame([self._row(fit) for fit in fits], index, _COLUMNS)
+        frame = pd.DataFrame([self._row(fit) for fit in counted(fits, "Horizons")], index, _COLUMNS)
         for name in ("ar_set", "nagar_bias", "asymptotic_set"):
             frame[name] = SetColumn(list(frame[name]))
         return frame

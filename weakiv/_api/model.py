@@ -30,7 +30,6 @@ from weakiv._inference.distributions import SUBVECTOR
 from weakiv._inference.methods.registry import method_option_names, read_method_options
 from weakiv._inference.setup import Setup
 from weakiv._notes import Notes, warn
-from weakiv._progress import progress
 from weakiv._typing import ColumnArgument, Matrix
 
 
@@ -335,7 +334,6 @@ class FitRequest:
     method_options: Mapping[str, object] = field(default_factory=dict)
 
 
-@progress("Fit")
 def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> SubvectorARResults:
     """`WeakIVModel.fit`, once its options are read. A `quiet` fit only records its warnings."""
     with Notes(model._notes, quiet).recording() as notes:

@@ -36,7 +36,7 @@ from weakiv._sets import ConfidenceRegion, ConfidenceSet, set_from_grid
 from weakiv._strength.effective_f import EffectiveF
 from weakiv._strength.lewis_mertens import LewisMertens
 from weakiv._summaries import plots
-from weakiv._summaries.display import outline, shown_at_a_prompt
+from weakiv._summaries.outline import outline
 from weakiv._summaries.write_up import WriteUp
 
 if TYPE_CHECKING:
@@ -1125,10 +1125,10 @@ class SubvectorARResults:
         return self.summary.as_text()
 
     def __repr__(self) -> str:
-        return shown_at_a_prompt(self._fit, self.summary.as_text) or outline(self._fit)
+        return self.summary.as_text() if self._fit.is_small else outline(self._fit)
 
     def _repr_html_(self) -> str | None:
-        return shown_at_a_prompt(self._fit, self.summary.as_html)
+        return self.summary.as_html() if self._fit.is_small else None
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

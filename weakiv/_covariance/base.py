@@ -236,9 +236,10 @@ class Covariance(ABC):
         return {}
 
     @property
-    def pairing_seconds(self) -> float:
-        """Roughly what one sum of the scores costs, beyond reading the rows."""
-        return 0.0
+    def n_links(self) -> int:
+        """How many pairs of rows, or bootstrap draws of a pair of scores, its tests go through."""
+        is_resampled = self.options.small_sample == "bootstrap"
+        return is_resampled * self.options.draws * (2 * self.reduced_form.n_instruments) ** 2
 
     @property
     def scarcity(self) -> str:

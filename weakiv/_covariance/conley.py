@@ -109,8 +109,8 @@ class Conley(CorrectedSandwich):
         return {"cutoff": self.cutoff}
 
     @property
-    def pairing_seconds(self) -> float:
-        return 1e-7 * self._n_pairs
+    def n_links(self) -> int:
+        return self._n_pairs
 
     def row_sized(self) -> list[tuple[object, object]]:
         return [*super().row_sized(), (self.neighbours, RemovedPart())]

@@ -38,7 +38,7 @@ from weakiv._inference.specification import SpecificationTest, overidentificatio
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
 from weakiv._moments.jackknife.sums import JackknifeSums
 from weakiv._notes import Notes
-from weakiv._progress import progress
+from weakiv._progress import counted
 from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
@@ -48,6 +48,11 @@ Target = str | Sequence[str] | None
 _MOST_INSTRUMENTS = 400
 _MOST_PRODUCTS = 2e10
 MANY_INSTRUMENTS = 30
+# Beyond these, a prompt shows an outline of the fit and starts no summary.
+_SMALL_CELLS = 3e7
+_SMALL_WIDTH = 1000
+_SMALL_SEARCH = 200
+_SMALL_LINKS = 1e7
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,6 @@ class Fit:
         self.notes = tester.notes
         self.strength = Strength(tester, alpha)
         self.linearmodels = LinearmodelsFits(tester, targets, beta0)
-        self.summary_is_quick: bool | None = None  # unknown until a prompt or a summary finds out
         self._corrected: dict[str, Fit] = {}
         self._first_notes = tuple(self.notes)
 
@@ -126,6 +130,19 @@ class Fit:
     def tests_are_cheap(self) -> bool:
         """Whether a report may form this fit's tests and measures of strength unasked."""
         return self.covariance.homoskedastic or self.scores_are_cheap
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a prompt may start its summary unasked. Only sizes decide."""
+        reduced_form = self.sample.reduced_form
+        width = len(reduced_form.factor)
+        if self.has_many_instruments:  # the jackknife holds absorbed levels as columns
+            width += reduced_form.absorbed_df
+        is_small = width <= _SMALL_WIDTH and self.sample.n_rows * width <= _SMALL_CELLS
+        if self.covariance.homoskedastic:
+            return is_small
+        search = reduced_form.n_instruments * reduced_form.n_endog**2
+        return is_small and search <= _SMALL_SEARCH and self.covariance.n_links <= _SMALL_LINKS
 
     @property
     def offers_conditional(self) -> bool:
@@ -270,7 +287,6 @@ class Fit:
         find_method(method).caution(self.tester.setup, self.tester.positions(names))
         return accepted
 
-    @progress("Two-step sets")
     def two_step(self, names: Names, alpha: float, distortion: float) -> TwoStep:
         if len(names) > 1:
             raise ValueError(
@@ -338,14 +354,8 @@ class Fit:
         wald = tsls.conf_int(alpha=self.alpha).add_prefix("wald_")
         frame = pd.DataFrame({**figures, **wald, "wald_pval": tsls.pvalues})
         tested = [self.tester.positions([name]) for name in names if name in self.sample.names]
-        rows = []
-        with (
-            progress("Coefficients") as report,
-            self.covariance.expecting(tested if method else []),
-        ):
-            for name in names:
-                rows.append(self._robust_row(name, method))
-                report(len(rows) / len(names))
+        with self.covariance.expecting(tested if method else []):
+            rows = [self._robust_row(name, method) for name in counted(names, "Coefficients")]
         sets, *rest = zip(*rows, strict=True)
         columns = ("robust_lower", "robust_upper", "robust_pval", "note")
         return frame.assign(robust_set=SetColumn(sets), **dict(zip(columns, rest, strict=True)))

@@ -19,7 +19,6 @@ from weakiv._fit.tester import Tester
 from weakiv._limits import check_design_size
 from weakiv._moments.row_transform import RowTransform
 from weakiv._notes import warn
-from weakiv._progress import progress
 from weakiv._typing import Array
 
 if TYPE_CHECKING:
@@ -182,7 +181,6 @@ class LinearmodelsFits:
             pd.DataFrame(data.on_all_rows(part), data.index, list(names)) for part, names in parts
         )
 
-    @progress("linearmodels")
     def _fit_with(
         self, estimator: Any, *variables: pd.DataFrame, plain: bool = False, **options: Any
     ) -> IVResults:

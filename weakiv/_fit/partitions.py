@@ -31,7 +31,6 @@ from weakiv._moments.factor import factor_rows
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Arguments, Levels, Piece, Rows, merge
 from weakiv._notes import Notes, record
-from weakiv._progress import progress
 
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
@@ -50,7 +49,6 @@ def not_partitioned(purpose: str) -> NotAvailableError:
     )
 
 
-@progress("Reading partitions")
 def over_partitions(
     frame: DaskFrame,
     witness: Witness,

@@ -22,7 +22,6 @@ from weakiv._moments.tsls import TwoStage
 from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper
 from weakiv._numerics.independent_columns import echelon
-from weakiv._progress import progress
 from weakiv._typing import Array
 
 
@@ -39,7 +38,6 @@ class Sample:
         Why a control's coefficient cannot be a target, by name.
     """
 
-    @progress("Model")
     def __init__(self, data: Dataset | Partitions, pinned_columns: Sequence[object] = ()) -> None:
         """`pinned_columns` are the pandas columns that a dataset's arrays belong to."""
         self.partitions = data if isinstance(data, Partitions) else None

@@ -23,7 +23,6 @@ from weakiv._inference.nuisance.profile import NuisanceProfile
 from weakiv._inference.pencil import HALF_PI, Pencil, angles_of, wrap
 from weakiv._inference.procedure import Evaluation, Test
 from weakiv._moments.reduced_form import DirectEffect
-from weakiv._progress import progress
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -66,7 +65,6 @@ class DirectEffectTest:
             [test.at(pairs).margin(test.distribution, self.alpha) for test in self.tests], axis=0
         )
 
-    @progress("Sensitivity")
     def union(self, low: float, high: float) -> ConfidenceSet:
         """The values of the target that are accepted with some direct effect within the bounds."""
 
@@ -83,7 +81,6 @@ class DirectEffectTest:
         midway = self._pencil_given(_DIRECT_EFFECT, (low + high) / 2)
         return _accepted(best_margin, midway, marks)
 
-    @progress("Sensitivity")
     def breakdown(self, beta0: float) -> ConfidenceSet:
         """The direct effects with which `beta0` is accepted."""
         pencil = self._pencil_given(_TARGET, beta0)

@@ -21,7 +21,6 @@ from weakiv._fit.tester import Tester
 from weakiv._inference.estimators import first_stage_coefficients
 from weakiv._moments.higher_moments import product_covariance
 from weakiv._moments.moments import Moments
-from weakiv._progress import progress
 from weakiv._sets import ConfidenceSet
 from weakiv._strength.bias import check_bias_exists, relative_bias
 from weakiv._strength.concentration import noncentral_interval, projection_interval
@@ -47,7 +46,6 @@ class Strength:
         self._lewis_mertens: dict[Hashable, LewisMertens] = {}
         self._nagar_intervals: dict[float, NagarInterval] = {}
 
-    @progress("Strength")
     def concentration_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
         reduced_form = self._sample.reduced_form
         if method is not None:
@@ -69,7 +67,6 @@ class Strength:
             return ConfidenceSet([projection_interval(roots, reduced_form.n_instruments, alpha)])
         return ConfidenceSet([noncentral_interval(roots[0], reduced_form.n_instruments, alpha)])
 
-    @progress("Strength")
     def bias_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
         self.require_homoskedastic("bias_interval")
         design = self._sample.reduced_form.n_endog, self._sample.reduced_form.n_instruments
@@ -78,7 +75,6 @@ class Strength:
         values = [relative_bias(end, *design) for end in ends]
         return ConfidenceSet([sorted(values)])
 
-    @progress("Strength")
     def size_distortion_interval(
         self, alpha: float, method: str | None, wald_alpha: float
     ) -> ConfidenceSet:
@@ -97,7 +93,6 @@ class Strength:
         return effective_f(self._moments, check_probability("tau", tau), alpha)
 
     @cached_property
-    @progress("Strength")
     def diagnostics(self) -> pd.DataFrame:
         label = self._covariance.wald_name
         return diagnostics_table(
@@ -118,7 +113,6 @@ class Strength:
             )
 
     @property
-    @progress("Strength")
     def stock_yogo(self) -> pd.Series:
         self.require_homoskedastic("stock_yogo")
         return stock_yogo_thresholds(
@@ -134,7 +128,6 @@ class Strength:
         errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
         return pd.DataFrame({"estimate": estimates.ravel(), "std_error": errors.ravel()}, index)
 
-    @progress("Strength")
     def lewis_mertens(
         self, tau: float, alpha: float, criterion: str, target: str | None, sharp: bool
     ) -> LewisMertens:
@@ -172,7 +165,6 @@ class Strength:
             self._lewis_mertens[absolute, options] = lewis_mertens(self._moments, omega, *options)
         return self._lewis_mertens[absolute, options]
 
-    @progress("Strength")
     def nagar(self, alpha: float) -> NagarInterval:
         self._require_one_regressor("The Nagar-bias interval")
         if alpha not in self._nagar_intervals:

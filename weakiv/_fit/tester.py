@@ -25,7 +25,6 @@ from weakiv._inference.procedure import SetRule, Test
 from weakiv._inference.setup import Setup
 from weakiv._moments.reduced_form import Targets
 from weakiv._notes import Notes
-from weakiv._progress import progress
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -109,7 +108,6 @@ class Tester:
         """LIML is defined by this one, whatever the covariance."""
         return Pencil.of(self.sample.reduced_form.moments(self.positions(names)))
 
-    @progress("Test")
     def rules(
         self, names: Names, method: str, alpha: float, **overrides: object
     ) -> Sequence[SetRule]:
@@ -135,7 +133,6 @@ class Tester:
             )
         return cast("Sequence[Test]", self.rules(names, method, alpha, **overrides))
 
-    @progress("Test")
     def test(self, names: Names, beta0: Array, method: str, alpha: float) -> HypothesisTest:
         outcomes = [(test, test.at(beta0[None])) for test in self.tests(names, method, alpha)]
         pvalues = [float(evaluation.pvalue(test.distribution)[0]) for test, evaluation in outcomes]
@@ -162,7 +159,6 @@ class Tester:
             _evaluation=evaluation,
         )
 
-    @progress("Confidence set")
     def conf_set(
         self, names: Names, method: str, alpha: float, **overrides: object
     ) -> ConfidenceSet:
@@ -173,13 +169,11 @@ class Tester:
             self._sets[key] = ConfidenceSet(piece for rule in rules for piece in rule.invert(alpha))
         return self._sets[key]
 
-    @progress("Test")
     def margin(self, names: Names, grid: Array, method: str, alpha: float) -> Array:
         """A number for each row of `grid`, which is negative exactly where the test rejects."""
         tests = self.tests(names, method, alpha)
         return np.max([test.at(grid).margin(test.distribution, alpha) for test in tests], axis=0)
 
-    @progress("Test")
     def profile(self, names: Names, grid: Array, method: str, alpha: float) -> pd.DataFrame:
         """The figures at each row of `grid`, from the variant that decides there."""
 

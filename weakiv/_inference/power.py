@@ -17,7 +17,6 @@ from weakiv._inference.distributions import (
     conditioning_root,
 )
 from weakiv._numerics.arrays import gauss_legendre, panel_rule, scalar_or_array, transpose
-from weakiv._progress import progress
 from weakiv._typing import Array
 
 # Past this a root's effect differs from that of an infinite one by under 1e-6.
@@ -25,7 +24,6 @@ _AS_INFINITE = 1e8
 _DRAWS_AT_ONCE = 50_000
 
 
-@progress("Power")
 def rejection_probability(
     kappas: ArrayLike,
     n_instruments: int,

@@ -17,7 +17,6 @@ from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Arguments, Piece, Rows, Source
 from weakiv._moments.scores import Scores, row_scores
 from weakiv._moments.tsls import TwoStage, two_stage
-from weakiv._progress import progress
 from weakiv._typing import Array
 
 
@@ -62,7 +61,6 @@ class Reduction:
             raise rows_removed("This result")
         return self.decomposition.transform(self.decomposition.echelon.weights(np.hstack(vectors)))
 
-    @progress("Reading rows")
     def total(
         self,
         task: Callable[Concatenate[Rows, RowTransform, Arguments], Piece],

@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 
 from weakiv._numerics.arrays import unit_rows
-from weakiv._progress import check_time
 from weakiv._typing import Array
 
 # Takes points and their problems' indices; returns values, gradients and Hessians.
@@ -37,7 +36,6 @@ def minimise_on_sphere(
     radius = np.full(live.size, 0.4)
     converged = np.zeros(live.size, dtype=bool)
     for _ in range(steps or MAX_STEPS):
-        check_time()
         step, gain = _newton_step(points[live], gradients[live], hessians[live], radius[live])
         gain /= scale + np.abs(values[live])
         # Rounding can stall a search just short of the tolerance.

@@ -10,7 +10,6 @@ from functools import cached_property
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from weakiv._progress import progress
 from weakiv._report.escaping import to_latex
 from weakiv._report.records import Page
 from weakiv._report.table import WIDTH, RenderedTable, csv_lines
@@ -23,7 +22,6 @@ class Document(Summary):
         self._make_page = make_page
 
     @cached_property
-    @progress("Summary")
     def page(self) -> Page:
         return self._make_page()
 

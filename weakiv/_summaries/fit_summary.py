@@ -104,7 +104,6 @@ class _SummaryLayout:
         else:
             blocks += [self._test(), *self._restricted_liml()] if fit.has_ar else []
             blocks += InstrumentBlocks(fit, self.digits, self.remarks).blocks()
-            fit.summary_is_quick = True  # its slow parts are now cached
         if self.brief and (self.coefficients.shows_conditional or is_conditional(fit)):
             self.remarks.append(conditional_remark(fit, shown=True))
         caveats = [

@@ -13,7 +13,6 @@ from weakiv._fit.fit import Fit
 from weakiv._fit.grids import line_grid, plane_axes, read_grid
 from weakiv._fit.targets import Names
 from weakiv._inference.methods.registry import find_method
-from weakiv._progress import progress
 from weakiv._report.cells import percent
 from weakiv._report.records import Curve, Profile, Region, StrengthCurves
 from weakiv._report.set_plots import draw_profile, draw_region
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@progress("Plot")
 def plot_test(
     fit: Fit,
     names: Names,
@@ -104,7 +102,6 @@ def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: fl
     )
 
 
-@progress("Plot")
 def plot_strength(
     fit: Fit, alpha: float, method: str | None, wald_alpha: float, ax: Axes | None
 ) -> Axes:

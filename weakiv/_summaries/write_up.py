@@ -11,7 +11,6 @@ from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._inference.methods.registry import find_method
-from weakiv._progress import progress
 from weakiv._report import cells
 from weakiv._report.cells import in_words
 from weakiv._report.citations import Citations
@@ -62,7 +61,6 @@ _STATED = (
 class WriteUp:
     """The paragraph as `text`, and what it cites as `citations`."""
 
-    @progress("Write-up")
     def __init__(self, fit: Fit, digits: int | None) -> None:
         self.own = fit
         self.digits = digits

@@ -34,7 +34,6 @@ from weakiv._data.weights_and_effects import (
 )
 from weakiv._errors import check_choice
 from weakiv._limits import check_design_size
-from weakiv._progress import progress
 from weakiv._typing import Array
 
 
@@ -261,7 +260,6 @@ class Design:
             is_portable=self.is_portable,
         )
 
-    @progress("Formula")
     def fit_to(self, table: Table) -> Dataset:
         """Learn from a table that is in memory, and return its dataset."""
         if not len(table):
