@@ -54,12 +54,6 @@ def unknown_name(what: str, value: object, valid: Collection[str]) -> ValueError
     return ValueError(f"Unknown {what} {value!r}.{hint} Choose from: {quote_names(valid)}.")
 
 
-def rows_removed(purpose: str) -> NotAvailableError:
-    return NotAvailableError(
-        f"{purpose or 'This'} needs the rows, which remove_data() has dropped. Fit the model again."
-    )
-
-
 def check_choice(option: str, value: object, valid: Collection[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise unknown_name(option, value, valid)

@@ -200,7 +200,10 @@ def test_the_sparse_route_equals_the_dense_one(absorb, weights, monkeypatch):
             WeakIVModel.from_formula(formula, data, absorb=absorb, weights=weights).fit(**ROBUST)
         )
         assert fits[-1].jackknife_f > 0
-    assert [res._sample.reduction.decomposition.is_sparse is None for res in fits] == [True, False]
+    assert [res._fit.rows.reduction.decomposition.is_sparse is None for res in fits] == [
+        True,
+        False,
+    ]
     assert_same_inference(*fits)
     assert fits[0].dropped_columns == fits[1].dropped_columns
     assert_same_set(*(res.conf_set(method="jackknife") for res in fits))

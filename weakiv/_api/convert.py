@@ -15,7 +15,7 @@ from weakiv._api.results import SubvectorARResults
 from weakiv._covariance.registry import find_covariance
 from weakiv._data.arrays import dataset_from_arrays
 from weakiv._data.dataset import ROLES, Dataset
-from weakiv._fit.sample import Sample
+from weakiv._fit.sample_rows import SampleRows
 from weakiv._notes import Notes
 
 if TYPE_CHECKING:
@@ -72,9 +72,9 @@ def from_linearmodels(
     if results.debiased and hasattr(results, "kappa"):
         options["extra_df"] = max(round(results.df_resid - results.resid_ss / results.s2), 0)
     with Notes().recording() as notes:
-        sample = Sample(_dataset_of(results))
-        sample.warn_of_exact_first_stages()
-    return model_of(sample, notes).fit(target, beta0, **(options | fit_options))
+        rows = SampleRows(_dataset_of(results))
+        rows.warn_of_exact_first_stages()
+    return model_of(rows, notes).fit(target, beta0, **(options | fit_options))
 
 
 def _dataset_of(results: IVResults) -> Dataset:

@@ -29,7 +29,7 @@ from weakiv._errors import (
     check_flag,
     check_probability,
 )
-from weakiv._fit.sample import Sample
+from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
 from weakiv._notes import Notes, gather
@@ -173,7 +173,7 @@ class LPIV:
         try:
             dataset, self._rows[key] = design.dataset(*key)
             with notes.recording():
-                return model_of(Sample(dataset), notes)
+                return model_of(SampleRows(dataset), notes)
         except ExactFitError as error:
             return Identity(round(error.coefficients[self._spec.endog], 12) + 0.0, dataset.n_rows)
         except ValueError as error:
@@ -187,7 +187,7 @@ class LPIV:
         try:
             # Its collinear columns and missing rows are those of the states' own models.
             with Notes(quiet=True).recording():
-                return model_of(Sample(dataset), Notes(quiet=True)), rows
+                return model_of(SampleRows(dataset), Notes(quiet=True)), rows
         except ExactFitError as error:
             return Identity(
                 round(error.coefficients[dataset.endog.names[-1]], 12) + 0.0, dataset.n_rows

@@ -23,7 +23,7 @@ from weakiv._errors import TooFewGroupsError, check_probability
 from weakiv._fit.covariance_columns import with_columns
 from weakiv._fit.fit import Fit, Target
 from weakiv._fit.partitions import Partitions, names_of
-from weakiv._fit.sample import Sample
+from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.targets import read_beta0, read_target
 from weakiv._fit.tester import Tester, choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
@@ -87,10 +87,11 @@ class WeakIVModel:
             pinned_columns = [
                 v.copy(deep=False) for v in variables if isinstance(v, (pd.Series, pd.DataFrame))
             ]
-            self._sample = Sample(
+            self._rows = SampleRows(
                 dataset_from_arrays(variables, weights, absorb, weight_type), pinned_columns
             )
-            self._sample.warn_of_exact_first_stages()
+            self._rows.warn_of_exact_first_stages()
+        self._sample = self._rows.sample
 
     @classmethod
     def from_formula(
@@ -157,30 +158,32 @@ class WeakIVModel:
                 text, engine, known, callers_names(), weights, frequency, effects, panel
             )
             if table is None:
-                sample = Sample(Partitions(data, design))
+                rows = SampleRows(Partitions(data, design))
             else:
-                sample = Sample(design.fit_to(table), table.pinned_columns)
-                sample.variable_labels = dict(getattr(data, "attrs", {}).get("variable_labels", {}))
-            sample.warn_of_exact_first_stages()
-            if not (text.waives_constant or sample.has_constant):
+                rows = SampleRows(design.fit_to(table), table.pinned_columns)
+                rows.sample.variable_labels.update(
+                    getattr(data, "attrs", {}).get("variable_labels", {})
+                )
+            rows.warn_of_exact_first_stages()
+            if not (text.waives_constant or rows.sample.has_constant):
                 warn(
                     "no-constant",
                     "The model has no constant.",
                     "Write '1 +' to add one, or '0 +' if none is meant.",
                 )
-        model = model_of(sample, notes, design, cls)
+        model = model_of(rows, notes, design, cls)
         model._table = None if table is None else table.kept()
         return model
 
     @property
     def formula(self) -> str | None:
         """The formula, if the model came from one."""
-        return self._sample.dataset.formula
+        return self._sample.formula
 
     @property
     def endog_names(self) -> str:
         """The *dependent* variable's name: statsmodels' meaning, which its table tools expect."""
-        return self._sample.dataset.dependent.names[0]
+        return self._sample.dependent
 
     @property
     def exog_names(self) -> list[str]:
@@ -307,10 +310,14 @@ class WeakIVModel:
 
 
 def model_of(
-    sample: Sample, notes: Notes, design: Design | None = None, cls: type[WeakIVModel] = WeakIVModel
+    rows: SampleRows,
+    notes: Notes,
+    design: Design | None = None,
+    cls: type[WeakIVModel] = WeakIVModel,
 ) -> WeakIVModel:
     model = cls.__new__(cls)
-    model._sample = sample
+    model._rows = rows
+    model._sample = rows.sample
     model._notes = notes
     model._design = design
     return model
@@ -337,28 +344,29 @@ class FitRequest:
 def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> SubvectorARResults:
     """`WeakIVModel.fit`, once its options are read. A `quiet` fit only records its warnings."""
     with Notes(model._notes, quiet).recording() as notes:
-        sample, data = with_columns(
-            model._sample, request.covariance_class, request.columns, model._table, request.options
+        rows, data = with_columns(
+            model._rows, request.covariance_class, request.columns, model._table, request.options
         )
-        if sample is not model._sample:  # rows without a cluster label are gone
-            sample.variable_labels = model._sample.variable_labels
+        sample = rows.sample
+        if rows is not model._rows:  # rows without a cluster label are gone
             model = copy.copy(model)
+            model._rows = rows
             model._sample = sample
             model._notes = Notes(notes)
-        target = sample.dataset.endog.names[0] if request.target is None else request.target
+        target = sample.endog[0] if request.target is None else request.target
         names = read_target(target, sample)
         beta0 = read_beta0(request.beta0, names)
         covariance = request.covariance_class(data, request.options)
-    design = sample.partitions.design if sample.partitions else model._design
+    design = rows.partitions.design if isinstance(rows.partitions, Partitions) else model._design
     setup = Setup(
         covariance=covariance,
         critical_values=request.critical_values,
         tabulated=request.tabulated,
         notes=notes,
-        raw_columns=sample.raw_columns,
+        raw_columns=rows.raw_columns,
         method_options=request.method_options,
     )
-    fit = Fit(Tester(sample, setup), names, beta0, request.alpha, design)
+    fit = Fit(Tester(sample, rows, setup), names, beta0, request.alpha, design)
     if covariance.homoskedastic or not fit.has_many_instruments:
         try:
             fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
@@ -368,7 +376,7 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
             notes.warn(
                 "no-robust-test", "There is no test that is robust to weak instruments.", str(error)
             )
-    if sample.borrowed and design is None and not covariance.homoskedastic:
+    if rows.borrowed and design is None and not covariance.homoskedastic:
         covariance.params  # noqa: B018  (the caller may write to these arrays afterwards)
     detached = model
     if model._table is not None:

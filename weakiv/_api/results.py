@@ -29,6 +29,7 @@ from weakiv._fit.targets import read_beta0
 from weakiv._inference.kronecker_test import KroneckerTest, kronecker_test
 from weakiv._inference.methods.jackknife import jackknife_f
 from weakiv._inference.specification import SpecificationTest, endogeneity, underidentification
+from weakiv._moments.removed import NoRows
 from weakiv._notes import warn
 from weakiv._report import cells
 from weakiv._report.remarks import STATISTIC_NAMES
@@ -363,7 +364,7 @@ class SubvectorARResults:
         self._covariance.require_independent_rows(
             "kronecker_test", 'Use this fit\'s method="ar", which assumes no such form.'
         )
-        return kronecker_test(self._sample.reduction)
+        return kronecker_test(self._covariance.data)
 
     # The instruments' strength
 
@@ -697,9 +698,7 @@ class SubvectorARResults:
 
     @property
     def _explained_shares(self) -> tuple[float, float, float]:
-        return explained_shares(
-            self._sample, self.n_endog, self._sample.tsls.residual, self.df_resid
-        )
+        return explained_shares(self._fit, self.n_endog, self._sample.tsls.residual, self.df_resid)
 
     @cached_property
     def ols(self) -> Regression:
@@ -728,7 +727,7 @@ class SubvectorARResults:
         NotAvailableError
             If the model absorbs no effect.
         """
-        return estimated_effects(self._sample)
+        return estimated_effects(self._fit.rows)
 
     @property
     def tsls(self) -> IVResults:
@@ -755,7 +754,7 @@ class SubvectorARResults:
     @property
     def resids(self) -> pd.Series:
         """TSLS residuals; also `idiosyncratic`."""
-        return row_results.in_sample(self._sample)[0]
+        return row_results.in_sample(self._fit.rows)[0]
 
     idiosyncratic = resids
 
@@ -763,7 +762,7 @@ class SubvectorARResults:
     def wresids(self) -> pd.Series:
         """Residuals times the roots of the weights, which are scaled to a mean of one."""
         resids = self.resids
-        weights = self._sample.dataset.weights
+        weights = self._fit.rows.dataset.weights
         return (resids * (1.0 if weights is None else np.sqrt(weights / weights.mean()))).rename(
             "weighted residual"
         )
@@ -771,7 +770,7 @@ class SubvectorARResults:
     @property
     def fitted_values(self) -> pd.DataFrame:
         """The outcome less `resids`. Absorbed effects are included."""
-        return row_results.in_sample(self._sample)[1]
+        return row_results.in_sample(self._fit.rows)[1]
 
     def predict(
         self,
@@ -807,7 +806,7 @@ class SubvectorARResults:
             If `data` comes with `exog` or `endog`, or the model has no formula.
         """
         if exog is not None or endog is not None:
-            if self._sample.dataset.effects:
+            if self._sample.effects:
                 warn(
                     "prediction-without-effects",
                     "Predictions from exog and endog leave out the absorbed effects.",
@@ -816,14 +815,14 @@ class SubvectorARResults:
             return self._fit.linearmodels.real_rows.predict(exog, endog, data=data, missing=missing)
         if data is not None:
             predicted = row_results.predictions(
-                self._sample, self._fit.design, data, callers_names()
+                self._fit.rows, self._fit.design, data, callers_names()
             )
             return predicted if missing else predicted.dropna()
         if not (fitted or idiosyncratic):
             raise ValueError("At least one of fitted and idiosyncratic must be selected.")
-        resids, predicted = row_results.in_sample(self._sample)
+        resids, predicted = row_results.in_sample(self._fit.rows)
         predicted = predicted.assign(residual=resids.to_numpy()).loc[:, [fitted, idiosyncratic]]
-        dataset = self._sample.dataset
+        dataset = self._fit.rows.dataset
         return (
             pd.DataFrame(
                 dataset.on_all_rows(predicted.to_numpy()), dataset.full_index, predicted.columns
@@ -837,7 +836,7 @@ class SubvectorARResults:
         """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
         from weakiv._fit.first_stage import FirstStage, has_singular_first_stage
 
-        plain = not (self._sample.dataset.effects or self._fit.linearmodels.has_gaps)
+        plain = not (self._sample.effects or self._fit.linearmodels.has_gaps)
         plain &= self._agrees_with_linearmodels
         if plain and not has_singular_first_stage(self._covariance):
             return self.tsls.first_stage
@@ -980,14 +979,14 @@ class SubvectorARResults:
         The tests, sets and summary of the endogenous regressors and of the fit's targets still
         work. Whatever needs the rows then raises `NotAvailableError`. The model keeps its own.
         """
-        if self._sample.rows_removed:
+        if isinstance(self._covariance.data.source, NoRows):
             return
         removal.prepare(self._fit)
         self.summary.as_text()  # so that all of their figures are cached
         self.write_up()
         fit = removal.without_rows(self._fit)
         detached = copy.copy(self._detached)
-        vars(detached).update(_sample=fit.sample, _design=None, _table=None)
+        vars(detached).update(_sample=fit.sample, _rows=fit.rows, _design=None, _table=None)
         kept = {
             name: vars(self)[name]
             for name in ("underidentification", "endogeneity")
@@ -1014,7 +1013,7 @@ class SubvectorARResults:
     @property
     def n_singletons(self) -> int:
         """The number of rows that the absorbed effects fit exactly. They count in `nobs`."""
-        return self._sample.reduction.n_singletons
+        return self._covariance.data.n_singletons
 
     @property
     def alpha(self) -> float:
@@ -1151,7 +1150,7 @@ class SubvectorARResults:
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(effect.name for effect in self._sample.dataset.effects) or None
+        return "+".join(self._sample.effects) or None
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, object]:

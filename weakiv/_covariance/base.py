@@ -46,6 +46,7 @@ class CovarianceOptions:
     subvector: bool = False
     group_names: tuple[str, ...] = ()
     specific: dict[str, Any] = field(default_factory=dict)
+    stays = ("group_names",)
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,8 @@ class Covariance(ABC):
         The keys in ``references.bib`` that a paper would cite for it.
     units
         What its independent pieces are called in messages.
+    stays
+        The attributes that `remove_data` keeps, beside single values and those its parents list.
     """
 
     name: ClassVar[str]
@@ -163,6 +166,14 @@ class Covariance(ABC):
     indefinite_remedy: ClassVar[str] = "Cluster one way to avoid that."
     sources: ClassVar[tuple[str, ...]] = ()
     units: ClassVar[str] = "rows"
+    stays: ClassVar[tuple[str, ...]] = (
+        "data",
+        "options",
+        "reduced_form",
+        "nesting",
+        "params",
+        "_counts",
+    )
 
     bandwidth: float | None = None
 
@@ -402,10 +413,6 @@ class Covariance(ABC):
 
     def caution(self, targets: Targets, correction: str) -> None:  # noqa: B027  (optional)
         """Warn if the tests cannot be trusted to hold their level."""
-
-    def row_sized(self) -> list[tuple[object, object]]:
-        """What it holds that grows with the rows or groups, each with what can stand in for it."""
-        return []
 
     def require_independent_rows(self, what: str, remedy: str) -> None:
         if not self.independent_rows:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -46,6 +46,7 @@ class Clustered(ResampledSandwich):
     aliases = ("one-way", "clusteredcovariance", "onewayclusteredcovariance")
     needs = (ClusterLabels(),)
     units = "clusters"
+    stays = ("n_clusters",)
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         self.two_way = len(data.group_counts) > 1
@@ -80,7 +81,7 @@ class Clustered(ResampledSandwich):
     def n_nesting(self) -> int:
         return 1 + self.two_way
 
-    @property
+    @cached_property
     def n_clusters(self) -> tuple[int, ...]:
         live = tuple(int(mask.sum()) for mask in self.nesting.live)
         return live or self.data.group_counts[:2]
@@ -256,7 +257,3 @@ class Clustered(ResampledSandwich):
         )
         draws = resample(self.data, targets, self.options, live, self.nesting.counted > 0)
         return [Variant(plain, resampled=draws)]
-
-    def row_sized(self) -> list[tuple[object, object]]:
-        counts = [(live, np.array([live.sum()])) for live in self.nesting.live]
-        return [*super().row_sized(), *counts, (self.groups.cached_grams, {})]

@@ -21,7 +21,6 @@ from weakiv._moments.moments import Moments
 from weakiv._moments.neighbours import Neighbours, PanelLags, Smoothing
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
-from weakiv._moments.removed import RemovedPart
 from weakiv._moments.scores import ScoreProducts
 from weakiv._notes import warn
 from weakiv._typing import Array
@@ -44,6 +43,7 @@ class Conley(CorrectedSandwich):
     takes_frequencies = False
     sources = ("conley1999",)
     units = "areas"
+    stays = ("_adjustments",)
     scarcity = "too few independent areas at this cutoff"
     indefinite_remedy = f'{_SHORTER}, or kernel="bartlett".'
 
@@ -111,9 +111,6 @@ class Conley(CorrectedSandwich):
     @property
     def n_links(self) -> int:
         return self._n_pairs
-
-    def row_sized(self) -> list[tuple[object, object]]:
-        return [*super().row_sized(), (self.neighbours, RemovedPart())]
 
     # Conventional figures
 

@@ -17,7 +17,6 @@ from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
-from weakiv._moments.removed import RemovedPart
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -32,6 +31,7 @@ class CorrectedSandwich(Sandwich):
     """
 
     corrections: ClassVar[tuple[str, ...]] = ("auto", "none", "cr2")
+    stays: ClassVar[tuple[str, ...]] = ("adjustments",)
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         super().__init__(data, options)
@@ -176,11 +176,6 @@ class CorrectedSandwich(Sandwich):
     def controls_share(self, instruments: Array) -> float:
         """`effects_share` for the controls, where it can exceed their share of the rows."""
         return 0.0
-
-    def row_sized(self) -> list[tuple[object, object]]:
-        return [
-            (vars(effects).get("projection"), RemovedPart()) for effects in self.crossing.values()
-        ]
 
     def is_large(self, targets: Targets) -> bool:
         needed = LARGE_COUNT * self.n_instruments(targets)

@@ -60,24 +60,25 @@ class DriscollKraay(Kernel):
         dates = self.data.source.local("Driscoll-Kraay errors").groups[0].codes
         return 1.0 * (np.bincount(dates, minlength=self.length) > 0)
 
-    def row_sized(self) -> list[tuple[object, object]]:
-        return [*super().row_sized(), (self.groups.cached_grams, {})]
+    @cached_property
+    def n_dates(self) -> float:
+        return self.present().sum()
 
     def check_count(self, n_instruments: int) -> None:
-        if self.present().sum() <= n_instruments:
+        if self.n_dates <= n_instruments:
             raise TooFewGroupsError(
-                f"Too few dates: {self.present().sum():.0f} for {n_instruments} instruments (a "
+                f"Too few dates: {self.n_dates:.0f} for {n_instruments} instruments (a "
                 'tested control counts as one). Use cov_type="clustered", by unit.'
             )
 
     def term_weights(self, n_params: int | None) -> list[float]:
         if n_params is None or self.debiased != STATA:
             return [self.factor(n_params)]
-        count = self.present().sum()
+        count = self.n_dates
         return [self.factor(n_params) * (1 - 1 / self.data.n_live) * count / (count - 1)]
 
     def t_df(self, n_params: int) -> float:
-        return self.present().sum() - 1 if self.debiased == STATA else super().t_df(n_params)
+        return self.n_dates - 1 if self.debiased == STATA else super().t_df(n_params)
 
     def adjust(self, instruments: Array) -> tuple[Array, float]:
         parts: list[Array] = []

@@ -51,6 +51,7 @@ class Kernel(ScoredSandwich):
     aliases: ClassVar[tuple[str, ...]] = ("kernelcovariance",)
     option_names = ("kernel", "bandwidth")
     needs: ClassVar[tuple[Need, ...]] = (RowOrder(),)
+    stays = ("_persistence",)
     corrections: ClassVar[tuple[str, ...]] = (*ScoredSandwich.corrections, "persistent")
     caveat = "Tests can reject too often if the errors have a longer memory than an AR(1)."
 
@@ -156,14 +157,6 @@ class Kernel(ScoredSandwich):
     @cached_property
     def _dependence(self) -> float:
         return _squared_sum(self.test_weights)
-
-    def row_sized(self) -> list[tuple[object, object]]:
-        return [
-            *super().row_sized(),
-            (self.dates, None),
-            (self.weights, None),
-            (self.test_weights, None),
-        ]
 
     def automatic_bandwidth(self) -> int:
         """linearmodels' rule, on the sum of the TSLS scores of all regressors but a constant."""

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import CovarianceOptions, Variant
+from weakiv._covariance.base import Variant
 from weakiv._covariance.corrected import ResampledSandwich
 from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.corrections.bootstrap import resample
@@ -20,7 +21,6 @@ from weakiv._errors import NotAvailableError
 from weakiv._moments.leverage import AdjustedTerms, Between, row_terms
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
-from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts, row_products
 from weakiv._typing import Array
 
@@ -38,9 +38,9 @@ class Robust(ResampledSandwich):
     description = "robust (heteroskedastic)"
     prose = "allow for heteroskedasticity"
 
-    def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
-        super().__init__(data, options)
-        self._expected: dict[bytes, ControlTerms] = {}
+    @cached_property
+    def _expected(self) -> dict[bytes, ControlTerms]:
+        return {}
 
     @contextmanager
     def expecting(self, targets: Sequence[Targets]) -> Iterator[None]:

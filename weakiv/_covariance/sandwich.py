@@ -37,6 +37,7 @@ class Sandwich(Covariance):
     """
 
     family = "robust"
+    stays: ClassVar[tuple[str, ...]] = ("_terms",)
     critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2", "conditional")
     corrections: ClassVar[tuple[str, ...]] = ("auto", "none")
 

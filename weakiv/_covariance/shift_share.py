@@ -53,6 +53,7 @@ class ShiftShare(Sandwich):
     takes_frequencies = False
     sources = ("borusyak2022",)
     units = "shocks"
+    stays = ("shocks", "shock_covariance")
     caveat = (
         "The shocks are taken to be random. F can overstate strength if a few of them dominate."
     )

@@ -25,44 +25,41 @@ from weakiv._data.labels import Labels, interact
 from weakiv._data.missing import Screen
 from weakiv._data.time.calendar import period_numbers
 from weakiv._data.time.stacking import warn_unless_one_series
-from weakiv._errors import rows_removed
 from weakiv._fit.exposure import read_exposure
 from weakiv._fit.partitions import Partitions, not_partitioned
-from weakiv._fit.sample import Sample
+from weakiv._fit.sample_rows import SampleRows
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import Levels
 from weakiv._typing import Array
 
 
 def with_columns(
-    sample: Sample,
+    rows: SampleRows,
     covariance_class: type[Covariance],
     arguments: Mapping[str, object],
     kept_table: KeptTable | None,
     options: CovarianceOptions,
-) -> tuple[Sample, Reduction]:
-    """The sample, less any rows that lack what the covariance needs, and its reduction.
+) -> tuple[SampleRows, Reduction]:
+    """The rows, less any that lack what the covariance needs, and their reduction.
 
     `arguments` holds the names or values of the columns, by option.
     """
-    if sample.rows_removed and covariance_class.needs:
-        raise rows_removed("Another covariance")
     needs = covariance_class.needs
     if not needs:
-        return sample, sample.reduction
-    if sample.partitions is not None:
+        return rows, rows.reduction
+    if rows.partitions is not None:
         if len(needs) > 1 or not isinstance(needs[0], ClusterLabels):
             raise not_partitioned(f'cov_type="{covariance_class.name}"')
-        return _partitioned_clusters(sample, sample.partitions, arguments[needs[0].option])
+        return _partitioned_clusters(rows, rows.partitions, arguments[needs[0].option])
 
-    if sample.dataset.frequency and not covariance_class.takes_frequencies:
+    if rows.dataset.frequency and not covariance_class.takes_frequencies:
         raise ValueError(
             f'cov_type="{covariance_class.name}" takes no frequency weights. Repeat the rows, or '
             'use weight_type="analytic".'
         )
 
     table = kept_table.open() if kept_table else None
-    dataset = sample.dataset
+    dataset = rows.dataset
     screen = Screen(dataset.n_rows)
     clusterings: list[Labels] = []
     numbers: dict[str, Array] = {}
@@ -83,7 +80,7 @@ def with_columns(
             numbers["panel"] = _panel_cells(dataset, covariance_class, need)
     screen.audit.report()
     if screen.kept is not None:
-        sample = Sample(sample.subset(screen.kept))
+        rows = rows.subset(screen.kept)
         clusterings = [labels.on(screen.kept) for labels in clusterings]
         numbers = {option: values[screen.kept] for option, values in numbers.items()}
 
@@ -91,16 +88,16 @@ def with_columns(
         clusterings.append(interact(clusterings, ""))
     groups = [Levels(labels.codes, len(labels.levels)) for labels in clusterings]
     if PanelDates() in needs or RowOrder() in needs:
-        groups += _dates(sample.dataset, covariance_class, table)
-    exposure = read_exposure(arguments, sample.dataset) if SharesAndShocks() in needs else None
-    return sample, sample.with_columns(groups, numbers, exposure)
+        groups += _dates(rows.dataset, covariance_class, table)
+    exposure = read_exposure(arguments, rows.dataset) if SharesAndShocks() in needs else None
+    return rows, rows.with_columns(groups, numbers, exposure)
 
 
 def _partitioned_clusters(
-    sample: Sample, partitions: Partitions, clusters: object
-) -> tuple[Sample, Reduction]:
+    rows: SampleRows, partitions: Partitions, clusters: object
+) -> tuple[SampleRows, Reduction]:
     names = partitions.cluster_names(clusters)
-    source = partitions.clustered(sample.reduction.source, names)
+    source = partitions.clustered(rows.reduction.source, names)
     if source is None:
         partitions = Partitions(
             partitions.frame,
@@ -108,8 +105,8 @@ def _partitioned_clusters(
             partitions.plan.clusters + names,
             partitions.witness,
         )
-        return _partitioned_clusters(Sample(partitions), partitions, clusters)
-    return sample, replace(sample.reduction, source=source, group_counts=source.group_counts)
+        return _partitioned_clusters(SampleRows(partitions), partitions, clusters)
+    return rows, replace(rows.reduction, source=source, group_counts=source.group_counts)
 
 
 def _panel_cells(data: Dataset, covariance_class: type[Covariance], need: PanelCells) -> Array:

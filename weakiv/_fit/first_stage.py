@@ -32,7 +32,7 @@ class FirstStage(FirstStageResults):
     def individual(self) -> dict[str, Regression]:
         return {
             name: Regression(self._fit, j, on_instruments=True)
-            for j, name in enumerate(self._fit.sample.dataset.endog.names)
+            for j, name in enumerate(self._fit.sample.endog)
         }
 
     @cached_property

@@ -78,6 +78,12 @@ class TwoStep:
 class Fit:
     """One sample under one covariance, with its hypothesis and all that is computed from them."""
 
+    stays = (
+        *("tester", "targets", "beta0", "sample", "covariance", "notes", "strength", "ar"),
+        *("rows", "linearmodels", "_corrected", "_first_notes", "asymptotic", "robust"),
+        "overidentification",
+    )
+
     def __init__(
         self, tester: Tester, targets: Names, beta0: Array, alpha: float, design: Design | None
     ) -> None:
@@ -87,6 +93,7 @@ class Fit:
         self.alpha = alpha
         self.design = design
         self.sample = tester.sample
+        self.rows = tester.rows
         self.covariance = tester.covariance
         self.notes = tester.notes
         self.strength = Strength(tester, alpha)
@@ -111,10 +118,7 @@ class Fit:
     @property
     def jackknife_applies(self) -> bool:
         """Whether it tests its one regressor, with many instruments and independent groups."""
-        alone = (
-            self.targets == self.sample.dataset.endog.names[:1]
-            and self.sample.reduced_form.n_endog == 1
-        )
+        alone = self.targets == self.sample.endog[:1] and self.sample.reduced_form.n_endog == 1
         return alone and self.has_many_instruments and self.covariance.has_independent_groups
 
     @property
@@ -176,7 +180,7 @@ class Fit:
     def robust(self) -> Fit:
         options = replace(self.covariance.options, small_sample="auto", subvector=False)
         with Notes(self._first_notes, quiet=True).recording() as notes:
-            covariance = Robust(self.sample.reduction, options)
+            covariance = Robust(replace(self.covariance.data, group_counts=()), options)
         setup = replace(
             self.tester.setup,
             covariance=covariance,
@@ -203,15 +207,9 @@ class Fit:
         return self._corrected[small_sample]
 
     def _with(self, setup: Setup) -> Fit:
-        return Fit(Tester(self.sample, setup), self.targets, self.beta0, self.alpha, self.design)
-
-    def family(self) -> list[Fit]:
-        """This fit, and those under other options that were made from it."""
-        made = [
-            *self._corrected.values(),
-            *(vars(self).get(name) for name in ("asymptotic", "robust")),
-        ]
-        return [self, *(member for fit in made if fit is not None for member in fit.family())]
+        return Fit(
+            Tester(self.sample, self.rows, setup), self.targets, self.beta0, self.alpha, self.design
+        )
 
     # Estimators
 
@@ -249,7 +247,7 @@ class Fit:
             for name in ("nobs", "n_instruments", "n_controls", "n_dropped")
         }
         figures = np.array([sums.estimate]), np.array([[sums.std_error**2]])
-        return Estimates(self.sample.dataset.endog.names, *figures, np.inf, self.notes, "", **facts)
+        return Estimates(self.sample.endog, *figures, np.inf, self.notes, "", **facts)
 
     @property
     def jackknife(self) -> JackknifeSums:
@@ -273,7 +271,7 @@ class Fit:
         estimates, kappa = restricted_liml(
             self.tester.homoskedastic_pencil(self.targets), self.beta0
         )
-        names = [name for name in self.sample.dataset.endog.names if name not in self.targets]
+        names = [name for name in self.sample.endog if name not in self.targets]
         return pd.Series(estimates, index=names), kappa
 
     def wald_interval(self, name: str, alpha: float) -> tuple[float, float]:
@@ -311,9 +309,7 @@ class Fit:
     def robustness_value(self, alpha: float) -> float:
         """The smaller of the values for the AR test and for the first stage."""
         reduced_form = self.sample.reduced_form
-        is_simple = (
-            reduced_form.n_instruments == 1 and self.targets == self.sample.dataset.endog.names
-        )
+        is_simple = reduced_form.n_instruments == 1 and self.targets == self.sample.endog
         if not (is_simple and self.covariance.homoskedastic):
             raise NotAvailableError(
                 "robustness_value is for the one endogenous regressor of a model with one "
@@ -329,14 +325,14 @@ class Fit:
 
     @cached_property
     def heteroskedasticity_pval(self) -> float:
-        stat, df = heteroskedasticity_statistic(self.sample.reduction)
+        stat, df = heteroskedasticity_statistic(self.covariance.data)
         return float(special.chdtrc(df, stat)) if df > 0 else 1.0
 
     # Tables
 
     def listed(self, targets: Target) -> Names:
         if targets is None:
-            return tuple(dict.fromkeys(self.sample.dataset.endog.names + self.targets))
+            return tuple(dict.fromkeys(self.sample.endog + self.targets))
         if isinstance(targets, str) and targets == "all":
             return self.sample.names
         return read_target(targets, self.sample)
@@ -344,7 +340,7 @@ class Fit:
     def to_frame(self, targets: Target, method: str | None) -> pd.DataFrame:
         """With no method, the robust columns are empty."""
         if method is not None:  # a method that applies to no coefficient is an error, not a note
-            first_endog = self.sample.dataset.endog.names[:1]
+            first_endog = self.sample.endog[:1]
             surest = self.targets if find_method(method).tests_controls else first_endog
             with suppress(TooFewGroupsError):
                 self.tester.rules(surest, method, self.alpha)

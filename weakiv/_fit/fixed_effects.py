@@ -5,23 +5,21 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import NotAvailableError, rows_removed
+from weakiv._errors import NotAvailableError
 from weakiv._fit.row_results import level_coefficients
-from weakiv._fit.sample import Sample
+from weakiv._fit.sample_rows import SampleRows
 from weakiv._moments.effects.absorption import Absorption
 from weakiv._typing import Array
 
 
-def estimated_effects(sample: Sample) -> dict[str, pd.Series]:
+def estimated_effects(rows: SampleRows) -> dict[str, pd.Series]:
     """Each effect's coefficients by level, for the slopes' own values and not the centred ones."""
-    effects = sample.dataset.effects
-    absorption = sample.reduction.absorption
+    effects = rows.dataset.effects
+    absorption = rows.reduction.absorption
     if absorption is None:
         raise NotAvailableError("The model absorbs no effects. Those of dummies are in params.")
-    if sample.rows_removed:
-        raise rows_removed("fixef")
     layout = absorption.layout
-    solved = level_coefficients(sample)
+    solved = level_coefficients(rows)
     raw = np.where(np.isin(np.arange(layout.size), layout.columns(list(layout.mixes))), 0.0, solved)
     for slope, mix in layout.mixes.items():
         for j, weights in zip(layout.slopes_up_to(slope), mix.T, strict=True):

@@ -45,9 +45,12 @@ _PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as s2)"
 class LinearmodelsFits:
     """linearmodels' own TSLS and LIML results on a fit's rows, made on first use."""
 
+    stays = ("_tester", "_sample", "_rows", "_covariance", "_targets", "_beta0")
+
     def __init__(self, tester: Tester, targets: Names, beta0: Array) -> None:
         self._tester = tester
         self._sample = tester.sample
+        self._rows = tester.rows
         self._covariance = tester.covariance
         self._targets = targets
         self._beta0 = beta0
@@ -59,8 +62,7 @@ class LinearmodelsFits:
     @property
     def has_gaps(self) -> bool:
         """Whether a kernel spans dates that have no row, which linearmodels cannot be told."""
-        data = self._sample.dataset
-        return RowOrder() in self._covariance.needs and data.dates is not None and not data.is_panel
+        return RowOrder() in self._covariance.needs and bool(self._covariance.data.group_counts)
 
     def forward(self, name: str) -> Any:
         covariance = self._covariance
@@ -77,7 +79,7 @@ class LinearmodelsFits:
                 f"Use {other}, which does not.",
                 about=name,
             )
-        if self._sample.dataset.effects and name in SPECIFICATION_TESTS:
+        if self._sample.effects and name in SPECIFICATION_TESTS:
             return self._counting_levels(name)
         on_real_rows = self.has_gaps and name not in _USING_COVARIANCE
         return getattr(self.real_rows if on_real_rows else self.tsls, name)
@@ -112,7 +114,7 @@ class LinearmodelsFits:
 
     @cached_property
     def liml(self) -> IVResults:
-        pencil = self._tester.homoskedastic_pencil(self._sample.dataset.endog.names)
+        pencil = self._tester.homoskedastic_pencil(self._sample.endog)
         return self._fit_liml(self._variables(), pencil.full_roots[0], pencil.full_roots[-1])
 
     @cached_property
@@ -157,15 +159,15 @@ class LinearmodelsFits:
 
     def _variables(self) -> tuple[pd.DataFrame, ...]:
         """Dependent, exog, endog and instruments on all input rows, with NaN in dropped ones."""
-        data = self._sample.local(_PURPOSE)
-        kept = self._sample.kept_columns
-        whole = self._sample.reduction.decomposition
+        data = self._rows.local(_PURPOSE)
+        kept = self._rows.kept_columns
+        whole = self._rows.reduction.decomposition
         check_design_size(data.n_rows, {"the columns for linearmodels": kept.size}, kept.size)
         if data.effects:
             transform: RowTransform = (
                 whole.net if whole.is_sparse is None else whole.transform(np.eye(whole.noise.size))
             )
-            values = unweighted(self._sample, transform, _PURPOSE).T
+            values = unweighted(self._rows, transform, _PURPOSE).T
         else:
             values = np.hstack(
                 [part.values for part in (data.exog, data.instruments, data.endog, data.dependent)]
@@ -186,7 +188,7 @@ class LinearmodelsFits:
     ) -> IVResults:
         from linearmodels.shared.exceptions import MissingValueWarning
 
-        data = self._sample.dataset
+        data = self._rows.dataset
         config = self._covariance.linearmodels_options()
         weights = None if data.weights is None else data.on_all_rows(data.weights, 1.0)
         if plain:
@@ -221,11 +223,11 @@ class LinearmodelsFits:
     @property
     def formula_serves(self) -> bool:
         """Whether linearmodels' own ``predict`` would read the formula as it was read."""
-        data = self._sample.dataset
+        data = self._rows.dataset
         return data.is_portable and not data.effects
 
     def _warn_of_working_rows(self) -> None:
-        data = self._sample.dataset
+        data = self._rows.dataset
         faults = []
         if data.effects or self.has_gaps:
             alteration = "net of the absorbed effects" if data.effects else "with zero rows as gaps"

@@ -10,7 +10,6 @@ import pandas as pd
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._fit.row_results import residual_frames
-from weakiv._fit.sample import Sample
 from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper, positive_qr, sandwich_of_known
 from weakiv._typing import Array
@@ -69,8 +68,8 @@ class Regression(Estimates):
             fit.notes,
             covariance.indefinite_remedy,
         )
-        self.dependent = (sample.dataset.endog.names + sample.dataset.dependent.names)[outcome]
-        self.effects = tuple(effect.name for effect in sample.dataset.effects)
+        self.dependent = (*sample.endog, sample.dependent)[outcome]
+        self.effects = sample.effects
         self.nobs = reduced_form.nobs
         self.df_model = len(names) + reduced_form.absorbed_df
         self.df_resid = self.nobs - self.df_model
@@ -78,17 +77,17 @@ class Regression(Estimates):
         self.cov_type = covariance.wald_name
         self.debiased = covariance.debiased
         self.rsquared, self.rsquared_adj, self.rsquared_within = explained_shares(
-            sample, outcome, self._residual, self.df_resid
+            fit, outcome, self._residual, self.df_resid
         )
         self._fit = fit
         self._outcome = outcome
 
     @cached_property
     def _by_row(self) -> tuple[pd.Series, pd.DataFrame]:
-        sample = self._fit.sample
-        data = sample.local("A value for each row")
+        rows = self._fit.rows
+        data = rows.local("A value for each row")
         values = np.hstack([data.endog.values, data.dependent.values])[:, self._outcome]
-        return residual_frames(sample, values, sample.reduction.transform(self._residual))
+        return residual_frames(rows, values, rows.reduction.transform(self._residual))
 
     @property
     def resids(self) -> pd.Series:
@@ -168,22 +167,16 @@ def maketables_frame(estimates: Estimates) -> pd.DataFrame:
 
 
 def explained_shares(
-    sample: Sample, outcome: int, residual: Array, df_resid: int
+    fit: Fit, outcome: int, residual: Array, df_resid: int
 ) -> tuple[float, float, float]:
     """R-squared overall, adjusted, and within the absorbed effects, if there are any."""
+    sample = fit.sample
     reduced_form = sample.reduced_form
-    whole = sample.reduction.decomposition
     from_end = outcome - reduced_form.n_endog - 1
     net_squares = float(np.square(reduced_form.factor[:, from_end]).sum())
-    if not sample.has_constant:
-        total = net_squares
-    elif whole.is_sparse is None or not whole.is_sparse[from_end]:
-        later_dense = (
-            -from_end if whole.is_sparse is None else int((~whole.is_sparse[from_end:]).sum())
-        )
-        total = float(whole.total_squares[-later_dense])
-    else:
-        data = sample.local("The R-squared of a dummy")
+    total = float(sample.total_squares[outcome]) if sample.has_constant else net_squares
+    if np.isnan(total):
+        data = fit.rows.local("The R-squared of a dummy")
         weights = np.ones(data.n_rows) if data.weights is None else data.weights
         values = data.endog.values[:, outcome]
         total = float(weights @ np.square(values - np.average(values, weights=weights)))
@@ -192,5 +185,5 @@ def explained_shares(
     return (
         1 - unexplained / total,
         adjusted,
-        1 - unexplained / net_squares if sample.dataset.effects else np.nan,
+        1 - unexplained / net_squares if sample.effects else np.nan,
     )

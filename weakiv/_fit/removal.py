@@ -1,29 +1,27 @@
-"""A copy of a fit that holds no row of the data. The model and its other fits keep theirs."""
+"""A copy of a fit that holds no row of the data. The model and its other fits keep theirs.
+
+Single numbers and texts stay, and so do the attributes that a class lists in `stays`. Whatever else
+it holds is dropped, so that a new array cannot leak.
+"""
 
 from __future__ import annotations
 
 import copy
 from contextlib import suppress
-from dataclasses import replace
-from typing import NoReturn
+from functools import cached_property
+from numbers import Number
+from typing import Any
 
 import numpy as np
 
 from weakiv._covariance.sandwich import Sandwich
-from weakiv._errors import NotAvailableError, rows_removed
+from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
+from weakiv._moments.removed import NoRows
 
-
-class RemovedRows:
-    """In the place of a `Source`: every pass over it is refused."""
-
-    partitioned = False
-
-    def total(self, *task: object, **arguments: object) -> NoReturn:
-        raise rows_removed("This result")
-
-    def local(self, purpose: str) -> NoReturn:
-        raise rows_removed(purpose)
+_SINGLE_VALUES = (Number, np.generic, str, type(None))
+# These hold whatever a covariance or a method takes from the user, which may be a column.
+_OPTIONS = ("specific", "method_options")
 
 
 def prepare(fit: Fit) -> None:
@@ -33,7 +31,7 @@ def prepare(fit: Fit) -> None:
     fit.covariance.params  # noqa: B018  (it is cached)
     if not fit.has_ar:
         return
-    endog = fit.sample.dataset.endog.names
+    endog = fit.sample.endog
     for names in {fit.targets, endog, *((name,) for name in endog)}:
         with suppress(NotAvailableError):
             fit.tester.variants(names)
@@ -41,33 +39,29 @@ def prepare(fit: Fit) -> None:
 
 
 def without_rows(fit: Fit) -> Fit:
-    """A deep copy, in which whatever grows with the rows, clusters or levels has a stand-in."""
-    sample = fit.sample
-    dataset = sample.dataset
-    empty = replace(
-        dataset.subset(np.zeros(dataset.n_rows, dtype=bool)), kept=None, index=None, dates=None
-    )
-    pairs: list[tuple[object, object]] = [
-        (dataset, empty),
-        (sample.partitions, None),
-        (fit.design, None),
-    ]
-    for member in fit.family():
-        pairs += [(member.covariance.data.source, RemovedRows()), *member.covariance.row_sized()]
-        pairs += [(cache, {}) for cache in member.tester.built_tests()]
-    pairs.append((sample.reduction.source, RemovedRows()))
-    whole = sample.reduction.decomposition
-    if (absorption := whole.absorption) is not None:
-        layout = replace(absorption.layout, centres=np.empty(0), mixes={})
-        by_level = (
-            absorption.table,
-            absorption.solver,
-            absorption.spent,
-            absorption.weights,
-            whole.level_sums,
-        )
-        pairs += [(absorption.layout, layout), *((part, None) for part in by_level)]
-    stand_ins = {id(original): stand_in for original, stand_in in pairs if original is not None}
-    light = copy.deepcopy(fit, stand_ins)
-    light.sample.rows_removed = True
+    return _light_copy(fit, {})
+
+
+def _light_copy(value: object, copies: dict[int, Any]) -> Any:
+    """`copies` holds those already made, by the original's id, as in ``deepcopy``."""
+    if id(value) in copies:
+        return copies[id(value)]
+    if isinstance(value, dict):
+        copies[id(value)] = {key: _light_copy(item, copies) for key, item in value.items()}
+        return copies[id(value)]
+    kind = type(value)
+    if "stays" not in dir(kind):
+        return copy.deepcopy(value, copies)
+    stays = {name for parent in kind.__mro__ for name in vars(parent).get("stays", ())}
+    light = copies[id(value)] = object.__new__(kind)
+    for name, part in vars(value).items():
+        if name in _OPTIONS:
+            vars(light)[name] = {
+                key: option if isinstance(option, _SINGLE_VALUES) else NoRows()
+                for key, option in part.items()
+            }
+        elif name in stays or isinstance(part, _SINGLE_VALUES):
+            vars(light)[name] = _light_copy(part, copies)
+        elif not isinstance(getattr(kind, name, None), cached_property):
+            vars(light)[name] = NoRows()
     return light

@@ -14,8 +14,8 @@ from weakiv._data.frames import Table
 from weakiv._data.labels import Labels
 from weakiv._data.missing import Screen
 from weakiv._data.weights_and_effects import read_weights_and_effects
-from weakiv._errors import quote_names, rows_removed
-from weakiv._fit.sample import Sample
+from weakiv._errors import quote_names
+from weakiv._fit.sample_rows import SampleRows
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels
 from weakiv._notes import warn
@@ -24,38 +24,38 @@ from weakiv._typing import Array
 _PURPOSE = "A value for each row (resids, fitted_values, first_stage)"
 
 
-def unweighted(sample: Sample, transform: RowTransform, purpose: str = _PURPOSE) -> Array:
-    return transform.whole(replace(sample.reduction.source.local(purpose), weights=None))
+def unweighted(rows: SampleRows, transform: RowTransform, purpose: str = _PURPOSE) -> Array:
+    return transform.whole(replace(rows.reduction.source.local(purpose), weights=None))
 
 
 def residual_frames(
-    sample: Sample, outcome: Array, transform: RowTransform
+    rows: SampleRows, outcome: Array, transform: RowTransform
 ) -> tuple[pd.Series, pd.DataFrame]:
     """The residuals that `transform` shows, and the fitted values, absorbed effects included."""
-    errors = unweighted(sample, transform)[0]
-    index = sample.dataset.kept_index
+    errors = unweighted(rows, transform)[0]
+    index = rows.dataset.kept_index
     return pd.Series(errors, index, name="residual"), pd.DataFrame(
         {"fitted_values": outcome - errors}, index
     )
 
 
-def _column_weights(sample: Sample) -> Array:
+def _column_weights(rows: SampleRows) -> Array:
     """The structural residual as a combination of all columns."""
-    data = sample.dataset
-    params = sample.tsls.params
-    controls = len(sample.controls)
-    weights = np.concatenate([np.zeros(sample.kept_columns.size), -params[controls:], [1.0]])
-    weights[np.flatnonzero(sample.kept_columns[: len(data.exog)])] = -params[:controls]
+    data = rows.dataset
+    params = rows.sample.tsls.params
+    controls = len(rows.sample.controls)
+    weights = np.concatenate([np.zeros(rows.kept_columns.size), -params[controls:], [1.0]])
+    weights[np.flatnonzero(rows.kept_columns[: len(data.exog)])] = -params[:controls]
     return weights
 
 
-def _residual_transform(sample: Sample) -> RowTransform:
-    return sample.reduction.decomposition.transform(_column_weights(sample)[:, None])
+def _residual_transform(rows: SampleRows) -> RowTransform:
+    return rows.reduction.decomposition.transform(_column_weights(rows)[:, None])
 
 
-def level_coefficients(sample: Sample) -> Array:
+def level_coefficients(rows: SampleRows) -> Array:
     """What the absorbed effects add to the fitted values, for each column of their layout."""
-    transform = _residual_transform(sample)
+    transform = _residual_transform(rows)
     assert transform.table is not None and transform.matrix is not None
     coefficients = transform.table @ transform.matrix[0]
     if transform.dummy_table is not None:
@@ -63,20 +63,18 @@ def level_coefficients(sample: Sample) -> Array:
     return coefficients
 
 
-def in_sample(sample: Sample) -> tuple[pd.Series, pd.DataFrame]:
+def in_sample(rows: SampleRows) -> tuple[pd.Series, pd.DataFrame]:
     return residual_frames(
-        sample, sample.local(_PURPOSE).dependent.values[:, 0], _residual_transform(sample)
+        rows, rows.local(_PURPOSE).dependent.values[:, 0], _residual_transform(rows)
     )
 
 
 def predictions(
-    sample: Sample, design: Design | None, data: object, scope: Mapping[str, object]
+    rows: SampleRows, design: Design | None, data: object, scope: Mapping[str, object]
 ) -> pd.DataFrame:
     """The fit's levels and transforms, on other rows. What cannot be predicted is NaN."""
-    if sample.rows_removed:
-        raise rows_removed("predict")
     table = Table(data)
-    formula = sample.dataset.formula
+    formula = rows.dataset.formula
     if formula is None:
         raise ValueError("Unable to use data when the model was not created using a formula.")
     design = design or Design(split_formula(formula), "formulaic", table.names, scope)
@@ -90,7 +88,7 @@ def predictions(
     )
     values = design.evaluate(table, names, transform_state)[0]
     if not design.products:  # a fit of linearmodels, whose rows were never seen
-        design = design.relearnt(values, sample.dataset.exog.names + sample.dataset.endog.names)
+        design = design.relearnt(values, rows.dataset.exog.names + rows.sample.endog)
         design.keep_excerpts(table, values)
         if any(vars(transform_state).values()):
             warn(
@@ -108,7 +106,7 @@ def predictions(
         ):
             _known(evaluated.data, levels, screen)
         if (
-            len(table) != sample.n_rows + sample.n_dropped
+            len(table) != rows.sample.n_rows + rows.sample.n_dropped
             and not design.panel
             and not design.is_rowwise(name)
         ):
@@ -118,10 +116,10 @@ def predictions(
                 "new rows alone.",
                 about=name,
             )
-    shares = _effect_shares(sample, design, table, screen)
-    weights = _column_weights(sample)
-    split = len(sample.dataset.exog)
-    slopes = {"exog": -weights[:split], "endog": -weights[sample.kept_columns.size : -1]}
+    shares = _effect_shares(rows, design, table, screen)
+    weights = _column_weights(rows)
+    split = len(rows.dataset.exog)
+    slopes = {"exog": -weights[:split], "endog": -weights[rows.kept_columns.size : -1]}
     kept = slice(None) if screen.kept is None else screen.kept
     fitted = np.full(len(table), np.nan)
     fitted[kept] = shares[kept]
@@ -147,18 +145,18 @@ def _known(labels: Labels, levels: pd.Index, screen: Screen) -> Array:
     return codes
 
 
-def _effect_shares(sample: Sample, design: Design, table: Table, screen: Screen) -> Array:
+def _effect_shares(rows: SampleRows, design: Design, table: Table, screen: Screen) -> Array:
     total = np.zeros(len(table))
-    absorption = sample.reduction.absorption
+    absorption = rows.reduction.absorption
     if absorption is None:
         return total
-    coefficients = level_coefficients(sample)
+    coefficients = level_coefficients(rows)
     effects = read_weights_and_effects(None, False, design.effects, table, len(table)).effects
     levels = [
         Levels(
             codes=_known(effect.labels, fitted.labels.levels, screen), count=0, values=effect.values
         )
-        for effect, fitted in zip(effects, sample.dataset.effects, strict=True)
+        for effect, fitted in zip(effects, rows.dataset.effects, strict=True)
     ]
     for j, effect in enumerate(levels):
         values = 1.0 if effect.values is None else absorption.layout.slope_values(levels, j)

@@ -38,6 +38,11 @@ _MAX_JOINT_INSTRUMENTS = 30
 class Strength:
     """The strength measures of one fit. It refuses those that its covariance does not allow."""
 
+    stays = (
+        *("_tester", "_sample", "_covariance", "_moments"),
+        *("_lewis_mertens", "_nagar_intervals", "diagnostics", "first_stage_table"),
+    )
+
     def __init__(self, tester: Tester, alpha: float) -> None:
         self._tester = tester
         self._sample = tester.sample
@@ -95,9 +100,7 @@ class Strength:
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         label = self._covariance.wald_name
-        return diagnostics_table(
-            self._moments, self._sample.dataset.endog.names, label, self._alpha
-        )
+        return diagnostics_table(self._moments, self._sample.endog, label, self._alpha)
 
     @property
     def valid_diagnostics(self) -> pd.DataFrame:
@@ -108,9 +111,7 @@ class Strength:
     @cached_property
     def _moments(self) -> Moments:
         with self._tester.notes.recording():
-            return self._covariance.strength_moments(
-                self._tester.positions(self._sample.dataset.endog.names)
-            )
+            return self._covariance.strength_moments(self._tester.positions(self._sample.endog))
 
     @property
     def stock_yogo(self) -> pd.Series:
@@ -123,7 +124,7 @@ class Strength:
     def first_stage_table(self) -> pd.DataFrame:
         """Each instrument's coefficient for each endogenous regressor, with its standard error."""
         estimates, variances = first_stage_coefficients(self._covariance)
-        names = [self._sample.dataset.endog.names, self._sample.instruments]
+        names = [self._sample.endog, self._sample.instruments]
         index = pd.MultiIndex.from_product(names, names=["regressor", "instrument"])
         errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
         return pd.DataFrame({"estimate": estimates.ravel(), "std_error": errors.ravel()}, index)
@@ -132,7 +133,7 @@ class Strength:
         self, tau: float, alpha: float, criterion: str, target: str | None, sharp: bool
     ) -> LewisMertens:
         reduced_form = self._sample.reduced_form
-        names = self._sample.dataset.endog.names
+        names = self._sample.endog
         absolute = check_choice("criterion", criterion, ("absolute", "relative")) == "absolute"
         if target is not None and not absolute:
             raise ValueError('target needs criterion="absolute".')
@@ -143,7 +144,7 @@ class Strength:
         if len(residual) < residual.shape[1]:
             units = residual / (np.linalg.norm(residual, axis=0) + 1e-300)
             involved = np.abs(np.linalg.svd(units)[2][len(residual) :]).max(axis=0) > 1e-6
-            columns = compress(names + self._sample.dataset.dependent.names, involved)
+            columns = compress((*names, self._sample.dependent), involved)
             raise NotAvailableError(
                 "Lewis and Mertens' test does not exist: the reduced-form residuals of "
                 f"{quote_names(columns)} "
@@ -173,7 +174,7 @@ class Strength:
 
     def _joint_interval(self, first_stage: Moments, alpha: float) -> tuple[float, float]:
         reduced_form = self._sample.reduced_form
-        data = self._sample.reduction
+        data = self._covariance.data
         if reduced_form.n_instruments > _MAX_JOINT_INSTRUMENTS:
             raise NotAvailableError(
                 f'method="joint" searches over every entry of the instruments\' covariance, and '

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from weakiv._errors import NotAvailableError, check_finite, quote_names, unknown_name
-from weakiv._fit.sample import Sample
 from weakiv._moments.reduced_form import Targets
+from weakiv._moments.sample import Sample
 from weakiv._numerics.arrays import unit_rows
 from weakiv._typing import Array
 

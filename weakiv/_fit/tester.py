@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 from weakiv._covariance.base import Covariance, Variant
 from weakiv._errors import NotAvailableError, check_choice, check_flag
 from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
-from weakiv._fit.sample import Sample
+from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.targets import Names, resolve_targets
 from weakiv._inference.distributions import (
     CRITICAL_VALUES,
@@ -24,6 +25,7 @@ from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import SetRule, Test
 from weakiv._inference.setup import Setup
 from weakiv._moments.reduced_form import Targets
+from weakiv._moments.sample import Sample
 from weakiv._notes import Notes
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
@@ -58,12 +60,14 @@ class Tester:
     Under two-way clustering a method has several variants, and the largest p-value decides.
     """
 
-    def __init__(self, sample: Sample, setup: Setup) -> None:
+    stays = ("sample", "rows", "setup", "covariance", "notes", "_sets", "_twins")
+
+    def __init__(self, sample: Sample, rows: SampleRows, setup: Setup) -> None:
         self.sample = sample
+        self.rows = rows
         self.setup = setup
         self.covariance = setup.covariance
         self.notes = setup.notes
-        self._rules: dict[Hashable, Sequence[SetRule]] = {}
         self._sets: dict[Hashable, ConfidenceSet] = {}
         self._twins: dict[str, Tester] = {}
 
@@ -79,15 +83,13 @@ class Tester:
                 critical_values=critical_values,
                 notes=Notes(quiet=True),
             )
-            self._twins[critical_values] = Tester(self.sample, setup)
+            self._twins[critical_values] = Tester(self.sample, self.rows, setup)
         return self._twins[critical_values]
 
-    def built_tests(self) -> list[dict[Hashable, Sequence[SetRule]]]:
-        """Its cache of tests, and its twins'. They can be built again from the moments."""
-        return [
-            self._rules,
-            *(cache for twin in self._twins.values() for cache in twin.built_tests()),
-        ]
+    @cached_property
+    def _rules(self) -> dict[Hashable, Sequence[SetRule]]:
+        """The tests built so far. They may hold rows, and can be built again from the moments."""
+        return {}
 
     def positions(self, names: Sequence[str]) -> Targets:
         """Each name's coefficient or combination. `read_target` refuses unidentified ones."""

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from weakiv._covariance.base import STATA
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
-from weakiv._numerics.arrays import invert_upper
 
 if TYPE_CHECKING:
     from linearmodels.shared.hypotheses import WaldTestStatistic
@@ -56,13 +55,9 @@ def f_statistic(fit: Fit) -> WaldTestStatistic:
     """The test that all coefficients but the constant are zero."""
     sample = fit.sample
     restriction = np.eye(len(sample.names))
-    if sample.has_constant and not sample.dataset.effects:
+    if sample.has_constant and not sample.effects:
         # The fitted values may be constant, whichever columns make up that constant.
-        whole = sample.reduction.decomposition
-        size = sample.reduced_form.n_controls
-        ones = whole.sums @ whole.echelon.weights(sample.reduced_form.axes(0, size))
-        constant = np.zeros(len(sample.names))
-        constant[:size] = invert_upper(sample.reduced_form.factor[:size, :size]) @ ones
+        constant = np.append(sample.constant_weights, np.zeros(len(sample.endog)))
         pivot = np.abs(constant).argmax()
         restriction = np.delete(
             restriction - np.outer(constant / constant[pivot], restriction[pivot]), pivot, axis=0

@@ -57,6 +57,7 @@ class Setup:
     forced_correction: str | None = None
     _variants: dict[Targets, Sequence[Variant]] = field(default_factory=dict, init=False)
     _computed: dict[Callable[[Setup], object], Any] = field(default_factory=dict, init=False)
+    stays = ("covariance", "notes", "_variants", "_computed")
 
     @property
     def requested_correction(self) -> str:

@@ -31,7 +31,7 @@ class Decomposition:
     noise
         The error in each column.
     total_squares
-        Each dense column's sum of squares about its mean, before any effect is removed.
+        Each column's sum of squares about its mean, before any effect is removed; NaN if sparse.
     sums, weight
         The columns' weighted sums, and the total weight.
     """
@@ -102,6 +102,7 @@ class Decomposition:
         self.echelon = Echelon(coordinates, joint.independent)
         self.noise = _interleave(is_sparse, 1e-7 * lengths, 1e-7 * variation + self.noise)
         self.sums = _interleave(is_sparse, sums, self.sums)
+        self.total_squares = _interleave(is_sparse, np.full(thin.size, np.nan), self.total_squares)
 
     @property
     def constant_columns(self) -> Array:

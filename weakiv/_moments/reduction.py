@@ -9,7 +9,6 @@ from typing import Concatenate
 
 import numpy as np
 
-from weakiv._errors import rows_removed
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.effects.absorption import Absorption
 from weakiv._moments.reduced_form import ReducedForm
@@ -36,6 +35,8 @@ class Reduction:
     source: Source
     frequency: bool = False
     group_counts: tuple[int, ...] = ()
+    n_singletons: int = 0
+    stays = ("reduced_form", "group_counts")
 
     @cached_property
     def tsls(self) -> TwoStage:
@@ -43,11 +44,7 @@ class Reduction:
 
     @property
     def absorption(self) -> Absorption | None:
-        return self.decomposition.absorption
-
-    @property
-    def n_singletons(self) -> int:
-        return 0 if self.absorption is None else self.absorption.n_singletons
+        return self.decomposition.absorption if self.reduced_form.absorbed_df else None
 
     @property
     def n_live(self) -> int:
@@ -56,9 +53,6 @@ class Reduction:
 
     def transform(self, *vectors: Array) -> RowTransform:
         """The transform that shows the columns with these coordinates."""
-        absorption = self.absorption
-        if absorption is not None and absorption.solver is None:
-            raise rows_removed("This result")
         return self.decomposition.transform(self.decomposition.echelon.weights(np.hstack(vectors)))
 
     def total(

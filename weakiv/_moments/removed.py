@@ -1,16 +1,28 @@
-"""What stands in for row-sized parts once a result has dropped its data."""
+"""What stands in for rows, and for whatever grows with them, in a result that has none."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NoReturn
 
-from weakiv._errors import rows_removed
+from weakiv._errors import NotAvailableError
 
 
-class RemovedPart:
-    """Every use of it is refused."""
+@dataclass(frozen=True)
+class NoRows:
+    """Every use of it is refused. `why` ends the sentence "This result needs the rows, ..."."""
+
+    why: str = "which remove_data() has dropped. Fit the model again."
+
+    def local(self, purpose: str) -> NoReturn:
+        raise NotAvailableError(f"{purpose or 'This result'} needs the rows, {self.why}")
+
+    def _refuse(self, *arguments: object, **options: object) -> NoReturn:
+        self.local("")
+
+    __array__ = __call__ = __getitem__ = __iter__ = __len__ = _refuse
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("__"):  # pickle and copy look for optional hooks
             raise AttributeError(name)
-        raise rows_removed("This result")
+        self.local("")

@@ -79,7 +79,7 @@ class _ComparisonLayout:
     def page(self) -> Page:
         heading = self._row(
             "Dep. variable",
-            lambda fit: self._label(fit.sample.dataset.dependent.names[0]),
+            lambda fit: self._label(fit.sample.dependent),
             lambda ols: self._label(ols.dependent),
         )
         title = ""
@@ -286,7 +286,7 @@ def _statistic(key: str, fit: Fit) -> str:
 def _effects(column: Fit | LeastSquares) -> tuple[str, ...]:
     if isinstance(column, LeastSquares):
         return column.effects
-    return tuple(effect.name for effect in column.sample.dataset.effects)
+    return column.sample.effects
 
 
 def _absorbs(name: str, column: Fit | LeastSquares) -> str:

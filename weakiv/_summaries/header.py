@@ -10,11 +10,10 @@ from weakiv._report.records import Block
 def header_block(fit: Fit) -> Block:
     sample = fit.sample
     covariance = fit.covariance
-    data = sample.dataset
     reduced_form = sample.reduced_form
     rows_used = str(sample.nobs)
-    if data.weights is not None:
-        rows_used += ", by frequency" if data.frequency else ", weighted"
+    if sample.weight_type:
+        rows_used += ", by frequency" if sample.weight_type == "frequency" else ", weighted"
     if sample.n_dropped:
         rows_used += f" ({sample.n_dropped} dropped)"
     k = reduced_form.n_instruments
@@ -22,7 +21,7 @@ def header_block(fit: Fit) -> Block:
     if covariance.debiased == STATA:
         convention += " as in Stata"
     rows = [
-        ["Dep. variable:", data.dependent.names[0]],
+        ["Dep. variable:", sample.dependent],
         ["Observations:", rows_used],
         [
             "Regressors:",
@@ -31,11 +30,11 @@ def header_block(fit: Fit) -> Block:
         ],
         ["Errors:", covariance.description + convention],
     ]
-    if data.effects:
+    if sample.effects:
         rows.append(
             [
                 "Absorbed:",
-                f"{', '.join(e.name for e in data.effects)} ({reduced_form.absorbed_df} df)",
+                f"{', '.join(sample.effects)} ({reduced_form.absorbed_df} df)",
             ]
         )
     if fit.has_ar and (fit.ar.small_sample != "none" or not covariance.homoskedastic):

@@ -38,7 +38,7 @@ class InstrumentBlocks:
         self.remarks = remarks
         self.reduced_form = fit.sample.reduced_form
         self.coverage = cells.percent(1 - fit.alpha)
-        self.endog = fit.sample.dataset.endog.names
+        self.endog = fit.sample.endog
 
     def blocks(self) -> list[Block]:
         fit = self.fit

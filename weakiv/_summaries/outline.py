@@ -9,10 +9,10 @@ from weakiv._report import cells
 def outline(fit: Fit) -> str:
     """What is known of a fit with no further work."""
     reduced_form = fit.sample.reduced_form
-    endog = fit.sample.dataset.endog.names
+    endog = fit.sample.endog
     estimates = zip(endog, fit.sample.tsls.params[-len(endog) :], strict=True)
     return (
-        f"IV fit of {fit.sample.dataset.dependent.names[0]}: {reduced_form.nobs:,} rows, "
+        f"IV fit of {fit.sample.dependent}: {reduced_form.nobs:,} rows, "
         f"{reduced_form.n_instruments:,} instruments, {fit.covariance.description} errors\n"
         f"TSLS: {', '.join(f'{name} = {cells.number(value)}' for name, value in estimates)}\n"
         "Its summary takes a while. Call .summary() for the robust tests and sets."

@@ -66,7 +66,7 @@ def is_rough(fit: Fit) -> bool:
 def _best_method(fit: Fit) -> str:
     """CLR, where spare instruments would cost AR its power and nothing speaks against CLR."""
     reduced_form = fit.sample.reduced_form
-    alone = reduced_form.n_endog == 1 and fit.targets == fit.sample.dataset.endog.names
+    alone = reduced_form.n_endog == 1 and fit.targets == fit.sample.endog
     if not alone or reduced_form.n_instruments == 1 or is_rough(fit):
         return "ar"
     try:

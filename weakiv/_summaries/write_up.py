@@ -86,24 +86,23 @@ class WriteUp:
 
     def _model(self) -> Iterator[str]:
         sample = self.fit.sample
-        data = sample.dataset
         k = len(sample.instruments)
         instruments = f"{k:,} instruments"
         if k <= _NAMED:
             instruments = (
                 f"{in_words(sample.instruments)} as {'instruments' if k > 1 else 'the instrument'}"
             )
-        weighted = "weighted " if data.weights is not None and not data.frequency else ""
+        weighted = "weighted " if sample.weight_type == "analytic" else ""
         yield (
-            f"We regress {data.dependent.names[0]} on {in_words(data.endog.names)} by {weighted}"
+            f"We regress {sample.dependent} on {in_words(sample.endog)} by {weighted}"
             f"two-stage least squares (TSLS), with {instruments}."
         )
         controls = [name for name in sample.controls if name not in _CONSTANTS]
         if len(controls) > _NAMED_CONTROLS:
             controls = [f"{len(controls):,} covariates"]
         clauses = [f"control for {in_words(controls)}"] if controls else []
-        if data.effects:
-            clauses.append(f"absorb fixed effects for {in_words([e.name for e in data.effects])}")
+        if sample.effects:
+            clauses.append(f"absorb fixed effects for {in_words(sample.effects)}")
         if clauses:
             yield f"We {', and '.join(clauses)}."
         dropped = ""
@@ -279,7 +278,7 @@ class WriteUp:
         choice = fit.tester.setup.critical_values
         others = (
             "The other endogenous regressors"
-            if fit.targets[0] in fit.sample.dataset.endog.names
+            if fit.targets[0] in fit.sample.endog
             else "The endogenous regressors"
         )
         if choice == "chi2" and fit.covariance.family == "robust":

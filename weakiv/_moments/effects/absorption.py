@@ -44,6 +44,7 @@ class Nesting:
     nested: bool
     live: tuple[Array, ...]
     crossing: tuple[frozenset[int], ...] = ()
+    stays = ()
 
 
 class Absorption:

@@ -18,15 +18,15 @@ from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import Exposure, Levels, Rows
-from weakiv._moments.tsls import TwoStage
+from weakiv._moments.sample import Sample
 from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper
 from weakiv._numerics.independent_columns import echelon
 from weakiv._typing import Array
 
 
-class Sample:
-    """The reduced form of a dataset, and the names that go with it.
+class SampleRows:
+    """The rows of a dataset, their reduction, and the `sample` that describes them.
 
     Attributes
     ----------
@@ -34,22 +34,16 @@ class Sample:
         It has no rows if the data is partitioned.
     kept_columns
         Which of the controls and instruments, side by side, remain.
-    unidentified
-        Why a control's coefficient cannot be a target, by name.
     """
+
+    stays = ("sample", "reduction")
 
     def __init__(self, data: Dataset | Partitions, pinned_columns: Sequence[object] = ()) -> None:
         """`pinned_columns` are the pandas columns that a dataset's arrays belong to."""
-        self.partitions = data if isinstance(data, Partitions) else None
-        dataset = data.dataset if isinstance(data, Partitions) else data
-        self.nobs = data.nobs
-        self.rows_removed = False
-        self.variable_labels: dict[str, str] = {}
-        self.n_rows = data.n_rows
-        self.n_dropped = data.n_dropped
-        self.dataset = dataset
+        self.partitions = None if isinstance(data, Dataset) else data
+        self.dataset = dataset = data if isinstance(data, Dataset) else data.dataset
         self.borrowed = self.partitions is None and not is_small(dataset)
-        self._check_rows(0, 0)
+        self._check_rows(data.nobs, 0, 0)
         is_sparse = sparse_columns(dataset, data.n_rows)
         source: Any = self.partitions and self.partitions.source(is_sparse is not None)
         if source is None:
@@ -59,56 +53,66 @@ class Sample:
         whole = Decomposition(
             source, effects, is_sparse, self.partitions.factor if self.partitions else None
         )
-        columns = whole.echelon
-        self._noise = whole.noise
-        absorbed_df = 0 if whole.absorption is None else whole.absorption.rank
-
-        split = len(dataset.exog)
-        edge = len(dataset.exog) + len(dataset.instruments)
-        self.kept_columns = columns.independent[:edge]
-        kept = self.kept_columns.tolist()
-        self.controls = tuple(compress(dataset.exog.names, kept[:split]))
-        self.instruments = tuple(compress(dataset.instruments.names, kept[split:]))
-        self.names = self.controls + dataset.endog.names
-        self.unidentified: dict[str, str] = {}
-        self.dropped: tuple[str, ...] = ()
-        self._check_rows(len(self.controls) + len(self.instruments), absorbed_df)
-
-        coordinates = columns.coordinates
-        if not all(kept):
-            self._name_redundant(whole)
-        if not columns.independent[edge:].all():
-            self._check_outcomes(coordinates)
-            leftover = coordinates[sum(kept) :]
-            leftover[(np.abs(leftover) <= self._noise) & ~columns.independent] = 0.0
-        self._check_order_condition()
-        if not all(kept):
-            coordinates = np.delete(coordinates, np.flatnonzero(~self.kept_columns), axis=1)
-        self.reduced_form = ReducedForm(
-            factor=coordinates,
-            n_controls=len(self.controls),
-            n_instruments=len(self.instruments),
-            n_endog=len(dataset.endog),
-            nobs=self.nobs,
-            absorbed_df=absorbed_df,
-        )
-        source = BorrowedRows.of(source, pinned_columns) if self.borrowed else source
+        self.sample = self._describe(whole, data)
         self.reduction = Reduction(
-            reduced_form=self.reduced_form,
+            reduced_form=self.sample.reduced_form,
             decomposition=whole,
-            source=source,
+            source=BorrowedRows.of(source, pinned_columns) if self.borrowed else source,
             frequency=dataset.frequency,
+            n_singletons=0 if whole.absorption is None else whole.absorption.n_singletons,
         )
         if singletons := self.reduction.n_singletons:
             warn(
                 "singletons",
-                f"{singletons:,} of {self.nobs:,} rows are singletons: the absorbed effects fit "
+                f"{singletons:,} of {data.nobs:,} rows are singletons: the absorbed effects fit "
                 "them exactly. They stay in nobs, but carry no information.",
             )
 
-    @property
-    def tsls(self) -> TwoStage:
-        return self.reduction.tsls
+    def _describe(self, whole: Decomposition, data: Dataset | Partitions) -> Sample:
+        """Refuses a model that is not identified."""
+        dataset = self.dataset
+        split = len(dataset.exog)
+        edge = split + len(dataset.instruments)
+        independent = whole.echelon.independent
+        coordinates = whole.echelon.coordinates
+        self.kept_columns = independent[:edge]
+        kept = self.kept_columns.tolist()
+        controls = tuple(compress(dataset.exog.names, kept[:split]))
+        instruments = tuple(compress(dataset.instruments.names, kept[split:]))
+        absorbed_df = 0 if whole.absorption is None else whole.absorption.rank
+        self._check_rows(data.nobs, sum(kept), absorbed_df)
+        dropped, unidentified = ((), {}) if all(kept) else self._name_redundant(whole)
+        if not independent[edge:].all():
+            self._check_outcomes(whole, controls + dataset.endog.names)
+            leftover = coordinates[sum(kept) :]
+            leftover[(np.abs(leftover) <= whole.noise) & ~independent] = 0.0
+        self._check_order_condition(instruments)
+        if not all(kept):
+            coordinates = np.delete(coordinates, np.flatnonzero(~self.kept_columns), axis=1)
+        weight_type = "frequency" if dataset.frequency else "analytic"
+        return Sample(
+            reduced_form=ReducedForm(
+                factor=coordinates,
+                n_controls=len(controls),
+                n_instruments=len(instruments),
+                n_endog=len(dataset.endog),
+                nobs=data.nobs,
+                absorbed_df=absorbed_df,
+            ),
+            dependent=dataset.dependent.names[0],
+            controls=controls,
+            instruments=instruments,
+            endog=dataset.endog.names,
+            control_means=whole.sums[:split][self.kept_columns[:split]] / whole.weight**0.5,
+            total_squares=whole.total_squares[edge:],
+            n_rows=data.n_rows,
+            n_dropped=data.n_dropped,
+            effects=tuple(effect.name for effect in dataset.effects),
+            weight_type="" if dataset.weights is None else weight_type,
+            formula=dataset.formula,
+            dropped=dropped,
+            unidentified=unidentified,
+        )
 
     def with_columns(
         self, groups: Sequence[Levels], numbers: Mapping[str, Array], exposure: Exposure | None
@@ -134,7 +138,7 @@ class Sample:
         data = self.local(purpose)
         absorption = self.reduction.absorption
         controls = list(data.exog.parts)
-        if self.has_constant and data.exog:
+        if self.sample.has_constant and data.exog:
             controls.insert(0, np.ones((data.n_rows, 1)))
         if absorption is not None:
             controls.append(absorption.layout.matrix(self.reduction.source.local(purpose)))
@@ -145,24 +149,14 @@ class Sample:
             weights=data.weights,
         )
 
-    def subset(self, kept: Array) -> Dataset:
-        return self.local("").subset(kept)
-
-    @property
-    def has_constant(self) -> bool:
-        """Whether the controls or the absorbed effects span a constant."""
-        if self.dataset.effects:
-            return True
-        whole = self.reduction.decomposition
-        loadings = whole.sums @ whole.echelon.weights(
-            self.reduced_form.axes(0, self.reduced_form.n_controls)
-        )
-        return bool(loadings @ loadings > (1 - 1e-7) * whole.weight)
+    def subset(self, kept: Array) -> SampleRows:
+        rows = SampleRows(self.local("").subset(kept))
+        rows.sample.variable_labels.update(self.sample.variable_labels)
+        return rows
 
     def warn_of_exact_first_stages(self) -> None:
-        residuals = self.reduced_form.factor[
-            self.reduced_form.n_exogenous :, self.reduced_form.n_exogenous : -1
-        ]
+        size = self.sample.reduced_form.n_exogenous
+        residuals = self.sample.reduced_form.factor[size:, size:-1]
         if exact := list(compress(self.dataset.endog.names, np.logical_not(residuals.any(axis=0)))):
             warn(
                 "exact-first-stage",
@@ -172,29 +166,31 @@ class Sample:
                 about=quote_names(exact),
             )
 
-    def _check_rows(self, n_exogenous: int, absorbed_df: int) -> None:
+    def _check_rows(self, nobs: int, n_exogenous: int, absorbed_df: int) -> None:
         data = self.dataset
-        if self.nobs <= n_exogenous + absorbed_df + len(data.endog):
+        if nobs <= n_exogenous + absorbed_df + len(data.endog):
             needed = len(data.exog) + len(data.instruments) + absorbed_df + len(data.endog) + 1
             effects = f", {absorbed_df} absorbed levels" if absorbed_df else ""
             raise ValueError(
-                f"Too few rows: {self.nobs} observations for {len(data.exog)} controls{effects}, "
+                f"Too few rows: {nobs} observations for {len(data.exog)} controls{effects}, "
                 f"{len(data.instruments)} instruments and {len(data.endog)} endogenous "
                 f"regressors, which need {needed}. Add rows or use fewer variables."
             )
 
-    def _check_order_condition(self) -> None:
+    def _check_order_condition(self, instruments: tuple[str, ...]) -> None:
         endog = self.dataset.endog.names
-        if len(self.instruments) < len(endog):
-            lost = [name for name in self.dataset.instruments.names if name in self.dropped]
+        if len(instruments) < len(endog):
+            lost = [name for name in self.dataset.instruments.names if name not in instruments]
             cause = f", after dropping the collinear {quote_names(lost)}" if lost else ""
             raise ValueError(
-                f"Too few instruments: {len(self.instruments)} for the {len(endog)} endogenous "
+                f"Too few instruments: {len(instruments)} for the {len(endog)} endogenous "
                 f"regressor(s) {quote_names(endog)}{cause}. The model is not identified; it needs "
                 "at least as many instruments as endogenous regressors."
             )
 
-    def _name_redundant(self, whole: Decomposition) -> None:
+    def _name_redundant(self, whole: Decomposition) -> tuple[tuple[str, ...], dict[str, str]]:
+        """The dropped columns, and why each unidentified control is so."""
+        unidentified = {}
         coordinates = whole.echelon.coordinates
         constant = whole.constant_columns
         exog = self.dataset.exog
@@ -202,38 +198,41 @@ class Sample:
         kept = np.flatnonzero(self.kept_columns[: len(exog)])
         inverse = invert_upper(coordinates[: kept.size, kept])
         own_variation = 1 / np.linalg.norm(inverse, axis=1)
+        names = [exog.names[j] for j in kept]
         lost_controls = []
         for j in np.flatnonzero(~self.kept_columns[: len(exog)]):
             name = exog.names[j]
             loadings = inverse @ coordinates[: kept.size, j]
             if constant[j]:
-                self.unidentified[name] = "the constant is part of the absorbed effects"
+                unidentified[name] = "the constant is part of the absorbed effects"
                 continue
             lost_controls.append(name)
             others = "other controls or absorbed effects" if self.dataset.effects else "controls"
-            self.unidentified[name] = f"it is collinear with the {others} and was dropped"
-            floor = 10 * (self._noise[j] + np.abs(loadings) @ self._noise[kept])
-            for partner in compress(self.controls, np.abs(loadings) * own_variation > floor):
-                self.unidentified.setdefault(partner, f"it is collinear with {name!r}")
+            unidentified[name] = f"it is collinear with the {others} and was dropped"
+            floor = 10 * (whole.noise[j] + np.abs(loadings) @ whole.noise[kept])
+            for partner in compress(names, np.abs(loadings) * own_variation > floor):
+                unidentified.setdefault(partner, f"it is collinear with {name!r}")
         lost_instruments = list(compress(instruments.names, ~self.kept_columns[len(exog) :]))
-        self.dropped = (*lost_controls, *lost_instruments)
+        dropped = (*lost_controls, *lost_instruments)
         groups = {"controls": lost_controls, "instruments": lost_instruments}
         lists = [f"{role} {quote_names(names)}" for role, names in groups.items() if names]
-        if lists and len(self.instruments) >= len(self.dataset.endog):
+        if lists and len(instruments) - len(lost_instruments) >= len(self.dataset.endog):
             warn(
                 "collinear-columns",
                 f"Dropped collinear {' and '.join(lists)}: earlier columns already span them.",
-                about=quote_names(self.dropped),
+                about=quote_names(dropped),
             )
+        return dropped, unidentified
 
-    def _check_outcomes(self, coordinates: Array) -> None:
+    def _check_outcomes(self, whole: Decomposition, names: tuple[str, ...]) -> None:
         """Residuals may be collinear given the instruments, but not given the controls alone."""
         data = self.dataset
+        coordinates = whole.echelon.coordinates
         edge = self.kept_columns.size
         controls = np.flatnonzero(self.kept_columns[: len(data.exog)])
         order = np.append(controls, np.arange(edge, coordinates.shape[1]))
-        columns = echelon(coordinates[:, order], self._noise[order])
-        collinear = list(compress(self.names, ~columns.independent))
+        columns = echelon(coordinates[:, order], whole.noise[order])
+        collinear = list(compress(names, ~columns.independent))
         if collinear:
             raise ValueError(
                 f"The endogenous regressor {quote_names(collinear)} is collinear with the "
@@ -246,7 +245,7 @@ class Sample:
                 "exactly, so there is no error to test. Remove the regressor that repeats it."
             )
             solution = invert_upper(columns.coordinates[:, :-1]) @ columns.coordinates[:, -1]
-            error.coefficients = dict(zip(self.names, solution.tolist(), strict=True))
+            error.coefficients = dict(zip(names, solution.tolist(), strict=True))
             raise error
         if len(coordinates) == self.kept_columns.sum():
             raise ValueError(
