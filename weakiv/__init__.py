@@ -8,13 +8,13 @@ from weakiv._api.convert import from_linearmodels
 from weakiv._api.lp_model import LPIV
 from weakiv._api.lp_results import LPIVResults
 from weakiv._api.model import WeakIVModel
+from weakiv._api.regression import Regression
 from weakiv._api.results import SubvectorARResults
 from weakiv._api.sensitivity import Sensitivity
 from weakiv._errors import ConvergenceError, NotAvailableError, WeakIVWarning
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import TwoStep
 from weakiv._fit.hypothesis import HypothesisTest
-from weakiv._fit.regression import Regression
 from weakiv._inference.conditional_root import conditional_critical_value, conditional_pvalue
 from weakiv._inference.kronecker_test import KroneckerTest
 from weakiv._inference.methods.tf import tf_critical_value

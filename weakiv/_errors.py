@@ -118,3 +118,10 @@ def _as_floats(option: str, value: ArrayLike) -> Array:
 def _require(option: str, values: Array, valid: Array, requirement: str) -> None:
     if not valid.all():
         raise ValueError(f"{option} must be {requirement}; got {values[~valid].flat[0]:g}.")
+
+
+def not_partitioned(purpose: str) -> NotAvailableError:
+    return NotAvailableError(
+        f"{purpose} needs all rows at once or in order, which partitioned data (Dask) does not "
+        "give. If the columns fit in memory, call .compute() on them and build the model from that."
+    )

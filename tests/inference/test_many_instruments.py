@@ -194,7 +194,7 @@ def test_the_sparse_route_equals_the_dense_one(absorb, weights, monkeypatch):
     formula = "y ~ 1 + year + I(year**2) + I(2 * year) + C(shift) + [x ~ C(judge) + w]"
     fits = []
     for cells in (10**9, 0):
-        monkeypatch.setattr("weakiv._fit.in_memory._MANY_CELLS", cells)
+        monkeypatch.setattr("weakiv._moments.in_memory._MANY_CELLS", cells)
         monkeypatch.setattr("weakiv._moments.jackknife.sums._SMALL_CELLS", cells)
         fits.append(
             WeakIVModel.from_formula(formula, data, absorb=absorb, weights=weights).fit(**ROBUST)

@@ -288,7 +288,7 @@ def test_later_changes_to_the_frame_do_not_reach_the_clusters(monkeypatch):
 
 
 def test_a_large_frame_is_borrowed_safely(monkeypatch):
-    monkeypatch.setattr("weakiv._fit.in_memory._COPIED_CELLS", 0)
+    monkeypatch.setattr("weakiv._moments.in_memory._COPIED_CELLS", 0)
     e = d.copy()
     res = W(F, e).fit(cov_type="robust")
     e.loc[:100, "x"] = 0.0

@@ -188,7 +188,7 @@ def test_bad_options(options, message):
 def test_later_changes_to_the_input_cannot_reach_the_results(monkeypatch):
     d = draw(0)
     copied = d.model()
-    monkeypatch.setattr("weakiv._fit.in_memory._COPIED_CELLS", 0)
+    monkeypatch.setattr("weakiv._moments.in_memory._COPIED_CELLS", 0)
     borrowed = d.model()
     expected = borrowed.fit(cov_type="robust")
     np.random.default_rng(0).shuffle(d.Z)
@@ -206,7 +206,7 @@ def test_large_arrays_are_read_in_place_as_accurately(step, with_year, monkeypat
     centred = d.y, np.hstack([d.X, (year - 2005.0) ** powers]), d.Y, d.Z
     raw = d.y, np.hstack([d.X, (1.0 * year) ** powers]), d.Y, (d.Z + 1e4) * [1e-6, 1, 1e6, 1]
     expected = WeakIVModel(*(part[::step] for part in centred)).fit()
-    monkeypatch.setattr("weakiv._fit.in_memory._COPIED_CELLS", 0)
+    monkeypatch.setattr("weakiv._moments.in_memory._COPIED_CELLS", 0)
     monkeypatch.setattr("weakiv._moments.rows._CACHE_CELLS", 1)
     found = WeakIVModel(*(part[::step] for part in raw)).fit()
     assert found.ar.stat == pytest.approx(expected.ar.stat, rel=1e-9)

@@ -99,7 +99,7 @@ def test_reports_work(options):
 
 
 def test_many_dummies_stay_sparse_in_partitions(monkeypatch):
-    monkeypatch.setattr("weakiv._fit.in_memory._MANY_CELLS", 0)
+    monkeypatch.setattr("weakiv._moments.in_memory._MANY_CELLS", 0)
     data, formula = FRAME.assign(judge=ROWS % 45), "y ~ c1 | year | x1 ~ C(judge)"
     ours, expected = (
         WeakIVModel.from_formula(formula, own).fit() for own in (split(data, [20, 170]), data)

@@ -10,7 +10,7 @@ import pandas as pd
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._errors import check_count, check_flag, unknown_name
 from weakiv._fit.fit import Fit, Target
-from weakiv._summaries.least_squares import LeastSquares, read_ols
+from weakiv._interop.least_squares import LeastSquares, read_ols
 
 if TYPE_CHECKING:
     from weakiv._summaries.comparison import Comparison

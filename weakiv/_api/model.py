@@ -20,15 +20,14 @@ from weakiv._data.formula.text import blaming_bare_names, split_formula
 from weakiv._data.frames import KeptTable, Table, library_of, native_frame
 from weakiv._data.weights_and_effects import is_frequency, list_effects
 from weakiv._errors import TooFewGroupsError, check_probability
-from weakiv._fit.covariance_columns import with_columns
 from weakiv._fit.fit import Fit, Target
-from weakiv._fit.partitions import Partitions, names_of
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.targets import read_beta0, read_target
 from weakiv._fit.tester import Tester, choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
 from weakiv._inference.methods.registry import method_option_names, read_method_options
 from weakiv._inference.setup import Setup
+from weakiv._interop.dask.partitions import Partitions, names_of
 from weakiv._notes import Notes, warn
 from weakiv._typing import ColumnArgument, Matrix
 
@@ -344,8 +343,8 @@ class FitRequest:
 def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> SubvectorARResults:
     """`WeakIVModel.fit`, once its options are read. A `quiet` fit only records its warnings."""
     with Notes(model._notes, quiet).recording() as notes:
-        rows, data = with_columns(
-            model._rows, request.covariance_class, request.columns, model._table, request.options
+        rows, data = model._rows.with_columns(
+            request.covariance_class, request.columns, model._table, request.options
         )
         sample = rows.sample
         if rows is not model._rows:  # rows without a cluster label are gone

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import sys
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,22 +12,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._api.regression import Regression, explained_shares
 from weakiv._api.sensitivity import Sensitivity
-from weakiv._covariance.base import STATA
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import AbsentAttributeError, NotAvailableError, check_count
-from weakiv._fit import removal, row_results, wald
+from weakiv._fit import removal, row_results
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
 from weakiv._fit.fixed_effects import estimated_effects
 from weakiv._fit.grids import default_grid, read_grid
 from weakiv._fit.hypothesis import HypothesisTest
-from weakiv._fit.linearmodels_fits import FORWARDED
-from weakiv._fit.regression import MAKETABLES_NAMES, Regression, explained_shares, maketables_frame
 from weakiv._fit.targets import read_beta0
 from weakiv._inference.kronecker_test import KroneckerTest, kronecker_test
 from weakiv._inference.methods.jackknife import jackknife_f
 from weakiv._inference.specification import SpecificationTest, endogeneity, underidentification
+from weakiv._interop.linearmodels import wald
+from weakiv._interop.linearmodels.fits import FORWARDED, LinearmodelsFits
+from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
 from weakiv._moments.removed import NoRows
 from weakiv._notes import warn
 from weakiv._report import cells
@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from weakiv._summaries.fit_summary import ResultsSummary
 
 
-class SubvectorARResults:
+class SubvectorARResults(MaketablesHooks):
     """
     Weak-instrument-robust inference, beside the conventional TSLS figures.
 
@@ -66,6 +66,7 @@ class SubvectorARResults:
         self._tester = fit.tester
         self._sample = fit.sample
         self._covariance = fit.covariance
+        self._linearmodels = LinearmodelsFits(fit)
 
     # Tests and sets that are robust to weak instruments
 
@@ -605,7 +606,7 @@ class SubvectorARResults:
     @property
     def bse(self) -> pd.Series:
         """statsmodels' name for `std_errors`."""
-        _hide_from_maketables("bse")
+        hide_from_maketables("bse")
         return self.std_errors
 
     tvalues = tstats
@@ -703,12 +704,12 @@ class SubvectorARResults:
     @cached_property
     def ols(self) -> Regression:
         """OLS of the outcome on all regressors, with the same rows, effects and covariance."""
-        return Regression(self._fit, self.n_endog, on_instruments=False)
+        return Regression(self._fit, self._linearmodels, self.n_endog, on_instruments=False)
 
     @cached_property
     def reduced_form(self) -> Regression:
         """OLS of the outcome on the controls and instruments, likewise."""
-        return Regression(self._fit, self.n_endog, on_instruments=True)
+        return Regression(self._fit, self._linearmodels, self.n_endog, on_instruments=True)
 
     def fixef(self) -> dict[str, pd.Series]:
         """
@@ -732,12 +733,12 @@ class SubvectorARResults:
     @property
     def tsls(self) -> IVResults:
         """linearmodels' ``IV2SLS`` results for this sample and covariance."""
-        return self._fit.linearmodels.tsls
+        return self._linearmodels.tsls
 
     @property
     def liml(self) -> IVResults:
         """linearmodels' ``IVLIML`` results for this sample and covariance."""
-        return self._fit.linearmodels.liml
+        return self._linearmodels.liml
 
     @property
     def restricted_liml(self) -> IVResults:
@@ -747,7 +748,7 @@ class SubvectorARResults:
         Its ``kappa`` is one plus the homoskedastic Anderson-Rubin statistic over the residual
         degrees of freedom. With no nuisance regressor it is the regression on the controls.
         """
-        return self._fit.linearmodels.restricted_liml
+        return self._linearmodels.restricted_liml
 
     # Values for each row
 
@@ -812,7 +813,7 @@ class SubvectorARResults:
                     "Predictions from exog and endog leave out the absorbed effects.",
                     "Pass data.",
                 )
-            return self._fit.linearmodels.real_rows.predict(exog, endog, data=data, missing=missing)
+            return self._linearmodels.real_rows.predict(exog, endog, data=data, missing=missing)
         if data is not None:
             predicted = row_results.predictions(
                 self._fit.rows, self._fit.design, data, callers_names()
@@ -834,13 +835,17 @@ class SubvectorARResults:
     @property
     def first_stage(self) -> FirstStageResults:
         """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
-        from weakiv._fit.first_stage import FirstStage, has_singular_first_stage
+        from weakiv._interop.linearmodels.first_stage import FirstStage, has_singular_first_stage
 
-        plain = not (self._sample.effects or self._fit.linearmodels.has_gaps)
-        plain &= self._agrees_with_linearmodels
-        if plain and not has_singular_first_stage(self._covariance):
+        fits = self._linearmodels
+        is_plain = fits.agrees and not (self._sample.effects or fits.has_gaps)
+        if is_plain and not has_singular_first_stage(self._covariance):
             return self.tsls.first_stage
-        return FirstStage(self._fit)
+        individual = {
+            name: Regression(self._fit, fits, j, on_instruments=True)
+            for j, name in enumerate(self._sample.endog)
+        }
+        return FirstStage(self._fit, fits.real_rows.model, individual)
 
     # Reports
 
@@ -1097,19 +1102,10 @@ class SubvectorARResults:
 
     # Python's and other libraries' protocols
 
-    @property
-    def _agrees_with_linearmodels(self) -> bool:
-        """Whether linearmodels would give the same standard errors and the same t law."""
-        covariance = self._covariance
-        own_law = covariance.debiased == STATA and not covariance.independent_rows
-        return covariance.matches_linearmodels and not own_law
-
     def __getattr__(self, name: str) -> Any:
         if name in FORWARDED:
             try:
-                if name == "f_statistic" and not self._agrees_with_linearmodels:
-                    return wald.f_statistic(self._fit)
-                return self._fit.linearmodels.forward(name)
+                return self._linearmodels.forward(name)
             except NotAvailableError as error:
                 raise AbsentAttributeError(str(error)) from None
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
@@ -1129,10 +1125,6 @@ class SubvectorARResults:
     def _repr_html_(self) -> str | None:
         return self.summary.as_html() if self._fit.is_small else None
 
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        return maketables_frame(self._fit.tsls)
-
     def __maketables_stat__(self, key: str) -> object:
         if key == "ar_set":
             return (
@@ -1140,25 +1132,7 @@ class SubvectorARResults:
             )
         if key in STATISTIC_NAMES:
             return self._fit.strength.valid_diagnostics["stat"].get(key)
-        if key in MAKETABLES_NAMES:
-            return getattr(self, MAKETABLES_NAMES[key])
-        return self.ar.pval if key == "ar_pval" else None
-
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self.model.endog_names
-
-    @property
-    def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(self._sample.effects) or None
-
-    @property
-    def __maketables_vcov_info__(self) -> dict[str, object]:
-        return {"vcov_type": self.cov_type, "clustervar": None}
-
-    @property
-    def __maketables_var_labels__(self) -> dict[str, str] | None:
-        return self._fit.variable_labels
+        return self.ar.pval if key == "ar_pval" else super().__maketables_stat__(key)
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
@@ -1172,14 +1146,3 @@ class SubvectorARResults:
 def fit_of(results: SubvectorARResults) -> Fit:
     """The fit behind the results, for tables of several."""
     return results._fit
-
-
-def _hide_from_maketables(attribute: str) -> None:
-    """Deny that a property exists, if it is maketables that asks.
-
-    maketables takes whatever has ``bse`` for a statsmodels fit, and then skips our hooks. Its
-    version 0.2 has no hook that outranks that reader.
-    """
-    asker = sys._getframe(2).f_globals.get("__name__", "")
-    if asker.startswith("maketables."):
-        raise AttributeError(attribute)

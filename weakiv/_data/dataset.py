@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from weakiv._data.columns import Columns
 from weakiv._data.labels import Labels
 from weakiv._errors import quote_names
-from weakiv._typing import Array
+from weakiv._moments.rows import Levels, Rows
+from weakiv._typing import Array, Matrix
 
 ROLES = ("dependent", "exog", "endog", "instruments")
 
@@ -110,6 +113,32 @@ class Dataset:
     @property
     def kept_index(self) -> pd.Index:
         return self.full_index if self.kept is None else self.full_index[self.kept]
+
+    @property
+    def parts(self) -> tuple[Matrix, ...]:
+        """The pieces of [X Z Y y], side by side."""
+        return self.exog.parts + self.instruments.parts + self.endog.parts + self.dependent.parts
+
+    def as_rows(self, keep_sparse: bool) -> Rows:
+        parts = self.parts
+        dummies = None
+        if keep_sparse:
+            dummies = sparse.hstack([p for p in parts if sparse.issparse(p)], format="csr")
+            parts = tuple(part for part in parts if isinstance(part, np.ndarray))
+        effects = tuple(
+            Levels(e.labels.codes, len(e.labels.levels), values=e.values, parent=e.parent)
+            for e in self.effects
+        )
+        return Rows(parts, self.weights, self.frequency, effects=effects, dummies=dummies)
+
+    def private_copy(self) -> Dataset:
+        """Column by column in memory, which is also how blocks are read."""
+        twin = copy.copy(self)
+        for role in ROLES:
+            columns = getattr(self, role)
+            parts = (p.copy("F") if isinstance(p, np.ndarray) else p for p in columns.parts)
+            vars(twin)[role] = Columns(columns.names, tuple(parts), columns.n_rows)
+        return twin
 
     def on_all_rows(self, values: Array, filler: float = np.nan) -> Array:
         """Values of the kept rows, on all input rows."""

@@ -22,7 +22,6 @@ from weakiv._errors import (
 )
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.hypothesis import HypothesisTest
-from weakiv._fit.linearmodels_fits import LinearmodelsFits
 from weakiv._fit.sensitivity import robustness_value
 from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
@@ -80,7 +79,7 @@ class Fit:
 
     stays = (
         *("tester", "targets", "beta0", "sample", "covariance", "notes", "strength", "ar"),
-        *("rows", "linearmodels", "_corrected", "_first_notes", "asymptotic", "robust"),
+        *("rows", "_corrected", "_first_notes", "asymptotic", "robust"),
         "overidentification",
     )
 
@@ -97,7 +96,6 @@ class Fit:
         self.covariance = tester.covariance
         self.notes = tester.notes
         self.strength = Strength(tester, alpha)
-        self.linearmodels = LinearmodelsFits(tester, targets, beta0)
         self._corrected: dict[str, Fit] = {}
         self._first_notes = tuple(self.notes)
 
@@ -160,11 +158,6 @@ class Fit:
 
     def resolve_alpha(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else check_probability("alpha", alpha)
-
-    @property
-    def variable_labels(self) -> dict[str, str] | None:
-        """Those that the frame carried, as Stata's files and maketables give them."""
-        return self.sample.variable_labels or None
 
     def names(self, target: Target) -> Names:
         return self.targets if target is None else read_target(target, self.sample)

@@ -5,24 +5,41 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 
+from weakiv._covariance.base import Covariance, CovarianceOptions
+from weakiv._covariance.needs import ClusterLabels
+from weakiv._data.covariance_columns import read_covariance_columns
 from weakiv._data.dataset import Dataset
-from weakiv._errors import ExactFitError, quote_names
-from weakiv._fit.in_memory import BorrowedRows, is_small, private_copy, rows_of, sparse_columns
-from weakiv._fit.partitions import Partitions
+from weakiv._data.frames import KeptTable
+from weakiv._errors import ExactFitError, not_partitioned, quote_names
 from weakiv._inference.setup import RawColumns
 from weakiv._moments.decomposition import Decomposition
+from weakiv._moments.factor import TriangularFactor
+from weakiv._moments.in_memory import BorrowedRows, is_small, sparse_columns
 from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.reduction import Reduction
-from weakiv._moments.rows import Exposure, Levels, Rows
+from weakiv._moments.rows import Rows, Source
 from weakiv._moments.sample import Sample
 from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper
 from weakiv._numerics.independent_columns import echelon
-from weakiv._typing import Array
+
+
+class Partitioned(Protocol):
+    """Data that is read in pieces. Its `dataset` has the names and levels, and no rows."""
+
+    dataset: Dataset
+    factor: TriangularFactor | None
+    nobs: int
+    n_rows: int
+    n_dropped: int
+
+    def source(self, keep_sparse: bool) -> Source: ...
+
+    def with_clusters(self, rows: SampleRows, clusters: object) -> tuple[SampleRows, Reduction]: ...
 
 
 class SampleRows:
@@ -38,17 +55,17 @@ class SampleRows:
 
     stays = ("sample", "reduction")
 
-    def __init__(self, data: Dataset | Partitions, pinned_columns: Sequence[object] = ()) -> None:
+    def __init__(self, data: Dataset | Partitioned, pinned_columns: Sequence[object] = ()) -> None:
         """`pinned_columns` are the pandas columns that a dataset's arrays belong to."""
         self.partitions = None if isinstance(data, Dataset) else data
         self.dataset = dataset = data if isinstance(data, Dataset) else data.dataset
-        self.borrowed = self.partitions is None and not is_small(dataset)
+        self.borrowed = self.partitions is None and not is_small(dataset.parts)
         self._check_rows(data.nobs, 0, 0)
-        is_sparse = sparse_columns(dataset, data.n_rows)
+        is_sparse = sparse_columns(dataset.parts, data.n_rows)
         source: Any = self.partitions and self.partitions.source(is_sparse is not None)
         if source is None:
-            self.dataset = dataset = dataset if self.borrowed else private_copy(dataset)
-            source = rows_of(dataset, is_sparse is not None)
+            self.dataset = dataset = dataset if self.borrowed else dataset.private_copy()
+            source = dataset.as_rows(is_sparse is not None)
         effects = [(len(effect.labels.levels), effect.parent) for effect in dataset.effects]
         whole = Decomposition(
             source, effects, is_sparse, self.partitions.factor if self.partitions else None
@@ -68,7 +85,7 @@ class SampleRows:
                 "them exactly. They stay in nobs, but carry no information.",
             )
 
-    def _describe(self, whole: Decomposition, data: Dataset | Partitions) -> Sample:
+    def _describe(self, whole: Decomposition, data: Dataset | Partitioned) -> Sample:
         """Refuses a model that is not identified."""
         dataset = self.dataset
         split = len(dataset.exog)
@@ -115,17 +132,30 @@ class SampleRows:
         )
 
     def with_columns(
-        self, groups: Sequence[Levels], numbers: Mapping[str, Array], exposure: Exposure | None
-    ) -> Reduction:
-        """The reduction, with what a covariance needs on its rows, which are in memory."""
-        if not (groups or numbers or exposure):
-            return self.reduction
-        source = self.reduction.source
-        assert isinstance(source, (Rows, BorrowedRows))
-        return replace(
-            self.reduction,
-            source=source.with_columns(groups, numbers, exposure),
-            group_counts=tuple(group.count for group in groups),
+        self,
+        covariance_class: type[Covariance],
+        arguments: Mapping[str, object],
+        table: KeptTable | None,
+        options: CovarianceOptions,
+    ) -> tuple[SampleRows, Reduction]:
+        """These rows, less any that lack what the covariance needs, and their reduction with it."""
+        needs = covariance_class.needs
+        if not needs:
+            return self, self.reduction
+        if self.partitions is not None:
+            if len(needs) > 1 or not isinstance(needs[0], ClusterLabels):
+                raise not_partitioned(f'cov_type="{covariance_class.name}"')
+            return self.partitions.with_clusters(self, arguments[needs[0].option])
+        columns = read_covariance_columns(self.dataset, covariance_class, arguments, table, options)
+        rows = self
+        if columns.kept is not None:
+            rows = SampleRows(self.local("").subset(columns.kept))
+            rows.sample.variable_labels.update(self.sample.variable_labels)
+        source = cast("Rows | BorrowedRows", rows.reduction.source)
+        return rows, replace(
+            rows.reduction,
+            source=source.with_columns(columns.groups, columns.numbers, columns.exposure),
+            group_counts=tuple(group.count for group in columns.groups),
         )
 
     def local(self, purpose: str) -> Dataset:
@@ -148,11 +178,6 @@ class SampleRows:
             outcomes=np.hstack([data.endog.values, data.dependent.values]),
             weights=data.weights,
         )
-
-    def subset(self, kept: Array) -> SampleRows:
-        rows = SampleRows(self.local("").subset(kept))
-        rows.sample.variable_labels.update(self.sample.variable_labels)
-        return rows
 
     def warn_of_exact_first_stages(self) -> None:
         size = self.sample.reduced_form.n_exogenous

@@ -13,12 +13,12 @@ import pandas as pd
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import find_method
+from weakiv._interop.least_squares import LeastSquares
 from weakiv._notes import gather
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
 from weakiv._report.remarks import STATISTIC_NAMES
-from weakiv._summaries.least_squares import LeastSquares
 from weakiv._summaries.odd_sets import explain_sets
 from weakiv._summaries.reader import for_a_reader
 

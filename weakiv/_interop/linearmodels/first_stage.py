@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,6 @@ from linearmodels.shared.hypotheses import WaldTestStatistic
 
 from weakiv._covariance.base import Covariance
 from weakiv._fit.fit import Fit
-from weakiv._fit.regression import Regression
 from weakiv._inference.specification import underidentification
 from weakiv._moments.moments import contract
 from weakiv._numerics.arrays import wald_on_range
@@ -22,18 +23,16 @@ _NULL = "The first stage is short of full rank"
 class FirstStage(FirstStageResults):
     """linearmodels' first-stage results, with every figure from the fit's own moments."""
 
-    def __init__(self, fit: Fit) -> None:
-        model = fit.linearmodels.real_rows.model
+    def __init__(self, fit: Fit, model: Any, individual: Mapping[str, Any]) -> None:
+        """`model` is linearmodels' own, and `individual` holds each regressor's regression."""
         variables = model.dependent, model.exog, model.endog, model.instruments, model.weights
         super().__init__(*variables, "robust", {})
         self._fit = fit
+        self._individual = individual
 
-    @cached_property
-    def individual(self) -> dict[str, Regression]:
-        return {
-            name: Regression(self._fit, j, on_instruments=True)
-            for j, name in enumerate(self._fit.sample.endog)
-        }
+    @property
+    def individual(self) -> Mapping[str, Any]:
+        return self._individual
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:

@@ -1,10 +1,9 @@
-"""What a covariance needs to know of each row, read and put on a sample's rows."""
+"""What a covariance needs to know of each row, read and put on a dataset's rows."""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -20,46 +19,41 @@ from weakiv._covariance.needs import (
 )
 from weakiv._data.clusters import read_clusters, read_numbers
 from weakiv._data.dataset import Dataset
+from weakiv._data.exposure import read_exposure
 from weakiv._data.frames import KeptTable, Table
 from weakiv._data.labels import Labels, interact
 from weakiv._data.missing import Screen
 from weakiv._data.time.calendar import period_numbers
 from weakiv._data.time.stacking import warn_unless_one_series
-from weakiv._fit.exposure import read_exposure
-from weakiv._fit.partitions import Partitions, not_partitioned
-from weakiv._fit.sample_rows import SampleRows
-from weakiv._moments.reduction import Reduction
-from weakiv._moments.rows import Levels
+from weakiv._moments.rows import Exposure, Levels
 from weakiv._typing import Array
 
 
-def with_columns(
-    rows: SampleRows,
+@dataclass(frozen=True)
+class CovarianceColumns:
+    """What a covariance needs, on the `kept` rows of a dataset. None stands for all of them."""
+
+    kept: Array | None
+    groups: Sequence[Levels]
+    numbers: Mapping[str, Array]
+    exposure: Exposure | None
+
+
+def read_covariance_columns(
+    dataset: Dataset,
     covariance_class: type[Covariance],
     arguments: Mapping[str, object],
     kept_table: KeptTable | None,
     options: CovarianceOptions,
-) -> tuple[SampleRows, Reduction]:
-    """The rows, less any that lack what the covariance needs, and their reduction.
-
-    `arguments` holds the names or values of the columns, by option.
-    """
-    needs = covariance_class.needs
-    if not needs:
-        return rows, rows.reduction
-    if rows.partitions is not None:
-        if len(needs) > 1 or not isinstance(needs[0], ClusterLabels):
-            raise not_partitioned(f'cov_type="{covariance_class.name}"')
-        return _partitioned_clusters(rows, rows.partitions, arguments[needs[0].option])
-
-    if rows.dataset.frequency and not covariance_class.takes_frequencies:
+) -> CovarianceColumns:
+    """`arguments` holds the names or values of the columns, by option."""
+    if dataset.frequency and not covariance_class.takes_frequencies:
         raise ValueError(
             f'cov_type="{covariance_class.name}" takes no frequency weights. Repeat the rows, or '
             'use weight_type="analytic".'
         )
-
+    needs = covariance_class.needs
     table = kept_table.open() if kept_table else None
-    dataset = rows.dataset
     screen = Screen(dataset.n_rows)
     clusterings: list[Labels] = []
     numbers: dict[str, Array] = {}
@@ -80,7 +74,7 @@ def with_columns(
             numbers["panel"] = _panel_cells(dataset, covariance_class, need)
     screen.audit.report()
     if screen.kept is not None:
-        rows = rows.subset(screen.kept)
+        dataset = dataset.subset(screen.kept)
         clusterings = [labels.on(screen.kept) for labels in clusterings]
         numbers = {option: values[screen.kept] for option, values in numbers.items()}
 
@@ -88,25 +82,9 @@ def with_columns(
         clusterings.append(interact(clusterings, ""))
     groups = [Levels(labels.codes, len(labels.levels)) for labels in clusterings]
     if PanelDates() in needs or RowOrder() in needs:
-        groups += _dates(rows.dataset, covariance_class, table)
-    exposure = read_exposure(arguments, rows.dataset) if SharesAndShocks() in needs else None
-    return rows, rows.with_columns(groups, numbers, exposure)
-
-
-def _partitioned_clusters(
-    rows: SampleRows, partitions: Partitions, clusters: object
-) -> tuple[SampleRows, Reduction]:
-    names = partitions.cluster_names(clusters)
-    source = partitions.clustered(rows.reduction.source, names)
-    if source is None:
-        partitions = Partitions(
-            partitions.frame,
-            copy.copy(partitions.design),
-            partitions.plan.clusters + names,
-            partitions.witness,
-        )
-        return _partitioned_clusters(SampleRows(partitions), partitions, clusters)
-    return rows, replace(rows.reduction, source=source, group_counts=source.group_counts)
+        groups += _dates(dataset, covariance_class, table)
+    exposure = read_exposure(arguments, dataset) if SharesAndShocks() in needs else None
+    return CovarianceColumns(screen.kept, groups, numbers, exposure)
 
 
 def _panel_cells(data: Dataset, covariance_class: type[Covariance], need: PanelCells) -> Array:

@@ -1,4 +1,4 @@
-"""A dataset's rows, kept true to the data as it was when the model was built."""
+"""Rows in memory, kept true to the data as it was when the model was built."""
 
 from __future__ import annotations
 
@@ -7,10 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Concatenate
 
 import numpy as np
-from scipy import sparse
 
-from weakiv._data.columns import Columns
-from weakiv._data.dataset import ROLES, Dataset
 from weakiv._errors import NotAvailableError
 from weakiv._moments.rows import Arguments, Exposure, Levels, Piece, Rows
 from weakiv._typing import Array, Matrix
@@ -22,18 +19,8 @@ _MANY_DUMMIES = 40
 _MANY_CELLS = 2_000_000
 
 
-def ordered_parts(dataset: Dataset) -> tuple[Matrix, ...]:
-    return (
-        dataset.exog.parts
-        + dataset.instruments.parts
-        + dataset.endog.parts
-        + dataset.dependent.parts
-    )
-
-
-def sparse_columns(dataset: Dataset, n_rows: int) -> Array | None:
+def sparse_columns(parts: Sequence[Matrix], n_rows: int) -> Array | None:
     """Which of [X Z Y y] are to stay sparse; None if it is quicker to treat all as dense."""
-    parts = ordered_parts(dataset)
     if all(isinstance(part, np.ndarray) for part in parts):
         return None
     mask = np.repeat([not isinstance(p, np.ndarray) for p in parts], [p.shape[1] for p in parts])
@@ -41,40 +28,8 @@ def sparse_columns(dataset: Dataset, n_rows: int) -> Array | None:
     return mask if worthwhile and not mask[-1] else None
 
 
-def rows_of(dataset: Dataset, keep_sparse: bool) -> Rows:
-    parts = ordered_parts(dataset)
-    dummies = None
-    if keep_sparse:
-        dummies = sparse.hstack([p for p in parts if not isinstance(p, np.ndarray)], format="csr")
-        parts = tuple(part for part in parts if isinstance(part, np.ndarray))
-    effects = (
-        Levels(codes=e.labels.codes, count=len(e.labels.levels), values=e.values, parent=e.parent)
-        for e in dataset.effects
-    )
-    return Rows(
-        parts=parts,
-        weights=dataset.weights,
-        frequency=dataset.frequency,
-        effects=tuple(effects),
-        groups=(),
-        dummies=dummies,
-    )
-
-
-def is_small(dataset: Dataset) -> bool:
-    return sum(p.size for p in ordered_parts(dataset) if isinstance(p, np.ndarray)) <= _COPIED_CELLS
-
-
-def private_copy(dataset: Dataset) -> Dataset:
-    """Column by column in memory, which is also how blocks are read."""
-
-    def copied(columns: Columns) -> Columns:
-        parts = (p.copy("F") if isinstance(p, np.ndarray) else p for p in columns.parts)
-        return Columns(columns.names, tuple(parts), columns.n_rows)
-
-    copy = object.__new__(Dataset)
-    vars(copy).update(vars(dataset), **{role: copied(getattr(dataset, role)) for role in ROLES})
-    return copy
+def is_small(parts: Sequence[Matrix]) -> bool:
+    return sum(p.size for p in parts if isinstance(p, np.ndarray)) <= _COPIED_CELLS
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from weakiv._data.frames import library_of
 from weakiv._fit.estimates import Estimates
-from weakiv._fit.regression import Regression
 from weakiv._notes import Notes
 from weakiv._results.set_column import SetColumn
 from weakiv._typing import Array
@@ -78,7 +77,7 @@ def read_ols(fit: object, label: str) -> LeastSquares:
     from linearmodels.iv.results import IVResults, OLSResults
     from statsmodels.regression.linear_model import RegressionModel
 
-    if isinstance(fit, Regression):
+    if isinstance(fit, Estimates) and hasattr(fit, "dependent"):
         return _of_regression(fit)
     if (
         library_of(fit) == "pyfixest"
@@ -103,7 +102,7 @@ def read_ols(fit: object, label: str) -> LeastSquares:
     )
 
 
-def _of_regression(fit: Regression) -> LeastSquares:
+def _of_regression(fit: Any) -> LeastSquares:
     return LeastSquares(
         dependent=fit.dependent,
         figures=_of_estimates(fit),

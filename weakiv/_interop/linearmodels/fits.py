@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from weakiv._covariance.base import STATA
 from weakiv._covariance.needs import RowOrder
 from weakiv._errors import NotAvailableError
-from weakiv._fit.linearmodels_tests import SPECIFICATION_TESTS, counting_levels
+from weakiv._fit.fit import Fit
 from weakiv._fit.row_results import unweighted
-from weakiv._fit.targets import Names
-from weakiv._fit.tester import Tester
+from weakiv._interop.linearmodels.specification_tests import SPECIFICATION_TESTS, counting_levels
+from weakiv._interop.linearmodels.wald import f_statistic
 from weakiv._limits import check_design_size
 from weakiv._moments.row_transform import RowTransform
 from weakiv._notes import warn
-from weakiv._typing import Array
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import IVResults
@@ -45,15 +45,11 @@ _PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as s2)"
 class LinearmodelsFits:
     """linearmodels' own TSLS and LIML results on a fit's rows, made on first use."""
 
-    stays = ("_tester", "_sample", "_rows", "_covariance", "_targets", "_beta0")
-
-    def __init__(self, tester: Tester, targets: Names, beta0: Array) -> None:
-        self._tester = tester
-        self._sample = tester.sample
-        self._rows = tester.rows
-        self._covariance = tester.covariance
-        self._targets = targets
-        self._beta0 = beta0
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        self._sample = fit.sample
+        self._rows = fit.rows
+        self._covariance = fit.covariance
 
     def __getstate__(self) -> dict[str, object]:
         refitted = ("tsls", "liml", "restricted_liml", "real_rows")
@@ -64,7 +60,16 @@ class LinearmodelsFits:
         """Whether a kernel spans dates that have no row, which linearmodels cannot be told."""
         return RowOrder() in self._covariance.needs and bool(self._covariance.data.group_counts)
 
+    @property
+    def agrees(self) -> bool:
+        """Whether linearmodels would give the same standard errors and the same t law."""
+        covariance = self._covariance
+        own_law = covariance.debiased == STATA and not covariance.independent_rows
+        return covariance.matches_linearmodels and not own_law
+
     def forward(self, name: str) -> Any:
+        if name == "f_statistic" and not self.agrees:
+            return f_statistic(self._fit)
         covariance = self._covariance
         ignored = (
             not covariance.independent_rows
@@ -114,13 +119,13 @@ class LinearmodelsFits:
 
     @cached_property
     def liml(self) -> IVResults:
-        pencil = self._tester.homoskedastic_pencil(self._sample.endog)
+        pencil = self._fit.tester.homoskedastic_pencil(self._sample.endog)
         return self._fit_liml(self._variables(), pencil.full_roots[0], pencil.full_roots[-1])
 
     @cached_property
     def restricted_liml(self) -> IVResults:
         dependent, exog, endog, instruments = self._variables()
-        targets = list(self._targets)
+        targets = list(self._fit.targets)
         regressors = pd.concat([exog, endog], axis=1)
         if not set(targets) <= set(regressors.columns):
             raise NotAvailableError(
@@ -130,7 +135,7 @@ class LinearmodelsFits:
             raise NotAvailableError(
                 "restricted_liml has nothing to estimate: the null fixes every coefficient."
             )
-        dependent = dependent - regressors[targets].to_numpy() @ self._beta0[:, None]
+        dependent = dependent - regressors[targets].to_numpy() @ self._fit.beta0[:, None]
         moved = [name for name in targets if name in exog.columns]
         variables = (
             dependent,
@@ -138,8 +143,8 @@ class LinearmodelsFits:
             endog.drop(columns=targets, errors="ignore"),
             pd.concat([instruments, exog[moved]], axis=1),
         )
-        pencil = self._tester.homoskedastic_pencil(self._targets)
-        roots = pencil.roots(pencil.directions(self._beta0[None]))[0]
+        pencil = self._fit.tester.homoskedastic_pencil(self._fit.targets)
+        roots = pencil.roots(pencil.directions(self._fit.beta0[None]))[0]
         return self._fit_liml(variables, roots[-1], roots[0])
 
     def _fit_liml(

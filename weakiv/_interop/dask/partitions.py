@@ -24,10 +24,11 @@ from weakiv._data.frames import Table
 from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Labels, Tally
 from weakiv._data.weights_and_effects import NamedEffect
-from weakiv._errors import NotAvailableError, unknown_name
-from weakiv._fit.fingerprint import Fingerprint, Witness, frame_changed
-from weakiv._fit.in_memory import rows_of
+from weakiv._errors import not_partitioned, unknown_name
+from weakiv._fit.sample_rows import SampleRows
+from weakiv._interop.dask.fingerprint import Fingerprint, Witness, frame_changed
 from weakiv._moments.factor import factor_rows
+from weakiv._moments.reduction import Reduction
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Arguments, Levels, Piece, Rows, merge
 from weakiv._notes import Notes, record
@@ -40,13 +41,6 @@ _FAN_IN = 8
 
 def names_of(frame: DaskFrame) -> list[str]:
     return [str(name) for name in (*frame.columns, frame.index.name) if name is not None]
-
-
-def not_partitioned(purpose: str) -> NotAvailableError:
-    return NotAvailableError(
-        f"{purpose} needs all rows at once or in order, which partitioned data (Dask) does not "
-        "give. If the columns fit in memory, call .compute() on them and build the model from that."
-    )
 
 
 def over_partitions(
@@ -223,14 +217,21 @@ class Partitions:
             plan=replace(self.plan, effects=levels, keep_sparse=keep_sparse),
         )
 
-    def cluster_names(self, clusters: object) -> tuple[str, ...]:
-        names = split_argument(clusters, 100) if isinstance(clusters, (list, tuple)) else [clusters]
-        if not all(map(is_name, names)):
+    def with_clusters(self, rows: SampleRows, clusters: object) -> tuple[SampleRows, Reduction]:
+        """`rows`, less any that lack a label, and their reduction with these clusters."""
+        items = split_argument(clusters, 100) if isinstance(clusters, (list, tuple)) else [clusters]
+        if not all(map(is_name, items)):
             raise ValueError("With partitioned data, clusters must be names of its columns.")
-        check_ways(len(names))
-        return tuple(map(str, names))
+        check_ways(len(items))
+        names = tuple(map(str, items))
+        source = self._clustered(rows.reduction.source, names)
+        if source is None:
+            design = copy.copy(self.design)
+            labelled = Partitions(self.frame, design, self.plan.clusters + names, self.witness)
+            return labelled.with_clusters(SampleRows(labelled), clusters)
+        return rows, replace(rows.reduction, source=source, group_counts=source.group_counts)
 
-    def clustered(self, rows: Any, names: tuple[str, ...]) -> PartitionedRows | None:
+    def _clustered(self, rows: Any, names: tuple[str, ...]) -> PartitionedRows | None:
         """`rows` with these clusters, or None if some of them lack a label and must be dropped."""
         if len(names) == 2:
             names += ("^".join(f"`{one}`" for one in self._behind(names)),)
@@ -304,7 +305,7 @@ def _survey(table: Table, plan: PartitionPlan) -> dict[str, object]:
     if numeric and reading.audit.is_sound and reading.audit.n_kept:
         local_design = copy.copy(design)
         local_design.learn(surveys)
-        factor = factor_rows(rows_of(local_design.dataset(reading), False), RowTransform())
+        factor = factor_rows(local_design.dataset(reading).as_rows(False), RowTransform())
     computed = {name: one for name, one in design.factors.items() if not one.is_plain}
     return learnt | {
         "audit": reading.audit,
@@ -345,7 +346,7 @@ def _on_rows(
     groups = (
         _among(named_labels(name, table).on(reading.kept), levels) for name, levels in plan.groups
     )
-    rows = rows_of(replace(dataset, effects=effects), plan.keep_sparse)
+    rows = replace(dataset, effects=effects).as_rows(plan.keep_sparse)
     rows = rows.with_columns([Levels(g.codes, len(g.levels)) for g in groups], {})
     return task(rows, *args, **kwargs)
 

@@ -10,12 +10,14 @@ import pandas as pd
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._fit.row_results import residual_frames
+from weakiv._interop.linearmodels.fits import LinearmodelsFits
+from weakiv._interop.maketables import MaketablesHooks
 from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper, positive_qr, sandwich_of_known
 from weakiv._typing import Array
 
 
-class Regression(Estimates):
+class Regression(Estimates, MaketablesHooks):
     """
     A least-squares fit that goes with an IV fit.
 
@@ -32,7 +34,9 @@ class Regression(Estimates):
     rsquared, rsquared_adj, rsquared_within : float
     """
 
-    def __init__(self, fit: Fit, outcome: int, on_instruments: bool) -> None:
+    def __init__(
+        self, fit: Fit, linearmodels: LinearmodelsFits, outcome: int, on_instruments: bool
+    ) -> None:
         """`outcome` counts among the endogenous regressors and y. The controls are always in."""
         sample = fit.sample
         covariance = fit.covariance
@@ -80,6 +84,7 @@ class Regression(Estimates):
             fit, outcome, self._residual, self.df_resid
         )
         self._fit = fit
+        self._linearmodels = linearmodels
         self._outcome = outcome
 
     @cached_property
@@ -109,7 +114,7 @@ class Regression(Estimates):
             or self._outcome == self._fit.sample.reduced_form.n_endog
         ):
             raise AttributeError(f"'Regression' object has no attribute {name!r}")
-        first_stage: OLSResults = self._fit.linearmodels.tsls.first_stage.individual[self.dependent]
+        first_stage: OLSResults = self._linearmodels.tsls.first_stage.individual[self.dependent]
         warn(
             "working-rows-first-stage",
             f"The first stage's {name} comes from linearmodels' working rows, and may not be the "
@@ -117,53 +122,6 @@ class Regression(Estimates):
             about=name,
         )
         return getattr(first_stage, name)
-
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        return maketables_frame(self)
-
-    def __maketables_stat__(self, key: str) -> object:
-        return getattr(self, MAKETABLES_NAMES[key]) if key in MAKETABLES_NAMES else None
-
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self.dependent
-
-    @property
-    def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(self.effects) or None
-
-    @property
-    def __maketables_vcov_info__(self) -> dict[str, object]:
-        return {"vcov_type": self.cov_type, "clustervar": None}
-
-    @property
-    def __maketables_var_labels__(self) -> dict[str, str] | None:
-        return self._fit.variable_labels
-
-
-MAKETABLES_NAMES = {
-    "N": "nobs",
-    "se_type": "cov_type",
-    "r2": "rsquared",
-    "adj_r2": "rsquared_adj",
-    "r2_within": "rsquared_within",
-    "df_model": "df_model",
-    "df_resid": "df_resid",
-}
-
-
-def maketables_frame(estimates: Estimates) -> pd.DataFrame:
-    table = {
-        "b": estimates.params,
-        "se": estimates.std_errors,
-        "t": estimates.tstats,
-        "p": estimates.pvalues,
-    }
-    for coverage in (95, 90):
-        bounds = estimates.conf_int(level=coverage / 100)
-        table |= {f"ci{coverage}l": bounds["lower"], f"ci{coverage}u": bounds["upper"]}
-    return pd.DataFrame(table).rename_axis("Coefficient")
 
 
 def explained_shares(

@@ -1,0 +1,1 @@
+"""The results that users of linearmodels expect, as that package's own classes."""
