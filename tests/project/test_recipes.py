@@ -30,8 +30,8 @@ class AlongALine(Sandwich):
     needs = (NumericColumns("position"),)
     option_names = ("reach",)
 
-    @classmethod
-    def read_options(cls, cov_config):
+    @staticmethod
+    def read_options(cov_config):
         return {"reach": float(cov_config.get("reach", 1.0))}
 
     @property

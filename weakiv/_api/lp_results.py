@@ -251,7 +251,7 @@ class LPIVResults:
         ar_set = fit.conf_set()
         internals = fit_of(fit)
         self._remarks += filter(None, [internals.covariance.caveat])
-        if internals.covariance.settings(fit.small_sample):
+        if fit.test_bandwidth != fit.bandwidth:
             longer = (fit.test_bandwidth or 0) > (fit.bandwidth or 0)
             self._remarks.append(
                 "The score form raises a short automatic bandwidth to sqrt(T)/2."

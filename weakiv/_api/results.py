@@ -1048,7 +1048,9 @@ class SubvectorARResults(MaketablesHooks):
     @property
     def test_bandwidth(self) -> float | None:
         """The bandwidth of the robust tests. A correction may limit an automatic `bandwidth`."""
-        return self._covariance.test_bandwidth(self.small_sample)
+        return self._covariance.test_bandwidth(
+            self._covariance.form(self._tester.positions(self._fit.targets))
+        )
 
     @property
     def effective_shocks(self) -> float | None:

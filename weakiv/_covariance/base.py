@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.lags import Lags
 from weakiv._covariance.needs import Need, options_for
-from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Nesting
 from weakiv._moments.moments import Moments
@@ -25,6 +26,7 @@ from weakiv._numerics.arrays import sandwich_of_known
 from weakiv._typing import Array
 
 STATA = "stata"
+AUTO = "auto"
 # Absorbed levels, or columns, beyond this share of the rows bias an uncorrected covariance.
 NOTICEABLE_SHARE = 0.02
 
@@ -38,7 +40,7 @@ class CovarianceOptions:
     """
 
     debiased: bool | str | None = None
-    small_sample: str = "auto"
+    small_sample: str = AUTO
     draws: int = 9999
     seed: int = 0
     extra_df: int = 0
@@ -47,75 +49,6 @@ class CovarianceOptions:
     group_names: tuple[str, ...] = ()
     specific: dict[str, Any] = field(default_factory=dict)
     stays = ("group_names",)
-
-
-@dataclass(frozen=True)
-class Resampled:
-    """Bootstrap draws for a basis of r columns.
-
-    Attributes
-    ----------
-    loadings
-        The coordinates of the model's columns in that basis.
-    fitted
-        r by draws by k: the instruments' products with the basis.
-    blocks
-        r by r by draws by k by k: their covariance.
-    """
-
-    loadings: Array
-    fitted: Array
-    blocks: Array
-
-    @property
-    def count(self) -> int:
-        return self.fitted.shape[1]
-
-
-@dataclass(frozen=True)
-class Variant:
-    """Moments to test with, and their law. A test accepts where any of its variants does.
-
-    Attributes
-    ----------
-    optional
-        It may be indefinite. The AR test then rejects wherever it is.
-    omissible
-        Whether a test that cannot use an indefinite variant may rest on the others alone.
-    refusal
-        If given, it is raised where an optional variant is indefinite.
-    subvector_reference
-        The law in the directions that the nuisance regressors leave, where that differs.
-    by_persistence
-        With it the moments and laws depend on the hypothesis, and these are only typical.
-    """
-
-    moments: Moments
-    reference: WaldDistribution = ASYMPTOTIC
-    optional: bool = False
-    omissible: bool = True
-    refusal: str = ""
-    whiten: bool = True
-    resampled: Resampled | None = None
-    subvector_reference: WaldDistribution | None = None
-    by_persistence: ByPersistence | None = None
-
-
-@dataclass(frozen=True)
-class ByPersistence:
-    """Variants for errors of rising persistence, between which each hypothesis is placed.
-
-    Attributes
-    ----------
-    autocorrelations
-        The first autocorrelation of the residuals that calls for each variant.
-    lag_products
-        r by r: it gives that autocorrelation for any combination of the residuals' basis E.
-    """
-
-    variants: Sequence[Variant]
-    autocorrelations: Array
-    lag_products: Array
 
 
 class Covariance(ABC):
@@ -140,8 +73,11 @@ class Covariance(ABC):
         The same covariance in linearmodels, if it has one.
     family
         Which statistic a method builds: "homoskedastic", "kronecker" or "robust".
-    critical_values, corrections
-        The values of ``critical_values`` and of ``small_sample`` that it allows, the default first.
+    critical_values, forms
+        The values of ``critical_values`` that it allows, the default first, and of
+        ``small_sample``.
+    lags
+        Its kernel over time, if it has one.
     indefinite_remedy
         What a user can do about a negative variance.
     sources
@@ -152,7 +88,7 @@ class Covariance(ABC):
         The attributes that `remove_data` keeps, beside single values and those its parents list.
     """
 
-    name: ClassVar[str]
+    name: str
     aliases: ClassVar[tuple[str, ...]] = ()
     option_names: ClassVar[tuple[str, ...]] = ()
     needs: ClassVar[tuple[Need, ...]] = ()
@@ -161,11 +97,11 @@ class Covariance(ABC):
     linearmodels_name: ClassVar[str | None] = None
     family: ClassVar[str]
     critical_values: ClassVar[tuple[str, ...]] = ("hw", "gkm", "chi2", "projection")
-    corrections: ClassVar[tuple[str, ...]] = ("auto", "none")
+    forms: ClassVar[tuple[Form, ...]] = (UNCORRECTED,)
     homoskedastic: ClassVar[bool] = False
     indefinite_remedy: ClassVar[str] = "Cluster one way to avoid that."
     sources: ClassVar[tuple[str, ...]] = ()
-    units: ClassVar[str] = "rows"
+    units: str = "rows"
     stays: ClassVar[tuple[str, ...]] = (
         "data",
         "options",
@@ -173,9 +109,11 @@ class Covariance(ABC):
         "nesting",
         "params",
         "_counts",
+        "lags",
     )
 
     bandwidth: float | None = None
+    lags: Lags | None = None
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         self.data = data
@@ -202,8 +140,8 @@ class Covariance(ABC):
     def all_options(cls) -> tuple[str, ...]:
         return cls.column_options() + cls.option_names
 
-    @classmethod
-    def read_options(cls, cov_config: dict[str, object]) -> dict[str, object]:
+    @staticmethod
+    def read_options(cov_config: dict[str, object]) -> dict[str, object]:
         """Its `option_names`, checked and with their defaults. They become ``options.specific``."""
         return {}
 
@@ -249,12 +187,16 @@ class Covariance(ABC):
     @property
     def n_links(self) -> int:
         """How many pairs of rows, or bootstrap draws of a pair of scores, its tests go through."""
-        is_resampled = self.options.small_sample == "bootstrap"
+        is_resampled = any(
+            f.is_resampled and f.name == self.options.small_sample for f in self.forms
+        )
         return is_resampled * self.options.draws * (2 * self.reduced_form.n_instruments) ** 2
 
     @property
     def scarcity(self) -> str:
         """What makes the sample small when the effective count is, as the subject of a sentence."""
+        if self.lags is not None and self.lags.bandwidth:
+            return "too few periods for the bandwidth and the instruments' leverage"
         return f"a few {self.units} of high leverage"
 
     # Conventional figures
@@ -349,10 +291,9 @@ class Covariance(ABC):
         twin.options = options
         return twin
 
-    @contextmanager
-    def expecting(self, targets: Sequence[Targets]) -> Iterator[None]:
+    def expecting(self, targets: Sequence[Targets]) -> AbstractContextManager[None]:
         """Each of these is about to be tested, so work that they share may be done at once."""
-        yield
+        return nullcontext()
 
     def directions_left(self, targets: Targets) -> Array | None:
         """Coordinates of the k - m_W orthonormal instruments that explain no nuisance regressor.
@@ -385,34 +326,44 @@ class Covariance(ABC):
             self._counts[targets] = instruments.shape[1] ** 2 / squares
         return self._counts[targets]
 
-    def small_sample(self, targets: Targets) -> str:
-        """The form in use for these targets."""
-        return "none" if self.options.small_sample == "auto" else self.options.small_sample
-
-    def reason(self, targets: Targets) -> str:
-        """Why "auto" chose as it did, as a clause that begins with "as"."""
-        return f"as the data amount to {self.amounts_to(targets)}"
-
     def amounts_to(self, targets: Targets) -> str:
         """The effective count in plain words, as the end of "the data amount to ..."."""
         count = self.effective_count(targets)
         shown = f"{count:.1f}" if count < 100 else f"{count:,.0f}"
         return f"{shown} equally informative {'clusters' if self.n_clusters else self.units}"
 
-    def test_bandwidth(self, correction: str) -> float | None:
-        """The bandwidth of the tests, where `bandwidth` is that of the standard errors."""
-        return self.bandwidth
+    def form(self, targets: Targets) -> Form:
+        """The one in use. "auto" is the last listed form that has a reason, or else none."""
+        requested = self.options.small_sample
+        for form in reversed(self.forms):
+            if form.name == requested or (requested == AUTO and form.reason(self, targets)):
+                return form
+        return UNCORRECTED
 
-    def settings(self, correction: str) -> str:
-        """Anything that `correction` sets otherwise than `description` says."""
-        return ""
+    def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
+        """What the tests of these targets are built from. Refuses if they do not exist."""
+        return form.variants(self, targets)
+
+    def adequacy(self, targets: Targets, form: Form) -> Adequacy:
+        """Whether those tests can be trusted to hold their level. It warns if not."""
+        return form.adequacy(self, targets)
 
     @abstractmethod
-    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
-        """What the tests of these targets are built from. Refuses if they do not exist."""
+    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
+        """`variants`, with no correction."""
 
-    def caution(self, targets: Targets, correction: str) -> None:  # noqa: B027  (optional)
-        """Warn if the tests cannot be trusted to hold their level."""
+    @abstractmethod
+    def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
+        """`adequacy`, with no correction."""
+
+    def test_bandwidth(self, form: Form) -> float | None:
+        """The bandwidth of the tests, where `bandwidth` is that of the standard errors."""
+        return self.bandwidth if self.lags is None else self.lags.test_bandwidth(form)
+
+    def settings(self, form: Form) -> str:
+        """Anything that `form` sets otherwise than `description` says."""
+        bandwidth = self.test_bandwidth(form)
+        return "" if bandwidth == self.bandwidth else f"a bandwidth of {bandwidth}"
 
     def require_independent_rows(self, what: str, remedy: str) -> None:
         if not self.independent_rows:

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from weakiv._covariance.base import NOTICEABLE_SHARE, STATA, CovarianceOptions, Variant
-from weakiv._covariance.corrected import ResampledSandwich
+from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, STATA, CovarianceOptions
 from weakiv._covariance.corrections.bootstrap import resample
 from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
 from weakiv._covariance.definite import supports_tests
+from weakiv._covariance.form import UNCORRECTED, Resampled, Variant
+from weakiv._covariance.forms import (
+    BOOTSTRAP,
+    CR2,
+    SCORE,
+    adjust_with_effects,
+    score_factor,
+)
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.needs import ClusterLabels
 from weakiv._covariance.reference import BoundedScore, Hotelling
-from weakiv._covariance.sandwich import LARGE_COUNT
+from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._errors import TooFewGroupsError
 from weakiv._moments.leverage import AdjustedTerms, Between, group_terms
 from weakiv._moments.moments import Moments, split_blocks
@@ -35,7 +41,7 @@ _MANY_CONTROLS = 10
 _SCORE_SHARE = 0.2
 
 
-class Clustered(ResampledSandwich):
+class Clustered(Sandwich):
     """The cluster-robust covariance (Liang and Zeger 1986; Cameron, Gelbach and Miller 2011).
 
     With s_c the sum of the scores in cluster c, it is the sum over clusters of s_c s_c'. Two-way
@@ -45,12 +51,13 @@ class Clustered(ResampledSandwich):
     name = linearmodels_name = "clustered"
     aliases = ("one-way", "clusteredcovariance", "onewayclusteredcovariance")
     needs = (ClusterLabels(),)
+    forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
     units = "clusters"
     stays = ("n_clusters",)
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         self.two_way = len(data.group_counts) > 1
-        if self.two_way and options.small_sample == "bootstrap":
+        if self.two_way and options.small_sample == BOOTSTRAP.name:
             raise ValueError(
                 'small_sample="bootstrap" does not apply to two-way clusters. Choose from: '
                 "'auto', 'none', 'cr2', 'score'."
@@ -59,7 +66,7 @@ class Clustered(ResampledSandwich):
         self.groups = Groups(data)
         self.check_count(1)
         few = min(self.n_clusters) < LARGE_COUNT * self.reduced_form.n_instruments
-        if options.small_sample == "cr2" or (options.small_sample == "auto" and few):
+        if options.small_sample == CR2.name or (options.small_sample == AUTO and few):
             for which in filter(self.groups.suits_grams, range(self.n_nesting)):
                 self.groups.grams(which)
 
@@ -151,7 +158,8 @@ class Clustered(ResampledSandwich):
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
         adjustments = [
-            self.adjust_with_effects(
+            adjust_with_effects(
+                self,
                 which,
                 instruments,
                 lambda effects: effects.adjust_independent(instruments),
@@ -159,10 +167,10 @@ class Clustered(ResampledSandwich):
             )
             for which in range(len(self.data.group_counts))
         ]
-        variants = [Variant(self.adjusted(moments, s), Hotelling(nu)) for s, nu in adjustments[:2]]
+        variants = [Variant(moments.with_scores(s), Hotelling(nu)) for s, nu in adjustments[:2]]
         if self.two_way:
-            combined = self.adjusted(
-                moments, adjustments[0][0] + adjustments[1][0] - adjustments[_PAIRS][0]
+            combined = moments.with_scores(
+                adjustments[0][0] + adjustments[1][0] - adjustments[_PAIRS][0]
             )
             variants.append(
                 Variant(
@@ -191,12 +199,11 @@ class Clustered(ResampledSandwich):
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
-        factors = [self.score_factor(which, instruments) for which in range(self.n_nesting)]
+        factors = [score_factor(self, which, instruments) for which in range(self.n_nesting)]
         self._warn_of_dummies()
-        size = basis.shape[1]
         terms = [term.products for term in self.terms(basis, instruments)]
         variants = [
-            Variant(replace(moments, scores=split_blocks(term, size)), BoundedScore(count, factor))
+            Variant(moments.with_scores(term), BoundedScore(count, factor))
             for term, count, factor in zip(terms, self.n_clusters, factors, strict=False)
         ]
         if self.two_way:
@@ -215,7 +222,7 @@ class Clustered(ResampledSandwich):
             reference = Hotelling(min(self.n_clusters) - 1, min(factors))
             variants.append(
                 Variant(
-                    moments=replace(moments, scores=split_blocks(combined, size)),
+                    moments=moments.with_scores(combined),
                     reference=reference,
                     optional=True,
                 )
@@ -251,9 +258,8 @@ class Clustered(ResampledSandwich):
                 'Absorb any dummies among them, or use small_sample="auto".',
             )
 
-    def resampled_variants(self, plain: Moments, targets: Targets) -> Sequence[Variant]:
+    def resample(self, targets: Targets) -> Resampled:
         live = (
             self.nesting.live[0] if self.nesting.live else np.ones(self.n_clusters[0], dtype=bool)
         )
-        draws = resample(self.data, targets, self.options, live, self.nesting.counted > 0)
-        return [Variant(plain, resampled=draws)]
+        return resample(self.data, targets, self.options, live, self.nesting.counted > 0)

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from weakiv._covariance.base import NOTICEABLE_SHARE, CovarianceOptions, Variant
-from weakiv._covariance.corrected import CorrectedSandwich
+from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, CovarianceOptions
 from weakiv._covariance.corrections.cr2 import SingularBiasError
 from weakiv._covariance.corrections.spatial import SpatialAdjustment, adjust_spatial
 from weakiv._covariance.definite import supports_tests
+from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.forms import (
+    CR2,
+)
 from weakiv._covariance.needs import NumericColumns, PanelCells
 from weakiv._covariance.reference import Hotelling
+from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import NotAvailableError, check_choice, check_count
 from weakiv._moments.moments import Moments
 from weakiv._moments.neighbours import Neighbours, PanelLags, Smoothing
@@ -29,7 +34,7 @@ _PURPOSE = "A Conley covariance"
 _SHORTER = "Use a shorter cutoff"
 
 
-class Conley(CorrectedSandwich):
+class Conley(Sandwich):
     """Conley's (1999) covariance: the sum over rows i and j of K_ij s_i s_j'.
 
     K_ij falls to zero at `cutoff` kilometres. The corrected test takes the larger p-value of the
@@ -40,6 +45,7 @@ class Conley(CorrectedSandwich):
     aliases = ("spatial",)
     option_names = ("cutoff", "kernel", "bandwidth")
     needs = (NumericColumns("coordinates", count=2, complete=True), PanelCells("bandwidth"))
+    forms = (UNCORRECTED, CR2)
     takes_frequencies = False
     sources = ("conley1999",)
     units = "areas"
@@ -62,8 +68,8 @@ class Conley(CorrectedSandwich):
         self._n_pairs = self.neighbours.n_pairs
         self._adjustments: dict[bytes, list[SpatialAdjustment]] = {}
 
-    @classmethod
-    def read_options(cls, cov_config: dict[str, Any]) -> dict[str, Any]:
+    @staticmethod
+    def read_options(cov_config: dict[str, Any]) -> dict[str, Any]:
         cutoff = cov_config.get("cutoff")
         if (
             isinstance(cutoff, bool)
@@ -149,7 +155,7 @@ class Conley(CorrectedSandwich):
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
         spherical, uniform = (
-            Variant(self.adjusted(moments, one.products), Hotelling(one.nu))
+            Variant(moments.with_scores(one.products), Hotelling(one.nu))
             for one in self._adjusted(instruments)
         )
         if not supports_tests(uniform.moments.blocks, moments.dof):
@@ -161,24 +167,21 @@ class Conley(CorrectedSandwich):
             )
         return [spherical, replace(uniform, optional=True, omissible=False)]
 
-    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
-        if correction != "none" or self._is_definite(targets):
-            return super().variants(targets, correction)
-        moments = self._unchecked(targets, debias=self.options.debiased is not None)
+    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
+        if self._is_definite(targets):
+            return super().asymptotic_variants(targets)
+        moments = self.unchecked_moments(targets, debias=self.options.debiased is not None)
         refusal = (
             f"At cutoff={self.cutoff:g} the Conley covariance is indefinite at some values, where "
             f'the asymptotic test does not exist. {_SHORTER}, or small_sample="auto".'
         )
-        text = (
-            "The Conley covariance is indefinite at some values, so the asymptotic set is missing:"
-        )
-        warn("small-sample-uncorrected", text, 'use small_sample="auto".')
         return [Variant(moments, optional=True, omissible=False, refusal=refusal)]
 
     def _is_definite(self, targets: Targets) -> bool:
-        moments = self._unchecked(targets, debias=False)
+        moments = self.unchecked_moments(targets, debias=False)
         return supports_tests(moments.blocks, moments.dof)
 
+    @cached_property
     def is_crowded(self) -> bool:
         """A column or level that is smooth in space takes as much as a whole area holds."""
         if self.n_columns() > NOTICEABLE_SHARE * self.data.n_live:
@@ -187,26 +190,32 @@ class Conley(CorrectedSandwich):
             return False
         return self._adjusted(self.reduced_form.instruments())[-1].whole_share > NOTICEABLE_SHARE
 
-    def is_large(self, targets: Targets) -> bool:
-        return self.kernel == "uniform" and super().is_large(targets) and self._is_definite(targets)
+    def smallness(self, targets: Targets) -> str:
+        if self.kernel != "uniform":
+            return "as Bartlett's kernel rejects too often"
+        if reason := super().smallness(targets):
+            return reason
+        return "" if self._is_definite(targets) else "as the plain covariance is indefinite"
 
-    def reason(self, targets: Targets) -> str:
-        if self.kernel == "uniform":
-            return super().reason(targets)
-        return "as Bartlett's kernel rejects too often"
+    def settings(self, form: Form) -> str:
+        return "the uniform kernel" if form.is_correction else ""
 
-    def settings(self, correction: str) -> str:
-        return "" if correction == "none" else "the uniform kernel"
-
-    def caution(self, targets: Targets, correction: str) -> None:
-        super().caution(targets, correction)
-        if correction == "none" and self.kernel == "bartlett":
-            warn(
-                "small-sample-uncorrected",
-                "Bartlett's kernel discards much of the correlation within the cutoff, so the "
-                "asymptotic test may reject too often:",
-                'use small_sample="auto".',
+    def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
+        faults = []
+        if not self._is_definite(targets):
+            faults.append(
+                "The Conley covariance is indefinite at some values, so the asymptotic set is "
+                "missing:"
             )
+        if self.kernel == "bartlett":
+            faults.append(
+                "Bartlett's kernel discards much of the correlation within the cutoff, so the "
+                "asymptotic test may reject too often:"
+            )
+        for text in faults:
+            warn("small-sample-uncorrected", text, 'use small_sample="auto".')
+        adequacy = super().asymptotic_adequacy(targets)
+        return Adequacy(remedy={"small_sample": AUTO}) if faults else adequacy
 
 
 def _check_coordinates(coordinates: Array) -> None:

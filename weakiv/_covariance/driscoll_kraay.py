@@ -2,67 +2,79 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Sequence
 
 import numpy as np
 
-from weakiv._covariance.base import STATA
-from weakiv._covariance.corrected import ScoredSandwich
+from weakiv._covariance.base import STATA, CovarianceOptions
+from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.corrections.cr2 import serial_groups
+from weakiv._covariance.form import UNCORRECTED, Variant
+from weakiv._covariance.forms import (
+    CR2,
+    SCORE,
+    adjust_with_effects,
+    score_factor,
+)
 from weakiv._covariance.groups import Groups
-from weakiv._covariance.kernel import Kernel
+from weakiv._covariance.lags import Lags, read_lag_options
 from weakiv._covariance.needs import PanelDates
+from weakiv._covariance.reference import Hotelling
+from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import TooFewGroupsError
 from weakiv._moments.leverage import AdjustedGroups
-from weakiv._moments.scores import Scores
+from weakiv._moments.moments import Moments
+from weakiv._moments.reduction import Reduction
+from weakiv._moments.scores import ScoreProducts
 from weakiv._typing import Array
 
 
-class DriscollKraay(Kernel):
+class DriscollKraay(Sandwich):
     """The kernel covariance of the scores' sums by date."""
 
     name = "driscoll-kraay"
     aliases = ("driscoll_kraay", "dkraay", "dk")
     needs = (PanelDates(),)
-    corrections = ScoredSandwich.corrections
+    option_names = ("kernel", "bandwidth")
+    forms = (UNCORRECTED, CR2, SCORE)
+    linearmodels_name = "kernel"
     caveat = "Tests reject too often if both instrument and error persist beyond the bandwidth."
     sources = ("driscoll1998",)
     units = "dates"
     n_nesting = 1
     matches_linearmodels = False
+    read_options = staticmethod(read_lag_options)
+    lags: Lags
 
-    @cached_property
-    def groups(self) -> Groups:
-        return Groups(self.data)
+    def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
+        dates = data.source.local("Driscoll-Kraay errors").groups[0]
+        super().__init__(data, options)
+        self.groups = Groups(data)
+        counts = self.nesting.live[0] if self.nesting.live else np.bincount(dates.codes)
+        self.present = 1.0 * (counts > 0)
+        self.n_dates = self.present.sum()
+        bandwidth = options.specific["bandwidth"]
+        if bandwidth is None:
+            # Longer than the usual 4 (T / 100)^(2/9), with which persistent series over-reject.
+            bandwidth = min(
+                max(int(1.3 * dates.count**0.5), options.least_bandwidth), dates.count - 1
+            )
+        self.bandwidth = bandwidth
+        self.lags = Lags(options.specific["kernel"], bandwidth, dates.count, self.units)
+
+    @property
+    def description(self) -> str:
+        return f"{self.name} ({self.lags})"
 
     @property
     def prose(self) -> str:
-        return f"{super().prose}, and for correlation across units"
+        return f"{self.lags.prose}, and for correlation across units"
 
-    def automatic_bandwidth(self) -> int:
-        """Longer than the usual 4 (T / 100)^(2/9), with which persistent series over-reject."""
-        return min(int(1.3 * self.length**0.5), self.length - 1)
+    def linearmodels_options(self) -> dict[str, object]:
+        return super().linearmodels_options() | self.lags.linearmodels_options
 
-    def _limit_automatic(self, least: int) -> float:
-        """This rule depends on the number of dates alone, so it cannot run away."""
-        return np.inf
-
-    def by_date(self, residuals: Array, instruments: Array) -> Scores:
-        return self.groups.sums(residuals, instruments, [0])[0]
-
-    def present(self) -> Array:
-        return self._present
-
-    @cached_property
-    def _present(self) -> Array:
-        if self.nesting.live:
-            return self.nesting.live[0] * 1.0
-        dates = self.data.source.local("Driscoll-Kraay errors").groups[0].codes
-        return 1.0 * (np.bincount(dates, minlength=self.length) > 0)
-
-    @cached_property
-    def n_dates(self) -> float:
-        return self.present().sum()
+    def sum_scores(self, residuals: Array, instruments: Array) -> list[ScoreProducts]:
+        return self.lags.sum_scores(self.groups.sums(residuals, instruments, [0])[0])
 
     def check_count(self, n_instruments: int) -> None:
         if self.n_dates <= n_instruments:
@@ -80,14 +92,31 @@ class DriscollKraay(Kernel):
     def t_df(self, n_params: int) -> float:
         return self.n_dates - 1 if self.debiased == STATA else super().t_df(n_params)
 
-    def adjust(self, instruments: Array) -> tuple[Array, float]:
+    def score_variants(
+        self, moments: Moments, basis: Array, instruments: Array
+    ) -> Sequence[Variant]:
+        by_date = self.groups.sums(basis, instruments, [0])[0]
+        factor = score_factor(self, 0, instruments)
+        return [self.lags.centred_variant(SCORE, moments, by_date, self.present, factor)]
+
+    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+        products, nu = adjust_with_effects(
+            self,
+            0,
+            instruments,
+            lambda effects: effects.adjust_serial(instruments, self.lags.weights),
+            lambda: self._adjust(instruments[: self.reduced_form.n_exogenous]),
+        )
+        return [Variant(moments.with_scores(products), Hotelling(nu))]
+
+    def _adjust(self, instruments: Array) -> Adjustment:
         parts: list[Array] = []
         for dates, batch in self.groups.adjusted(0, instruments):
             pieces = batch.gram, batch.overlap, batch.scores
-            parts = parts or [np.zeros((self.length, *piece.shape[1:])) for piece in pieces]
+            parts = parts or [np.zeros((self.lags.length, *piece.shape[1:])) for piece in pieces]
             for part, piece in zip(parts, pieces, strict=True):
                 part[dates] = piece
         gram, overlap, scores = parts
         return serial_groups(
-            AdjustedGroups(gram=gram, overlap=overlap, scores=scores), self.weights
+            AdjustedGroups(gram=gram, overlap=overlap, scores=scores), self.lags.weights
         )

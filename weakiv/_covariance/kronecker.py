@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
-from weakiv._covariance.base import Covariance, Variant
+from weakiv._covariance.base import Covariance, CovarianceOptions
+from weakiv._covariance.form import UNCORRECTED, Adequacy, Variant
 from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._covariance.robust import Robust
+from weakiv._covariance.sandwich import Sandwich
 from weakiv._covariance.unadjusted import TOLERATED_SIZE
 from weakiv._errors import check_flag
 from weakiv._moments.reduced_form import Targets
+from weakiv._moments.reduction import Reduction
+from weakiv._moments.scores import ScoreProducts
 from weakiv._notes import warn
+from weakiv._typing import Array
 
 
-class Kronecker(Robust):
+class Kronecker(Sandwich):
     """White's covariance, of which the AR test uses the nearest Kronecker product G x H.
 
     G is r by r, for the residuals, and H is k by k, for the instruments (Guggenberger,
@@ -22,35 +28,42 @@ class Kronecker(Robust):
     """
 
     name = family = "kronecker"
-    aliases = ()
+    linearmodels_name = wald_name = Robust.name
+    independent_rows = True
+    stays = ("white",)
     option_names = ("whiten",)
     critical_values = Covariance.critical_values
-    corrections = Covariance.corrections
     description = "kronecker (heteroskedastic, Kronecker form)"
     prose = "allow for heteroskedasticity, which the tests take to be of Kronecker form"
     sources = ("gkm2024",)
-    wald_name = Robust.name
     caveat = (
         "The AR test allows Kronecker heteroskedasticity only, which kronecker_test() checks. "
         "The Wald figures and the strength measures use the robust covariance."
     )
 
-    @classmethod
-    def read_options(cls, cov_config: dict[str, object]) -> dict[str, object]:
+    @staticmethod
+    def read_options(cov_config: dict[str, object]) -> dict[str, object]:
         return {"whiten": check_flag("whiten", cov_config.get("whiten", True))}
 
-    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
+    def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
+        super().__init__(data, options)
+        self.white = Robust(data, replace(options, small_sample=UNCORRECTED.name))
+
+    def sum_scores(self, residuals: Array, instruments: Array) -> list[ScoreProducts]:
+        return self.white.sum_scores(residuals, instruments)
+
+    def expecting(self, targets: Sequence[Targets]) -> AbstractContextManager[None]:
+        return self.white.expecting(targets)
+
+    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
         whiten = self.options.specific["whiten"]
-        return [replace(plain, whiten=whiten) for plain in super().variants(targets, correction)]
+        return [replace(plain, whiten=whiten) for plain in super().asymptotic_variants(targets)]
 
-    def small_sample(self, targets: Targets) -> str:
-        return "none"
-
-    def caution(self, targets: Targets, correction: str) -> None:
+    def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
         count = self.effective_count(targets)
         k = self.n_instruments(targets)
         size = true_size(Hotelling(max(count, k)), k)
-        if size > TOLERATED_SIZE or self.is_crowded():
+        if size > TOLERATED_SIZE or self.is_crowded:
             warn(
                 "small-sample-kronecker",
                 f"Small sample: the effective count is {count:.1f} rows for {k} instrument(s) and "
@@ -58,3 +71,5 @@ class Kronecker(Robust):
                 "reject too often;",
                 'cov_type="robust" has one.',
             )
+            return Adequacy(remedy={"cov_type": Robust.name})
+        return Adequacy()

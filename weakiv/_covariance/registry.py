@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from weakiv._covariance.base import STATA, Covariance, CovarianceOptions
+from weakiv._covariance.base import AUTO, STATA, Covariance, CovarianceOptions
 from weakiv._covariance.clustered import Clustered
 from weakiv._covariance.conley import Conley
 from weakiv._covariance.driscoll_kraay import DriscollKraay
@@ -64,10 +64,11 @@ def read_covariance_options(
         raise ValueError(f'debiased must be True, False, "stata" or None; got {debiased!r}.')
     if not (debiased is None or isinstance(debiased, str)):
         debiased = check_flag("debiased", debiased)
-    if not (isinstance(small_sample, str) and small_sample in covariance_class.corrections):
+    forms = [AUTO, *(form.name for form in covariance_class.forms)]
+    if not (isinstance(small_sample, str) and small_sample in forms):
         raise ValueError(
             f'small_sample={small_sample!r} does not apply to cov_type="{covariance_class.name}". '
-            f"Choose from: {quote_names(covariance_class.corrections)}."
+            f"Choose from: {quote_names(forms)}."
         )
     _refuse_foreign_options(covariance_class, cov_config, method_options)
     for name in covariance_class.column_options(required_only=True):

@@ -6,17 +6,23 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import Variant
-from weakiv._covariance.corrected import ResampledSandwich
 from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.corrections.bootstrap import resample
 from weakiv._covariance.corrections.controls import ControlTerms, terms_of_controls
 from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
+from weakiv._covariance.form import UNCORRECTED, Resampled, Variant
+from weakiv._covariance.forms import (
+    BOOTSTRAP,
+    CR2,
+    SCORE,
+    adjust_with_effects,
+    score_factor,
+)
 from weakiv._covariance.reference import BoundedScore, Hotelling
+from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import NotAvailableError
 from weakiv._moments.leverage import AdjustedTerms, Between, row_terms
 from weakiv._moments.moments import Moments
@@ -28,13 +34,14 @@ _MANY_CONTROLS = 5
 _MOST_CELLS = 3e7
 
 
-class Robust(ResampledSandwich):
+class Robust(Sandwich):
     """White's (1980) covariance: the sum over rows of s_i s_i', for the scores s_i = e_i x q_i."""
 
     name = "robust"
     linearmodels_name = "robust"
     independent_rows = True
-    aliases: ClassVar[tuple[str, ...]] = ("heteroskedastic", "hccm", "heteroskedasticcovariance")
+    forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
+    aliases = ("heteroskedastic", "hccm", "heteroskedasticcovariance")
     description = "robust (heteroskedastic)"
     prose = "allow for heteroskedasticity"
 
@@ -71,7 +78,7 @@ class Robust(ResampledSandwich):
             self.data.columns("", reduced_form.axes(0)),
             reduced_form,
             np.column_stack([one[:, 0] for one in instruments]),
-            adjust=is_worthwhile and not self.crossing and self.small_sample(controls[0]) == "cr2",
+            adjust=is_worthwhile and not reduced_form.absorbed_df and self.form(controls[0]) is CR2,
             between=between != "none",
         )
         return {one.tobytes(): term for one, term in zip(instruments, terms, strict=True)}
@@ -96,21 +103,22 @@ class Robust(ResampledSandwich):
             between = cheapest_between(within_q, self.reduced_form.nobs, single_rows=True)
             return independent_groups(total, within_q, between, single_rows=True)
 
-        products, nu = self.adjust_with_effects(
+        products, nu = adjust_with_effects(
+            self,
             None,
             instruments,
             lambda effects: effects.adjust_independent(instruments),
             without_effects,
         )
-        return [Variant(self.adjusted(moments, products), Hotelling(nu))]
+        return [Variant(moments.with_scores(products), Hotelling(nu))]
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
     ) -> Sequence[Variant]:
-        reference = BoundedScore(self.data.n_live, self.score_factor(None, instruments))
+        reference = BoundedScore(self.data.n_live, score_factor(self, None, instruments))
         return [
             Variant(replace(moments, scores=self.score_covariance(basis, instruments)), reference)
         ]
 
-    def resampled_variants(self, plain: Moments, targets: Targets) -> Sequence[Variant]:
-        return [Variant(plain, resampled=resample(self.data, targets, self.options, None, True))]
+    def resample(self, targets: Targets) -> Resampled:
+        return resample(self.data, targets, self.options, None, True)

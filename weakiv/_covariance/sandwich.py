@@ -1,4 +1,4 @@
-"""What the covariances that are estimated from scores share: their forms, checks and warnings."""
+"""What the covariances that are estimated from scores share: their checks and warnings."""
 
 from __future__ import annotations
 
@@ -6,12 +6,16 @@ import hashlib
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import NOTICEABLE_SHARE, Covariance, CovarianceOptions, Variant
+from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, Covariance, CovarianceOptions
+from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.definite import supports_tests
+from weakiv._covariance.effect_shares import EffectShares
+from weakiv._covariance.form import Adequacy, Variant
 from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._errors import NotAvailableError
 from weakiv._limits import check_score_size
@@ -37,13 +41,13 @@ class Sandwich(Covariance):
     """
 
     family = "robust"
-    stays: ClassVar[tuple[str, ...]] = ("_terms",)
+    stays: ClassVar[tuple[str, ...]] = ("_terms", "adjustments")
     critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2", "conditional")
-    corrections: ClassVar[tuple[str, ...]] = ("auto", "none")
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         super().__init__(data, options)
         self.remembered: float = _REMEMBERED
+        self.adjustments: dict[int | None, Adjustment] = {}
         self._terms: dict[Hashable, list[ScoreProducts]] = {}
 
     # What a subclass supplies
@@ -59,12 +63,22 @@ class Sandwich(Covariance):
     def term_weights(self, n_params: int | None) -> list[float]:
         return [self.factor(n_params)]
 
+    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+        """If it lists `CR2`: `moments` with leverage-adjusted scores. See `corrections/cr2.py`."""
+        raise NotImplementedError
+
+    def score_variants(
+        self, moments: Moments, basis: Array, instruments: Array
+    ) -> Sequence[Variant]:
+        """If it lists `SCORE`: `moments` with the scores of the residuals that `basis` spans."""
+        raise NotImplementedError
+
+    def controls_share(self, instruments: Array) -> float:
+        """What the controls take of the scores' variance, if more than their share of rows."""
+        return 0.0
+
     def check_count(self, n_instruments: int) -> None:
         """Refuse a sample too small for the scores' covariance to be invertible."""
-
-    def dependence(self) -> float:
-        """How many units amount to one independent one."""
-        return 1.0
 
     # The covariance itself
 
@@ -85,10 +99,10 @@ class Sandwich(Covariance):
             np.sum([w * term.products for w, term in terms], axis=0), residuals.shape[1]
         )
 
-    def _plain(self, targets: Targets, debias: bool) -> Moments:
-        return self._checked(self._unchecked(targets, debias))
+    def plain_moments(self, targets: Targets, debias: bool) -> Moments:
+        return self.checked(self.unchecked_moments(targets, debias))
 
-    def _unchecked(self, targets: Targets, debias: bool) -> Moments:
+    def unchecked_moments(self, targets: Targets, debias: bool) -> Moments:
         self.check_count(self.n_instruments(targets))
         vectors = (
             self.reduced_form.axes(self.reduced_form.n_exogenous),
@@ -99,7 +113,7 @@ class Sandwich(Covariance):
         )
         return replace(self.reduced_form.moments(targets), scores=scores)
 
-    def _checked(self, moments: Moments) -> Moments:
+    def checked(self, moments: Moments) -> Moments:
         if not supports_tests(moments.blocks, moments.dof):
             raise self.singular_error()
         return moments
@@ -120,25 +134,25 @@ class Sandwich(Covariance):
         )
 
     def strength_moments(self, targets: Targets) -> Moments:
-        return self._plain(targets, True)
+        return self.plain_moments(targets, True)
 
-    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
+    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
         # A convention that the user did not ask for leaves the asymptotic test as published.
-        plain = self._plain(targets, debias=self.options.debiased is not None)
-        self._warn_of_collapse(targets)
+        plain = self.plain_moments(targets, debias=self.options.debiased is not None)
+        self.warn_of_collapse(targets)
         return [Variant(plain)]
 
-    def caution(self, targets: Targets, correction: str) -> None:
+    def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
         count = self.effective_count(targets)
         k = self.n_instruments(targets)
-        has_remedy = "cr2" in self.corrections
+        has_remedy = len(self.forms) > 1
         remedy = 'use small_sample="auto".' if has_remedy else "it has no correction."
         if count < LARGE_COUNT * k:
             size = true_size(Hotelling(max(count, k)), k)
             rate = f"{size:.0%} of the time or more" if size > 0.06 else "too often"
-            text = f"{self._describe_count(count, k)} The asymptotic 5% test may reject {rate}:"
+            text = f"{self.describe_count(count, k)} The asymptotic 5% test may reject {rate}:"
             warn("small-sample-uncorrected", text, remedy)
-        elif self.is_crowded():
+        elif self.is_crowded:
             warn(
                 "small-sample-crowded",
                 f"Small sample: {self.n_columns():,} columns and absorbed levels for "
@@ -146,8 +160,11 @@ class Sandwich(Covariance):
                 "asymptotic test may reject too often:",
                 remedy,
             )
+        else:
+            return Adequacy()
+        return Adequacy(remedy={"small_sample": AUTO} if has_remedy else {})
 
-    def _describe_count(self, count: float, k: int) -> str:
+    def describe_count(self, count: float, k: int) -> str:
         held = " and ".join(map(str, self.n_clusters))
         opening = f"Few clusters: {held}, with" if held else f"Small sample: the {self.units} have"
         return f"{opening} an effective count of {count:,.1f} for {k} instrument(s)."
@@ -160,17 +177,37 @@ class Sandwich(Covariance):
     def n_columns(self) -> int:
         return self.reduced_form.n_exogenous + self.nesting.counted
 
+    @cached_property
+    def effects(self) -> EffectShares:
+        return EffectShares(self.data, self.nesting)
+
     def residual_share(self) -> float:
-        return 1 - self.nesting.counted / self.data.n_live
+        return self.effects.residual_share()
 
+    @cached_property
+    def controls_crowd(self) -> bool:
+        if self.reduced_form.n_exogenous > NOTICEABLE_SHARE * self.data.n_live:
+            return True
+        return self.controls_share(self.reduced_form.instruments()) > NOTICEABLE_SHARE
+
+    @cached_property
     def is_crowded(self) -> bool:
-        return self.n_columns() > NOTICEABLE_SHARE * self.data.n_live
+        """Whether columns and levels take much. Few can, where clusters lie inside them."""
+        n_live = self.data.n_live
+        if self.n_columns() > NOTICEABLE_SHARE * n_live or self.controls_crowd:
+            return True
+        return self.effects.exceed(NOTICEABLE_SHARE - self.reduced_form.n_exogenous / n_live)
 
-    def _own_terms(self, targets: Targets) -> list[ScoreProducts]:
-        return self.terms(
-            self.reduced_form.axes(self.reduced_form.n_exogenous),
-            self.reduced_form.instruments(targets),
-        )
+    def smallness(self, targets: Targets) -> str:
+        """Why the asymptotic test will not do, as a clause that begins with "as"; else empty."""
+        if self.effective_count(targets) < LARGE_COUNT * self.n_instruments(targets):
+            return f"as the data amount to {self.amounts_to(targets)}"
+        return "as the controls and effects use up over 2% of the data" if self.is_crowded else ""
+
+    @property
+    def dependence(self) -> float:
+        """How many units amount to one independent one."""
+        return 1.0 if self.lags is None else self.lags.dependence
 
     def effective_count(self, targets: Targets) -> float:
         count = self.count_for(self.reduced_form.instruments(targets))
@@ -181,11 +218,13 @@ class Sandwich(Covariance):
         """k^2 over the sum of the units' squared leverages, and over their `dependence`."""
         terms = self.terms(self.reduced_form.axes(self.reduced_form.n_exogenous), instruments)
         squares = max(term.squared_leverage for term in terms)
-        return float(instruments.shape[1] ** 2 / squares / self.dependence())
+        return float(instruments.shape[1] ** 2 / squares / self.dependence)
 
-    def _warn_of_collapse(self, targets: Targets) -> None:
+    def warn_of_collapse(self, targets: Targets) -> None:
         count = len(self.reduced_form.factor) - self.reduced_form.n_exogenous
-        blocks = split_blocks(self._own_terms(targets)[0].products, count)
+        residuals = self.reduced_form.axes(self.reduced_form.n_exogenous)
+        terms = self.terms(residuals, self.reduced_form.instruments(targets))
+        blocks = split_blocks(terms[0].products, count)
         least = np.linalg.eigvalsh(np.einsum("iikl->kl", blocks))[0] * self.reduced_form.dof / count
         if -1e-6 < least < _COLLAPSED:  # a negative variance has a warning of its own
             warn(

@@ -9,8 +9,10 @@ from typing import cast
 
 import numpy as np
 
-from weakiv._covariance.base import Covariance, CovarianceOptions, Variant
+from weakiv._covariance.base import AUTO, Covariance, CovarianceOptions
 from weakiv._covariance.clustered import Clustered
+from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.forms import CR2, SCORE
 from weakiv._covariance.needs import SharesAndShocks
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.sandwich import Sandwich
@@ -25,19 +27,6 @@ from weakiv._typing import Array
 _NAME = "shift-share"
 
 
-class IndependentShocks(Robust):
-    """The robust covariance of data with a row for each shock."""
-
-    name = _NAME
-    units = "shocks"
-
-
-class ClusteredShocks(Clustered):
-    """The clustered covariance of data with a row for each shock."""
-
-    name = _NAME
-
-
 class ShiftShare(Sandwich):
     """The exposure-robust covariance (Borusyak, Hull and Jaravel 2022).
 
@@ -49,7 +38,7 @@ class ShiftShare(Sandwich):
     name = _NAME
     aliases = ("shift_share", "shiftshare")
     needs = (SharesAndShocks(),)
-    corrections = ("auto", "none", "cr2", "score")
+    forms = (UNCORRECTED, CR2, SCORE)
     takes_frequencies = False
     sources = ("borusyak2022",)
     units = "shocks"
@@ -68,10 +57,14 @@ class ShiftShare(Sandwich):
         self.debiased = False
         self.shocks = ShockLevel.of(data)
         self.check_count(self.reduced_form.n_instruments)
-        of_shocks = IndependentShocks if self.shocks.clusters is None else ClusteredShocks
+        of_shocks = Robust if self.shocks.clusters is None else Clustered
         self.shock_covariance: Sandwich = of_shocks(
             self.shocks.reduction(self.reduced_form), options
         )
+        # Its warnings and errors speak of the shocks.
+        self.shock_covariance.name = _NAME
+        if self.shocks.clusters is None:
+            self.shock_covariance.units = self.units
 
     @property
     def description(self) -> str:
@@ -159,27 +152,26 @@ class ShiftShare(Sandwich):
             for one in coefficients
         )
 
-    def small_sample(self, targets: Targets) -> str:
-        return "cr2" if self.options.small_sample == "auto" else self.options.small_sample
+    def smallness(self, targets: Targets) -> str:
+        return f"as the data amount to {self.amounts_to(targets)}"
 
     def effective_count(self, targets: Targets) -> float:
         return self.shock_covariance.effective_count(self._shock_targets(targets))
 
-    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
+    def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
         shock_targets = self._shock_targets(targets)
-        if correction == "none":
-            return [Variant(self._plain(targets, debias=False))]
+        if not form.is_correction:
+            return [Variant(self.plain_moments(targets, debias=False))]
         if len(shock_targets) < len(targets):
             raise NotAvailableError(
                 f'Under cov_type="{_NAME}", sensitivity covers only small_sample="none": the '
                 "variance of the other forms moves with the direct effect."
             )
-        return self.shock_covariance.variants(shock_targets, correction)
+        return self.shock_covariance.variants(shock_targets, form)
 
-    def caution(self, targets: Targets, correction: str) -> None:
-        if correction != "none":
-            self.shock_covariance.caution(self._shock_targets(targets), correction)
-            return
+    def adequacy(self, targets: Targets, form: Form) -> Adequacy:
+        if form.is_correction:
+            return self.shock_covariance.adequacy(self._shock_targets(targets), form)
         warn(
             "small-sample-uncorrected",
             "Small sample: the shocks have an effective count of "
@@ -187,3 +179,4 @@ class ShiftShare(Sandwich):
             "or the rows, are few:",
             'use small_sample="auto".',
         )
+        return Adequacy(remedy={"small_sample": AUTO})

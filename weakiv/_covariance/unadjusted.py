@@ -6,13 +6,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from weakiv._covariance.base import Covariance, Variant
-from weakiv._covariance.reference import ASYMPTOTIC, Fisher, true_size
+from weakiv._covariance.base import Covariance
+from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.reference import Fisher, true_size
 from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn
 from weakiv._typing import Array
 
 TOLERATED_SIZE = 0.06
+
+
+class FLaw(Form):
+    """The law of the statistic under normal errors."""
+
+    name = "f"
+    prose = "taking critical values from the F distribution"
+
+    def variants(self, covariance: Covariance, targets: Targets) -> Sequence[Variant]:
+        reduced_form = covariance.reduced_form
+        return [Variant(reduced_form.moments(targets), Fisher(reduced_form.dof))]
+
+    def adequacy(self, covariance: Covariance, targets: Targets) -> Adequacy:
+        return Adequacy()
 
 
 class Unadjusted(Covariance):
@@ -22,7 +37,7 @@ class Unadjusted(Covariance):
     independent_rows = True
     aliases = ("homoskedastic", "homo", "homoskedasticcovariance")
     family = "homoskedastic"
-    corrections = ("auto", "none", "f")
+    forms = (UNCORRECTED, FLaw())
     homoskedastic = True
     description = "unadjusted (homoskedastic)"
     prose = "assume homoskedastic errors"
@@ -35,20 +50,19 @@ class Unadjusted(Covariance):
         gram = instruments.T @ instruments if instruments.size else np.full((1, 1), nobs)
         return np.multiply.outer(residuals.T @ residuals * self.factor(n_params) / nobs, gram)
 
-    def variants(self, targets: Targets, correction: str) -> Sequence[Variant]:
-        reference = Fisher(self.reduced_form.dof) if correction == "f" else ASYMPTOTIC
-        return [Variant(self.reduced_form.moments(targets), reference)]
+    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
+        return [Variant(self.reduced_form.moments(targets))]
 
-    def caution(self, targets: Targets, correction: str) -> None:
-        reduced_form = self.reduced_form
-        moments = reduced_form.moments(targets)
+    def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
+        dof = self.reduced_form.dof
+        moments = self.reduced_form.moments(targets)
         df = moments.n_instruments - moments.n_nuisance
-        if correction == "none" and reduced_form.dof < 100 * (df + 1):
-            size = true_size(Fisher(reduced_form.dof), df)
-            if size > TOLERATED_SIZE:
-                warn(
-                    "small-sample-chi2",
-                    f"With {reduced_form.dof:,} residual degrees of freedom a 5% chi-squared test "
-                    f"rejects a true value about {size:.1%} of the time.",
-                    'Use small_sample="f".',
-                )
+        if dof >= 100 * (df + 1) or (size := true_size(Fisher(dof), df)) <= TOLERATED_SIZE:
+            return Adequacy()
+        warn(
+            "small-sample-chi2",
+            f"With {dof:,} residual degrees of freedom a 5% chi-squared test rejects a true value "
+            f"about {size:.1%} of the time.",
+            'Use small_sample="f".',
+        )
+        return Adequacy(remedy={"small_sample": FLaw.name})

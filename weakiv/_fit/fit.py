@@ -27,7 +27,6 @@ from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
 from weakiv._fit.tester import Tester
 from weakiv._inference.estimators import fuller, restricted_liml
-from weakiv._inference.methods.ar import CONDITIONAL_CORRECTIONS
 from weakiv._inference.methods.jackknife import jackknife_of
 from weakiv._inference.methods.lc import LinearCombination
 from weakiv._inference.methods.registry import find_method
@@ -152,7 +151,7 @@ class Fit:
         setup = self.tester.setup
         applies = (
             "conditional" in self.covariance.critical_values
-            and setup.requested_correction in CONDITIONAL_CORRECTIONS
+            and setup.form(self.tester.positions(self.targets)).allows_conditional
         )
         return applies and setup.critical_values == "projection"
 
@@ -166,8 +165,7 @@ class Fit:
 
     @cached_property
     def asymptotic(self) -> Fit:
-        notes = Notes(self._first_notes, quiet=True)
-        return self._with(replace(self.tester.setup, notes=notes, forced_correction="none"))
+        return self.corrected("none")
 
     @cached_property
     def robust(self) -> Fit:
@@ -180,7 +178,6 @@ class Fit:
             critical_values=Robust.critical_values[0],
             tabulated=False,
             notes=notes,
-            forced_correction=None,
         )
         return self._with(setup)
 
@@ -193,8 +190,7 @@ class Fit:
             setup = replace(
                 self.tester.setup,
                 covariance=covariance,
-                notes=Notes(quiet=True),
-                forced_correction=None,
+                notes=Notes(self._first_notes, quiet=True),
             )
             self._corrected[small_sample] = self._with(setup)
         return self._corrected[small_sample]

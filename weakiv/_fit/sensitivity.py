@@ -26,7 +26,6 @@ from weakiv._moments.reduced_form import DirectEffect
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
-_REFUSED_FORMS = ("score", "bootstrap")
 # Places among the moments' columns, which are [nuisance, target, direct effect, y].
 _TARGET = -3
 _DIRECT_EFFECT = -2
@@ -39,10 +38,10 @@ class DirectEffectTest:
 
     def __init__(self, tester: Tester, name: str, instrument: int, alpha: float) -> None:
         targets = tester.positions([name])
-        correction = tester.correction((name,))
-        if correction in _REFUSED_FORMS:
+        form = tester.setup.form(targets)
+        if form.imposes_null:
             raise NotAvailableError(
-                f'sensitivity does not cover small_sample="{correction}", whose variance moves '
+                f'sensitivity does not cover small_sample="{form.name}", whose variance moves '
                 'with the direct effect. Use small_sample="auto".'
             )
         self.alpha = alpha

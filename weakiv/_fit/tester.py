@@ -10,7 +10,8 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from weakiv._covariance.base import Covariance, Variant
+from weakiv._covariance.base import Covariance
+from weakiv._covariance.form import Variant
 from weakiv._errors import NotAvailableError, check_choice, check_flag
 from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
 from weakiv._fit.sample_rows import SampleRows
@@ -101,7 +102,7 @@ class Tester:
 
     def correction(self, names: Names) -> str:
         """The small-sample correction for these targets."""
-        return self.setup.correction(self.positions(names))
+        return self.setup.form(self.positions(names)).name
 
     def variants(self, names: Names) -> Sequence[Variant]:
         return self.setup.variants(self.positions(names))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv._covariance.base import ByPersistence, Variant
+from weakiv._covariance.form import ByPersistence, Variant
 from weakiv._inference.anderson_rubin.conditional import ConditionalAndersonRubin
 from weakiv._inference.distributions import NullDistribution, pvalue_margin
 from weakiv._inference.pencil import Pencil, angles_of, on_circle

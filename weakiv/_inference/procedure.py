@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from weakiv._covariance.base import Resampled
+from weakiv._covariance.form import Resampled
 from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
 from weakiv._inference.distributions import NullDistribution, calibration
 from weakiv._inference.inversion import scan_arcs

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from weakiv._covariance.base import Covariance, Variant
+from weakiv._covariance.base import Covariance
+from weakiv._covariance.form import Form, Variant
 from weakiv._moments.reduced_form import Targets
 from weakiv._notes import Notes
 from weakiv._typing import Array, Matrix
@@ -44,8 +45,6 @@ class Setup:
         Gives the rows, or refuses with an error that starts with its argument.
     method_options
         The options of methods that the user gave to `fit`.
-    forced_correction
-        A small-sample correction that overrides the covariance's.
     """
 
     covariance: Covariance
@@ -54,29 +53,23 @@ class Setup:
     notes: Notes
     raw_columns: Callable[[str], RawColumns]
     method_options: Mapping[str, object] = field(default_factory=dict)
-    forced_correction: str | None = None
     _variants: dict[Targets, Sequence[Variant]] = field(default_factory=dict, init=False)
     _computed: dict[Callable[[Setup], object], Any] = field(default_factory=dict, init=False)
     stays = ("covariance", "notes", "_variants", "_computed")
 
-    @property
-    def requested_correction(self) -> str:
-        """The value of ``small_sample``, which may be "auto"."""
-        return self.forced_correction or self.covariance.options.small_sample
-
-    def correction(self, targets: Targets) -> str:
-        """The small-sample correction in use for these targets."""
-        return self.forced_correction or self.covariance.small_sample(targets)
+    def form(self, targets: Targets) -> Form:
+        """The small-sample form in use for these targets."""
+        return self.covariance.form(targets)
 
     def variants(self, targets: Targets) -> Sequence[Variant]:
         """The moments that test these targets. The first call warns if the sample is small."""
         if targets not in self._variants:
             if len(self._variants) >= _REMEMBERED_TARGETS:
                 self._variants.clear()
-            correction = self.correction(targets)
+            form = self.form(targets)
             with self.notes.recording():
-                variants = self.covariance.variants(targets, correction)
-                self.covariance.caution(targets, correction)
+                variants = self.covariance.variants(targets, form)
+                self.covariance.adequacy(targets, form)
             self._variants[targets] = variants
         return self._variants[targets]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,6 +49,10 @@ class Moments:
         """Blocks of the covariance of `fitted`, for columns with these residual coordinates."""
         left = np.tensordot(residual, self.blocks, axes=(0, 1))
         return np.tensordot(residual, left, axes=(0, 1))
+
+    def with_scores(self, products: Array) -> Moments:
+        """The same, with this rk by rk covariance of the scores."""
+        return replace(self, scores=split_blocks(products, len(self.residual)))
 
     def with_target(self, position: int) -> Moments:
         """One of the targets alone, with the others among the nuisance regressors."""

@@ -48,8 +48,8 @@ def _correction(fit: Fit) -> str:
     targets = fit.tester.positions(fit.targets)
     form = fit.ar.small_sample
     size = f"the data amount to {covariance.amounts_to(targets)}"
-    is_automatic = fit.tester.setup.requested_correction == "auto"
-    if form == "none" and "cr2" not in covariance.corrections:
+    is_automatic = covariance.options.small_sample == "auto"
+    if form == "none" and len(covariance.forms) == 1:
         return f"no correction exists; {size}"
     if form == "none" and is_automatic:
         return f"no correction needed: {size}"
@@ -58,7 +58,11 @@ def _correction(fit: Fit) -> str:
     details = [form]
     if (draws := fit.tester.variants(fit.targets)[0].resampled) is not None:
         details.append(f"{draws.count} draws")
-    if settings := covariance.settings(form):
+    if settings := covariance.settings(covariance.form(targets)):
         details.append(f"with {settings}")
-    why = covariance.reason(targets) if is_automatic else f"as asked; {size}"
+    why = (
+        covariance.form(targets).reason(covariance, targets)
+        if is_automatic
+        else f"as asked; {size}"
+    )
     return f"corrected ({', '.join(details)}), {why}"

@@ -43,7 +43,7 @@ def recommend(fit: Fit) -> Recommendation | None:
     if "small-sample-kronecker" in codes:
         return under_robust_errors(fit)
     for code, form in _BETTER_FORMS.items():
-        if code in codes and (form == "f" or "cr2" in fit.covariance.corrections):
+        if code in codes and (form == "f" or len(fit.covariance.forms) > 1):
             better = fit.corrected(form)
             if better.has_ar:
                 return Recommendation(better, _best_method(better), f'small_sample="{form}"')
@@ -114,7 +114,7 @@ def is_conditional(fit: Fit) -> bool:
 def second_opinion(fit: Fit) -> tuple[str, ConfidenceSet] | None:
     """For a rough fit: another small-sample form, and its AR set."""
     other = "cr2" if fit.ar.small_sample == "score" else "score"
-    if other in fit.covariance.corrections:
+    if other in [form.name for form in fit.covariance.forms]:
         with suppress(NotAvailableError):
             return other, fit.corrected(other).conf_set(fit.targets, "ar", fit.alpha)
     return None

@@ -265,7 +265,7 @@ class WriteUp:
         if form == "none":
             return
         how, sources = _CORRECTIONS[form]
-        settings = fit.covariance.settings(form)
+        settings = fit.covariance.settings(fit.tester.setup.form(fit.tester.positions(fit.targets)))
         sentence = f"The test is corrected for small samples by {how}{self.citations(*sources)}"
         if settings:
             sentence += f", with {settings}"

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from weakiv._covariance.base import CovarianceOptions, Resampled
+from weakiv._covariance.base import CovarianceOptions
+from weakiv._covariance.form import Resampled
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
 from weakiv._moments.reduced_form import Targets

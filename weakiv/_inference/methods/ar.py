@@ -17,8 +17,6 @@ from weakiv._inference.procedure import Procedure, Settings
 from weakiv._inference.setup import Setup
 from weakiv._moments.reduced_form import Targets
 
-CONDITIONAL_CORRECTIONS = ("auto", "none", "cr2", "persistent")
-
 
 def robust_anderson_rubin(pencil: Pencil, settings: Settings) -> Procedure:
     """The test under a covariance with no Kronecker form, by the source of its critical values."""
@@ -49,15 +47,11 @@ class ARMethod(PencilMethod):
         self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Procedure]:
         has_nuisance = setup.covariance.reduced_form.moments(targets).n_nuisance > 0
-        correction = setup.requested_correction
-        if (
-            setup.critical_values == "conditional"
-            and has_nuisance
-            and correction not in CONDITIONAL_CORRECTIONS
-        ):
+        form = setup.form(targets)
+        if setup.critical_values == "conditional" and has_nuisance and not form.allows_conditional:
             raise NotAvailableError(
                 'critical_values="conditional" is not known to hold under '
-                f'small_sample="{correction}". Use small_sample="auto", or '
+                f'small_sample="{form.name}". Use small_sample="auto", or '
                 'critical_values="projection".'
             )
         return super().build(setup, targets, alpha, options)

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.base import Variant
+from weakiv._covariance.form import Variant
 from weakiv._errors import NotAvailableError
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
@@ -103,7 +103,7 @@ class PencilMethod(Method):
     def build(
         self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Procedure]:
-        self._check_applies(setup)
+        self._check_applies(setup, targets)
         settings = Settings(
             critical_values=setup.critical_values,
             tabulated=setup.tabulated,
@@ -130,13 +130,13 @@ class PencilMethod(Method):
                     ) from None
         return procedures
 
-    def _check_applies(self, setup: Setup) -> None:
+    def _check_applies(self, setup: Setup, targets: Targets) -> None:
         if setup.covariance.family not in self.procedures:
             raise NotAvailableError(
                 f'method="{self.name}" has no theory under cov_type="{setup.covariance.name}". Use '
                 'method="ar", or fit with homoskedastic or "robust" errors.'
             )
-        if setup.requested_correction == "bootstrap" and not self.bootstraps:
+        if setup.form(targets).is_resampled and not self.bootstraps:
             raise NotAvailableError(
                 f'small_sample="bootstrap" covers method="ar" only. For method="{self.name}", use '
                 'small_sample="cr2" or "score".'

@@ -135,6 +135,6 @@ class TFMethod(Method):
         return [TFInterval(estimate=estimate, std_error=np.sqrt(variance), f_stat=f_stat)]
 
     def caution(self, setup: Setup, targets: Targets) -> None:
-        if setup.covariance.small_sample(targets) != "none":
+        if setup.form(targets).is_correction:
             text = "tF has no small-sample form, and may be too short here."
             setup.notes.warn("tf-small-sample", text, 'Prefer method="ar".')

@@ -1,0 +1,141 @@
+"""What a small-sample form is, and the moments and laws that it gives a test."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
+from weakiv._moments.moments import Moments
+from weakiv._moments.reduced_form import Targets
+from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """Bootstrap draws for a basis of r columns.
+
+    Attributes
+    ----------
+    loadings
+        The coordinates of the model's columns in that basis.
+    fitted
+        r by draws by k: the instruments' products with the basis.
+    blocks
+        r by r by draws by k by k: their covariance.
+    """
+
+    loadings: Array
+    fitted: Array
+    blocks: Array
+
+    @property
+    def count(self) -> int:
+        return self.fitted.shape[1]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Moments to test with, and their law. A test accepts where any of its variants does.
+
+    Attributes
+    ----------
+    optional
+        It may be indefinite. The AR test then rejects wherever it is.
+    omissible
+        Whether a test that cannot use an indefinite variant may rest on the others alone.
+    refusal
+        If given, it is raised where an optional variant is indefinite.
+    subvector_reference
+        The law in the directions that the nuisance regressors leave, where that differs.
+    by_persistence
+        With it the moments and laws depend on the hypothesis, and these are only typical.
+    """
+
+    moments: Moments
+    reference: WaldDistribution = ASYMPTOTIC
+    optional: bool = False
+    omissible: bool = True
+    refusal: str = ""
+    whiten: bool = True
+    resampled: Resampled | None = None
+    subvector_reference: WaldDistribution | None = None
+    by_persistence: ByPersistence | None = None
+
+
+@dataclass(frozen=True)
+class ByPersistence:
+    """Variants for errors of rising persistence, between which each hypothesis is placed.
+
+    Attributes
+    ----------
+    autocorrelations
+        The first autocorrelation of the residuals that calls for each variant.
+    lag_products
+        r by r: it gives that autocorrelation for any combination of the residuals' basis E.
+    """
+
+    variants: Sequence[Variant]
+    autocorrelations: Array
+    lag_products: Array
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    """Whether the sample is large enough for a test to hold its level.
+
+    Attributes
+    ----------
+    remedy
+        Options of `fit` that mend a test which rejects too often.
+    is_rough, second_opinion
+        Whether no correction is sure here, and options that then give another view.
+    """
+
+    remedy: Mapping[str, str] = field(default_factory=dict)
+    is_rough: bool = False
+    second_opinion: Mapping[str, str] = field(default_factory=dict)
+
+
+class Form:
+    """One value of ``small_sample``. This is the asymptotic test; subclasses correct it.
+
+    Attributes
+    ----------
+    prose, sources
+        How a paper would end "The test is corrected by ...", and what it would cite.
+    is_published
+        Whether the literature has it for the AR test of independent rows or clusters.
+    allows_conditional
+        Whether the conditional test is known to hold under it.
+    imposes_null
+        Whether its variance comes from residuals at the value under test.
+    is_resampled
+        Whether its law is that of draws, which only the AR test has.
+    """
+
+    name: ClassVar[str] = "none"
+    prose: ClassVar[str] = ""
+    sources: ClassVar[tuple[str, ...]] = ()
+    is_published: ClassVar[bool] = True
+    allows_conditional: ClassVar[bool] = True
+    imposes_null: ClassVar[bool] = False
+    is_resampled: ClassVar[bool] = False
+
+    @property
+    def is_correction(self) -> bool:
+        return self.name != Form.name
+
+    def reason(self, covariance: Any, targets: Targets) -> str:
+        """Why "auto" takes it, as a clause that begins with "as"; empty if it does not."""
+        return ""
+
+    def variants(self, covariance: Any, targets: Targets) -> Sequence[Variant]:
+        return covariance.asymptotic_variants(targets)
+
+    def adequacy(self, covariance: Any, targets: Targets) -> Adequacy:
+        return covariance.asymptotic_adequacy(targets)
+
+
+UNCORRECTED = Form()

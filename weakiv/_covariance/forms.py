@@ -1,0 +1,167 @@
+"""The small-sample forms that several covariances list, and the steps that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from weakiv._covariance.corrections.absorbed import Adjustment, CrossingEffects
+from weakiv._covariance.corrections.cr2 import SingularBiasError
+from weakiv._covariance.form import Adequacy, Form, Variant
+from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
+from weakiv._moments.reduced_form import Targets
+from weakiv._notes import warn
+from weakiv._typing import Array
+
+# Beyond this many rows, and with a large effective count, effects need only their share.
+_VAST = 30_000
+
+
+class Correction(Form):
+    """A form that corrects the test of a `Sandwich`. By default it promises nothing."""
+
+    is_published = False
+    allows_conditional = False
+
+    def adequacy(self, covariance: Sandwich, targets: Targets) -> Adequacy:
+        count = covariance.effective_count(targets)
+        k = covariance.n_instruments(targets)
+        if count * covariance.dependence >= 2 * k + 6:
+            return Adequacy()
+        opening = covariance.describe_count(count, k)
+        if self.name == SCORE.name:
+            text = f"{opening} The score form may be unable to reject any value."
+            warn("small-sample-score", text)
+            return Adequacy(is_rough=True, second_opinion={"small_sample": CR2.name})
+        has_score = SCORE in covariance.forms
+        remedy = 'small_sample="score" is safest.' if has_score else "no other form is safer."
+        if covariance.directions_left(targets) is not None:
+            remedy = 'critical_values="projection" is safer.'
+        warn("small-sample-rough", f"{opening} Even the corrected test is rough;", remedy)
+        other = {"small_sample": SCORE.name} if has_score else {}
+        return Adequacy(is_rough=True, second_opinion=other)
+
+
+class LeverageAdjusted(Correction):
+    """Scores that are adjusted for leverage, with Hotelling's law. "auto" takes it if need be."""
+
+    name = "cr2"
+    prose = "adjusting the variance for leverage"
+    sources = ("bell2002", "pustejovsky2018")
+    is_published = True
+    allows_conditional = True
+
+    def reason(self, covariance: Sandwich, targets: Targets) -> str:
+        return covariance.smallness(targets)
+
+    def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[Variant]:
+        covariance.check_count(covariance.n_instruments(targets))
+        moments = covariance.reduced_form.moments(targets)
+        instruments = covariance.reduced_form.instruments(targets)
+        try:
+            variants = covariance.adjusted_variants(moments, instruments)
+        except SingularBiasError:
+            raise covariance.singular_error() from None
+        if (left := covariance.directions_left(targets)) is not None:
+            narrower = covariance.adjusted_variants(moments, left)
+            variants = list(map(_with_subvector_law, variants, narrower))
+        _check_all(covariance, variants)
+        covariance.warn_of_collapse(targets)
+        return variants
+
+
+class NullImposed(Correction):
+    """The variance comes from residuals at the value under test."""
+
+    name = "score"
+    prose = "estimating the variance from residuals at the value under test"
+    imposes_null = True
+
+    def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[Variant]:
+        reduced_form = covariance.reduced_form
+        covariance.check_count(covariance.n_instruments(targets))
+        basis, loadings = reduced_form.null_imposed(targets)
+        moments = replace(reduced_form.moments(targets), residual=loadings)
+        variants = covariance.score_variants(moments, basis, reduced_form.instruments(targets))
+        _check_all(covariance, variants)
+        return variants
+
+
+class WildBootstrap(Correction):
+    """The asymptotic statistic, against draws that the covariance's `resample` makes."""
+
+    name = "bootstrap"
+    prose = "the restricted wild bootstrap"
+    is_published = True
+    imposes_null = True
+    is_resampled = True
+
+    def variants(self, covariance: Any, targets: Targets) -> Sequence[Variant]:
+        plain = covariance.plain_moments(targets, debias=False)
+        variant = Variant(plain, resampled=covariance.resample(targets))
+        covariance.warn_of_collapse(targets)
+        return [variant]
+
+
+CR2 = LeverageAdjusted()
+SCORE = NullImposed()
+BOOTSTRAP = WildBootstrap()
+
+
+def _check_all(covariance: Sandwich, variants: Sequence[Variant]) -> None:
+    for variant in variants:
+        if not variant.optional:
+            covariance.checked(variant.moments)
+
+
+def _with_subvector_law(whole: Variant, narrower: Variant) -> Variant:
+    """The directions that are left to test with may have fewer degrees of freedom."""
+    laws = whole.reference, narrower.reference
+    return replace(whole, subvector_reference=min(laws, key=lambda law: law.df_denom(1)))
+
+
+def adjust_with_effects(
+    covariance: Sandwich,
+    which: int | None,
+    instruments: Array,
+    exactly: Callable[[CrossingEffects], Adjustment | None],
+    without: Callable[[], Adjustment],
+) -> Adjustment:
+    """One grouping's adjustment: `exactly`, or else `without` the effects and scaled up."""
+    reduced_form = covariance.reduced_form
+
+    def adjust() -> Adjustment:
+        effects = covariance.effects.crossing.get(which)
+        if effects is None:
+            return without()
+        k = instruments.shape[1]
+        count = covariance.count_for(instruments)
+        is_vast = covariance.data.n_live > _VAST and count >= LARGE_COUNT * k
+        if is_vast and not covariance.controls_crowd:
+            # No one group matters here, so only the bias does.
+            residuals = reduced_form.axes(reduced_form.n_exogenous)
+            products = covariance.terms(residuals, instruments)[which or 0].products
+            nu = count
+        elif (exact := exactly(effects)) is not None:
+            return exact
+        else:
+            products, nu = without()
+        room = 1 - effects.share(instruments)
+        return products / room, max(nu * room, k)
+
+    if not np.array_equal(instruments, reduced_form.instruments()):
+        return adjust()
+    if which not in covariance.adjustments:  # all endogenous regressors share it
+        covariance.adjustments[which] = adjust()
+    return covariance.adjustments[which]
+
+
+def score_factor(covariance: Sandwich, which: int | None, instruments: Array) -> float:
+    """What the controls and effects leave of the variance of residuals under the null."""
+    nobs = covariance.data.n_live
+    used = covariance.reduced_form.n_exogenous - instruments.shape[1]
+    by_effects = max(nobs * covariance.effects.share(which, instruments), covariance.nesting.nested)
+    return max(nobs - used - by_effects, 1) / (nobs - 1)
