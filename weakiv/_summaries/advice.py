@@ -6,10 +6,7 @@ import math
 from contextlib import suppress
 
 from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._fit.fit import Fit
-from weakiv._inference.methods.registry import find_method
-from weakiv._report import cells
-from weakiv._summaries.recommendation import (
+from weakiv._findings.rule import (
     Recommendation,
     is_conditional,
     is_rough,
@@ -17,7 +14,10 @@ from weakiv._summaries.recommendation import (
     second_opinion,
     to_report,
 )
-from weakiv._summaries.strength_test import strength_test
+from weakiv._findings.strength_test import strength_test
+from weakiv._fit.fit import Fit
+from weakiv._inference.methods.registry import find_method
+from weakiv._report import cells
 
 
 def heteroskedasticity_remarks(fit: Fit, digits: int | None) -> list[str]:

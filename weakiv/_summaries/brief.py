@@ -6,13 +6,13 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from weakiv._findings.rule import is_rough, to_report
+from weakiv._findings.strength_test import StrengthTest, strength_test
 from weakiv._fit.fit import Fit
 from weakiv._notes import Note
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
-from weakiv._summaries.recommendation import is_rough, to_report
-from weakiv._summaries.strength_test import StrengthTest, strength_test
 
 MOST_LINES = 30
 # These say what was done to the data. The other warnings question a figure, and so come first.

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._findings.disagreement import explain_disagreement
+from weakiv._findings.rule import recommend
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.registry import find_method
 from weakiv._report import cells
 from weakiv._report.records import Block
 from weakiv._report.remarks import EMPTY_JACKKNIFE_NOTE, set_notes
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.disagreement import explain_disagreement
 from weakiv._summaries.odd_sets import explain_sets
-from weakiv._summaries.recommendation import recommend
 
 CONDITIONAL_INSTRUMENTS = 10
 _EXPLAINED_COEFFICIENTS = 2

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 
 from weakiv._errors import NotAvailableError, check_count, check_flag
+from weakiv._findings.rule import is_conditional
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.registry import find_method
 from weakiv._report import cells
@@ -16,7 +17,6 @@ from weakiv._summaries.brief import at_a_glance, brief_page
 from weakiv._summaries.coefficient_blocks import CoefficientBlocks
 from weakiv._summaries.header import header_block
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
-from weakiv._summaries.recommendation import is_conditional
 
 _CRITICAL_VALUE_LABELS = {
     "hw": "hw (given second-smallest root)",

@@ -10,6 +10,12 @@ import numpy as np
 
 from weakiv._covariance.sandwich import LARGE_COUNT
 from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._findings.rule import is_rough
+from weakiv._findings.strength_test import (
+    JACKKNIFE_CUTOFF,
+    SEARCHED_INSTRUMENTS,
+    lewis_mertens_test,
+)
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.jackknife import jackknife_f
 from weakiv._inference.methods.tf import TF_ALPHAS
@@ -17,12 +23,6 @@ from weakiv._report import cells
 from weakiv._report.records import Block
 from weakiv._report.remarks import EMPTY_JACKKNIFE_NOTE, NAGAR_CASES, STATISTIC_NAMES
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.recommendation import is_rough
-from weakiv._summaries.strength_test import (
-    JACKKNIFE_CUTOFF,
-    SEARCHED_INSTRUMENTS,
-    lewis_mertens_test,
-)
 
 Found = TypeVar("Found")
 _LISTED_INSTRUMENTS = 10

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from weakiv._errors import NotAvailableError
+from weakiv._findings.rule import is_rough
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import find_method
 from weakiv._report.remarks import UNION_NOTE, set_notes
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.recommendation import is_rough
 
 # With more degrees of freedom than this, a correction cannot be the main cause of a wide set.
 _FEW_DEGREES = 10

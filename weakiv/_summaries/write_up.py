@@ -7,6 +7,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from weakiv._errors import NotAvailableError
+from weakiv._findings.rule import (
+    FORM_WARNINGS,
+    is_rough,
+    rejects_homoskedasticity,
+    second_opinion,
+    to_report,
+)
+from weakiv._findings.strength_test import strength_test
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._fit.hypothesis import HypothesisTest
@@ -18,14 +26,6 @@ from weakiv._sets import ConfidenceSet
 from weakiv._summaries.advice import heteroskedasticity_remarks
 from weakiv._summaries.odd_sets import correction_unbounds
 from weakiv._summaries.reader import for_a_reader
-from weakiv._summaries.recommendation import (
-    FORM_WARNINGS,
-    is_rough,
-    rejects_homoskedasticity,
-    second_opinion,
-    to_report,
-)
-from weakiv._summaries.strength_test import strength_test
 
 _NAMED = 4
 _NAMED_CONTROLS = 6

@@ -6,10 +6,10 @@ import math
 from contextlib import suppress
 
 from weakiv._errors import NotAvailableError
+from weakiv._findings.strength_test import strength_test
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import find_method
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.strength_test import strength_test
 
 # Two intervals agree if no end differs by more than this share of the shorter one's length.
 _TOLERANCE = 0.2
