@@ -1,11 +1,11 @@
-"""What a user is warned of: recorded once, and read by both `warnings` and the summary."""
+"""What a user is warned of: issued once, and kept with the figure that it qualifies."""
 
 from __future__ import annotations
 
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
@@ -40,7 +40,7 @@ class Note:
 
 
 class Notes:
-    """The notes of one model or fit, each once. A `quiet` record issues no Python warning."""
+    """Issues each note of a model or fit once. A `quiet` record issues no Python warning."""
 
     def __init__(self, inherited: Iterable[Note] = (), quiet: bool = False) -> None:
         self._notes = dict.fromkeys(inherited)
@@ -55,8 +55,13 @@ class Notes:
                 _issue(str(note))
             self._notes[note] = None
 
+    def issue(self, *notes: Note) -> None:
+        """Add them here, unless a caller is recording."""
+        for note in notes:
+            (_RECORD.get() or self).add(note)
+
     def warn(self, code: str, text: str, remedy: str = "", *, about: str = "") -> None:
-        self.add(Note(code=code, text=text, remedy=remedy, about=about))
+        self.issue(Note(code=code, text=text, remedy=remedy, about=about))
 
     @contextmanager
     def recording(self) -> Iterator[Notes]:
@@ -68,14 +73,14 @@ class Notes:
             _RECORD.reset(token)
 
 
+def collecting() -> AbstractContextManager[Notes]:
+    """Holds back the notes of the work inside, in order, even those that were issued before."""
+    return Notes(quiet=True).recording()
+
+
 def warn(code: str, text: str, remedy: str = "", *, about: str = "") -> None:
     """Warn, and note it in the record of the model or fit that is being made. See `Note`."""
-    record(Note(code=code, text=text, remedy=remedy, about=about))
-
-
-def record(note: Note) -> None:
-    """`warn`, for a note that is already made."""
-    (_RECORD.get() or Notes()).add(note)
+    Notes().warn(code, text, remedy, about=about)
 
 
 def gather(notes: Mapping[str, Iterable[Note]], unit: str) -> list[Note]:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._errors import check_count, check_flag, unknown_name
+from weakiv._findings.coefficients import Coefficients, coefficients
 from weakiv._fit.fit import Fit, Target
 from weakiv._interop.least_squares import LeastSquares, read_ols
 
@@ -79,7 +78,7 @@ def compare(
     [0.1747, 0.3598]
     """
     # statsmodels is slow to import, and only a report needs it.
-    from weakiv._summaries.comparison import Comparison, Style
+    from weakiv._summaries.comparison import Comparison, ComparisonLayout, Style
 
     if isinstance(results, Mapping):
         named = {str(name): fit for name, fit in results.items()}
@@ -93,25 +92,23 @@ def compare(
         for name, fit in named.items()
     }
     wanted = _wanted(targets, list(columns.values()))
-    frames = {name: _frame(column, targets, wanted, method) for name, column in columns.items()}
+    tables = {name: _table(column, targets, wanted, method) for name, column in columns.items()}
     extra = {str(label): _entries(label, line, len(named)) for label, line in (rows or {}).items()}
     texts = {str(name): str(text) for name, text in (labels or {}).items()}
     footnote = (
         None if notes is None else [notes] if isinstance(notes, str) else list(map(str, notes))
     )
     digits = None if digits is None else check_count("digits", digits, 0)
-    return Comparison(
-        columns,
-        frames,
-        Style(
-            method=method,
-            digits=digits,
-            stars=check_flag("stars", stars),
-            rows=extra,
-            labels=texts,
-            notes=footnote,
-        ),
+    style = Style(
+        method=method,
+        digits=digits,
+        stars=check_flag("stars", stars),
+        rows=extra,
+        labels=texts,
+        notes=footnote,
     )
+    layout = ComparisonLayout(columns, tables, style)
+    return Comparison(layout.page, layout.frames)
 
 
 def _names(column: Fit | LeastSquares) -> Sequence[str]:
@@ -154,15 +151,17 @@ def _wanted(targets: Target, columns: list[Fit | LeastSquares]) -> list[str]:
     return list(map(str, targets))
 
 
-def _frame(
+def _table(
     column: Fit | LeastSquares, targets: Target, wanted: list[str], method: str
-) -> pd.DataFrame:
+) -> Coefficients:
     present = [name for name in wanted if _has(column, name)]
     if not isinstance(column, Fit):
-        return column.figures_of(present)
+        return Coefficients(frame=column.figures_of(present), sets={}, notes=())
     if targets is None or (isinstance(targets, str) and targets == "all"):
-        return column.to_frame(targets, method)
-    return column.to_frame(present or None, method).loc[present]
+        return coefficients(column, column.listed(targets), method)
+    if present:
+        return coefficients(column, column.names(present), method)
+    return Coefficients(coefficients(column, column.targets, None).frame[:0], sets={}, notes=())
 
 
 def _entries(label: object, line: Any, count: int) -> list[object]:

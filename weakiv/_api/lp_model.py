@@ -163,11 +163,9 @@ class LPIV:
                 horizon: self._build_difference(design, horizon) for horizon in steps
             }
         # Every horizon would repeat the same warning about a collinear lag.
-        self._known = {key: set(horizon_notes) for key, horizon_notes in notes.items()}
-        for note in gather(
-            {label_of(key): horizon_notes for key, horizon_notes in notes.items()}, "horizon"
-        ):
-            self._notes.add(note)
+        by_label = {label_of(key): horizon_notes for key, horizon_notes in notes.items()}
+        self._known = {label: set(horizon_notes) for label, horizon_notes in by_label.items()}
+        self._notes.issue(*gather(by_label, "horizon"))
 
     def _build(self, design: ProjectionDesign, key: Key, notes: Notes) -> WeakIVModel | Identity:
         try:

@@ -17,10 +17,9 @@ from weakiv._notes import Note, Notes, gather
 from weakiv._progress import counted
 from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Responses
-from weakiv._report.remarks import NAGAR_CASES
 from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.lp_summary import ProjectionLayout
+from weakiv._summaries.lp_summary import ProjectionLayout, describe_errors
 
 if TYPE_CHECKING:
     from weakiv._report.document import Document
@@ -69,7 +68,7 @@ class LPIVResults:
         alpha: float,
         kernel: str | None,
         notes: Notes,
-        known: dict[Key, set[Note]],
+        known: dict[str, set[Note]],
         differences: Mapping[int, Callable[[], SubvectorARResults | Identity]],
     ) -> None:
         """`known` holds each horizon's notes that the model has already gathered.
@@ -83,20 +82,25 @@ class LPIVResults:
         self.alpha = alpha
         self.kernel = kernel
         self._notes = notes
-        self._remarks: list[str] = []
         index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
         self.irf = self._frame(fits.values(), index if spec.state else index.droplevel("state"))
-        records = {
-            key: fit_of(fit).notes for key, fit in fits.items() if not isinstance(fit, Identity)
-        }
-        new = {
-            label_of(key): [n for n in record if n not in known[key]]
-            for key, record in records.items()
-        }
-        for note in gather(new, "horizon"):
-            notes.add(note)
-        for record in records.values():
-            record.quiet = False
+        self._issue({label_of(key): fit for key, fit in fits.items()}, "horizon", known)
+        self._warnings = tuple(notes)
+
+    def _issue(
+        self,
+        fits: Mapping[str, SubvectorARResults | Identity],
+        unit: str,
+        known: Mapping[str, set[Note]],
+    ) -> None:
+        """Warn once of what these fits held back, and let them warn for themselves from now on."""
+        held = {}
+        for label, fit in fits.items():
+            if not isinstance(fit, Identity):
+                record = fit_of(fit).tester.issued
+                held[label] = [note for note in record if note not in known.get(label, ())]
+                record.quiet = False
+        self._notes.issue(*gather(held, unit))
 
     @cached_property
     def difference(self) -> pd.DataFrame:
@@ -108,15 +112,7 @@ class LPIVResults:
         """
         fits = self._differences
         frame = self._frame(fits.values(), pd.Index(fits, name="horizon"))
-        notes = {
-            str(horizon): fit_of(fit).notes
-            for horizon, fit in fits.items()
-            if not isinstance(fit, Identity)
-        }
-        for note in gather(notes, "the difference at horizon"):
-            self._notes.add(note)
-        for record in notes.values():
-            record.quiet = False
+        self._issue({str(h): fit for h, fit in fits.items()}, "the difference at horizon", {})
         return frame
 
     @cached_property
@@ -179,20 +175,23 @@ class LPIVResults:
         """A statsmodels ``Summary`` of all horizons, with or without the call."""
         from weakiv._report.document import Document  # statsmodels is slow to import
 
-        fits = [fit for fit in self._fits.values() if not isinstance(fit, Identity)]
-        errors = fits[0].cov_type if fits else "none"
-        errors += f" ({self.kernel}); each horizon's bandwidth is listed" if self.kernel else ""
-        notes = [*map(str, self._notes), *self._remarks]
-        return Document(
-            ProjectionLayout(
-                spec=self._spec,
-                effects=self._effects,
-                panels=self._panels(),
-                alpha=self.alpha,
-                errors=errors,
-                remarks=notes,
-            ).page
+        panels = self._panels()
+        titles = list(panels)
+        fits = {
+            (titles[state or 0], horizon): fit_of(fit)
+            for (horizon, state), fit in self._fits.items()
+            if not isinstance(fit, Identity)
+        }
+        layout = ProjectionLayout(
+            spec=self._spec,
+            effects=self._effects,
+            panels=panels,
+            alpha=self.alpha,
+            errors=describe_errors(fits.values(), self.kernel),
+            remarks=list(map(str, self._warnings)),
+            fits=fits,
         )
+        return Document(layout.page)
 
     def plot(self, ax: object = None, *, state: str | None = None) -> Any:
         """
@@ -249,15 +248,6 @@ class LPIVResults:
             return dict.fromkeys(ends, fit.value) | point | {"std_error": 0.0, "nobs": fit.nobs}
         name = fit.ar.target[0]
         ar_set = fit.conf_set()
-        internals = fit_of(fit)
-        self._remarks += filter(None, [internals.covariance.caveat])
-        if fit.test_bandwidth != fit.bandwidth:
-            longer = (fit.test_bandwidth or 0) > (fit.bandwidth or 0)
-            self._remarks.append(
-                "The score form raises a short automatic bandwidth to sqrt(T)/2."
-                if longer
-                else "Tests cut a long automatic bandwidth to T/(3k), or to the horizon if longer."
-            )
         plain = fit if fit.small_sample == "none" else fit.asymptotic
         wald = fit.conf_int(alpha=self.alpha).loc[name]
         return {
@@ -280,15 +270,11 @@ class LPIVResults:
         }
 
     def _strength(self, fit: SubvectorARResults) -> dict[str, object]:
-        internals = fit_of(fit)
         effective = fit.effective_f()
         try:
             bias = fit.nagar_bias_interval()
-            self._remarks += filter(
-                None, [NAGAR_CASES.get(internals.strength.nagar(self.alpha).case)]
-            )
         except (NotAvailableError, ConvergenceError) as error:
-            internals.notes.warn(
+            fit_of(fit).tester.issued.warn(
                 "no-nagar-interval", f"There is no Nagar-bias interval. {error}", about=str(error)
             )
             bias = None

@@ -26,9 +26,8 @@ from weakiv._fit.targets import read_beta0, read_target
 from weakiv._fit.tester import Tester, choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
 from weakiv._inference.methods.registry import method_option_names, read_method_options
-from weakiv._inference.setup import Setup
 from weakiv._interop.dask.partitions import Partitions, names_of
-from weakiv._notes import Notes, warn
+from weakiv._notes import Note, Notes, warn
 from weakiv._typing import ColumnArgument, Matrix
 
 
@@ -355,26 +354,28 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
         target = sample.endog[0] if request.target is None else request.target
         names = read_target(target, sample)
         beta0 = read_beta0(request.beta0, names)
+        sample_notes = tuple(notes)
         covariance = request.covariance_class(data, request.options)
     design = rows.partitions.design if isinstance(rows.partitions, Partitions) else model._design
-    setup = Setup(
+    tester = Tester(
+        sample=sample,
+        rows=rows,
         covariance=covariance,
         critical_values=request.critical_values,
         tabulated=request.tabulated,
-        notes=notes,
-        raw_columns=rows.raw_columns,
+        issued=notes,
         method_options=request.method_options,
     )
-    fit = Fit(Tester(sample, rows, setup), names, beta0, request.alpha, design)
+    fit = Fit(tester, names, beta0, request.alpha, design, sample_notes)
     if covariance.homoskedastic or not fit.has_many_instruments:
         try:
             fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
         except TooFewGroupsError as error:
             if quiet:
                 raise
-            notes.warn(
-                "no-robust-test", "There is no test that is robust to weak instruments.", str(error)
-            )
+            text = "There is no test that is robust to weak instruments."
+            fit.notes += (Note("no-robust-test", text, remedy=str(error)),)
+            notes.add(fit.notes[-1])
     if rows.borrowed and design is None and not covariance.homoskedastic:
         covariance.params  # noqa: B018  (the caller may write to these arrays afterwards)
     detached = model

@@ -54,7 +54,7 @@ class Regression(Estimates, MaketablesHooks):
         meat = covariance.score_covariance(self._residual, basis, len(names))[0, 0]
         variance = sandwich_of_known(inverse, meat)
         if np.isnan(variance).all():
-            fit.notes.warn(
+            fit.tester.issued.warn(
                 "no-standard-errors",
                 f'OLS has no standard errors under cov_type="{covariance.name}".',
                 "Take it from a fit under another covariance.",
@@ -69,7 +69,7 @@ class Regression(Estimates, MaketablesHooks):
             inverse @ basis.T @ column,
             variance,
             self.t_df,
-            fit.notes,
+            fit.tester.issued,
             covariance.indefinite_remedy,
         )
         self.dependent = (*sample.endog, sample.dependent)[outcome]

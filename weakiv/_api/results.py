@@ -16,6 +16,7 @@ from weakiv._api.regression import Regression, explained_shares
 from weakiv._api.sensitivity import Sensitivity
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import AbsentAttributeError, NotAvailableError, check_count
+from weakiv._findings.coefficients import coefficients
 from weakiv._fit import removal, row_results
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
@@ -186,7 +187,7 @@ class SubvectorARResults(MaketablesHooks):
                     "A joint confidence set needs grid=, with a column for each target. For one "
                     f"coefficient's own set, use conf_set({names[0]!r})."
                 )
-            return self._fit.conf_set(names, method, alpha)
+            return self._tester.conf_set(names, method, alpha)
         points = read_grid(grid, names)
         accepted = self._tester.margin(names, points, method, alpha) >= 0
         if len(names) > 1:
@@ -220,7 +221,7 @@ class SubvectorARResults(MaketablesHooks):
     @property
     def critical_value_table(self) -> pd.DataFrame:
         """Each applicable kind's critical values for `ar` at 10%, 5% and 1%, and its p-value."""
-        return self._tester.critical_value_table(self.ar)
+        return self._fit.critical_value_table()
 
     @property
     def heteroskedasticity_pval(self) -> float:
@@ -333,7 +334,7 @@ class SubvectorARResults(MaketablesHooks):
     @cached_property
     def underidentification(self) -> SpecificationTest:
         """Kleibergen and Paap's rk LM test under the fit's covariance, or Anderson's."""
-        with self._fit.notes.recording():
+        with self._tester.issued.recording():
             return underidentification(self._covariance)
 
     @cached_property
@@ -344,7 +345,7 @@ class SubvectorARResults(MaketablesHooks):
         It follows the fit's covariance and `debiased`, and needs strong instruments. Choosing
         between OLS and TSLS by its outcome spoils the level of what is then reported.
         """
-        with self._fit.notes.recording():
+        with self._tester.issued.recording():
             return endogeneity(self._covariance)
 
     def kronecker_test(self) -> KroneckerTest:
@@ -868,7 +869,7 @@ class SubvectorARResults(MaketablesHooks):
             P-values are for a zero coefficient. Where ``"all"`` meets a coefficient that has no
             robust test, its cells are missing and ``note`` gives the reason.
         """
-        return self._fit.to_frame(targets, method)
+        return coefficients(self._fit, self._fit.listed(targets), method).frame
 
     @property
     def summary(self) -> ResultsSummary:
@@ -883,7 +884,7 @@ class SubvectorARResults(MaketablesHooks):
 
         return ResultsSummary(self._fit)
 
-    def write_up(self, *, digits: int | None = None) -> str:
+    def write_up(self, *, digits: int | None = None, method: str = "auto") -> str:
         """
         A paragraph for a paper: the estimate, the strength, the robust set, and any caveat.
 
@@ -894,6 +895,8 @@ class SubvectorARResults(MaketablesHooks):
         ----------
         digits : int, optional
             Decimals of the estimates and sets, as in `summary`.
+        method : str, default "auto"
+            As in `conf_set`. Any but ``"auto"`` reports that set, under this fit's own options.
 
         Returns
         -------
@@ -901,17 +904,22 @@ class SubvectorARResults(MaketablesHooks):
             Plain text on one line. `references` has the works that it cites.
         """
         digits = None if digits is None else check_count("digits", digits, 0)
-        return WriteUp(self._fit, digits).text
+        return WriteUp(self._fit, method, digits).text
 
-    def references(self) -> str:
+    def references(self, *, method: str = "auto") -> str:
         """
         BibTeX for the works that `write_up` cites.
+
+        Parameters
+        ----------
+        method : str, default "auto"
+            As in `write_up`.
 
         Returns
         -------
         str
         """
-        return WriteUp(self._fit, None).citations.bibtex()
+        return WriteUp(self._fit, method, None).citations.bibtex()
 
     def plot(
         self,
@@ -989,6 +997,7 @@ class SubvectorARResults(MaketablesHooks):
         removal.prepare(self._fit)
         self.summary.as_text()  # so that all of their figures are cached
         self.write_up()
+        removal.prepare(self._fit)  # now for the fits that those reports compare it with
         fit = removal.without_rows(self._fit)
         detached = copy.copy(self._detached)
         vars(detached).update(_sample=fit.sample, _rows=fit.rows, _design=None, _table=None)
@@ -1008,7 +1017,7 @@ class SubvectorARResults(MaketablesHooks):
     @property
     def small_sample(self) -> str:
         """The small-sample form in use for the fit's own target; never ``"auto"``."""
-        return self._tester.correction(self._fit.targets)
+        return self._tester.form(self._fit.targets).name
 
     @cached_property
     def effective_count(self) -> float:
@@ -1028,7 +1037,7 @@ class SubvectorARResults(MaketablesHooks):
     @property
     def critical_values(self) -> str:
         """The kind of critical value that decides the tests and sets."""
-        return self._tester.setup.critical_values
+        return self._tester.critical_values
 
     @property
     def cov_type(self) -> str:
@@ -1048,9 +1057,7 @@ class SubvectorARResults(MaketablesHooks):
     @property
     def test_bandwidth(self) -> float | None:
         """The bandwidth of the robust tests. A correction may limit an automatic `bandwidth`."""
-        return self._covariance.test_bandwidth(
-            self._covariance.form(self._tester.positions(self._fit.targets))
-        )
+        return self._covariance.test_bandwidth(self._tester.form(self._fit.targets))
 
     @property
     def effective_shocks(self) -> float | None:

@@ -1,86 +1,61 @@
-"""Which test to report. docs/which-test.md states the same rule.
-
-The rule reads the design and the first stage, never the outcome, so it is no pre-test.
-"""
+"""Which test to report. docs/which-test.md states the same rule."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
+from weakiv._covariance.robust import Robust
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._fit.fit import Fit
-from weakiv._sets import ConfidenceSet
+from weakiv._fit.targets import Names
+from weakiv._inference.methods.base import Method
+from weakiv._inference.methods.registry import AR, CLR, JACKKNIFE
+from weakiv._notes import collecting
 
 # With more of its rows fitted exactly, the jackknife describes another sample than the user's.
 _MOST_DROPPED = 0.25
 _HETEROSKEDASTIC_BELOW = 0.05
-# The warnings against a fit's own small-sample form, each with the form that mends it.
-_BETTER_FORMS = {
-    "small-sample-chi2": "f",
-    "small-sample-uncorrected": "auto",
-    "small-sample-crowded": "auto",
-}
-FORM_WARNINGS = (*_BETTER_FORMS, "small-sample-kronecker")
+_CONDITIONAL_INSTRUMENTS = 10
 
 
 @dataclass(frozen=True)
-class Recommendation:
-    """A method, and the fit to take it from. `option` gives that fit, if it is not the user's."""
+class Choice:
+    """A method, and the options of `fit` under which to take it where they are not the user's."""
 
-    fit: Fit
-    method: str
-    option: str = ""
+    method: Method = AR
+    changes: Mapping[str, str] = field(default_factory=dict)
 
-
-def recommend(fit: Fit) -> Recommendation | None:
-    """The test for the fit's own targets, or None if no test is to be trusted."""
-    if fit.jackknife_applies and _jackknife_is_sound(fit):
-        return Recommendation(fit, "jackknife")
-    if not fit.has_ar:
-        return None
-    codes = {note.code for note in fit.notes}
-    if "small-sample-kronecker" in codes:
-        return under_robust_errors(fit)
-    for code, form in _BETTER_FORMS.items():
-        if code in codes and (form == "f" or len(fit.covariance.forms) > 1):
-            better = fit.corrected(form)
-            if better.has_ar:
-                return Recommendation(better, _best_method(better), f'small_sample="{form}"')
-    return Recommendation(fit, _best_method(fit))
+    def applied_to(self, fit: Fit) -> Fit:
+        return fit.under(**self.changes)
 
 
-def under_robust_errors(fit: Fit) -> Recommendation | None:
-    if not fit.robust.has_ar:
-        return None
-    return Recommendation(fit.robust, _best_method(fit.robust), 'cov_type="robust"')
+DEFAULT = Choice()
 
 
-def is_rough(fit: Fit) -> bool:
-    """Whether so few rows or clusters carry the instruments that no correction is sure."""
-    return fit.has_ar and any(
-        note.code in ("small-sample-rough", "small-sample-score") for note in fit.notes
-    )
+def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Choice | None:
+    """The test to report, or None if none is to be trusted. A `preferred` rival of AR leads."""
+    with collecting():
+        if suits_jackknife(fit, names) and _jackknife_is_sound(fit):
+            return Choice(JACKKNIFE)
+        if not fit.has_ar(names):
+            return None
+        changes = _remedy(fit, names)
+        mended = fit.under(**changes)
+        if not mended.has_ar(names):
+            return None
+        if preferred is not AR and len(names) == 1 and mended.offers(names, preferred):
+            return Choice(preferred, changes)
+        return Choice(CLR if _suits_clr(mended, names) else AR, changes)
 
 
-def _best_method(fit: Fit) -> str:
-    """CLR, where spare instruments would cost AR its power and nothing speaks against CLR."""
-    reduced_form = fit.sample.reduced_form
-    alone = reduced_form.n_endog == 1 and fit.targets == fit.sample.endog
-    if not alone or reduced_form.n_instruments == 1 or is_rough(fit):
-        return "ar"
-    try:
-        fit.tester.rules(fit.targets, "clr", fit.alpha)
-    except NotAvailableError:
-        return "ar"
-    return "clr"
-
-
-def _jackknife_is_sound(fit: Fit) -> bool:
-    try:
-        return fit.jackknife.n_dropped <= _MOST_DROPPED * fit.sample.nobs
-    except (NotAvailableError, ConvergenceError):
-        return False
+def _remedy(fit: Fit, names: Names) -> Mapping[str, str]:
+    """The options that mend a fit whose own test would reject too often."""
+    if rejects_homoskedasticity(fit):
+        return {"cov_type": Robust.name}
+    remedy = fit.adequacy(names).remedy
+    return remedy if "cov_type" in remedy or fit.under(**remedy).has_ar(names) else {}
 
 
 def rejects_homoskedasticity(fit: Fit) -> bool:
@@ -91,30 +66,26 @@ def rejects_homoskedasticity(fit: Fit) -> bool:
         return False
 
 
-def to_report(fit: Fit, asked: str = "ar") -> Recommendation | None:
-    """`recommend`, under robust errors if need be. A method that was `asked` for comes first."""
-    chosen = recommend(fit)
-    if chosen is None or chosen.method == "jackknife":
-        return chosen
-    if rejects_homoskedasticity(fit):
-        return under_robust_errors(fit)
-    if asked != "ar" and len(fit.targets) == 1:
-        with suppress(NotAvailableError):
-            chosen.fit.tester.rules(fit.targets, asked, fit.alpha)
-            return replace(chosen, method=asked)
-    return chosen
+def suits_jackknife(fit: Fit, names: Names) -> bool:
+    is_many = fit.is_only_regressor(names) and fit.has_many_instruments
+    return is_many and fit.covariance.has_independent_groups
 
 
-def is_conditional(fit: Fit) -> bool:
-    """Whether the fit's AR test is the conditional one of robust errors."""
-    moments = fit.sample.reduced_form.moments(fit.tester.positions(fit.targets))
-    return fit.tester.setup.critical_values == "conditional" and moments.n_nuisance > 0
+def _jackknife_is_sound(fit: Fit) -> bool:
+    with suppress(NotAvailableError, ConvergenceError):
+        return fit.jackknife.n_dropped <= _MOST_DROPPED * fit.sample.nobs
+    return False
 
 
-def second_opinion(fit: Fit) -> tuple[str, ConfidenceSet] | None:
-    """For a rough fit: another small-sample form, and its AR set."""
-    other = "cr2" if fit.ar.small_sample == "score" else "score"
-    if other in [form.name for form in fit.covariance.forms]:
-        with suppress(NotAvailableError):
-            return other, fit.corrected(other).conf_set(fit.targets, "ar", fit.alpha)
+def _suits_clr(fit: Fit, names: Names) -> bool:
+    """Whether spare instruments would cost AR its power, and nothing speaks against CLR."""
+    has_spare = fit.is_only_regressor(names) and fit.sample.reduced_form.n_instruments > 1
+    return has_spare and not fit.adequacy(names).is_rough and fit.offers(names, CLR)
+
+
+def sharper(fit: Fit, name: str) -> Choice | None:
+    """The conditional test, where the fit uses projection and that test is quick."""
+    is_quick = fit.sample.reduced_form.n_instruments <= _CONDITIONAL_INSTRUMENTS
+    if is_quick and fit.offers_conditional((name,)):
+        return Choice(AR, {"critical_values": "conditional"})
     return None

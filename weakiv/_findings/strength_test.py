@@ -4,47 +4,23 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
 
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._fit.fit import Fit
-from weakiv._inference.methods.jackknife import jackknife_f
+from weakiv._inference.methods.base import Method
+from weakiv._inference.methods.records import StrengthTest
+from weakiv._inference.methods.registry import AR
 
 TOLERATED_BIAS = 0.1
 # Beyond this, the searches of the sharp bound and of the Nagar-bias interval are left out.
 SEARCHED_INSTRUMENTS = 60
-JACKKNIFE_CUTOFF = 4.14
 
 
-@dataclass(frozen=True)
-class StrengthTest:
-    """A statistic and its critical value, which is NaN if none is established.
-
-    Attributes
-    ----------
-    guarantee
-        What a statistic above the critical value indicates, as a clause; empty if nothing firm.
-    source
-        Its key in ``references.bib``.
-    """
-
-    name: str
-    stat: float
-    critical_value: float
-    guarantee: str
-    source: str
-
-    @property
-    def is_weak(self) -> bool:
-        """Whether it leaves weak instruments possible."""
-        return self.stat < self.critical_value
-
-
-def strength_test(fit: Fit, method: str = "ar") -> StrengthTest | None:
+def strength_test(fit: Fit, method: Method = AR) -> StrengthTest | None:
     """None if the test does not exist, or is too slow to be made unasked."""
     try:
-        if method == "jackknife":
-            return _jackknife_f(fit)
+        if (own := method.strength(fit.tester)) is not None:
+            return own
         if fit.covariance.homoskedastic:
             return _cragg_donald(fit)
         if not fit.scores_are_cheap:
@@ -56,16 +32,6 @@ def strength_test(fit: Fit, method: str = "ar") -> StrengthTest | None:
         return _kleibergen_paap(fit)
     except (NotAvailableError, ConvergenceError):
         return None
-
-
-def _jackknife_f(fit: Fit) -> StrengthTest:
-    return StrengthTest(
-        name="jackknife F",
-        stat=jackknife_f(fit.jackknife),
-        critical_value=JACKKNIFE_CUTOFF,
-        guarantee="",  # it is for another estimator than UJIVE, and so only a guide
-        source="mikusheva2022",
-    )
 
 
 def _cragg_donald(fit: Fit) -> StrengthTest:
@@ -94,7 +60,6 @@ def _kleibergen_paap(fit: Fit) -> StrengthTest:
         name="Kleibergen-Paap F",
         stat=fit.strength.diagnostics.stat["kleibergen_paap_f"],
         critical_value=math.nan,
-        guarantee="",
         source="kleibergen2006",
     )
 

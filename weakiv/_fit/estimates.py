@@ -105,3 +105,10 @@ class Estimates:
 
     def _labelled(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values.copy(), index=self._names, name=name)
+
+
+def wald_figures(estimates: Estimates, alpha: float) -> pd.DataFrame:
+    """The conventional columns of ``to_frame``."""
+    figures = {"estimate": estimates.params, "std_error": estimates.std_errors}
+    ends = estimates.conf_int(alpha=alpha).add_prefix("wald_")
+    return pd.DataFrame({**figures, **ends, "wald_pval": estimates.pvalues})

@@ -3,41 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from weakiv._covariance.base import AUTO
+from weakiv._covariance.form import UNCORRECTED, Adequacy
 from weakiv._covariance.robust import Robust
 from weakiv._data.formula.design import Design
 from weakiv._errors import (
+    ConvergenceError,
     NotAvailableError,
-    TooFewGroupsError,
     check_nonnegative,
     check_probability,
 )
 from weakiv._fit.estimates import Estimates
-from weakiv._fit.hypothesis import HypothesisTest
+from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
 from weakiv._fit.sensitivity import robustness_value
 from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
 from weakiv._fit.tester import Tester
+from weakiv._inference.distributions import CRITICAL_VALUES, SUBVECTOR
 from weakiv._inference.estimators import fuller, restricted_liml
+from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.jackknife import jackknife_of
 from weakiv._inference.methods.lc import LinearCombination
-from weakiv._inference.methods.registry import find_method
+from weakiv._inference.methods.registry import AR
 from weakiv._inference.persistent import PersistentTest
-from weakiv._inference.setup import Setup
 from weakiv._inference.specification import SpecificationTest, overidentification
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
 from weakiv._moments.jackknife.sums import JackknifeSums
-from weakiv._notes import Notes
-from weakiv._progress import counted
-from weakiv._results.set_column import SetColumn
+from weakiv._notes import Note, Notes
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -51,6 +51,7 @@ _SMALL_CELLS = 3e7
 _SMALL_WIDTH = 1000
 _SMALL_SEARCH = 200
 _SMALL_LINKS = 1e7
+_TABLE_ALPHAS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
 
 
 @dataclass(frozen=True)
@@ -74,16 +75,28 @@ class TwoStep:
 
 
 class Fit:
-    """One sample under one covariance, with its hypothesis and all that is computed from them."""
+    """One sample under one covariance, with its hypothesis and all that is computed from them.
+
+    Attributes
+    ----------
+    notes
+        The warnings about its sample and its covariance, whatever is tested. `sample_notes` are
+        the first of them.
+    """
 
     stays = (
-        *("tester", "targets", "beta0", "sample", "covariance", "notes", "strength", "ar"),
-        *("rows", "_corrected", "_first_notes", "asymptotic", "robust"),
-        "overidentification",
+        *("tester", "targets", "beta0", "sample", "covariance", "strength", "rows"),
+        *("notes", "sample_notes", "twins"),
     )
 
     def __init__(
-        self, tester: Tester, targets: Names, beta0: Array, alpha: float, design: Design | None
+        self,
+        tester: Tester,
+        targets: Names,
+        beta0: Array,
+        alpha: float,
+        design: Design | None,
+        sample_notes: tuple[Note, ...],
     ) -> None:
         self.tester = tester
         self.targets = targets
@@ -93,30 +106,44 @@ class Fit:
         self.sample = tester.sample
         self.rows = tester.rows
         self.covariance = tester.covariance
-        self.notes = tester.notes
+        self.sample_notes = sample_notes
+        self.notes = tuple(tester.issued)
         self.strength = Strength(tester, alpha)
-        self._corrected: dict[str, Fit] = {}
-        self._first_notes = tuple(self.notes)
+        self.twins: dict[tuple[str, str], Fit] = {}
 
-    @cached_property
+    @property
     def ar(self) -> HypothesisTest:
-        return self.tester.test(self.targets, self.beta0, "ar", self.alpha)
+        test = partial(self.tester.test, self.targets, self.beta0, AR.name, self.alpha)
+        return self.tester.once("own test", test, stays=True)
 
-    @cached_property
-    def has_ar(self) -> bool:
-        """Whether a report can show the AR test."""
+    def has_ar(self, names: Names) -> bool:
+        """Whether a report can show the AR test of these targets."""
         if not self.tests_are_cheap:
             return False
         try:
-            return self.ar is not None
+            if names == self.targets:
+                return self.ar is not None
+            return bool(self.tester.variants(self.tester.positions(names)))
         except NotAvailableError:
             return False
 
-    @property
-    def jackknife_applies(self) -> bool:
-        """Whether it tests its one regressor, with many instruments and independent groups."""
-        alone = self.targets == self.sample.endog[:1] and self.sample.reduced_form.n_endog == 1
-        return alone and self.has_many_instruments and self.covariance.has_independent_groups
+    def adequacy(self, names: Names) -> Adequacy:
+        """Whether the sample is large enough for the AR test of these targets, if there is one."""
+        if not self.has_ar(names):
+            return Adequacy()
+        return self.tester.assessed_variants(self.tester.positions(names))[1]
+
+    def offers(self, names: Names, method: Method) -> bool:
+        """Whether the method gives these targets a test, and a single one its set."""
+        try:
+            if len(names) == 1:
+                return self.tester.conf_set(names, method.name, self.alpha) is not None
+            return bool(self.tester.tests(names, method.name, self.alpha))
+        except (NotAvailableError, ConvergenceError):
+            return False
+
+    def is_only_regressor(self, names: Names) -> bool:
+        return len(names) == 1 and names == self.sample.endog
 
     @property
     def has_many_instruments(self) -> bool:
@@ -145,15 +172,18 @@ class Fit:
         search = reduced_form.n_instruments * reduced_form.n_endog**2
         return is_small and search <= _SMALL_SEARCH and self.covariance.n_links <= _SMALL_LINKS
 
-    @property
-    def offers_conditional(self) -> bool:
+    def offers_conditional(self, names: Names) -> bool:
         """Whether the fit uses projection where the conditional test would apply."""
-        setup = self.tester.setup
-        applies = (
-            "conditional" in self.covariance.critical_values
-            and setup.form(self.tester.positions(self.targets)).allows_conditional
+        return (
+            self.tester.critical_values == "projection"
+            and "conditional" in self.covariance.critical_values
+            and self.tester.n_nuisance(names) > 0
+            and self.tester.form(names).allows_conditional
         )
-        return applies and setup.critical_values == "projection"
+
+    def is_conditional(self, names: Names) -> bool:
+        """Whether its AR test is the conditional one of robust errors."""
+        return self.tester.critical_values == "conditional" and self.tester.n_nuisance(names) > 0
 
     def resolve_alpha(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else check_probability("alpha", alpha)
@@ -161,44 +191,48 @@ class Fit:
     def names(self, target: Target) -> Names:
         return self.targets if target is None else read_target(target, self.sample)
 
-    # The same model under other options. Their notes are shown, but not issued again.
+    # The same model under other options. Their notes are shown, but not issued.
 
-    @cached_property
+    def under(self, **changes: str) -> Fit:
+        """This fit with a new ``small_sample`` or ``critical_values``, or with robust errors."""
+        fit = self
+        for change in changes.items():
+            if change not in fit.twins:
+                fit.twins[change] = fit._twin(*change)
+            fit = fit.twins[change]
+        return fit
+
+    @property
     def asymptotic(self) -> Fit:
-        return self.corrected("none")
+        return self.under(small_sample=UNCORRECTED.name)
 
-    @cached_property
+    @property
     def robust(self) -> Fit:
-        options = replace(self.covariance.options, small_sample="auto", subvector=False)
-        with Notes(self._first_notes, quiet=True).recording() as notes:
-            covariance = Robust(replace(self.covariance.data, group_counts=()), options)
-        setup = replace(
-            self.tester.setup,
-            covariance=covariance,
-            critical_values=Robust.critical_values[0],
-            tabulated=False,
-            notes=notes,
-        )
-        return self._with(setup)
+        return self.under(cov_type=Robust.name)
 
-    def corrected(self, small_sample: str) -> Fit:
-        """The same fit under another small-sample form."""
-        if small_sample not in self._corrected:
-            covariance = self.covariance.with_options(
-                replace(self.covariance.options, small_sample=small_sample)
-            )
-            setup = replace(
-                self.tester.setup,
-                covariance=covariance,
-                notes=Notes(self._first_notes, quiet=True),
-            )
-            self._corrected[small_sample] = self._with(setup)
-        return self._corrected[small_sample]
-
-    def _with(self, setup: Setup) -> Fit:
-        return Fit(
-            Tester(self.sample, self.rows, setup), self.targets, self.beta0, self.alpha, self.design
-        )
+    def _twin(self, option: str, value: str) -> Fit:
+        options = self.covariance.options
+        is_robust = option == "cov_type"
+        notes = Notes(self.sample_notes if is_robust else self.notes, quiet=True)
+        tester = replace(self.tester, issued=notes)
+        if is_robust:
+            data = replace(self.covariance.data, group_counts=())
+            with notes.recording():
+                tester.covariance = Robust(
+                    data, replace(options, small_sample=AUTO, subvector=False)
+                )
+            tester.critical_values = Robust.critical_values[0]
+            tester.tabulated = False
+        elif option == "critical_values":
+            options = replace(options, subvector=value in SUBVECTOR)
+            tester.covariance = self.covariance.with_options(options)
+            tester.critical_values = value
+        else:
+            tester.covariance = self.covariance.with_options(replace(options, small_sample=value))
+        twin = Fit(tester, self.targets, self.beta0, self.alpha, self.design, self.sample_notes)
+        if not is_robust:
+            twin.strength = self.strength
+        return twin
 
     # Estimators
 
@@ -211,7 +245,7 @@ class Fit:
             params,
             covariance.params,
             covariance.t_df(params.size),
-            self.notes,
+            self.tester.issued,
             covariance.indefinite_remedy,
         )
 
@@ -224,11 +258,11 @@ class Fit:
             weights @ params,
             self.covariance.params_of(weights),
             self.covariance.t_df(params.size),
-            self.notes,
+            self.tester.issued,
             self.covariance.indefinite_remedy,
         )
 
-    @cached_property
+    @property
     def ujive(self) -> Estimates:
         sums = self.jackknife
         facts = {
@@ -236,11 +270,11 @@ class Fit:
             for name in ("nobs", "n_instruments", "n_controls", "n_dropped")
         }
         figures = np.array([sums.estimate]), np.array([[sums.std_error**2]])
-        return Estimates(self.sample.endog, *figures, np.inf, self.notes, "", **facts)
+        return Estimates(self.sample.endog, *figures, np.inf, self.tester.issued, "", **facts)
 
     @property
     def jackknife(self) -> JackknifeSums:
-        return self.tester.setup.once(jackknife_of)
+        return jackknife_of(self.tester)
 
     def fuller(self, a: float) -> Estimates:
         params, variance, kappa = fuller(self.covariance, float(check_nonnegative("a", a)))
@@ -250,7 +284,7 @@ class Fit:
             params,
             variance,
             df,
-            self.notes,
+            self.tester.issued,
             self.covariance.indefinite_remedy,
             kappa=kappa,
         )
@@ -269,10 +303,19 @@ class Fit:
 
     # Sets and tests beyond the tester's
 
-    def conf_set(self, names: Names, method: str, alpha: float) -> ConfidenceSet:
-        accepted = self.tester.conf_set(names, method, alpha)
-        find_method(method).caution(self.tester.setup, self.tester.positions(names))
-        return accepted
+    def critical_value_table(self) -> pd.DataFrame:
+        """A row for each choice of ``critical_values``, as a fit with that choice gives it."""
+        own = self.tester.critical_values
+        rows = {}
+        for choice in CRITICAL_VALUES:
+            # The conditional test simulates, so it is listed only where it was asked for.
+            unasked = choice == "conditional" and choice != own
+            if choice in self.covariance.critical_values and not unasked:
+                differs = choice != own and self.tester.n_nuisance(self.targets)
+                test = self.under(critical_values=choice).ar if differs else self.ar
+                bounds = [critical_value_at(test, alpha) for alpha in _TABLE_ALPHAS.values()]
+                rows[choice] = [*bounds, test.pval]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=[*_TABLE_ALPHAS, "pval"])
 
     def two_step(self, names: Names, alpha: float, distortion: float) -> TwoStep:
         if len(names) > 1:
@@ -307,17 +350,15 @@ class Fit:
         stats = self.ar.stat, float(self.strength.diagnostics.stat["cragg_donald_f"])
         return min(robustness_value(stat, reduced_form.dof, alpha) for stat in stats)
 
-    @cached_property
+    @property
     def overidentification(self) -> SpecificationTest:
-        with self.notes.recording():
-            return overidentification(self.covariance)
+        test = partial(overidentification, self.covariance)
+        return self.tester.once("overidentification", test, stays=True)
 
     @cached_property
     def heteroskedasticity_pval(self) -> float:
         stat, df = heteroskedasticity_statistic(self.covariance.data)
         return float(special.chdtrc(df, stat)) if df > 0 else 1.0
-
-    # Tables
 
     def listed(self, targets: Target) -> Names:
         if targets is None:
@@ -325,38 +366,3 @@ class Fit:
         if isinstance(targets, str) and targets == "all":
             return self.sample.names
         return read_target(targets, self.sample)
-
-    def to_frame(self, targets: Target, method: str | None) -> pd.DataFrame:
-        """With no method, the robust columns are empty."""
-        if method is not None:  # a method that applies to no coefficient is an error, not a note
-            first_endog = self.sample.endog[:1]
-            surest = self.targets if find_method(method).tests_controls else first_endog
-            with suppress(TooFewGroupsError):
-                self.tester.rules(surest, method, self.alpha)
-        names = list(self.listed(targets))
-        tsls = self.estimates(tuple(names))
-        figures = {"estimate": tsls.params, "std_error": tsls.std_errors}
-        wald = tsls.conf_int(alpha=self.alpha).add_prefix("wald_")
-        frame = pd.DataFrame({**figures, **wald, "wald_pval": tsls.pvalues})
-        tested = [self.tester.positions([name]) for name in names if name in self.sample.names]
-        with self.covariance.expecting(tested if method else []):
-            rows = [self._robust_row(name, method) for name in counted(names, "Coefficients")]
-        sets, *rest = zip(*rows, strict=True)
-        columns = ("robust_lower", "robust_upper", "robust_pval", "note")
-        return frame.assign(robust_set=SetColumn(sets), **dict(zip(columns, rest, strict=True)))
-
-    def _robust_row(
-        self, name: str, method: str | None
-    ) -> tuple[ConfidenceSet | None, float, float, float, str]:
-        if method is None:
-            return None, np.nan, np.nan, np.nan, ""
-        try:
-            robust_set = self.conf_set(self.names(name), method, self.alpha)
-        except NotAvailableError as error:
-            return None, np.nan, np.nan, np.nan, str(error)
-        pval = (
-            np.nan
-            if not find_method(method).has_pvalue
-            else self.tester.test((name,), np.zeros(1), method, self.alpha).pval
-        )
-        return robust_set, robust_set.lower, robust_set.upper, pval, ""

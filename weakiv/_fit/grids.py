@@ -56,9 +56,9 @@ def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: i
     axes = []
     for name in names:
         # The region projects into about each coefficient's own set at the joint critical value.
-        pencil = Pencil.of(tester.variants(names)[0].moments.with_target(names.index(name)))
+        pencil = Pencil.of(tester.moments(names).with_target(names.index(name)))
         df = tester.tests(names, "ar", alpha)[0].distribution.df
-        bound = float(tester.variants(names)[0].reference.quantile(alpha, df))
+        bound = float(tester.variants(tester.positions(names))[0].reference.quantile(alpha, df))
         ends = np.ravel(pencil.betas(pencil.sublevel_arcs(bound)))
         marginal_ends = np.empty(0)
         with suppress(NotAvailableError):

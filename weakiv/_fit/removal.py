@@ -7,7 +7,6 @@ it holds is dropped, so that a new array cannot leak.
 from __future__ import annotations
 
 import copy
-from contextlib import suppress
 from functools import cached_property
 from numbers import Number
 from typing import Any
@@ -15,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from weakiv._covariance.sandwich import Sandwich
-from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._moments.removed import NoRows
 
@@ -29,13 +27,14 @@ def prepare(fit: Fit) -> None:
     if isinstance(fit.covariance, Sandwich):
         fit.covariance.remembered = np.inf
     fit.covariance.params  # noqa: B018  (it is cached)
-    if not fit.has_ar:
-        return
     endog = fit.sample.endog
-    for names in {fit.targets, endog, *((name,) for name in endog)}:
-        with suppress(NotAvailableError):
-            fit.tester.variants(names)
-            fit.covariance.effective_count(fit.tester.positions(names))
+    for names in (fit.targets, endog, *((name,) for name in endog + fit.targets)):
+        if fit.has_ar(names):
+            targets = fit.tester.positions(names)
+            fit.tester.assessed_variants(targets, stays=True)
+            fit.covariance.effective_count(targets)
+    for twin in fit.twins.values():
+        prepare(twin)
 
 
 def without_rows(fit: Fit) -> Fit:

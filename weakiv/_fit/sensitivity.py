@@ -38,7 +38,7 @@ class DirectEffectTest:
 
     def __init__(self, tester: Tester, name: str, instrument: int, alpha: float) -> None:
         targets = tester.positions([name])
-        form = tester.setup.form(targets)
+        form = tester.covariance.form(targets)
         if form.imposes_null:
             raise NotAvailableError(
                 f'sensitivity does not cover small_sample="{form.name}", whose variance moves '
@@ -46,16 +46,14 @@ class DirectEffectTest:
             )
         self.alpha = alpha
         joint = (*targets, DirectEffect(instrument))
-        self.moments = tester.setup.variants(joint)[0].moments
+        self.moments = tester.variants(joint)[0].moments
         if len(self.moments.residual) + self.moments.n_instruments < self.moments.fitted.shape[1]:
             raise NotAvailableError(
                 "The instruments explain a regressor exactly, so a direct effect cannot be told "
                 "from its own. Add an instrument."
             )
-        with tester.notes.recording():
-            self.tests = cast(
-                "Sequence[Test]", find_method("ar").build(tester.setup, joint, alpha, {})
-            )
+        with tester.issued.recording():
+            self.tests = cast("Sequence[Test]", find_method("ar").build(tester, joint, alpha, {}))
 
     def margin(self, betas: Array, deltas: Array) -> Array:
         """Negative exactly where the pair is rejected."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from itertools import compress
 
@@ -19,6 +19,7 @@ from weakiv._errors import (
 from weakiv._fit.diagnostics import diagnostics_table, stock_yogo_thresholds
 from weakiv._fit.tester import Tester
 from weakiv._inference.estimators import first_stage_coefficients
+from weakiv._inference.setup import Result
 from weakiv._moments.higher_moments import product_covariance
 from weakiv._moments.moments import Moments
 from weakiv._sets import ConfidenceSet
@@ -38,18 +39,13 @@ _MAX_JOINT_INSTRUMENTS = 30
 class Strength:
     """The strength measures of one fit. It refuses those that its covariance does not allow."""
 
-    stays = (
-        *("_tester", "_sample", "_covariance", "_moments"),
-        *("_lewis_mertens", "_nagar_intervals", "diagnostics", "first_stage_table"),
-    )
+    stays = ("_tester", "_sample", "_covariance", "first_stage_table")
 
     def __init__(self, tester: Tester, alpha: float) -> None:
         self._tester = tester
         self._sample = tester.sample
         self._covariance = tester.covariance
         self._alpha = alpha
-        self._lewis_mertens: dict[Hashable, LewisMertens] = {}
-        self._nagar_intervals: dict[float, NagarInterval] = {}
 
     def concentration_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
         reduced_form = self._sample.reduced_form
@@ -97,10 +93,10 @@ class Strength:
         self._require_one_regressor("The effective F")
         return effective_f(self._moments, check_probability("tau", tau), alpha)
 
-    @cached_property
+    @property
     def diagnostics(self) -> pd.DataFrame:
-        label = self._covariance.wald_name
-        return diagnostics_table(self._moments, self._sample.endog, label, self._alpha)
+        options = self._sample.endog, self._covariance.wald_name, self._alpha
+        return self._once("diagnostics", lambda: diagnostics_table(self._moments, *options))
 
     @property
     def valid_diagnostics(self) -> pd.DataFrame:
@@ -108,10 +104,13 @@ class Strength:
         table = self.diagnostics
         return table if self._covariance.homoskedastic else table.drop(index="cragg_donald_f")
 
-    @cached_property
+    @property
     def _moments(self) -> Moments:
-        with self._tester.notes.recording():
-            return self._covariance.strength_moments(self._tester.positions(self._sample.endog))
+        targets = self._tester.positions(self._sample.endog)
+        return self._once("strength", lambda: self._covariance.strength_moments(targets))
+
+    def _once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        return self._tester.once(key, compute, stays=True)
 
     @property
     def stock_yogo(self) -> pd.Series:
@@ -162,15 +161,12 @@ class Strength:
                     'effects or dummies for those make singular. Use criterion="relative".'
                 )
         options = check_probability("tau", tau), alpha, position, check_flag("sharp", sharp)
-        if (absolute, options) not in self._lewis_mertens:
-            self._lewis_mertens[absolute, options] = lewis_mertens(self._moments, omega, *options)
-        return self._lewis_mertens[absolute, options]
+        key = "lewis_mertens", absolute, options
+        return self._once(key, lambda: lewis_mertens(self._moments, omega, *options))
 
     def nagar(self, alpha: float) -> NagarInterval:
         self._require_one_regressor("The Nagar-bias interval")
-        if alpha not in self._nagar_intervals:
-            self._nagar_intervals[alpha] = nagar_interval(self._moments, alpha)
-        return self._nagar_intervals[alpha]
+        return self._once(("nagar", alpha), lambda: nagar_interval(self._moments, alpha))
 
     def _joint_interval(self, first_stage: Moments, alpha: float) -> tuple[float, float]:
         reduced_form = self._sample.reduced_form

@@ -2,38 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from weakiv._covariance.base import Covariance
-from weakiv._covariance.form import Variant
-from weakiv._errors import NotAvailableError, check_choice, check_flag
-from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
+from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._errors import ConvergenceError, NotAvailableError, check_choice, check_flag
+from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.targets import Names, resolve_targets
 from weakiv._inference.distributions import (
     CRITICAL_VALUES,
     ROOT_CONDITIONED,
-    SUBVECTOR,
 )
-from weakiv._inference.methods.registry import find_method
+from weakiv._inference.methods.base import Method
+from weakiv._inference.methods.registry import AR, find_method
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import SetRule, Test
-from weakiv._inference.setup import Setup
+from weakiv._inference.setup import RawColumns, Result
+from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.sample import Sample
-from weakiv._notes import Notes
+from weakiv._notes import Note, Notes, collecting
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
 # Each holds a copy of the scores' covariance, so only this many are kept.
-_REMEMBERED_RULES = 32
-_TABLE_ALPHAS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
+_REMEMBERED = 64
 
 
 def choose_critical_values(
@@ -55,42 +55,80 @@ def choose_critical_values(
     return choice
 
 
+@dataclass(frozen=True)
+class _Outcome:
+    """A value or the refusal to give it, with the notes that came with it."""
+
+    value: Any
+    refusal: tuple[type[Exception], str] | None
+    notes: tuple[Note, ...]
+
+    @classmethod
+    def of(cls, compute: Callable[[], object]) -> _Outcome:
+        with collecting() as notes:
+            try:
+                return cls(value=compute(), refusal=None, notes=tuple(notes))
+            except (NotAvailableError, ConvergenceError) as error:
+                return cls(value=None, refusal=(type(error), str(error)), notes=tuple(notes))
+
+
+@dataclass(eq=False)
 class Tester:
-    """Builds, caches and runs the tests of one fit, for targets and methods given by name.
+    """Builds, caches and runs the tests of one fit. It is the `Setup` that methods are given.
 
     Under two-way clustering a method has several variants, and the largest p-value decides.
+
+    Attributes
+    ----------
+    method_options
+        The options of methods that the user gave to `fit`.
+    issued
+        The warnings so far. It grows as the user looks around, so no report reads it.
     """
 
-    stays = ("sample", "rows", "setup", "covariance", "notes", "_sets", "_twins")
+    sample: Sample
+    rows: SampleRows
+    covariance: Covariance
+    critical_values: str
+    tabulated: bool
+    method_options: Mapping[str, object]
+    issued: Notes
+    stays = ("sample", "rows", "covariance", "issued", "_kept")
 
-    def __init__(self, sample: Sample, rows: SampleRows, setup: Setup) -> None:
-        self.sample = sample
-        self.rows = rows
-        self.setup = setup
-        self.covariance = setup.covariance
-        self.notes = setup.notes
-        self._sets: dict[Hashable, ConfidenceSet] = {}
-        self._twins: dict[str, Tester] = {}
-
-    def under(self, critical_values: str) -> Tester:
-        """The same fit with other critical values. Its notes are recorded apart, and not issued."""
-        if critical_values == self.setup.critical_values:
-            return self
-        if critical_values not in self._twins:
-            options = replace(self.covariance.options, subvector=critical_values in SUBVECTOR)
-            setup = replace(
-                self.setup,
-                covariance=self.covariance.with_options(options),
-                critical_values=critical_values,
-                notes=Notes(quiet=True),
-            )
-            self._twins[critical_values] = Tester(self.sample, self.rows, setup)
-        return self._twins[critical_values]
+    def __post_init__(self) -> None:
+        self._kept: dict[Hashable, _Outcome] = {}
 
     @cached_property
-    def _rules(self) -> dict[Hashable, Sequence[SetRule]]:
-        """The tests built so far. They may hold rows, and can be built again from the moments."""
+    def _passing(self) -> dict[Hashable, _Outcome]:
+        """What may hold rows, such as the tests built so far. `remove_data` drops it."""
         return {}
+
+    def once(self, key: Hashable, compute: Callable[[], Result], stays: bool = False) -> Result:
+        """Every call gives the same notes, so that no report depends on what came before it."""
+        outcome = self._kept.get(key) or self._passing.get(key) or _Outcome.of(compute)
+        if len(self._passing) >= _REMEMBERED:
+            self._passing.clear()
+        (self._kept if stays else self._passing)[key] = outcome
+        self.issued.issue(*outcome.notes)
+        if outcome.refusal is not None:
+            kind, message = outcome.refusal
+            raise kind(message)
+        return outcome.value
+
+    def raw_columns(self, purpose: str) -> RawColumns:
+        return self.rows.raw_columns(purpose)
+
+    def variants(self, targets: Targets) -> Sequence[Variant]:
+        return self.assessed_variants(targets)[0]
+
+    def assessed_variants(
+        self, targets: Targets, stays: bool = False
+    ) -> tuple[Sequence[Variant], Adequacy]:
+        def assess() -> tuple[Sequence[Variant], Adequacy]:
+            form = self.covariance.form(targets)
+            return self.covariance.variants(targets, form), self.covariance.adequacy(targets, form)
+
+        return self.once(("variants", targets), assess, stays)
 
     def positions(self, names: Sequence[str]) -> Targets:
         """Each name's coefficient or combination. `read_target` refuses unidentified ones."""
@@ -100,12 +138,19 @@ class Tester:
             for name in names
         )
 
-    def correction(self, names: Names) -> str:
-        """The small-sample correction for these targets."""
-        return self.setup.form(self.positions(names)).name
+    def form(self, names: Names, method: Method = AR) -> Form:
+        """The small-sample form of this method's test of these targets."""
+        if not method.uses_correction:
+            return UNCORRECTED
+        return self.covariance.form(self.positions(names))
 
-    def variants(self, names: Names) -> Sequence[Variant]:
-        return self.setup.variants(self.positions(names))
+    def moments(self, names: Names) -> Moments:
+        """Those of the first variant."""
+        return self.variants(self.positions(names))[0].moments
+
+    def n_nuisance(self, names: Names) -> int:
+        """How many endogenous regressors a test of these targets leaves free."""
+        return self.sample.reduced_form.moments(self.positions(names)).n_nuisance
 
     def homoskedastic_pencil(self, names: Sequence[str]) -> Pencil:
         """LIML is defined by this one, whatever the covariance."""
@@ -116,15 +161,19 @@ class Tester:
     ) -> Sequence[SetRule]:
         """What the method builds for these targets. `overrides` replace the fit's options."""
         declared = find_method(method)
-        supplied = {**self.setup.method_options, **overrides}
+        supplied = {**self.method_options, **overrides}
         options = {one.name: supplied.get(one.name, one.default) for one in declared.options}
-        key = names, method, alpha if declared.depends_on_alpha else None, *overrides.items()
-        if key not in self._rules:
-            if len(self._rules) >= _REMEMBERED_RULES:
-                self._rules.clear()
-            with self.notes.recording():
-                self._rules[key] = declared.build(self.setup, self.positions(names), alpha, options)
-        return self._rules[key]
+
+        def build() -> Sequence[SetRule]:
+            if not declared.takes_nuisance and self.n_nuisance(names):
+                raise NotAvailableError(
+                    f'method="{method}" is for one endogenous regressor alone, and not for a '
+                    'control, a combination or one of several. Use method="ar".'
+                )
+            return declared.build(self, self.positions(names), alpha, options)
+
+        level = alpha if declared.depends_on_alpha else None
+        return self.once((names, method, level, *overrides.items()), build)
 
     def tests(self, names: Names, method: str, alpha: float, **overrides: object) -> Sequence[Test]:
         """`rules`, where a statistic is needed."""
@@ -157,7 +206,7 @@ class Tester:
             df_denom=float(
                 test.df_denom if evaluation.df_denom is None else evaluation.df_denom[0]
             ),
-            small_sample=self.correction(names) if find_method(method).uses_correction else "none",
+            small_sample=self.form(names, find_method(method)).name,
             _distribution=test.distribution,
             _evaluation=evaluation,
         )
@@ -166,11 +215,22 @@ class Tester:
         self, names: Names, method: str, alpha: float, **overrides: object
     ) -> ConfidenceSet:
         """The union of the variants' sets, over the whole line."""
-        rules = self.rules(names, method, alpha, **overrides)
-        key = names, method, alpha, *overrides.items()
-        if key not in self._sets:
-            self._sets[key] = ConfidenceSet(piece for rule in rules for piece in rule.invert(alpha))
-        return self._sets[key]
+
+        def invert() -> ConfidenceSet:
+            rules = self.rules(names, method, alpha, **overrides)
+            return ConfidenceSet(piece for rule in rules for piece in rule.invert(alpha))
+
+        find_method(method)  # before an unhashable one becomes a key
+        return self.once(("set", names, method, alpha, *overrides.items()), invert, stays=True)
+
+    def at_zero(self, name: str, method: str, alpha: float) -> tuple[float, float]:
+        """The p-value for a zero coefficient, and the test's second degrees of freedom."""
+
+        def figures() -> tuple[float, float]:
+            test = self.test((name,), np.zeros(1), method, alpha)
+            return test.pval, test.df_denom
+
+        return self.once(("zero", name, method, alpha), figures, stays=True)
 
     def margin(self, names: Names, grid: Array, method: str, alpha: float) -> Array:
         """A number for each row of `grid`, which is negative exactly where the test rejects."""
@@ -196,20 +256,3 @@ class Tester:
         if len(names) == 1:
             return pd.DataFrame(columns, index=pd.Index(grid[:, 0], name=names[0]))
         return pd.DataFrame(columns, index=pd.MultiIndex.from_arrays(list(grid.T), names=names))
-
-    def critical_value_table(self, test: HypothesisTest) -> pd.DataFrame:
-        """A row for each choice of ``critical_values``, as a fit with that choice gives it."""
-        has_nuisance = self.variants(test.target)[0].moments.n_nuisance > 0
-        rows = {}
-        for choice in CRITICAL_VALUES:
-            # The conditional test simulates, so it is listed only where it was asked for.
-            unasked = choice == "conditional" and choice != self.setup.critical_values
-            if choice in self.covariance.critical_values and not unasked:
-                chosen = test
-                if has_nuisance and choice != self.setup.critical_values:
-                    chosen = self.under(choice).test(
-                        test.target, np.array(test.beta0), "ar", test.alpha
-                    )
-                bounds = [critical_value_at(chosen, alpha) for alpha in _TABLE_ALPHAS.values()]
-                rows[choice] = [*bounds, chosen.pval]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=[*_TABLE_ALPHAS, "pval"])

@@ -52,22 +52,14 @@ class LeastSquares:
                 rows.append(self.figures.loc[[target]])
             elif self.cov is not None:
                 with suppress(patsy.PatsyError):
-                    constraint = patsy.DesignInfo(list(self.figures.index)).linear_constraint(
-                        target
-                    )
+                    design = patsy.DesignInfo(list(self.figures.index))
+                    constraint = design.linear_constraint(target)
                     weights = constraint.coefs
                     if len(weights) == 1 and not constraint.constants.any():
-                        rows.append(
-                            _of_estimates(
-                                Estimates(
-                                    [target],
-                                    weights @ self.figures.estimate.to_numpy(),
-                                    weights @ self.cov @ weights.T,
-                                    self.df,
-                                    Notes(),
-                                )
-                            )
-                        )
+                        value = weights @ self.figures.estimate.to_numpy()
+                        variance = weights @ self.cov @ weights.T
+                        combination = Estimates([target], value, variance, self.df, Notes())
+                        rows.append(_of_estimates(combination))
         return pd.concat(rows)
 
 

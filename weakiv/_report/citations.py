@@ -20,8 +20,9 @@ def bibliography() -> dict[str, str]:
 
 
 def author_and_year(key: str) -> str:
-    """Such as "Montiel Olea and Pflueger 2013"."""
-    entry = bibliography()[key]
+    """Such as "Montiel Olea and Pflueger 2013". A key with no entry stands for itself."""
+    if (entry := bibliography().get(key)) is None:
+        return key
     (authors,) = re.findall(r"author = \{(.*)\},", entry)
     (year,) = re.findall(r"year = \{(\d+)\}", entry)
     accented = re.sub(r"\{\\'(\w)\}", "\\1\N{COMBINING ACUTE ACCENT}", authors)
@@ -41,4 +42,5 @@ class Citations:
         return f" ({'; '.join(map(author_and_year, keys))})" if keys else ""
 
     def bibtex(self) -> str:
-        return "\n".join(f"{bibliography()[key]}\n" for key in self.keys)
+        entries = (bibliography().get(key, f"% weakiv has no entry for {key}") for key in self.keys)
+        return "\n".join(f"{entry}\n" for entry in entries)

@@ -6,13 +6,15 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from weakiv._findings.rule import is_rough, to_report
-from weakiv._findings.strength_test import StrengthTest, strength_test
+from weakiv._findings.findings import Findings
+from weakiv._findings.strength_test import strength_test
 from weakiv._fit.fit import Fit
+from weakiv._inference.methods.records import StrengthTest
 from weakiv._notes import Note
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
+from weakiv._summaries.remarks import Remarks
 
 MOST_LINES = 30
 # These say what was done to the data. The other warnings question a figure, and so come first.
@@ -20,15 +22,14 @@ _ROUTINE = ("missing-rows", "zero-weights", "collinear-columns", "singletons", "
 _MORE = "summary() has more."
 
 
-def at_a_glance(fit: Fit, asked: str) -> list[Block]:
+def at_a_glance(fit: Fit, found: Findings) -> list[Block]:
     """The test of strength, and the joint test if the fit has several targets."""
-    chosen = to_report(fit, asked)
-    test = strength_test(fit, "ar" if chosen is None else chosen.method)
     rows = []
-    if test is not None:
-        doubt = ", but the sample is small" if is_rough(fit) and not test.is_weak else ""
+    # The header describes the user's covariance, so its own test of strength goes under it.
+    if (test := strength_test(fit, found.choice.method)) is not None:
+        doubt = ", but the sample is small" if found.rough_size and not test.is_weak else ""
         rows.append(["Strength:", _verdict(test) + doubt])
-    if len(fit.targets) > 1 and fit.has_ar:
+    if len(fit.targets) > 1 and fit.has_ar(fit.targets):
         rows.append(["Joint AR test:", f"{fit.ar.null}, {cells.p_equals(fit.ar.pval)}"])
     return [Block(title="", header=[], rows=rows, align="ll")] if rows else []
 
@@ -46,16 +47,15 @@ def _verdict(test: StrengthTest) -> str:
 def brief_page(
     title: str,
     blocks: Sequence[Block],
-    warnings: Sequence[Note],
-    remarks: Sequence[str],
+    remarks: Remarks,
     caveats: Sequence[str],
     advice: str,
 ) -> Page:
     """The fullest page that fits. It says so if anything is left out."""
-    ordered = sorted(warnings, key=lambda note: note.code in _ROUTINE)
+    ordered = sorted(remarks.warnings, key=lambda note: note.code in _ROUTINE)
     pages = (
         Page(title, tables, [*notes, advice])
-        for tables, notes in _ever_shorter(blocks, ordered, list(dict.fromkeys(remarks)), caveats)
+        for tables, notes in _ever_shorter(blocks, ordered, list(remarks.explanations), caveats)
     )
     for page in pages:
         if len(_lines(page)) <= MOST_LINES:

@@ -4,170 +4,127 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._findings.disagreement import explain_disagreement
-from weakiv._findings.rule import recommend
+from weakiv._findings.coefficients import Coefficients, coefficients
+from weakiv._findings.disagreement import causes_of_disagreement
+from weakiv._findings.findings import Findings
+from weakiv._findings.rule import DEFAULT, sharper
+from weakiv._findings.sets import RobustSet, set_if_any, uncorrected
 from weakiv._fit.fit import Fit, Target
-from weakiv._inference.methods.registry import find_method
+from weakiv._inference.methods.base import Method
 from weakiv._report import cells
 from weakiv._report.records import Block
-from weakiv._report.remarks import EMPTY_JACKKNIFE_NOTE, set_notes
-from weakiv._sets import ConfidenceSet
-from weakiv._summaries.odd_sets import explain_sets
+from weakiv._summaries.odd_sets import explain_set
+from weakiv._summaries.remarks import Remarks
 
-CONDITIONAL_INSTRUMENTS = 10
 _EXPLAINED_COEFFICIENTS = 2
+_EXPLAINED_REFUSALS = 3
 
 
 class CoefficientBlocks:
     """Fills the table, and adds to `remarks` what a reader needs to make sense of it.
 
-    A `brief` table has no asymptotic rows. It has UJIVE, which then has no table of its own.
+    A `brief` table has no asymptotic rows.
     """
 
     def __init__(
-        self, fit: Fit, methods: Sequence[str], digits: int | None, remarks: list[str], brief: bool
+        self, fit: Fit, found: Findings, digits: int | None, remarks: Remarks, brief: bool
     ) -> None:
         self.fit = fit
-        self.methods = tuple(methods)
+        self.found = found
         self.digits = digits
         self.remarks = remarks
         self.brief = brief
         self.coverage = cells.percent(1 - fit.alpha)
-        self.labels: list[str] = []
+        self.labels: dict[str, None] = {}
+        self.estimator = found.tsls.estimator
         self.shows_conditional = False
 
-    def blocks(self, targets: Target) -> list[Block]:
-        fit = self.fit
-        frames = {
-            m: fit.to_frame(targets, m if fit.has_ar or m != "ar" else None) for m in self.methods
-        }
-        for method, frame in frames.items():
-            sets = [(str(name), method, one) for name, one in frame.robust_set.items()]
-            self.remarks += explain_sets(fit, sets)
-            self.remarks += [note for note in frame.note if note][:3]
-        method, frame = next(iter(frames.items()))
-        tested = [str(name) for name in frame.index[frame.robust_set.notna()]]
-        if tested:
-            self.labels.append(find_method(method).label)
-        own = [name for name in tested if name in fit.targets] or tested
-        for name in own[:_EXPLAINED_COEFFICIENTS]:
-            self.remarks += explain_disagreement(fit, name, method)
+    def blocks(self, targets: Target, methods: Sequence[Method]) -> list[Block]:
+        tables = [self._table(targets, method) for method in methods]
+        first = tables[0]
+        if first.sets:
+            self.labels[methods[0].label] = None
+        own = [one for name, one in first.sets.items() if name in self.fit.targets]
+        for shown in (own or list(first.sets.values()))[:_EXPLAINED_COEFFICIENTS]:
+            if causes := "; ".join(causes_of_disagreement(self.fit, shown)):
+                subject = f"For {shown.target} the {shown.method.label} set"
+                self.remarks.say(f"{subject} differs from the Wald interval: {causes}.")
 
-        rows = [
-            line for name, row in frame.iterrows() for line in self._rows(str(name), row, method)
-        ]
-        label = " or ".join(self.labels)
-        estimator = "Estimate" if "jackknife" in self.labels and method != "jackknife" else "TSLS"
-        header = ["", estimator, "s.e.", f"{self.coverage} Wald"]
+        rows = []
+        for name, row in first.frame.iterrows():
+            rows += self._rows(row, first.sets.get(str(name)))
+            if (name,) == self.fit.targets and methods == [DEFAULT.method]:
+                rows += self._recommended_row()
+        header = ["", self.estimator, "s.e.", f"{self.coverage} Wald"]
         title = "Coefficients"
-        if self.labels:
-            header += [
-                f"{self.coverage} {label} set",
-                f"{label} p" if len(self.labels) == 1 else "p-value",
-            ]
+        if label := " or ".join(self.labels):
+            pvalue = f"{label} p" if len(self.labels) == 1 else "p-value"
+            header += [f"{self.coverage} {label} set", pvalue]
             title += ", with p-values for a zero coefficient"
         blocks = [Block(title, header, [row[: len(header)] for row in rows])]
-        if len(frames) > 1:
-            blocks.append(_side_by_side(frames, self.coverage, self.digits))
-        return blocks
+        return [*blocks, self._side_by_side(methods, tables)] if len(tables) > 1 else blocks
 
-    def _rows(self, name: str, row: pd.Series, method: str) -> list[list[str]]:
-        """The coefficient's own row, and under it any further sets."""
-        conventional = self._conventional(
-            row.estimate, row.std_error, row.wald_lower, row.wald_upper
+    def _table(self, targets: Target, method: Method) -> Coefficients:
+        is_left_out = method is DEFAULT.method and not self.fit.has_ar(self.fit.targets)
+        table = coefficients(
+            self.fit, self.fit.listed(targets), None if is_left_out else method.name
         )
-        rows = [[name, *conventional, *self._robust(row.robust_set, row.robust_pval)]]
-        if method == "ar" and not self.fit.has_ar:
-            rows = [[name, *conventional, "", ""]]
-        declared = find_method(method)
-        if row.robust_set is not None and declared.uses_correction and not self.brief:
-            rows += self._asymptotic_row(name, method)
-        if row.robust_set is not None and declared.uses_critical_values:
-            rows += self._conditional_row(name)
-        if (name,) == self.fit.targets and self.methods == ("ar",):
-            rows += self._recommended_row()
+        self.remarks.warn(table.notes)
+        for shown in table.sets.values():
+            self.remarks.say(*map(str, explain_set(shown)))
+        self.remarks.say(*[note for note in table.frame.note if note][:_EXPLAINED_REFUSALS])
+        return table
+
+    def _rows(self, row: pd.Series, shown: RobustSet | None) -> list[list[str]]:
+        """The coefficient's own row, and under it any further sets."""
+        figures = self._conventional(row.estimate, row.std_error, row.wald_lower, row.wald_upper)
+        if shown is None:
+            return [[str(row.name), *figures, "n/a" if row.note else "", ""]]
+        rows = [[shown.target, *figures, *self._robust(shown)]]
+        if not self.brief and (plain := uncorrected(self.fit, shown)):
+            self.remarks.say(
+                "Asymptotic sets lack the correction, as in ivreg2 and the papers. They cover too "
+                "rarely."
+            )
+            rows.append(["(asymptotic)", "", "", "", *self._robust(plain)])
+        rival = sharper(self.fit, shown.target) if shown.method.uses_critical_values else None
+        if conditional := set_if_any(self.fit, shown.target, rival):
+            self.shows_conditional = True
+            self.remarks.explain(conditional)
+            rows.append(["(conditional)", "", "", "", *self._robust(conditional)])
         return rows
 
     def _conventional(self, estimate: float, error: float, low: float, high: float) -> list[str]:
         figures = [cells.number(value, digits=self.digits) for value in (estimate, error)]
         return [*figures, cells.interval(low, high, self.digits)]
 
-    def _robust(self, accepted: ConfidenceSet | None, pval: float) -> list[str]:
-        return [cells.confidence_set(accepted, self.digits), cells.pvalue(pval, self.digits)]
-
-    def _asymptotic_row(self, name: str, method: str) -> list[list[str]]:
-        if self.fit.tester.correction((name,)) == "none":
-            return []
-        try:
-            row = self.fit.asymptotic.to_frame(name, method).iloc[0]
-        except NotAvailableError:
-            return []
-        self.remarks.append(
-            "Asymptotic sets lack the correction, as in ivreg2 and the papers. They cover too "
-            "rarely."
-        )
-        return [["(asymptotic)", "", "", "", *self._robust(row.robust_set, row.robust_pval)]]
+    def _robust(self, shown: RobustSet) -> list[str]:
+        accepted = cells.confidence_set(shown.accepted, self.digits)
+        return [accepted, cells.pvalue(shown.pval, self.digits)]
 
     def _recommended_row(self) -> list[list[str]]:
-        """The CLR set, or UJIVE and the jackknife set, where that is the one to report."""
-        fit = self.fit
-        chosen = recommend(fit)
-        shown = ("clr", "jackknife") if self.brief else ("clr",)
-        if chosen is None or chosen.fit is not fit or chosen.method not in shown:
+        """The set to report, if it is another method's under the same options."""
+        lead = self.found.lead
+        estimate = self.found.estimate
+        if lead is None or lead.choice.changes or lead.choice == DEFAULT:
             return []
-        row = fit.to_frame(fit.targets, chosen.method).iloc[0]
-        self.labels.append(find_method(chosen.method).label)
-        robust = self._robust(row.robust_set, row.robust_pval)
-        if chosen.method == "clr":
-            self.remarks.append(
-                'The conditional likelihood ratio test (method="clr") loses less to spare '
-                "instruments."
-            )
-            self.remarks += explain_sets(fit, [(fit.targets[0], "clr", row.robust_set)])
-            return [["(CLR)", "", "", "", *robust]]
-        ujive = fit.ujive
-        self.remarks += (
-            [EMPTY_JACKKNIFE_NOTE] if row.robust_set.is_empty else set_notes([row.robust_set])
-        )
-        conventional = self._conventional(
-            ujive.params.iloc[0], ujive.std_errors.iloc[0], *ujive.conf_int(alpha=fit.alpha).iloc[0]
-        )
-        return [["(UJIVE, jackknife)", *conventional, *robust]]
+        self.labels[lead.label] = None
+        self.remarks.say(lead.method.merit)
+        self.remarks.explain(lead)
+        if estimate is self.found.tsls:
+            return [[f"({lead.label})", "", "", "", *self._robust(lead)]]
+        self.estimator = "Estimate"
+        wald = estimate.normal_interval(self.fit.alpha)
+        figures = self._conventional(estimate.value, estimate.std_error, *wald)
+        return [[f"({estimate.estimator}, {lead.label})", *figures, *self._robust(lead)]]
 
-    def _conditional_row(self, name: str) -> list[list[str]]:
-        """The conditional set, under that of the default critical values, where it is quick."""
-        fit = self.fit
-        others = fit.sample.reduced_form.moments(fit.tester.positions([name])).n_nuisance
-        quick = fit.sample.reduced_form.n_instruments <= CONDITIONAL_INSTRUMENTS
-        if not (others and quick and fit.offers_conditional):
-            return []
-        tester = fit.tester.under("conditional")
-        try:
-            accepted = tester.conf_set((name,), "ar", fit.alpha)
-            test = tester.test((name,), np.zeros(1), "ar", fit.alpha)
-        except (NotAvailableError, ConvergenceError):
-            return []
-        self.shows_conditional = True
-        own_codes = {note.code for note in fit.notes}
-        new_notes = [note for note in tester.notes if note.code not in own_codes]
-        self.remarks += [f"Conditional sets: {note}" for note in new_notes[:1]]
-        self.remarks += explain_sets(fit, [(name, "ar", accepted)])
-        return [["(conditional)", "", "", "", *self._robust(accepted, test.pval)]]
-
-
-def _side_by_side(frames: dict[str, pd.DataFrame], coverage: str, digits: int | None) -> Block:
-    rows = []
-    for name in next(iter(frames.values())).index:
-        rows.append(
-            [name, *(cells.confidence_set(f.robust_set[name], digits) for f in frames.values())]
-        )
-        rows.append(
-            ["p-value", *(cells.pvalue(f.robust_pval[name], digits) for f in frames.values())]
-        )
-    return Block(
-        "", ["", *(f"{coverage} {find_method(method).label} set" for method in frames)], rows
-    )
+    def _side_by_side(self, methods: Sequence[Method], tables: Sequence[Coefficients]) -> Block:
+        rows = []
+        for name in tables[0].frame.index:
+            entries = [table.frame.loc[name] for table in tables]
+            sets = [cells.confidence_set(entry.robust_set, self.digits) for entry in entries]
+            pvalues = [cells.pvalue(entry.robust_pval, self.digits) for entry in entries]
+            rows += [[name, *sets], ["p-value", *pvalues]]
+        return Block("", ["", *(f"{self.coverage} {one.label} set" for one in methods)], rows)

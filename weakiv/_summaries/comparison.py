@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,16 +12,17 @@ from numbers import Integral, Real
 import pandas as pd
 
 from weakiv._errors import NotAvailableError
+from weakiv._findings.coefficients import Coefficients
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import find_method
 from weakiv._interop.least_squares import LeastSquares
-from weakiv._notes import gather
+from weakiv._notes import Note, collecting, gather
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
 from weakiv._report.remarks import STATISTIC_NAMES
-from weakiv._summaries.odd_sets import explain_sets
-from weakiv._summaries.reader import for_a_reader
+from weakiv._summaries.odd_sets import explain_set
+from weakiv._summaries.reader import footnotes
 
 _LISTED_INSTRUMENTS = 4
 TableRows = list[list[str]]
@@ -41,13 +43,8 @@ class Style:
 class Comparison(Document):
     """Specifications side by side, as a statsmodels ``Summary``."""
 
-    def __init__(
-        self,
-        columns: Mapping[str, Fit | LeastSquares],
-        frames: dict[str, pd.DataFrame],
-        style: Style,
-    ) -> None:
-        super().__init__(_ComparisonLayout(columns, frames, style).page)
+    def __init__(self, make_page: Callable[[], Page], frames: dict[str, pd.DataFrame]) -> None:
+        super().__init__(make_page)
         self._frames = frames
 
     @property
@@ -60,17 +57,18 @@ class Comparison(Document):
         return pd.concat(self._frames, names=["model", "coefficient"])
 
 
-class _ComparisonLayout:
+class ComparisonLayout:
     """Fills the rows of the table, section by section."""
 
     def __init__(
         self,
         columns: Mapping[str, Fit | LeastSquares],
-        frames: dict[str, pd.DataFrame],
+        tables: Mapping[str, Coefficients],
         style: Style,
     ) -> None:
         self.columns = columns
-        self.frames = frames
+        self.tables = tables
+        self.frames = {name: table.frame for name, table in tables.items()}
         self.style = style
         self.fits = {name: fit for name, fit in columns.items() if isinstance(fit, Fit)}
         self.mixed = len(self.fits) < len(columns)
@@ -117,7 +115,7 @@ class _ComparisonLayout:
         """One line, or none if no column has the entry."""
         entries = [""] * len(self.columns)
         for j, column in enumerate(self.columns.values()):
-            with suppress(NotAvailableError, KeyError):
+            with suppress(NotAvailableError):
                 entries[j] = of_iv(column) if isinstance(column, Fit) else of_ols(column)
         return [[title, *entries]] if any(entries) else []
 
@@ -166,12 +164,10 @@ class _ComparisonLayout:
         for name in dict.fromkeys(name for fit in listed for name in fit.sample.instruments):
 
             def first_stage(fit: Fit, column: str, name: str = name) -> cells.Figure:
-                value = (
-                    fit.strength.first_stage_table[column].droplevel(0)[name]
-                    if fit in listed
-                    else float("nan")
-                )
-                return cells.number(value, digits=digits)
+                if fit not in listed or name not in fit.sample.instruments:
+                    return cells.Figure("")
+                values = fit.strength.first_stage_table[column].droplevel(0)
+                return cells.number(values[name], digits=digits)
 
             rows += self._row(
                 f"First stage: {self._label(name)}", lambda fit: first_stage(fit, "estimate")
@@ -179,10 +175,16 @@ class _ComparisonLayout:
             rows += self._row("", lambda fit: cells.in_parentheses(first_stage(fit, "std_error")))
         for key, title in STATISTIC_NAMES.items():
             rows += self._row(title, partial(_statistic, key))
-        rows += self._row(
-            self.method.strength_label,
-            lambda fit: cells.number(self.method.strength(fit.tester.setup), 2),
-        )
+        own_tests = {}
+        for fit in self.fits.values():
+            with suppress(NotAvailableError):
+                own_tests[fit] = self.method.strength(fit.tester)
+        measured = {fit: test for fit, test in own_tests.items() if test}
+        for name in dict.fromkeys(test.name for test in measured.values()):
+            rows += self._row(
+                cells.capitalised(name),
+                lambda fit: cells.number(measured[fit].stat, 2) if fit in measured else "",
+            )
         rows += self._row(
             "Overidentification p-value",
             lambda fit: cells.pvalue(_cheap(fit).overidentification.pval, digits),
@@ -205,12 +207,11 @@ class _ComparisonLayout:
         if self.method.uses_critical_values and any(
             fit.sample.reduced_form.n_endog > 1 for fit in fits
         ):
-            rows += self._row("Critical values", lambda fit: fit.tester.setup.critical_values)
+            rows += self._row("Critical values", lambda fit: fit.tester.critical_values)
         rows += self._row("Errors", lambda fit: fit.covariance.name, lambda ols: ols.covariance)
-        if self.method.uses_correction and any(
-            fit.tester.correction(fit.targets) != "none" for fit in fits
-        ):
-            rows += self._row("Small-sample form", lambda fit: fit.tester.correction(fit.targets))
+        forms = {fit: fit.tester.form(fit.targets, self.method) for fit in fits}
+        if any(form.is_correction for form in forms.values()):
+            rows += self._row("Small-sample form", lambda fit: forms[fit].name)
         rows += self._row(
             "Clusters",
             lambda fit: _counts(fit.covariance.n_clusters),
@@ -250,21 +251,23 @@ class _ComparisonLayout:
             if self.mixed:
                 tests.append(f"the t test in {self._other_estimators()} columns")
             notes.append(f"Stars follow {' and '.join(tests)}: * p<0.1, ** p<0.05, *** p<0.01.")
-        figures = pd.concat(self.frames)
-        explanations = [
-            note
-            for label, fit in self.fits.items()
-            for name, accepted in self.frames[label].robust_set.items()
-            for note in explain_sets(fit, [(str(name), self.method.name, accepted)])
-        ]
-        notes += dict.fromkeys(explanations)
-        if figures.note.astype(bool).any():
+        sets = [shown for table in self.tables.values() for shown in table.sets.values()]
+        notes += dict.fromkeys(remark.text for shown in sets for remark in explain_set(shown))
+        if any(frame.note.astype(bool).any() for frame in self.frames.values()):
             notes.append(f"n/a: the {self.method.label} test does not exist for that coefficient.")
         for_readers = {
-            name: list(filter(None, map(for_a_reader, fit.notes)))
+            name: footnotes(fit, [*self.tables[name].notes, *_notes_of_checks(fit)])
             for name, fit in self.fits.items()
         }
         return notes + [note.text for note in gather(for_readers, "column")]
+
+
+def _notes_of_checks(fit: Fit) -> Iterable[Note]:
+    """The warnings about the rows on strength and overidentification."""
+    with collecting() as notes, suppress(NotAvailableError):
+        _cheap(fit).strength.diagnostics  # noqa: B018
+        fit.overidentification  # noqa: B018
+    return notes
 
 
 def _cheap(fit: Fit) -> Fit:
@@ -280,7 +283,7 @@ def _counts(counts: tuple[int, ...]) -> cells.Figure:
 
 
 def _statistic(key: str, fit: Fit) -> str:
-    return cells.number(_cheap(fit).strength.valid_diagnostics.stat[key], 2)
+    return cells.number(_cheap(fit).strength.valid_diagnostics.stat.get(key, math.nan), 2)
 
 
 def _effects(column: Fit | LeastSquares) -> tuple[str, ...]:

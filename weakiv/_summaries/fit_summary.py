@@ -6,9 +6,11 @@ import textwrap
 from collections.abc import Sequence
 
 from weakiv._errors import NotAvailableError, check_count, check_flag
-from weakiv._findings.rule import is_conditional
+from weakiv._findings.findings import findings
+from weakiv._findings.rule import DEFAULT
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.registry import find_method
+from weakiv._notes import collecting
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
@@ -17,6 +19,7 @@ from weakiv._summaries.brief import at_a_glance, brief_page
 from weakiv._summaries.coefficient_blocks import CoefficientBlocks
 from weakiv._summaries.header import header_block
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
+from weakiv._summaries.remarks import Remarks
 
 _CRITICAL_VALUE_LABELS = {
     "hw": "hw (given second-smallest root)",
@@ -25,6 +28,7 @@ _CRITICAL_VALUE_LABELS = {
     "projection": "projection (df {k})",
     "conditional": "conditional (simulated)",
 }
+_METHODS = (DEFAULT.method.name,)
 _TITLE = "Weak-instrument-robust IV inference"
 _LONGEST_NOTE = 250
 
@@ -36,7 +40,7 @@ class ResultsSummary(Document):
         self,
         fit: Fit,
         targets: Target = None,
-        methods: Sequence[str] = ("ar",),
+        methods: Sequence[str] = _METHODS,
         digits: int | None = None,
         brief: bool = False,
     ) -> None:
@@ -46,7 +50,7 @@ class ResultsSummary(Document):
     def __call__(
         self,
         targets: Target = None,
-        methods: Sequence[str] = ("ar",),
+        methods: Sequence[str] = _METHODS,
         *,
         digits: int | None = None,
         brief: bool = False,
@@ -64,7 +68,7 @@ class ResultsSummary(Document):
             One screen of at most 30 lines: the coefficients, their strength, and what to report.
         """
         if not hasattr(self, "_fit"):
-            if targets is None and tuple(methods) == ("ar",) and digits is None and not brief:
+            if targets is None and tuple(methods) == _METHODS and digits is None and not brief:
                 return self
             raise NotAvailableError("A pickled summary holds only its page. Call the results' own.")
         methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
@@ -89,88 +93,91 @@ class _SummaryLayout:
     ) -> None:
         self.fit = fit
         self.targets = targets
-        self.methods = tuple(methods)
+        self.methods = [find_method(method) for method in methods]
         self.digits = digits
         self.brief = brief
-        self.remarks: list[str] = []
-        self.coefficients = CoefficientBlocks(fit, methods, digits, self.remarks, brief)
+        self.remarks = Remarks(fit.notes)
 
     def page(self) -> Page:
         fit = self.fit
+        remarks = self.remarks
+        found = findings(fit, fit.targets[0], preferred=self.methods[0])
         self._remark_if_no_ar()
-        blocks = [header_block(fit), *self.coefficients.blocks(self.targets)]
+        table = CoefficientBlocks(fit, found, self.digits, remarks, self.brief)
+        blocks = [header_block(fit, self.methods[0]), *table.blocks(self.targets, self.methods)]
         if self.brief:
-            blocks += at_a_glance(fit, self.methods[0])
+            blocks += at_a_glance(fit, found)
+            if table.shows_conditional or fit.is_conditional(fit.targets):
+                remarks.say(conditional_remark(fit, shown=True))
         else:
-            blocks += [self._test(), *self._restricted_liml()] if fit.has_ar else []
-            blocks += InstrumentBlocks(fit, self.digits, self.remarks).blocks()
-        if self.brief and (self.coefficients.shows_conditional or is_conditional(fit)):
-            self.remarks.append(conditional_remark(fit, shown=True))
+            if fit.has_ar(fit.targets):
+                blocks += [self._test(table.shows_conditional), *self._restricted_liml()]
+            blocks += InstrumentBlocks(fit, self.digits, remarks).blocks()
+        remarks.warn(found.notes)
         caveats = [
             *filter(None, [fit.covariance.caveat]),
             *heteroskedasticity_remarks(fit, self.digits),
         ]
-        advice = advise(fit, self.methods[0], self.digits)
+        advice = advise(fit, found, self.digits)
         if self.brief:
-            return brief_page(_TITLE, blocks, list(fit.notes), self.remarks, caveats, advice)
+            return brief_page(_TITLE, blocks, remarks, caveats, advice)
         warnings = [
-            textwrap.shorten(str(note), _LONGEST_NOTE, placeholder=" ...") for note in fit.notes
+            textwrap.shorten(str(note), _LONGEST_NOTE, placeholder=" ...")
+            for note in remarks.warnings
         ]
-        return Page(_TITLE, blocks, [*dict.fromkeys(warnings + self.remarks + caveats), advice])
+        return Page(_TITLE, blocks, [*warnings, *remarks.explanations, *caveats, advice])
 
     def _remark_if_no_ar(self) -> None:
         fit = self.fit
         if not fit.tests_are_cheap:
-            self.remarks.append(
+            self.remarks.say(
                 "With so many instruments the robust AR test, the effective F and Hansen's J are "
                 "left out."
             )
             return
         try:
-            fit.ar  # noqa: B018  (for its error)
+            with collecting() as notes:
+                fit.ar  # noqa: B018  (for its error and its warnings)
+            self.remarks.warn(notes)
         except NotAvailableError as error:
-            self.remarks.append(f"The AR test is left out. {error}")
+            self.remarks.say(f"The AR test is left out. {error}")
 
-    def _test(self) -> Block:
+    def _test(self, shows_conditional: bool) -> Block:
         fit = self.fit
         test = self.fit.ar
-        moments = fit.tester.variants(test.target)[0].moments
+        moments = fit.tester.moments(test.target)
+        form = fit.tester.form(test.target)
         k = moments.n_instruments
         has_nuisance = moments.n_nuisance > 0
         title = (
             f"{'Subvector ' if has_nuisance else ''}Anderson-Rubin test of H0: {test.null}\n"
             f"Statistic {cells.number(test.stat, 2)}, df {test.df}"
         )
-        if has_nuisance and fit.tester.setup.critical_values in ("hw", "gkm"):
+        if has_nuisance and fit.tester.critical_values in ("hw", "gkm"):
             title += f", conditioning root {cells.number(test.conditioning_stat, 1)}"
         title += f": {'rejected' if test.reject else 'not rejected'} at {cells.percent(fit.alpha)}"
-        table = fit.tester.critical_value_table(test)
+        table = fit.critical_value_table()
         rows = []
         for critical_values, row in (table if has_nuisance else table.loc[["chi2"]]).iterrows():
             label = _CRITICAL_VALUE_LABELS[str(critical_values)].format(
                 df=k - moments.n_nuisance, k=k
             )
-            if test.small_sample != "none" and not has_nuisance:
-                label = (
-                    "bootstrap"
-                    if test.small_sample == "bootstrap"
-                    else f"corrected, from F({k}, {test.df_denom:.1f})"
-                )
-            if has_nuisance and critical_values == fit.tester.setup.critical_values:
+            if form.is_correction and not has_nuisance:
+                law = f"corrected, from F({k}, {test.df_denom:.1f})"
+                label = form.name if form.is_resampled else law
+            if has_nuisance and critical_values == fit.tester.critical_values:
                 label += ", used"
             rows.append(
                 [label, *(cells.number(v, 3) for v in row.iloc[:3]), cells.pvalue(row.pval)]
             )
         if has_nuisance and "hw" not in table.index:
-            self.remarks.append(
+            self.remarks.say(
                 "chi2 needs the other endogenous regressors to be strongly identified; projection "
                 "allows them to be weak."
             )
-            self.remarks += filter(
-                None, [conditional_remark(fit, self.coefficients.shows_conditional)]
-            )
-        if has_nuisance and fit.tester.setup.tabulated:
-            self.remarks.append("Conditional critical values are tabulated; p-values are exact.")
+            self.remarks.say(conditional_remark(fit, shows_conditional))
+        if has_nuisance and fit.tester.tabulated:
+            self.remarks.say("Conditional critical values are tabulated; p-values are exact.")
         return Block(title, ["Critical values", "10%", "5%", "1%", "p-value"], rows)
 
     def _restricted_liml(self) -> list[Block]:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from weakiv._covariance.base import STATA
+from weakiv._covariance.base import AUTO, STATA
+from weakiv._covariance.form import Form
 from weakiv._fit.fit import Fit
+from weakiv._inference.methods.base import Method
 from weakiv._report.records import Block
 
 
-def header_block(fit: Fit) -> Block:
+def header_block(fit: Fit, method: Method) -> Block:
+    """`method` is the first whose sets are shown."""
     sample = fit.sample
     covariance = fit.covariance
     reduced_form = sample.reduced_form
@@ -37,32 +40,31 @@ def header_block(fit: Fit) -> Block:
                 f"{', '.join(sample.effects)} ({reduced_form.absorbed_df} df)",
             ]
         )
-    if fit.has_ar and (fit.ar.small_sample != "none" or not covariance.homoskedastic):
-        rows.append(["Small sample:", _correction(fit)])
+    form = fit.tester.form(fit.targets) if fit.has_ar(fit.targets) else None
+    if form is not None and (form.is_correction or not covariance.homoskedastic):
+        correction = _correction(fit, form)
+        if form.is_correction and not method.uses_correction:
+            correction = f"the {method.label} test has no correction; the AR test is {correction}"
+        rows.append(["Small sample:", correction])
     return Block(title="", header=[], rows=rows, align="ll")
 
 
-def _correction(fit: Fit) -> str:
+def _correction(fit: Fit, form: Form) -> str:
     """Whether the robust tests are corrected, and why."""
     covariance = fit.covariance
     targets = fit.tester.positions(fit.targets)
-    form = fit.ar.small_sample
     size = f"the data amount to {covariance.amounts_to(targets)}"
-    is_automatic = covariance.options.small_sample == "auto"
-    if form == "none" and len(covariance.forms) == 1:
+    is_automatic = covariance.options.small_sample == AUTO
+    if len(covariance.forms) == 1:
         return f"no correction exists; {size}"
-    if form == "none" and is_automatic:
-        return f"no correction needed: {size}"
-    if form == "none":
-        return f"not corrected, as asked; {size}"
-    details = [form]
-    if (draws := fit.tester.variants(fit.targets)[0].resampled) is not None:
+    if not form.is_correction:
+        return (
+            f"no correction needed: {size}" if is_automatic else f"not corrected, as asked; {size}"
+        )
+    details = [form.name]
+    if (draws := fit.tester.variants(targets)[0].resampled) is not None:
         details.append(f"{draws.count} draws")
-    if settings := covariance.settings(covariance.form(targets)):
+    if settings := covariance.settings(form):
         details.append(f"with {settings}")
-    why = (
-        covariance.form(targets).reason(covariance, targets)
-        if is_automatic
-        else f"as asked; {size}"
-    )
+    why = form.reason(covariance, targets) if is_automatic else f"as asked; {size}"
     return f"corrected ({', '.join(details)}), {why}"

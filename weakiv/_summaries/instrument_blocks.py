@@ -6,23 +6,19 @@ from collections.abc import Callable
 from itertools import zip_longest
 from typing import TypeVar
 
-import numpy as np
-
 from weakiv._covariance.sandwich import LARGE_COUNT
 from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._findings.rule import is_rough
-from weakiv._findings.strength_test import (
-    JACKKNIFE_CUTOFF,
-    SEARCHED_INSTRUMENTS,
-    lewis_mertens_test,
-)
+from weakiv._findings.checks import adjusted_wald, of_many_instruments
+from weakiv._findings.findings import Findings
+from weakiv._findings.strength_test import SEARCHED_INSTRUMENTS, lewis_mertens_test
 from weakiv._fit.fit import Fit
-from weakiv._inference.methods.jackknife import jackknife_f
-from weakiv._inference.methods.tf import TF_ALPHAS
+from weakiv._notes import collecting
 from weakiv._report import cells
 from weakiv._report.records import Block
-from weakiv._report.remarks import EMPTY_JACKKNIFE_NOTE, NAGAR_CASES, STATISTIC_NAMES
+from weakiv._report.remarks import STATISTIC_NAMES
 from weakiv._sets import ConfidenceSet
+from weakiv._summaries.odd_sets import nagar_remark
+from weakiv._summaries.remarks import Remarks
 
 Found = TypeVar("Found")
 _LISTED_INSTRUMENTS = 10
@@ -32,7 +28,7 @@ _LISTED_REGRESSORS = 3
 class InstrumentBlocks:
     """Fills the tables on the instruments."""
 
-    def __init__(self, fit: Fit, digits: int | None, remarks: list[str]) -> None:
+    def __init__(self, fit: Fit, digits: int | None, remarks: Remarks) -> None:
         self.fit = fit
         self.digits = digits
         self.remarks = remarks
@@ -50,23 +46,23 @@ class InstrumentBlocks:
             blocks.append(self._first_stage())
         if fit.tests_are_cheap:
             blocks += self._strength()
-        if (
-            fit.has_many_instruments
-            and len(self.endog) == 1
-            and fit.covariance.has_independent_groups
-        ):
-            blocks += self._attempt(self._many_instruments) or []
+        if many := self._attempt(lambda: of_many_instruments(fit)):
+            blocks.append(self._many_instruments(many))
         if fit.tests_are_cheap:
             blocks += self._other_checks()
         return blocks
 
     def _attempt(self, task: Callable[[], Found]) -> Found | None:
-        try:
-            return task()
-        except (NotAvailableError, ConvergenceError) as error:
-            if not any(str(error) in remark for remark in self.remarks):
-                self.remarks.append(str(error))
-            return None
+        """Its result, with its warnings on the page; or else why there is none."""
+        with collecting() as notes:
+            try:
+                result = task()
+            except (NotAvailableError, ConvergenceError) as error:
+                if not any(str(error) in remark for remark in self.remarks.explanations):
+                    self.remarks.say(str(error))
+                return None
+        self.remarks.warn(notes)
+        return result
 
     def _first_stage(self) -> Block:
         table = self.fit.strength.first_stage_table
@@ -116,13 +112,12 @@ class InstrumentBlocks:
     def _other_checks(self) -> list[Block]:
         """With one instrument the tF interval, and with spare ones the test that they agree."""
         fit = self.fit
-        if self.reduced_form.n_instruments == 1 and np.isclose(fit.alpha, TF_ALPHAS).any():
-            tf_set = self._attempt(lambda: fit.tester.conf_set(self.endog, "tf", fit.alpha))
-            meaning = f"for {self.endog[0]}: the Wald interval, widened if F is small"
+        if shown := self._attempt(lambda: adjusted_wald(fit)):
+            self.remarks.warn(shown.notes)
             row = [
-                f"{self.coverage} tF interval",
-                cells.confidence_set(tf_set, self.digits),
-                meaning,
+                f"{self.coverage} {shown.label} interval",
+                cells.confidence_set(shown.accepted, self.digits),
+                f"for {shown.target}: the Wald interval, widened if F is small",
             ]
         elif self.reduced_form.n_instruments > self.reduced_form.n_endog and (
             test := self._attempt(lambda: fit.overidentification)
@@ -163,7 +158,7 @@ class InstrumentBlocks:
                     ", ".join(pair.index).replace(" maximal relative bias,", ","),
                 ]
             )
-        self.remarks.append(
+        self.remarks.say(
             "Stock-Yogo values are computed; the simulated tables in ivreg2 differ a little."
         )
         defined = self.reduced_form.n_instruments > self.reduced_form.n_endog
@@ -218,13 +213,7 @@ class InstrumentBlocks:
         if self.reduced_form.n_instruments > SEARCHED_INSTRUMENTS:
             return rows
         nagar = self._attempt(lambda: self.fit.strength.nagar(self.fit.alpha))
-        if nagar is not None and nagar.case == "rejected" and is_rough(self.fit):
-            self.remarks.append(
-                "The Nagar-bias interval is empty. It is asymptotic, so in a sample this small "
-                "that means little."
-            )
-        elif nagar is not None and nagar.case in NAGAR_CASES:
-            self.remarks.append(NAGAR_CASES[nagar.case])
+        self.remarks.say(nagar_remark(self.fit) if nagar else "")
         bias = cells.confidence_set(ConfidenceSet(nagar.intervals) if nagar else None, self.digits)
         return [*rows, ["Nagar bias", bias, "approximate bias of TSLS, in its own units"]]
 
@@ -233,41 +222,21 @@ class InstrumentBlocks:
         bar = f"above {test.critical_value:.2f}, {test.guarantee}"
         return [["Lewis-Mertens", cells.number(test.stat, 2), bar]]
 
-    def _many_instruments(self) -> list[Block]:
-        fit = self.fit
-        digits = self.digits
-        ujive = fit.ujive
-        jackknife_set = fit.tester.conf_set(self.endog, "jackknife", fit.alpha)
-        test = fit.tester.test(self.endog, np.zeros(1), "jackknife", fit.alpha)
-        estimate, error = (
-            cells.number(series.iloc[0], digits=digits)
-            for series in (ujive.params, ujive.std_errors)
-        )
-        low, high = ujive.conf_int(alpha=fit.alpha).iloc[0]
-        wald = cells.interval(low, high, digits)
-        sums = fit.jackknife
-        stat = self._attempt(lambda: jackknife_f(sums))
+    def _many_instruments(self, found: Findings) -> Block:
+        estimate = found.estimate
+        value = cells.number(estimate.value, digits=self.digits)
+        error = cells.number(estimate.std_error, digits=self.digits)
+        wald = cells.interval(*estimate.normal_interval(self.fit.alpha), self.digits)
+        rows = [[estimate.estimator, value, f"s.e. {error}, {self.coverage} Wald {wald}"]]
+        if shown := found.lead:
+            self.remarks.explain(shown)
+            accepted = cells.confidence_set(shown.accepted, self.digits)
+            meaning = f"p-value {cells.pvalue(shown.pval)} at zero"
+            rows.append([f"{self.coverage} {shown.label} set", accepted, meaning])
+        if test := found.strength:
+            meaning = f"strong above about {test.critical_value} (Mikusheva-Sun)"
+            rows.append([cells.capitalised(test.name), cells.number(test.stat, 2), meaning])
+        sums = self.fit.jackknife
         clusters = f" in {sums.n_clusters} clusters" if sums.n_clusters else ""
-        rows = [
-            ["UJIVE", estimate, f"s.e. {error}, {self.coverage} Wald {wald}"],
-            [
-                f"{self.coverage} jackknife set",
-                cells.confidence_set(jackknife_set, digits),
-                f"statistic {cells.number(test.stat)} at zero, p-value {cells.pvalue(test.pval)}",
-            ],
-            [
-                "Jackknife F",
-                "n/a" if stat is None else cells.number(stat, 2),
-                f"strong above about {JACKKNIFE_CUTOFF} (Mikusheva-Sun)",
-            ],
-        ]
-        if jackknife_set.is_empty:
-            self.remarks.append(EMPTY_JACKKNIFE_NOTE)
-        return [
-            Block(
-                title=f"Many instruments: {sums.n_instruments} on {sums.nobs} rows{clusters}",
-                header=[],
-                rows=rows,
-                align="lrl",
-            )
-        ]
+        title = f"Many instruments: {sums.n_instruments} on {sums.nobs} rows{clusters}"
+        return Block(title=title, header=[], rows=rows, align="lrl")

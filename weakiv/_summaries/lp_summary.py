@@ -2,21 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from weakiv._data.local_projection import Specification
+from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._findings.findings import Findings, findings
+from weakiv._findings.rule import DEFAULT
+from weakiv._findings.sets import robust_set
+from weakiv._fit.fit import Fit
+from weakiv._notes import Note, gather
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
-from weakiv._report.remarks import set_notes
+from weakiv._summaries.advice import under_options
+from weakiv._summaries.odd_sets import explain_set, nagar_remark
 
 _RESPONSES = {"level": "", "difference": ", as its change since t-1", "sum": ", summed from t"}
 
 
+def describe_errors(fits: Collection[Fit], kernel: str | None) -> str:
+    name = next((fit.covariance.name for fit in fits), "none")
+    return f"{name} ({kernel}); each horizon's bandwidth is listed" if kernel else name
+
+
 @dataclass(frozen=True)
 class ProjectionLayout:
-    """Fills the summary's tables from `panels`, which holds each state's ``irf``."""
+    """Fills the summary's tables from each state's ``irf``, in `panels`, and from the findings.
+
+    `fits` is keyed by the panel's title and the horizon. It lacks the responses that hold exactly.
+    """
 
     spec: Specification
     effects: tuple[str, ...]
@@ -24,6 +42,15 @@ class ProjectionLayout:
     alpha: float
     errors: str
     remarks: list[str]
+    fits: Mapping[tuple[str, int], Fit]
+
+    @cached_property
+    def _found(self) -> dict[tuple[str, int], Findings]:
+        return {key: findings(fit, fit.targets[0]) for key, fit in self.fits.items()}
+
+    @property
+    def _advises_default(self) -> bool:
+        return all(found.lead and found.choice == DEFAULT for found in self._found.values())
 
     def page(self) -> Page:
         spec = self.spec
@@ -48,11 +75,16 @@ class ProjectionLayout:
         tables = [Block(title="", header=[], rows=rows, align="ll")]
         for label, panel in self.panels.items():
             suffix = f", {label}" if label else ""
-            tables += [self._responses(panel, suffix), self._strength(panel, suffix)]
+            tables += [self._responses(panel, suffix), *self._to_report(label, suffix)]
+            tables.append(self._strength(panel, suffix))
             if corrected:
                 tables.append(self._asymptotic(panel, suffix))
 
-        notes = self.remarks + set_notes(irf.ar_set)
+        notes = [
+            *self.remarks,
+            *(text for fit in self.fits.values() for text in self._explain(fit)),
+        ]
+        notes += [note.text for note in gather(self._odd_sets(), "horizon")]
         if corrected:
             notes.append(
                 'Asymptotic sets are those of ivreg2 and the papers (small_sample="none"). The '
@@ -64,8 +96,46 @@ class ProjectionLayout:
             notes.append(
                 "An infinite F means that the instruments determine the regressor: TSLS is OLS."
             )
-        notes.append("Report the responses with their AR sets, which hold for each horizon alone.")
+        sets = "their AR sets" if self._advises_default else 'the sets under "What to report"'
+        notes.append(f"Report the responses with {sets}, which hold for each horizon alone.")
         return Page("Local projections with instruments", tables, list(dict.fromkeys(notes)))
+
+    def _explain(self, fit: Fit) -> Iterator[str]:
+        """What one horizon's own summary would say of its figures."""
+        covariance = fit.covariance
+        yield from filter(None, [covariance.caveat])
+        bandwidth = covariance.test_bandwidth(fit.tester.form(fit.targets)) or 0
+        if bandwidth > (covariance.bandwidth or 0):
+            yield "The score form raises a short automatic bandwidth to sqrt(T)/2."
+        elif bandwidth < (covariance.bandwidth or 0):
+            yield "Tests cut a long automatic bandwidth to T/(3k), or to the horizon if longer."
+        with suppress(NotAvailableError, ConvergenceError):
+            yield from filter(None, [nagar_remark(fit)])
+
+    def _odd_sets(self) -> dict[str, list[Note]]:
+        """What each horizon's odd sets mean. Horizons with the same cause share a remark."""
+        remarks: dict[str, list[Note]] = {}
+        for (panel, horizon), fit in self.fits.items():
+            lead = self._found[panel, horizon].lead
+            shown = filter(None, [robust_set(fit, fit.targets[0], DEFAULT), lead])
+            label = f"{horizon} with {panel}" if panel else str(horizon)
+            remarks[label] = list(dict.fromkeys(note for one in shown for note in explain_set(one)))
+        return remarks
+
+    def _to_report(self, label: str, suffix: str) -> list[Block]:
+        """Each horizon's recommended set, unless all are those of the first table."""
+        rows = []
+        for (panel, horizon), found in self._found.items():
+            if panel == label and found.lead:
+                test = found.lead.label + under_options(found.choice)
+                accepted = cells.confidence_set(found.lead.accepted)
+                rows.append([cells.Figure(horizon), test, accepted, cells.pvalue(found.lead.pval)])
+            elif panel == label:
+                rows.append([cells.Figure(horizon), "none", "", ""])
+        if self._advises_default or not rows:
+            return []
+        header = ["h", "Test", f"{cells.percent(1 - self.alpha)} set", "p-value"]
+        return [Block(title=f"What to report{suffix}", header=header, rows=rows, align="rlrr")]
 
     def _responses(self, panel: pd.DataFrame, suffix: str) -> Block:
         coverage = cells.percent(1 - self.alpha)

@@ -2,36 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
+from weakiv._fit.fit import Fit
 from weakiv._notes import Note
 
-# The warnings that qualify a table's figures. The rest are advice to the author, in the summary.
-_ABOUT_THE_DATA = (
-    "missing-rows",
-    "zero-weights",
-    "unexposed-shocks",
-    "no-standard-errors",
-    "collinear-columns",
-    "collapsed-scores",
-    "indefinite-two-way",
-    "indefinite-spatial",
-    "long-bandwidth",
-    "negative-variance",
-    "no-robust-test",
-    "persistent-uncorrected",
-    "score-ignores-controls",
-    "jackknife-drops-rows",
-    "jackknife-few-instruments",
-    "jackknife-few-clusters",
-    "tf-small-sample",
-    "exact-first-stage",
-    "small-sample-chi2",
-    "small-sample-crowded",
-    "small-sample-kronecker",
-    "small-sample-rough",
-    "small-sample-score",
-    "small-sample-uncorrected",
+# Of the warnings on reading the data, these qualify a table. The rest are advice to its author.
+_ABOUT_THE_SAMPLE = (
+    *("missing-rows", "zero-weights", "unexposed-shocks", "collinear-columns"),
+    *("exact-first-stage", "singletons"),
 )
 _IN_A_READERS_WORDS = {
     "singletons": "Observations include singletons, which the absorbed effects fit exactly.",
@@ -40,10 +20,15 @@ _IN_A_READERS_WORDS = {
 }
 
 
-def for_a_reader(note: Note) -> Note | None:
-    """The warning for a table's footnote, or None if it is only advice to the author."""
-    if note.code in _IN_A_READERS_WORDS:
-        return replace(note, text=_IN_A_READERS_WORDS[note.code], remedy="")
-    if note.code not in _ABOUT_THE_DATA:
-        return None
-    return replace(note, text=note.text.rstrip(";:.") + ".", remedy="")
+def for_a_reader(note: Note) -> Note:
+    text = _IN_A_READERS_WORDS.get(note.code, note.text.rstrip(";:.") + ".")
+    return replace(note, text=text, remedy="")
+
+
+def footnotes(fit: Fit, notes: Iterable[Note]) -> list[Note]:
+    """The fit's warnings and these `notes`, as far as they qualify a table's figures."""
+    return [
+        for_a_reader(note)
+        for note in dict.fromkeys([*fit.notes, *notes])
+        if note.code in _ABOUT_THE_SAMPLE or note not in fit.sample_notes
+    ]

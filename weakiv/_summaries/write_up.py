@@ -4,49 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 
-from weakiv._errors import NotAvailableError
-from weakiv._findings.rule import (
-    FORM_WARNINGS,
-    is_rough,
-    rejects_homoskedasticity,
-    second_opinion,
-    to_report,
-)
-from weakiv._findings.strength_test import strength_test
-from weakiv._fit.estimates import Estimates
+from weakiv._findings.findings import AUTO, findings, why_homoskedasticity_is_untested
+from weakiv._findings.rule import DEFAULT, rejects_homoskedasticity
+from weakiv._findings.sets import RobustSet
 from weakiv._fit.fit import Fit
-from weakiv._fit.hypothesis import HypothesisTest
-from weakiv._inference.methods.registry import find_method
+from weakiv._inference.methods.base import NOT_REFEREED, Method
+from weakiv._inference.methods.records import PointEstimate
 from weakiv._report import cells
 from weakiv._report.cells import in_words
 from weakiv._report.citations import Citations
-from weakiv._sets import ConfidenceSet
-from weakiv._summaries.advice import heteroskedasticity_remarks
-from weakiv._summaries.odd_sets import correction_unbounds
 from weakiv._summaries.reader import for_a_reader
 
 _NAMED = 4
 _NAMED_CONTROLS = 6
 _CONSTANTS = ("Intercept", "const", "constant")
-_OWN = "has not been refereed"
-_CORRECTIONS = {
-    "cr2": ("adjusting the variance for leverage", ("bell2002", "pustejovsky2018")),
-    "persistent": (
-        "adjusting the variance for leverage and autoregressive errors",
-        ("bell2002", "imbens2016"),
-    ),
-    "score": ("estimating the variance from residuals at the value under test", ()),
-    "bootstrap": ("the restricted wild bootstrap", ()),
-    "f": ("taking critical values from the F distribution", ()),
-}
 _NUISANCE = {
     "hw": ("conditional critical values", ("gkm2019", "hoekstra2026")),
     "gkm": ("conditional critical values", ("gkm2019",)),
     "projection": ("projection, which is conservative", ()),
     "chi2": ("chi-squared critical values", ()),
-    "conditional": (f"weakiv's extension, which {_OWN}, of the conditional test", ("gkm2019",)),
+    "conditional": (
+        f"weakiv's extension, which {NOT_REFEREED}, of the conditional test",
+        ("gkm2019",),
+    ),
 }
 # The paragraph itself deals with these warnings.
 _STATED = (
@@ -61,23 +42,19 @@ _STATED = (
 class WriteUp:
     """The paragraph as `text`, and what it cites as `citations`."""
 
-    def __init__(self, fit: Fit, digits: int | None) -> None:
+    def __init__(self, fit: Fit, method: str, digits: int | None) -> None:
         self.own = fit
         self.digits = digits
-        self.chosen = to_report(fit)
-        self.fit = fit if self.chosen is None else self.chosen.fit
-        self.method = "ar" if self.chosen is None else self.chosen.method
-        self.coverage = cells.percent(1 - fit.alpha)
+        self.each = [findings(fit, name, method) for name in fit.targets]
+        self.found = self.each[0]
+        self.fit = self.found.choice.applied_to(fit)
+        self.is_joint = len(fit.targets) > 1
+        self.joint_method = DEFAULT.method.name if method == AUTO else method
         self.citations = Citations()
+        self._mentioned: set[Method] = set()
         parts = (
-            self._model,
-            self._errors,
-            self._estimates,
-            self._strength,
-            self._sets,
-            self._methods,
-            self._other_sets,
-            self._caveats,
+            *(self._model, self._errors, self._estimates, self._strength, self._sets),
+            *(self._methods, self._other_sets, self._caveats),
         )
         self.text = " ".join(sentence for part in parts for sentence in part())
 
@@ -121,29 +98,28 @@ class WriteUp:
             link = "although" if covariance.homoskedastic else "since"
             pval = _p(self.own.heteroskedasticity_pval)
             errors += f", {link} the residuals reject homoskedasticity ({pval})"
-        elif covariance.homoskedastic and heteroskedasticity_remarks(self.own, None):
+        elif why_homoskedasticity_is_untested(self.own):
             errors += ", which we could not test"
         yield f"{errors}."
 
     def _estimates(self) -> Iterator[str]:
-        estimates = self.fit.estimates(self.fit.targets)
-        for name in self.fit.targets:
+        for found in self.each:
+            name = found.target
             subject = f"the coefficient on {name}" if name in self.fit.sample.names else name
-            yield f"The TSLS estimate of {subject} is {self._with_error(estimates, name)}."
-        if self.method == "jackknife":
-            yield (
-                "With so many instruments TSLS leans towards OLS, so we prefer the jackknife "
-                f"estimator UJIVE{self.citations('kolesar2013')}, which gives "
-                f"{self._with_error(self.fit.ujive, self.fit.targets[0])}."
-            )
+            yield f"The TSLS estimate of {subject} is {self._with_error(found.tsls)}."
+            if (better := found.estimate).preference:
+                yield (
+                    f"{better.preference}, so we prefer {better.estimator}"
+                    f"{self.citations(better.source)}, which gives {self._with_error(better)}."
+                )
 
-    def _with_error(self, estimates: Estimates, name: str) -> str:
-        error = self._number(estimates.std_errors[name])
+    def _with_error(self, estimate: PointEstimate) -> str:
+        error = self._number(estimate.std_error)
         beside = f"standard error {error}" if error else "its estimated variance is negative"
-        return f"{self._number(estimates.params[name])} ({beside})"
+        return f"{self._number(estimate.value)} ({beside})"
 
     def _strength(self) -> Iterator[str]:
-        test = strength_test(self.fit, self.method)
+        test = self.found.strength
         if test is None:
             return
         name = test.name if test.name.endswith("statistic") else f"{test.name} statistic"
@@ -161,125 +137,69 @@ class WriteUp:
 
     def _sets(self) -> Iterator[str]:
         fit = self.fit
-        if self.chosen is None:
+        leads = [found.lead for found in self.each if found.lead]
+        if len(leads) < len(self.each):
             yield (
                 "No test that is robust to weak instruments can be relied on in this sample, so "
                 "the estimate and its standard error may mislead."
             )
             return
-        declared = find_method(self.method)
-        title = declared.title.replace("Conditional", "conditional").replace("Jack", "jack")
-        source = self.citations(*self._sources())
-        for name in fit.targets:
-            subject = f" for {name}" if len(fit.targets) > 1 else ""
-            accepted = fit.conf_set((name,), self.method, fit.alpha)
+        for lead in leads:
+            subject = f" for {lead.target}" if self.is_joint else ""
             yield (
-                f"The {self.coverage} {title} confidence set{source}{subject}, which is robust to "
-                f"weak instruments, is {self._described(accepted)}."
+                f"The {cells.percent(1 - fit.alpha)} {lead.method.in_prose()} confidence set"
+                f"{self._source(lead)}{subject}, which is robust to weak instruments, is "
+                f"{self._described(lead)}."
             )
-            yield from self._meaning(name, accepted)
-            source = ""
-        test = fit.tester.test(fit.targets, fit.beta0, self.method, fit.alpha)
-        null = "a coefficient of zero" if fit.targets[0] in fit.sample.names else "a value of zero"
-        if len(fit.targets) > 1:
-            yield f"The joint test {_rejects(test)} {test.null} ({_p(test.pval)})."
-        elif not accepted.is_empty:
-            null = test.null if fit.beta0.any() else null
-            yield f"The test {_rejects(test)} {null} ({_p(test.pval)})."
+            yield from _meaning(lead)
+        if self.is_joint:
+            test = fit.tester.test(fit.targets, fit.beta0, self.joint_method, fit.alpha)
+            yield f"The joint test {_verdict(test.reject)} {test.null} ({_p(test.pval)})."
+        elif lead.method.has_pvalue and not lead.accepted.is_empty:
+            test = fit.tester.test(fit.targets, fit.beta0, lead.method.name, fit.alpha)
+            noun = "coefficient" if lead.target in fit.sample.names else "value"
+            null = test.null if fit.beta0.any() else f"a {noun} of zero"
+            yield f"The test {_verdict(test.reject)} {null} ({_p(test.pval)})."
 
-    def _sources(self) -> tuple[str, ...]:
-        if self.method == "jackknife":
-            return ("mikusheva2022",)
-        if self.method == "ar":
-            return ("anderson1949",)
-        return (
-            ("moreira2003",)
-            if self.fit.covariance.homoskedastic
-            else ("moreira2003", "kleibergen2005")
-        )
+    def _source(self, shown: RobustSet) -> str:
+        """The method's citation, on its first mention."""
+        if shown.method in self._mentioned:
+            return ""
+        self._mentioned.add(shown.method)
+        return self.citations(*shown.method.sources(shown.choice.applied_to(self.own).tester))
 
-    def _described(self, accepted: ConfidenceSet) -> str:
-        if accepted.intervals == ((-math.inf, math.inf),):
+    def _described(self, shown: RobustSet) -> str:
+        pieces = shown.accepted.intervals
+        if pieces == ((-math.inf, math.inf),):
             return "the whole real line"
-        shown = cells.confidence_set(accepted, self.digits)
-        return (
-            f"{shown}, a union of {len(accepted.intervals)} pieces"
-            if len(accepted.intervals) > 1
-            else shown
-        )
-
-    def _meaning(self, name: str, accepted: ConfidenceSet) -> Iterator[str]:
-        """What an empty or unbounded set says."""
-        fit = self.fit
-        if accepted.is_empty and self.method == "jackknife":
-            yield "No one coefficient suits all instruments: effects differ, or exclusion fails."
-        elif accepted.is_empty and is_rough(fit):
-            yield "Every value is rejected, though in so small a sample that is weak evidence."
-        elif accepted.is_empty:
-            yield "Every value is rejected, which is evidence against the instruments or the model."
-        elif not accepted.is_bounded and correction_unbounds(fit, name, self.method):
-            yield (
-                f"It is unbounded because {fit.covariance.scarcity} leave the test little to go "
-                "on, which does not show the instruments to be weak."
-            )
-        elif not accepted.is_bounded:
-            yield "It is unbounded: the test cannot rule out arbitrarily large effects."
-
-    def _other_sets(self) -> Iterator[str]:
-        """The AR set beside CLR's, and that of the user's own fit if another is reported."""
-        fit = self.fit
-        if self.chosen is None or len(fit.targets) > 1 or self.method == "jackknife":
-            return
-        if self.method == "clr":
-            accepted = fit.conf_set(fit.targets, "ar", fit.alpha)
-            source = self.citations("anderson1949")
-            opening = f"The Anderson-Rubin set{source} is {self._described(accepted)}"
-            if accepted.is_empty:
-                opening += ": the instruments disagree, and the first set assumes that they do not"
-            yield f"{opening}."
-        if fit is not self.own:
-            with suppress(NotAvailableError):
-                accepted = self.own.conf_set(fit.targets, "ar", fit.alpha)
-                setting = "Without a small-sample correction"
-                if self.own.covariance.name != fit.covariance.name:
-                    family = "homoskedastic" if self.own.covariance.homoskedastic else "Kronecker"
-                    setting = f"Under {family} errors"
-                yield f"{setting}, the Anderson-Rubin set would be {self._described(accepted)}."
+        text = cells.confidence_set(shown.accepted, self.digits)
+        return f"{text}, a union of {len(pieces)} pieces" if len(pieces) > 1 else text
 
     def _methods(self) -> Iterator[str]:
         fit = self.fit
-        if self.chosen is None:
+        if (lead := self.found.lead) is None:
             return
-        if self.method == "jackknife":
-            unit = "cluster" if fit.jackknife.n_clusters else "observation"
-            extension = "controls and clusters" if fit.jackknife.n_clusters else "controls"
-            yield (
-                f"The jackknife leaves out one {unit} at a time, and allows for "
-                f"heteroskedasticity; its extension to {extension} is weakiv's own, and {_OWN}."
-            )
-            return
-        targets = fit.tester.positions(fit.targets[:1])
-        if fit.sample.reduced_form.moments(targets).n_nuisance:
+        yield from filter(None, [lead.method.provenance(fit.tester)])
+        n_nuisance = fit.tester.n_nuisance((lead.target,))
+        if n_nuisance:
             yield self._nuisance()
-        form = fit.tester.correction(fit.targets)
-        if form == "none":
+        form = lead.form
+        if not form.is_correction:
             return
-        how, sources = _CORRECTIONS[form]
-        settings = fit.covariance.settings(fit.tester.setup.form(fit.tester.positions(fit.targets)))
-        sentence = f"The test is corrected for small samples by {how}{self.citations(*sources)}"
-        if settings:
+        source = self.citations(*form.sources)
+        sentence = f"The test is corrected for small samples by {form.prose}{source}"
+        if settings := fit.covariance.settings(form):
             sentence += f", with {settings}"
-        if not self._correction_is_published(form):
+        is_plain = lead.method is DEFAULT.method and not n_nuisance
+        if not (is_plain and form.is_published and fit.covariance.has_independent_groups):
             sentence += "; in this setting the correction rests on weakiv's own simulations"
         yield f"{sentence}."
 
     def _nuisance(self) -> str:
         fit = self.fit
-        choice = fit.tester.setup.critical_values
+        choice = fit.tester.critical_values
         others = (
-            "The other endogenous regressors"
-            if fit.targets[0] in fit.sample.endog
-            else "The endogenous regressors"
+            f"The {'other ' if fit.targets[0] in fit.sample.endog else ''}endogenous regressors"
         )
         if choice == "chi2" and fit.covariance.family == "robust":
             return f"{others} are assumed to be strongly identified."
@@ -287,55 +207,67 @@ class WriteUp:
         source = self.citations(*sources)
         return f"{others} may be weakly identified too, as the test uses {how}{source}."
 
-    def _correction_is_published(self, form: str) -> bool:
-        fit = self.fit
-        moments = fit.sample.reduced_form.moments(fit.tester.positions(fit.targets))
-        is_plain = self.method == "ar" and not moments.n_nuisance
-        return (
-            is_plain and fit.covariance.has_independent_groups and form in ("cr2", "bootstrap", "f")
-        )
+    def _other_sets(self) -> Iterator[str]:
+        """The AR set beside one that assumes more, and the user's own if another is reported."""
+        if self.is_joint:
+            return
+        if shown := self.found.ar_set:
+            subject = f"The {shown.method.in_prose()} set{self._source(shown)}"
+            opening = f"{subject} is {self._described(shown)}"
+            if shown.accepted.is_empty:
+                opening += ": the instruments disagree, and the first set assumes that they do not"
+            yield f"{opening}."
+        if shown := self.found.own_set:
+            setting = "Without a small-sample correction"
+            if "cov_type" in self.found.choice.changes:
+                family = "homoskedastic" if self.own.covariance.homoskedastic else "Kronecker"
+                setting = f"Under {family} errors"
+            yield f"{setting}, the {shown.method.in_prose()} set would be {self._described(shown)}."
 
     def _caveats(self) -> Iterator[str]:
         fit = self.fit
-        if self.method != "jackknife" and is_rough(fit):
-            size = fit.covariance.amounts_to(fit.tester.positions(fit.targets))
+        if size := next((found.rough_size for found in self.each if found.rough_size), ""):
             yield (
                 f"The data amount to only {size}, so even the corrected test is rough, as is any "
                 "measure of strength."
             )
-            if len(fit.targets) == 1 and (opinion := second_opinion(fit)):
-                other, accepted = opinion
-                how = _CORRECTIONS[other][0]
-                shown = self._described(accepted)
-                yield f"With the test corrected by {how} instead, the set is {shown}."
-        yield from self._overidentification()
-        notes = [
-            *(note for note in self.own.notes if fit is self.own or note.code not in FORM_WARNINGS),
-            *fit.notes,
-        ]
-        for note in dict.fromkeys(notes):
+        if (second := self.found.second_opinion) and not self.is_joint:
+            how = second.form.prose
+            yield f"With the test corrected by {how} instead, the set is {self._described(second)}."
+        if test := self.found.overidentification:
+            verdict = _verdict(test.pval < fit.alpha)
+            pval = _p(test.pval)
+            yield f"The {test.name} test {verdict} the overidentifying restrictions ({pval})."
+        for note in dict.fromkeys(note for found in self.each for note in found.notes):
             if note.code == "collinear-columns":
                 count = len(fit.sample.dropped)
                 yield f"We drop {count:,} collinear column{'s' if count > 1 else ''}."
             elif note.code not in _STATED:
-                yield (for_a_reader(note) or note).text
+                yield for_a_reader(note).text
         if fit.covariance.caveat and not fit.covariance.homoskedastic:
             yield fit.covariance.caveat
 
-    def _overidentification(self) -> Iterator[str]:
-        fit = self.fit
-        if self.chosen is None or self.method == "jackknife":
-            return
-        with suppress(NotAvailableError):
-            test = fit.overidentification
-            verdict = "rejects" if test.pval < fit.alpha else "does not reject"
-            pval = _p(test.pval)
-            yield f"The {test.name} test {verdict} the overidentifying restrictions ({pval})."
+
+def _meaning(shown: RobustSet) -> Iterator[str]:
+    """What an empty or unbounded set says."""
+    if shown.accepted.is_empty and shown.method.if_empty:
+        yield f"{cells.capitalised(shown.method.if_empty)}."
+    elif shown.accepted.is_empty and shown.scarcity:
+        yield "Every value is rejected, though in so small a sample that is weak evidence."
+    elif shown.accepted.is_empty:
+        yield "Every value is rejected, which is evidence against the instruments or the model."
+    elif shown.scarcity:
+        yield (
+            f"It is unbounded because {shown.scarcity} leave the test little to go on, which does "
+            "not show the instruments to be weak."
+        )
+    elif not shown.accepted.is_bounded:
+        yield "It is unbounded: the test cannot rule out arbitrarily large effects."
 
 
 def _p(pval: float) -> str:
     return "p < 0.001" if pval < 0.001 else f"p = {pval:.3f}"
 
 
-def _rejects(test: HypothesisTest) -> str:
-    return "rejects" if test.reject else "does not reject"
+def _verdict(rejects: bool) -> str:
+    return "rejects" if rejects else "does not reject"

@@ -38,16 +38,21 @@ class ARMethod(PencilMethod):
         "kronecker": KroneckerAndersonRubin,
         "robust": robust_anderson_rubin,
     }
+    uses_correction = True
+    takes_nuisance = True
     bootstraps = True
     omits_variants = True
     uses_critical_values = True
     closed_form = True
 
+    def sources(self, setup: Setup) -> tuple[str, ...]:
+        return ("anderson1949",)
+
     def build(
         self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Procedure]:
         has_nuisance = setup.covariance.reduced_form.moments(targets).n_nuisance > 0
-        form = setup.form(targets)
+        form = setup.covariance.form(targets)
         if setup.critical_values == "conditional" and has_nuisance and not form.allows_conditional:
             raise NotAvailableError(
                 'critical_values="conditional" is not known to hold under '

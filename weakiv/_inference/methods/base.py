@@ -10,15 +10,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.form import Variant
+from weakiv._covariance.form import UNCORRECTED, Variant
 from weakiv._errors import NotAvailableError
+from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.procedure import Procedure, SetRule, Settings
 from weakiv._inference.setup import Setup
 from weakiv._moments.reduced_form import Targets
+from weakiv._notes import warn
 
 Builder = Callable[[Pencil, Settings], Procedure]
+NOT_REFEREED = "has not been refereed"
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,11 @@ class Method(ABC):
 
     Attributes
     ----------
-    name, label, title
-        What the user passes, what heads a column, and what a test's printout calls it.
+    name, label, title, prose
+        What the user passes, what heads a column, what a test's printout calls it, and what a
+        paper does in mid-sentence, if that is not the title.
+    merit, if_empty
+        For reports: why to prefer it, and what an empty set means if not that the model fails.
     options
         They reach `build` by name, with their defaults filled in.
     has_pvalue
@@ -45,25 +51,28 @@ class Method(ABC):
         Whether the statistic itself changes with the level of the test.
     uses_correction, uses_critical_values
         Whether it follows the fit's ``small_sample``, and its ``critical_values``.
-    tests_controls
-        Whether a control can be its target.
+    takes_nuisance
+        Whether endogenous regressors may stay free, as they do when the target is a control.
+    assumes_agreement
+        Whether it takes the instruments to agree, and so gives a set even where they do not.
     closed_form
         Whether it needs no search under homoskedastic errors, so that a plot can use more points.
-    strength_label
-        The name of the measure that `strength` gives, if it has its own.
     """
 
     name: ClassVar[str]
     label: ClassVar[str]
     title: ClassVar[str]
+    prose: ClassVar[str] = ""
+    merit: ClassVar[str] = ""
+    if_empty: ClassVar[str] = ""
     options: ClassVar[tuple[Option, ...]] = ()
     has_pvalue: ClassVar[bool] = True
     depends_on_alpha: ClassVar[bool] = False
     uses_correction: ClassVar[bool] = False
     uses_critical_values: ClassVar[bool] = False
-    tests_controls: ClassVar[bool] = True
+    takes_nuisance: ClassVar[bool] = False
+    assumes_agreement: ClassVar[bool] = False
     closed_form: ClassVar[bool] = False
-    strength_label: ClassVar[str] = ""
 
     @abstractmethod
     def build(
@@ -74,12 +83,29 @@ class Method(ABC):
         It raises `NotAvailableError` where the method does not apply.
         """
 
-    def caution(self, setup: Setup, targets: Targets) -> None:  # noqa: B027  (optional)
-        """Warn, when a user asks for its set, if that cannot be trusted."""
+    def in_prose(self) -> str:
+        return self.prose or self.title
 
-    def strength(self, setup: Setup) -> float:
-        """The measure of the instruments' strength that a table shows beside its sets."""
-        raise NotAvailableError(f'method="{self.name}" has no measure of strength.')
+    def sources(self, setup: Setup) -> tuple[str, ...]:
+        """The keys in ``references.bib`` that a paper would cite for it."""
+        return ()
+
+    def provenance(self, setup: Setup) -> str:
+        """A sentence for a paper, on what in it is this package's own."""
+        return ""
+
+    def estimate(self, setup: Setup) -> PointEstimate | None:
+        """The estimate that goes with its set, if that is not TSLS."""
+        return None
+
+    def strength(self, setup: Setup) -> StrengthTest | None:
+        """The measure of strength that goes with its set, if that is not the covariance's."""
+        return None
+
+    def warn_if_uncorrected(self, setup: Setup, targets: Targets) -> None:
+        if setup.covariance.form(targets).is_correction:
+            text = f"{self.label} has no small-sample form, and may be too short here."
+            warn("method-uncorrected", text, 'Prefer method="ar".', about=self.name)
 
 
 class PencilMethod(Method):
@@ -98,7 +124,6 @@ class PencilMethod(Method):
     procedures: ClassVar[Mapping[str, Builder]]
     bootstraps: ClassVar[bool] = False
     omits_variants: ClassVar[bool] = False
-    uses_correction = True
 
     def build(
         self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
@@ -113,7 +138,7 @@ class PencilMethod(Method):
         )
         build = partial(_build_variant, self.procedures[setup.covariance.family], settings)
         procedures: list[Procedure] = []
-        for variant in setup.variants(targets):
+        for variant in self._variants(setup, targets):
             family = variant.by_persistence
             try:
                 procedures.append(
@@ -130,13 +155,19 @@ class PencilMethod(Method):
                     ) from None
         return procedures
 
+    def _variants(self, setup: Setup, targets: Targets) -> Sequence[Variant]:
+        if self.uses_correction:
+            return setup.variants(targets)
+        self.warn_if_uncorrected(setup, targets)
+        return setup.covariance.variants(targets, UNCORRECTED)
+
     def _check_applies(self, setup: Setup, targets: Targets) -> None:
         if setup.covariance.family not in self.procedures:
             raise NotAvailableError(
                 f'method="{self.name}" has no theory under cov_type="{setup.covariance.name}". Use '
                 'method="ar", or fit with homoskedastic or "robust" errors.'
             )
-        if setup.form(targets).is_resampled and not self.bootstraps:
+        if setup.covariance.form(targets).is_resampled and not self.bootstraps:
             raise NotAvailableError(
                 f'small_sample="bootstrap" covers method="ar" only. For method="{self.name}", use '
                 'small_sample="cr2" or "score".'

@@ -18,6 +18,7 @@ from weakiv._inference.nuisance.search import Spread, find_minima
 from weakiv._inference.pencil import Pencil, signal_to_noise
 from weakiv._inference.procedure import Evaluation, Procedure, Settings, calibrated
 from weakiv._inference.purged import Purged, PurgedTest
+from weakiv._inference.setup import Setup
 from weakiv._moments.moments import join_blocks
 from weakiv._numerics.arrays import (
     in_batches,
@@ -190,8 +191,17 @@ class CLRMethod(PencilMethod):
     name = "clr"
     label = "CLR"
     title = "Conditional likelihood ratio"
+    prose = "conditional likelihood ratio"
+    merit = 'The conditional likelihood ratio test (method="clr") loses less to spare instruments.'
     procedures: ClassVar = {
         "homoskedastic": calibrated(ConditionalLikelihoodRatio),
         "robust": RobustLikelihoodRatio,
     }
     closed_form = True
+    uses_correction = True
+    takes_nuisance = True
+    assumes_agreement = True
+
+    def sources(self, setup: Setup) -> tuple[str, ...]:
+        robust = () if setup.covariance.homoskedastic else ("kleibergen2005",)
+        return ("moreira2003", *robust)

@@ -12,7 +12,8 @@ from scipy import special
 from weakiv._covariance.base import Covariance
 from weakiv._errors import NotAvailableError
 from weakiv._inference.inversion import arcs_between
-from weakiv._inference.methods.base import Method
+from weakiv._inference.methods.base import NOT_REFEREED, Method
+from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.pencil import HALF_PI
 from weakiv._inference.procedure import Evaluation, Test
 from weakiv._inference.setup import Setup
@@ -25,6 +26,7 @@ from weakiv._typing import Array, Intervals
 
 _PURPOSE = "The jackknife"
 _FEW_CLUSTERS = 40
+_CUTOFF = 4.14
 
 
 @dataclass(frozen=True)
@@ -115,27 +117,55 @@ class JackknifeMethod(Method):
     name = "jackknife"
     label = "jackknife"
     title = "Jackknife Anderson-Rubin"
-    tests_controls = False
-    strength_label = "Jackknife F"
+    prose = "jackknife Anderson-Rubin"
+    if_empty = "no one coefficient suits all instruments: effects differ, or exclusion fails"
+
+    def sources(self, setup: Setup) -> tuple[str, ...]:
+        return ("mikusheva2022",)
 
     def build(
         self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Test]:
-        _check_applies(setup.covariance)
         reduced_form = setup.covariance.reduced_form
-        if reduced_form.n_endog == 1 and targets != (reduced_form.n_controls,):
+        if targets != (reduced_form.n_controls,):
+            _check_applies(setup.covariance)
             raise NotAvailableError(
                 "The jackknife tests the endogenous regressor alone. For a control or a "
                 'combination, use method="ar".'
             )
-        return [JackknifeAndersonRubin(setup.once(jackknife_of))]
+        return [JackknifeAndersonRubin(jackknife_of(setup))]
 
-    def strength(self, setup: Setup) -> float:
-        return jackknife_f(setup.once(jackknife_of))
+    def provenance(self, setup: Setup) -> str:
+        is_clustered = jackknife_of(setup).n_clusters > 0
+        unit = "cluster" if is_clustered else "observation"
+        extension = "controls and clusters" if is_clustered else "controls"
+        return (
+            f"The jackknife leaves out one {unit} at a time, and allows for heteroskedasticity; "
+            f"its extension to {extension} is weakiv's own, and {NOT_REFEREED}."
+        )
+
+    def estimate(self, setup: Setup) -> PointEstimate:
+        sums = jackknife_of(setup)
+        return PointEstimate(
+            estimator="UJIVE",
+            value=sums.estimate,
+            std_error=sums.std_error,
+            preference="With so many instruments TSLS leans towards OLS",
+            source="kolesar2013",
+        )
+
+    def strength(self, setup: Setup) -> StrengthTest:
+        # The cutoff is for another estimator than UJIVE, and so guarantees nothing.
+        stat = jackknife_f(jackknife_of(setup))
+        return StrengthTest("jackknife F", stat, critical_value=_CUTOFF, source="mikusheva2022")
 
 
 def jackknife_of(setup: Setup) -> JackknifeSums:
     """The sums of a fit, if the jackknife applies to it."""
+    return setup.once("jackknife", lambda: _sum_rows(setup), stays=True)
+
+
+def _sum_rows(setup: Setup) -> JackknifeSums:
     covariance = setup.covariance
     reduced_form = covariance.reduced_form
     _check_applies(covariance)

@@ -13,6 +13,7 @@ from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Settings
 from weakiv._inference.purged import Purged, PurgedTest
+from weakiv._inference.setup import Setup
 from weakiv._typing import Array
 
 # K's share of the level; J has the rest.
@@ -62,3 +63,8 @@ class KJMethod(PencilMethod):
     label = "K-J"
     title = "K-J"
     procedures: ClassVar = {"homoskedastic": KJTest, "robust": KJTest}
+    uses_correction = True
+    takes_nuisance = True
+
+    def sources(self, setup: Setup) -> tuple[str, ...]:
+        return ("kleibergen2005",)

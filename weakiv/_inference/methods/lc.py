@@ -18,6 +18,7 @@ from weakiv._inference.nuisance.profile import Profiled
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Settings
 from weakiv._inference.purged import Purged, PurgedTest
+from weakiv._inference.setup import Setup
 from weakiv._numerics.arrays import in_batches, transpose, unit_rows, wald_statistic
 from weakiv._numerics.search import find_roots, refine_peaks
 from weakiv._numerics.sphere import complement, fixed_directions, minimise_by_screening
@@ -213,6 +214,13 @@ class LCMethod(PencilMethod):
     name = "lc"
     label = "LC"
     title = "Linear combination"
+    prose = "linear combination"
     procedures: ClassVar = {"homoskedastic": LinearCombination, "robust": LinearCombination}
     options = (Option("min_distortion", 0.05, check_probability),)
     depends_on_alpha = True
+    uses_correction = True
+    takes_nuisance = True
+    assumes_agreement = True
+
+    def sources(self, setup: Setup) -> tuple[str, ...]:
+        return ("andrews2016conditional", "andrews2018")

@@ -16,6 +16,7 @@ from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Evaluation, Procedure, Settings, calibrated
 from weakiv._inference.purged import Purged, PurgedTest
+from weakiv._inference.setup import Setup
 from weakiv._numerics.arrays import in_batches
 from weakiv._numerics.search import find_roots
 from weakiv._typing import Array, Intervals
@@ -115,3 +116,10 @@ class LMMethod(PencilMethod):
     label = "LM"
     title = "Lagrange multiplier"
     procedures: ClassVar = {"homoskedastic": calibrated(LagrangeMultiplier), "robust": KTest}
+    prose = "score"
+    uses_correction = True
+    takes_nuisance = True
+    assumes_agreement = True
+
+    def sources(self, setup: Setup) -> tuple[str, ...]:
+        return ("kleibergen2002" if setup.covariance.homoskedastic else "kleibergen2005",)

@@ -14,14 +14,18 @@ from weakiv._inference.methods.lc import LCMethod
 from weakiv._inference.methods.lm import LMMethod
 from weakiv._inference.methods.tf import TFMethod
 
+AR = ARMethod()
+CLR = CLRMethod()
+JACKKNIFE = JackknifeMethod()
+TF = TFMethod()
 METHODS: list[Method] = [
-    ARMethod(),
-    CLRMethod(),
+    AR,
+    CLR,
     LMMethod(),
     KJMethod(),
     LCMethod(),
-    JackknifeMethod(),
-    TFMethod(),
+    JACKKNIFE,
+    TF,
 ]
 
 

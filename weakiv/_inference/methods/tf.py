@@ -112,7 +112,9 @@ class TFMethod(Method):
     label = "tF"
     title = "tF"
     has_pvalue = False
-    tests_controls = False
+
+    def sources(self, setup: Setup) -> tuple[str, ...]:
+        return ("lee2022",)
 
     def build(
         self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
@@ -130,11 +132,7 @@ class TFMethod(Method):
             raise NotAvailableError(
                 'tF needs positive variances, and one is negative here. Use method="ar".'
             )
+        self.warn_if_uncorrected(setup, targets)
         f_stat = slope**2 / slope_variance if slope_variance else np.inf
         estimate = covariance.data.tsls.params[-1]
         return [TFInterval(estimate=estimate, std_error=np.sqrt(variance), f_stat=f_stat)]
-
-    def caution(self, setup: Setup, targets: Targets) -> None:
-        if setup.form(targets).is_correction:
-            text = "tF has no small-sample form, and may be too short here."
-            setup.notes.warn("tf-small-sample", text, 'Prefer method="ar".')

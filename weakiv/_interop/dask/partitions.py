@@ -31,7 +31,7 @@ from weakiv._moments.factor import factor_rows
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Arguments, Levels, Piece, Rows, merge
-from weakiv._notes import Notes, record
+from weakiv._notes import Notes
 
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
@@ -158,7 +158,7 @@ class Partitions:
                 break
             design.transform_state.standardisers |= learnt["standardisers"]
         for note in learnt["notes"]:
-            record(note)
+            Notes().issue(note)
         design.excerpts = learnt["excerpts"]
         for name in (name for name in design.excerpts if not design.is_rowwise(name)):
             raise not_partitioned(f"The term {name!r} depends on other rows than its own, so it")

@@ -25,6 +25,8 @@ def wald_test(
     """linearmodels' test of ``restriction @ params = value``, or of the formula."""
     from linearmodels.shared.hypotheses import quadratic_form_test
 
+    if restriction is None and formula is None:
+        raise ValueError("wald_test needs a restriction, or a formula such as 'educ = exper'.")
     estimates = fit.tsls
 
     def test_with(filler: float) -> WaldTestStatistic:

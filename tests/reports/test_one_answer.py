@@ -1,0 +1,153 @@
+"""A report depends on the fit's inputs alone, and agrees with every other report."""
+
+import ast
+import contextlib
+import inspect
+import pickle
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from designs import panel, words
+from studies import ROBUST, by, lags, load
+
+import weakiv
+from weakiv import LPIV, WeakIVModel, compare
+from weakiv._inference.methods.registry import METHODS
+
+pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
+model = WeakIVModel.from_formula
+SPARE = "y ~ 1 + c + [x ~ z + z2]"
+FIRMS = panel(24, 6).eval("x2 = z2 + x / 2 + w")
+FIRMS[["lat", "lon"]] = np.random.default_rng(0).uniform([50, 0], [60, 20], (144, 2))
+
+
+def shift_share():
+    rng = np.random.default_rng(0)
+    shares = rng.dirichlet(np.full(40, 0.2), 144)
+    shocks = rng.normal(size=40)
+    rows = FIRMS.assign(z=shares @ shocks).eval("x = x + 9 * z")
+    exposure = {"cov_type": "shift-share", "shares": shares, "shocks": shocks}
+    return model("y ~ 1 + c + [x ~ z]", rows).fit(**exposure)
+
+
+FITS = {
+    "unadjusted": lambda: model(SPARE, FIRMS[:20]).fit(),
+    "kronecker": lambda: model(SPARE, FIRMS[:40]).fit(cov_type="kronecker"),
+    "robust": lambda: model("y ~ 1 + c + [x ~ z]", FIRMS, weights="w").fit(**ROBUST),
+    "two regressors": lambda: model("y ~ 1 + c + [x + x2 ~ z + z2]", FIRMS).fit(**ROBUST),
+    "many instruments": lambda: model("y ~ c | t | x ~ z + C(i)", panel(31, 8)).fit(**ROBUST),
+    "clustered": lambda: model("y ~ 1 + c + w + [x ~ z + z2]", FIRMS).fit(**by("i")),
+    "two-way": lambda: model(SPARE, FIRMS).fit(**by("g", "t")),
+    "kernel": lambda: model(SPARE, FIRMS[["y", "c", "x", "z", "z2"]]).fit(**lags(3)),
+    "driscoll-kraay": lambda: model(SPARE, FIRMS, panel=("i", "t")).fit(cov_type="driscoll-kraay"),
+    "shift-share": shift_share,
+    "conley": lambda: model(SPARE, FIRMS).fit(
+        cov_type="conley", coordinates=["lat", "lon"], cutoff=150
+    ),
+}
+REPORTS = [
+    lambda res: res.summary().as_text(),
+    lambda res: res.summary(brief=True).as_text(),
+    lambda res: res.write_up(),
+    lambda res: res.references(),
+    lambda res: compare([res], stars=True).as_text(),
+    repr,
+]
+
+
+def looks_around(res):
+    """A call of every public name, and of each method on a regressor and on a control."""
+
+    def use(name):
+        member = getattr(res, name)
+        return member() if inspect.ismethod(member) else member
+
+    names = [name for name in dir(res) if not name.startswith("_") and name != "remove_data"]
+    calls = [lambda name=name: use(name) for name in names]
+    for method in METHODS:
+        calls += [lambda t=t, m=method.name: res.conf_set(t, method=m) for t in ("x", "c")]
+    return [*calls, lambda: res.summary("all"), lambda: res.sensitivity((0, 0.1), "z")]
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(j, marks=pytest.mark.slow) for j in (1, 2))])
+@pytest.mark.parametrize("name", FITS)
+def test_no_order_of_calls_changes_a_report(name, seed):
+    expected = [report(FITS[name]()) for report in REPORTS]
+    res = FITS[name]()
+    rng = np.random.default_rng(seed)
+    calls = looks_around(res)
+    # The first seed takes a third of the calls, so that the quick tests stay quick.
+    for j in rng.permutation(len(calls))[: None if seed else len(calls) // 3]:
+        with contextlib.suppress(ValueError, TypeError, AttributeError):
+            calls[j]()
+        if rng.random() < 0.03:
+            which = rng.integers(len(REPORTS))
+            assert REPORTS[which](res) == expected[which]
+    plt.close("all")
+    assert [report(res) for report in REPORTS] == expected
+    res.remove_data()
+    res = pickle.loads(pickle.dumps(res))
+    assert [report(res) for report in REPORTS[:-1]] == expected[:-1]
+
+
+def test_the_warnings_of_controls_do_not_change_what_is_reported():
+    rows = load("card").eval("cell = 2 * region + smsa66")
+    formula = "lwage ~ 1 + exper + expersq + black + south + [educ ~ nearc2 + nearc4]"
+    res = model(formula, rows).fit(**by("cell"))
+    with pytest.warns(weakiv.WeakIVWarning, match="rough"):
+        res.to_frame()
+    assert "is [0.116, 0.463]" in res.write_up()
+    assert "rough" not in res.write_up() + str(res.summary()) + str(compare([res]))
+    assert "rough" in str(res.summary("all")) and "rough" in str(compare([res], "all"))
+
+
+def test_a_methods_warning_goes_with_its_set():
+    res = FITS["robust"]()
+    for method, warning in (("tf", "tF has no small-sample"), ("jackknife", "With only 1 instr")):
+        with pytest.warns(weakiv.WeakIVWarning, match=warning):
+            res.conf_set(method=method)
+        assert warning in words(compare([res], method=method))
+        assert warning in res.write_up(method=method)
+        assert warning not in words(compare([res])) + res.write_up()
+
+
+def series(length, direct=0.0):
+    z, z2, u, v = np.random.default_rng(0).normal(size=(4, length))
+    x = z + z2 + u + v
+    return pd.DataFrame({"z": z, "z2": z2, "x": x, "y": x + u + direct * z2})
+
+
+def test_a_projection_reports_the_set_of_its_horizon():
+    spare = LPIV(series(240, 0.22), "y", "x", ["z", "z2"], horizons=[0]).fit(bandwidth=4)
+    assert "CLR set for x, [1.000, 1.151]" in words(spare.at(0).summary())
+    assert "0 CLR [1.000, 1.151]" in words(spare.summary())
+    assert 'under "What to report"' in spare.summary().extra_txt.splitlines()[-1]
+
+
+def test_a_projection_reads_an_unbounded_set_as_its_horizon_does():
+    short = LPIV(series(40), "y", "x", ["z", "z2"], horizons=[0]).fit(bandwidth=30)
+    for report in (short.summary(), short.at(0).summary()):
+        assert "unbounded because too few periods" in words(report)
+        assert "too weak" not in words(report)
+
+
+def test_a_projections_summary_ignores_what_was_read_of_it():
+    rows = series(70).assign(s=np.arange(70) // 7 % 2)
+    res = LPIV(rows, "y", "x", "z", horizons=[0, 1], state="s").fit()
+    expected = res.summary().as_text()
+    assert len(res.difference) == 2
+    res.at(1, 0).to_frame()
+    res.at(1, 1).conf_set(method="tf")
+    assert res.summary().as_text() == expected
+
+
+def test_no_layout_names_a_method():
+    names = {method.name for method in METHODS}
+    for path in (Path(weakiv.__file__).parent / "_summaries").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            assert not (isinstance(node, ast.Constant) and node.value in names), path
+            if isinstance(node, ast.ImportFrom) and node.module.endswith("methods.registry"):
+                assert [alias.name for alias in node.names] == ["find_method"], path
