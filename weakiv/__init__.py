@@ -11,6 +11,7 @@ from weakiv._api.model import WeakIVModel
 from weakiv._api.regression import Regression
 from weakiv._api.results import SubvectorARResults
 from weakiv._api.sensitivity import Sensitivity
+from weakiv._api.stored import read_pickle
 from weakiv._errors import ConvergenceError, NotAvailableError, WeakIVWarning
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import TwoStep
@@ -52,6 +53,7 @@ __all__ = [
     "conditional_critical_value",
     "conditional_pvalue",
     "from_linearmodels",
+    "read_pickle",
     "rejection_probability",
     "stock_yogo_critical_value",
     "tf_critical_value",

@@ -1,15 +1,20 @@
 """What users stored with 0.2.0 (format 1) and 0.3.0 (format 2) opens whole, with its values."""
 
+import gzip
+import json
 import pickle
+import pickletools
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import program_0_3
 import pytest
 from program import plain
 from test_released_api import RELEASED, assert_holds
 
-from weakiv import ConfidenceSet
+from weakiv import ConfidenceSet, WeakIVWarning, read_pickle
 
 HERE = Path(__file__).parent
 STORED = {"format_1": RELEASED["0.2.0"]["stored"], "format_2": RELEASED["0.3.0"]["stored"]}
@@ -68,3 +73,59 @@ def test_a_report_of_format_2_opens_with_its_text(name):
 def test_a_table_of_format_2_keeps_its_figures():
     figures = plain(unpickle("format_2", "table").to_frame())
     assert_holds(figures, RELEASED["0.3.0"]["outputs"]["table/all"], "table")
+
+
+HELD = json.loads((HERE / "format_1" / "reports.json").read_text(encoding="utf-8"))
+
+
+def read_format_1(name):
+    return read_pickle(HERE / "format_1" / f"{name}.pickle")
+
+
+@pytest.mark.parametrize("name", ["summary", "table", "lp_summary"])
+def test_a_report_of_format_1_opens_with_its_text(name, tmp_path):
+    report = read_format_1(name)
+    assert report().as_text() == HELD[name]
+    assert pickle.loads(pickle.dumps(report)).as_text() == HELD[name]
+    assert r"\begin{tabular}" in report.as_latex() and "<table" in report.as_html()
+    stored = (HERE / "format_1" / f"{name}.pickle").read_bytes()
+    (tmp_path / "report.pkl.gz").write_bytes(gzip.compress(stored))
+    assert read_pickle(tmp_path / "report.pkl.gz").as_text() == HELD[name]
+
+
+def figures_in(text):
+    return set(re.findall(r"\d+\.\d+\**", text))
+
+
+def test_reports_that_were_never_printed_open_with_their_figures():
+    lp_text = read_format_1("lp_summary_unprinted").as_text()
+    assert figures_in(lp_text) == figures_in(HELD["lp_summary"])
+    table = read_format_1("table_unprinted")
+    assert_holds(plain(table.to_frame()), HELD["table_frame"], "table")
+    coefficients = HELD["table"].partition("First stage")[0]
+    with pytest.warns(WeakIVWarning, match="before it had any text"):
+        assert figures_in(coefficients) <= figures_in(table.as_text())
+    with pytest.warns(WeakIVWarning, match="before it had any text"):
+        assert {"6.5946", "0.0539"} <= figures_in(str(read_format_1("uncalled_summary_unprinted")))
+
+
+@pytest.mark.parametrize("folder", STORED)
+def test_read_pickle_opens_what_pickle_does(folder):
+    assert read_pickle(HERE / folder / "irf.pickle").equals(unpickle(folder, "irf"))
+
+
+@pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
+def test_a_report_is_stored_as_plain_versioned_data():
+    for report in program_0_3.reports().values():
+        report.tables[0].title = "The user's title"
+        stored = pickle.dumps(report)
+        texts = {text for _, text, _ in pickletools.genops(stored) if isinstance(text, str)}
+        modules = {text for text in texts if re.match(r"(weakiv|pandas|numpy|statsmodels)\.", text)}
+        assert modules <= {type(report).__module__, "weakiv._sets"}
+        opened = pickle.loads(stored)
+        for form in ("as_text", "as_latex", "as_html", "as_csv"):
+            assert getattr(opened, form)() == getattr(report, form)()
+        with pytest.raises(ValueError, match="later weakiv"):
+            opened.__setstate__(report.__getstate__() | {"format": 99})
+    table = program_0_3.table()
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(table)).to_frame(), table.to_frame())

@@ -5,14 +5,19 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from weakiv._report.cells import Figure
 from weakiv._report.escaping import to_latex
-from weakiv._report.records import Page
+from weakiv._report.records import Block, Page
 from weakiv._report.table import WIDTH, RenderedTable, csv_lines
+
+_FORMAT = 3
 
 
 class Document(Summary):
@@ -38,9 +43,21 @@ class Document(Summary):
         return "\n".join(self.page.notes) or None
 
     def __getstate__(self) -> dict[str, object]:
-        """The finished page alone. What made it holds the rows of the data."""
-        state = dict(vars(self), page=self.page)
-        return {name: value for name, value in state.items() if name not in ("_make_page", "_fit")}
+        """Its finished text as plain data. What made it holds the rows."""
+        tables = [
+            _plain(one.block) if isinstance(one, RenderedTable) else one for one in self.tables
+        ]
+        return {"format": _FORMAT, "title": self.title, "tables": tables, "notes": self.extra_txt}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" not in state:  # formats 1 and 2 are the attributes themselves
+            self.__dict__.update(state, _fit=None)
+            return
+        if state["format"] > _FORMAT:
+            raise ValueError("This report was stored by a later weakiv. Upgrade to open it.")
+        self.title = state["title"]
+        self.extra_txt = state["notes"]
+        self.tables = [_table(one) if isinstance(one, dict) else one for one in state["tables"]]
 
     def __call__(self) -> Document:
         return self
@@ -92,3 +109,16 @@ class Document(Summary):
 
     def _repr_latex_(self) -> None:
         """Notebooks cannot set a tabular, so they get the HTML."""
+
+
+def _plain(block: Block) -> dict[str, object]:
+    """Each cell becomes its text, and whether it is a figure."""
+    rows = [[(str(cell), isinstance(cell, Figure)) for cell in row] for row in block.rows]
+    return vars(block) | {"rows": rows}
+
+
+def _table(plain: dict[str, Any]) -> RenderedTable:
+    rows = [
+        [Figure(text) if is_figure else text for text, is_figure in row] for row in plain["rows"]
+    ]
+    return RenderedTable(replace(Block(**plain), rows=rows))

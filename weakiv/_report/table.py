@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Sequence
-from itertools import pairwise, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 
 from statsmodels.iolib.table import SimpleTable
 
@@ -33,6 +33,18 @@ class RenderedTable(SimpleTable):
         self._sections = [self._body[start:stop] for start, stop in edges if stop > start]
         self._width = block.width or WIDTH
         self._fill = block.width is None
+
+    @property
+    def block(self) -> Block:
+        """The record that it renders, with its title as that now stands."""
+        return Block(
+            title=self.title or "",
+            header=self._head[0] if self._head else [],
+            rows=self._body,
+            align=self._align,
+            width=None if self._fill else self._width,
+            breaks=list(accumulate(map(len, self._sections))),
+        )
 
     def as_text(self, **_: object) -> str:
         widths = self._column_widths(self._width)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
+from typing import Any
 
 import pandas as pd
 
@@ -21,6 +22,7 @@ from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
 from weakiv._report.remarks import STATISTIC_NAMES
+from weakiv._results.set_column import SetColumn
 from weakiv._summaries.odd_sets import explain_set
 from weakiv._summaries.reader import footnotes
 
@@ -55,6 +57,23 @@ class Comparison(Document):
     def to_frame(self) -> pd.DataFrame:
         """The coefficients' figures, indexed by model and coefficient."""
         return pd.concat(self._frames, names=["model", "coefficient"])
+
+    def __getstate__(self) -> dict[str, object]:
+        frames = {
+            label: {"index": list(frame.index), "columns": frame.to_dict("list")}
+            for label, frame in self._frames.items()
+        }
+        return super().__getstate__() | {"frames": frames}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "frames" in state:
+            self._frames = {
+                label: pd.DataFrame(plain["columns"], plain["index"]).assign(
+                    robust_set=SetColumn(plain["columns"]["robust_set"])
+                )
+                for label, plain in state["frames"].items()
+            }
 
 
 class ComparisonLayout:
@@ -120,37 +139,9 @@ class ComparisonLayout:
         return [[title, *entries]] if any(entries) else []
 
     def _coefficients(self) -> TableRows:
-        digits = self.style.digits
-        rows = []
         coverages = {cells.percent(1 - fit.alpha) for fit in self.fits.values()}
-        titles = (
-            "",
-            f"{coverages.pop()} {self.method.label} set"
-            if len(coverages) == 1
-            else f"{self.method.label} set",
-            f"{self.method.label} p-value",
-        )
-        for name in dict.fromkeys(name for frame in self.frames.values() for name in frame.index):
-            entries = []
-            for label, frame in self.frames.items():
-                if name not in frame.index:
-                    entries.append([""] * 4)
-                    continue
-                row = frame.loc[name]
-                robust = label in self.fits
-                pvalue = row.robust_pval if robust else row.wald_pval
-                marks = cells.stars(pvalue) if self.style.stars else ""
-                entries.append(
-                    [
-                        cells.Figure(cells.number(row.estimate, digits=digits) + marks),
-                        cells.in_parentheses(cells.number(row.std_error, digits=digits)),
-                        cells.confidence_set(row.robust_set, digits) if robust else "",
-                        cells.pvalue(row.robust_pval, digits),
-                    ]
-                )
-            lines = zip((self._label(name), *titles), *entries, strict=True)
-            rows += [list(line) for line in lines if any(line[1:])]
-        return rows
+        coverage = f"{coverages.pop()} " if len(coverages) == 1 else ""
+        return coefficient_rows(self.frames, self.fits, self.style, coverage)
 
     def _instruments(self) -> TableRows:
         rows = []
@@ -260,6 +251,35 @@ class ComparisonLayout:
             for name, fit in self.fits.items()
         }
         return notes + [note.text for note in gather(for_readers, "column")]
+
+
+def coefficient_rows(
+    frames: Mapping[str, pd.DataFrame], iv_columns: Container[str], style: Style, coverage: str
+) -> TableRows:
+    """For each coefficient: its estimate, standard error, robust set and robust p-value."""
+    digits = style.digits
+    method = find_method(style.method).label
+    rows = []
+    for name in dict.fromkeys(name for frame in frames.values() for name in frame.index):
+        titles = style.labels.get(name, name), "", f"{coverage}{method} set", f"{method} p-value"
+        entries = []
+        for label, frame in frames.items():
+            if name not in frame.index:
+                entries.append([""] * len(titles))
+                continue
+            row = frame.loc[name]
+            is_iv = label in iv_columns
+            marks = cells.stars(row.robust_pval if is_iv else row.wald_pval) if style.stars else ""
+            entries.append(
+                [
+                    cells.Figure(cells.number(row.estimate, digits=digits) + marks),
+                    cells.in_parentheses(cells.number(row.std_error, digits=digits)),
+                    cells.confidence_set(row.robust_set, digits) if is_iv else "",
+                    cells.pvalue(row.robust_pval, digits),
+                ]
+            )
+        rows += [list(line) for line in zip(titles, *entries, strict=True) if any(line[1:])]
+    return rows
 
 
 def _notes_of_checks(fit: Fit) -> Iterable[Note]:

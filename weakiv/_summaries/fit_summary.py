@@ -36,6 +36,8 @@ _LONGEST_NOTE = 250
 class ResultsSummary(Document):
     """The summary of a `SubvectorARResults`. Calling it chooses what it lists."""
 
+    _fit: Fit | None = None
+
     def __init__(
         self,
         fit: Fit,
@@ -67,7 +69,7 @@ class ResultsSummary(Document):
         brief : bool, default False
             One screen of at most 30 lines: the coefficients, their strength, and what to report.
         """
-        if not hasattr(self, "_fit"):
+        if self._fit is None:
             if targets is None and tuple(methods) == _METHODS and digits is None and not brief:
                 return self
             raise NotAvailableError("A pickled summary holds only its page. Call the results' own.")
