@@ -1,5 +1,8 @@
-"""The two recipes of CONTRIBUTING.md, followed step by step for a toy covariance and a toy test."""
+"""The two recipes of CONTRIBUTING.md, followed step by step for toy covariances and toy tests."""
 
+import pickle
+import re
+from pathlib import Path
 from typing import ClassVar
 
 import direct
@@ -8,17 +11,20 @@ import numpy as np
 import pytest
 from designs import assert_inverts, draw, words
 
+import weakiv
 from weakiv._api.compare import compare
 from weakiv._api.model import WeakIVModel
-from weakiv._covariance.needs import NumericColumns
+from weakiv._covariance.needs import NumericColumns, PairedLabels
 from weakiv._covariance.registry import COVARIANCES
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import NotAvailableError, WeakIVWarning, check_count
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.methods.base import Option, PencilMethod
 from weakiv._inference.methods.registry import METHODS
+from weakiv._inference.pencil import on_circle
 from weakiv._inference.procedure import Evaluation, Procedure
 from weakiv._moments.scores import ScoreProducts
+from weakiv._report.citations import bibliography
 
 pytestmark = pytest.mark.filterwarnings("ignore:Dropped")
 
@@ -74,13 +80,56 @@ class ShrunkMethod(PencilMethod):
     procedures: ClassVar = {"robust": ShrunkAndersonRubin}
 
 
+class Dyadic(Sandwich):
+    """Pairs, whose errors are correlated if they share a member. It declares the least it can."""
+
+    name = description = "dyadic"
+    needs = (PairedLabels("members"),)
+    sources = ("aronow2015",)
+
+    def __init__(self, data, options):
+        super().__init__(data, options)
+        self.link = share_a_member(*(group.codes for group in data.source.local("Dyads").groups))
+
+    def sum_scores(self, residuals, instruments):
+        self.scores = self.data.row_scores("Dyads", residuals, instruments)
+        products = self.scores.values @ self.link @ self.scores.values.T
+        return [ScoreProducts(products, self.scores.leverages @ self.scores.leverages)]
+
+
+def share_a_member(*columns):
+    return 1.0 * np.any([np.equal.outer(a, b) for a in columns for b in columns], axis=0)
+
+
+class BoundedLikelihoodRatio(Procedure):
+    """Wang and Zivot's test: AR less its minimum, against chi-squared on all instruments."""
+
+    def __init__(self, pencil, settings):
+        self.pencil = pencil
+        self.plain = RobustAndersonRubin(pencil, settings)
+        self.distribution = self.plain.distribution
+        self.least = self.plain.evaluate(on_circle(np.linspace(-1.57, 1.57, 20_001))).stat.min()
+
+    def evaluate(self, directions):
+        excess = self.plain.evaluate(directions).stat - self.least
+        return Evaluation.unconditional(np.maximum(excess, 0.0))
+
+
+class LRMethod(PencilMethod):
+    """It too declares the least it can."""
+
+    name = "lr"
+    label = "LR"
+    title = "Wang-Zivot"
+    procedures: ClassVar = {"robust": BoundedLikelihoodRatio}
+
+
 @pytest.fixture
 def registered():
-    COVARIANCES.append(AlongALine)
-    METHODS.append(ShrunkMethod())
+    COVARIANCES.extend([AlongALine, Dyadic])
+    METHODS.extend([ShrunkMethod(), LRMethod()])
     yield
-    COVARIANCES.pop()
-    METHODS.pop()
+    del COVARIANCES[-2:], METHODS[-2:]
     plt.close("all")
 
 
@@ -119,3 +168,78 @@ def test_their_options_and_columns_are_checked(registered):
         model.fit(**OPTIONS, shrink=0)
     with pytest.raises(NotAvailableError, match="no theory"):
         model.fit().test(method="shrunk")
+
+
+# The first column lacks the first names, so codes that were made apart would not match.
+COUNTRIES = np.array([f"country {j}" for j in range(200)], dtype=object)
+TRADE = draw(0, n=600, m=1, k=2)
+DYADS = TRADE.frame().assign(
+    seller=np.random.default_rng(1).choice(COUNTRIES[50:], 600),
+    buyer=np.random.default_rng(2).choice(COUNTRIES[:150], 600),
+)
+DYADIC = {"cov_type": "dyadic", "members": ["seller", "buyer"]}
+
+
+def test_dyads_are_linked_by_their_labels(registered):
+    res = WeakIVModel.from_formula(FORMULA, DYADS).fit(**DYADIC)
+    y, _, Z = direct.partialled(TRADE)
+    link = share_a_member(DYADS.seller.to_numpy(), DYADS.buyer.to_numpy())
+    assert res.ar.stat == pytest.approx(direct.robust_statistic(y, Z, link))
+    with pytest.raises(ValueError, match="members must have two columns"):
+        res.model.fit(cov_type="dyadic", members="seller")
+
+
+def every_report(res):
+    return [
+        words(res.summary(methods=["lr", "ar"])),
+        words(res.summary(methods=["lr"], brief=True)),
+        res.write_up(method="lr"),
+        words(compare([res], method="lr", stars=True)),
+        res.plot(method="lr").get_title(),
+        str(res.to_frame(None, method="lr").robust_set.iloc[0]),
+    ]
+
+
+def test_the_least_declarations_reach_every_report_and_leak_no_row(registered):
+    res = WeakIVModel.from_formula(FORMULA, DYADS).fit(**DYADIC)
+    reports = every_report(res)
+    assert all(str(res.conf_set(method="lr")) in report for report in reports)
+    assert "dyadic (aronow2015)" in res.write_up() and "Wang-Zivot" in reports[2]
+    assert "% weakiv has no entry for aronow2015" in res.references()
+    res.remove_data()
+    stored = pickle.dumps(res)
+    assert len(stored) < 25_000 and b"country" not in stored
+    assert every_report(pickle.loads(stored)) == reports
+
+
+@pytest.mark.filterwarnings("ignore:LR has no small-sample form")
+def test_a_test_that_declares_no_correction_is_not_called_corrected(registered):
+    res = WeakIVModel.from_formula(FORMULA, FRAME).fit(cov_type="robust")
+    assert (res.ar.small_sample, res.test(method="lr").small_sample) == ("cr2", "none")
+    assert res.conf_set(method="lr") == res.asymptotic.conf_set(method="lr")
+    summary, brief, paragraph, table = every_report(res)[:4]
+    assert all("the LR test has no correction" in text for text in (summary, brief))
+    assert all("LR has no small-sample form" in text for text in (summary, paragraph, table))
+    assert "corrected" not in paragraph and "cr2" not in table
+
+
+def test_a_test_that_declares_no_nuisance_regressor_is_given_none(registered):
+    res = draw(0, n=3000).model().fit(cov_type="robust")
+    for call in (res.test, res.conf_set, res.write_up, res.to_frame):
+        with pytest.raises(NotAvailableError, match="one endogenous regressor alone"):
+            call(method="lr")
+    frame = WeakIVModel.from_formula(FORMULA, DYADS).fit(**DYADIC).to_frame(method="lr")
+    assert list(frame.robust_set.notna()) == [False, False, False, True]
+
+
+def test_every_source_that_the_package_names_has_its_entry():
+    code = "".join(path.read_text("utf-8") for path in Path(weakiv.__file__).parent.rglob("*.py"))
+    keys = set(re.findall(r'"([a-z]+(?:19|20)\d\d[a-z]*)"', code))
+    assert len(keys) > 15 and keys <= set(bibliography())
+
+
+def test_a_table_hides_no_mistyped_key(monkeypatch):
+    res = draw(0, n=3000).model().fit()
+    monkeypatch.setattr("weakiv._summaries.comparison._counts", lambda counts: {}["mistyped"])
+    with pytest.raises(KeyError):
+        str(compare([res]))

@@ -1,4 +1,4 @@
-"""What a covariance may need to know of each row. `_fit/covariance_columns.py` supplies it."""
+"""What a covariance may need to know of each row. `_data/covariance_columns.py` supplies it."""
 
 from __future__ import annotations
 
@@ -7,9 +7,22 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ClusterLabels:
-    """One or two columns of labels, named by an option of `fit`. They arrive as `Rows.groups`."""
+    """One or two columns of labels, named by an option of `fit`. They arrive as `Rows.groups`.
+
+    Each column has codes of its own. To compare one column with the other, see `PairedLabels`.
+    """
 
     option: str = "clusters"
+
+
+@dataclass(frozen=True)
+class PairedLabels:
+    """Two columns that draw on one list of labels, as the members of a dyad do.
+
+    They arrive as `Rows.groups`, where a label has the same code in both.
+    """
+
+    option: str
 
 
 @dataclass(frozen=True)
@@ -53,11 +66,19 @@ class RowOrder:
     """One series in the order of time. If it has gaps, its periods arrive as `Rows.groups`."""
 
 
-Need = ClusterLabels | NumericColumns | SharesAndShocks | PanelDates | PanelCells | RowOrder
+Need = (
+    ClusterLabels
+    | PairedLabels
+    | NumericColumns
+    | SharesAndShocks
+    | PanelDates
+    | PanelCells
+    | RowOrder
+)
 
 
 def options_for(need: Need, required_only: bool = False) -> tuple[str, ...]:
     """The options of `fit` through which the user meets a need."""
     if isinstance(need, SharesAndShocks):
         return need.required if required_only else need.required + need.optional
-    return (need.option,) if isinstance(need, (ClusterLabels, NumericColumns)) else ()
+    return (need.option,) if isinstance(need, (ClusterLabels, PairedLabels, NumericColumns)) else ()

@@ -12,6 +12,7 @@ from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.needs import (
     ClusterLabels,
     NumericColumns,
+    PairedLabels,
     PanelCells,
     PanelDates,
     RowOrder,
@@ -58,7 +59,7 @@ def read_covariance_columns(
     clusterings: list[Labels] = []
     numbers: dict[str, Array] = {}
     for need in needs:
-        if isinstance(need, ClusterLabels):
+        if isinstance(need, (ClusterLabels, PairedLabels)):
             clusterings = read_clusters(arguments[need.option], dataset, table, screen)
         elif isinstance(need, NumericColumns):
             argument = arguments[need.option]
@@ -78,13 +79,23 @@ def read_covariance_columns(
         clusterings = [labels.on(screen.kept) for labels in clusterings]
         numbers = {option: values[screen.kept] for option, values in numbers.items()}
 
-    if len(clusterings) == 2:
+    if paired := [need.option for need in needs if isinstance(need, PairedLabels)]:
+        clusterings = _in_one_list(clusterings, paired[0])
+    elif len(clusterings) == 2:
         clusterings.append(interact(clusterings, ""))
     groups = [Levels(labels.codes, len(labels.levels)) for labels in clusterings]
     if PanelDates() in needs or RowOrder() in needs:
         groups += _dates(dataset, covariance_class, table)
     exposure = read_exposure(arguments, dataset) if SharesAndShocks() in needs else None
     return CovarianceColumns(screen.kept, groups, numbers, exposure)
+
+
+def _in_one_list(columns: list[Labels], option: str) -> list[Labels]:
+    if len(columns) != 2:
+        raise ValueError(f"{option} must have two columns; got {len(columns)}.")
+    either = dict.fromkeys(label for column in columns for label in column.levels)
+    levels = pd.Index(list(either), dtype=object, tupleize_cols=False)
+    return [column.among(levels) for column in columns]
 
 
 def _panel_cells(data: Dataset, covariance_class: type[Covariance], need: PanelCells) -> Array:
