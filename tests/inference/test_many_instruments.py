@@ -92,7 +92,12 @@ def model_of(name):
     ],
 )
 @pytest.mark.slow
-def test_reference_values(name, ujive, counts, jackknife):
+def test_reference_values(name, ujive, counts, jackknife, monkeypatch):
+    # ManyIV's figures are for the raw columns. test_average_effect.py checks the centring.
+    monkeypatch.setattr(
+        "weakiv._moments.jackknife.by_row.centred",
+        lambda values, roots, *_: values * roots[:, None],
+    )
     res = model_of(name).fit(**ROBUST if name.startswith("Patents") else {})
     found = res.ujive
     assert_reference([found.params.iloc[0], found.std_errors.iloc[0]], ujive, 1e-6)
@@ -173,7 +178,8 @@ def test_the_jackknife_equals_the_direct_formula(seed, crossed, weighted):
         case.y, case.controls, case.x, case.z, absorb=case.absorb, weights=weights
     ).fit()
     X = np.column_stack([case.controls, np.eye(6)[case.absorb]])
-    y, x, X, Z = ((a.T * np.sqrt(weights)).T for a in (case.y, case.x, X, case.z.toarray()))
+    y, x = (values - np.average(values, weights=weights) for values in (case.y, case.x))
+    y, x, X, Z = ((a.T * np.sqrt(weights)).T for a in (y, x, X, case.z.toarray()))
     found = res.test(0.7, method="jackknife").stat, res.ujive.params.iloc[0]
     np.testing.assert_allclose(found, direct.jackknife(y, x, X, Z, 0.7), rtol=1e-6)
     assert_inverts(res, 301, "jackknife")

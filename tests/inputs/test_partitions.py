@@ -105,7 +105,7 @@ def test_many_dummies_stay_sparse_in_partitions(monkeypatch):
         WeakIVModel.from_formula(formula, own).fit() for own in (split(data, [20, 170]), data)
     )
     assert_same_inference(ours, expected, rtol=1e-8)
-    assert "The jackknife needs all rows" in str(ours.summary)
+    assert 'like method="late", needs all rows' in str(ours.summary)
 
 
 @pytest.mark.parametrize(

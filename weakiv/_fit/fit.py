@@ -32,6 +32,7 @@ from weakiv._inference.estimators import fuller, restricted_liml
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.jackknife import jackknife_of
 from weakiv._inference.methods.lc import LinearCombination
+from weakiv._inference.methods.leave_out import MANY_INSTRUMENTS
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.specification import SpecificationTest, overidentification
@@ -45,7 +46,6 @@ Target = str | Sequence[str] | None
 # Beyond these, a report does not form the instruments' robust covariance unless it is asked to.
 _MOST_INSTRUMENTS = 400
 _MOST_PRODUCTS = 2e10
-MANY_INSTRUMENTS = 30
 # Beyond these, a prompt shows an outline of the fit and starts no summary.
 _SMALL_CELLS = 3e7
 _SMALL_WIDTH = 1000
@@ -269,7 +269,7 @@ class Fit:
             name: getattr(sums, name)
             for name in ("nobs", "n_instruments", "n_controls", "n_dropped")
         }
-        figures = np.array([sums.estimate]), np.array([[sums.std_error**2]])
+        figures = np.array([sums.ujive.estimate]), np.array([[sums.ujive.std_error**2]])
         return Estimates(self.sample.endog, *figures, np.inf, self.tester.issued, "", **facts)
 
     @property

@@ -108,9 +108,10 @@ class WriteUp:
             subject = f"the coefficient on {name}" if name in self.fit.sample.names else name
             yield f"The TSLS estimate of {subject} is {self._with_error(found.tsls)}."
             if (better := found.estimate).preference:
+                source = self.citations(*filter(None, [better.source]))
                 yield (
-                    f"{better.preference}, so we prefer {better.estimator}"
-                    f"{self.citations(better.source)}, which gives {self._with_error(better)}."
+                    f"{better.preference}, so we prefer {better.estimator}{source}, "
+                    f"which gives {self._with_error(better)}."
                 )
 
     def _with_error(self, estimate: PointEstimate) -> str:

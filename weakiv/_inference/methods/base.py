@@ -55,6 +55,8 @@ class Method(ABC):
         Whether endogenous regressors may stay free, as they do when the target is a control.
     assumes_agreement
         Whether it takes the instruments to agree, and so gives a set even where they do not.
+    has_own_estimate
+        Whether its frames and tables show `estimate` in the place of TSLS.
     closed_form
         Whether it needs no search under homoskedastic errors, so that a plot can use more points.
     """
@@ -72,6 +74,7 @@ class Method(ABC):
     uses_critical_values: ClassVar[bool] = False
     takes_nuisance: ClassVar[bool] = False
     assumes_agreement: ClassVar[bool] = False
+    has_own_estimate: ClassVar[bool] = False
     closed_form: ClassVar[bool] = False
 
     @abstractmethod

@@ -10,6 +10,7 @@ from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.clr import CLRMethod
 from weakiv._inference.methods.jackknife import JackknifeMethod
 from weakiv._inference.methods.kj import KJMethod
+from weakiv._inference.methods.late import LATEMethod
 from weakiv._inference.methods.lc import LCMethod
 from weakiv._inference.methods.lm import LMMethod
 from weakiv._inference.methods.tf import TFMethod
@@ -17,6 +18,7 @@ from weakiv._inference.methods.tf import TFMethod
 AR = ARMethod()
 CLR = CLRMethod()
 JACKKNIFE = JackknifeMethod()
+LATE = LATEMethod()
 TF = TFMethod()
 METHODS: list[Method] = [
     AR,
@@ -25,6 +27,7 @@ METHODS: list[Method] = [
     KJMethod(),
     LCMethod(),
     JACKKNIFE,
+    LATE,
     TF,
 ]
 

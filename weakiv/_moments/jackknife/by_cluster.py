@@ -14,8 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from weakiv._errors import NotAvailableError
+from weakiv._moments.jackknife.average_effect import MOST_FOR_TSLS, Leverages, centred, rare_events
 from weakiv._moments.jackknife.blocks import BlockDiagonal, cluster_blocks
 from weakiv._moments.jackknife.sums import (
+    JackknifePolynomials,
     JackknifeSums,
     conditioned,
     quadratic_coefficients,
@@ -40,7 +42,7 @@ _VANISHED = 1e-6
 
 @dataclass(frozen=True)
 class CompressedRows:
-    """The new rows of F and of [x y], and the cluster of each.
+    """The new rows of F and of the outcomes, and the cluster of each.
 
     `n_dropped` counts the old rows in clusters that F fits exactly.
     """
@@ -57,6 +59,7 @@ def sums_by_cluster(
     outcomes: Array,
     weights: Array | None,
     clusters: Array,
+    with_test: bool,
 ) -> JackknifeSums:
     """The first two hold raw columns, dense or sparse. `outcomes` is [x y], `clusters` codes."""
     roots = np.ones(len(outcomes)) if weights is None else np.sqrt(weights)
@@ -65,26 +68,25 @@ def sums_by_cluster(
         short = Projection.on(x_columns)
         long = short.extended(z_columns)
         report(0.2)
+        kept = long.leverages < 1 - FITTED_EXACTLY
+        values = centred(outcomes, roots, short, kept)
+        events = rare_events(short, long, values[:, 1], kept)
         # Without the controls' part, which may be large, nothing is lost to rounding later.
-        rows = _compressed(long, short.residual(outcomes * roots[:, None]), clusters)
+        rows = _compressed(long, np.hstack([short.residual(values), values]), clusters)
         report(0.4)
         short, long = _projections(rows, long, len(short.inverse))
         report(0.6)
         blocks = ClusterAlgebra(short, long, rows.clusters)
-        net = short.residual(short.residual(rows.outcomes))
-        estimate, std_error = blocks.ujive(net)
-        net, centre, unit = standardised(net)
-        theta = blocks.weights()
-        report(0.7)
-        quadratic = net.T @ (net - long.residual(net) - theta @ net)
-        pairs = blocks.variance_terms(net, theta, lambda share: report(0.7 + 0.3 * share))
+        net = short.residual(short.residual(rows.outcomes[:, :2]))
+        ujive = blocks.leverages.average_effect(net, leaves_out=True)
+        is_many = long.rank - short.rank > MOST_FOR_TSLS
+        late = blocks.leverages.average_effect(rows.outcomes[:, 2:], leaves_out=is_many)
+        polynomials = blocks.polynomials(net, report) if with_test else None
     return JackknifeSums(
-        quadratic=quadratic_coefficients(quadratic),
-        quartic=quartic_coefficients(pairs),
-        centre=centre,
-        unit=unit,
-        estimate=estimate,
-        std_error=std_error,
+        ujive=ujive,
+        late=late,
+        polynomials=polynomials,
+        events=events,
         nobs=len(outcomes) - rows.n_dropped,
         n_instruments=long.rank - short.rank,
         n_controls=short.rank,
@@ -169,26 +171,31 @@ class ClusterAlgebra:
         self.hats = [batch.quadratics(short.inverse) for batch in self.batches]
         # The blocks P_cc = I - M_cc - H_c, where H_c is that of the projection on X.
         self.own = self.layout.diagonal(long.leverages) - self.layout.entries(self.hats)
+        self.leverages = Leverages(
+            short=short,
+            long=long,
+            own=self.layout.matrix(self.own),
+            control_scale=self.layout.matrix(self.layout.entries(self._controls_power(-0.5))),
+            by_cluster=self.by_cluster,
+        )
 
     def _controls_power(self, power: float) -> list[Array]:
         """A power of each block of M_X."""
         return [matrix_power(np.eye(hat.shape[1]) - hat, power) for hat in self.hats]
 
-    def ujive(self, net: Array) -> tuple[float, float]:
-        """The estimate and its standard error, from [x y] net of the controls.
-
-        The instrument is z = G x, with G = P - D M and D_c = P_cc M_cc^-1.
-        """
-        x, y = net.T
-        own = self.layout.matrix(self.own)
-        room = 1 - self.long.leverages
-        noise = self.long.residual(x)
-        instrument = x - noise - own @ (noise / room)
-        estimate = instrument @ y / (instrument @ x)
-        error = y - estimate * x
-        reverse = error - self.long.residual(error + own @ error / room)
-        deviation = np.linalg.norm(self.by_cluster @ (instrument * error + reverse * noise))
-        return float(estimate), float(deviation / abs(instrument @ x))
+    def polynomials(self, net: Array, report: Callable[[float], None]) -> JackknifePolynomials:
+        """Those of the jackknife test, from [x y] net of the controls."""
+        net, centre, unit = standardised(net)
+        theta = self.weights()
+        report(0.7)
+        quadratic = net.T @ (net - self.long.residual(net) - theta @ net)
+        pairs = self.variance_terms(net, theta, lambda share: report(0.7 + 0.3 * share))
+        return JackknifePolynomials(
+            quadratic=quadratic_coefficients(quadratic),
+            quartic=quartic_coefficients(pairs),
+            centre=centre,
+            unit=unit,
+        )
 
     def weights(self) -> sparse.csr_array:
         """Theta: Theta_c - H_c Theta_c - Theta_c H_c + X_c J X_c' = P_cc for each cluster."""
@@ -220,7 +227,7 @@ class ClusterAlgebra:
 
         r_c is the cluster's y - t x, times the inverse root of its block of M_X.
         """
-        x, y = (self.layout.matrix(self.layout.entries(self._controls_power(-0.5))) @ net).T
+        x, y = (self.leverages.control_scale @ net).T
         columns = side_by_side([self.long.columns, sparse.csr_array(theta @ self.short.columns)])
         of_x, of_y = (self.by_cluster @ scale_rows(columns, one) for one in (x, y))
         if of_x.size > 0.05 * math.prod(of_x.shape):

@@ -6,9 +6,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from weakiv._errors import NotAvailableError
+from weakiv._moments.jackknife.average_effect import MOST_FOR_TSLS, Leverages, centred, rare_events
 from weakiv._moments.jackknife.sums import (
+    JackknifePolynomials,
     JackknifeSums,
     conditioned,
     quadratic_coefficients,
@@ -27,6 +30,7 @@ from weakiv._moments.projections import (
     side_by_side,
     thinned,
 )
+from weakiv._moments.rows import indicators
 from weakiv._progress import progress
 from weakiv._typing import Array, Matrix
 
@@ -36,6 +40,7 @@ def sums_by_row(
     instruments: Sequence[Matrix],
     outcomes: Array,
     weights: Array | None,
+    with_test: bool,
 ) -> JackknifeSums:
     """The first two hold raw columns, dense or sparse. `outcomes` is [x y]."""
     roots = np.ones(len(outcomes)) if weights is None else np.sqrt(weights)
@@ -47,39 +52,32 @@ def sums_by_row(
         report(0.4)
         kept = np.flatnonzero(long.leverages < 1 - FITTED_EXACTLY)
         dropped = len(outcomes) - kept.size
-        values = (outcomes * roots[:, None])[kept]
+        _check_left(kept.size)
+        values = centred(outcomes, roots, short, kept)
+        events = rare_events(short, long, values[:, 1], kept)
+        values = values[kept]
         if dropped:  # they are apart from the others in P_F, whose inverse therefore still serves
             long.columns = long.columns[kept]
             long.leverages = long.leverages[kept]
             short = Projection.on(long.columns[:, : len(short.inverse)])
         places = short.chosen if dropped else np.arange(len(short.inverse))
         k = long.rank - dropped - short.rank
-        if k < 1 or not kept.size:
-            raise NotAvailableError(
-                "The jackknife does not exist: no instrument is left once the rows of leverage "
-                "one are dropped. Merge the instruments that are non-zero in one row only."
-            )
-        net = short.residual(short.residual(values))
-        estimate, std_error = _ujive(short, long, values)
-
-        net, centre, unit = standardised(net)
-        noise = long.residual(net)
-        theta = _diagonal_weights(short, long.leverages - short.leverages)
-        report(0.6)
-        quadratic = net.T @ (net - noise - theta[:, None] * net)
-        x, y = net.T
-        mx, my = noise.T / (1 - long.leverages)
-        variances = np.array([y * my, -x * my - y * mx, x * mx])
-        pairs = 2 * _squared_weight_sums(
-            short, long, places, theta, variances, lambda s: report(0.6 + 0.4 * s)
+        _check_left(k)
+        leverages = Leverages(
+            short=short,
+            long=long,
+            own=_diagonal(long.leverages - short.leverages),
+            control_scale=_diagonal((1 - short.leverages) ** -0.5),
+            by_cluster=_diagonal(np.ones(kept.size)),
         )
+        ujive = leverages.average_effect(values, leaves_out=True)
+        late = ujive if k > MOST_FOR_TSLS else leverages.average_effect(values, leaves_out=False)
+        polynomials = _polynomials(short, long, places, values, report) if with_test else None
     return JackknifeSums(
-        quadratic=quadratic_coefficients(quadratic),
-        quartic=quartic_coefficients(pairs),
-        centre=centre,
-        unit=unit,
-        estimate=estimate,
-        std_error=std_error,
+        ujive=ujive,
+        late=late,
+        polynomials=polynomials,
+        events=events,
         nobs=kept.size,
         n_instruments=k,
         n_controls=short.rank,
@@ -87,18 +85,42 @@ def sums_by_row(
     )
 
 
-def _ujive(short: Projection, long: Projection, values: Array) -> tuple[float, float]:
-    """G does not annihilate X from the left, so `values` holds x and y before partialling."""
-    ratio = (long.leverages - short.leverages) / (1 - long.leverages)
-    x, y = values.T
-    noise = long.residual(x)
-    instrument = short.residual(x) - noise - ratio * noise
-    estimate = instrument @ y / (instrument @ x)
-    error = y - estimate * x
-    net = short.residual(error)
-    reverse = net - long.residual(error + ratio * error)
-    deviation = np.linalg.norm(instrument * net + reverse * noise)
-    return float(estimate), float(deviation / abs(instrument @ x))
+def _check_left(count: int) -> None:
+    if count < 1:
+        raise NotAvailableError(
+            "The jackknife does not exist: no instrument is left once the rows of leverage "
+            "one are dropped. Merge the instruments that are non-zero in one row only."
+        )
+
+
+def _diagonal(values: Array) -> sparse.csr_array:
+    return indicators(np.arange(values.size), values.size, values)
+
+
+def _polynomials(
+    short: Projection,
+    long: Projection,
+    places: Array,
+    values: Array,
+    report: Callable[[float], None],
+) -> JackknifePolynomials:
+    net, centre, unit = standardised(short.residual(short.residual(values)))
+    noise = long.residual(net)
+    theta = _diagonal_weights(short, long.leverages - short.leverages)
+    report(0.6)
+    quadratic = net.T @ (net - noise - theta[:, None] * net)
+    x, y = net.T
+    mx, my = noise.T / (1 - long.leverages)
+    variances = np.array([y * my, -x * my - y * mx, x * mx])
+    pairs = 2 * _squared_weight_sums(
+        short, long, places, theta, variances, lambda s: report(0.6 + 0.4 * s)
+    )
+    return JackknifePolynomials(
+        quadratic=quadratic_coefficients(quadratic),
+        quartic=quartic_coefficients(pairs),
+        centre=centre,
+        unit=unit,
+    )
 
 
 def _diagonal_weights(short: Projection, target: Array) -> Array:

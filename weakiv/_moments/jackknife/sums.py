@@ -12,6 +12,7 @@ from scipy import sparse
 
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._moments.factor import factor_rows
+from weakiv._moments.jackknife.average_effect import AverageEffect
 from weakiv._moments.projections import (
     Projection,
     as_dense,
@@ -26,6 +27,7 @@ from weakiv._typing import Array, Matrix
 
 # The limit on instruments plus twice the controls and levels: a square matrix of 1.8 GB.
 MOST_COLUMNS = 15_000
+BOTH_METHODS = 'The jackknife, like method="late",'
 _SMALL_CELLS = 100_000
 _PANEL = 64
 # What dummies leave of a dense column of length one, if they span it.
@@ -33,25 +35,35 @@ _SPANNED = 3e-5
 
 
 @dataclass(frozen=True)
+class JackknifePolynomials:
+    """Ascending coefficients of the jackknife test's Q and V in t = (beta - centre) / unit."""
+
+    quadratic: Array
+    quartic: Array
+    centre: float
+    unit: float
+
+
+@dataclass(frozen=True)
 class JackknifeSums:
-    """All that the jackknife test and UJIVE need of the rows.
+    """All that UJIVE, the set for the average effect and the jackknife test need of the rows.
 
     Attributes
     ----------
-    quadratic, quartic
-        Ascending coefficients of the statistic's Q and V in t = (beta - centre) / unit.
+    polynomials
+        None if they were not asked for. They take most of the time.
+    events
+        See `Skewness.events`.
     n_dropped
         The rows of leverage one, which the other counts leave out.
     n_clusters
         The clusters that are left out in turn; zero if single rows are.
     """
 
-    quadratic: Array
-    quartic: Array
-    centre: float
-    unit: float
-    estimate: float
-    std_error: float
+    ujive: AverageEffect
+    late: AverageEffect
+    polynomials: JackknifePolynomials | None
+    events: float
     nobs: int
     n_instruments: int
     n_controls: int
@@ -62,9 +74,10 @@ class JackknifeSums:
 def check_jackknife_size(n_instruments: int, n_controls: int) -> None:
     if n_instruments + 2 * n_controls > MOST_COLUMNS:
         raise NotAvailableError(
-            f"The jackknife would need too much memory: {n_instruments:,} instruments plus twice "
-            f"{n_controls:,} controls and absorbed levels exceed its limit of {MOST_COLUMNS:,}. "
-            "Use coarser effects, fit parts of the sample apart, or use fuller()."
+            f"{BOTH_METHODS} would need too much memory: {n_instruments:,} instruments plus "
+            f"twice {n_controls:,} controls and absorbed levels exceed its limit of "
+            f"{MOST_COLUMNS:,}. Use coarser effects, fit parts of the sample apart, or use "
+            "fuller()."
         )
 
 

@@ -1,0 +1,115 @@
+"""The set for the average effect that TSLS and UJIVE aim at, which allows effects to differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from weakiv._covariance.base import AUTO
+from weakiv._covariance.skewed import warn_of_skewness
+from weakiv._inference.distributions import ChiSquared
+from weakiv._inference.methods.base import NOT_REFEREED, Method
+from weakiv._inference.methods.jackknife import JackknifeMethod
+from weakiv._inference.methods.leave_out import (
+    MANY_INSTRUMENTS,
+    as_ujive,
+    leave_out_sums,
+    warn_of_losses,
+)
+from weakiv._inference.methods.records import PointEstimate, StrengthTest
+from weakiv._inference.procedure import Evaluation, Test
+from weakiv._inference.setup import Setup
+from weakiv._moments.jackknife.average_effect import AverageEffect
+from weakiv._moments.reduced_form import Targets
+from weakiv._moments.skewness import FEW_EVENTS
+from weakiv._notes import warn
+from weakiv._typing import Array, Intervals
+
+_PURPOSE = 'method="late"'
+_FEW_CLUSTERS = 20
+
+
+class AverageEffectTest(Test):
+    """(e'Gx)^2 over its variance, for e = y - beta x. Both are quadratic in beta."""
+
+    distribution: ChiSquared = ChiSquared(1)
+
+    def __init__(self, effect: AverageEffect, variance: Array) -> None:
+        self.estimate = effect.estimate
+        self.variance = variance / effect.signal / effect.signal
+
+    def at(self, betas: Array) -> Evaluation:
+        distance = betas[:, 0] - self.estimate
+        # On a circle, so that far values do not overflow.
+        direction = np.array([np.ones_like(distance), -distance]) / np.hypot(1, distance)
+        variance = np.einsum("in,ij,jn->n", direction, self.variance, direction)
+        return Evaluation.unconditional(direction[1] ** 2 / np.maximum(variance, 1e-300))
+
+    def invert(self, alpha: float) -> Intervals:
+        """The distances d from the estimate with a d^2 + 2 b d <= c, where c is positive."""
+        (c, b), (_, noise) = (self.distribution.quantile(alpha) * self.variance).tolist()
+        a = 1 - noise
+        if b * b + a * c <= 0:
+            return [(-math.inf, math.inf) if a <= 0 else (self.estimate, self.estimate)]
+        far = -(b + math.copysign(math.sqrt(b * b + a * c), b))
+        ends = -c / far, far / a if a else math.copysign(math.inf, far)
+        low, high = sorted(self.estimate + end for end in ends)
+        return [(low, high)] if a >= 0 else [(-math.inf, low), (high, math.inf)]
+
+
+class LATEMethod(Method):
+    """A score test of the local average effect. Its set holds its estimate, so is never empty."""
+
+    name = "late"
+    label = "LATE"
+    title = "Average-effect"
+    prose = "average-effect"
+    has_own_estimate = True
+
+    def build(
+        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+    ) -> Sequence[Test]:
+        sums = leave_out_sums(setup, _PURPOSE, targets=targets)
+        warn_of_losses(setup, sums, is_many=sums.late.leaves_out)
+        if 0 < sums.n_clusters < _FEW_CLUSTERS:
+            text = f"Few clusters: with {sums.n_clusters}, the set for the average effect is rough."
+            warn("late-few-clusters", text)
+        variances = [sums.late.variance]
+        if sums.events < FEW_EVENTS and setup.covariance.options.small_sample == AUTO:
+            warn_of_skewness(sums.events)
+            variances.append(_homoskedastic_variance(setup, sums.late))
+        return [AverageEffectTest(sums.late, variance) for variance in variances]
+
+    def provenance(self, setup: Setup) -> str:
+        return (
+            "The average-effect set allows the effect to differ between the groups that the "
+            f"instruments move; its variance is weakiv's own, and {NOT_REFEREED}."
+        )
+
+    def estimate(self, setup: Setup) -> PointEstimate | None:
+        sums = leave_out_sums(setup, _PURPOSE)
+        if sums.late.leaves_out:
+            return as_ujive(sums.late)
+        if sums.n_instruments == setup.covariance.reduced_form.n_instruments:
+            return None
+        return PointEstimate(
+            estimator="trimmed TSLS",
+            value=sums.late.estimate,
+            std_error=sums.late.std_error,
+            preference="Some instruments rest on one row or cluster",
+        )
+
+    def strength(self, setup: Setup) -> StrengthTest | None:
+        is_many = setup.covariance.reduced_form.n_instruments >= MANY_INSTRUMENTS
+        return JackknifeMethod().strength(setup) if is_many else None
+
+
+def _homoskedastic_variance(setup: Setup, effect: AverageEffect) -> Array:
+    """|Gx|^2 Var(e) + |G'e|^2 Var(v), with the variances of the reduced-form residuals."""
+    reduced_form = setup.covariance.reduced_form
+    x, y = reduced_form.moments(reduced_form.endog_positions).residual.T
+    errors = np.array([y - effect.estimate * x, x])
+    covariance = errors @ errors.T / reduced_form.dof
+    return effect.instrument_squares * covariance + covariance[1, 1] * effect.reverse_gram

@@ -1,0 +1,103 @@
+"""The sums of a fit that rest on its rows' leverages, for the methods that leave rows out."""
+
+from __future__ import annotations
+
+from weakiv._covariance.base import Covariance
+from weakiv._errors import NotAvailableError
+from weakiv._inference.methods.records import PointEstimate
+from weakiv._inference.setup import Setup
+from weakiv._moments.jackknife.average_effect import AverageEffect
+from weakiv._moments.jackknife.by_cluster import sums_by_cluster
+from weakiv._moments.jackknife.by_row import sums_by_row
+from weakiv._moments.jackknife.sums import BOTH_METHODS, JackknifeSums, check_jackknife_size
+from weakiv._moments.reduced_form import Targets
+from weakiv._notes import warn
+
+MANY_INSTRUMENTS = 30
+_FEW_CLUSTERS = 40
+
+
+def leave_out_sums(
+    setup: Setup, purpose: str, with_test: bool = False, targets: Targets | None = None
+) -> JackknifeSums:
+    """They are refused, by an error that starts with `purpose`, where they do not exist."""
+    covariance = setup.covariance
+    reduced_form = covariance.reduced_form
+    _check_applies(covariance, purpose)
+    if targets not in (None, reduced_form.endog_positions):
+        raise NotAvailableError(
+            f"{purpose} tests the endogenous regressor alone. For a control or a combination, use "
+            'method="ar".'
+        )
+    # With many instruments every report shows the jackknife test, so one pass serves both.
+    with_test = with_test or reduced_form.n_instruments >= MANY_INSTRUMENTS
+    return setup.once(("leave out", with_test), lambda: _sum_rows(setup, with_test), stays=True)
+
+
+def _sum_rows(setup: Setup, with_test: bool) -> JackknifeSums:
+    covariance = setup.covariance
+    reduced_form = covariance.reduced_form
+    check_jackknife_size(
+        reduced_form.n_instruments, reduced_form.n_controls + reduced_form.absorbed_df
+    )
+    raw = setup.raw_columns(BOTH_METHODS)
+    columns = raw.controls, raw.instruments, raw.outcomes, raw.weights
+    if covariance.independent_rows:
+        return sums_by_row(*columns, with_test)
+    return sums_by_cluster(*columns, covariance.data.source.local("").groups[0].codes, with_test)
+
+
+def _check_applies(covariance: Covariance, purpose: str) -> None:
+    n_endog = covariance.reduced_form.n_endog
+    if not covariance.has_independent_groups:
+        is_two_way = len(covariance.n_clusters) > 1
+        errors = "two-way clusters" if is_two_way else f'cov_type="{covariance.name}"'
+        raise NotAvailableError(
+            f"{purpose} needs independent rows or one-way clusters, and this fit has {errors}. "
+            'Use method="ar" or "clr", and fuller().'
+        )
+    if n_endog > 1:
+        raise NotAvailableError(
+            f"{purpose} is for one endogenous regressor; there are {n_endog}. Use "
+            'method="ar" or "lc", and fuller().'
+        )
+    if covariance.data.frequency and covariance.independent_rows:
+        raise NotAvailableError(
+            f"{purpose} leaves out one observation, not all copies of a row. Repeat the rows in "
+            "place of frequency weights."
+        )
+
+
+def warn_of_losses(setup: Setup, sums: JackknifeSums, is_many: bool = True) -> None:
+    """Of the rows and instruments that they lack. `is_many` says that they give UJIVE."""
+    reduced_form = setup.covariance.reduced_form
+    k = reduced_form.n_instruments
+    who = "The jackknife and UJIVE drop" if is_many else "The set for the average effect drops"
+    # Rows that the controls or effects fit exactly carry no information for any method.
+    if sums.n_instruments < k or (is_many and sums.n_dropped):
+        lost = (
+            f"{sums.n_dropped:,} of {reduced_form.nobs:,} rows that have leverage one, which "
+            f"leaves {sums.n_instruments:,} instruments"
+        )
+        if sums.n_clusters:
+            lost = (
+                f"what one cluster fits exactly: {sums.n_dropped:,} rows, and "
+                f"{k - sums.n_instruments:,} of {k:,} instruments"
+            )
+        warn("jackknife-drops-rows", f"{who} {lost}.")
+    if is_many and 0 < sums.n_clusters < _FEW_CLUSTERS:
+        warn(
+            "jackknife-few-clusters",
+            f"With only {sums.n_clusters} clusters the jackknife test and UJIVE's standard error "
+            "are rough.",
+        )
+
+
+def as_ujive(effect: AverageEffect) -> PointEstimate:
+    return PointEstimate(
+        estimator="UJIVE",
+        value=effect.estimate,
+        std_error=effect.std_error,
+        preference="With so many instruments TSLS leans towards OLS",
+        source="kolesar2013",
+    )
