@@ -248,7 +248,7 @@ class LPIVResults:
             return dict.fromkeys(ends, fit.value) | point | {"std_error": 0.0, "nobs": fit.nobs}
         name = fit.ar.target[0]
         ar_set = fit.conf_set()
-        plain = fit if fit.small_sample == "none" else fit.asymptotic
+        plain = fit.asymptotic if fit_of(fit).tester.is_corrected(fit.ar.target) else fit
         wald = fit.conf_int(alpha=self.alpha).loc[name]
         return {
             "estimate": fit.params[name],

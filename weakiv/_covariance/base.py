@@ -332,6 +332,10 @@ class Covariance(ABC):
         shown = f"{count:.1f}" if count < 100 else f"{count:,.0f}"
         return f"{shown} equally informative {'clusters' if self.n_clusters else self.units}"
 
+    def rare_events(self, targets: Targets) -> float:
+        """See `Skewness.events`. It is infinite where tests are not guarded against few."""
+        return np.inf
+
     def form(self, targets: Targets) -> Form:
         """The one in use. "auto" is the last listed form that has a reason, or else none."""
         requested = self.options.small_sample

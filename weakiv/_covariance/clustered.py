@@ -53,6 +53,7 @@ class Clustered(Sandwich):
     needs = (ClusterLabels(),)
     forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
     units = "clusters"
+    guards_skewness = True
     stays = ("n_clusters",)
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:

@@ -37,7 +37,7 @@ class Groups:
                     f'small_sample="cr2" on partitioned data keeps a matrix for each of {count:,} '
                     'clusters, which is too much memory. Use small_sample="score".'
                 )
-            self.cached_grams[which] = self.data.total(
+            self.cached_grams[which] = self.data.total_and_skewness(
                 group_grams, [self.data.reduced_form.axes(0)], which
             )
         return self.cached_grams[which]
@@ -47,7 +47,7 @@ class Groups:
         unknown = tuple(j for j in which if j not in self.cached_grams or not instruments.size)
         from_rows = {}
         if unknown:
-            sums = self.data.total(
+            sums = self.data.total_and_skewness(
                 group_sums, [residuals, instruments], residuals.shape[1], unknown
             )
             from_rows = dict(zip(unknown, sums, strict=True))

@@ -40,6 +40,7 @@ class Robust(Sandwich):
     name = "robust"
     linearmodels_name = "robust"
     independent_rows = True
+    guards_skewness = True
     forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
     aliases = ("heteroskedastic", "hccm", "heteroskedasticcovariance")
     description = "robust (heteroskedastic)"
@@ -89,7 +90,9 @@ class Robust(Sandwich):
             residuals, self.reduced_form.axes(self.reduced_form.n_exogenous)
         ):
             return [expected.plain]
-        return [self.data.total(row_products, [residuals, instruments], residuals.shape[1])]
+        return [
+            self.data.total_and_skewness(row_products, [residuals, instruments], residuals.shape[1])
+        ]
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
         def total(scaled: Array, between: Between) -> AdjustedTerms:

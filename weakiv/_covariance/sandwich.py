@@ -15,14 +15,16 @@ from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, Covariance, Covarian
 from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.effect_shares import EffectShares
-from weakiv._covariance.form import Adequacy, Variant
+from weakiv._covariance.form import Adequacy, Form, Variant
 from weakiv._covariance.reference import Hotelling, true_size
+from weakiv._covariance.skewed import warn_of_skewness
 from weakiv._errors import NotAvailableError
 from weakiv._limits import check_score_size
 from weakiv._moments.moments import Moments, split_blocks
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts
+from weakiv._moments.skewness import FEW_EVENTS
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -38,9 +40,15 @@ class Sandwich(Covariance):
 
     e_i holds row i's r residuals and q_i its k orthonormal instruments, so s_i has r k entries.
     A subclass says in `sum_scores` which rows' scores may be correlated.
+
+    Attributes
+    ----------
+    guards_skewness
+        Whether "auto" also takes the homoskedastic test, where the outcome has few rare events.
     """
 
     family = "robust"
+    guards_skewness = False
     stays: ClassVar[tuple[str, ...]] = ("_terms", "adjustments")
     critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2", "conditional")
 
@@ -135,6 +143,24 @@ class Sandwich(Covariance):
 
     def strength_moments(self, targets: Targets) -> Moments:
         return self.plain_moments(targets, True)
+
+    def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
+        variants = super().variants(targets, form)
+        if (events := self.rare_events(targets)) >= FEW_EVENTS:
+            return variants
+        warn_of_skewness(events)
+        homoskedastic = self.reduced_form.moments(targets)
+        return [*variants, Variant(replace(homoskedastic, scores=homoskedastic.blocks))]
+
+    def rare_events(self, targets: Targets) -> float:
+        if not (self.guards_skewness and self.options.small_sample == AUTO):
+            return np.inf
+        count = self.count_for(self.reduced_form.instruments(targets))
+        events = self.data.skewness.events(count)
+        # The rows' count is at least the clusters', and takes a pass of its own.
+        if events >= FEW_EVENTS or self.independent_rows:
+            return events
+        return self.data.skewness.events(super().effective_count(targets))
 
     def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
         # A convention that the user did not ask for leaves the asymptotic test as published.

@@ -61,6 +61,7 @@ class ShiftShare(Sandwich):
         self.shock_covariance: Sandwich = of_shocks(
             self.shocks.reduction(self.reduced_form), options
         )
+        self.shock_covariance.guards_skewness = False  # it has no evidence for shocks
         # Its warnings and errors speak of the shocks.
         self.shock_covariance.name = _NAME
         if self.shocks.clusters is None:

@@ -37,6 +37,7 @@ class RobustSet:
     choice: Choice
     label: str
     form: Form
+    is_corrected: bool
     accepted: ConfidenceSet
     pval: float
     notes: tuple[Note, ...]
@@ -70,6 +71,7 @@ def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
         choice=choice,
         label=f"conditional {method.label}" if is_conditional else method.label,
         form=fit.tester.form((name,), method),
+        is_corrected=fit.tester.is_corrected((name,), method),
         accepted=accepted,
         pval=pval,
         notes=tuple(notes),
@@ -87,7 +89,7 @@ def set_if_any(fit: Fit, name: str, choice: Choice | None) -> RobustSet | None:
 
 def uncorrected(fit: Fit, corrected: RobustSet) -> RobustSet | None:
     """The asymptotic set behind a corrected one."""
-    if not corrected.form.is_correction:
+    if not corrected.is_corrected:
         return None
     changes = {**corrected.choice.changes, "small_sample": UNCORRECTED.name}
     return set_if_any(fit, corrected.target, Choice(corrected.method, changes))

@@ -28,6 +28,7 @@ from weakiv._inference.setup import RawColumns, Result
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.sample import Sample
+from weakiv._moments.skewness import FEW_EVENTS
 from weakiv._notes import Note, Notes, collecting
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
@@ -143,6 +144,15 @@ class Tester:
         if not method.uses_correction:
             return UNCORRECTED
         return self.covariance.form(self.positions(names))
+
+    def is_corrected(self, names: Names, method: Method = AR) -> bool:
+        """Whether that test differs from the asymptotic one, by its form or for skewness."""
+        if not method.uses_correction:
+            return False
+        return self.form(names).is_correction or self.is_guarded(names)
+
+    def is_guarded(self, names: Names) -> bool:
+        return self.covariance.rare_events(self.positions(names)) < FEW_EVENTS
 
     def moments(self, names: Names) -> Moments:
         """Those of the first variant."""

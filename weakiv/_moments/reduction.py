@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Concatenate
 
@@ -14,7 +14,8 @@ from weakiv._moments.effects.absorption import Absorption
 from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Arguments, Piece, Rows, Source
-from weakiv._moments.scores import Scores, row_scores
+from weakiv._moments.scores import Scores, row_products, row_scores
+from weakiv._moments.skewness import Skewness, beside_task
 from weakiv._moments.tsls import TwoStage, two_stage
 from weakiv._typing import Array
 
@@ -36,7 +37,8 @@ class Reduction:
     frequency: bool = False
     group_counts: tuple[int, ...] = ()
     n_singletons: int = 0
-    stays = ("reduced_form", "group_counts")
+    _skewness: list[Skewness] = field(default_factory=list, init=False)
+    stays = ("reduced_form", "group_counts", "_skewness")
 
     @cached_property
     def tsls(self) -> TwoStage:
@@ -65,6 +67,32 @@ class Reduction:
     ) -> Piece:
         """One pass of `task(rows, transform, ...)`, where the transform shows `vectors`."""
         return self.source.total(task, self.transform(*vectors), *args, **kwargs)
+
+    def total_and_skewness(
+        self, task: Callable[..., Piece], vectors: list[Array], *arguments: object
+    ) -> Piece:
+        """`total`, which learns `skewness` in the same pass if the vectors show that residual."""
+        if not self._skewness and (residual := self._outcome_residual()).any():
+            shown = np.hstack(vectors)
+            combination = shown.T @ residual
+            if np.linalg.norm(shown @ combination - residual) < 1e-10:
+                piece, sums = self.total(beside_task, vectors, combination, task, *arguments)
+                self._skewness.append(sums)
+                return piece
+        return self.total(task, vectors, *arguments)
+
+    @property
+    def skewness(self) -> Skewness:
+        """That of the outcome's weighted reduced-form residual, singletons aside."""
+        if not self._skewness and (residual := self._outcome_residual()).any():
+            self.total_and_skewness(row_products, [residual[:, None]], 1)
+        return replace(self._skewness[0], count=self.n_live) if self._skewness else Skewness()
+
+    def _outcome_residual(self) -> Array:
+        """Its coordinates, scaled to length one unless it is zero."""
+        residual = self.reduced_form.factor[:, -1].copy()
+        residual[: self.reduced_form.n_exogenous] = 0.0
+        return residual / (np.linalg.norm(residual) or 1.0)
 
     def row_scores(self, purpose: str, residuals: Array, instruments: Array) -> Scores:
         """Every row's scores at once. On partitioned data the error names `purpose`."""

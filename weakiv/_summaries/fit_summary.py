@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Sequence
 
@@ -166,7 +167,8 @@ class _SummaryLayout:
             )
             if form.is_correction and not has_nuisance:
                 law = f"corrected, from F({k}, {test.df_denom:.1f})"
-                label = form.name if form.is_resampled else law
+                if form.is_resampled or math.isfinite(test.df_denom):
+                    label = form.name if form.is_resampled else law
             if has_nuisance and critical_values == fit.tester.critical_values:
                 label += ", used"
             rows.append(

@@ -57,6 +57,8 @@ def _correction(fit: Fit, form: Form) -> str:
     is_automatic = covariance.options.small_sample == AUTO
     if len(covariance.forms) == 1:
         return f"no correction exists; {size}"
+    if fit.tester.is_guarded(fit.targets) and not form.is_correction:
+        return "corrected, as the outcome is very skewed"
     if not form.is_correction:
         return (
             f"no correction needed: {size}" if is_automatic else f"not corrected, as asked; {size}"
