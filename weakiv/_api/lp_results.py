@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ import pandas as pd
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._data.local_projection import Specification
 from weakiv._errors import ConvergenceError, NotAvailableError, check_choice
+from weakiv._fit.fit import Fit
 from weakiv._notes import Note, Notes, gather
 from weakiv._progress import counted
 from weakiv._report.lp_plot import draw_responses
@@ -177,7 +178,7 @@ class LPIVResults:
 
         panels = self._panels()
         titles = list(panels)
-        fits = {
+        fits: dict[tuple[str, Hashable], Fit] = {
             (titles[state or 0], horizon): fit_of(fit)
             for (horizon, state), fit in self._fits.items()
             if not isinstance(fit, Identity)

@@ -17,6 +17,7 @@ from weakiv._api.sensitivity import Sensitivity
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import AbsentAttributeError, NotAvailableError, check_count
 from weakiv._findings.coefficients import coefficients
+from weakiv._findings.strength_test import TOLERATED_BIAS
 from weakiv._fit import removal, row_results
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
@@ -427,6 +428,8 @@ class SubvectorARResults(MaketablesHooks):
         """
         Interval for the worst-case rejection rate of the TSLS Wald test, less its level.
 
+        With one instrument it holds under any covariance, and is as asymptotic as the robust F.
+
         Parameters
         ----------
         alpha, method
@@ -441,7 +444,7 @@ class SubvectorARResults(MaketablesHooks):
         Raises
         ------
         ValueError
-            If the covariance is not ``"unadjusted"``.
+            If there are several instruments and the covariance is not ``"unadjusted"``.
         """
         return self._fit.strength.size_distortion_interval(
             self._fit.resolve_alpha(alpha), method, wald_alpha
@@ -452,7 +455,8 @@ class SubvectorARResults(MaketablesHooks):
         Interval for the Nagar approximation to the bias of TSLS, in the coefficient's units.
 
         It is asymptotic, under the fit's covariance. It is empty if the data reject the model,
-        and the whole line if they cannot bound the coefficient.
+        and the whole line if they cannot bound the coefficient. With two instruments the
+        approximation is near zero whatever the bias, and it warns.
 
         Parameters
         ----------
@@ -470,11 +474,16 @@ class SubvectorARResults(MaketablesHooks):
         ConvergenceError
             If the search for an end fails.
         """
-        return ConfidenceSet(self._fit.strength.nagar(self._fit.resolve_alpha(alpha)).intervals)
+        nagar = self._fit.strength.nagar(self._fit.resolve_alpha(alpha))
+        self._fit.strength.warn_if_nagar_fails("the Nagar-bias interval", "Report a robust set.")
+        return ConfidenceSet(nagar.intervals)
 
     def effective_f(self, tau: float = 0.1, alpha: float | None = None) -> EffectiveF:
         """
         Montiel Olea and Pflueger's effective F, with its generalised critical value.
+
+        With two instruments that value is far too low. It then warns, and reports use Lewis and
+        Mertens' in its place.
 
         Parameters
         ----------
@@ -492,12 +501,22 @@ class SubvectorARResults(MaketablesHooks):
         ValueError
             If there are several endogenous regressors.
         """
-        return self._fit.strength.effective_f(tau, self._fit.resolve_alpha(alpha))
+        effective = self._fit.strength.effective_f(tau, self._fit.resolve_alpha(alpha))
+        remedy = 'Reports use that of lewis_mertens(criterion="relative").'
+        self._fit.strength.warn_if_nagar_fails("the effective F's critical value", remedy)
+        return effective
 
     @property
     def diagnostics(self) -> pd.DataFrame:
         """First-stage statistics, each with its covariance, critical value and threshold."""
-        return self._fit.strength.diagnostics.copy()
+        strength = self._fit.strength
+        table = strength.diagnostics.copy()
+        if strength.nagar_fails and "effective_f" in table.index:
+            cautious = strength.cautious_threshold(TOLERATED_BIAS, self.alpha)
+            meaning = "Lewis-Mertens, 10% bias: use this with two instruments"
+            stat = table.stat["effective_f"]
+            table.loc["lewis_mertens"] = [stat, cautious, meaning, self._covariance.wald_name]
+        return table
 
     def lewis_mertens(
         self,
@@ -977,7 +996,7 @@ class SubvectorARResults(MaketablesHooks):
         Raises
         ------
         ValueError
-            If the covariance is not ``"unadjusted"``.
+            If there are several instruments and the covariance is not ``"unadjusted"``.
         """
         return plots.plot_strength(
             self._fit, self._fit.resolve_alpha(alpha), method, wald_alpha, ax

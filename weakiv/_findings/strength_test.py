@@ -26,7 +26,7 @@ def strength_test(fit: Fit, method: Method = AR) -> StrengthTest | None:
         if not fit.scores_are_cheap:
             return None
         if fit.sample.reduced_form.n_endog == 1:
-            return _effective_f(fit)
+            return effective_f_test(fit)
         with suppress(NotAvailableError):
             return lewis_mertens_test(fit)
         return _kleibergen_paap(fit)
@@ -44,14 +44,20 @@ def _cragg_donald(fit: Fit) -> StrengthTest:
     )
 
 
-def _effective_f(fit: Fit) -> StrengthTest:
-    table = fit.strength.diagnostics
+def effective_f_test(fit: Fit) -> StrengthTest:
+    """Against Montiel Olea and Pflueger's threshold, or a cautious one where theirs fails."""
+    effective = fit.strength.diagnostics.loc["effective_f"].to_dict()
+    threshold = effective["critical_value"]
+    source = "montielolea2013"
+    if fit.strength.nagar_fails:
+        threshold = fit.strength.cautious_threshold(TOLERATED_BIAS, fit.alpha)
+        source = "lewis2025"
     return StrengthTest(
         name="effective F",
-        stat=table.stat["effective_f"],
-        critical_value=table.critical_value["effective_f"],
+        stat=effective["stat"],
+        critical_value=threshold,
         guarantee="the bias of TSLS is under 10% of its worst case",
-        source="montielolea2013",
+        source=source,
     )
 
 

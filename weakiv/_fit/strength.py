@@ -25,7 +25,7 @@ from weakiv._moments.moments import Moments
 from weakiv._sets import ConfidenceSet
 from weakiv._strength.bias import check_bias_exists, relative_bias
 from weakiv._strength.concentration import noncentral_interval, projection_interval
-from weakiv._strength.effective_f import EffectiveF, effective_f
+from weakiv._strength.effective_f import EffectiveF, effective_f, largest_critical_value
 from weakiv._strength.eigenvalue_range import joint_interval, robust_interval
 from weakiv._strength.first_stage import first_stage_roots
 from weakiv._strength.lewis_mertens import LewisMertens, lewis_mertens
@@ -79,7 +79,7 @@ class Strength:
     def size_distortion_interval(
         self, alpha: float, method: str | None, wald_alpha: float
     ) -> ConfidenceSet:
-        self.require_homoskedastic("size_distortion_interval")
+        self.require_size_theory("size_distortion_interval")
         reduced_form = self._sample.reduced_form
         design = (
             reduced_form.n_endog,
@@ -92,6 +92,38 @@ class Strength:
     def effective_f(self, tau: float, alpha: float) -> EffectiveF:
         self._require_one_regressor("The effective F")
         return effective_f(self._moments, check_probability("tau", tau), alpha)
+
+    @property
+    def nagar_fails(self) -> bool:
+        """Whether Nagar's approximation vanishes whatever the bias, as with two instruments."""
+        reduced_form = self._sample.reduced_form
+        return (reduced_form.n_endog, reduced_form.n_instruments) == (1, 2)
+
+    def cautious_threshold(self, tau: float, alpha: float) -> float:
+        """Lewis and Mertens' bound for the effective F, which does not rest on that."""
+        try:
+            return self.lewis_mertens(tau, alpha, "relative", None, True).critical_value
+        except NotAvailableError:
+            return largest_critical_value(tau, alpha)
+
+    def warn_if_nagar_fails(self, what: str, remedy: str) -> None:
+        if self.nagar_fails:
+            self._tester.issued.warn(
+                "nagar-two-instruments",
+                f"With two instruments, do not trust {what}: Nagar's approximation is then near "
+                "zero even where the bias is large.",
+                remedy,
+                about=what,
+            )
+
+    @property
+    def has_size_theory(self) -> bool:
+        """With one instrument, the robust F and t statistics have the homoskedastic limit."""
+        return self._covariance.homoskedastic or self._sample.reduced_form.n_instruments == 1
+
+    def require_size_theory(self, what: str) -> None:
+        if not self.has_size_theory:
+            self.require_homoskedastic(f"With several instruments, {what}")
 
     @property
     def diagnostics(self) -> pd.DataFrame:

@@ -13,3 +13,7 @@ NAGAR_CASES = {
     "unbounded coefficient": "The Nagar-bias interval is the whole line: the data cannot bound "
     "the coefficient, and so cannot bound its bias.",
 }
+TWO_INSTRUMENTS = (
+    "With two instruments Nagar's approximation to the bias fails, so its interval is left out, "
+    "and the effective F's threshold is Lewis and Mertens' cautious one."
+)

@@ -24,6 +24,7 @@ class EffectiveF:
         The statistic; ``inf`` if the instruments explain the regressor exactly.
     critical_value : float
         Above this, a Nagar bias beyond `tau` times the worst-case benchmark is rejected.
+        With two instruments it is far too low; use that of `LewisMertens`.
     df : float
         Effective degrees of freedom.
     tau, alpha : float
@@ -48,7 +49,7 @@ def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:
     if trace == 0:  # an exact first stage beats even the largest critical value
         return EffectiveF(
             stat=np.inf,
-            critical_value=_critical_value(1.0, 1 / tau, alpha),
+            critical_value=largest_critical_value(tau, alpha),
             df=1.0,
             tau=tau,
             alpha=alpha,
@@ -64,6 +65,11 @@ def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:
         tau=tau,
         alpha=alpha,
     )
+
+
+def largest_critical_value(tau: float, alpha: float) -> float:
+    """That of one instrument, which no other covariance or number of them exceeds."""
+    return _critical_value(1.0, 1 / tau, alpha)
 
 
 def _critical_value(df: float, noncentrality: float, alpha: float) -> float:

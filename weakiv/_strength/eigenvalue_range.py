@@ -60,6 +60,10 @@ def robust_interval(first_stage: Moments, alpha: float) -> tuple[float, float]:
     covariance = join_blocks(first_stage.covariance(first_stage.residual))
     if not covariance.any():
         return np.inf, np.inf
+    if n == k == 1:  # the range of a square, over the t ratio's interval
+        ratio = abs(first_stage.fitted.item()) / covariance.item() ** 0.5
+        reach = -special.ndtri(alpha / 2)
+        return max(ratio - reach, 0.0) ** 2, (ratio + reach) ** 2
     moves = np.sqrt(special.chdtri(n * k, alpha)) * square_root(covariance)
     family = MatrixFamily(
         first_stage=first_stage.fitted,

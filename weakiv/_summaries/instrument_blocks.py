@@ -10,12 +10,16 @@ from weakiv._covariance.sandwich import LARGE_COUNT
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.checks import adjusted_wald, of_many_instruments
 from weakiv._findings.findings import Findings
-from weakiv._findings.strength_test import SEARCHED_INSTRUMENTS, lewis_mertens_test
+from weakiv._findings.strength_test import (
+    SEARCHED_INSTRUMENTS,
+    effective_f_test,
+    lewis_mertens_test,
+)
 from weakiv._fit.fit import Fit
 from weakiv._notes import collecting
 from weakiv._report import cells
 from weakiv._report.records import Block
-from weakiv._report.remarks import STATISTIC_NAMES
+from weakiv._report.remarks import STATISTIC_NAMES, TWO_INSTRUMENTS
 from weakiv._sets import ConfidenceSet
 from weakiv._summaries.odd_sets import nagar_remark
 from weakiv._summaries.remarks import Remarks
@@ -175,12 +179,13 @@ class InstrumentBlocks:
                 "signal per instrument, where it is weakest",
             ],
             ["TSLS bias", bias, "worst case, relative to OLS" if defined else "exactly identified"],
-            [
-                "Size distortion",
-                cells.confidence_set(strength.size_distortion_interval(alpha, None, 0.05), 3),
-                "most excess rejections of a 5% t test",
-            ],
+            *self._size_distortion(),
         ]
+
+    def _size_distortion(self) -> list[list[str]]:
+        interval = self.fit.strength.size_distortion_interval(self.fit.alpha, None, 0.05)
+        meaning = "most excess rejections of a 5% t test"
+        return [["Size distortion", cells.confidence_set(interval, 3), meaning]]
 
     def _robust_rows(self) -> list[list[str]]:
         table = self.fit.strength.diagnostics
@@ -202,14 +207,14 @@ class InstrumentBlocks:
                 for name in self.endog
             ]
             return rows + (self._attempt(self._lewis_mertens) or [])
-        row = table.iloc[list(table.index).index("effective_f")]
-        rows.append(
-            [
-                "Effective F",
-                cells.number(row.stat, 2),
-                f"needs {row.critical_value:.2f} to rule out a 10% bias",
-            ]
-        )
+        test = effective_f_test(self.fit)
+        needed = f"needs {test.critical_value:.2f} to rule out a 10% bias"
+        rows.append(["Effective F", cells.number(test.stat, 2), needed])
+        if self.fit.strength.has_size_theory:
+            rows += self._attempt(self._size_distortion) or []
+        if self.fit.strength.nagar_fails:
+            self.remarks.say(TWO_INSTRUMENTS)
+            return rows
         if self.reduced_form.n_instruments > SEARCHED_INSTRUMENTS:
             return rows
         nagar = self._attempt(lambda: self.fit.strength.nagar(self.fit.alpha))

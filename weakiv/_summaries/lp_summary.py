@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,10 +14,12 @@ from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.findings import Findings, findings
 from weakiv._findings.rule import DEFAULT
 from weakiv._findings.sets import robust_set
+from weakiv._findings.strength_test import effective_f_test
 from weakiv._fit.fit import Fit
 from weakiv._notes import Note, gather
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
+from weakiv._report.remarks import TWO_INSTRUMENTS
 from weakiv._summaries.advice import under_options
 from weakiv._summaries.odd_sets import explain_set, nagar_remark
 
@@ -42,10 +44,10 @@ class ProjectionLayout:
     alpha: float
     errors: str
     remarks: list[str]
-    fits: Mapping[tuple[str, int], Fit]
+    fits: Mapping[tuple[str, Hashable], Fit]
 
     @cached_property
-    def _found(self) -> dict[tuple[str, int], Findings]:
+    def _found(self) -> dict[tuple[str, Hashable], Findings]:
         return {key: findings(fit, fit.targets[0]) for key, fit in self.fits.items()}
 
     @property
@@ -76,7 +78,7 @@ class ProjectionLayout:
         for label, panel in self.panels.items():
             suffix = f", {label}" if label else ""
             tables += [self._responses(panel, suffix), *self._to_report(label, suffix)]
-            tables.append(self._strength(panel, suffix))
+            tables.append(self._strength(label, suffix))
             if corrected:
                 tables.append(self._asymptotic(panel, suffix))
 
@@ -88,7 +90,7 @@ class ProjectionLayout:
         if corrected:
             notes.append(
                 'Asymptotic sets are those of ivreg2 and the papers (small_sample="none"). The '
-                "effective F and the Nagar bias are asymptotic too."
+                "measures of strength are asymptotic too."
             )
         if irf.effective_f.isna().any():
             notes.append("A response with no effective F holds exactly, by construction.")
@@ -110,7 +112,9 @@ class ProjectionLayout:
         elif bandwidth < (covariance.bandwidth or 0):
             yield "Tests cut a long automatic bandwidth to T/(3k), or to the horizon if longer."
         with suppress(NotAvailableError, ConvergenceError):
-            yield from filter(None, [nagar_remark(fit)])
+            yield from filter(
+                None, [TWO_INSTRUMENTS if fit.strength.nagar_fails else nagar_remark(fit)]
+            )
 
     def _odd_sets(self) -> dict[str, list[Note]]:
         """What each horizon's odd sets mean. Horizons with the same cause share a remark."""
@@ -152,21 +156,33 @@ class ProjectionLayout:
         header = ["h", "TSLS", "s.e.", f"{coverage} Wald", f"{coverage} AR set"]
         return Block(title=f"Responses{suffix}", header=header, rows=rows, align="rrrrr")
 
-    def _strength(self, panel: pd.DataFrame, suffix: str) -> Block:
-        rows = [
-            [
-                cells.Figure(horizon),
-                cells.Figure(row.nobs),
-                cells.Figure("" if pd.isna(row.bandwidth) else f"{row.bandwidth:g}"),
-                cells.number(row.effective_f, 2),
-                cells.number(row.effective_f_critical_value, 2),
-                cells.confidence_set(row.nagar_bias),
-            ]
-            for horizon, row in panel.iterrows()
-        ]
-        bias = f"{cells.percent(1 - self.alpha)} Nagar bias"
-        header = ["h", "Obs.", "Bandwidth", "Effective F", "Critical value", bias]
-        return Block(title=f"Instrument strength{suffix}", header=header, rows=rows, align="rrrrrr")
+    def _strength(self, label: str, suffix: str) -> Block:
+        coverage = cells.percent(1 - self.alpha)
+        header = ["h", "Obs.", "Bandwidth", "Effective F", "Critical value"]
+        header += [f"{coverage} Nagar bias", f"{coverage} size distortion"]
+        rows = []
+        for horizon, row in self.panels[label].to_dict("index").items():
+            threshold = row["effective_f_critical_value"]
+            bias = cells.confidence_set(row["nagar_bias"])
+            distortion = ""
+            fit = self.fits.get((label, horizon))
+            if fit is not None and fit.strength.nagar_fails:
+                threshold = effective_f_test(fit).critical_value
+                bias = ""
+            if fit is not None and fit.strength.has_size_theory:
+                interval = fit.strength.size_distortion_interval(self.alpha, None, 0.05)
+                distortion = cells.confidence_set(interval, 3)
+            bandwidth = "" if pd.isna(row["bandwidth"]) else f"{row['bandwidth']:g}"
+            counts = map(cells.Figure, (horizon, row["nobs"], bandwidth))
+            figures = cells.number(row["effective_f"], 2), cells.number(threshold, 2)
+            rows.append([*counts, *figures, bias, distortion])
+        filled = [j for j in range(len(header)) if any(row[j] for row in rows)]
+        return Block(
+            title=f"Instrument strength{suffix}",
+            header=[header[j] for j in filled],
+            rows=[[row[j] for j in filled] for row in rows],
+            align="r" * len(filled),
+        )
 
     def _asymptotic(self, panel: pd.DataFrame, suffix: str) -> Block:
         rows = [

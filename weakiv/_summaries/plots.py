@@ -105,7 +105,7 @@ def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: fl
 def plot_strength(
     fit: Fit, alpha: float, method: str | None, wald_alpha: float, ax: Axes | None
 ) -> Axes:
-    fit.strength.require_homoskedastic("plot_strength")
+    fit.strength.require_size_theory("plot_strength")
     interval = fit.strength.concentration_interval(alpha, method)
     if np.isinf(interval.lower):
         raise NotAvailableError(
