@@ -8,6 +8,7 @@ from weakiv._api.convert import from_linearmodels
 from weakiv._api.lp_model import LPIV
 from weakiv._api.lp_results import LPIVResults
 from weakiv._api.model import WeakIVModel
+from weakiv._api.recommendation import Recommendation
 from weakiv._api.regression import Regression
 from weakiv._api.results import SubvectorARResults
 from weakiv._api.sensitivity import Sensitivity
@@ -42,6 +43,7 @@ __all__ = [
     "LPIVResults",
     "LewisMertens",
     "NotAvailableError",
+    "Recommendation",
     "Regression",
     "Sensitivity",
     "SpecificationTest",

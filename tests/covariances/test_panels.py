@@ -474,9 +474,10 @@ def test_jorda_schularick_taylor(horizon, expected):
         sample=data.year >= 1950,
         **options,
     )
-    stata, plain = (
-        model.fit(cov_type="clustered", debiased=flag).at(horizon) for flag in ("stata", None)
-    )
+    with pytest.warns(WeakIVWarning, match="The units share their instruments"):
+        stata, plain = (
+            model.fit(cov_type="clustered", debiased=flag).at(horizon) for flag in ("stata", None)
+        )
     kraay = model.fit(cov_type="driscoll-kraay", bandwidth=horizon + 1, small_sample="none").at(
         horizon
     )

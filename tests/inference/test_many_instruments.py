@@ -119,8 +119,8 @@ def test_reference_values(name, ujive, counts, jackknife, monkeypatch):
     if name == "Patents":
         text = str(res.summary)
         for expected in (
-            "UJIVE 0.3232 s.e. 0.0996",
-            "jackknife set empty",
+            "(UJIVE, LATE) 0.3232 0.0996",
+            "(jackknife) empty",
             "Jackknife F 19.95",
             "drop 1,920 of 34,435",
             "An empty jackknife set",

@@ -86,7 +86,9 @@ def test_any_partitioning_gives_the_results_in_memory(cuts, formula, options, we
 
 
 @pytest.mark.parametrize("options", [{}, by("firm")])
-def test_reports_work(options):
+def test_reports_work(options, monkeypatch):
+    # The set for the average effect needs the rows, so neither fit may have it.
+    monkeypatch.setattr("weakiv._findings.rule._obstacle_to_late", lambda fit: "is left out")
     ours, expected = (
         WeakIVModel.from_formula(FORMULAS[1], data).fit(**options)
         for data in (split(FRAME, [0, 1, 99]), FRAME)

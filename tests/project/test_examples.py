@@ -29,6 +29,7 @@ def run(script, *arguments, folder):
         ("inversion_check.py --robust --designs 20", "0 of 20 sets disagree"),
         ("partitioned.py --rows 50000", "clustered (3000 clusters)"),
         ("arena.py --draws 20 --only treated", "| 50 clusters, 8 treated |"),
+        ("advice_coverage.py --draws 3 --only arm", "| 2 events expected in the small arm |"),
         ("benchmark.py --quick", "2,000 judges"),
         ("replication/gkm_size.py --quick", "| refined | 5.01 | 5.01 |"),
         ("replication/gkm_power.py --quick", "| conditional, tabulated | 2.8"),

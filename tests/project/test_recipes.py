@@ -240,6 +240,6 @@ def test_every_source_that_the_package_names_has_its_entry():
 
 def test_a_table_hides_no_mistyped_key(monkeypatch):
     res = draw(0, n=3000).model().fit()
-    monkeypatch.setattr("weakiv._summaries.comparison._counts", lambda counts: {}["mistyped"])
+    monkeypatch.setattr("weakiv._summaries.table.columns._counts", lambda counts: {}["mistyped"])
     with pytest.raises(KeyError):
         str(compare([res]))

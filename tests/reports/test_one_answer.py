@@ -10,12 +10,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from designs import panel, words
+from designs import draw, panel, words
+from hypothesis import given
+from hypothesis import strategies as st
 from studies import ROBUST, by, lags, load
 
 import weakiv
 from weakiv import LPIV, WeakIVModel, compare
 from weakiv._inference.methods.registry import METHODS
+from weakiv._report.cells import number
 
 pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
 model = WeakIVModel.from_formula
@@ -121,10 +124,16 @@ def series(length, direct=0.0):
 
 
 def test_a_projection_reports_the_set_of_its_horizon():
-    spare = LPIV(series(240, 0.22), "y", "x", ["z", "z2"], horizons=[0]).fit(bandwidth=4)
-    assert "CLR set for x, [1.000, 1.151]" in words(spare.at(0).summary())
-    assert "0 CLR [1.000, 1.151]" in words(spare.summary())
-    assert 'under "What to report"' in spare.summary().extra_txt.splitlines()[-1]
+    agreeing, disagreeing = (
+        LPIV(series(240, direct), "y", "x", ["z", "z2"], horizons=[0]).fit(bandwidth=4)
+        for direct in (0.0, 0.22)
+    )
+    clr = agreeing.at(0).conf_set(method="clr")
+    assert f"CLR set for x, {clr}" in words(agreeing.at(0).summary())
+    assert f"0 CLR {clr}" in words(agreeing.summary())
+    assert 'under "What to report"' in agreeing.summary().extra_txt.splitlines()[-1]
+    for report in (disagreeing.summary(), disagreeing.at(0).summary()):
+        assert "the model is rejected" in words(report) and "CLR" not in words(report)
 
 
 def test_a_projection_reads_an_unbounded_set_as_its_horizon_does():
@@ -146,8 +155,68 @@ def test_a_projections_summary_ignores_what_was_read_of_it():
 
 def test_no_layout_names_a_method():
     names = {method.name for method in METHODS}
-    for path in (Path(weakiv.__file__).parent / "_summaries").glob("*.py"):
+    for path in (Path(weakiv.__file__).parent / "_summaries").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             assert not (isinstance(node, ast.Constant) and node.value in names), path
             if isinstance(node, ast.ImportFrom) and node.module.endswith("methods.registry"):
                 assert [alias.name for alias in node.names] == ["find_method"], path
+
+
+OPTIONS = [
+    {},
+    {"alpha": 0.1, "critical_values": "gkm"},
+    {"cov_type": "kronecker", "whiten": False},
+    ROBUST,
+    ROBUST | {"small_sample": "none", "critical_values": "chi2"},
+    by("g"),
+    by(np.arange(240) % 9),
+    by("g", "cell"),
+    lags(3),
+]
+
+
+@pytest.mark.slow
+@given(st.integers(0, 9999), st.sampled_from(OPTIONS), st.sampled_from([1, 1, 1, 2]), st.booleans())
+def test_every_report_gives_the_recommended_set(seed, options, m, is_panel):
+    rng = np.random.default_rng(seed)
+    k = rng.choice([m, m + 2, 9 if m > 1 else 32])
+    shape = {"invalid": rng.choice([0, 8]), "heteroskedastic": seed % 2, "strength": 5}
+    rows = draw(seed, n=240, m=m, k=k, **shape).frame()
+    rows = rows.assign(g=np.arange(240) // 3, cell=np.arange(240) % 20, w=rng.uniform(1, 3, 240))
+    rows.loc[[5, 77], "c1"] = np.nan
+    block = f"[{' + '.join(rows.filter(like='x'))} ~ {' + '.join(rows.filter(like='z'))}]"
+    settings = {"weights": "w", "absorb": "cell"} if is_panel else {}
+    built = model(f"y ~ 1 + c1 + c2 + {block}", rows, **settings)
+    res = built.fit(**options)
+    found = res.recommendation()
+    if found.method is None:
+        with pytest.raises(weakiv.NotAvailableError, match="can be recommended"):
+            res.conf_set(method="auto")
+        assert res.summary().extra_txt.splitlines()[-1].startswith("Report no")
+        return
+
+    for arguments in (found.options, options | found.options):
+        again = built.fit(**arguments)
+        assert again.conf_set(found.target, method=found.method) == found.conf_set
+        assert again.test(method=found.method).pval == found.pval
+    assert res.conf_set(method="auto") == found.conf_set
+    assert res.test(method="auto").pval == found.pval
+    assert res.profile([0.0], method="auto").pval.item() == pytest.approx(found.pval)
+    table = compare([res], method="auto")
+    for frame in (res.to_frame(None, method="auto"), table.to_frame()):
+        row = frame.iloc[0]
+        assert (row.robust_set, row.robust_pval) == (found.conf_set, found.pval)
+        assert (row.estimator, row.method) == (found.estimator, found.method)
+        assert [row.estimate, row.std_error] == pytest.approx([found.estimate, found.std_error])
+
+    shown = str(found.conf_set)
+    advice = res.summary().extra_txt.splitlines()[-1]
+    assert advice == res.summary(brief=True).extra_txt.splitlines()[-1]
+    assert shown in advice and f'conf_set("x1", method="{found.method}")' in advice
+    paragraph = res.write_up()
+    assert f"instruments, is {shown}" in paragraph.replace("the whole real line", "(-inf, inf)")
+    assert all(caveat in paragraph for caveat in found.caveats)
+    titles = (words(ax.get_title()) for ax in (res.plot(method="auto"), res.plot()))
+    assert all(shown in text for text in (words(table), words(compare([res])), *titles))
+    assert found.strength is None or number(found.strength.stat, 2) in words(table)
+    plt.close("all")

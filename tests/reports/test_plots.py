@@ -26,7 +26,7 @@ def labels(ax):
 def test_each_piece_is_shaded_and_each_end_shows(name):
     res = shape_model(name).fit()
     ax = plt.subplots()[1]
-    assert res.plot(ax=ax) is ax
+    assert res.plot(ax=ax, method="ar") is ax
     left, right = ax.get_xlim()
     ends = np.ravel(res.conf_set().intervals)
     assert all(left < end < right for end in ends[np.isfinite(ends)])

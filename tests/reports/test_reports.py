@@ -99,7 +99,8 @@ def test_compare(card_model, card_simple):
         "Three Robust",
         "95% AR set [0.088, 0.446] [0.175, 0.360]",
         f"(0.0529) ({fits['Robust'].bse['educ']:.4f})",
-        "Cragg-Donald F 2.53 Kleibergen-Paap F 20.47",
+        "Cragg-Donald F 2.53 Kleibergen-Paap F",
+        "Effective F 20.15",
     ):
         assert expected in words(table)
     assert table.to_frame().loc[("Robust", "educ"), "estimate"] == fits["Robust"].params["educ"]

@@ -71,8 +71,9 @@ def test_the_paragraph_reports_the_set_that_the_summary_advises(seed, options):
     assert len(str(brief).splitlines()) <= 30
     assert max(map(len, str(brief).splitlines())) <= 88
     advice = brief.extra_txt.splitlines()[-1]
-    advised = re.match(r"Report the .*?, ([\[(].*?[\])]), with", advice)
-    shown = advised[1].replace("(-inf, inf)", "the whole real line") if advised else "empty"
+    shown = str(res.conf_set(method="auto"))
+    assert shown in advice
+    shown = shown.replace("(-inf, inf)", "the whole real line")
     assert f"robust to weak instruments, is {shown}" in text
     assert ("may be weak, so" in advice) <= ("cannot rule out weak" in text)
     assert ("The sample is small" in advice) == ("is rough" in text)
@@ -98,7 +99,8 @@ def test_a_warning_reaches_the_paragraph():
 def test_a_rejection_of_homoskedasticity_changes_what_is_reported(card_model):
     res = card_model.fit()
     text = res.write_up()
-    assert f"robust to weak instruments, is {res.robust.conf_set()}" in text
+    assert f"weak instruments, is {res.conf_set(method='auto')}" in text
+    assert f"which is published, is {res.robust.conf_set()}" in text
     assert f"homoskedastic errors, the Anderson-Rubin set would be {res.conf_set()}" in text
     res.remove_data()
     assert pickle.loads(pickle.dumps(res)).write_up() == text
@@ -111,10 +113,8 @@ def test_many_instruments_joint_tests_and_combinations():
         assert str(many.conf_set(method="jackknife")) in text
     model = study("Mroz-2")
     joint = model.fit(["educ", "exper"], **ROBUST)
-    assert (
-        f"for exper, which is robust to weak instruments, is {joint.conf_set('exper')}"
-        in joint.write_up()
-    )
+    of_exper = joint.conf_set("exper", method="auto")
+    assert f"for exper, which is robust to weak instruments, is {of_exper}" in joint.write_up()
     assert "Joint AR test: educ = 0, exper = 0" in words(joint.summary(brief=True))
     assert "estimate of educ - exper is" in model.fit("educ - exper", **ROBUST).write_up()
 

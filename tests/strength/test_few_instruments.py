@@ -21,7 +21,7 @@ def test_an_f_of_five_is_not_adequate():
         assert_digits([res.effective_f().stat, res.effective_f().critical_value], "5.00 4.22")
     with pytest.warns(WeakIVWarning, match="do not trust the Nagar-bias interval"):
         res.nagar_bias_interval()
-    cautious = res.diagnostics.critical_value["lewis_mertens"]
+    cautious = res.lewis_mertens(criterion="relative").critical_value
     assert_digits(cautious, "19.5")
     assert "possibly weak (effective F 5.00" in words(res.summary(brief=True))
     assert "cannot rule out weak instruments" in res.write_up()

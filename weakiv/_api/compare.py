@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._errors import check_count, check_flag, unknown_name
-from weakiv._findings.coefficients import Coefficients, coefficients
+from weakiv._findings.findings import UNSPECIFIED, is_auto
 from weakiv._fit.fit import Fit, Target
+from weakiv._inference.methods.registry import find_method
 from weakiv._interop.least_squares import LeastSquares, read_ols
+from weakiv._summaries.table.columns import TableColumn, iv_column, regression_column
+from weakiv._summaries.table.layout import Style, TableLayout
 
 if TYPE_CHECKING:
     from weakiv._summaries.comparison import Comparison
@@ -19,7 +22,7 @@ def compare(
     results: Sequence[object] | Mapping[Any, object],
     targets: str | Sequence[str] | None = None,
     *,
-    method: str = "ar",
+    method: str = UNSPECIFIED,
     digits: int | None = None,
     stars: bool = False,
     rows: Mapping[str, Sequence[object]] | None = None,
@@ -35,13 +38,15 @@ def compare(
     Parameters
     ----------
     results : list or dict
-        Results of weakiv; their ``ols``, ``reduced_form`` and first stages; and fits of
+        Results of weakiv; their ``ols``, ``reduced_form``, ``ujive`` and first stages; and fits of
         statsmodels, linearmodels or pyfixest. The keys of a dict head the columns.
     targets : "all", str or list of str, optional
         The coefficients to list. Default: the endogenous regressors and each fit's targets, and
         the instruments for a first stage or reduced form. Linear combinations may be listed too.
     method : str, default "ar"
-        As in `SubvectorARResults.conf_set`.
+        As in `SubvectorARResults.conf_set`. With ``"auto"`` each column has its recommended
+        estimator, set, p-value and measure of strength. With no method, the recommended set
+        stands under AR's where it differs.
     digits : int, optional
         Decimals of the estimates and sets. The default shows three significant digits or more.
     stars : bool, default False
@@ -78,7 +83,7 @@ def compare(
     [0.1747, 0.3598]
     """
     # statsmodels is slow to import, and only a report needs it.
-    from weakiv._summaries.comparison import Comparison, ComparisonLayout, Style
+    from weakiv._summaries.comparison import Comparison
 
     if isinstance(results, Mapping):
         named = {str(name): fit for name, fit in results.items()}
@@ -92,7 +97,9 @@ def compare(
         for name, fit in named.items()
     }
     wanted = _wanted(targets, list(columns.values()))
-    tables = {name: _table(column, targets, wanted, method) for name, column in columns.items()}
+    if not is_auto(method):
+        find_method(method)
+    tables = {name: _column(column, targets, wanted, method) for name, column in columns.items()}
     extra = {str(label): _entries(label, line, len(named)) for label, line in (rows or {}).items()}
     texts = {str(name): str(text) for name, text in (labels or {}).items()}
     footnote = (
@@ -100,15 +107,14 @@ def compare(
     )
     digits = None if digits is None else check_count("digits", digits, 0)
     style = Style(
-        method=method,
         digits=digits,
         stars=check_flag("stars", stars),
         rows=extra,
         labels=texts,
         notes=footnote,
     )
-    layout = ComparisonLayout(columns, tables, style)
-    return Comparison(layout.page, layout.frames)
+    frames = {name: column.table.frame for name, column in tables.items()}
+    return Comparison(TableLayout(tables, style).page, frames)
 
 
 def _names(column: Fit | LeastSquares) -> Sequence[str]:
@@ -151,17 +157,15 @@ def _wanted(targets: Target, columns: list[Fit | LeastSquares]) -> list[str]:
     return list(map(str, targets))
 
 
-def _table(
-    column: Fit | LeastSquares, targets: Target, wanted: list[str], method: str
-) -> Coefficients:
-    present = [name for name in wanted if _has(column, name)]
-    if not isinstance(column, Fit):
-        return Coefficients(frame=column.figures_of(present), sets={}, notes=())
+def _column(
+    fit: Fit | LeastSquares, targets: Target, wanted: list[str], method: str
+) -> TableColumn:
+    present = [name for name in wanted if _has(fit, name)]
+    if not isinstance(fit, Fit):
+        return regression_column(fit, present)
     if targets is None or (isinstance(targets, str) and targets == "all"):
-        return coefficients(column, column.listed(targets), method)
-    if present:
-        return coefficients(column, column.names(present), method)
-    return Coefficients(coefficients(column, column.targets, None).frame[:0], sets={}, notes=())
+        return iv_column(fit, fit.listed(targets), method)
+    return iv_column(fit, fit.names(present) if present else (), method)
 
 
 def _entries(label: object, line: Any, count: int) -> list[object]:

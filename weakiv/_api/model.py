@@ -367,6 +367,8 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
         method_options=request.method_options,
     )
     fit = Fit(tester, names, beta0, request.alpha, design, sample_notes)
+    fit.columns = request.columns
+    fit.check_shared_shocks()
     if covariance.homoskedastic or not fit.has_many_instruments:
         try:
             fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
@@ -374,8 +376,7 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
             if quiet:
                 raise
             text = "There is no test that is robust to weak instruments."
-            fit.notes += (Note("no-robust-test", text, remedy=str(error)),)
-            notes.add(fit.notes[-1])
+            fit.warn(Note("no-robust-test", text, remedy=str(error)))
     if rows.borrowed and design is None and not covariance.homoskedastic:
         covariance.params  # noqa: B018  (the caller may write to these arrays afterwards)
     detached = model

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +64,7 @@ class Regression(Estimates, MaketablesHooks):
         rounding = 1e-13 * np.square(inverse).sum(axis=1) * np.nan_to_num(meat.diagonal()).max()
         exact = np.abs(variance.diagonal()) < rounding
         variance[exact, exact] = rounding[exact]
+        self.dependent = (*sample.endog, sample.dependent)[outcome]
         self.t_df = covariance.t_df(len(names))
         super().__init__(
             names,
@@ -71,8 +73,8 @@ class Regression(Estimates, MaketablesHooks):
             self.t_df,
             fit.tester.issued,
             covariance.indefinite_remedy,
+            replace(fit.origin("OLS"), dependent=self.dependent),
         )
-        self.dependent = (*sample.endog, sample.dependent)[outcome]
         self.effects = sample.effects
         self.nobs = reduced_form.nobs
         self.df_model = len(names) + reduced_form.absorbed_df

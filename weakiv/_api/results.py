@@ -12,19 +12,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._api.recommendation import Recommendation, recommendation_for
 from weakiv._api.regression import Regression, explained_shares
 from weakiv._api.sensitivity import Sensitivity
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import AbsentAttributeError, NotAvailableError, check_count
 from weakiv._findings.coefficients import coefficients
-from weakiv._findings.strength_test import TOLERATED_BIAS
+from weakiv._findings.findings import UNSPECIFIED, resolve
 from weakiv._fit import removal, row_results
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
 from weakiv._fit.fixed_effects import estimated_effects
 from weakiv._fit.grids import default_grid, read_grid
 from weakiv._fit.hypothesis import HypothesisTest
-from weakiv._fit.targets import read_beta0
+from weakiv._fit.targets import Names, read_beta0
+from weakiv._fit.tester import Tester
 from weakiv._inference.kronecker_test import KroneckerTest, kronecker_test
 from weakiv._inference.methods.jackknife import jackknife_f
 from weakiv._inference.specification import SpecificationTest, endogeneity, underidentification
@@ -72,6 +74,29 @@ class SubvectorARResults(MaketablesHooks):
 
     # Tests and sets that are robust to weak instruments
 
+    def recommendation(self, target: str | None = None) -> Recommendation:
+        """
+        The estimate and set to publish, with their caveats. ``method="auto"`` gives the same.
+
+        Parameters
+        ----------
+        target : str, optional
+            One coefficient or combination. Default: the fit's.
+
+        Returns
+        -------
+        Recommendation
+        """
+        name, *others = self._fit.names(target)
+        if others:
+            raise ValueError(f"Choose one target, as in recommendation({name!r}).")
+        return recommendation_for(self._fit, name)
+
+    def _tester_for(self, names: Names, method: str) -> tuple[Tester, str]:
+        """The tester and the method's name, once "auto" is resolved."""
+        choice = resolve(self._fit, names, method)
+        return choice.applied_to(self._fit).tester, choice.method.name
+
     @property
     def ar(self) -> HypothesisTest:
         """The Anderson-Rubin test of the fit's own hypothesis."""
@@ -89,9 +114,10 @@ class SubvectorARResults(MaketablesHooks):
             The targets' values under the null.
         target : str or list of str, optional
             The coefficient, or several for a joint test. Default: the fit's.
-        method : {"ar", "clr", "lm", "kj", "lc", "jackknife"}, default "ar"
-            Anderson-Rubin; conditional likelihood ratio; Kleibergen's K, alone or with his J;
-            Andrews' linear combination; or the jackknife test for many instruments.
+        method : {"ar", "auto", "clr", "lm", "kj", "lc", "jackknife", "late"}, default "ar"
+            Anderson-Rubin; the test of `recommendation`; conditional likelihood ratio;
+            Kleibergen's K, alone or with his J; Andrews' linear combination; the jackknife test
+            for many instruments; or the test of the average effect, where effects may differ.
 
         Returns
         -------
@@ -112,7 +138,9 @@ class SubvectorARResults(MaketablesHooks):
         False
         """
         names = self._fit.names(target)
-        return self._tester.test(names, read_beta0(beta0, names), method, self.alpha)
+        tester, method = self._tester_for(names, method)
+        with self._tester.issued.recording():
+            return tester.test(names, read_beta0(beta0, names), method, self.alpha)
 
     @overload
     def conf_set(
@@ -182,15 +210,17 @@ class SubvectorARResults(MaketablesHooks):
         """
         names = self._fit.names(target)
         alpha = self._fit.resolve_alpha(alpha)
-        if grid is None:
-            if len(names) > 1:
-                raise ValueError(
-                    "A joint confidence set needs grid=, with a column for each target. For one "
-                    f"coefficient's own set, use conf_set({names[0]!r})."
-                )
-            return self._tester.conf_set(names, method, alpha)
-        points = read_grid(grid, names)
-        accepted = self._tester.margin(names, points, method, alpha) >= 0
+        if grid is None and len(names) > 1:
+            raise ValueError(
+                "A joint confidence set needs grid=, with a column for each target. For one "
+                f"coefficient's own set, use conf_set({names[0]!r})."
+            )
+        tester, method = self._tester_for(names, method)
+        with self._tester.issued.recording():
+            if grid is None:
+                return tester.conf_set(names, method, alpha)
+            points = read_grid(grid, names)
+            accepted = tester.margin(names, points, method, alpha) >= 0
         if len(names) > 1:
             return ConfidenceRegion(names, points, accepted)
         return set_from_grid(points[:, 0], accepted)
@@ -215,9 +245,11 @@ class SubvectorARResults(MaketablesHooks):
             Indexed by the grid, with columns ``stat``, ``critical_value``, ``pval``, ``reject``.
         """
         names = self._fit.names(target)
-        if grid is None:
-            grid = default_grid(self._tester, names, method, self.alpha)
-        return self._tester.profile(names, read_grid(grid, names), method, self.alpha)
+        tester, method = self._tester_for(names, method)
+        with self._tester.issued.recording():
+            if grid is None:
+                grid = default_grid(tester, names, method, self.alpha)
+            return tester.profile(names, read_grid(grid, names), method, self.alpha)
 
     @property
     def critical_value_table(self) -> pd.DataFrame:
@@ -502,21 +534,20 @@ class SubvectorARResults(MaketablesHooks):
             If there are several endogenous regressors.
         """
         effective = self._fit.strength.effective_f(tau, self._fit.resolve_alpha(alpha))
-        remedy = 'Reports use that of lewis_mertens(criterion="relative").'
-        self._fit.strength.warn_if_nagar_fails("the effective F's critical value", remedy)
+        self._warn_of_threshold()
         return effective
 
     @property
     def diagnostics(self) -> pd.DataFrame:
         """First-stage statistics, each with its covariance, critical value and threshold."""
-        strength = self._fit.strength
-        table = strength.diagnostics.copy()
-        if strength.nagar_fails and "effective_f" in table.index:
-            cautious = strength.cautious_threshold(TOLERATED_BIAS, self.alpha)
-            meaning = "Lewis-Mertens, 10% bias: use this with two instruments"
-            stat = table.stat["effective_f"]
-            table.loc["lewis_mertens"] = [stat, cautious, meaning, self._covariance.wald_name]
+        table = self._fit.strength.diagnostics.copy()
+        if "effective_f" in table.index:
+            self._warn_of_threshold()
         return table
+
+    def _warn_of_threshold(self) -> None:
+        remedy = 'Reports use that of lewis_mertens(criterion="relative").'
+        self._fit.strength.warn_if_nagar_fails("the effective F's critical value", remedy)
 
     def lewis_mertens(
         self,
@@ -878,7 +909,8 @@ class SubvectorARResults(MaketablesHooks):
         targets : "all", str or list of str, default "all"
             The coefficients. ``None`` gives the endogenous regressors and the fit's targets.
         method : str, default "ar"
-            As in `conf_set`.
+            As in `conf_set`. Under ``"auto"`` and ``"late"`` the conventional figures are those
+            of the estimator that goes with the set, and ``estimator`` and ``method`` name both.
 
         Returns
         -------
@@ -923,7 +955,7 @@ class SubvectorARResults(MaketablesHooks):
             Plain text on one line. `references` has the works that it cites.
         """
         digits = None if digits is None else check_count("digits", digits, 0)
-        return WriteUp(self._fit, method, digits).text
+        return WriteUp(self._fit, method, digits).text()
 
     def references(self, *, method: str = "auto") -> str:
         """
@@ -938,14 +970,14 @@ class SubvectorARResults(MaketablesHooks):
         -------
         str
         """
-        return WriteUp(self._fit, method, None).citations.bibtex()
+        return WriteUp(self._fit, method, None).references()
 
     def plot(
         self,
         target: Target = None,
         *,
         grid: ArrayLike | None = None,
-        method: str | Sequence[str] = "ar",
+        method: str | Sequence[str] = UNSPECIFIED,
         alpha: float | None = None,
         ax: Axes | None = None,
     ) -> Axes:
@@ -956,7 +988,8 @@ class SubvectorARResults(MaketablesHooks):
         ----------
         target, grid, method, alpha
             As in `conf_set`. The default range shows every finite end of the set. For one
-            target, a list of methods is drawn together.
+            target, a list of methods is drawn together. With no method, the recommended test
+            joins AR where it differs.
         ax : matplotlib.axes.Axes, optional
 
         Returns
@@ -1016,6 +1049,8 @@ class SubvectorARResults(MaketablesHooks):
         removal.prepare(self._fit)
         self.summary.as_text()  # so that all of their figures are cached
         self.write_up()
+        for name in self._fit.listed(None):
+            self.recommendation(name)
         removal.prepare(self._fit)  # now for the fits that those reports compare it with
         fit = removal.without_rows(self._fit)
         detached = copy.copy(self._detached)

@@ -7,14 +7,18 @@ import gzip
 import lzma
 import os
 import pickle
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from weakiv._findings.coefficients import Coefficients
 from weakiv._notes import warn
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
+from weakiv._summaries.table.columns import TableColumn
+from weakiv._summaries.table.layout import TableLayout
 
 # Where the classes of 0.2.0's reports are now. Its modules of plain records have not moved.
 _MOVED = {
@@ -107,9 +111,17 @@ class _UnprintedTable(_Remnant):
     """A table that was never printed. It holds the coefficients' figures."""
 
     def page(self: Any) -> Page:
-        from weakiv._summaries.comparison import coefficient_rows
-
-        rows = coefficient_rows(self.frames, self.fits, self.style, coverage="")
+        columns = {
+            heading: TableColumn(
+                dependent="", estimator="", table=Coefficients(frame), effects=(), stats={}
+            )
+            for heading, frame in self.frames.items()
+        }
+        for heading, fit in self.fits.items():
+            columns[heading] = replace(columns[heading], coverage=cells.percent(1 - fit.alpha))
+        layout = TableLayout(columns, self.style)
+        layout.test = self.method
+        rows = layout.coefficients()
         rows += [[title, *map(str, line)] for title, line in self.style.rows.items()]
         return _unprinted("", Block("", ["", *self.frames], rows))
 

@@ -180,6 +180,11 @@ class Covariance(ABC):
         return self.independent_rows
 
     @property
+    def ignores_dates(self) -> bool:
+        """Whether it takes a panel's units to be independent, unless they share a cluster."""
+        return self.independent_rows
+
+    @property
     def facts(self) -> dict[str, float]:
         """Figures of its own, by the name of the results' attribute that gives them."""
         return {}
@@ -317,6 +322,11 @@ class Covariance(ABC):
     def residual_share(self) -> float:
         """What absorbed effects leave of the residuals' variance, for the tests of the model."""
         return 1 - self.reduced_form.absorbed_df / self.reduced_form.nobs
+
+    def taken_by_controls(self) -> float:
+        """The share of that variance which the controls take, and which those tests ignore."""
+        reduced_form = self.reduced_form
+        return reduced_form.n_controls / (reduced_form.nobs - reduced_form.absorbed_df)
 
     def effective_count(self, targets: Targets) -> float:
         """The number of equally informative rows or clusters that the instruments amount to."""

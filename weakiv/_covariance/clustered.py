@@ -53,6 +53,7 @@ class Clustered(Sandwich):
     needs = (ClusterLabels(),)
     forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
     units = "clusters"
+    ignores_dates = True
     guards_skewness = True
     stays = ("n_clusters",)
 
@@ -245,6 +246,9 @@ class Clustered(Sandwich):
             )
             shares += [np.square(grouping.values).sum() / k for grouping in sums]
         return float(shares.max())
+
+    def taken_by_controls(self) -> float:
+        return self.controls_share(self.reduced_form.instruments())
 
     def _warn_of_dummies(self) -> None:
         """The score form counts controls against rows, which is too kind to dummies for strata."""

@@ -130,6 +130,9 @@ class ShiftShare(Sandwich):
     def residual_share(self) -> float:
         return 1.0
 
+    def taken_by_controls(self) -> float:
+        return 0.0
+
     # Tests that are robust to weak instruments
 
     def with_options(self, options: CovarianceOptions) -> Covariance:

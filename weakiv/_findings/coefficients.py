@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from weakiv._errors import NotAvailableError, TooFewGroupsError
-from weakiv._findings.rule import Choice
+from weakiv._errors import ConvergenceError, NotAvailableError, TooFewGroupsError
+from weakiv._findings.findings import Findings, findings, is_auto, resolve
+from weakiv._findings.rule import DEFAULT, suits_jackknife
 from weakiv._findings.sets import RobustSet, robust_set
-from weakiv._fit.estimates import wald_figures
+from weakiv._fit.estimates import Estimates, wald_figures
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._inference.methods.registry import find_method
@@ -22,18 +23,27 @@ from weakiv._results.set_column import SetColumn
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The frame of ``to_frame``, those of its sets that exist, and the warnings about both."""
+    """The frame of ``to_frame``, those of its sets that exist, and the warnings about both.
+
+    `found` has the findings of the rows whose estimate goes with their set, as under "auto".
+    """
 
     frame: pd.DataFrame
-    sets: dict[str, RobustSet]
-    notes: tuple[Note, ...]
+    sets: dict[str, RobustSet] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    found: dict[str, Findings] = field(default_factory=dict)
 
 
 def coefficients(fit: Fit, names: Names, method: str | None) -> Coefficients:
     """With no method, the robust columns are empty."""
+    sets, refusals = ({}, {}) if method is None else _sets(fit, names, method)
+    has_own_estimates = is_auto(method) or (method and find_method(method).has_own_estimate)
+    found = {name: findings(fit, name, str(method)) for name in sets if has_own_estimates}
     with collecting() as notes:
         frame = wald_figures(fit.estimates(names), fit.alpha)
-    sets, refusals = ({}, {}) if method is None else _sets(fit, names, method)
+        for name, one in found.items():
+            frame.loc[name] = wald_figures(estimates_of(fit, one), fit.alpha).iloc[0]
+        notes.issue(*(note for one in sets.values() for note in one.notes))
     shown = [sets.get(name) for name in names]
     frame = frame.assign(
         robust_set=SetColumn([one and one.accepted for one in shown]),
@@ -42,25 +52,52 @@ def coefficients(fit: Fit, names: Names, method: str | None) -> Coefficients:
         robust_pval=[one.pval if one else np.nan for one in shown],
         note=[refusals.get(name, "") for name in names],
     )
-    notes.issue(*(note for one in sets.values() for note in one.notes))
+    if has_own_estimates:
+        frame["estimator"] = [found[n].estimate.estimator if n in found else "TSLS" for n in names]
+        frame["method"] = [one.method.name if one else "" for one in shown]
     fit.tester.issued.issue(*notes)
-    return Coefficients(frame=frame, sets=sets, notes=tuple(notes))
+    return Coefficients(frame=frame, sets=sets, notes=tuple(notes), found=found)
+
+
+def estimates_of(fit: Fit, found: Findings) -> Estimates:
+    """The estimate that goes with the set, with its Wald figures."""
+    if found.estimate is found.tsls:
+        return found.choice.applied_to(fit).estimates((found.target,))
+    value = np.array([found.estimate.value])
+    variance = np.array([[found.estimate.std_error**2]])
+    return Estimates([found.target], value, variance, np.inf, fit.tester.issued)
 
 
 def _sets(fit: Fit, names: Names, method: str) -> tuple[dict[str, RobustSet], dict[str, str]]:
     """The sets that exist, and why each of the others does not."""
-    choice = Choice(find_method(method))
-    # A method that applies to no coefficient is an error, not a note.
-    surest = fit.targets if choice.method.takes_nuisance else fit.sample.endog[:1]
-    with collecting(), suppress(TooFewGroupsError):
-        fit.tester.rules(surest, method, fit.alpha)
+    if not is_auto(method):  # a method that applies to no coefficient is an error, not a note
+        surest = fit.targets if find_method(method).takes_nuisance else fit.sample.endog[:1]
+        with collecting(), suppress(TooFewGroupsError):
+            fit.tester.rules(surest, method, fit.alpha)
     sets = {}
     refusals = {}
     tested = [fit.tester.positions([name]) for name in names if name in fit.sample.names]
-    with fit.covariance.expecting(tested):
+    with fit.covariance.expecting(tested if fit.tests_are_cheap else []):
         for name in counted(names, "Coefficients"):
             try:
-                sets[name] = robust_set(fit, fit.names(name)[0], choice)
+                sets[name] = robust_set(fit, name, resolve(fit, fit.names(name), method))
             except NotAvailableError as error:
                 refusals[name] = str(error)
     return sets, refusals
+
+
+def recommended_besides(fit: Fit, names: Names) -> dict[str, Findings]:
+    """For the fit's regressors and targets among `names`: the findings, unless they are AR's."""
+    each = (findings(fit, name) for name in names if name in fit.listed(None))
+    return {found.target: found for found in each if found.lead and found.choice != DEFAULT}
+
+
+def lacks_default(fit: Fit) -> bool:
+    """Whether many instruments leave no AR test. Their rows may show that sooner than the test."""
+    if not suits_jackknife(fit, fit.sample.endog):
+        return False
+    if fit.tests_are_cheap:
+        return not fit.has_ar(fit.sample.endog)
+    with collecting(), suppress(NotAvailableError, ConvergenceError):
+        return fit.jackknife.n_instruments < fit.sample.reduced_form.n_instruments
+    return False

@@ -9,7 +9,6 @@ from contextlib import suppress
 from weakiv._errors import NotAvailableError
 from weakiv._findings.rule import Choice
 from weakiv._findings.sets import RobustSet, set_if_any, uncorrected
-from weakiv._findings.strength_test import strength_test
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import AR, CLR
 from weakiv._sets import ConfidenceSet
@@ -29,7 +28,7 @@ def disagree(left: ConfidenceSet, right: ConfidenceSet) -> bool:
     return gap > _TOLERANCE * min(_length(left), _length(right))
 
 
-def causes_of_disagreement(fit: Fit, shown: RobustSet) -> list[str]:
+def causes_of_disagreement(fit: Fit, shown: RobustSet, may_be_weak: bool) -> list[str]:
     """Clauses on why it differs from the Wald interval. An odd set has remarks of its own."""
     robust = shown.accepted
     ends = fit.wald_interval(shown.target, fit.alpha)
@@ -39,8 +38,7 @@ def causes_of_disagreement(fit: Fit, shown: RobustSet) -> list[str]:
     if not disagree(wald, robust):
         return []
     causes = []
-    strength = strength_test(fit)
-    if strength is not None and strength.is_weak:
+    if may_be_weak:
         causes.append("it allows for weak instruments, and these may be weak")
     if (plain := uncorrected(fit, shown)) and disagree(robust, plain.accepted):
         causes.append("it is corrected for the small sample")
@@ -60,7 +58,7 @@ def _causes_in_ar(fit: Fit, shown: RobustSet, is_wider: bool) -> Iterator[str]:
         yield "it loses power with each spare instrument"
     elif has_spare and not is_wider and fit.tests_are_cheap:
         with suppress(NotAvailableError):
-            if fit.overidentification.pval < _NEARLY_REJECTED:
+            if fit.agreement.pval < _NEARLY_REJECTED:
                 yield "it shrinks when the instruments point to different values, as here"
 
 

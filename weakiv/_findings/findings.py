@@ -6,18 +6,34 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
+from weakiv._covariance.base import AUTO
+from weakiv._covariance.form import Adequacy
 from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._findings.rule import DEFAULT, Choice, recommend, suits_jackknife
+from weakiv._findings.rule import (
+    DEFAULT,
+    Choice,
+    Companion,
+    Ruling,
+    as_asked,
+    recommend,
+    suits_jackknife,
+)
 from weakiv._findings.sets import RobustSet, robust_set, set_if_any
 from weakiv._findings.strength_test import strength_test
 from weakiv._fit.fit import Fit
+from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.methods.registry import AR, find_method
 from weakiv._inference.specification import SpecificationTest
 from weakiv._notes import Note, collecting
 
-AUTO = "auto"
+
+class _Unspecified(str):
+    """A default that reads as "ar", but tells that the user named no method."""
+
+
+UNSPECIFIED = _Unspecified(AR.name)
 
 
 @dataclass(frozen=True)
@@ -26,24 +42,20 @@ class Findings:
 
     Attributes
     ----------
-    choice, lead
-        The test to report, and its set. If none can be trusted, `lead` is None and `obstacle`
-        may say why.
+    ruling, choice, lead
+        What the rule says, the test to report, and its set. If none can be trusted, `lead` is
+        None, `choice` is the default, and `obstacle` may say why.
     tsls, estimate
         TSLS under the choice's covariance, and the estimate that goes with the set.
-    rough_size
-        What the data amount to, if that is so little that no correction is sure.
-    second_opinion
-        The set under another correction, in that case.
-    ar_set
-        The Anderson-Rubin set, if `lead` assumes that the instruments agree.
-    own_set
-        That of the user's own fit, if `choice` changes its options.
+    rough_size, second_opinion
+        What the data amount to, if that is so little that no correction is sure, and another
+        correction to try.
     notes
         The warnings about the sample, the covariance and these figures, and no others.
     """
 
     target: str
+    ruling: Ruling
     choice: Choice
     lead: RobustSet | None
     obstacle: str
@@ -51,9 +63,7 @@ class Findings:
     estimate: PointEstimate
     strength: StrengthTest | None
     rough_size: str
-    second_opinion: RobustSet | None
-    ar_set: RobustSet | None
-    own_set: RobustSet | None
+    second_opinion: Choice | None
     overidentification: SpecificationTest | None
     notes: tuple[Note, ...]
 
@@ -61,14 +71,24 @@ class Findings:
     def may_be_weak(self) -> bool:
         return self.strength is not None and self.strength.is_weak
 
+    @property
+    def rejects_model(self) -> bool:
+        """Whether the instruments disagree, and the set does not allow for that."""
+        return bool(self.ruling.disagreement) and not self.choice.method.allows_disagreement
+
 
 def findings(own: Fit, name: str, method: str = AUTO, preferred: Method = AR) -> Findings:
     """Those of the rule, or else those of the named `method` under the fit's own options."""
     names = (name,)
-    chosen = recommend(own, names, preferred) if method == AUTO else Choice(find_method(method))
-    choice = chosen or DEFAULT
+    if is_auto(method):
+        ruling = recommend(own, names, preferred)
+    else:
+        ruling = as_asked(own, names, Choice(find_method(method)))
+    choice = ruling.choice or DEFAULT
     fit = choice.applied_to(own)
-    lead = None if chosen is None else robust_set(own, name, chosen)
+    lead = (
+        set_if_any(own, name, ruling.choice) if is_auto(method) else robust_set(own, name, choice)
+    )
     rests_on_moments = lead is not None and choice.method.uses_correction
     with collecting() as notes:
         notes.issue(*(lead.notes if lead else ()))
@@ -76,48 +96,71 @@ def findings(own: Fit, name: str, method: str = AUTO, preferred: Method = AR) ->
         tsls = PointEstimate("TSLS", conventional.params[name], conventional.std_errors[name])
         estimate = choice.method.estimate(fit.tester) or tsls
         strength = strength_test(fit, choice.method)
-        overidentification = _overidentification(fit) if rests_on_moments else None
-    own.tester.issued.issue(*(() if choice.changes else notes))
+        is_tested = rests_on_moments or (lead is not None and not fit.has_many_instruments)
+        overidentification = _overidentification(fit) if is_tested else None
+    own.tester.issued.issue(*(lead.notes if lead and not choice.changes else ()))
 
-    rough_size = ""
-    second_opinion = None
     with collecting():
-        if rests_on_moments and (adequacy := fit.adequacy(names)).is_rough:
-            rough_size = fit.covariance.amounts_to(fit.tester.positions(names))
-            if adequacy.second_opinion:
-                other = Choice(AR, {**choice.changes, **adequacy.second_opinion})
-                second_opinion = set_if_any(own, name, other)
+        adequacy = fit.adequacy(names) if rests_on_moments else Adequacy()
+        size = fit.covariance.amounts_to(fit.tester.positions(names)) if adequacy.is_rough else ""
         obstacle = "" if lead else _obstacle(own, name)
-    ar_choice = Choice(AR, choice.changes) if choice.method.assumes_agreement else None
+    other = adequacy.second_opinion
     return Findings(
         target=name,
+        ruling=ruling,
         choice=choice,
         lead=lead,
         obstacle=obstacle,
         tsls=tsls,
         estimate=estimate,
         strength=strength,
-        rough_size=rough_size,
-        second_opinion=second_opinion,
-        ar_set=set_if_any(own, name, ar_choice),
-        own_set=set_if_any(own, name, DEFAULT if choice.changes else None),
+        rough_size=size,
+        second_opinion=Choice(AR, {**choice.changes, **other}) if other else None,
         overidentification=overidentification,
         notes=tuple(dict.fromkeys([*fit.notes, *notes])),
     )
 
 
+def is_auto(method: object) -> bool:
+    return isinstance(method, str) and method == AUTO
+
+
+def resolve(fit: Fit, names: Names, method: str) -> Choice:
+    """The named method under the fit's own options, or the rule's choice for "auto"."""
+    if not is_auto(method):
+        return Choice(find_method(method))
+    if (choice := recommend(fit, names).choice) is None:
+        raise NotAvailableError(why_nothing_is_recommended(fit, names[0]))
+    return choice
+
+
+def why_nothing_is_recommended(fit: Fit, name: str) -> str:
+    obstacle = _obstacle(fit, name)
+    reason = f": {obstacle}" if obstacle else ""
+    return f"No test of {name} can be recommended{reason}. Name a method, or see summary()."
+
+
+def companions(fit: Fit, found: Findings) -> list[tuple[Companion, RobustSet]]:
+    """Those of the sets to show beside the recommended one that exist."""
+    pairs = ((one, set_if_any(fit, found.target, one.choice)) for one in found.ruling.beside)
+    return [(one, shown) for one, shown in pairs if shown]
+
+
 def _overidentification(fit: Fit) -> SpecificationTest | None:
     with suppress(NotAvailableError):
-        return fit.overidentification
+        return fit.agreement
     return None
 
 
 def _obstacle(fit: Fit, name: str) -> str:
+    if fit.shares_shocks:
+        return "the units share their instruments, and the dates are too few to allow for that"
     if suits_jackknife(fit, (name,)):
-        with suppress(NotAvailableError, ConvergenceError):
+        with collecting(), suppress(NotAvailableError, ConvergenceError):
             return (
                 f"{fit.jackknife.n_dropped:,} of {fit.sample.nobs:,} rows have leverage one, so "
-                "the instruments are too many for the rows"
+                "the instruments are too many for the rows, and fewer should be chosen without "
+                "looking at these data"
             )
     return ""
 

@@ -6,18 +6,25 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from weakiv._covariance.driscoll_kraay import DriscollKraay
+from weakiv._covariance.form import UNCORRECTED
 from weakiv._covariance.robust import Robust
-from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import Method
-from weakiv._inference.methods.registry import AR, CLR, JACKKNIFE
+from weakiv._inference.methods.registry import AR, CLR, JACKKNIFE, LATE
 from weakiv._notes import collecting
 
 # With more of its rows fitted exactly, the jackknife describes another sample than the user's.
 _MOST_DROPPED = 0.25
-_HETEROSKEDASTIC_BELOW = 0.05
+# The level of the tests of homoskedasticity and of the instruments' agreement.
+_PRETEST_ALPHA = 0.05
+# Beyond these, a set costs too much to be started unasked.
 _CONDITIONAL_INSTRUMENTS = 10
+_LATE_LEVELS = 5000
+_LATE_CELLS = 2e7
+_CONDITIONAL = {"critical_values": "conditional"}
 
 
 @dataclass(frozen=True)
@@ -34,20 +41,147 @@ class Choice:
 DEFAULT = Choice()
 
 
-def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Choice | None:
-    """The test to report, or None if none is to be trusted. A `preferred` rival of AR leads."""
+@dataclass(frozen=True)
+class Companion:
+    """A set to show beside the recommended one. `role` follows its name: "which is published"."""
+
+    choice: Choice
+    label: str
+    role: str
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """The test to report, or None if none is to be trusted.
+
+    Attributes
+    ----------
+    disagreement
+        What shows that the instruments disagree, as a clause; empty if nothing does.
+    fallback
+        A sentence on why the test that the design calls for is not the one chosen.
+    """
+
+    choice: Choice | None
+    beside: tuple[Companion, ...] = ()
+    disagreement: str = ""
+    fallback: str = ""
+
+
+def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
+    """The rule. A `preferred` rival of AR leads, unless the instruments are many."""
     with collecting():
-        if suits_jackknife(fit, names) and _jackknife_is_sound(fit):
-            return Choice(JACKKNIFE)
-        if not fit.has_ar(names):
-            return None
-        changes = _remedy(fit, names)
+        changes = {"cov_type": DriscollKraay.name} if fit.shares_shocks else {}
+        if not changes and suits_jackknife(fit, names) and _late_is_sound(fit, names):
+            return _for_many_instruments(fit, names)
+        if not fit.under(**changes).has_ar(names):
+            return Ruling(None)
+        changes |= _remedy(fit.under(**changes), names)
+        if not fit.under(**changes).has_ar(names):
+            return Ruling(None)
         mended = fit.under(**changes)
-        if not mended.has_ar(names):
-            return None
         if preferred is not AR and len(names) == 1 and mended.offers(names, preferred):
-            return Choice(preferred, changes)
-        return Choice(CLR if _suits_clr(mended, names) else AR, changes)
+            return as_asked(fit, names, Choice(preferred, changes))
+        if mended.adequacy(names).is_rough:
+            return Ruling(Choice(AR, changes))
+        if fit.is_only_regressor(names) and fit.sample.reduced_form.n_instruments > 1:
+            return _for_spare_instruments(mended, names, changes)
+        has_several = len(fit.sample.endog) > 1 and mended.tester.n_nuisance(names) > 0
+        if has_several and "conditional" in mended.covariance.critical_values:
+            return _for_several_regressors(mended, names, changes)
+        return Ruling(Choice(AR, changes))
+
+
+def as_asked(fit: Fit, names: Names, choice: Choice) -> Ruling:
+    """For a method that the user named. One that takes the instruments to agree is checked."""
+    if not choice.method.assumes_agreement:
+        return Ruling(choice)
+    with collecting():
+        disagreement = _disagreement(choice.applied_to(fit), names)
+    return Ruling(choice, (_ar_beside(choice.changes, "which assumes less"),), disagreement)
+
+
+def as_published(fit: Fit, name: str, choice: Choice) -> Choice:
+    """The same method with no correction, and projection in the place of the conditional test."""
+    changes = {**choice.changes, "small_sample": UNCORRECTED.name}
+    if choice.applied_to(fit).is_conditional((name,)):
+        changes["critical_values"] = "projection"
+    return Choice(choice.method, changes)
+
+
+def _ar_beside(changes: Mapping[str, str], role: str) -> Companion:
+    return Companion(Choice(AR, changes), AR.label, role)
+
+
+def _for_many_instruments(fit: Fit, names: Names) -> Ruling:
+    jackknife = Companion(Choice(JACKKNIFE), JACKKNIFE.label, "which assumes one effect for all")
+    is_empty = fit.tester.conf_set(names, JACKKNIFE.name, fit.alpha).is_empty
+    disagreement = "the jackknife test rejects every value" if is_empty else ""
+    return Ruling(Choice(LATE), (jackknife,), disagreement)
+
+
+def _for_spare_instruments(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
+    late = Choice(LATE, changes)
+    obstacle = _obstacle_to_late(fit)
+    fallback = f"The set that allows effects to differ {obstacle}." if obstacle else ""
+    if disagreement := _disagreement(fit, names):
+        if not obstacle and fit.offers(names, LATE):
+            published = _ar_beside(changes, "which is published but assumes one effect for all")
+            return Ruling(late, (published,), disagreement)
+        fallback = fallback or "The set that allows effects to differ does not exist here."
+        return Ruling(Choice(AR, changes), disagreement=disagreement, fallback=fallback)
+    beside = () if obstacle else (Companion(late, LATE.label, "which allows effects to differ"),)
+    if fit.offers(names, CLR):
+        return Ruling(
+            Choice(CLR, changes), beside, fallback=fallback if fit.has_many_instruments else ""
+        )
+    fallback = "CLR would lose less to spare instruments, but does not exist for this fit."
+    return Ruling(Choice(AR, changes), beside, fallback=fallback)
+
+
+def _for_several_regressors(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
+    projection = (
+        {"critical_values": "projection"} if fit.tester.critical_values != "projection" else {}
+    )
+    published = Choice(AR, {**changes, **projection})
+    beside = (Companion(published, "projection", "which is published"),)
+    if fit.is_conditional(names):
+        return Ruling(Choice(AR, changes), beside)
+    if fit.sample.reduced_form.n_instruments > _CONDITIONAL_INSTRUMENTS:
+        obstacle = "is slow with so many instruments, and was not computed"
+    elif not fit.under(**_CONDITIONAL).offers(names, AR):
+        obstacle = "does not exist for this fit"
+    elif fit.under(**_CONDITIONAL).adequacy(names).is_rough:
+        obstacle = "would be rough in so small a sample"
+    else:
+        return Ruling(Choice(AR, {**changes, **_CONDITIONAL}), beside)
+    return Ruling(published, fallback=f"The sharper conditional set {obstacle}.")
+
+
+def _disagreement(fit: Fit, names: Names) -> str:
+    with suppress(NotAvailableError):
+        if (test := fit.agreement).pval < _PRETEST_ALPHA:
+            pval = "p < 0.001" if test.pval < 0.001 else f"p = {test.pval:.3f}"
+            return f"the {test.name} test has {pval}"
+    with suppress(NotAvailableError):
+        if fit.tester.conf_set(names, AR.name, fit.alpha).is_empty:
+            return "the AR set is empty"
+    return ""
+
+
+def _obstacle_to_late(fit: Fit) -> str:
+    """Why that set is not started unasked, as the end of a sentence; empty if it is."""
+    reduced_form = fit.sample.reduced_form
+    if not fit.covariance.has_independent_groups:
+        return "is not offered under these errors"
+    if fit.is_partitioned:
+        return "needs the data in memory"
+    if fit.has_many_instruments:
+        return "does not exist here, or would drop too many rows"
+    cells = fit.sample.n_rows * reduced_form.n_exogenous
+    if cells > _LATE_CELLS or reduced_form.n_controls + reduced_form.absorbed_df > _LATE_LEVELS:
+        return "is slow on so much data, and was not computed"
+    return ""
 
 
 def _remedy(fit: Fit, names: Names) -> Mapping[str, str]:
@@ -61,7 +195,7 @@ def _remedy(fit: Fit, names: Names) -> Mapping[str, str]:
 def rejects_homoskedasticity(fit: Fit) -> bool:
     """Whether the fit assumes homoskedastic errors, and its residuals speak against that."""
     try:
-        return fit.covariance.homoskedastic and fit.heteroskedasticity_pval < _HETEROSKEDASTIC_BELOW
+        return fit.covariance.homoskedastic and fit.heteroskedasticity_pval < _PRETEST_ALPHA
     except NotAvailableError:
         return False
 
@@ -71,21 +205,17 @@ def suits_jackknife(fit: Fit, names: Names) -> bool:
     return is_many and fit.covariance.has_independent_groups
 
 
-def _jackknife_is_sound(fit: Fit) -> bool:
-    with suppress(NotAvailableError, ConvergenceError):
-        return fit.jackknife.n_dropped <= _MOST_DROPPED * fit.sample.nobs
-    return False
-
-
-def _suits_clr(fit: Fit, names: Names) -> bool:
-    """Whether spare instruments would cost AR its power, and nothing speaks against CLR."""
-    has_spare = fit.is_only_regressor(names) and fit.sample.reduced_form.n_instruments > 1
-    return has_spare and not fit.adequacy(names).is_rough and fit.offers(names, CLR)
+def _late_is_sound(fit: Fit, names: Names) -> bool:
+    if not fit.offers(names, LATE):
+        return False
+    # Singletons tell no method anything, so the loss of those does not count.
+    data = fit.covariance.data
+    return fit.jackknife.n_dropped - data.n_singletons <= _MOST_DROPPED * data.n_live
 
 
 def sharper(fit: Fit, name: str) -> Choice | None:
     """The conditional test, where the fit uses projection and that test is quick."""
     is_quick = fit.sample.reduced_form.n_instruments <= _CONDITIONAL_INSTRUMENTS
-    if is_quick and fit.offers_conditional((name,)):
-        return Choice(AR, {"critical_values": "conditional"})
+    if is_quick and fit.tester.critical_values == "projection" and fit.offers_conditional((name,)):
+        return Choice(AR, _CONDITIONAL)
     return None

@@ -65,11 +65,10 @@ def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
             effective = fit.covariance.effective_count(fit.tester.positions([name]))
             k = fit.sample.reduced_form.n_instruments
             count = f"an effective count of {effective:.1f}, for {k} instrument(s)"
-    is_conditional = method.uses_critical_values and fit.is_conditional((name,))
     return RobustSet(
         target=name,
         choice=choice,
-        label=f"conditional {method.label}" if is_conditional else method.label,
+        label=robust_label(own, name, choice),
         form=fit.tester.form((name,), method),
         is_corrected=fit.tester.is_corrected((name,), method),
         accepted=accepted,
@@ -78,6 +77,12 @@ def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
         scarcity=scarcity,
         count=count,
     )
+
+
+def robust_label(fit: Fit, name: str, choice: Choice) -> str:
+    method = choice.method
+    is_conditional = method.uses_critical_values and choice.applied_to(fit).is_conditional((name,))
+    return f"conditional {method.label}" if is_conditional else method.label
 
 
 def set_if_any(fit: Fit, name: str, choice: Choice | None) -> RobustSet | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,18 @@ from scipy import special
 from weakiv._errors import check_probability, quote_names
 from weakiv._notes import Notes
 from weakiv._typing import Array
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a table says of the fit behind some estimates."""
+
+    estimator: str
+    dependent: str
+    nobs: int
+    cov_type: str
+    n_clusters: tuple[int, ...]
+    effects: tuple[str, ...]
 
 
 class Estimates:
@@ -30,6 +43,7 @@ class Estimates:
         df: float,
         notes: Notes,
         remedy: str = "",
+        origin: Origin | None = None,
         **facts: float,
     ) -> None:
         vars(self).update(facts)
@@ -37,6 +51,7 @@ class Estimates:
         self._values = values
         self._covariance = covariance
         self._df = df
+        self._origin = origin
         self._notes = notes
         self._remedy = remedy  # for a negative variance
 

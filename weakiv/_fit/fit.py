@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import cast
@@ -13,7 +13,9 @@ from scipy import special
 
 from weakiv._covariance.base import AUTO
 from weakiv._covariance.form import UNCORRECTED, Adequacy
+from weakiv._covariance.registry import find_covariance
 from weakiv._covariance.robust import Robust
+from weakiv._data.dataset import Dataset
 from weakiv._data.formula.design import Design
 from weakiv._errors import (
     ConvergenceError,
@@ -21,9 +23,10 @@ from weakiv._errors import (
     check_nonnegative,
     check_probability,
 )
-from weakiv._fit.estimates import Estimates
+from weakiv._fit.estimates import Estimates, Origin
 from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
 from weakiv._fit.sensitivity import robustness_value
+from weakiv._fit.shared_shocks import shared_shocks
 from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
 from weakiv._fit.tester import Tester
@@ -35,7 +38,7 @@ from weakiv._inference.methods.lc import LinearCombination
 from weakiv._inference.methods.leave_out import MANY_INSTRUMENTS
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.persistent import PersistentTest
-from weakiv._inference.specification import SpecificationTest, overidentification
+from weakiv._inference.specification import SpecificationTest, net_of_controls, overidentification
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
 from weakiv._moments.jackknife.sums import JackknifeSums
 from weakiv._notes import Note, Notes
@@ -82,6 +85,8 @@ class Fit:
     notes
         The warnings about its sample and its covariance, whatever is tested. `sample_notes` are
         the first of them.
+    columns
+        The options of `fit` that name or hold the covariance's columns, as they were given.
     """
 
     stays = (
@@ -110,6 +115,21 @@ class Fit:
         self.notes = tuple(tester.issued)
         self.strength = Strength(tester, alpha)
         self.twins: dict[tuple[str, str], Fit] = {}
+        self.columns: Mapping[str, object] = {}
+        self.shares_shocks = False
+        self.is_partitioned = self.covariance.data.source.partitioned
+
+    def warn(self, note: Note) -> None:
+        """While it is being made: add a warning that qualifies all of its figures."""
+        self.notes += (note,)
+        self.tester.issued.add(note)
+
+    def check_shared_shocks(self) -> None:
+        dataset = self.rows.dataset
+        is_possible = isinstance(dataset, Dataset) and self.scores_are_cheap
+        if is_possible and (note := shared_shocks(self.covariance, dataset)):
+            self.shares_shocks = True
+            self.warn(note)
 
     @property
     def ar(self) -> HypothesisTest:
@@ -134,11 +154,9 @@ class Fit:
         return self.tester.assessed_variants(self.tester.positions(names))[1]
 
     def offers(self, names: Names, method: Method) -> bool:
-        """Whether the method gives these targets a test, and a single one its set."""
+        """Whether the method applies to these targets."""
         try:
-            if len(names) == 1:
-                return self.tester.conf_set(names, method.name, self.alpha) is not None
-            return bool(self.tester.tests(names, method.name, self.alpha))
+            return bool(self.tester.rules(names, method.name, self.alpha))
         except (NotAvailableError, ConvergenceError):
             return False
 
@@ -173,9 +191,9 @@ class Fit:
         return is_small and search <= _SMALL_SEARCH and self.covariance.n_links <= _SMALL_LINKS
 
     def offers_conditional(self, names: Names) -> bool:
-        """Whether the fit uses projection where the conditional test would apply."""
+        """Whether the fit could use the conditional test of robust errors, and does not."""
         return (
-            self.tester.critical_values == "projection"
+            self.tester.critical_values != "conditional"
             and "conditional" in self.covariance.critical_values
             and self.tester.n_nuisance(names) > 0
             and self.tester.form(names).allows_conditional
@@ -194,7 +212,7 @@ class Fit:
     # The same model under other options. Their notes are shown, but not issued.
 
     def under(self, **changes: str) -> Fit:
-        """This fit with a new ``small_sample`` or ``critical_values``, or with robust errors."""
+        """This fit with a new ``small_sample`` or ``critical_values``, or a plain ``cov_type``."""
         fit = self
         for change in changes.items():
             if change not in fit.twins:
@@ -212,16 +230,17 @@ class Fit:
 
     def _twin(self, option: str, value: str) -> Fit:
         options = self.covariance.options
-        is_robust = option == "cov_type"
-        notes = Notes(self.sample_notes if is_robust else self.notes, quiet=True)
+        is_new = option == "cov_type"
+        notes = Notes(self.sample_notes if is_new else self.notes, quiet=True)
         tester = replace(self.tester, issued=notes)
-        if is_robust:
-            data = replace(self.covariance.data, group_counts=())
+        if is_new:
+            kind = find_covariance(value)
+            specific = kind.read_options({})
+            options = replace(options, small_sample=AUTO, subvector=False, specific=specific)
             with notes.recording():
-                tester.covariance = Robust(
-                    data, replace(options, small_sample=AUTO, subvector=False)
-                )
-            tester.critical_values = Robust.critical_values[0]
+                data = self.rows.with_columns(kind, {}, None, options)[1]
+                tester.covariance = kind(data, options)
+            tester.critical_values = kind.critical_values[0]
             tester.tabulated = False
         elif option == "critical_values":
             options = replace(options, subvector=value in SUBVECTOR)
@@ -230,11 +249,25 @@ class Fit:
         else:
             tester.covariance = self.covariance.with_options(replace(options, small_sample=value))
         twin = Fit(tester, self.targets, self.beta0, self.alpha, self.design, self.sample_notes)
-        if not is_robust:
+        if is_new:
+            twin.check_shared_shocks()
+        else:
             twin.strength = self.strength
+            twin.columns = self.columns
+            twin.shares_shocks = self.shares_shocks
         return twin
 
     # Estimators
+
+    def origin(self, estimator: str) -> Origin:
+        return Origin(
+            estimator=estimator,
+            dependent=self.sample.dependent,
+            nobs=self.sample.nobs,
+            cov_type=self.covariance.wald_name,
+            n_clusters=self.covariance.n_clusters,
+            effects=self.sample.effects,
+        )
 
     @cached_property
     def tsls(self) -> Estimates:
@@ -269,8 +302,13 @@ class Fit:
             name: getattr(sums, name)
             for name in ("nobs", "n_instruments", "n_controls", "n_dropped")
         }
+        origin = replace(
+            self.origin("UJIVE"), cov_type="clustered" if sums.n_clusters else "robust"
+        )
         figures = np.array([sums.ujive.estimate]), np.array([[sums.ujive.std_error**2]])
-        return Estimates(self.sample.endog, *figures, np.inf, self.tester.issued, "", **facts)
+        return Estimates(
+            self.sample.endog, *figures, np.inf, self.tester.issued, "", origin, **facts
+        )
 
     @property
     def jackknife(self) -> JackknifeSums:
@@ -286,6 +324,7 @@ class Fit:
             df,
             self.tester.issued,
             self.covariance.indefinite_remedy,
+            self.origin("Fuller"),
             kappa=kappa,
         )
 
@@ -352,8 +391,21 @@ class Fit:
 
     @property
     def overidentification(self) -> SpecificationTest:
-        test = partial(overidentification, self.covariance)
-        return self.tester.once("overidentification", test, stays=True)
+        """The statistic of ivreg2."""
+        return self._overidentification[0]
+
+    @property
+    def agreement(self) -> SpecificationTest:
+        """The test that the instruments agree: that one, rescaled if the controls inflate it."""
+        return self._overidentification[1]
+
+    @property
+    def _overidentification(self) -> tuple[SpecificationTest, SpecificationTest]:
+        def both() -> tuple[SpecificationTest, SpecificationTest]:
+            plain = overidentification(self.covariance)
+            return plain, net_of_controls(plain, self.covariance)
+
+        return self.tester.once("overidentification", both, stays=True)
 
     @cached_property
     def heteroskedasticity_pval(self) -> float:

@@ -19,7 +19,7 @@ from weakiv._moments.removed import NoRows
 
 _SINGLE_VALUES = (Number, np.generic, str, type(None))
 # These hold whatever a covariance or a method takes from the user, which may be a column.
-_OPTIONS = ("specific", "method_options")
+_OPTIONS = ("specific", "method_options", "columns")
 
 
 def prepare(fit: Fit) -> None:
@@ -56,11 +56,17 @@ def _light_copy(value: object, copies: dict[int, Any]) -> Any:
     for name, part in vars(value).items():
         if name in _OPTIONS:
             vars(light)[name] = {
-                key: option if isinstance(option, _SINGLE_VALUES) else NoRows()
-                for key, option in part.items()
+                key: option if _holds_no_row(option) else NoRows() for key, option in part.items()
             }
         elif name in stays or isinstance(part, _SINGLE_VALUES):
             vars(light)[name] = _light_copy(part, copies)
         elif not isinstance(getattr(kind, name, None), cached_property):
             vars(light)[name] = NoRows()
     return light
+
+
+def _holds_no_row(option: object) -> bool:
+    """Whether it is one value, or the names of two columns."""
+    if isinstance(option, (list, tuple)) and len(option) <= 2:
+        return all(isinstance(item, str) for item in option)
+    return isinstance(option, _SINGLE_VALUES)

@@ -12,9 +12,12 @@ from weakiv._covariance.definite import is_definite
 from weakiv._covariance.reference import ASYMPTOTIC, Fisher
 from weakiv._errors import NotAvailableError
 from weakiv._inference.pencil import Pencil
+from weakiv._notes import warn
 from weakiv._numerics.arrays import positive_qr, upper_factor, wald_statistic
 from weakiv._numerics.independent_columns import echelon
 from weakiv._typing import Array
+
+_TOLERATED_SIZE = 0.08
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,24 @@ def overidentification(covariance: Covariance) -> SpecificationTest:
         ],
     )
     return _result(upper_factor(whitened)[-1, -1] ** 2, df, "Hansen J")
+
+
+def net_of_controls(test: SpecificationTest, covariance: Covariance) -> SpecificationTest:
+    """The overidentification test as if the controls were absorbed, where that matters. It warns.
+
+    ivreg2's statistic ignores what the controls take of the residuals' variance.
+    """
+    left = max(1 - covariance.taken_by_controls(), 0.0)
+    size = special.chdtrc(test.df, special.chdtri(test.df, 0.05) * left)
+    if size <= _TOLERATED_SIZE:
+        return test
+    warn(
+        "overidentification-inflated",
+        f"The plain {test.name} test ignores that the controls take {1 - left:.0%} of the "
+        f"variance, so at 5% it rejects a true model about {size:.0%} of the time.",
+        "Absorb any dummies among them. The summary's advice rests on a rescaled test.",
+    )
+    return _result(test.stat * left, test.df, f"rescaled {test.name}")
 
 
 def underidentification(covariance: Covariance) -> SpecificationTest:

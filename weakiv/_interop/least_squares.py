@@ -69,7 +69,7 @@ def read_ols(fit: object, label: str) -> LeastSquares:
     from linearmodels.iv.results import IVResults, OLSResults
     from statsmodels.regression.linear_model import RegressionModel
 
-    if isinstance(fit, Estimates) and hasattr(fit, "dependent"):
+    if isinstance(fit, Estimates):
         return _of_regression(fit)
     if (
         library_of(fit) == "pyfixest"
@@ -96,15 +96,15 @@ def read_ols(fit: object, label: str) -> LeastSquares:
 
 def _of_regression(fit: Any) -> LeastSquares:
     return LeastSquares(
-        dependent=fit.dependent,
+        dependent=fit._origin.dependent,
         figures=_of_estimates(fit),
-        nobs=fit.nobs,
-        covariance=fit.cov_type,
-        n_clusters=fit.n_clusters,
-        estimator="OLS",
+        nobs=getattr(fit, "nobs", fit._origin.nobs),
+        covariance=fit._origin.cov_type,
+        n_clusters=fit._origin.n_clusters,
+        estimator=fit._origin.estimator,
         cov=fit.cov.to_numpy(),
-        df=fit.t_df,
-        effects=fit.effects,
+        df=fit._df,
+        effects=fit._origin.effects,
     )
 
 

@@ -13,6 +13,7 @@ class NoRows:
     """Every use of it is refused. `why` ends the sentence "This result needs the rows, ..."."""
 
     why: str = "which remove_data() has dropped. Fit the model again."
+    partitioned = False
 
     def local(self, purpose: str) -> NoReturn:
         raise NotAvailableError(f"{purpose or 'This result'} needs the rows, {self.why}")

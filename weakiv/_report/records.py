@@ -52,7 +52,8 @@ class Profile:
     alpha: float
     grid: Array
     curves: Sequence[Curve]
-    tsls: float
+    estimator: str
+    estimate: float
     liml: float
     wald: tuple[float, float]
 

@@ -46,7 +46,7 @@ def draw_profile(record: Profile, ax: Axes | None) -> Axes:
     if not alone:
         ax.plot([], [], "--", color=GREY, linewidth=1.2, label="Critical values")
         ax.fill([], [], color=GREY, alpha=0.7, linewidth=0, label=f"{coverage} sets")
-    ax.axvline(record.tsls, color=GREEN, linestyle=":", label="TSLS")
+    ax.axvline(record.estimate, color=GREEN, linestyle=":", label=record.estimator)
     if np.isfinite(record.liml):
         ax.axvline(record.liml, color=GREY, linestyle="-.", linewidth=1, label="LIML")
     along = ax.get_xaxis_transform()

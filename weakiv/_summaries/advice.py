@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from weakiv._findings.findings import Findings, why_homoskedasticity_is_untested
+from weakiv._findings.findings import Findings, companions, why_homoskedasticity_is_untested
 from weakiv._findings.rule import DEFAULT, Choice, rejects_homoskedasticity
 from weakiv._findings.sets import RobustSet, set_if_any
 from weakiv._fit.fit import Fit
 from weakiv._report import cells
+from weakiv._summaries.qualifications import qualifications
 
 
 def heteroskedasticity_remarks(fit: Fit, digits: int | None) -> list[str]:
@@ -27,63 +28,76 @@ def heteroskedasticity_remarks(fit: Fit, digits: int | None) -> list[str]:
     return [f"{remark} Its {subject} is {cells.confidence_set(robust.accepted, digits)}."]
 
 
+def _changes(choice: Choice) -> str:
+    return ", ".join(f'{name}="{value}"' for name, value in choice.changes.items())
+
+
 def under_options(choice: Choice) -> str:
-    """Such as ' under cov_type="robust"'; nothing if the choice keeps the user's options."""
-    changes = ", ".join(f'{name}="{value}"' for name, value in choice.changes.items())
-    return f" under {changes}" if changes else ""
+    """Such as ' under cov_type="robust"'. A set's label already tells its critical values."""
+    others = {name: value for name, value in choice.changes.items() if name != "critical_values"}
+    return f" under {_changes(Choice(changes=others))}" if others else ""
 
 
 def advise(fit: Fit, found: Findings, digits: int | None) -> str:
     """A few plain sentences on what to report. `found` is for the fit's first target."""
-    coverage = cells.percent(1 - fit.alpha)
     lead = found.lead
     if lead is None and found.obstacle:
-        return (
-            f"Report no set or estimate from this fit: {found.obstacle}. Use fewer, chosen "
-            "without looking at these data."
-        )
+        return f"Report no set or estimate from this fit: {found.obstacle}."
     if lead is None:
         return (
             "Report no Wald interval as if it were robust to weak instruments: no robust test is "
             "shown for this fit."
         )
-    figures = []
-    if not found.estimate.preference:
-        figures.append(f"the {found.estimate.estimator} estimate")
+    if len(fit.targets) > 1:
+        return (
+            'Report the joint test and the sets that method="auto" gives, as in write_up(), with '
+            f"{_figures(found)}."
+        )
+    refit = f"fit(..., {_changes(found.choice)})." if found.choice.changes else ""
+    call = f'{refit}conf_set("{found.target}", method="{lead.method.name}")'
+    sentences = [_opening(fit, found, lead, digits), *_caveats(fit, found, lead, digits)]
+    return " ".join([*sentences, f"The call is {call}."])
+
+
+def _figures(found: Findings) -> str:
+    """What goes with the set, as in "the TSLS estimate and the effective F"."""
+    figures = [] if found.estimate.preference else [f"the {found.estimate.estimator} estimate"]
     if found.strength is not None:
         owner = "that fit's" if "cov_type" in found.choice.changes else "the"
         figures.append(f"{owner} {found.strength.name}")
-    beside = " and ".join(figures) or "its standard error"
-    under = under_options(found.choice)
-    if len(fit.targets) > 1:
-        joint = f"the joint {DEFAULT.method.label} test{under}"
-        return f"Report {joint}, and each coefficient's {coverage} set with {beside}."
-    subject = f"the {coverage} {lead.label} set for {found.target}{under}"
-    report = f"Report {found.estimate.estimator} and" if found.estimate.preference else "Report"
-    opening = f"{report} {subject}, {cells.confidence_set(lead.accepted, digits)}, with {beside}."
+    return " and ".join(figures) or "its standard error"
+
+
+def _opening(fit: Fit, found: Findings, lead: RobustSet, digits: int | None) -> str:
+    coverage = cells.percent(1 - fit.alpha)
+    subject = f"the {coverage} {lead.label} set for {found.target}{under_options(found.choice)}"
+    shown = cells.confidence_set(lead.accepted, digits)
     if lead.accepted.is_empty:
-        beside = beside if lead.method.if_empty else "the overidentification test"
-        opening = f"{report} that {subject} is empty, with {beside}."
-    return " ".join([opening, *_caveats(found, lead, digits)])
+        return f"Report that {subject} is empty, with the overidentification test."
+    if found.rejects_model:
+        return f"Report that the data reject the model, although {subject} is {shown}."
+    estimator = f"{found.estimate.estimator} and " if found.estimate.preference else ""
+    return f"Report {estimator}{subject}, {shown}, with {_figures(found)}."
 
 
-def _caveats(found: Findings, lead: RobustSet, digits: int | None) -> Iterator[str]:
+def _caveats(fit: Fit, found: Findings, lead: RobustSet, digits: int | None) -> Iterator[str]:
     if found.estimate.preference:
         yield f"{found.estimate.preference}."
-    if second := found.second_opinion:
+    yield from qualifications(found)
+    if lead.method.assumes_agreement and not found.rejects_model:
+        yield f"{lead.label} assumes one effect for all."
+    for companion, shown in companions(fit, found):
+        accepted = cells.confidence_set(shown.accepted, digits)
+        yield f"Give beside it the {companion.label} set, {companion.role}: {accepted}."
+    if second := set_if_any(fit, found.target, found.second_opinion):
         yield (
             f'The sample is small for any form, so give the set under small_sample="'
             f'{second.form.name}" too: {cells.confidence_set(second.accepted, digits)}.'
         )
     elif found.rough_size:
         yield "The sample is small for any test, so say that the set is rough."
-    elif lead.accepted.is_empty and not lead.method.if_empty:
+    elif lead.accepted.is_empty and not found.rejects_model:
         yield "The data reject the model."
-    elif found.ar_set and found.ar_set.accepted.is_empty:
-        yield (
-            f"Say too that the {found.ar_set.label} set is empty: the instruments disagree, and "
-            f"{lead.label} assumes that they do not."
-        )
     if found.rough_size or not lead.accepted.is_bounded:
         yield "Do not rely on the Wald interval."
     elif found.may_be_weak and not lead.accepted.is_empty:
@@ -95,6 +109,8 @@ def conditional_remark(fit: Fit, shown: bool) -> str:
     origin = "It is weakiv's own test, and has not been refereed."
     if fit.tester.critical_values == "conditional":
         return f"The conditional test allows the other regressors to be weakly identified. {origin}"
+    if shown and fit.tester.critical_values != "projection":
+        return f"The conditional set allows the other regressors to be weakly identified. {origin}"
     if shown:
         return (
             "The AR set uses projection, which is published but cautious. The conditional set "

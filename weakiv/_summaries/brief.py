@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from weakiv._findings.findings import Findings
-from weakiv._findings.strength_test import strength_test
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.records import StrengthTest
 from weakiv._notes import Note
@@ -25,8 +24,7 @@ _MORE = "summary() has more."
 def at_a_glance(fit: Fit, found: Findings) -> list[Block]:
     """The test of strength, and the joint test if the fit has several targets."""
     rows = []
-    # The header describes the user's covariance, so its own test of strength goes under it.
-    if (test := strength_test(fit, found.choice.method)) is not None:
+    if (test := found.strength) is not None:
         doubt = ", but the sample is small" if found.rough_size and not test.is_weak else ""
         rows.append(["Strength:", _verdict(test) + doubt])
     if len(fit.targets) > 1 and fit.has_ar(fit.targets):

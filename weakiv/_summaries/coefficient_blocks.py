@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from weakiv._findings.coefficients import Coefficients, coefficients
+from weakiv._findings.coefficients import Coefficients, coefficients, estimates_of
 from weakiv._findings.disagreement import causes_of_disagreement
-from weakiv._findings.findings import Findings
-from weakiv._findings.rule import DEFAULT, sharper
+from weakiv._findings.findings import Findings, companions
+from weakiv._findings.rule import DEFAULT, Choice, sharper
 from weakiv._findings.sets import RobustSet, set_if_any, uncorrected
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.base import Method
@@ -40,6 +40,7 @@ class CoefficientBlocks:
         self.labels: dict[str, None] = {}
         self.estimator = found.tsls.estimator
         self.shows_conditional = False
+        self.shown: list[Choice] = []
 
     def blocks(self, targets: Target, methods: Sequence[Method]) -> list[Block]:
         tables = [self._table(targets, method) for method in methods]
@@ -48,18 +49,19 @@ class CoefficientBlocks:
             self.labels[methods[0].label] = None
         own = [one for name, one in first.sets.items() if name in self.fit.targets]
         for shown in (own or list(first.sets.values()))[:_EXPLAINED_COEFFICIENTS]:
-            if causes := "; ".join(causes_of_disagreement(self.fit, shown)):
+            if causes := "; ".join(causes_of_disagreement(self.fit, shown, self.found.may_be_weak)):
                 subject = f"For {shown.target} the {shown.method.label} set"
                 self.remarks.say(f"{subject} differs from the Wald interval: {causes}.")
 
         rows = []
         for name, row in first.frame.iterrows():
+            self.shown = [Choice(method) for method in methods]
             rows += self._rows(row, first.sets.get(str(name)))
-            if (name,) == self.fit.targets and methods == [DEFAULT.method]:
-                rows += self._recommended_row()
+            if (name,) == self.fit.targets:
+                rows += self._recommended_rows()
         header = ["", self.estimator, "s.e.", f"{self.coverage} Wald"]
         title = "Coefficients"
-        if label := " or ".join(self.labels):
+        if label := "robust" if len(self.labels) > 1 else "".join(self.labels):
             pvalue = f"{label} p" if len(self.labels) == 1 else "p-value"
             header += [f"{self.coverage} {label} set", pvalue]
             title += ", with p-values for a zero coefficient"
@@ -92,6 +94,7 @@ class CoefficientBlocks:
         rival = sharper(self.fit, shown.target) if shown.method.uses_critical_values else None
         if conditional := set_if_any(self.fit, shown.target, rival):
             self.shows_conditional = True
+            self.shown.append(conditional.choice)
             self.remarks.explain(conditional)
             rows.append(["(conditional)", "", "", "", *self._robust(conditional)])
         return rows
@@ -104,21 +107,33 @@ class CoefficientBlocks:
         accepted = cells.confidence_set(shown.accepted, self.digits)
         return [accepted, cells.pvalue(shown.pval, self.digits)]
 
-    def _recommended_row(self) -> list[list[str]]:
-        """The set to report, if it is another method's under the same options."""
-        lead = self.found.lead
-        estimate = self.found.estimate
-        if lead is None or lead.choice.changes or lead.choice == DEFAULT:
+    def _recommended_rows(self) -> list[list[str]]:
+        """The set to report and its companions, unless the table already has them."""
+        found = self.found
+        if found.lead is None:
             return []
-        self.labels[lead.label] = None
-        self.remarks.say(lead.method.merit)
-        self.remarks.explain(lead)
-        if estimate is self.found.tsls:
-            return [[f"({lead.label})", "", "", "", *self._robust(lead)]]
-        self.estimator = "Estimate"
-        wald = estimate.normal_interval(self.fit.alpha)
-        figures = self._conventional(estimate.value, estimate.std_error, *wald)
-        return [[f"({estimate.estimator}, {lead.label})", *figures, *self._robust(lead)]]
+        beside = [(one.label, shown) for one, shown in companions(self.fit, found)]
+        rows = []
+        for label, shown in [(found.lead.label, found.lead), *beside]:
+            if shown.choice in self.shown:
+                continue
+            self.labels[shown.method.label] = None
+            self.shows_conditional |= shown.choice.applied_to(self.fit).is_conditional(
+                (shown.target,)
+            )
+            self.remarks.say(shown.method.merit)
+            self.remarks.explain(shown)
+            figures = [""] * 3
+            changes = shown.choice.changes
+            names = [label, *(changes[name] for name in changes if name != "critical_values")]
+            if shown is found.lead and (found.estimate.preference or "cov_type" in changes):
+                ends = estimates_of(self.fit, found).conf_int(alpha=self.fit.alpha).iloc[0]
+                figures = self._conventional(found.estimate.value, found.estimate.std_error, *ends)
+            if shown is found.lead and found.estimate.preference:
+                self.estimator = "Estimate"
+                names.insert(0, found.estimate.estimator)
+            rows.append([f"({', '.join(names)})", *figures, *self._robust(shown)])
+        return rows
 
     def _side_by_side(self, methods: Sequence[Method], tables: Sequence[Coefficients]) -> Block:
         rows = []

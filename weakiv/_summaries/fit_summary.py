@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 
 from weakiv._errors import NotAvailableError, check_count, check_flag
-from weakiv._findings.findings import findings
+from weakiv._findings.findings import findings, is_auto
 from weakiv._findings.rule import DEFAULT
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.registry import find_method
@@ -74,7 +74,9 @@ class ResultsSummary(Document):
             if targets is None and tuple(methods) == _METHODS and digits is None and not brief:
                 return self
             raise NotAvailableError("A pickled summary holds only its page. Call the results' own.")
-        methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+        methods = [methods] if isinstance(methods, str) else methods
+        # The recommended set is always shown.
+        methods = list(dict.fromkeys(_METHODS[0] if is_auto(one) else one for one in methods))
         for method in methods or [""]:
             find_method(method, "entry in methods")
         summary = ResultsSummary(
@@ -115,7 +117,8 @@ class _SummaryLayout:
         else:
             if fit.has_ar(fit.targets):
                 blocks += [self._test(table.shows_conditional), *self._restricted_liml()]
-            blocks += InstrumentBlocks(fit, self.digits, remarks).blocks()
+            shows_many = table.estimator != found.tsls.estimator
+            blocks += InstrumentBlocks(fit, self.digits, remarks, shows_many).blocks()
         remarks.warn(found.notes)
         caveats = [
             *filter(None, [fit.covariance.caveat]),

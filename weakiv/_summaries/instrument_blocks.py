@@ -9,6 +9,7 @@ from typing import TypeVar
 from weakiv._covariance.sandwich import LARGE_COUNT
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.checks import adjusted_wald, of_many_instruments
+from weakiv._findings.coefficients import estimates_of
 from weakiv._findings.findings import Findings
 from weakiv._findings.strength_test import (
     SEARCHED_INSTRUMENTS,
@@ -32,7 +33,9 @@ _LISTED_REGRESSORS = 3
 class InstrumentBlocks:
     """Fills the tables on the instruments."""
 
-    def __init__(self, fit: Fit, digits: int | None, remarks: Remarks) -> None:
+    def __init__(self, fit: Fit, digits: int | None, remarks: Remarks, shows_many: bool) -> None:
+        """`shows_many` says that the estimate and sets for many instruments are on the page."""
+        self.shows_many = shows_many
         self.fit = fit
         self.digits = digits
         self.remarks = remarks
@@ -51,7 +54,7 @@ class InstrumentBlocks:
         if fit.tests_are_cheap:
             blocks += self._strength()
         if many := self._attempt(lambda: of_many_instruments(fit)):
-            blocks.append(self._many_instruments(many))
+            blocks += self._many_instruments(many)
         if fit.tests_are_cheap:
             blocks += self._other_checks()
         return blocks
@@ -227,21 +230,28 @@ class InstrumentBlocks:
         bar = f"above {test.critical_value:.2f}, {test.guarantee}"
         return [["Lewis-Mertens", cells.number(test.stat, 2), bar]]
 
-    def _many_instruments(self, found: Findings) -> Block:
-        estimate = found.estimate
-        value = cells.number(estimate.value, digits=self.digits)
-        error = cells.number(estimate.std_error, digits=self.digits)
-        wald = cells.interval(*estimate.normal_interval(self.fit.alpha), self.digits)
-        rows = [[estimate.estimator, value, f"s.e. {error}, {self.coverage} Wald {wald}"]]
-        if shown := found.lead:
-            self.remarks.explain(shown)
-            accepted = cells.confidence_set(shown.accepted, self.digits)
-            meaning = f"p-value {cells.pvalue(shown.pval)} at zero"
-            rows.append([f"{self.coverage} {shown.label} set", accepted, meaning])
+    def _many_instruments(self, found: Findings) -> list[Block]:
+        rows = []
+        if not self.shows_many:
+            rows = self._estimate_and_set(found)
         if test := found.strength:
             meaning = f"strong above about {test.critical_value} (Mikusheva-Sun)"
             rows.append([cells.capitalised(test.name), cells.number(test.stat, 2), meaning])
         sums = self.fit.jackknife
         clusters = f" in {sums.n_clusters} clusters" if sums.n_clusters else ""
         title = f"Many instruments: {sums.n_instruments} on {sums.nobs} rows{clusters}"
-        return Block(title=title, header=[], rows=rows, align="lrl")
+        return [Block(title=title, header=[], rows=rows, align="lrl")] if rows else []
+
+    def _estimate_and_set(self, found: Findings) -> list[list[str]]:
+        estimate = found.estimate
+        value = cells.number(estimate.value, digits=self.digits)
+        error = cells.number(estimate.std_error, digits=self.digits)
+        ends = estimates_of(self.fit, found).conf_int(alpha=self.fit.alpha).iloc[0]
+        wald = cells.interval(ends["lower"], ends["upper"], self.digits)
+        rows = [[estimate.estimator, value, f"s.e. {error}, {self.coverage} Wald {wald}"]]
+        if shown := found.lead:
+            self.remarks.explain(shown)
+            accepted = cells.confidence_set(shown.accepted, self.digits)
+            meaning = f"p-value {cells.pvalue(shown.pval)} at zero"
+            rows.append([f"{self.coverage} {shown.label} set", accepted, meaning])
+        return rows

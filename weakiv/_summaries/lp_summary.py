@@ -22,6 +22,7 @@ from weakiv._report.records import Block, Page
 from weakiv._report.remarks import TWO_INSTRUMENTS
 from weakiv._summaries.advice import under_options
 from weakiv._summaries.odd_sets import explain_set, nagar_remark
+from weakiv._summaries.qualifications import qualifications
 
 _RESPONSES = {"level": "", "difference": ", as its change since t-1", "sum": ", summed from t"}
 
@@ -52,7 +53,10 @@ class ProjectionLayout:
 
     @property
     def _advises_default(self) -> bool:
-        return all(found.lead and found.choice == DEFAULT for found in self._found.values())
+        return all(
+            found.lead and found.choice == DEFAULT and not found.rejects_model
+            for found in self._found.values()
+        )
 
     def page(self) -> Page:
         spec = self.spec
@@ -86,7 +90,7 @@ class ProjectionLayout:
             *self.remarks,
             *(text for fit in self.fits.values() for text in self._explain(fit)),
         ]
-        notes += [note.text for note in gather(self._odd_sets(), "horizon")]
+        notes += [note.text for note in gather(self._remarks_on_sets(), "horizon")]
         if corrected:
             notes.append(
                 'Asymptotic sets are those of ivreg2 and the papers (small_sample="none"). The '
@@ -116,14 +120,19 @@ class ProjectionLayout:
                 None, [TWO_INSTRUMENTS if fit.strength.nagar_fails else nagar_remark(fit)]
             )
 
-    def _odd_sets(self) -> dict[str, list[Note]]:
-        """What each horizon's odd sets mean. Horizons with the same cause share a remark."""
+    def _remarks_on_sets(self) -> dict[str, list[Note]]:
+        """What qualifies each horizon's sets. Horizons with the same cause share a remark."""
         remarks: dict[str, list[Note]] = {}
         for (panel, horizon), fit in self.fits.items():
             lead = self._found[panel, horizon].lead
             shown = filter(None, [robust_set(fit, fit.targets[0], DEFAULT), lead])
             label = f"{horizon} with {panel}" if panel else str(horizon)
             remarks[label] = list(dict.fromkeys(note for one in shown for note in explain_set(one)))
+            # Their figures differ by horizon, so the opening words say which belong together.
+            remarks[label] += [
+                Note("qualification", text, about=text[:25])
+                for text in qualifications(self._found[panel, horizon])
+            ]
         return remarks
 
     def _to_report(self, label: str, suffix: str) -> list[Block]:
@@ -132,6 +141,7 @@ class ProjectionLayout:
         for (panel, horizon), found in self._found.items():
             if panel == label and found.lead:
                 test = found.lead.label + under_options(found.choice)
+                test += ", but the model is rejected" if found.rejects_model else ""
                 accepted = cells.confidence_set(found.lead.accepted)
                 rows.append([cells.Figure(horizon), test, accepted, cells.pvalue(found.lead.pval)])
             elif panel == label:

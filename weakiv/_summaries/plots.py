@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from weakiv._covariance.base import AUTO
 from weakiv._errors import NotAvailableError
+from weakiv._findings.coefficients import estimates_of, lacks_default, recommended_besides
+from weakiv._findings.findings import UNSPECIFIED, Findings, findings, is_auto, resolve
+from weakiv._findings.rule import Choice
+from weakiv._findings.sets import robust_label
 from weakiv._fit.fit import Fit
 from weakiv._fit.grids import line_grid, plane_axes, read_grid
 from weakiv._fit.targets import Names
@@ -19,6 +24,7 @@ from weakiv._report.set_plots import draw_profile, draw_region
 from weakiv._report.strength_plot import draw_strength
 from weakiv._strength.bias import tsls_bias
 from weakiv._strength.size import wald_size_distortion
+from weakiv._summaries.advice import under_options
 from weakiv._typing import Array
 
 if TYPE_CHECKING:
@@ -41,45 +47,66 @@ def plot_test(
             f"method must name one test, or several for a single target; got {method!r}."
         )
     points = None if grid is None else read_grid(grid, names)
-    if len(names) == 1:
-        return draw_profile(_profile(fit, names, points, methods, alpha), ax)
-    return draw_region(_region(fit, names, points, methods[0], alpha), ax)
+    choices = [resolve(fit, names, one) for one in methods]
+    if len(names) == 2:
+        return draw_region(
+            _region(choices[0].applied_to(fit), names, points, choices[0].method.name, alpha), ax
+        )
+    if method is UNSPECIFIED:
+        recommended = [found.choice for found in recommended_besides(fit, names).values()]
+        choices = recommended if recommended and lacks_default(fit) else choices + recommended
+    # The estimate is that which goes with the first set.
+    has_own = is_auto(methods[0]) or choices[0].method.has_own_estimate
+    first = AUTO if method is UNSPECIFIED else methods[0]
+    found = findings(fit, names[0], first) if has_own else None
+    return draw_profile(_profile(fit, names, points, choices, found, alpha), ax)
 
 
 def _profile(
-    fit: Fit, names: Names, points: Array | None, methods: list[str], alpha: float
+    fit: Fit,
+    names: Names,
+    points: Array | None,
+    choices: list[Choice],
+    found: Findings | None,
+    alpha: float,
 ) -> Profile:
     tester = fit.tester
     name = names[0]
-    sets = {method: tester.conf_set(names, method, alpha) for method in methods}
+    tests = {}
+    for choice in choices:
+        label = robust_label(fit, name, choice) + under_options(choice)
+        tests[label] = choice.applied_to(fit).tester, choice.method.name
+    sets = {label: one.conf_set(names, method, alpha) for label, (one, method) in tests.items()}
     ends = [end for accepted in sets.values() for piece in accepted.intervals for end in piece]
-    estimates = fit.estimates(names)
-    tsls = estimates.params[name]
+    estimates = fit.estimates(names) if found is None else estimates_of(fit, found)
+    estimate = estimates.params[name]
     liml = tester.homoskedastic_pencil(names).liml[0]
-    wald = fit.wald_interval(name, alpha)
-    grid = (
-        line_grid(tester, name, methods[0], alpha, [liml, *wald, *ends])
-        if points is None
-        else points[:, 0]
-    )
+    lower, upper = estimates.conf_int(alpha=alpha).iloc[0]
+    first, method = next(iter(tests.values()))
+    marks = [liml, lower, upper, *ends]
+    grid = line_grid(first, name, method, alpha, marks) if points is None else points[:, 0]
     left = grid.min()
     right = grid.max()
     if points is None:  # where the range is wide, the action is near the estimates
-        near = tsls + estimates.std_errors[name] * np.sinh(np.linspace(-4, 4, 201))
+        near = estimate + estimates.std_errors[name] * np.sinh(np.linspace(-4, 4, 201))
         grid = np.concatenate([grid, near, ends, [liml]])
     grid = np.unique(grid[(grid >= left) & (grid <= right)])
-    profiles = {method: tester.profile(names, grid[:, None], method, alpha) for method in methods}
-    curves = [
-        Curve(
-            label=find_method(method).label,
-            confidence_set=sets[method],
-            stat=profile["stat"].to_numpy(),
-            critical_value=profile["critical_value"].to_numpy(),
+    curves = []
+    for label, (one, method) in tests.items():
+        profile = one.profile(names, grid[:, None], method, alpha)
+        stat, bound = profile[["stat", "critical_value"]].to_numpy().T
+        curves.append(
+            Curve(label=label, confidence_set=sets[label], stat=stat, critical_value=bound)
         )
-        for method, profile in profiles.items()
-    ]
     return Profile(
-        name=name, alpha=alpha, grid=grid, curves=curves, tsls=tsls, liml=liml, wald=wald
+        name=name,
+        alpha=alpha,
+        grid=grid,
+        curves=curves,
+        estimator="TSLS" if found is None else found.estimate.estimator,
+        estimate=estimate,
+        liml=liml,
+        wald=(lower, upper),
     )
 
 

@@ -5,15 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from weakiv._findings.findings import AUTO, findings, why_homoskedasticity_is_untested
-from weakiv._findings.rule import DEFAULT, rejects_homoskedasticity
-from weakiv._findings.sets import RobustSet
+from weakiv._findings.findings import (
+    companions,
+    findings,
+    resolve,
+    why_homoskedasticity_is_untested,
+)
+from weakiv._findings.rule import DEFAULT, as_published, rejects_homoskedasticity
+from weakiv._findings.sets import RobustSet, set_if_any
 from weakiv._fit.fit import Fit
+from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import NOT_REFEREED, Method
 from weakiv._inference.methods.records import PointEstimate
 from weakiv._report import cells
 from weakiv._report.cells import in_words
 from weakiv._report.citations import Citations
+from weakiv._summaries.qualifications import qualifications
 from weakiv._summaries.reader import for_a_reader
 
 _NAMED = 4
@@ -29,6 +36,10 @@ _NUISANCE = {
         ("gkm2019",),
     ),
 }
+_NO_TEST = (
+    "No test that is robust to weak instruments can be relied on in this sample, so the estimate "
+    "and its standard error may mislead."
+)
 # The paragraph itself deals with these warnings.
 _STATED = (
     "missing-rows",
@@ -36,27 +47,40 @@ _STATED = (
     "small-sample-rough",
     "small-sample-score",
     "no-robust-test",
+    "overidentification-inflated",
 )
 
 
 class WriteUp:
-    """The paragraph as `text`, and what it cites as `citations`."""
+    """The paragraph on a fit's targets, or on other `names`. It cites through `citations`."""
 
-    def __init__(self, fit: Fit, method: str, digits: int | None) -> None:
+    def __init__(self, fit: Fit, method: str, digits: int | None, names: Names = ()) -> None:
         self.own = fit
+        self.method = method
         self.digits = digits
-        self.each = [findings(fit, name, method) for name in fit.targets]
+        self.each = [findings(fit, name, method) for name in names or fit.targets]
         self.found = self.each[0]
         self.fit = self.found.choice.applied_to(fit)
-        self.is_joint = len(fit.targets) > 1
-        self.joint_method = DEFAULT.method.name if method == AUTO else method
+        self.is_joint = len(self.each) > 1
         self.citations = Citations()
         self._mentioned: set[Method] = set()
+
+    def text(self) -> str:
         parts = (
             *(self._model, self._errors, self._estimates, self._strength, self._sets),
-            *(self._methods, self._other_sets, self._caveats),
+            *(self._methods, self._other_sets, self._qualifications, self._caveats),
         )
-        self.text = " ".join(sentence for part in parts for sentence in part())
+        return " ".join(sentence for part in parts for sentence in part())
+
+    def references(self) -> str:
+        self.text()
+        return self.citations.bibtex()
+
+    def caveats(self) -> tuple[str, ...]:
+        """Its sentences that qualify the result."""
+        lead = self.found.lead
+        opening = [_NO_TEST] if lead is None else _meaning(lead)
+        return (*opening, *self._methods(), *self._qualifications(), *self._caveats())
 
     def _number(self, value: float) -> str:
         return cells.number(value, digits=self.digits)
@@ -94,10 +118,12 @@ class WriteUp:
         errors = (
             f"Standard errors and tests {covariance.prose}{self.citations(*covariance.sources)}"
         )
-        if rejects_homoskedasticity(self.own):
+        if rejects_homoskedasticity(self.own) and covariance.independent_rows:
             link = "although" if covariance.homoskedastic else "since"
             pval = _p(self.own.heteroskedasticity_pval)
             errors += f", {link} the residuals reject homoskedasticity ({pval})"
+        elif self.own.shares_shocks and not self.fit.shares_shocks:
+            errors += ", since the units share their instruments"
         elif why_homoskedasticity_is_untested(self.own):
             errors += ", which we could not test"
         yield f"{errors}."
@@ -140,10 +166,7 @@ class WriteUp:
         fit = self.fit
         leads = [found.lead for found in self.each if found.lead]
         if len(leads) < len(self.each):
-            yield (
-                "No test that is robust to weak instruments can be relied on in this sample, so "
-                "the estimate and its standard error may mislead."
-            )
+            yield _NO_TEST
             return
         for lead in leads:
             subject = f" for {lead.target}" if self.is_joint else ""
@@ -154,7 +177,9 @@ class WriteUp:
             )
             yield from _meaning(lead)
         if self.is_joint:
-            test = fit.tester.test(fit.targets, fit.beta0, self.joint_method, fit.alpha)
+            joint = resolve(self.own, fit.targets, self.method)
+            tester = joint.applied_to(self.own).tester
+            test = tester.test(fit.targets, fit.beta0, joint.method.name, fit.alpha)
             yield f"The joint test {_verdict(test.reject)} {test.null} ({_p(test.pval)})."
         elif lead.method.has_pvalue and not lead.accepted.is_empty:
             test = fit.tester.test(fit.targets, fit.beta0, lead.method.name, fit.alpha)
@@ -194,13 +219,21 @@ class WriteUp:
         is_plain = lead.method is DEFAULT.method and not n_nuisance
         if not (is_plain and form.is_published and fit.covariance.has_independent_groups):
             sentence += "; in this setting the correction rests on weakiv's own simulations"
+            if plain := self._published(lead):
+                sentence += f", and the published, uncorrected set is {self._described(plain)}"
         yield f"{sentence}."
+
+    def _published(self, lead: RobustSet) -> RobustSet | None:
+        if self.is_joint:
+            return None
+        choice = as_published(self.own, lead.target, lead.choice)
+        return set_if_any(self.own, lead.target, choice)
 
     def _nuisance(self) -> str:
         fit = self.fit
         choice = fit.tester.critical_values
         others = (
-            f"The {'other ' if fit.targets[0] in fit.sample.endog else ''}endogenous regressors"
+            f"The {'other ' if self.found.target in fit.sample.endog else ''}endogenous regressors"
         )
         if choice == "chi2" and fit.covariance.family == "robust":
             return f"{others} are assumed to be strongly identified."
@@ -209,21 +242,30 @@ class WriteUp:
         return f"{others} may be weakly identified too, as the test uses {how}{source}."
 
     def _other_sets(self) -> Iterator[str]:
-        """The AR set beside one that assumes more, and the user's own if another is reported."""
+        """Its companions, and the set of the user's own fit if that is not to be trusted."""
+        found = self.found
         if self.is_joint:
             return
-        if shown := self.found.ar_set:
-            subject = f"The {shown.method.in_prose()} set{self._source(shown)}"
-            opening = f"{subject} is {self._described(shown)}"
-            if shown.accepted.is_empty:
-                opening += ": the instruments disagree, and the first set assumes that they do not"
-            yield f"{opening}."
-        if shown := self.found.own_set:
-            setting = "Without a small-sample correction"
-            if "cov_type" in self.found.choice.changes:
-                family = "homoskedastic" if self.own.covariance.homoskedastic else "Kronecker"
-                setting = f"Under {family} errors"
-            yield f"{setting}, the {shown.method.in_prose()} set would be {self._described(shown)}."
+        for companion, shown in companions(self.own, found):
+            is_named = companion.label != shown.method.label
+            name = companion.label if is_named else shown.method.in_prose()
+            subject = f"The {name} set{self._source(shown)}"
+            yield f"{subject}, {companion.role}, is {self._described(shown)}."
+            yield from filter(None, [shown.method.provenance(self.fit.tester)])
+        changes = found.choice.changes
+        setting = "Without a small-sample correction" if "small_sample" in changes else ""
+        if "cov_type" in changes:
+            setting = f"Under {self.own.covariance.description} errors"
+            if self.own.covariance.homoskedastic:
+                setting = "Under homoskedastic errors"
+        if setting and (own := set_if_any(self.own, found.target, DEFAULT)):
+            yield f"{setting}, the {own.method.in_prose()} set would be {self._described(own)}."
+
+    def _qualifications(self) -> Iterator[str]:
+        for found in self.each:
+            if found.choice.method.assumes_agreement and not found.rejects_model:
+                yield f"The {found.choice.method.in_prose()} set assumes one effect for all."
+        yield from dict.fromkeys(text for found in self.each for text in qualifications(found))
 
     def _caveats(self) -> Iterator[str]:
         fit = self.fit
@@ -232,14 +274,20 @@ class WriteUp:
                 f"The data amount to only {size}, so even the corrected test is rough, as is any "
                 "measure of strength."
             )
-        if (second := self.found.second_opinion) and not self.is_joint:
+        second = set_if_any(self.own, self.found.target, self.found.second_opinion)
+        if second and not self.is_joint:
             how = second.form.prose
             yield f"With the test corrected by {how} instead, the set is {self._described(second)}."
-        if test := self.found.overidentification:
+        test = self.found.overidentification
+        if test and test.name not in self.found.ruling.disagreement:
             verdict = _verdict(test.pval < fit.alpha)
             pval = _p(test.pval)
             yield f"The {test.name} test {verdict} the overidentifying restrictions ({pval})."
-        for note in dict.fromkeys(note for found in self.each for note in found.notes):
+        notes = dict.fromkeys(note for found in self.each for note in found.notes)
+        kinds = {note.code for note in notes}
+        for _, shown in [] if self.is_joint else companions(self.own, self.found):
+            notes |= dict.fromkeys(note for note in shown.notes if note.code not in kinds)
+        for note in notes:
             if note.code == "collinear-columns":
                 count = len(fit.sample.dropped)
                 yield f"We drop {count:,} collinear column{'s' if count > 1 else ''}."

@@ -53,8 +53,9 @@ class Method(ABC):
         Whether it follows the fit's ``small_sample``, and its ``critical_values``.
     takes_nuisance
         Whether endogenous regressors may stay free, as they do when the target is a control.
-    assumes_agreement
-        Whether it takes the instruments to agree, and so gives a set even where they do not.
+    assumes_agreement, allows_disagreement
+        Whether it takes the instruments to agree, and so gives a misleading set where they do
+        not; and whether its set keeps a meaning then.
     has_own_estimate
         Whether its frames and tables show `estimate` in the place of TSLS.
     closed_form
@@ -74,6 +75,7 @@ class Method(ABC):
     uses_critical_values: ClassVar[bool] = False
     takes_nuisance: ClassVar[bool] = False
     assumes_agreement: ClassVar[bool] = False
+    allows_disagreement: ClassVar[bool] = False
     has_own_estimate: ClassVar[bool] = False
     closed_form: ClassVar[bool] = False
 

@@ -65,7 +65,8 @@ class LATEMethod(Method):
     name = "late"
     label = "LATE"
     title = "Average-effect"
-    prose = "average-effect"
+    prose = "average-effect (LATE)"
+    allows_disagreement = True
     has_own_estimate = True
 
     def build(
@@ -74,7 +75,7 @@ class LATEMethod(Method):
         sums = leave_out_sums(setup, _PURPOSE, targets=targets)
         warn_of_losses(setup, sums, is_many=sums.late.leaves_out)
         if 0 < sums.n_clusters < _FEW_CLUSTERS:
-            text = f"Few clusters: with {sums.n_clusters}, the set for the average effect is rough."
+            text = f"Few clusters: with {sums.n_clusters}, the LATE set may be too short."
             warn("late-few-clusters", text)
         variances = [sums.late.variance]
         if sums.events < FEW_EVENTS and setup.covariance.options.small_sample == AUTO:
@@ -84,8 +85,8 @@ class LATEMethod(Method):
 
     def provenance(self, setup: Setup) -> str:
         return (
-            "The average-effect set allows the effect to differ between the groups that the "
-            f"instruments move; its variance is weakiv's own, and {NOT_REFEREED}."
+            "The LATE set is for the average effect on those whom the instruments move, and allows "
+            f"for heteroskedasticity; its variance is weakiv's own, and {NOT_REFEREED}."
         )
 
     def estimate(self, setup: Setup) -> PointEstimate | None:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from scipy import special
-
 
 @dataclass(frozen=True)
 class PointEstimate:
@@ -22,10 +20,6 @@ class PointEstimate:
     std_error: float
     preference: str = ""
     source: str = ""
-
-    def normal_interval(self, alpha: float) -> tuple[float, float]:
-        reach = -special.ndtri(alpha / 2) * self.std_error
-        return self.value - reach, self.value + reach
 
 
 @dataclass(frozen=True)

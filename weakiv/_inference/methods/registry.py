@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from weakiv._covariance.base import AUTO
 from weakiv._errors import unknown_name
 from weakiv._inference.methods.ar import ARMethod
 from weakiv._inference.methods.base import Method
@@ -37,7 +38,7 @@ def find_method(name: object, option: str = "method") -> Method:
     for method in METHODS:
         if isinstance(name, str) and name == method.name:
             return method
-    raise unknown_name(option, name, [method.name for method in METHODS])
+    raise unknown_name(option, name, [*(method.name for method in METHODS), AUTO])
 
 
 def method_option_names() -> list[str]:

@@ -1,0 +1,48 @@
+"""Whether a panel's units share their instruments, which errors by row or by unit ignore."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from weakiv._covariance.base import Covariance
+from weakiv._data.dataset import Dataset
+from weakiv._data.labels import compact
+from weakiv._moments.rows import indicators
+from weakiv._notes import Note
+
+_BATCH_CELLS = 10_000_000
+
+
+def shared_shocks(covariance: Covariance, data: Dataset) -> Note | None:
+    """A warning, if the units move together more than the covariance allows for.
+
+    For orthonormal instruments q, it divides the sum over dates of |sum over units of q|^2 by what
+    that would be if the covariance's groups were independent. Period effects make it zero.
+    """
+    if not data.is_panel or data.dates is None or not covariance.ignores_dates:
+        return None
+    rows = covariance.data.source.local("")
+    dates, used = compact(data.dates.codes, len(data.dates.levels))
+    cells = [
+        compact(group.codes * used.size + dates, group.count * used.size)[0]
+        for group in rows.groups[:2]
+    ]
+    adders = [indicators(codes, codes.max() + 1).T for codes in (dates, *cells)]
+    squares = np.zeros(len(adders) + 1)
+    instruments = covariance.reduced_form.instruments()
+    step = max(_BATCH_CELLS // len(rows), 1)
+    for start in range(0, instruments.shape[1], step):
+        q = covariance.data.columns("", instruments[:, start : start + step]).T
+        if rows.weights is not None:  # a shock enters each row with the root of its weight
+            q = q * np.sqrt(rows.weights)[:, None]
+        squares += [np.square(values).sum() for values in (q, *(one @ q for one in adders))]
+    by_row, by_date, *by_cell = squares
+    shared = by_date / (max(by_cell, default=by_row) + 1e-9 * by_row)
+    if shared <= 1 + max(0.5, 3 * np.sqrt(2 / used.size)):
+        return None
+    return Note(
+        "shared-shocks",
+        f"The units share their instruments: sums by date vary {shared:.1f} times as much as "
+        "these errors allow for, so tests reject too often if the units share shocks too.",
+        'Use cov_type="driscoll-kraay", or cluster by both unit and time.',
+    )
