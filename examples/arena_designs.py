@@ -30,11 +30,12 @@ class Case:
     options: dict = field(default_factory=dict)
     absorb: np.ndarray | None = None
     weights: np.ndarray | None = None
+    truth: float = TRUTH
 
     def fit(self, **options):
         variables = self.y, self.controls, self.x, self.z
         model = WeakIVModel(*variables, absorb=self.absorb, weights=self.weights)
-        return model.fit(beta0=TRUTH, **self.options, **options)
+        return model.fit(beta0=self.truth, **self.options, **options)
 
 
 @dataclass
@@ -43,6 +44,7 @@ class PanelCase:
 
     frame: pd.DataFrame
     options: dict
+    truth = TRUTH
     horizon: int | None = None
 
     def fit(self, **options):

@@ -152,6 +152,12 @@ def checks(board, options):
             board.report(work, own / released, "<=", 1.05, f"{1e3 * own:,.1f} ms")
 
 
+def skewness(board, options):
+    fit = "WeakIVModel(*data).fit(cov_type='robust')"
+    corner = "data = simulate({rows}, 1)", fit, round(1 / 1.1, 2)
+    beside_released(board, "Robust fit, checked for skewness", corner, "0.3.0", rows=options.rows)
+
+
 def questions(board, options):
     data = simulate(options.rows)
     for cov_type in ("unadjusted", "robust"):
@@ -385,7 +391,7 @@ def dependence(board, options):
     board.report(work, peak / (8 * np.prod(shares.shape)), "<=", 0.05, f"{peak / 1e6:.0f} MB")
 
 
-def beside_released(board, name, corner, **fields):
+def beside_released(board, name, corner, version="0.2.0", **fields):
     setup, statement, target = corner
     setup = (CORNER_SETUP + setup).format(folder=str(Path(__file__).parent), **fields)
     scope = {}
@@ -395,12 +401,12 @@ def beside_released(board, name, corner, **fields):
     while own == np.inf or time.monotonic() < deadline:  # in turns, so that a slow spell hits both
         own = min(own, *board.seconds(partial(eval, statement, scope)))
         repeats = max(round(board.budget / own / target), 1)
-        released = min(released, released_seconds(setup, statement, repeats) or np.inf)
+        released = min(released, released_seconds(setup, statement, repeats, version) or np.inf)
     if released == np.inf:
         print(f"Skipped {name}: it needs the git history.")
     else:
         detail = f"{own:.2f} s against {released:.2f} s"
-        board.report(f"{name}: speed-up on 0.2.0", released / own, ">=", target, detail)
+        board.report(f"{name}: speed-up on {version}", released / own, ">=", target, detail)
 
 
 def corners(board, options):
@@ -411,6 +417,17 @@ def corners(board, options):
 def patents(board, options):
     path = str((options.data / "patent_examiners.csv.gz").resolve())
     beside_released(board, "Patent examiners' summary", PATENTS, path=path)
+    setup, summary, _ = PATENTS
+    with_late = setup, summary, round(1 / 1.3, 2)
+    beside_released(board, 'The same, which adds "late"', with_late, "0.3.0", path=path)
+    frame = pd.read_csv(path)
+
+    def fit():
+        formula = "log_applications ~ 1 | cell | approved ~ C(examiner)"
+        return WeakIVModel.from_formula(formula, frame).fit(cov_type="robust")
+
+    work = "Their table: time over their summary"
+    board.slower(work, lambda: str(weakiv.compare([fit()])), lambda: str(fit().summary()), 1)
 
 
 def startup(board, options):
@@ -464,6 +481,7 @@ def projections(board, options):
 
 TASKS = (
     checks,
+    skewness,
     questions,
     formulas,
     arrays,

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-RELEASED = "f6f148f"  # version 0.2.0
+RELEASES = {"0.2.0": "f6f148f", "0.3.0": "a153de4"}
 CONTROLS = " + ".join(f"c{j}" for j in range(1, 10))
 INSTRUMENTS = " + ".join(f"z{j}" for j in range(10))
 FORMULA = f"y ~ 1 + {CONTROLS} + [x ~ {INSTRUMENTS}]"
@@ -86,12 +86,14 @@ def _against(own, other):
     return f"{1e3 * own:,.1f} ms against {1e3 * other:,.1f} ms"
 
 
-def released_seconds(setup, statement, repeats):
-    """The best time of `statement` under the released version, or None if git does not have it."""
+def released_seconds(setup, statement, repeats, version="0.2.0"):
+    """The best time of `statement` under a released version, or None if git does not have it."""
     if not shutil.which("git"):
         return None
     archive = subprocess.run(
-        ["git", "archive", RELEASED, "weakiv"], cwd=Path(__file__).parents[1], capture_output=True
+        ["git", "archive", RELEASES[version], "weakiv"],
+        cwd=Path(__file__).parents[1],
+        capture_output=True,
     )
     if archive.returncode:
         return None
