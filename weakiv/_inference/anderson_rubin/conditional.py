@@ -18,6 +18,7 @@ from weakiv._inference.distributions import ChiSquared, NullDistribution, calibr
 from weakiv._inference.nuisance.candidates import find_candidates
 from weakiv._inference.nuisance.profile import Profiled
 from weakiv._inference.nuisance.simulation import ConditionalSimulator
+from weakiv._inference.nuisance.strong import bartlett_factors
 from weakiv._inference.pencil import Pencil, on_circle
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._progress import progress
@@ -25,6 +26,8 @@ from weakiv._typing import Array, Intervals
 
 # Under this share of one candidate's critical value, T needs no other candidate.
 _WELL_UNDER = 0.8
+# Under this curvature, no other candidate moves the critical value by more than about as much.
+_FLAT = 0.015
 
 
 class ConditionalAndersonRubin(Procedure):
@@ -99,7 +102,18 @@ class ConditionalAndersonRubin(Procedure):
         return np.ones(stat.size) * calibration(self.reference, stat, self.distribution.df)
 
     def _candidates(self, profiled: Profiled) -> tuple[Array, Array]:
-        return find_candidates(profiled, self._scale(profiled))
+        """Where the law is all but chi-squared at the least minimum, it is so at the others."""
+        least = profiled.least
+        scale = self._scale(profiled)
+        is_alone = np.bincount(profiled.minima.owners) == 1
+        is_settled = is_alone & (
+            bartlett_factors(profiled.ratios.scaled(scale), least.points)[1] < _FLAT
+        )
+        if is_settled.all():
+            return least.points, least.owners
+        points, owners = find_candidates(profiled, scale)
+        wanted = ~is_settled[owners] | (np.diff(owners, prepend=-1) > 0)
+        return points[wanted], owners[wanted]
 
     def _pvalues(self, profiled: Profiled) -> Array:
         """Each candidate's simulated quantiles map T to the chi-squared scale."""

@@ -48,7 +48,7 @@ def conditional_arcs(
 def _dense_scan(profile: NuisanceProfile, cap: float) -> tuple[Array, Array]:
     """Angles with their T: an even scan, the landmarks, and the dips and peaks between them."""
     angles = scan_angles(profile.pencil.landmarks(), profile.envelope(cap))
-    stat = profile.statistic(on_circle(angles))
+    stat = profile.statistic(on_circle(angles), beyond=1.2 * cap)
     rising = stat > np.roll(stat, 1)
     steps = np.abs(np.diff(np.minimum(stat, 1e300), prepend=stat[-1]))
     sharp = np.maximum(steps, np.roll(steps, -1)) > 0.01 * cap
@@ -58,7 +58,7 @@ def _dense_scan(profile: NuisanceProfile, cap: float) -> tuple[Array, Array]:
     around = np.concatenate([angles[-1:] - np.pi, angles, angles[:1] + np.pi])
     signs = np.where(rising[turns], 1.0, -1.0)
     places, heights = refine_peaks(
-        lambda at, owners: signs[owners] * profile.statistic(on_circle(at)),
+        lambda at, owners: signs[owners] * profile.statistic(on_circle(at), beyond=1.2 * cap),
         around[turns],
         around[turns + 2],
         rounds=2,

@@ -13,7 +13,7 @@ from weakiv._inference.distributions import ChiSquared, headroom
 from weakiv._inference.inversion import arcs_between, scan_arcs
 from weakiv._inference.nuisance.profile import NuisanceProfile
 from weakiv._inference.nuisance.ratios import boundary_angles
-from weakiv._inference.pencil import Pencil, on_circle
+from weakiv._inference.pencil import HALF_PI, Pencil, on_circle
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._moments.moments import contract
 from weakiv._numerics.arrays import in_batches, wald_statistic
@@ -28,7 +28,8 @@ class RobustAndersonRubin(Procedure):
 
     distribution: ChiSquared
 
-    def __init__(self, pencil: Pencil, settings: Settings) -> None:
+    def __init__(self, pencil: Pencil, settings: Settings, apart: Pencil | None = None) -> None:
+        """`apart` is the pencil of `without_nuisance`, whose statistic is the same."""
         self.pencil = pencil
         subvector = settings.critical_values == "chi2"
         self.reference = settings.subvector_reference if subvector else settings.reference
@@ -42,6 +43,9 @@ class RobustAndersonRubin(Procedure):
             raise NotAvailableError(
                 "The covariance is indefinite, so the statistic has no minimum."
             )
+        if apart is not None:
+            self.pencil = apart
+            self.blocks = apart.moments.blocks
 
     @cached_property
     def profile(self) -> NuisanceProfile:
@@ -72,7 +76,7 @@ class RobustAndersonRubin(Procedure):
         if not self.pencil.n_nuisance:
             return super().margin(angles, alpha)
         bound = self.distribution.quantile(alpha)
-        return headroom(self.profile.statistic(on_circle(angles), enough=bound), bound)
+        return headroom(self.profile.statistic(on_circle(angles), bound, 1.2 * bound), bound)
 
     def envelope(self, alpha: float) -> Intervals:
         return self.profile.envelope(self.distribution.quantile(alpha))
@@ -87,4 +91,6 @@ class RobustAndersonRubin(Procedure):
             return arcs_between(margin, boundary_angles(self.pencil.signal, blocks, bound))
         if has_closed_form(self.pencil) and not self.profile.spread.has_narrow_valleys:
             return arcs_of_a_control(self.pencil, bound)
+        if self.profile.spread.has_narrow_valleys and self.profile.accepts_all(bound):
+            return [(-HALF_PI, HALF_PI)]
         return scan_arcs(margin, self.landmarks(), self.envelope(alpha), self.profile.core(bound))

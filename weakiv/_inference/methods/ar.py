@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from weakiv._errors import NotAvailableError
@@ -12,6 +13,7 @@ from weakiv._inference.anderson_rubin.homoskedastic import AndersonRubin
 from weakiv._inference.anderson_rubin.kronecker import KroneckerAndersonRubin
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.methods.base import PencilMethod
+from weakiv._inference.nuisance.strong import without_nuisance
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Procedure, Settings
 from weakiv._inference.setup import Setup
@@ -22,9 +24,13 @@ def robust_anderson_rubin(pencil: Pencil, settings: Settings) -> Procedure:
     """The test under a covariance with no Kronecker form, by the source of its critical values."""
     if settings.resampled is not None:
         return BootstrapAndersonRubin(pencil, settings, settings.resampled)
-    if settings.critical_values == "conditional" and pencil.n_nuisance:
+    apart = without_nuisance(pencil) if pencil.n_nuisance else None
+    if settings.critical_values != "conditional" or not pencil.n_nuisance:
+        return RobustAndersonRubin(pencil, settings, apart)
+    if apart is None:
         return ConditionalAndersonRubin(pencil, settings)
-    return RobustAndersonRubin(pencil, settings)
+    # The conditional law is then chi-squared, at any strength.
+    return RobustAndersonRubin(pencil, replace(settings, critical_values="chi2"), apart)
 
 
 class ARMethod(PencilMethod):

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from weakiv._inference.nuisance.definite import DefiniteRatios
 from weakiv._inference.nuisance.ratios import WaldRatios, whitening_axes
-from weakiv._inference.nuisance.search import Minima, Spread, find_minima
+from weakiv._inference.nuisance.search import (
+    NEARBY,
+    Minima,
+    Spread,
+    find_minima,
+    first_minima,
+    lowest_from_axes,
+)
+from weakiv._inference.nuisance.strong import GlobalBound
 from weakiv._inference.pencil import Pencil
 from weakiv._numerics.arrays import in_batches, transpose, unit_rows
 from weakiv._typing import Array, Intervals
@@ -39,33 +48,71 @@ class NuisanceProfile:
         self.blocks = pencil.moments.covariance(pencil.loadings)
         self.traces = np.einsum("ijkk->ij", self.blocks)
         self.scores = pencil.moments.blocks
-        self.spread = Spread.of(pencil.moments.blocks)
         # About the floats of work for one hypothesis, from all of its starts.
         self.cells = 12 * pencil.n_nuisance * (self.blocks.size + 100)
 
-    def statistic(self, directions: Array, enough: float = 0.0) -> Array:
-        """T at each direction. Where it is under `enough`, it may be any upper bound that is."""
-        if self.spread.has_narrow_valleys:
-            return in_batches(
-                lambda batch: self.at(batch, enough).least.values, directions, cells=self.cells
-            )
-        return in_batches(
-            lambda batch: self._minima(self._axes(batch), enough).least().values,
-            directions,
-            cells=self.cells // len(self.blocks) ** 2,
-        )
+    @cached_property
+    def spread(self) -> Spread:
+        return Spread.of(self.scores)
+
+    @cached_property
+    def bound(self) -> GlobalBound:
+        return GlobalBound(self.pencil)
+
+    def statistic(self, directions: Array, enough: float = 0.0, beyond: float = np.inf) -> Array:
+        """T at each direction. Under `enough` or over `beyond`, it may be any value that is too."""
+        if not (self.spread.has_narrow_valleys and self.bound.is_possible(min(beyond, 1.0))):
+            return self._searched(directions, enough)
+        cells = 20 * self.scores[0].size
+        values = in_batches(partial(self._settled, beyond=beyond), directions, cells=cells)
+        if (unsettled := np.isnan(values)).any():
+            values[unsettled] = self._searched(directions[unsettled], enough)
+        return values
+
+    def _settled(self, directions: Array, beyond: float) -> Array:
+        """T where it is proved to be beyond, or one descent to find it. Otherwise NaN."""
+        values = self.bound.far_above(self._off_infinity(directions), beyond)
+        if (near := np.isnan(values)).any():
+            minima, is_global = self._first_minima(self._axes(directions[near]), 0.0, beyond)
+            values[near] = np.where(is_global, minima.values, np.nan)
+        return values
+
+    def _first_minima(self, axes: Array, margin: float, beyond: float) -> tuple[Minima, Array]:
+        minima, converged = first_minima(self._definite(axes))
+        vectors = (axes @ minima.points[:, :, None])[:, :, 0]
+        levels = np.minimum(minima.values, beyond) + margin
+        return minima, converged & self.bound.holds(vectors, levels)
+
+    def _searched(self, directions: Array, enough: float) -> Array:
+        def least(batch: Array) -> Array:
+            return self._by_search(self._axes(batch), enough).least().values
+
+        saving = 1 if self.spread.has_narrow_valleys else len(self.blocks) ** 2
+        return in_batches(least, directions, cells=self.cells // saving)
 
     def minimisers(self, directions: Array) -> Array:
         return in_batches(lambda batch: self.at(batch).vectors, directions, cells=self.cells)
 
-    def at(self, directions: Array, enough: float = 0.0) -> Profiled:
+    def at(self, directions: Array) -> Profiled:
         axes = self._axes(directions)
-        ratios = self._ratios(axes)
-        if self.spread.has_narrow_valleys:
-            minima = find_minima(ratios, self.spread, enough)
+        if self.spread.has_narrow_valleys and self.bound.is_possible(NEARBY):
+            minima, is_global = self._first_minima(axes, NEARBY, np.inf)
+            minima = minima.take(is_global)
+            if (unsettled := np.flatnonzero(~is_global)).size:
+                searched = self._by_search(axes[unsettled], 0.0)
+                minima += replace(searched, owners=unsettled[searched.owners])
+            minima = minima.distinct()
         else:
-            minima = self._minima(axes, enough)
-        return Profiled(ratios=ratios, minima=minima, least=minima.least())
+            minima = self._by_search(axes, 0.0)
+        return Profiled(ratios=self._ratios(axes), minima=minima, least=minima.least())
+
+    def accepts_all(self, bound: float) -> bool:
+        """Whether infinite nuisance coefficients bring AR under `bound`, whatever is tested."""
+        if self.bound.is_possible(bound):
+            return False
+        m = self.pencil.n_nuisance
+        alone = WaldRatios.whitened(self.pencil.signal[None, :, :m], self.blocks[None, :m, :m])
+        return bool(lowest_from_axes(alone) < 0.999 * bound)
 
     def _axes(self, directions: Array) -> Array:
         """n by q by p: whitened combinations of [W, y - Y beta], for each direction."""
@@ -85,12 +132,14 @@ class NuisanceProfile:
         blocks = (transpose(axes)[:, None] @ half).reshape(count, p, p, k, k)
         return WaldRatios(signal=self.pencil.signal @ axes, blocks=blocks, axes=axes)
 
-    def _minima(self, axes: Array, enough: float) -> Minima:
-        """Where no valley is narrow."""
+    def _definite(self, axes: Array) -> DefiniteRatios:
         pencil = self.pencil
-        ratios = DefiniteRatios(
+        return DefiniteRatios(
             signal=pencil.signal @ axes, loadings=pencil.loadings @ axes, scores=self.scores
         )
+
+    def _by_search(self, axes: Array, enough: float) -> Minima:
+        ratios = self._ratios(axes) if self.spread.has_narrow_valleys else self._definite(axes)
         return find_minima(ratios, self.spread, enough)
 
     def core(self, bound: float) -> Intervals:

@@ -26,7 +26,7 @@ _STARTS_PER_DIMENSION = 10
 # With an eigenvalue of S below this, a valley can be narrower than the starts are apart.
 _NARROW = 0.03
 # Other minima within this of the least one matter to the conditional test.
-_NEARBY = 20.0
+NEARBY = 20.0
 # Keeps a start off a direction of symmetry, where it would be stationary or singular.
 _NUDGE = 1e-3
 _RIDGES = 10.0 ** -np.arange(1, 10)
@@ -94,9 +94,7 @@ class Minima:
 
 def find_minima(ratios: Ratios, spread: Spread, enough: float = 0.0) -> Minima:
     """The distinct minima of whitened problems. A value under `enough` ends a problem's search."""
-    p = ratios.signal.shape[2]
-    problems = np.arange(len(ratios))
-    minima, converged = _descend(ratios, *_from_each(np.eye(1, p) + _NUDGE, problems))
+    minima, converged = first_minima(ratios)
     unsettled = minima.take(minima.values >= enough)
     converged |= minima.values < enough
     starts, places = _starts_where_low(ratios.signal[unsettled.owners], unsettled.values, spread)
@@ -112,6 +110,21 @@ def find_minima(ratios: Ratios, spread: Spread, enough: float = 0.0) -> Minima:
         starts = np.vstack([unsettled.points, starts])
         minima += _in_narrow_valleys(ratios, starts, np.append(unsettled.owners, owners))
     return minima.distinct()
+
+
+def first_minima(ratios: Ratios) -> tuple[Minima, Array]:
+    """The minimum below that of the nearest Kronecker problem, and whether its search converged."""
+    start = np.eye(1, ratios.signal.shape[2]) + _NUDGE
+    return _descend(ratios, *_from_each(start, np.arange(len(ratios))))
+
+
+def lowest_from_axes(ratios: WaldRatios) -> float:
+    """The least value that one problem takes below its axes, away from any singular direction."""
+    p = ratios.n_columns
+    starts, owners = _from_each(np.eye(p) + 0.01, np.arange(1))
+    points = _descend(ratios, starts, owners)[0].points if p > 1 else np.ones((1, 1))
+    terms = ratios.take(owners).terms(points)
+    return float(terms.stat.min(where=~terms.is_near_singular, initial=np.inf))
 
 
 def _from_each(starts: Array, problems: Array) -> tuple[Array, Array]:
@@ -143,7 +156,7 @@ def _starts_where_low(signal: Array, values: Array, spread: Spread) -> tuple[Arr
     """
     p = signal.shape[2]
     roots = np.square(signal[:, :, 1:]).sum(axis=1) + 1e-100
-    radii = np.minimum(np.sqrt(spread.greatest * (values[:, None] + _NEARBY) / roots), 1.0)
+    radii = np.minimum(np.sqrt(spread.greatest * (values[:, None] + NEARBY) / roots), 1.0)
     wide = radii**2 >= min(0.25 * spread.least / spread.greatest, 1.0)
     counts = np.ceil(_STARTS_PER_DIMENSION * (radii * wide).sum(axis=1))
     directions = _spread_out(p)

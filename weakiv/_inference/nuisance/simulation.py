@@ -16,6 +16,7 @@ from scipy import special
 from weakiv._inference.nuisance.candidates import plausible_margin
 from weakiv._inference.nuisance.profile import NuisanceProfile
 from weakiv._inference.nuisance.ratios import SINGULAR, WaldRatios, invert_covariances
+from weakiv._inference.nuisance.strong import bartlett_factors
 from weakiv._numerics.arrays import in_batches, matrix_power, transpose
 from weakiv._numerics.sphere import complement
 from weakiv._typing import Array
@@ -61,7 +62,11 @@ class ConditionalSimulator:
         def read(knots: Array, problem: int) -> float:
             return _match(values[problem], knots, self.chi2_knots)
 
-        return self._read_off(ratios, points, read, values.min(initial=self.chi2_knots[-1]))
+        factors, sizes = bartlett_factors(ratios, points)
+        figures = np.where(np.isfinite(sizes), values / factors, np.nan)
+        return self._read_off(
+            ratios, points, figures, read, values.min(initial=self.chi2_knots[-1])
+        )
 
     def from_chi2(self, ratios: WaldRatios, points: Array, value: float) -> Array:
         """The inverse of `to_chi2`, at one chi-squared value."""
@@ -69,17 +74,23 @@ class ConditionalSimulator:
         def read(knots: Array, problem: int) -> float:
             return _match(value, self.chi2_knots, knots)
 
-        return self._read_off(ratios, points, read, min(value, self.chi2_knots[-1]))
+        factors, sizes = bartlett_factors(ratios, points)
+        figures = np.where(np.isfinite(sizes), value * factors, np.nan)
+        return self._read_off(ratios, points, figures, read, min(value, self.chi2_knots[-1]))
 
     def _read_off(
-        self, ratios: WaldRatios, points: Array, read: Callable[[Array, int], float], near: float
+        self,
+        ratios: WaldRatios,
+        points: Array,
+        figures: Array,
+        read: Callable[[Array, int], float],
+        near: float,
     ) -> Array:
-        """`read(knots, problem)` of each problem's quantiles, which it probably needs `near` here.
+        """Fills NaN `figures` with `read(knots, problem)`, which needs quantiles `near` here.
 
         No statistic exceeds its own |xi|^2, so upper quantiles need only the larger draws. Where
         those do not suffice, `read` gives NaN and all draws are used.
         """
-        figures = np.full(len(points), np.nan)
         for floor in (0.8 * near, 0.0):
             wanted = np.flatnonzero(np.isnan(figures))
             if wanted.size:
