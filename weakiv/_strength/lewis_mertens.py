@@ -13,6 +13,9 @@ from weakiv._typing import Array
 
 _STARTS = 60
 _MOST_STEPS = 3000
+# A start is given up if this many more stretches like its last would leave it short of the best.
+_PATIENCE = 20
+_STRETCH = 15
 # The median bias of just-identified TSLS is this share of the Nagar bias.
 _MEDIAN_SHARE = 0.455
 
@@ -118,13 +121,19 @@ def _largest_on_frames(errors: Array) -> float:
     values, slopes = climb(frames)
     steps = 0.5 / values
     best = 0.0
-    for _ in range(_MOST_STEPS):
+    earlier = values.copy()
+    for step in range(1, _MOST_STEPS + 1):
         best = max(best, values.max())
         going = np.square(slopes).sum(axis=(1, 2)) > 1e-10 * values**2
         going &= steps * values > 1e-9
+        if step % _STRETCH == 0:
+            going &= values + _PATIENCE * (values - earlier) > best * (1 + 1e-9)
+            earlier = values.copy()
         if not going.any():
             break
-        frames, values, slopes, steps = (part[going] for part in (frames, values, slopes, steps))
+        frames, values, slopes, steps, earlier = (
+            part[going] for part in (frames, values, slopes, steps, earlier)
+        )
         trial = polar(frames + steps[:, None, None] * slopes)
         value, slope = climb(trial)
         better = value > values
