@@ -1,6 +1,6 @@
 """Check confidence sets on seeded weak designs against a dense scan of the test.
 
-python examples/inversion_check.py [--robust] [--designs N] [--first SEED] [--strength X]
+python examples/inversion_check.py [--robust | --events] [--designs N] [--first SEED] [--strength X]
 
 Under homoskedastic errors, the scan computes its roots from the raw rows, with none of weakiv's
 linear algebra. Under robust ones it runs the full search at each point. A cloud of coefficient
@@ -84,7 +84,33 @@ def check_robust(seed, strength=1.0):
     return found, agrees and all(beta in found for beta in witnesses)
 
 
-def accepted_in_a_cloud(rng, columns, instruments):
+def check_event_study(seed, strength=1.0):
+    """The same for effects by period, of which some are weak. Half of the panels lack rows."""
+    rng = np.random.default_rng([seed, 2])
+    periods = rng.integers(3, 6)
+    unit, period = np.divmod(np.arange(200 * periods), periods)
+    z, v = rng.normal(size=(2, 200))[:, unit]
+    slopes = strength * rng.choice([0.05, 0.15, 0.4, 1.0], periods)
+    x = slopes[period] * z + v + 0.3 * rng.normal(size=unit.size)
+    y = x * period / 2 + 0.5 * v * period + rng.normal(size=unit.size)
+    dummies = np.eye(periods)[period]
+    controls = np.column_stack([dummies, np.eye(200)[unit, 1:]] if seed % 2 else [dummies])
+    kept = rng.random(unit.size) > 0.1 * (seed % 2)
+    endog, instruments = ((one[:, None] * dummies[:, 1:])[kept] for one in (x, z))
+    controls = controls[kept][:, controls[kept].any(axis=0)]
+    model = WeakIVModel(y[kept], controls, endog, instruments)
+    results = model.fit(cov_type="clustered", clusters=unit[kept], small_sample="none")
+    found = results.conf_set()
+    betas = np.concatenate([SCAN[::200], near_ends(found)])
+    agrees = (~results.profile(betas).reject).tolist() == [beta in found for beta in betas]
+
+    net = np.column_stack([y[kept], endog, instruments])
+    net -= controls @ np.linalg.lstsq(controls, net)[0]
+    witnesses = accepted_in_a_cloud(rng, net[:, :periods], net[:, periods:], unit[kept])
+    return found, agrees and all(beta in found for beta in witnesses)
+
+
+def accepted_in_a_cloud(rng, columns, instruments, clusters=None):
     """Coefficients of the second column that some nuisance coefficients make acceptable.
 
     The cloud is drawn twice more around its lowest point in each stretch of that coefficient.
@@ -95,6 +121,8 @@ def accepted_in_a_cloud(rng, columns, instruments):
     residuals = columns - basis @ fitted
     q, k = columns.shape[1], basis.shape[1]
     scores = (residuals[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+    if clusters is not None:
+        scores = (np.unique(clusters)[:, None] == clusters) @ scores
     blocks = (scores.T @ scores).reshape(q, k, q, k).swapaxes(1, 2).reshape(q * q, -1)
     whiten = np.linalg.inv(np.linalg.cholesky(fitted.T @ fitted + k * np.cov(residuals.T)))
     points, witnesses = rng.normal(size=(4000, q)), []
@@ -116,12 +144,14 @@ def accepted_in_a_cloud(rng, columns, instruments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--robust", action="store_true")
+    parser.add_argument("--events", action="store_true", help="event studies with weak periods")
     parser.add_argument("--designs", type=int, default=500)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--strength", type=float, default=1.0, help="scales the first stage")
     options = parser.parse_args()
     warnings.simplefilter("ignore", WeakIVWarning)  # the samples are small on purpose
     check = check_robust if options.robust else check_homoskedastic
+    check = check_event_study if options.events else check
     shapes, failures = Counter(), 0
     for seed in range(options.first, options.first + options.designs):
         found, agrees = check(seed, options.strength)

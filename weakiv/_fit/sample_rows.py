@@ -27,6 +27,8 @@ from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper
 from weakiv._numerics.independent_columns import echelon
 
+_REFERENCE_HINT = " To leave a level out of an interaction, name it, as in x:C(t, Treatment(4))."
+
 
 class Partitioned(Protocol):
     """Data that is read in pieces. Its `dataset` has the names and levels, and no rows."""
@@ -263,6 +265,7 @@ class SampleRows:
                 f"The endogenous regressor {quote_names(collinear)} is collinear with the "
                 "controls, absorbed effects or other endogenous regressors, so its coefficient is "
                 "not identified. Remove it, or the columns that determine it."
+                + (_REFERENCE_HINT if any(":" in name for name in collinear) else "")
             )
         if not columns.independent[-1]:
             error = ExactFitError(

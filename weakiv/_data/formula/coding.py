@@ -43,9 +43,15 @@ Product = tuple[CodedFactor, ...]
 
 
 def plan_columns(
-    terms: list[Term], context: list[Term], factor_types: Mapping[str, FactorType]
+    terms: list[Term],
+    context: list[Term],
+    factor_types: Mapping[str, FactorType],
+    omits_references: bool,
 ) -> list[Product]:
-    """The products that `terms` expand to, less the dummies that `context` already spans."""
+    """The products that `terms` expand to, less the dummies that `context` already spans.
+
+    With `omits_references`, a product with a variable also leaves out a reference that is named.
+    """
     everything = list({frozenset(term): term for term in terms + context + terms}.values())
     if all(factor_types[name].levels is None for term in terms for name in term):
         return [
@@ -71,9 +77,22 @@ def plan_columns(
         full = {
             f: contrast.matrix.shape[1] == 2 for f, contrast in subterm.contrast_matrices.items()
         }
-        members = ((names[f.name()], full.get(f, False)) for f in subterm.factors)
-        products.append(tuple(_code(name, factor_types[name], whole) for name, whole in members))
+        members = {names[f.name()]: full.get(f, False) for f in subterm.factors}
+        if omits_references and len(full) < len(members):
+            members = {
+                n: whole and not _names_reference(factor_types[n].contrast)
+                for n, whole in members.items()
+            }
+        products.append(tuple(_code(n, factor_types[n], whole) for n, whole in members.items()))
     return products
+
+
+def _names_reference(contrast: object) -> bool:
+    """patsy calls it ``reference``, and formulaic ``base``, which is a sentinel unless given."""
+    if type(contrast).__name__ not in ("Treatment", "TreatmentContrasts"):
+        return False
+    level = getattr(contrast, "reference", getattr(contrast, "base", None))
+    return level is not None and library_of(level) != "formulaic"
 
 
 def _code(name: str, factor_type: FactorType, full: bool) -> CodedFactor:

@@ -189,7 +189,9 @@ class Design:
         constant: list[Term] = [()] if self.effects else []
         contexts: list[list[Term]] = [[], constant, *[constant + self.terms["exog"]] * 2]
         for role, context in zip(ROLES, contexts, strict=True):
-            self.products[role] = plan_columns(self.terms[role], context, self.factor_types)
+            self.products[role] = plan_columns(
+                self.terms[role], context, self.factor_types, omits_references=role != "exog"
+            )
 
     def relearnt(self, values: Mapping[str, FactorValues], names: tuple[str, ...]) -> Design:
         """A copy with the levels that `values` have, if those give these regressors."""
