@@ -37,6 +37,7 @@ from weakiv._inference.methods.jackknife import jackknife_of
 from weakiv._inference.methods.lc import LinearCombination
 from weakiv._inference.methods.leave_out import MANY_INSTRUMENTS
 from weakiv._inference.methods.registry import AR
+from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.specification import SpecificationTest, net_of_controls, overidentification
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
@@ -283,14 +284,11 @@ class Fit:
         )
 
     def estimates(self, names: Names) -> Estimates:
-        """TSLS for these coefficients or combinations."""
-        params = self.sample.tsls.params
-        weights = self.sample.reduced_form.restrictions(self.tester.positions(names))
+        """TSLS for these coefficients, combinations or ratios."""
         return Estimates(
             names,
-            weights @ params,
-            self.covariance.params_of(weights),
-            self.covariance.t_df(params.size),
+            *self.tester.estimates(names),
+            self.covariance.t_df(len(self.sample.names)),
             self.tester.issued,
             self.covariance.indefinite_remedy,
         )
@@ -330,8 +328,9 @@ class Fit:
 
     def restricted_estimates(self) -> tuple[pd.Series, float]:
         """The nuisance coefficients and kappa of LIML under the null."""
+        targets, values = self.tester.linear_null(self.targets, self.beta0)
         estimates, kappa = restricted_liml(
-            self.tester.homoskedastic_pencil(self.targets), self.beta0
+            Pencil.of(self.sample.reduced_form.moments(targets)), values
         )
         names = [name for name in self.sample.endog if name not in self.targets]
         return pd.Series(estimates, index=names), kappa
@@ -361,6 +360,8 @@ class Fit:
             raise ValueError(
                 f"two_step is for one coefficient. Choose it, as in two_step({names[0]!r})."
             )
+        if self.tester.has_ratio(names):
+            raise NotAvailableError('two_step does not cover a ratio. Use conf_set(method="lc").')
         distortion = check_probability("min_distortion", distortion)
         tests = self.tester.tests(names, "lc", alpha, min_distortion=distortion)
         wald = self.wald_interval(names[0], alpha)

@@ -59,7 +59,9 @@ def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: i
         pencil = Pencil.of(tester.moments(names).with_target(names.index(name)))
         df = tester.tests(names, "ar", alpha)[0].distribution.df
         bound = float(tester.variants(tester.positions(names))[0].reference.quantile(alpha, df))
-        ends = np.ravel(pencil.betas(pencil.sublevel_arcs(bound)))
+        ends = np.ravel(
+            [] if tester.has_ratio([name]) else pencil.betas(pencil.sublevel_arcs(bound))
+        )
         marginal_ends = np.empty(0)
         with suppress(NotAvailableError):
             marginal_ends = np.ravel(
@@ -76,9 +78,8 @@ def plane_axes(tester: Tester, names: Names, method: str, alpha: float, count: i
 
 
 def _wald_range(tester: Tester, name: str) -> Array:
-    weights = tester.sample.reduced_form.restrictions(tester.positions([name]))[0]
-    error = np.sqrt(np.abs(tester.covariance.params_of(weights[None]).item()))
-    return weights @ tester.sample.tsls.params + np.array([-2.0, 2.0]) * error
+    estimate, variance = tester.estimates([name])
+    return estimate + np.array([-2.0, 2.0]) * abs(variance.item()) ** 0.5
 
 
 def padded_grid(anchors: Array, share: float, count: int) -> Array:

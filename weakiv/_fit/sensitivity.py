@@ -37,6 +37,8 @@ class DirectEffectTest:
     """The AR test of one target together with the direct effect of one instrument."""
 
     def __init__(self, tester: Tester, name: str, instrument: int, alpha: float) -> None:
+        if tester.has_ratio([name]):
+            raise NotAvailableError("sensitivity does not cover a ratio. Choose a coefficient.")
         targets = tester.positions([name])
         form = tester.covariance.form(targets)
         if form.imposes_null:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import Any
@@ -12,12 +11,17 @@ import numpy as np
 import pandas as pd
 
 from weakiv._errors import NotAvailableError, check_finite, quote_names, unknown_name
+from weakiv._fit.expressions import Fraction, read_expression
+from weakiv._fit.ratios import ratio_at
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.sample import Sample
-from weakiv._numerics.arrays import unit_rows
+from weakiv._numerics.arrays import invert_upper, positive_qr, unit_rows
 from weakiv._typing import Array
 
 Names = tuple[str, ...]
+
+# A weight that moves a combination by under this share of its standard error is dropped.
+_NEGLIGIBLE = 1e-8
 
 
 def read_target(target: Any, sample: Sample) -> Names:
@@ -32,7 +36,7 @@ def read_target(target: Any, sample: Sample) -> Names:
     targets = resolve_targets(names, sample)
     if not names or len(set(names)) < len(names):
         raise ValueError(f"target must name one or more coefficients, each once; got {target!r}.")
-    if len(names) > 1 and any(isinstance(one, tuple) for one in targets):
+    if len(names) > 1 and not set(names) <= set(sample.names):
         weights = unit_rows(sample.reduced_form.restrictions(targets))
         if np.linalg.matrix_rank(weights) < len(names):
             raise ValueError(
@@ -42,42 +46,48 @@ def read_target(target: Any, sample: Sample) -> Names:
 
 
 def resolve_targets(names: Sequence[str], sample: Sample) -> Targets:
-    """A coefficient's name stands for itself. Any other text is a linear combination."""
-    return tuple(
-        sample.names.index(name)
-        if name in sample.names and name not in sample.unidentified
-        else _combination(name, sample)
-        for name in names
-    )
+    """A coefficient or a combination for each name. A ratio stands as its gradient at TSLS."""
+
+    def resolve(name: str) -> int | tuple[float, ...]:
+        if name in sample.names and name not in sample.unidentified:
+            return sample.names.index(name)
+        fraction = _fraction(name, sample)
+        if fraction.is_linear:
+            return combination(fraction.numerator[:-1], sample)
+        return combination(ratio_at(fraction, sample.tsls.params)[1], sample)
+
+    return tuple(map(resolve, names))
 
 
-def _combination(text: str, sample: Sample) -> tuple[float, ...]:
-    """The weights on all coefficients, read as statsmodels' ``t_test`` reads them."""
-    import patsy
+def ratio_of(name: str, sample: Sample) -> Fraction | None:
+    if "/" not in name or name in sample.names:
+        return None
+    fraction = _fraction(name, sample)
+    return None if fraction.is_linear else fraction
 
+
+def combination(weights: Array, sample: Sample) -> int | tuple[float, ...]:
+    """The weights, less any so small that the model rewritten for them would be singular."""
+    regressors = sample.reduced_form.regressors
+    sizes = np.abs(weights) / np.linalg.norm(regressors, axis=0)
+    negligible = (sizes > 0) & (sizes < _NEGLIGIBLE * sizes.max())
+    if negligible.any():  # a column may be long only because its mean is large
+        errors = np.linalg.norm(invert_upper(positive_qr(regressors)[1]), axis=1)
+        sizes = np.abs(weights) * errors
+        weights = np.where(negligible & (sizes < _NEGLIGIBLE * sizes.max()), 0.0, weights)
+    if np.count_nonzero(weights) == 1 and weights.sum() == 1:
+        return int(weights.argmax())
+    return tuple(weights.tolist())
+
+
+def _fraction(text: str, sample: Sample) -> Fraction:
     _require_identified(text, sample)
     known = list(dict.fromkeys([*sample.names, *sample.unidentified]))
-    if not re.search(r"[-+*/=,]", text):
-        raise unknown_name("target", text, sample.names)
-    try:
-        constraint = patsy.DesignInfo(known).linear_constraint(text)
-    except (patsy.PatsyError, ValueError, ZeroDivisionError) as error:
-        reason = getattr(error, "message", str(error))
-        raise ValueError(
-            f"Unknown target {text!r}: it is no coefficient, and cannot be read as a linear "
-            f"combination ({reason}). Write sums and multiples, as in 'a - 2*b', of: "
-            f"{quote_names(sample.names)}."
-        ) from None
-    if len(constraint.coefs) > 1:
-        raise ValueError(f"The target {text!r} holds several combinations. Pass them as a list.")
-    if constraint.constants.any():
-        raise ValueError(f"The target {text!r} has a constant term. Pass that as beta0 instead.")
-    weights = constraint.coefs[0]
-    if not (weights.any() and np.isfinite(weights).all()):
-        raise ValueError(f"The weights of the target {text!r} must be finite, and not all zero.")
-    for name in compress(known, weights):
+    fraction = read_expression(text, known)
+    parts = np.array([fraction.numerator, fraction.denominator])
+    for name in compress(known, np.abs(parts).sum(axis=0)):
         _require_identified(name, sample)
-    return tuple(weights[: len(sample.names)].tolist())
+    return Fraction(*parts[:, [*range(len(sample.names)), -1]])
 
 
 def _require_identified(name: str, sample: Sample) -> None:

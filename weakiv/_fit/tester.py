@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -13,9 +13,11 @@ import pandas as pd
 from weakiv._covariance.base import Covariance
 from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
 from weakiv._errors import ConvergenceError, NotAvailableError, check_choice, check_flag
+from weakiv._fit.expressions import Fraction
 from weakiv._fit.hypothesis import HypothesisTest
+from weakiv._fit.ratios import invert_ratio, ratio_at, restriction
 from weakiv._fit.sample_rows import SampleRows
-from weakiv._fit.targets import Names, resolve_targets
+from weakiv._fit.targets import Names, combination, ratio_of, resolve_targets
 from weakiv._inference.distributions import (
     CRITICAL_VALUES,
     ROOT_CONDITIONED,
@@ -23,7 +25,7 @@ from weakiv._inference.distributions import (
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.registry import AR, find_method
 from weakiv._inference.pencil import Pencil
-from weakiv._inference.procedure import SetRule, Test
+from weakiv._inference.procedure import Evaluation, SetRule, Test
 from weakiv._inference.setup import RawColumns, Result
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
@@ -139,6 +141,42 @@ class Tester:
             for name in names
         )
 
+    def has_ratio(self, names: Sequence[str]) -> bool:
+        return any(ratio_of(name, self.sample) for name in names)
+
+    def linear_null(self, names: Names, beta0: Array) -> tuple[Targets, Array]:
+        """The coefficients or combinations, and their values, that this hypothesis amounts to."""
+        targets = list(self.positions(names))
+        values = beta0.copy()
+        for j, name in enumerate(names):
+            if ratio := ratio_of(name, self.sample):
+                weights, values[j] = restriction(ratio, beta0[j])
+                targets[j] = combination(weights, self.sample)
+        return tuple(targets), values
+
+    def estimates(self, names: Sequence[str]) -> tuple[Array, Array]:
+        """TSLS and its covariance, which for a ratio is by the delta method."""
+        params = self.sample.tsls.params
+        weights = self.sample.reduced_form.restrictions(self.positions(names))
+        values = weights @ params
+        for j, name in enumerate(names):
+            if ratio := ratio_of(name, self.sample):
+                values[j] = ratio_at(ratio, params)[0]
+        return values, self.covariance.params_of(weights)
+
+    def liml(self, names: Names) -> Array:
+        def of_line(line: Array) -> float:
+            if not line[:-1].any():
+                return line[-1]
+            moments = self.sample.reduced_form.moments((combination(line[:-1], self.sample),))
+            return Pencil.of(moments).liml[0] + line[-1]
+
+        values = self.homoskedastic_pencil(names).liml.copy()
+        for j, name in enumerate(names):
+            if ratio := ratio_of(name, self.sample):
+                values[j] = of_line(ratio.numerator) / of_line(ratio.denominator)
+        return values
+
     def form(self, names: Names, method: Method = AR) -> Form:
         """The small-sample form of this method's test of these targets."""
         if not method.uses_correction:
@@ -171,19 +209,38 @@ class Tester:
     ) -> Sequence[SetRule]:
         """What the method builds for these targets. `overrides` replace the fit's options."""
         declared = find_method(method)
-        supplied = {**self.method_options, **overrides}
-        options = {one.name: supplied.get(one.name, one.default) for one in declared.options}
 
         def build() -> Sequence[SetRule]:
-            if not declared.takes_nuisance and self.n_nuisance(names):
+            is_other = not declared.takes_nuisance
+            if is_other and (self.n_nuisance(names) or self.has_ratio(names)):
                 raise NotAvailableError(
                     f'method="{method}" is for one endogenous regressor alone, and not for a '
                     'control, a combination or one of several. Use method="ar".'
                 )
             return declared.build(self, self.positions(names), alpha, options)
 
+        options = self._options(declared, overrides)
         level = alpha if declared.depends_on_alpha else None
         return self.once((names, method, level, *overrides.items()), build)
+
+    def _options(self, method: Method, overrides: Mapping[str, object]) -> dict[str, object]:
+        supplied = {**self.method_options, **overrides}
+        return {one.name: supplied.get(one.name, one.default) for one in method.options}
+
+    def _evaluated(
+        self, names: Names, grid: Array, method: str, alpha: float
+    ) -> Iterator[list[tuple[Test, Evaluation]]]:
+        """Each variant's test at the rows of `grid`: all at once, or for a ratio one by one."""
+        tests = self.tests(names, method, alpha)
+        if not self.has_ratio(names):
+            yield [(test, test.at(grid)) for test in tests]
+            return
+        declared = find_method(method)
+        for row in grid:
+            targets, values = self.linear_null(names, row)
+            with collecting():  # the notes are those of the gradient's tests, given above
+                rules = declared.build(self, targets, alpha, self._options(declared, {}))
+            yield [(test, test.at(values[None])) for test in cast("Sequence[Test]", rules)]
 
     def tests(self, names: Names, method: str, alpha: float, **overrides: object) -> Sequence[Test]:
         """`rules`, where a statistic is needed."""
@@ -196,7 +253,7 @@ class Tester:
         return cast("Sequence[Test]", self.rules(names, method, alpha, **overrides))
 
     def test(self, names: Names, beta0: Array, method: str, alpha: float) -> HypothesisTest:
-        outcomes = [(test, test.at(beta0[None])) for test in self.tests(names, method, alpha)]
+        outcomes = next(self._evaluated(names, beta0[None], method, alpha))
         pvalues = [float(evaluation.pvalue(test.distribution)[0]) for test, evaluation in outcomes]
         test, evaluation = outcomes[pvalues.index(max(pvalues))]
         if getattr(test.distribution, "tabulated", False):
@@ -228,10 +285,25 @@ class Tester:
 
         def invert() -> ConfidenceSet:
             rules = self.rules(names, method, alpha, **overrides)
+            if ratio := ratio_of(names[0], self.sample):
+                return self._ratio_set(names, ratio, method, alpha)
             return ConfidenceSet(piece for rule in rules for piece in rule.invert(alpha))
 
         find_method(method)  # before an unhashable one becomes a key
         return self.once(("set", names, method, alpha, *overrides.items()), invert, stays=True)
+
+    def _ratio_set(self, names: Names, ratio: Fraction, method: str, alpha: float) -> ConfidenceSet:
+        estimate, variance = self.estimates(names)
+        cov = self.covariance.params_of(np.array([ratio.numerator, ratio.denominator])[:, :-1])
+        return ConfidenceSet(
+            invert_ratio(
+                lambda values: self.margin(names, values[:, None], method, alpha),
+                centre=estimate.item(),
+                unit=abs(variance.item()) ** 0.5,
+                cov=cov,
+                marks=self.liml(names),
+            )
+        )
 
     def at_zero(self, name: str, method: str, alpha: float) -> tuple[float, float]:
         """The p-value for a zero coefficient, and the test's second degrees of freedom."""
@@ -244,14 +316,16 @@ class Tester:
 
     def margin(self, names: Names, grid: Array, method: str, alpha: float) -> Array:
         """A number for each row of `grid`, which is negative exactly where the test rejects."""
-        tests = self.tests(names, method, alpha)
-        return np.max([test.at(grid).margin(test.distribution, alpha) for test in tests], axis=0)
+        margins = [
+            np.max([found.margin(test.distribution, alpha) for test, found in outcomes], axis=0)
+            for outcomes in self._evaluated(names, grid, method, alpha)
+        ]
+        return np.concatenate([np.empty(0), *margins])
 
     def profile(self, names: Names, grid: Array, method: str, alpha: float) -> pd.DataFrame:
         """The figures at each row of `grid`, from the variant that decides there."""
 
-        def figures(test: Test) -> list[Array]:
-            evaluation = test.at(grid)
+        def figures(test: Test, evaluation: Evaluation) -> list[Array]:
             return [
                 evaluation.stat,
                 evaluation.critical_value(test.distribution, alpha),
@@ -259,7 +333,8 @@ class Tester:
                 evaluation.margin(test.distribution, alpha),
             ]
 
-        table = np.array([figures(test) for test in self.tests(names, method, alpha)])
+        batches = self._evaluated(names, grid, method, alpha)
+        table = np.concatenate([[figures(*one) for one in batch] for batch in batches], axis=2)
         deciding = table[:, 2].argmax(axis=0)
         stat, bound, pvalue, margin = table[deciding, :, np.arange(len(grid))].T
         columns = {"stat": stat, "critical_value": bound, "pval": pvalue, "reject": margin < 0}

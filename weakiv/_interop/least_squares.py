@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from weakiv._data.frames import library_of
 from weakiv._fit.estimates import Estimates
+from weakiv._fit.expressions import read_expression
+from weakiv._fit.ratios import ratio_at
 from weakiv._notes import Notes
 from weakiv._results.set_column import SetColumn
 from weakiv._typing import Array
@@ -43,23 +45,20 @@ class LeastSquares:
     effects: tuple[str, ...] = ()
 
     def figures_of(self, targets: Sequence[str]) -> pd.DataFrame:
-        """The rows for these coefficients, and for those combinations that it has."""
-        import patsy
-
+        """The rows for these coefficients, and for those combinations and ratios that it has."""
         rows = [self.figures.iloc[:0]]
+        params = self.figures.estimate.to_numpy()
         for target in targets:
             if target in self.figures.index:
                 rows.append(self.figures.loc[[target]])
             elif self.cov is not None:
-                with suppress(patsy.PatsyError):
-                    design = patsy.DesignInfo(list(self.figures.index))
-                    constraint = design.linear_constraint(target)
-                    weights = constraint.coefs
-                    if len(weights) == 1 and not constraint.constants.any():
-                        value = weights @ self.figures.estimate.to_numpy()
-                        variance = weights @ self.cov @ weights.T
-                        combination = Estimates([target], value, variance, self.df, Notes())
-                        rows.append(_of_estimates(combination))
+                with suppress(ValueError):
+                    value, slope = ratio_at(
+                        read_expression(target, list(self.figures.index)), params
+                    )
+                    variance = slope[None] @ self.cov @ slope[:, None]
+                    estimate = Estimates([target], np.array([value]), variance, self.df, Notes())
+                    rows.append(_of_estimates(estimate))
         return pd.concat(rows)
 
 

@@ -80,7 +80,7 @@ def _profile(
     ends = [end for accepted in sets.values() for piece in accepted.intervals for end in piece]
     estimates = fit.estimates(names) if found is None else estimates_of(fit, found)
     estimate = estimates.params[name]
-    liml = tester.homoskedastic_pencil(names).liml[0]
+    liml = tester.liml(names)[0]
     lower, upper = estimates.conf_int(alpha=alpha).iloc[0]
     first, method = next(iter(tests.values()))
     marks = [liml, lower, upper, *ends]
@@ -125,7 +125,7 @@ def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: fl
         axes=axes,
         margin=tester.margin(names, points, method, alpha),
         tsls=fit.estimates(names).params.to_numpy(),
-        liml=tester.homoskedastic_pencil(names).liml,
+        liml=tester.liml(names),
     )
 
 

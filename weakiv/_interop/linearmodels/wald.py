@@ -45,12 +45,26 @@ def wald_test(
             )
     except np.linalg.LinAlgError:
         test = None
+    except NotAvailableError:
+        raise
+    except Exception as error:  # formulaic's errors are of several kinds
+        asked = "the restriction" if formula is None else f"the formula {formula!r}"
+        raise ValueError(
+            f"wald_test cannot read {asked}: {error} {_ratio_remedy(formula)}".strip()
+        ) from None
     if test is None or test.df > _most_restrictions(fit):
         raise NotAvailableError(
             "The Wald test does not exist: the covariance of its restrictions is singular. Drop "
             "those that repeat others, and test fewer than there are clusters."
         )
     return _under_convention(fit, test.stat, test.df, test.null, "Linear Equality Hypothesis Test")
+
+
+def _ratio_remedy(formula: str | list[str] | None) -> str:
+    if not isinstance(formula, str) or "/" not in formula:
+        return ""
+    ratio, _, value = (side.strip() for side in formula.partition("="))
+    return f"A ratio is a target of the robust tests: use test({value or 0}, {ratio!r})."
 
 
 def f_statistic(fit: Fit) -> WaldTestStatistic:
