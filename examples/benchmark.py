@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyfixest
+from benchmark_regressors import by_group, event_study
 from benchmark_tools import (
     CONTROLS,
     FORMULA,
@@ -414,6 +415,30 @@ def corners(board, options):
         beside_released(board, name, CORNERS[name], rows=options.rows)
 
 
+def regressors(board, options):
+    setup = "from benchmark_regressors import *; data = simulate(4000, 3, 24)"
+    works = {
+        "Event study's set": ("event_study(True).conf_set()", 10),
+        "The same, unbalanced": ("event_study(False).conf_set()", 10),
+        "Conditional set, 7 strong regressors": ("seven_strong().conf_set()", 5),
+        "Summary, 3 regressors and 24 instruments": (SUMMARY, 2),
+    }
+    for name, work in list(works.items())[-1 if options.quick else 0 :]:
+        beside_released(board, name, (setup, *work), "0.3.0")
+    board.slower(
+        "Event study's nine recommended sets: time over one set",
+        lambda: event_study(True).to_frame(None, method="auto"),
+        lambda: event_study(True).conf_set(),
+        30,  # one set is at least ten times as fast as 0.3.0's
+    )
+    board.slower(
+        "A set: 24 groups over 6",
+        lambda: by_group(24).conf_set(),
+        lambda: by_group(6).conf_set(),
+        64,
+    )
+
+
 def patents(board, options):
     path = str((options.data / "patent_examiners.csv.gz").resolve())
     beside_released(board, "Patent examiners' summary", PATENTS, path=path)
@@ -496,6 +521,7 @@ TASKS = (
     judges,
     dependence,
     corners,
+    regressors,
     startup,
 )
 ON_DATA = census, projections, patents
