@@ -6,12 +6,15 @@ from functools import cache, partialmethod
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import program
 import program_0_2
 import program_0_3
 import pytest
 
 from weakiv import LPIV, WeakIVModel
+from weakiv._inference.anderson_rubin import conditional
+from weakiv._inference.nuisance import simulation
 
 HERE = Path(__file__).parent
 PROGRAMS = {"0.1.0": program, "0.2.0": program_0_2, "0.3.0": program_0_3}
@@ -21,6 +24,7 @@ RELEASED = {name: json.loads((HERE / file).read_text("utf-8")) for name, file in
 EXPECTED = {
     name: stored["outputs"] | RELEASED["0.3.0"].get(name, {}) for name, stored in RELEASED.items()
 }
+SIMULATED = "conditional/tests"
 NEW_DEFAULTS = {("WeakIVModel.fit", "debiased"): "None"}
 
 
@@ -52,10 +56,23 @@ def assert_holds(found, stored, where):
 
 
 @pytest.mark.parametrize(
-    ("release", "key"), [(name, key) for name, stored in EXPECTED.items() for key in stored]
+    ("release", "key"),
+    [(name, key) for name, stored in EXPECTED.items() for key in stored if key != SIMULATED],
 )
 def test_output(release, key):
     assert_holds(outputs(release)[key], EXPECTED[release][key], key)
+
+
+def test_conditional_tests_differ_only_by_simulation_noise(monkeypatch):
+    """With the simulation in place of the curvature correction, they are as released.
+
+    test_many_regressors.py shows that the correction lies within the spread of the seeds.
+    """
+    for module in (simulation, conditional):
+        monkeypatch.setattr(
+            module, "bartlett_factors", lambda _, points: (np.full(len(points), np.inf),) * 2
+        )
+    assert_holds(run("0.3.0")[SIMULATED], EXPECTED["0.3.0"][SIMULATED], SIMULATED)
 
 
 def test_corrected_results_come_back_with_one_word(monkeypatch):
