@@ -450,6 +450,7 @@ def test_stock_watson(horizon, expected):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The units share their instruments")
 @pytest.mark.parametrize(
     ("horizon", "expected"),
     [
