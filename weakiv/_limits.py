@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import sys
+from collections.abc import Collection
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -12,10 +13,23 @@ from pathlib import Path
 from weakiv._errors import NotAvailableError
 
 MAX_COLUMNS = 10_000
+_ASSUMED_MEMORY = 16e9
 _ABSORB = (
     "If it is a fixed effect, pass it as absorb=... instead. If it is continuous, do not treat "
     "it as a category."
 )
+_FEWER_LEVELS = (
+    "An instrument or endogenous regressor cannot be absorbed: pool its rarest levels, or fit "
+    "parts of the data that share none of them, such as courts."
+)
+
+
+def check_memory(needed: float, work: str, remedy: str) -> None:
+    """Refuse `work`, the subject of a sentence, if it needs more bytes than the budget."""
+    if needed > memory_budget():
+        raise NotAvailableError(
+            f"{work} would take about {needed / 1e9:.2g} GB of memory. {remedy}"
+        )
 
 
 def memory_budget() -> float:
@@ -26,13 +40,13 @@ def memory_budget() -> float:
 @lru_cache(maxsize=1)
 def _machine_memory() -> float:
     """The machine's memory, or the least limit of the control groups that hold the process."""
-    total = 16e9
+    total = _windows_memory() if sys.platform == "win32" else _ASSUMED_MEMORY
     with suppress(AttributeError, ValueError, OSError):
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     groups = ["/"]
     with suppress(OSError):
         groups += [
-            line.rpartition(":")[2] for line in Path("/proc/self/cgroup").read_text().splitlines()
+            line.split(":", 2)[-1] for line in Path("/proc/self/cgroup").read_text().splitlines()
         ]
     for group in {folder for path in groups for folder in (Path(path), *Path(path).parents)}:
         for limit in (f"{group}/memory.max", f"/memory{group}/memory.limit_in_bytes"):
@@ -41,11 +55,22 @@ def _machine_memory() -> float:
     return total
 
 
+def _windows_memory() -> float:
+    import ctypes
+
+    kilobytes = ctypes.c_ulonglong()
+    with suppress(AttributeError, OSError):
+        system = getattr(ctypes, "windll").kernel32  # noqa: B009  (only Windows has it)
+        system.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
+    return 1024 * kilobytes.value or _ASSUMED_MEMORY
+
+
 def _address_space_left() -> float:
     """What ``ulimit -v`` and ``ulimit -d`` leave."""
-    if sys.platform == "win32":
+    try:
+        import resource
+    except ImportError:  # Windows and browsers
         return math.inf
-    import resource
 
     left = math.inf
     for limit, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
@@ -62,9 +87,16 @@ def _address_space_left() -> float:
 
 
 def check_design_size(
-    nobs: int, widths: dict[str, int], dense: int = 0, remedy: str = _ABSORB
+    nobs: int,
+    widths: dict[str, int],
+    dense: int = 0,
+    remedy: str = _ABSORB,
+    excluded: Collection[str] = (),
 ) -> None:
-    """`widths` holds the number of columns of each term, and `dense` how many are held in full."""
+    """`widths` holds the number of columns of each term, and `dense` how many are held in full.
+
+    The terms in `excluded` are not controls.
+    """
     columns = sum(widths.values())
     needed = 8.0 * (2 * nobs * dense + 10 * columns**2)
     if columns > MAX_COLUMNS or needed > memory_budget() or columns >= max(nobs, 500):
@@ -72,15 +104,14 @@ def check_design_size(
         raise ValueError(
             f"The design is too large: {columns:,} columns for {nobs:,} rows would take about "
             f"{needed / 1e9:.2g} GB of memory, and {widths[widest]:,} of them come from "
-            f"{widest!r}. {remedy}"
+            f"{widest!r}. {_FEWER_LEVELS if widest in excluded else remedy}"
         )
 
 
 def check_score_size(width: int) -> None:
-    needed = 8.0 * 4 * width**2
-    if needed > memory_budget():
-        raise NotAvailableError(
-            f"A robust covariance of {width:,} scores would take about {needed / 1e9:.2g} GB of "
-            "memory. Pass the largest fixed effects as absorb=... instead of as dummies, or "
-            'use method="jackknife" for many instruments.'
-        )
+    check_memory(
+        8.0 * 4 * width**2,
+        f"A robust covariance of {width:,} scores",
+        "Pass the largest fixed effects as absorb=... instead of as dummies, or use "
+        'method="jackknife" for many instruments.',
+    )

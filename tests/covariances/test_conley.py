@@ -32,7 +32,7 @@ def counties(case):
     return WeakIVModel.from_formula(formula, data.query("south == 1 and year == 1990"), **options)
 
 
-@pytest.mark.filterwarnings("ignore:.*indefinite")
+@pytest.mark.filterwarnings("ignore:.*indefinite", "ignore:At cutoff=0.5 km")
 @pytest.mark.parametrize(
     ("case", "options", "asymptotic", "corrected", "ends"),
     [
@@ -230,6 +230,7 @@ def test_missing_rows_take_their_coordinates_along():
     assert_same_inference(res, fit(frame=FRAME[9:], bandwidth=1, coordinates=arrays))
 
 
+@pytest.mark.filterwarnings("ignore:coordinates takes latitude")
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

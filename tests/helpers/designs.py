@@ -142,3 +142,13 @@ def plain_rows():
     )
     rows["x"] = 0.5 * rows.z + 0.5 * rows.u + rows.e
     return rows.assign(y=rows.x + rows.w + rows.u, g=np.arange(2400) % 40)
+
+
+def places_and_dummies():
+    """400 rows for y ~ 1 + w + [x ~ z + z2], with coordinates and a relative period."""
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(size=(400, 5)), columns=["z", "z2", "w", "u", "v"])
+    rows[["lat", "lon"]] = rng.uniform([50, 0], [60, 20], (400, 2))
+    rows["rel"] = rng.integers(-3, 3, 400)
+    rows["x"] = 0.5 * rows.z + 0.3 * rows.z2 + 0.5 * rows.u + rows.v
+    return rows.assign(y=rows.x + rows.w + 0.5 * rows.rel + rows.u)

@@ -62,8 +62,6 @@ def test_polars(clean):
         WeakIVModel(d["y"], None, d["x1"], d[["z1"]], absorb=d["group"]) for d in (data, clean)
     ]
     assert_same_inference(*(model.fit() for model in models))
-    with pytest.raises(TypeError, match="collect"):
-        WeakIVModel.from_formula(FORMULA, data.lazy())
 
 
 def test_categories_in_frames_become_dummies(clean):

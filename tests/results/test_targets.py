@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from designs import assert_digits, assert_same_set
+from designs import assert_digits, assert_same_set, places_and_dummies
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -15,21 +15,12 @@ from weakiv._fit.expressions import read_expression
 pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
 
 
-def plain_rows():
-    rng = np.random.default_rng(0)
-    rows = pd.DataFrame(rng.normal(size=(400, 5)), columns=["z", "z2", "w", "u", "v"])
-    rows[["lat", "lon"]] = rng.uniform([50, 0], [60, 20], (400, 2))
-    rows["rel"] = rng.integers(-3, 3, 400)
-    rows["x"] = 0.5 * rows.z + 0.3 * rows.z2 + 0.5 * rows.u + rows.v
-    return rows.assign(y=rows.x + rows.w + 0.5 * rows.rel + rows.u)
-
-
 def plain_fit(**options):
-    return WeakIVModel.from_formula("y ~ 1 + w + [x ~ z + z2]", plain_rows()).fit(**options)
+    return WeakIVModel.from_formula("y ~ 1 + w + [x ~ z + z2]", places_and_dummies()).fit(**options)
 
 
 def test_names_that_are_numbers_need_backticks():
-    rows = plain_rows()
+    rows = places_and_dummies()
     dummies = pd.get_dummies(rows.rel, dtype=float).drop(columns=-1).assign(const=1.0)
     results = WeakIVModel(rows.y, dummies, rows.x, rows.z).fit(cov_type="robust")
     assert_digits(results.to_frame("`2` - `-2`").estimate, "2.1085")

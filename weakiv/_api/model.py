@@ -148,7 +148,8 @@ class WeakIVModel:
         text = split_formula(formula)
         frequency = is_frequency(weight_type, weights)
         data = native_frame(data)
-        table = None if library_of(data) == "dask" else Table(data)
+        mentioned = f"{formula} {[one for one in (weights, absorb, panel) if _holds_names(one)]}"
+        table = None if library_of(data) == "dask" else Table(data, mentioned)
         known = names_of(data) if table is None else table.names
         effects = list_effects(absorb, known, 100 if table is None else len(table))
         with Notes().recording() as notes, blaming_bare_names(formula, known):
@@ -384,3 +385,7 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
         detached = copy.copy(model)
         detached._table = model._table.without_frame()
     return SubvectorARResults(fit, model, detached)
+
+
+def _holds_names(argument: object) -> bool:
+    return isinstance(argument, str) or (isinstance(argument, (list, tuple)) and len(argument) < 20)

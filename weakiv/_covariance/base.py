@@ -16,7 +16,7 @@ from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
 from weakiv._covariance.lags import Lags
 from weakiv._covariance.needs import Need, options_for
 from weakiv._errors import NotAvailableError
-from weakiv._moments.effects.absorption import Nesting
+from weakiv._moments.effects.absorption import Absorption, Nesting
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
@@ -123,7 +123,7 @@ class Covariance(ABC):
         absorption = data.absorption
         self.nesting = Nesting(counted=0, nested=False, live=())
         if absorption is not None:
-            self.nesting = absorption.nesting(data.source, self.n_nesting)
+            self.nesting = self.find_nesting(absorption)
         self.crowded = self.nesting.counted > NOTICEABLE_SHARE * data.n_live
         self.debiased = options.debiased
         if self.debiased is None:
@@ -164,6 +164,9 @@ class Covariance(ABC):
     def wald_name(self) -> str:
         """The covariance of the conventional figures."""
         return self.name
+
+    def find_nesting(self, absorption: Absorption) -> Nesting:
+        return absorption.nesting(self.data.source, self.n_nesting)
 
     @property
     def n_nesting(self) -> int:
@@ -318,6 +321,11 @@ class Covariance(ABC):
     def strength_moments(self, targets: Targets) -> Moments:
         """The moments behind the F statistics."""
         return self.reduced_form.moments(targets)
+
+    @property
+    def overstates_strength(self) -> bool:
+        """Whether its F statistics are known to be too large, so that none may give a verdict."""
+        return False
 
     def residual_share(self) -> float:
         """What absorbed effects leave of the residuals' variance, for the tests of the model."""

@@ -22,8 +22,9 @@ from weakiv._covariance.needs import NumericColumns, PanelCells
 from weakiv._covariance.reference import Hotelling
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import NotAvailableError, check_choice, check_count
+from weakiv._moments.effects.absorption import Absorption, Nesting
 from weakiv._moments.moments import Moments
-from weakiv._moments.neighbours import Neighbours, PanelLags, Smoothing
+from weakiv._moments.neighbours import Neighbours, PanelLags, Smoothing, places_of
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts
@@ -32,6 +33,8 @@ from weakiv._typing import Array
 
 _PURPOSE = "A Conley covariance"
 _SHORTER = "Use a shorter cutoff"
+_LATITUDE = ("latitude", "lat", "y", "ycoord", "northing")
+_LONGITUDE = ("longitude", "lon", "long", "lng", "x", "xcoord", "easting")
 
 
 class Conley(Sandwich):
@@ -44,7 +47,10 @@ class Conley(Sandwich):
     name = "conley"
     aliases = ("spatial",)
     option_names = ("cutoff", "kernel", "bandwidth")
-    needs = (NumericColumns("coordinates", count=2, complete=True), PanelCells("bandwidth"))
+    needs = (
+        NumericColumns("coordinates", count=2, complete=True, usual_names=(_LATITUDE, _LONGITUDE)),
+        PanelCells("bandwidth"),
+    )
     forms = (UNCORRECTED, CR2)
     takes_frequencies = False
     sources = ("conley1999",)
@@ -67,6 +73,23 @@ class Conley(Sandwich):
         self.neighbours = Neighbours(numbers["coordinates"], self.cutoff, lags=lags)
         self._n_pairs = self.neighbours.n_pairs
         self._adjustments: dict[bytes, list[SpatialAdjustment]] = {}
+        if (gap := self.neighbours.least_gap()) > self.cutoff:
+            warn(
+                "short-cutoff",
+                f"At cutoff={self.cutoff:g} km, under 5% of the places have another within reach "
+                f"(that would take {gap:,.3g} km), so next to no spatial correlation is "
+                "allowed for.",
+                "The cutoff is in kilometres, and a degree is about 111 of them.",
+            )
+
+    def find_nesting(self, absorption: Absorption) -> Nesting:
+        """All rows of one place are linked, as in a cluster, unless a bandwidth parts the dates."""
+        if self.options.specific["bandwidth"] is not None:
+            return super().find_nesting(absorption)
+        rows = self.data.source.local(_PURPOSE)
+        return absorption.nesting(
+            replace(rows, groups=(places_of(rows.numbers["coordinates"]),)), 1
+        )
 
     @staticmethod
     def read_options(cov_config: dict[str, Any]) -> dict[str, Any]:

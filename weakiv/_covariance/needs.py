@@ -30,12 +30,14 @@ class NumericColumns:
     """`count` columns of numbers, named by an option of `fit`, such as a row's coordinates.
 
     They arrive as ``Rows.numbers[option]``, n by `count`. Rows that lack one are dropped, or
-    refused if the columns must be `complete`.
+    refused if the columns must be `complete`. `usual_names` has the words that each column tends
+    to be called by; one that is called like another gets a warning.
     """
 
     option: str
     count: int = 1
     complete: bool = False
+    usual_names: tuple[tuple[str, ...], ...] = ()
 
 
 @dataclass(frozen=True)

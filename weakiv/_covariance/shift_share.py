@@ -25,6 +25,8 @@ from weakiv._notes import warn
 from weakiv._typing import Array
 
 _NAME = "shift-share"
+# Controls that take this share of the variance make a standard error a tenth too small.
+_MOST_TAKEN = 0.2
 
 
 class ShiftShare(Sandwich):
@@ -66,6 +68,18 @@ class ShiftShare(Sandwich):
         self.shock_covariance.name = _NAME
         if self.shocks.clusters is None:
             self.shock_covariance.units = self.units
+        if self.overstates_strength:
+            warn(
+                "crowded-shocks",
+                f"The shock controls use up {self.shocks.taken_by_controls:.0%} of the variance, "
+                "so standard errors are too small and F statistics too large. The corrected AR "
+                "test allows for that.",
+                "Give shock_clusters that hold each effect's shocks, or use fewer shock_controls.",
+            )
+
+    @property
+    def overstates_strength(self) -> bool:
+        return self.shocks.controls.shape[1] > 1 and self.shocks.taken_by_controls > _MOST_TAKEN
 
     @property
     def description(self) -> str:

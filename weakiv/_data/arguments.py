@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weakiv._data.frames import Table, is_frame, library_of, row_labels, to_series
+from weakiv._data.frames import (
+    Table,
+    is_foreign,
+    is_frame,
+    library_of,
+    native_frame,
+    row_labels,
+    to_series,
+)
+from weakiv._moments.projections import as_dense
 
 
 @dataclass(frozen=True)
@@ -41,10 +50,15 @@ def is_name(item: object) -> bool:
 def read_argument(
     argument: object, table: Table | None, option: str, n_rows: int
 ) -> list[ArgumentColumn]:
-    return [one for item in split_argument(argument, n_rows) for one in _read(item, table, option)]
+    return [
+        one
+        for item in split_argument(argument, n_rows)
+        for one in read_columns(item, table, option)
+    ]
 
 
-def _read(item: Any, table: Table | None, option: str) -> list[ArgumentColumn]:
+def read_columns(item: Any, table: Table | None, option: str) -> list[ArgumentColumn]:
+    """The column of this name, or those of any kind of array or frame."""
     if is_name(item):
         if table is None:
             raise ValueError(
@@ -54,10 +68,12 @@ def _read(item: Any, table: Table | None, option: str) -> list[ArgumentColumn]:
         return [ArgumentColumn(name=str(item), values=table.column(item, option), index=None)]
     if library_of(item) == "linearmodels":
         item = item.pandas
+    elif library_of(item) not in ("pandas", "numpy", "builtins"):
+        item = as_dense(item) if library_of(item) == "scipy" else native_frame(item)
     if isinstance(item, pd.MultiIndex):
         return [
             ArgumentColumn(name=one.name, values=one.values, index=None)
-            for one in _read(item.to_frame(), None, option)
+            for one in read_columns(item.to_frame(), None, option)
         ]
     if is_frame(item):
         frame = Table(item)
@@ -65,11 +81,9 @@ def _read(item: Any, table: Table | None, option: str) -> list[ArgumentColumn]:
             ArgumentColumn(name=str(name), values=frame.at(j), index=row_labels(item))
             for j, name in enumerate(frame.labels)
         ]
-    if isinstance(item, (list, tuple)) and np.ndim(item[0]):
+    if isinstance(item, (list, tuple)) and item and np.ndim(item[0]):
         item = np.array(item, dtype=object)
-    ndim = (
-        1 if library_of(item) in ("polars", "pyarrow") or isinstance(item, list) else np.ndim(item)
-    )
+    ndim = 1 if is_foreign(item) or isinstance(item, list) else np.ndim(item)
     if ndim == 2:
         columns = np.asanyarray(item).T
         names = [option] if len(columns) == 1 else [f"{option}.{j}" for j in range(len(columns))]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from weakiv._covariance.needs import NumericColumns
 from weakiv._data.arguments import ArgumentColumn, read_argument, split_argument
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table, check_aligned, check_length
@@ -15,6 +17,7 @@ from weakiv._data.labels import Labels, encode, interact
 from weakiv._data.missing import Screen
 from weakiv._data.text_numbers import require_numbers
 from weakiv._data.weights_and_effects import NamedEffect
+from weakiv._notes import warn
 from weakiv._typing import Array
 
 
@@ -57,19 +60,40 @@ def read_clusters(
 
 
 def read_numbers(
-    argument: object, option: str, count: int, dataset: Dataset, table: Table | None, screen: Screen
+    argument: object, need: NumericColumns, dataset: Dataset, table: Table | None, screen: Screen
 ) -> Array:
-    """`count` numeric columns on the dataset's rows. `screen` learns which rows lack a value."""
+    """Numeric columns on the dataset's rows. `screen` learns which rows lack a value."""
+    option = need.option
     columns = read_argument(argument, table, option, dataset.n_rows)
-    if len(columns) != count:
-        raise ValueError(f"{option} must have {count} column(s); got {len(columns)}.")
-    numbers = np.empty((dataset.n_rows, count))
+    if len(columns) != need.count:
+        raise ValueError(f"{option} must have {need.count} column(s); got {len(columns)}.")
+    _check_order([column.name for column in columns], need)
+    numbers = np.empty((dataset.n_rows, need.count))
     for j, column in enumerate(columns):
         check_rows(column, dataset, option)
         values = require_numbers(column.values, column.name, option)
         numbers[:, j] = values[dataset.kept] if values.size > dataset.n_rows else values
     screen.numbers(tuple(column.name for column in columns), numbers)
     return numbers
+
+
+def _check_order(names: list[str], need: NumericColumns) -> None:
+    for place, name in enumerate(names):
+        words = {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+        meanings = [
+            j
+            for j, usual in enumerate(need.usual_names)
+            if words.intersection(usual) or usual[0][:-1] in name.lower()
+        ]
+        if meanings and place not in meanings:
+            order = " and then ".join(usual[0] for usual in need.usual_names)
+            warn(
+                "column-order",
+                f"{need.option} takes {order}, but its column {place + 1} is called {name!r}.",
+                "Give them in that order, or rename it.",
+                about=need.option,
+            )
+            return
 
 
 def _read(

@@ -63,9 +63,7 @@ def read_covariance_columns(
             clusterings = read_clusters(arguments[need.option], dataset, table, screen)
         elif isinstance(need, NumericColumns):
             argument = arguments[need.option]
-            numbers[need.option] = read_numbers(
-                argument, need.option, need.count, dataset, table, screen
-            )
+            numbers[need.option] = read_numbers(argument, need, dataset, table, screen)
             if need.complete and (lacking := np.isnan(numbers[need.option]).any(axis=1).sum()):
                 raise ValueError(
                     f"{need.option} is missing in {lacking:,} of the model's rows. Fill those in, "

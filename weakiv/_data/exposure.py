@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from weakiv._data.arguments import ArgumentColumn
+from weakiv._data.arguments import ArgumentColumn, read_columns
 from weakiv._data.clusters import check_rows
 from weakiv._data.dataset import Dataset
-from weakiv._data.frames import Table, is_frame, row_labels
+from weakiv._data.dtypes import as_numbers, working_column
+from weakiv._data.frames import is_frame, native_frame, row_labels
+from weakiv._data.label_checks import check_labels
+from weakiv._data.labels import Tally, encode
+from weakiv._data.text_numbers import check_undeclared
 from weakiv._errors import quote_names
-from weakiv._moments.projections import as_dense
+from weakiv._limits import check_design_size, check_memory
 from weakiv._moments.rows import Exposure, Levels, indicators
 from weakiv._notes import warn
 from weakiv._typing import Array, Matrix
@@ -23,11 +28,14 @@ from weakiv._typing import Array, Matrix
 def read_exposure(arguments: Mapping[str, object], dataset: Dataset) -> Exposure:
     """From the options of `fit`. Shocks in which no kept row has a share are dropped."""
     shares, share_labels = _read_shares(arguments["shares"], dataset)
-    shocks = _as_frame(arguments["shocks"], "shocks")
+    shocks = _read_by_shock(arguments["shocks"], "shocks")
     shares = _in_order_of_shocks(shares, share_labels, shocks.index)
-    labels = shocks.index
-    if _is_unlabelled(labels) and not _same_labels(share_labels, labels):
-        labels = share_labels
+    others = {
+        option: _read_by_shock(arguments[option], option)
+        for option in ("shock_controls", "shock_clusters")
+        if arguments.get(option) is not None
+    }
+    others = _aligned(others, share_labels, shocks.index)
 
     exposed = np.ravel(shares.sum(axis=0)) > 0
     if not exposed.any():
@@ -38,20 +46,19 @@ def read_exposure(arguments: Mapping[str, object], dataset: Dataset) -> Exposure
             f"Dropped {(~exposed).sum():,} of {exposed.size:,} shocks in which no row of the model "
             "has a share.",
         )
-        shares = shares[:, np.flatnonzero(exposed)]
+        shares = _copied(shares, np.s_[:, np.flatnonzero(exposed)])
+    shocks = _complete(shocks[exposed], "shocks")
+    others = {option: _complete(frame[exposed], option) for option, frame in others.items()}
 
-    def by_shock(option: str) -> pd.DataFrame:
-        if arguments.get(option) is None:
-            return pd.DataFrame(index=labels[exposed])
-        return _complete(_on_shocks(arguments[option], option, labels)[exposed], option)
-
-    controls = _with_dummies(by_shock("shock_controls"))
+    controls = _with_dummies(others.get("shock_controls", shocks.iloc[:, :0]))
+    values = _numbers(controls, "shock_controls")
     return Exposure(
         shares=shares,
-        shocks=_numbers(_complete(shocks[exposed], "shocks"), "shocks"),
-        controls=np.column_stack([np.ones(exposed.sum()), _numbers(controls, "shock_controls")]),
+        shocks=_numbers(shocks, "shocks"),
+        # About its mean, a control such as the year is not mistaken for the constant.
+        controls=np.column_stack([np.ones(len(values)), values - values.mean(axis=0)]),
         control_names=("constant", *map(str, controls.columns)),
-        clusters=_clusters(by_shock("shock_clusters")),
+        clusters=_clusters(others["shock_clusters"]) if "shock_clusters" in others else None,
     )
 
 
@@ -62,19 +69,26 @@ def _read_shares(argument: Any, dataset: Dataset) -> tuple[Matrix, pd.Index]:
         shares = _as_rows(argument)
         labels: pd.Index = pd.RangeIndex(shares.shape[1])
     else:
-        frame = _as_frame(argument, "shares")
+        is_plain = type(argument) is np.ndarray and argument.ndim == 2
+        frame = (
+            pd.DataFrame(argument, copy=False) if is_plain else _read_by_shock(argument, "shares")
+        )
         labels = frame.columns
         is_sparse = all(isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes)
         if is_sparse and all(dtype.fill_value == 0 for dtype in frame.dtypes):
             shares = _as_rows(frame.sparse.to_coo())  # type: ignore[attr-defined]
         else:
+            if (frame.dtypes != np.float64).any():
+                _check_copy(frame.size)
             shares = _numbers(frame, "shares", check_finite=False)
     placeholder = pd.Series(np.zeros(shares.shape[0], dtype=bool))
     check_rows(ArgumentColumn("shares", placeholder, row_labels(argument)), dataset, "shares")
     if dataset.kept is not None and shares.shape[0] > dataset.n_rows:
-        shares = shares[np.flatnonzero(dataset.kept)]
+        shares = _copied(shares, np.flatnonzero(dataset.kept))
 
     values = shares if isinstance(shares, np.ndarray) else shares.data
+    if values.min(initial=0) >= 0 and values.max(initial=0) < np.inf:
+        return shares, labels
     faults = {"missing or infinite": ~np.isfinite(values), "negative": values < 0}
     for fault, places in faults.items():
         if places.any():
@@ -95,23 +109,40 @@ def _as_rows(matrix: Any) -> sparse.csr_array:
     return sparse.csr_array(matrix, dtype=float)
 
 
-def _as_frame(argument: Any, option: str) -> pd.DataFrame:
+def _check_copy(n_cells: int) -> None:
+    check_memory(
+        8.0 * n_cells,
+        "A dense copy of shares in double precision",
+        "Pass them as a scipy.sparse matrix.",
+    )
+
+
+def _copied(shares: Matrix, part: Any) -> Matrix:
+    if isinstance(shares, np.ndarray):
+        _check_copy(shares.size)
+    return shares[part]
+
+
+def _read_by_shock(argument: Any, option: str) -> pd.DataFrame:
+    """Any array or frame, by the reader of the rows' options. Only pandas' has row labels."""
     if isinstance(argument, pd.DataFrame):
         return argument
-    if is_frame(argument):
-        table = Table(argument)
-        return pd.DataFrame({name: table.at(j) for j, name in enumerate(table.labels)})
-    if isinstance(argument, (pd.Series, pd.Index, pd.Categorical)):
-        name = getattr(argument, "name", None)
-        return pd.Series(argument).to_frame(option if name is None else name)
-    values = as_dense(argument) if sparse.issparse(argument) else argument
-    if np.ndim(values) not in (1, 2):
+    if isinstance(argument, Mapping):
+        argument = pd.Series(argument)
+    argument = native_frame(argument)
+    if np.isscalar(argument):
         raise ValueError(
             f"{option} must be the values themselves, as a frame or an array; got {argument!r}."
         )
-    if np.ndim(values) == 1:
-        return pd.DataFrame({option: list(values)})
-    return pd.DataFrame(np.asarray(values), copy=False)
+    columns = read_columns(argument, None, option)
+    frame = pd.concat(
+        [working_column(one.values).reset_index(drop=True) for one in columns], axis=1
+    )
+    if is_frame(argument) or len(columns) == 1:
+        frame.columns = pd.Index([one.name for one in columns])
+    else:
+        frame.columns = pd.RangeIndex(len(columns))
+    return frame if columns[0].index is None else frame.set_axis(columns[0].index)
 
 
 def _is_unlabelled(labels: pd.Index) -> bool:
@@ -128,10 +159,7 @@ def _match(wanted: pd.Index, offered: pd.Index, option: str) -> Array | None:
         return None
     if (_is_unlabelled(wanted) or _is_unlabelled(offered)) and not _same_labels(wanted, offered):
         if len(wanted) != len(offered):
-            raise ValueError(
-                f"{option} has {len(offered):,} rows, but there are {len(wanted):,} shocks, one "
-                "for each column of shares. Give it a row for each."
-            )
+            raise _miscounted(option, len(offered), len(wanted))
         return None
     for labels in (wanted, offered):
         if labels.has_duplicates:
@@ -152,15 +180,57 @@ def _match(wanted: pd.Index, offered: pd.Index, option: str) -> Array | None:
 def _in_order_of_shocks(shares: Matrix, share_labels: pd.Index, shock_labels: pd.Index) -> Matrix:
     """The shares with a column for each shock. One that they do not name gets zeros."""
     places = _match(share_labels, shock_labels, "shocks")
-    return shares if places is None else shares @ indicators(places, len(shock_labels))
+    if places is None:
+        return shares
+    if isinstance(shares, np.ndarray):
+        _check_copy(len(shares) * len(shock_labels))
+    return shares @ indicators(places, len(shock_labels))
 
 
-def _on_shocks(argument: object, option: str, labels: pd.Index) -> pd.DataFrame:
-    frame = _as_frame(argument, option)
-    if row_labels(argument) is None and len(frame) == len(labels):
-        return frame
-    places = _match(labels, frame.index, option)
-    return frame if places is None else frame.iloc[places]
+def _aligned(
+    frames: dict[str, pd.DataFrame], share_labels: pd.Index, shock_labels: pd.Index
+) -> dict[str, pd.DataFrame]:
+    """The further options, in the order of the shocks.
+
+    Labels are matched to labels. Positions count only while one order is in play. The instrument
+    shows whether the shares and the shocks are matched rightly, but nothing would show it of these.
+    """
+    labels = share_labels if _is_unlabelled(shock_labels) else shock_labels
+    if len(labels) != len(shock_labels) or _same_labels(share_labels, shock_labels):
+        labels = shock_labels
+    orders = {"shares": share_labels, "shocks": shock_labels}
+    orders |= {option: frame.index for option, frame in frames.items()}
+    orders = {option: one for option, one in orders.items() if len(one) == len(labels)}
+    aligned = {}
+    for option, frame in frames.items():
+        if _is_unlabelled(labels) or _is_unlabelled(frame.index):
+            if len(frame) != len(labels):
+                raise _miscounted(option, len(frame), len(labels))
+            _require_one_order(option, orders)
+            aligned[option] = frame
+        else:
+            places = _match(labels, frame.index, option)
+            aligned[option] = frame if places is None else frame.iloc[places]
+    return aligned
+
+
+def _require_one_order(option: str, orders: dict[str, pd.Index]) -> None:
+    """Labels that shuffle 0, 1, 2, ... are at odds even with the positions of an array."""
+    for (name, one), (other_name, other) in combinations(orders.items(), 2):
+        is_beside_array = _is_unlabelled(one) or _is_unlabelled(other)
+        if not one.equals(other) and (not is_beside_array or _same_labels(one, other)):
+            raise ValueError(
+                f"{option} would be matched by position, but {name} and {other_name} list the "
+                "shocks in different orders. Give every option the same labels, or put all in "
+                "one order and pass arrays."
+            )
+
+
+def _miscounted(option: str, count: int, n_shocks: int) -> ValueError:
+    return ValueError(
+        f"{option} has {count:,} rows, but there are {n_shocks:,} shocks, one for each column of "
+        "shares. Give it a row for each."
+    )
 
 
 def _complete(frame: pd.DataFrame, option: str) -> pd.DataFrame:
@@ -175,15 +245,33 @@ def _complete(frame: pd.DataFrame, option: str) -> pd.DataFrame:
 
 
 def _with_dummies(controls: pd.DataFrame) -> pd.DataFrame:
-    """Text and categories become dummies, less the first."""
-    if controls.shape[1] == 0:
-        return controls
-    return pd.get_dummies(controls, drop_first=True, prefix_sep=" = ")
+    """Text and categories become dummies, less the first, after the checks of any such column."""
+    pieces = [controls.iloc[:, :0]]
+    for name, column in controls.items():
+        if as_numbers(column) is not None:
+            pieces.append(working_column(column).to_frame())
+            continue
+        labels = encode(column, str(name))
+        check_undeclared(Tally.of(labels), f"{name} of shock_controls", 'use .astype("category")')
+        check_labels(labels.levels, str(name))
+        check_design_size(
+            len(column),
+            {str(name): len(labels.levels)},
+            len(labels.levels),
+            "Use coarser shock_controls.",
+        )
+        names = [f"{name} = {level}" for level in labels.levels[1:]]
+        pieces.append(
+            pd.DataFrame(
+                labels.codes[:, None] == np.arange(1, len(labels.levels)), controls.index, names
+            )
+        )
+    return pd.concat(pieces, axis=1)
 
 
 def _numbers(frame: pd.DataFrame, option: str, check_finite: bool = True) -> Array:
     for name, dtype in frame.dtypes.items():
-        if not pd.api.types.is_numeric_dtype(dtype):
+        if not pd.api.types.is_numeric_dtype(dtype) and as_numbers(frame[name]) is None:
             raise ValueError(
                 f"The column {name!r} of {option} is not numeric. Move labels to the index."
             )
@@ -193,10 +281,9 @@ def _numbers(frame: pd.DataFrame, option: str, check_finite: bool = True) -> Arr
     return values
 
 
-def _clusters(frame: pd.DataFrame) -> Levels | None:
-    if frame.shape[1] > 1:
+def _clusters(frame: pd.DataFrame) -> Levels:
+    if frame.shape[1] != 1:
         raise ValueError(f"shock_clusters must have one column; got {frame.shape[1]}.")
-    if frame.shape[1] == 0:
-        return None
-    codes, labels = pd.factorize(frame.iloc[:, 0])
-    return Levels(codes, len(labels))
+    labels = encode(frame.iloc[:, 0], "shock_clusters")
+    check_labels(labels.levels, labels.name)
+    return Levels(labels.codes, len(labels.levels))

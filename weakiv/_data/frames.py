@@ -21,12 +21,18 @@ def library_of(data: object) -> str:
     return type(data).__module__.partition(".")[0]
 
 
+def is_foreign(data: object) -> bool:
+    return library_of(data) in ("polars", "pyarrow", "narwhals")
+
+
 def copies_on_write() -> bool:
     return int(pd.__version__.partition(".")[0]) >= 3 or pd.options.mode.copy_on_write is True
 
 
 def to_series(values: Any) -> pd.Series:
     """One column of any library. Whole numbers and logicals with gaps become nullable."""
+    if library_of(values) == "narwhals":
+        values = values.to_native()
     library = library_of(values)
     if library == "polars":
         type_name = type(values.dtype).__name__
@@ -74,8 +80,11 @@ def native_frame(data: Any) -> Any:
     import narwhals
 
     data = narwhals.to_native(data, pass_through=True)
-    if library_of(data) == "pyarrow" and hasattr(data, "to_table"):
-        return data.to_table()
+    if "duckdb" in library_of(data) and hasattr(data, "arrow"):
+        data = data.arrow()
+    for read in ("to_table", "read_all"):  # a dataset, or a reader of batches
+        if library_of(data) == "pyarrow" and hasattr(data, read):
+            return getattr(data, read)()
     if library_of(data) in ("pandas", "polars", "pyarrow", "dask"):
         return data
     frame = narwhals.from_native(data, pass_through=True)
@@ -87,12 +96,16 @@ def native_frame(data: Any) -> Any:
 class Table:
     """A frame's columns and index levels by name. Only those asked for are converted."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, mentioned: str | None = None) -> None:
+        """Of a lazy frame, the columns whose names are in `mentioned` are collected at once."""
         data = native_frame(data)
         if isinstance(data, Mapping):
             data = pd.DataFrame({name: _exact(values) for name, values in data.items()})
-        if library_of(data) == "polars" and hasattr(data, "collect"):
-            raise TypeError("A polars LazyFrame has no rows yet. Call .collect() on it first.")
+        self.lazy = data if library_of(data) == "polars" and hasattr(data, "collect") else None
+        if self.lazy is not None:
+            everything = data.collect_schema().names()
+            used = [name for name in everything if mentioned is not None and name in mentioned]
+            data = data.select(used or everything).collect()
         if library_of(data) == "dask":
             raise TypeError(
                 "Only WeakIVModel.from_formula takes a Dask frame; this call needs all rows in "
@@ -106,6 +119,8 @@ class Table:
         self.data = data
         self.library = "pandas" if isinstance(data, pd.DataFrame) else library_of(data)
         self.labels = list(data.column_names if self.library == "pyarrow" else data.columns)
+        if self.lazy is not None:
+            self.labels += [name for name in everything if name not in self.labels]
         self.index = data.index if self.library == "pandas" else pd.RangeIndex(len(data))
         stored = self.library == "pyarrow" and data.schema.pandas_metadata
         if stored and len(index := _stored_index(data, stored)) == len(data):
@@ -143,6 +158,8 @@ class Table:
 
     def at(self, position: int) -> pd.Series:
         label = self.labels[position]
+        if self.lazy is not None and label not in self.data.columns:
+            return to_series(self._collected_later(label)).rename(label)
         if self.library != "pandas":
             column_at = self.data.to_series if self.library == "polars" else self.data.column
             return to_series(column_at(position)).set_axis(self.index).rename(label)
@@ -154,6 +171,17 @@ class Table:
             )
         self.pinned_columns.append(column)
         return column if copies_on_write() else column.copy()
+
+    def _collected_later(self, label: str) -> Any:
+        """A lazy query may give its rows in another order each time that it is run."""
+        assert self.lazy is not None
+        again = self.lazy.select(*self.data.columns, label).collect()
+        if not again.drop(label).equals(self.data):
+            raise ValueError(
+                f"Column {label!r} cannot be read, as the LazyFrame now gives other rows, or "
+                "another order. Call .collect() on it before building the model."
+            )
+        return again[label]
 
     def kept(self) -> KeptTable:
         return KeptTable(self)
@@ -175,6 +203,8 @@ class KeptTable:
     def __init__(self, table: Table) -> None:
         data = table.data
         self._witness = None
+        self._lazy = table.lazy
+        self._labels = table.labels
         self._original: Any = weakref.ref(data)
         if table.library == "pandas":
             self._witness = data.iloc[:: len(data) // _WITNESS_ROWS + 1].copy()
@@ -188,6 +218,9 @@ class KeptTable:
         if data is None:
             return None
         table = Table(data)
+        if self._lazy is not None:
+            table.lazy = self._lazy
+            table.labels = self._labels
         if self._witness is not None and table.labels != list(self._witness.columns):
             table = Table(data[[label for label in self._witness.columns if label in data]])
             return table._watching(table.data, self._witness[table.labels])
@@ -196,11 +229,11 @@ class KeptTable:
     def without_frame(self) -> KeptTable:
         """One that does not keep the data alive, and leaves all of it out of a pickle."""
         loose = copy.copy(self)
-        vars(loose).update(vars(self), _data=None)
+        vars(loose).update(vars(self), _data=None, _lazy=None)
         return loose
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_data": self._data, "_original": None, "_witness": None}
+        return {"_data": self._data, "_original": None, "_witness": None, "_lazy": None}
 
 
 def _unchanged(column: pd.Series, witness: pd.Series) -> bool:
@@ -208,7 +241,7 @@ def _unchanged(column: pd.Series, witness: pd.Series) -> bool:
 
 
 def _exact(values: object) -> object:
-    foreign = library_of(values) in ("polars", "pyarrow")
+    foreign = is_foreign(values)
     return (
         to_series(values).array
         if foreign or isinstance(values, (list, np.ma.MaskedArray))

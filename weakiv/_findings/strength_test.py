@@ -17,13 +17,13 @@ SEARCHED_INSTRUMENTS = 60
 
 
 def strength_test(fit: Fit, method: Method = AR) -> StrengthTest | None:
-    """None if the test does not exist, or is too slow to be made unasked."""
+    """None if the test does not exist, would mislead, or is too slow to be made unasked."""
     try:
         if (own := method.strength(fit.tester)) is not None:
             return own
         if fit.covariance.homoskedastic:
             return _cragg_donald(fit)
-        if not fit.scores_are_cheap:
+        if not fit.scores_are_cheap or fit.covariance.overstates_strength:
             return None
         if fit.sample.reduced_form.n_endog == 1:
             return effective_f_test(fit)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from weakiv._errors import NotAvailableError
-from weakiv._moments.rows import indicators
+from weakiv._moments.rows import Levels, indicators
 from weakiv._progress import progress
 from weakiv._typing import Array
 
@@ -23,6 +23,9 @@ EARTH_RADIUS = 6371.0088  # km
 _BLOCK_PAIRS = 2_000_000
 # About ten minutes for one pass.
 _MOST_PAIRS = 5e9
+# Over this many, a cutoff that links most places to each other is refused.
+_MOST_CROWDED_PAIRS = 2e8
+_MOST_LAGGED_PAIRS = 1e8
 _SAMPLED_SITES = 10_000
 # As a fourth coordinate, this puts different layers further apart than any two places are.
 _LAYER_GAP = 3.0
@@ -66,7 +69,13 @@ class PanelLags:
         if request.kernel == "spherical":
             return smoothed
         order = np.lexsort([self.periods, self.units])
-        for step in range(1, min(self.bandwidth, int(np.ptp(self.periods))) + 1):
+        steps = min(self.bandwidth, np.bincount(self.units.astype(np.int64)).max() - 1)
+        if steps * order.size > _MOST_LAGGED_PAIRS:
+            raise NotAvailableError(
+                f"bandwidth={self.bandwidth} links up to {steps * order.size:.1g} pairs of rows, "
+                f"and the limit is {_MOST_LAGGED_PAIRS:.0g}. Shorten it."
+            )
+        for step in range(1, steps + 1):
             early = order[:-step]
             late = order[step:]
             lags = self.periods[late] - self.periods[early]
@@ -170,18 +179,42 @@ class Neighbours:
         n_sites = self._tree.n
         if n_sites**2 <= _BLOCK_PAIRS:
             return [0, n_sites]
-        stride = n_sites // _SAMPLED_SITES + 1
-        sample = self._tree.data[self._tree.indices[::stride]]
-        counts = self._tree.query_ball_point(sample, self._chord, return_length=True)
-        running = np.cumsum(np.repeat(counts, stride)[:n_sites])
-        if running[-1] > _MOST_PAIRS:
+        # A small sample comes first, as even counting is slow where there are too many.
+        n_pairs = self._neighbour_counts(n_sites // 200 + 1).sum()
+        if n_pairs > min(_MOST_PAIRS, max(_MOST_CROWDED_PAIRS, n_sites**2 / 2)):
             raise NotAvailableError(
-                f"At cutoff={self.cutoff:g} there are about {running[-1]:.1g} pairs of neighbours, "
-                f"and the limit is {_MOST_PAIRS:.0g}. Shorten the cutoff, or round the coordinates "
+                f"At cutoff={self.cutoff:g} there are about {n_pairs:.1g} pairs of neighbours, "
+                f"{n_pairs / n_sites**2:.0%} of all pairs of places. The limit is "
+                f"{_MOST_PAIRS:.0g}, or half of them. Shorten the cutoff, or round the coordinates "
                 "so that nearby rows share a place."
             )
+        running = self._neighbour_counts(n_sites // _SAMPLED_SITES + 1).cumsum()
         cuts = np.flatnonzero(np.diff(running // _BLOCK_PAIRS)) + 1
         return [0, *cuts.tolist(), n_sites]
+
+    def _neighbour_counts(self, stride: int) -> Array:
+        """For each site in the tree's order, from those `stride` apart."""
+        sample = self._tree.data[self._tree.indices[::stride]]
+        counts = self._tree.query_ball_point(sample, self._chord, return_length=True)
+        return np.repeat(counts.astype(np.int64), stride)[: self._tree.n]
+
+    def least_gap(self) -> float:
+        """The kilometres within which only one place in twenty has another."""
+        from scipy.spatial import cKDTree
+
+        tree = (
+            self._tree
+            if self.lags is None
+            else cKDTree(_distinct_rows(_on_sphere(self.coordinates))[0])
+        )
+        chords = np.ravel(tree.query(tree.data[:: tree.n // 500 + 1], k=[2])[0])
+        return float(2 * EARTH_RADIUS * np.arcsin(np.quantile(np.minimum(chords / 2, 1.0), 0.05)))
+
+
+def places_of(coordinates: Array) -> Levels:
+    """Rows with the same coordinates share a place."""
+    distinct, codes = _distinct_rows(coordinates)
+    return Levels(codes, len(distinct))
 
 
 def _on_sphere(coordinates: Array) -> Array:

@@ -7,9 +7,11 @@ residual u, the score q'u is a sum over shocks: g'R(u), where g is G net of the 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
+from scipy.linalg import orth
 
 from weakiv._errors import quote_names
 from weakiv._moments.decomposition import Decomposition
@@ -77,6 +79,22 @@ class ShockLevel:
         """The inverse of the Herfindahl index of the clusters' weights."""
         weights = self.by_cluster(self.weights)
         return float(weights.sum() ** 2 / (weights @ weights))
+
+    @cached_property
+    def taken_by_controls(self) -> float:
+        """The share of the scores' variance that the shock controls hide, given the clusters.
+
+        A control that lies within one cluster hides none, as the instruments are orthogonal to it.
+        """
+        roots = np.sqrt(self.weights)[:, None]
+        controls = self.controls * roots
+        basis = orth(controls / (np.linalg.norm(controls, axis=0) + 1e-300), rcond=1e-10)
+        instruments = np.linalg.qr(self.instruments * roots)[0]
+        return float(
+            np.mean(
+                [np.square(self.by_cluster(basis * one[:, None])).sum() for one in instruments.T]
+            )
+        )
 
     def reduction(self, reduced_form: ReducedForm) -> Reduction:
         """The model of R(M_X y) / s on R(M_X Y) / s, with the shocks as its instruments."""
