@@ -86,6 +86,13 @@ def check_nonnegative(option: str, value: ArrayLike) -> Array:
     return values
 
 
+def check_numbers(option: str, value: ArrayLike) -> Array:
+    """They may be infinite."""
+    values = _as_floats(option, value)
+    _require(option, values, ~np.isnan(values), "a number")
+    return values
+
+
 def check_finite(option: str, value: ArrayLike) -> Array:
     values = _as_floats(option, value)
     _require(option, values, np.isfinite(values), "finite")

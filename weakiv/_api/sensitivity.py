@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from weakiv._errors import check_choice, check_finite, quote_names
+from weakiv._errors import check_choice, check_numbers, quote_names
 from weakiv._fit.fit import Fit, Target
 from weakiv._fit.grids import padded_grid
 from weakiv._fit.sensitivity import DirectEffectTest
@@ -51,8 +51,8 @@ class Sensitivity:
             raise ValueError(
                 f"sensitivity is for one target. Choose it, as in target={names[0]!r}."
             )
-        ends = check_finite("bounds", bounds)
-        if ends.shape != (2,) or ends[0] > ends[1]:
+        ends = check_numbers("bounds", bounds)
+        if ends.shape != (2,) or ends[0] > ends[1] or ends[0] == np.inf or ends[1] == -np.inf:
             raise ValueError(f"bounds must be a pair (low, high) with low <= high; got {bounds!r}.")
         instruments = fit.sample.instruments
         if instrument is None and len(instruments) > 1:
@@ -87,6 +87,8 @@ class Sensitivity:
         -------
         matplotlib.axes.Axes
         """
+        if np.isinf(self.bounds).any():
+            raise ValueError("plot needs finite bounds. Call sensitivity with the range to draw.")
         anchors = np.append(self.conf_set.intervals, [*self._wald, self.beta0])
         count = 41 if self._test.moments.n_nuisance else 161
         betas = padded_grid(anchors, 0.15, count)

@@ -14,6 +14,7 @@ class EffectShares:
 
     def __init__(self, data: Reduction, nesting: Nesting) -> None:
         self.instruments = data.reduced_form.instruments()
+        self._n_live: dict[int | None, int] = {j: one.sum() for j, one in enumerate(nesting.live)}
         self.crossing: dict[int | None, CrossingEffects] = {}
         if data.absorption is not None:
             everything = frozenset(range(len(data.absorption.layout.parents)))
@@ -32,7 +33,12 @@ class EffectShares:
 
     def residual_share(self) -> float:
         """Effects that take hardly more than a constant does are left uncounted, as in ivreg2."""
-        taken = (self._share_beyond(e, NOTICEABLE_SHARE + 1 / e.n_groups) for e in self._deciding)
+        taken = (
+            self._share_beyond(
+                one, NOTICEABLE_SHARE + 1 / self._n_live.get(one.which, one.n_groups)
+            )
+            for one in self._deciding
+        )
         return 1 - max(taken, default=0.0)
 
     def _share_beyond(self, effects: CrossingEffects, allowed: float) -> float:

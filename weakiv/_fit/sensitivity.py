@@ -31,6 +31,8 @@ _TARGET = -3
 _DIRECT_EFFECT = -2
 # The angle that stands in for an infinite value.
 _NEAR_INFINITY = HALF_PI - 1e-9
+# A bound of more standard errors than this is lost to rounding, and is widened.
+_FARTHEST = 1e12
 
 
 class DirectEffectTest:
@@ -66,6 +68,9 @@ class DirectEffectTest:
 
     def union(self, low: float, high: float) -> ConfidenceSet:
         """The values of the target that are accepted with some direct effect within the bounds."""
+        farthest = _FARTHEST * self._least_squares(np.zeros(1))[1].item()
+        low = -np.inf if low < -farthest else min(low, farthest)
+        high = np.inf if high > farthest else max(high, -farthest)
 
         def best_margin(betas: Array) -> Array:
             return np.max(
@@ -74,11 +79,13 @@ class DirectEffectTest:
 
         # Between two bounds whose own sets are empty, the set lies around the joint LIML.
         joint_liml = np.nan_to_num(Pencil.of(self.moments).liml[1])
-        deltas = np.append(np.linspace(low, high, 9), np.clip(joint_liml, low, high))
+        first, last = np.clip([low, high], -farthest, farthest)
+        deltas = np.append(np.linspace(first, last, 9), np.clip(joint_liml, first, last))
         pencils = [self._pencil_given(_DIRECT_EFFECT, delta) for delta in deltas]
         marks = np.concatenate([pencil.beta(pencil.landmarks()) for pencil in pencils])
-        midway = self._pencil_given(_DIRECT_EFFECT, (low + high) / 2)
-        return _accepted(best_margin, midway, marks)
+        return _accepted(
+            best_margin, self._pencil_given(_DIRECT_EFFECT, np.clip(0, low, high)), marks
+        )
 
     def breakdown(self, beta0: float) -> ConfidenceSet:
         """The direct effects with which `beta0` is accepted."""
@@ -115,13 +122,12 @@ class DirectEffectTest:
         def at(deltas: Array | float) -> Evaluation:
             return test.at(np.column_stack(np.broadcast_arrays(betas, deltas)))
 
-        trials: list[Array | float] = [low, high]
+        trials: list[Array | float] = [bound for bound in (low, high) if np.isfinite(bound)]
         if low < high:
-            centre = np.full(betas.size, (low + high) / 2)
-            step = (high - low) / 2
+            centre, step = self._least_squares(betas)
             if self.moments.n_nuisance:
                 centre = np.clip(self._least_delta(betas), low, high)
-                step *= 1e-3
+                step = 1e-3 * np.minimum(step, (high - low) / 2)
                 trials.append(centre)
             before, middle, beyond = (
                 np.minimum(at(centre + shift).stat, 1e300) for shift in (-step, 0, step)
@@ -132,6 +138,16 @@ class DirectEffectTest:
         return np.max(
             [at(deltas).margin(test.distribution, self.alpha) for deltas in trials], axis=0
         )
+
+    def _least_squares(self, betas: Array) -> tuple[Array, Array]:
+        """The direct effect that fits best at each value of the target, and its standard error."""
+        fitted, residual = (
+            part[:, -1:] - part[:, [_TARGET]] * betas
+            for part in (self.moments.fitted, self.moments.residual)
+        )
+        column = self.moments.fitted[:, _DIRECT_EFFECT]
+        variances = np.square(residual).sum(axis=0) / self.moments.dof
+        return column @ fitted / (column @ column), np.sqrt(variances / (column @ column))
 
     @cached_property
     def _profile(self) -> NuisanceProfile:
@@ -151,8 +167,13 @@ def _accepted(margin: Callable[[Array], Array], pencil: Pencil, marks: Array) ->
     def of_angles(angles: Array) -> Array:
         return margin(pencil.beta(np.clip(wrap(angles), -_NEAR_INFINITY, _NEAR_INFINITY)))
 
-    landmarks = angles_of(pencil.directions(marks[np.isfinite(marks), None]))
-    return ConfidenceSet(pencil.betas(scan_arcs(of_angles, landmarks, [(-HALF_PI, HALF_PI)])))
+    # Under a one-sided bound, only one of the two infinities may be accepted.
+    landmarks = np.append(
+        angles_of(pencil.directions(marks[np.isfinite(marks), None])), _NEAR_INFINITY
+    )
+    arcs = np.reshape(scan_arcs(of_angles, landmarks, [(-HALF_PI, HALF_PI)]), (-1, 2))
+    arcs = np.where(np.abs(arcs) < _NEAR_INFINITY, arcs, np.copysign(HALF_PI, arcs))
+    return ConfidenceSet(pencil.betas([(start, stop) for start, stop in arcs if start < stop]))
 
 
 def robustness_value(stat: float, df: int, alpha: float) -> float:
