@@ -415,6 +415,32 @@ def corners(board, options):
         beside_released(board, name, CORNERS[name], rows=options.rows)
 
 
+def option_checks(board, options):
+    """What the checks of shocks and coordinates add, and how Conley's table grows."""
+    setup = (
+        "from scipy import sparse; rng = np.random.default_rng(0); n = {rows} // 20; "
+        "places = rng.uniform([30, 0], [50, 30], (n, 2)); shocks = rng.normal(size=2000); "
+        "cells = np.arange(n).repeat(5), rng.integers(2000, size=5 * n); "
+        "shares = sparse.csr_array((np.full(5 * n, 0.2), cells)); z = shares @ shocks; "
+        "x = z + rng.normal(size=n); data = x + rng.normal(size=n), np.ones(n), x, z"
+    )
+    fits = {
+        "Conley fit": "cov_type='conley', coordinates=places, cutoff=50",
+        "Shift-share fit": "cov_type='shift-share', shares=shares, shocks=shocks",
+    }
+    for name, keywords in fits.items():
+        corner = setup, f"WeakIVModel(*data).fit({keywords})", round(1 / 1.05, 2)
+        beside_released(board, name, corner, "0.3.0", rows=options.rows)
+
+    def table(n_controls):
+        n = options.rows // 500 + 500
+        places = np.random.default_rng(0).uniform([40, 0], [50, 15], (n, 2))
+        model = WeakIVModel(*simulate(n, 1, 1, n_controls=n_controls))
+        return model.fit(cov_type="conley", coordinates=places, cutoff=80).to_frame()
+
+    board.slower("Conley's to_frame: 50 controls over 5", partial(table, 50), partial(table, 5), 10)
+
+
 def regressors(board, options):
     setup = "from benchmark_regressors import *; data = simulate(4000, 3, 24)"
     works = {
@@ -507,6 +533,7 @@ def projections(board, options):
 TASKS = (
     checks,
     skewness,
+    option_checks,
     questions,
     formulas,
     arrays,

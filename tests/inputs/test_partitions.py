@@ -133,9 +133,7 @@ def test_results_that_need_all_rows_are_refused():
         lambda: model.fit(cov_type="kernel"),
         lambda: model.fit(small_sample="bootstrap", **ROBUST),
     ]
-    calls += [
-        lambda name=name: getattr(res, name) for name in ("tsls", "ujive", "resids", "first_stage")
-    ]
+    calls += [lambda name=name: getattr(res, name) for name in ("tsls", "ujive", "resids")]
     assert res.rsquared == pytest.approx(WeakIVModel.from_formula(PLAIN, FRAME).fit().tsls.rsquared)
     for call in calls:
         with pytest.raises(ValueError, match="needs all rows at once or in order"):

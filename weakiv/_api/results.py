@@ -304,7 +304,8 @@ class SubvectorARResults(MaketablesHooks):
         Parameters
         ----------
         bounds : (float, float)
-            The least and greatest direct effect of one unit of the instrument.
+            The least and greatest direct effect of one unit of the instrument. Either may be
+            infinite.
         instrument : str, optional
             It may be left out if there is only one. The others stay valid.
         target, beta0, alpha
@@ -889,14 +890,15 @@ class SubvectorARResults(MaketablesHooks):
         from weakiv._interop.linearmodels.first_stage import FirstStage, has_singular_first_stage
 
         fits = self._linearmodels
-        is_plain = fits.agrees and not (self._sample.effects or fits.has_gaps)
+        is_partitioned = self._fit.is_partitioned
+        is_plain = fits.agrees and not (self._sample.effects or fits.has_gaps or is_partitioned)
         if is_plain and not has_singular_first_stage(self._covariance):
             return self.tsls.first_stage
         individual = {
             name: Regression(self._fit, fits, j, on_instruments=True)
             for j, name in enumerate(self._sample.endog)
         }
-        return FirstStage(self._fit, fits.real_rows.model, individual)
+        return FirstStage(self._fit, None if is_partitioned else fits.real_rows.model, individual)
 
     # Reports
 

@@ -28,6 +28,7 @@ from weakiv._covariance.needs import RowOrder
 from weakiv._covariance.reference import Hotelling
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import NotAvailableError
+from weakiv._limits import check_memory
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
@@ -39,6 +40,7 @@ from weakiv._typing import Array
 # Above this first autocorrelation of the instruments, "auto" allows for persistent errors.
 _PERSISTENT = 0.35
 _MOST_EFFECT_CELLS = 2e7
+_MOST_SERIES_CELLS = 1e8
 _PURPOSE = "A kernel covariance"
 
 
@@ -52,16 +54,20 @@ class Persistent(Correction):
 
     def reason(self, covariance: Kernel, targets: Targets) -> str:
         autocorrelation = covariance.instrument_persistence(targets)
-        if autocorrelation <= _PERSISTENT or not covariance.effects_fit:
+        if autocorrelation <= _PERSISTENT or not covariance.allows_persistent:
             return ""
         return f"as the instruments persist (autocorrelation {autocorrelation:.2f})"
 
     def variants(self, covariance: Kernel, targets: Targets) -> Sequence[Variant]:
-        if not covariance.effects_fit:
+        if not covariance.allows_persistent:
             raise NotAvailableError(
-                'small_sample="persistent" holds absorbed effects as dummies, and there are too '
-                'many. Absorb fewer levels, or use small_sample="cr2".'
+                'small_sample="persistent" holds a series for each pair of an instrument and a '
+                "column or absorbed level, and there are too many. Use fewer, or "
+                'small_sample="cr2".'
             )
+        check_memory(
+            32.0 * covariance.n_series_cells, 'small_sample="persistent"', 'Use small_sample="cr2".'
+        )
         transform = covariance.data.transform(covariance.reduced_form.axes(0))
         if covariance.data.absorption is not None:
             transform = transform.after_effects(
@@ -229,19 +235,21 @@ class Kernel(Sandwich):
 
     def adequacy(self, targets: Targets, form: Form) -> Adequacy:
         adequacy = super().adequacy(targets, form)
-        is_barred = self.options.small_sample == AUTO and not self.effects_fit
+        is_barred = self.options.small_sample == AUTO and not self.allows_persistent
         if is_barred and self.instrument_persistence(targets) > _PERSISTENT:
             warn(
                 "persistent-uncorrected",
                 "The instruments persist, so the test rejects too often if the errors do too.",
-                "Absorb fewer levels, which allows the correction for that.",
+                "With fewer instruments, controls or absorbed levels, it is corrected for that.",
             )
         return adequacy
 
     @property
-    def effects_fit(self) -> bool:
-        """Whether the absorbed effects can be held as dummies."""
-        return (
-            self.reduced_form.absorbed_df * self.length * self.reduced_form.n_instruments
-            <= _MOST_EFFECT_CELLS
-        )
+    def n_series_cells(self) -> int:
+        return self.reduced_form.n_exogenous * self.reduced_form.n_instruments * self.length
+
+    @property
+    def allows_persistent(self) -> bool:
+        """Whether the series of that form can be held, with the absorbed effects as dummies."""
+        of_effects = self.reduced_form.absorbed_df * self.reduced_form.n_instruments * self.length
+        return of_effects <= _MOST_EFFECT_CELLS and self.n_series_cells <= _MOST_SERIES_CELLS

@@ -12,7 +12,9 @@ from weakiv._notes import warn
 
 _FEW_MARKS = 3
 _MIXED_CASE = re.compile(r"\S*([a-z][A-Z]|\d[a-z]\S*[A-Z]|[A-Z]\S*\d[a-z])\S*")
-_BLANK = re.compile(r"|\.[a-z]?|nan|<na>|#?n/a|null")
+_BLANK = re.compile(
+    r"|\.[a-z]?|nan|<na>|#?n/a|null|#[a-z][a-z/0]*[!?]"
+)  # the last are Excel's errors
 # Stata's value labels often name the code 0 alone.
 _WORDS_FOR_ZERO = ("none", "zero")
 
@@ -61,7 +63,7 @@ def _warn_of_blanks(labels: list[object], texts: list[str], name: str) -> None:
     n_others = len(texts) - n_numbers
     among_numbers = n_others <= min(_FEW_MARKS, n_numbers / 2)
     for label, text in zip(labels, texts, strict=True):
-        if len(text) > 4 and not among_numbers:
+        if len(text) > 4 and not among_numbers and text[0] != "#":
             continue
         # NA is a country and a continent, unless the other labels are numbers.
         is_stray = among_numbers or (text == "NA" and n_others == 1)

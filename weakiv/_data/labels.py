@@ -85,7 +85,7 @@ def compact(codes: Array, count: int) -> tuple[Array, Array]:
     used = np.flatnonzero(occurs[:-1])
     if used.size == count:
         return codes, used
-    return np.append(occurs[:-1].cumsum() - 1, -1)[codes], used
+    return np.append(occurs[:-1].cumsum(dtype=np.int64) - 1, -1)[codes], used
 
 
 def interact(parts: Sequence[Labels], name: str) -> Labels:
@@ -95,6 +95,7 @@ def interact(parts: Sequence[Labels], name: str) -> Labels:
     codes = parts[0].codes
     count = len(parts[0].levels)
     for part in parts[1:]:
+        codes = codes.astype(np.int64, copy=False)  # the default is 32 bits on some platforms
         joint = np.where((codes < 0) | (part.codes < 0), -1, codes * len(part.levels) + part.codes)
         codes, used = compact(joint, count * len(part.levels))
         count = used.size

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from itertools import compress
 from numbers import Real
 
 import numpy as np
@@ -18,6 +19,7 @@ from weakiv._typing import Array
 STATA_REMEDY = "If it comes from Stata with value labels, read it with convert_categoricals=False."
 # One number with any separators, and whatever stands before and after it.
 _ONE_NUMBER = re.compile(r"(\D*?)([.,]?\d(?:[\d.,'\u2019_ ]*\d)?(?:[eE][-+]?\d+)?)(\D*)")
+_LETTERED = re.compile(r"\d+[A-Za-z]")
 _SIGNS = "+-\u2212\u2013"
 _PUNCTUATION = _SIGNS + "()%\u2030.*<>~ "
 _ORDINAL_ENDINGS = ("st", "nd", "rd", "th")
@@ -70,10 +72,24 @@ def require_numbers(column: pd.Series, name: str, role: str) -> Array:
 
 def _refuse_numeric_text(tally: Tally, name: str, category_remedy: str) -> None:
     values = [str(value) for value in tally.levels]
-    numeric = _hold_numbers(values)
-    if not values or (
-        numeric.mean() < 0.5 and tally.counts[numeric].sum() < tally.counts.sum() / 2
-    ):
+    bare, with_unit = _hold_numbers(values)
+
+    def is_most(chosen: Array) -> bool:
+        return chosen.mean() >= 0.5 or tally.counts[chosen].sum() >= tally.counts.sum() / 2
+
+    numeric = bare | with_unit
+    if not values or not is_most(numeric):
+        return
+    # A few doses are categories as often as not, and 7A is more often a label than an amount.
+    is_lettered = all(_LETTERED.fullmatch(value) for value in compress(values, with_unit))
+    if not is_most(bare) and (len(values) <= _MOST_CATEGORIES or is_lettered):
+        warn(
+            "numbers-with-units",
+            f"Column {name!r} is text such as {values[with_unit.argmax()]!r}, and became "
+            f"{len(values)} categories.",
+            f"For amounts, remove the unit and use pd.to_numeric. Otherwise, {category_remedy}.",
+            about=name,
+        )
         return
     raise ValueError(
         f"Column {name!r} is text but mostly holds numbers, and would become {len(values)} "
@@ -81,8 +97,8 @@ def _refuse_numeric_text(tally: Tally, name: str, category_remedy: str) -> None:
     )
 
 
-def _hold_numbers(values: list[str]) -> Array:
-    """Which values are a number, with perhaps a sign, a currency or a unit. "Firm 7" is not."""
+def _hold_numbers(values: list[str]) -> tuple[Array, Array]:
+    """Which values are a number or a sum of money, and which have a unit. "Firm 7" is neither."""
     matches = [
         _ONE_NUMBER.fullmatch(unicodedata.normalize("NFKC", value).strip()) for value in values
     ]
@@ -104,7 +120,7 @@ def _hold_numbers(values: list[str]) -> Array:
             endings.add(before + after)
             fractions += is_fraction
     measured = with_unit.sum() > _MOST_CATEGORIES or fractions > with_unit.sum() / 2
-    return bare | (with_unit & measured & (len(endings) <= 4))
+    return bare, with_unit & measured & (len(endings) <= 4)
 
 
 def _remedy(values: list[str], numeric: Array, name: str) -> str:

@@ -42,6 +42,12 @@ class Document(Summary):
     def extra_txt(self) -> str | None:
         return "\n".join(self.page.notes) or None
 
+    def __copy__(self) -> Document:
+        """Unlike a pickle, it keeps what made it."""
+        twin = object.__new__(type(self))
+        twin.__dict__ = dict(vars(self))
+        return twin
+
     def __getstate__(self) -> dict[str, object]:
         """Its finished text as plain data. What made it holds the rows."""
         tables = [

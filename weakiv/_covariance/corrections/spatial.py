@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from weakiv._covariance.corrections.cr2 import degrees_of_freedom, linked_terms, unbias_scaling
-from weakiv._errors import NotAvailableError
-from weakiv._limits import memory_budget
+from weakiv._limits import check_memory
 from weakiv._moments.effect_projection import weighted_dummies
 from weakiv._moments.effects.layout import live_rows
 from weakiv._moments.leverage import row_inflation
@@ -101,9 +100,8 @@ def _taken_by_effects(data: Reduction, neighbours: Neighbours, adjusted: Array) 
 
 def _check_memory(data: Reduction, n_instruments: int) -> None:
     width = len(data.reduced_form.factor) * n_instruments
-    needed = 8.0 * width * (8 * data.reduced_form.nobs + 3 * width)
-    if needed > memory_budget():
-        raise NotAvailableError(
-            f"The corrected Conley test would take about {needed / 1e9:.2g} GB of memory. Pass "
-            'dummies as absorb=..., or use small_sample="none".'
-        )
+    check_memory(
+        8.0 * width * (8 * data.reduced_form.nobs + 3 * width),
+        "The corrected Conley test",
+        'Pass dummies as absorb=..., or use small_sample="none".',
+    )

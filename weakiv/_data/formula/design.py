@@ -184,7 +184,7 @@ class Design:
             ":".join(t): math.prod(self.factor_types[name].width for name in t) for t in terms
         }
         if n_rows is not None:
-            check_design_size(n_rows, self.widths)
+            self._check_size(n_rows, dense=0)
         # Coding a term in the context of the controls leaves out the dummies that they span.
         constant: list[Term] = [()] if self.effects else []
         contexts: list[list[Term]] = [[], constant, *[constant + self.terms["exog"]] * 2]
@@ -221,7 +221,11 @@ class Design:
             if not is_sparse(product)
         )
         widths = (math.prod(len(factor.suffixes) for factor in product) for product in built)
-        check_design_size(n_rows, self.widths, sum(width for width in widths if width > 1))
+        self._check_size(n_rows, sum(width for width in widths if width > 1))
+
+    def _check_size(self, n_rows: int, dense: int) -> None:
+        excluded = [":".join(term) for term in self.terms["endog"] + self.terms["instruments"]]
+        check_design_size(n_rows, self.widths, dense, excluded=excluded)
 
     def build(
         self, role: str, values: Mapping[str, FactorValues], kept: Array | None, n_rows: int

@@ -31,6 +31,15 @@ from weakiv._errors import unknown_name
 from weakiv._typing import Array
 
 _CALLED = "_called_"
+_OUR_SPELLINGS = {
+    "c": "For fixest's c(x, x2), write x + x2. Fit one outcome at a time.",
+    "i": "For fixest's i(t, x, 2), write x:C(t, Treatment(2)); for i(t), write C(t).",
+    "l": "For fixest's l(w, 1), write lag(w, 1), and give panel=(unit, time).",
+    "f": "For fixest's f(w, 1), write lead(w, 1), and give panel=(unit, time).",
+    "d": "For fixest's d(w), write diff(w), and give panel=(unit, time).",
+    "factor": "For R's factor(t), write C(t).",
+    **dict.fromkeys(("sw", "sw0", "csw", "csw0"), "Fit each model, and pass them to compare."),
+}
 _KEEPS_NAMES = ContextVar("keeps_names", default=False)
 PANEL_FUNCTIONS = ("lag", "lead", "diff")
 
@@ -222,6 +231,9 @@ class Factor:
                 f"{self.name!r} needs panel=(unit, time). For one series, write x.shift(1), or "
                 'pass engine="formulaic".'
             )
+        if re.search(rf"(?<![\w.]){re.escape(name)}\s*\(", self.name):
+            advice = _OUR_SPELLINGS.get(name, f"Import or define it. {USE_FORMULAIC}")
+            return ValueError(f"Unknown function {name!r} in {self.name!r}. {advice}")
         problem = unknown_name("variable", name, table.names)
         return problem if name == self.name else ValueError(f"{problem} {USE_FORMULAIC}")
 

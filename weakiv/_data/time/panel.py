@@ -39,6 +39,9 @@ class Panel:
     @classmethod
     def of(cls, table: Table, names: tuple[str, str]) -> Panel:
         units, times = (encode(table.column(name, "panel"), name) for name in names)
+        for labels in (units, times):
+            if not len(labels.levels):
+                raise ValueError(f"Column {labels.name!r} in panel has no values. Name another.")
         cells = interact([units, times], "")
         if (repeated := np.flatnonzero(cells.counts > 1)).size:
             unit, time = cells.levels[repeated[0]]
@@ -56,7 +59,7 @@ class Panel:
 
     @cached_property
     def _sorted(self) -> tuple[Array, Array, Array]:
-        keys = self.units.codes * (self.periods.max() + 1) + self.periods
+        keys = self.units.codes.astype(np.int64) * (self.periods.max() + 1) + self.periods
         order = np.flatnonzero(self.periods >= 0)
         order = order[np.argsort(keys[order], kind="stable")]
         return keys, order, keys[order]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from weakiv._errors import NotAvailableError
 from weakiv._inference.anderson_rubin.conditional_set import conditional_arcs
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.distributions import ChiSquared, NullDistribution, calibration, headroom
@@ -28,6 +29,8 @@ from weakiv._typing import Array, Intervals
 _WELL_UNDER = 0.8
 # Under this curvature, no other candidate moves the critical value by more than about as much.
 _FLAT = 0.015
+# The simulation inverts a k by k matrix for each draw, candidate and value.
+_MOST_INSTRUMENTS = 100
 
 
 class ConditionalAndersonRubin(Procedure):
@@ -40,6 +43,12 @@ class ConditionalAndersonRubin(Procedure):
     distribution: ChiSquared
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
+        if pencil.n_instruments > _MOST_INSTRUMENTS:
+            raise NotAvailableError(
+                f"The conditional test takes at most {_MOST_INSTRUMENTS} instruments, and there "
+                f'are {pencil.n_instruments}. Use critical_values="projection", which loses little '
+                "with so many."
+            )
         self.pencil = pencil
         self.projection = RobustAndersonRubin(pencil, settings)
         self.profile = self.projection.profile

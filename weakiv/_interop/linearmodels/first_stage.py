@@ -24,9 +24,13 @@ class FirstStage(FirstStageResults):
     """linearmodels' first-stage results, with every figure from the fit's own moments."""
 
     def __init__(self, fit: Fit, model: Any, individual: Mapping[str, Any]) -> None:
-        """`model` is linearmodels' own, and `individual` holds each regressor's regression."""
-        variables = model.dependent, model.exog, model.endog, model.instruments, model.weights
-        super().__init__(*variables, "robust", {})
+        """`model` is linearmodels' own, or None if the rows are not in memory.
+
+        `individual` holds each regressor's regression.
+        """
+        if model is not None:
+            variables = model.dependent, model.exog, model.endog, model.instruments, model.weights
+            super().__init__(*variables, "robust", {})
         self._fit = fit
         self._individual = individual
 

@@ -36,6 +36,7 @@ from weakiv._typing import Array, Matrix
 
 # The limit on the entries of Theta.
 MOST_ENTRIES = 3e7
+_MOST_WORK = 1e10
 # A column that keeps less than this share of its length is rounding error.
 _VANISHED = 1e-6
 
@@ -65,6 +66,7 @@ def sums_by_cluster(
     roots = np.ones(len(outcomes)) if weights is None else np.sqrt(weights)
     with progress("Jackknife") as report:
         x_columns, z_columns = conditioned(controls, instruments, weights, roots)
+        _check_work([x_columns, z_columns], clusters)
         short = Projection.on(x_columns)
         long = short.extended(z_columns)
         report(0.2)
@@ -241,6 +243,24 @@ class ClusterAlgebra:
             self.short, self.long, places, self._sandwiched(theta), grams, report
         )
         return 2 * (all_pairs - own.T @ own)
+
+
+def _check_work(parts: Sequence[Matrix], clusters: Array) -> None:
+    """A cluster costs the cube of its rank: at most its rows, or the columns that occur in it."""
+    heights = np.bincount(clusters)
+    members = indicators(clusters, heights.size).T
+    widths = sum(
+        part.shape[1]
+        if isinstance(part, np.ndarray)
+        else np.diff((members @ abs(part)).tocsr().indptr)
+        for part in parts
+    )
+    ranks = np.minimum(heights, widths).astype(float)
+    if (ranks**3).sum() > _MOST_WORK:
+        raise NotAvailableError(
+            f"The jackknife would take too long: one cluster holds {ranks.max():,.0f} controls, "
+            "levels and instruments. Cluster where cases are assigned, or use coarser effects."
+        )
 
 
 def _check_entries(clusters: Array) -> None:
