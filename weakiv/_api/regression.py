@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._fit.row_results import residual_frames
 from weakiv._interop.linearmodels.fits import LinearmodelsFits
-from weakiv._interop.maketables import MaketablesHooks
+from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
 from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper, positive_qr, sandwich_of_known
+from weakiv._report.remarks import MAKETABLES_LABELS
 from weakiv._typing import Array
 
 
@@ -34,6 +36,8 @@ class Regression(Estimates, MaketablesHooks):
         As in `SubvectorARResults`.
     rsquared, rsquared_adj, rsquared_within : float
     """
+
+    __maketables_stat_labels__ = MAKETABLES_LABELS
 
     def __init__(
         self, fit: Fit, linearmodels: LinearmodelsFits, outcome: int, on_instruments: bool
@@ -73,8 +77,13 @@ class Regression(Estimates, MaketablesHooks):
             self.t_df,
             fit.tester.issued,
             covariance.indefinite_remedy,
-            replace(fit.origin("OLS"), dependent=self.dependent),
+            replace(
+                fit.origin("OLS"), dependent=self.dependent, mean=sample.outcome_means[outcome]
+            ),
         )
+        self._role = "OLS"
+        if on_instruments:
+            self._role = "First stage" if outcome < len(sample.endog) else "Reduced form"
         self.effects = sample.effects
         self.nobs = reduced_form.nobs
         self.df_model = len(names) + reduced_form.absorbed_df
@@ -106,10 +115,24 @@ class Regression(Estimates, MaketablesHooks):
         """The outcome less `resids`. Absorbed effects are included."""
         return self._by_row[1]
 
+    @property
+    def bse(self) -> pd.Series:
+        """statsmodels' name for `std_errors`."""
+        hide_from_maketables("bse")
+        return self.std_errors
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """statsmodels' name for `tstats`."""
+        return self.tstats
+
     def __getattr__(self, name: str) -> object:
         """A first stage has the other attributes of linearmodels' own."""
         from linearmodels.iv.results import OLSResults
 
+        if name == "model" and self._outcome == self._fit.sample.reduced_form.n_endog:
+            # What statsmodels' summary_col asks of a model.
+            return SimpleNamespace(endog_names=self.dependent, exog_names=list(self.params.index))
         if (
             name.startswith("_")
             or not hasattr(OLSResults, name)

@@ -19,6 +19,7 @@ from weakiv._data.formula.factors import callers_names
 from weakiv._errors import AbsentAttributeError, NotAvailableError, check_count
 from weakiv._findings.coefficients import coefficients
 from weakiv._findings.findings import UNSPECIFIED, resolve
+from weakiv._findings.leave_one_out import leave_one_out
 from weakiv._fit import removal, row_results
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
@@ -36,11 +37,12 @@ from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
 from weakiv._moments.removed import NoRows
 from weakiv._notes import warn
 from weakiv._report import cells
-from weakiv._report.remarks import STATISTIC_NAMES
+from weakiv._report.remarks import MAKETABLES_LABELS, STATISTIC_NAMES
 from weakiv._sets import ConfidenceRegion, ConfidenceSet, set_from_grid
 from weakiv._strength.effective_f import EffectiveF
 from weakiv._strength.lewis_mertens import LewisMertens
 from weakiv._summaries import plots
+from weakiv._summaries.first_stage_plot import plot_first_stage
 from weakiv._summaries.outline import outline
 from weakiv._summaries.write_up import WriteUp
 
@@ -893,7 +895,10 @@ class SubvectorARResults(MaketablesHooks):
         is_partitioned = self._fit.is_partitioned
         is_plain = fits.agrees and not (self._sample.effects or fits.has_gaps or is_partitioned)
         if is_plain and not has_singular_first_stage(self._covariance):
-            return self.tsls.first_stage
+            first_stage = self.tsls.first_stage
+            for one in first_stage.individual.values():
+                one.model.formula = None  # maketables takes an empty one for the outcome's name
+            return first_stage
         individual = {
             name: Regression(self._fit, fits, j, on_instruments=True)
             for j, name in enumerate(self._sample.endog)
@@ -901,6 +906,61 @@ class SubvectorARResults(MaketablesHooks):
         return FirstStage(self._fit, None if is_partitioned else fits.real_rows.model, individual)
 
     # Reports
+
+    def leave_one_out(
+        self, by: object = None, *, top: int = 10, method: str = "ar"
+    ) -> pd.DataFrame:
+        """
+        Refit without one group at a time, for the groups that move the estimate most.
+
+        Parameters
+        ----------
+        by : str or array_like, optional
+            A column, or a label for each row. Default: the (first) clusters, or else the rows.
+        top : int, default 10
+            How many groups to refit among those that raise TSLS, and among those that lower it.
+        method : str, default "ar"
+            As in `conf_set`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By the group's label, in order of ``estimate``, with ``std_error``, ``robust_set``,
+            ``robust_pval`` and ``nobs``. They are missing, with a warning, where the model cannot
+            be fitted without the group.
+
+        Raises
+        ------
+        NotAvailableError
+            If the rows are not in memory.
+        """
+        self._fit.rows.local("leave_one_out")
+        kept = self.model._table
+        return leave_one_out(self._fit, by, kept and kept.open(), check_count("top", top), method)
+
+    def plot_first_stage(self, bins: int = 20) -> tuple[Axes, Axes]:
+        """
+        Draw the first stage and the reduced form as binned scatters, net of controls and effects.
+
+        With several instruments the horizontal axis is the fitted first stage. With several
+        endogenous regressors it is the target's, and all is net of the others' fitted values. The
+        ratio of the two slopes is the TSLS estimate.
+
+        Parameters
+        ----------
+        bins : int, default 20
+            The number of bins, which have equal weight.
+
+        Returns
+        -------
+        tuple of two matplotlib.axes.Axes
+
+        Raises
+        ------
+        NotAvailableError
+            If the rows are not in memory.
+        """
+        return plot_first_stage(self._fit, check_count("bins", bins, 2))
 
     def to_frame(self, targets: Target = "all", method: str = "ar") -> pd.DataFrame:
         """
@@ -1199,9 +1259,7 @@ class SubvectorARResults(MaketablesHooks):
             return self._fit.strength.valid_diagnostics["stat"].get(key)
         return self.ar.pval if key == "ar_pval" else super().__maketables_stat__(key)
 
-    @property
-    def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {"ar_set": "AR set", "ar_pval": "AR p-value", **STATISTIC_NAMES}
+    __maketables_stat_labels__ = MAKETABLES_LABELS
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:

@@ -21,15 +21,15 @@ from weakiv._notes import warn
 from weakiv._typing import Array
 
 
-def named_labels(name: str, table: Table) -> Labels:
+def named_labels(name: str, table: Table, option: str = "clusters") -> Labels:
     """The labels of a column, or of several joined by ``^``."""
     groups = NamedEffect.read(name, table).groups if "[" not in name else (name,)
-    return interact([encode(table.column(one, "clusters"), one) for one in groups], name)
+    return interact([encode(table.column(one, option), one) for one in groups], name)
 
 
-def check_ways(count: int) -> None:
+def check_ways(count: int, option: str = "clusters") -> None:
     if count not in (1, 2):
-        raise ValueError(f"clusters must have one or two columns; got {count}.")
+        raise ValueError(f"{option} must have one or two columns; got {count}.")
 
 
 def names_of_clusters(clusters: object) -> tuple[str, ...]:
@@ -42,15 +42,19 @@ def names_of_clusters(clusters: object) -> tuple[str, ...]:
 
 
 def read_clusters(
-    clusters: object, dataset: Dataset, table: Table | None, screen: Screen
+    clusters: object,
+    dataset: Dataset,
+    table: Table | None,
+    screen: Screen,
+    option: str = "clusters",
 ) -> list[Labels]:
     """One or two clusterings of the dataset's rows. `screen` learns which rows lack a label."""
 
     def check(column: ArgumentColumn) -> None:
-        check_rows(column, dataset, "clusters")
+        check_rows(column, dataset, option)
 
     clusterings = []
-    for labels in _read(clusters, table, dataset.n_rows, check):
+    for labels in _read(clusters, table, dataset.n_rows, check, option):
         if labels.codes.size > dataset.n_rows:
             labels = labels.on(dataset.kept)
         screen.labels(labels)
@@ -97,17 +101,21 @@ def _check_order(names: list[str], need: NumericColumns) -> None:
 
 
 def _read(
-    clusters: object, table: Table | None, n_rows: int, check: Callable[[ArgumentColumn], None]
+    clusters: object,
+    table: Table | None,
+    n_rows: int,
+    check: Callable[[ArgumentColumn], None],
+    option: str = "clusters",
 ) -> list[Labels]:
     clusterings = []
     for item in split_argument(clusters, n_rows):
         if isinstance(item, str) and table is not None:
-            clusterings.append(named_labels(item, table))
+            clusterings.append(named_labels(item, table, option))
             continue
-        for column in read_argument(item, table, "clusters", n_rows):
+        for column in read_argument(item, table, option, n_rows):
             check(column)
             clusterings.append(encode(column.values, column.name))
-    check_ways(len(clusterings))
+    check_ways(len(clusterings), option)
     return clusterings
 
 

@@ -26,7 +26,7 @@ from weakiv._data.labels import Labels, interact
 from weakiv._data.missing import Screen
 from weakiv._data.time.calendar import period_numbers
 from weakiv._data.time.stacking import warn_unless_one_series
-from weakiv._moments.rows import Exposure, Levels
+from weakiv._moments.rows import Exposure, Levels, Rows
 from weakiv._typing import Array
 
 
@@ -38,6 +38,7 @@ class CovarianceColumns:
     groups: Sequence[Levels]
     numbers: Mapping[str, Array]
     exposure: Exposure | None
+    clusterings: Sequence[Labels]
 
 
 def read_covariance_columns(
@@ -85,7 +86,25 @@ def read_covariance_columns(
     if PanelDates() in needs or RowOrder() in needs:
         groups += _dates(dataset, covariance_class, table)
     exposure = read_exposure(arguments, dataset) if SharesAndShocks() in needs else None
-    return CovarianceColumns(screen.kept, groups, numbers, exposure)
+    return CovarianceColumns(screen.kept, groups, numbers, exposure, clusterings[:2])
+
+
+def arguments_on(kept: Array, rows: Rows, covariance_class: type[Covariance]) -> dict[str, object]:
+    """The options that would give what `rows` holds for this covariance, on the `kept` rows."""
+    arguments: dict[str, object] = {}
+    for need in covariance_class.needs:
+        if isinstance(need, (ClusterLabels, PairedLabels)):
+            arguments[need.option] = np.column_stack([one.codes[kept] for one in rows.groups[:2]])
+        elif isinstance(need, NumericColumns):
+            arguments[need.option] = rows.numbers[need.option][kept]
+    if (exposure := rows.exposure) is not None:
+        arguments |= {
+            "shares": exposure.shares[np.flatnonzero(kept)],
+            "shocks": exposure.shocks,
+            "shock_controls": pd.DataFrame(exposure.controls[:, 1:]),
+            "shock_clusters": exposure.clusters and exposure.clusters.codes,
+        }
+    return arguments
 
 
 def _in_one_list(columns: list[Labels], option: str) -> list[Labels]:

@@ -24,6 +24,7 @@ class Origin:
     cov_type: str
     n_clusters: tuple[int, ...]
     effects: tuple[str, ...]
+    mean: float
 
 
 class Estimates:

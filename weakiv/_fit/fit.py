@@ -262,6 +262,7 @@ class Fit:
 
     def origin(self, estimator: str) -> Origin:
         return Origin(
+            mean=self.sample.outcome_means[-1],
             estimator=estimator,
             dependent=self.sample.dependent,
             nobs=self.sample.nobs,

@@ -123,6 +123,7 @@ class SampleRows:
             instruments=instruments,
             endog=dataset.endog.names,
             control_means=whole.sums[:split][self.kept_columns[:split]] / whole.weight**0.5,
+            outcome_means=whole.means[edge:],
             total_squares=whole.total_squares[edge:],
             n_rows=data.n_rows,
             n_dropped=data.n_dropped,
@@ -158,6 +159,7 @@ class SampleRows:
             rows.reduction,
             source=source.with_columns(columns.groups, columns.numbers, columns.exposure),
             group_counts=tuple(group.count for group in columns.groups),
+            group_labels=tuple((one.name, one.levels) for one in columns.clusterings),
         )
 
     def local(self, purpose: str) -> Dataset:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from weakiv._data.frames import library_of
 from weakiv._fit.estimates import Estimates
@@ -43,6 +44,13 @@ class LeastSquares:
     cov: Array | None = None
     df: float = np.inf
     effects: tuple[str, ...] = ()
+    mean: float = np.nan
+
+    @property
+    def own_df(self) -> float:
+        """`df`, unless the fit's own intervals show that it uses the normal law."""
+        spans = (self.figures.wald_upper - self.figures.estimate) / self.figures.std_error
+        return np.inf if np.isclose(spans, special.ndtri(0.975), rtol=1e-9).any() else self.df
 
     def figures_of(self, targets: Sequence[str]) -> pd.DataFrame:
         """The rows for these coefficients, and for those combinations and ratios that it has."""
@@ -57,7 +65,9 @@ class LeastSquares:
                         read_expression(target, list(self.figures.index)), params
                     )
                     variance = slope[None] @ self.cov @ slope[:, None]
-                    estimate = Estimates([target], np.array([value]), variance, self.df, Notes())
+                    estimate = Estimates(
+                        [target], np.array([value]), variance, self.own_df, Notes()
+                    )
                     rows.append(_of_estimates(estimate))
         return pd.concat(rows)
 
@@ -100,7 +110,8 @@ def _of_regression(fit: Any) -> LeastSquares:
         nobs=getattr(fit, "nobs", fit._origin.nobs),
         covariance=fit._origin.cov_type,
         n_clusters=fit._origin.n_clusters,
-        estimator=fit._origin.estimator,
+        estimator=getattr(fit, "_role", fit._origin.estimator),
+        mean=fit._origin.mean,
         cov=fit.cov.to_numpy(),
         df=fit._df,
         effects=fit._origin.effects,
@@ -118,6 +129,7 @@ def _of_statsmodels(fit: Any) -> LeastSquares:
         n_clusters=_count_groups(getattr(fit, "cov_kwds", {}).get("groups")),
         estimator=type(fit.model).__name__,
         cov=np.asarray(fit.cov_params()),
+        mean=_mean(fit.model.endog, getattr(fit.model, "weights", None)),
         df=getattr(fit, "df_resid_inference", fit.df_resid) if fit.use_t else np.inf,
     )
 
@@ -139,6 +151,12 @@ def _of_linearmodels(fit: Any, is_panel: bool) -> LeastSquares:
         n_clusters=() if is_panel else _count_groups(fit.cov_config.get("clusters")),
         estimator="OLS",
         cov=np.asarray(fit.cov),
+        mean=_mean(
+            *(
+                one.values2d if is_panel else one.ndarray
+                for one in (fit.model.dependent, fit.model.weights)
+            )
+        ),
         df=fit.df_resid if is_panel or fit.debiased else np.inf,
     )
 
@@ -147,11 +165,12 @@ def _of_pyfixest(fit: Any) -> LeastSquares:
     """pyfixest has no public name for these facts. They are the ones that maketables reads."""
     facts = vars(fit)
     covariance = _covariance_name(facts.get("_vcov_type", ""))
-    counts = (
-        facts.get("_G", ())[: len(facts.get("_clustervar") or ())]
-        if covariance == "clustered"
-        else ()
-    )
+    rows = facts.get("_data", {})
+    ways = (facts.get("_clustervar") or ()) if covariance == "clustered" else ()
+    # With several ways, its own record holds the least count for each.
+    counts = [rows[one].nunique() for one in ways if one in rows]
+    if len(counts) < len(ways):
+        counts = facts.get("_G", ())[: len(ways) == 1]
     estimator = {"Feols": "OLS", "Feiv": "TSLS"}.get(type(fit).__name__, type(fit).__name__)
     return LeastSquares(
         dependent=str(facts.get("_depvar", "")),
@@ -161,11 +180,18 @@ def _of_pyfixest(fit: Any) -> LeastSquares:
         n_clusters=tuple(map(int, counts)),
         estimator=estimator,
         cov=facts.get("_vcov"),
+        mean=_mean(facts.get("_Y_untransformed", np.nan), rows.get(facts.get("_weights_name"))),
         df=facts.get("_df_t", np.inf),
         effects=tuple(
             name.strip() for name in (facts.get("_fixef") or "").split("+") if name.strip()
         ),
     )
+
+
+def _mean(values: ArrayLike, weights: ArrayLike | None) -> float:
+    flat = np.ravel(values)
+    is_weighted = weights is not None and np.size(weights) == flat.size
+    return float(np.average(flat, weights=np.ravel(np.asarray(weights)) if is_weighted else None))
 
 
 def _covariance_name(cov_type: str) -> str:

@@ -32,6 +32,8 @@ class Decomposition:
         The error in each column.
     total_squares
         Each column's sum of squares about its mean, before any effect is removed; NaN if sparse.
+    means
+        Each column's weighted mean, before any effect is removed.
     sums, weight
         The columns' weighted sums, and the total weight.
     """
@@ -69,6 +71,7 @@ class Decomposition:
         self.echelon = echelon(matrix[:, 1:], self.noise)
         self.sums = matrix[0, 0] * matrix[0, 1:]
         self.weight = matrix[0, 0] ** 2
+        self.means = self.sums / self.weight if absorption is None else absorption.means
         if is_sparse is not None:
             self._add_sparse(source, is_sparse, np.sqrt(variation))
 
@@ -101,6 +104,7 @@ class Decomposition:
         coordinates[:, wide] = whole
         self.echelon = Echelon(coordinates, joint.independent)
         self.noise = _interleave(is_sparse, 1e-7 * lengths, 1e-7 * variation + self.noise)
+        self.means = _interleave(is_sparse, sums / self.weight, self.means)
         self.sums = _interleave(is_sparse, sums, self.sums)
         self.total_squares = _interleave(is_sparse, np.full(thin.size, np.nan), self.total_squares)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Concatenate
+from typing import Any, Concatenate
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Reduction:
     group_counts
         The number of groups in each of the source's groupings. Two clusterings are followed by
         their pairs.
+    group_labels
+        Each clustering's name and the index of its labels.
     """
 
     reduced_form: ReducedForm
@@ -36,6 +38,7 @@ class Reduction:
     source: Source
     frequency: bool = False
     group_counts: tuple[int, ...] = ()
+    group_labels: tuple[tuple[str, Any], ...] = ()
     n_singletons: int = 0
     _skewness: list[Skewness] = field(default_factory=list, init=False)
     stays = ("reduced_form", "group_counts", "_skewness")

@@ -20,8 +20,8 @@ class Sample:
     ----------
     control_means
         The controls' products with the weighted constant of length one.
-    total_squares
-        For each of [Y y], its sum of squares about its mean; NaN for a sparse dummy.
+    outcome_means, total_squares
+        For each of [Y y], its mean, and its sum of squares about that; NaN for a sparse dummy.
     weight_type
         "analytic" or "frequency"; empty if there are no weights.
     dropped, unidentified
@@ -35,6 +35,7 @@ class Sample:
     endog: tuple[str, ...]
     control_means: Array
     total_squares: Array
+    outcome_means: Array
     n_rows: int
     n_dropped: int = 0
     effects: tuple[str, ...] = ()

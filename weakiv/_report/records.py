@@ -15,6 +15,7 @@ class Block:
 
     `align` has an ``l`` or an ``r`` for each column. A table with a `width` of its own is only
     as wide as its columns need; the others fill the page. A rule stands above each row in `breaks`.
+    A row in `spans` is the title of a panel, in its first cell.
     """
 
     title: str
@@ -23,6 +24,7 @@ class Block:
     align: str = ""
     width: int | None = None
     breaks: Sequence[int] = ()
+    spans: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -107,3 +109,25 @@ class DirectEffectRegion:
     betas: Array
     margin: Array
     union: ConfidenceSet
+
+
+@dataclass(frozen=True)
+class BinnedScatter:
+    """The means of bins, and the slope of the line through the origin."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Array
+    y: Array
+    slope: float
+
+
+@dataclass(frozen=True)
+class EstimateLine:
+    """An estimate with its set, whose `kind` is "robust", "recommended" or "wald"."""
+
+    label: str
+    estimate: float
+    accepted: ConfidenceSet | None
+    kind: str

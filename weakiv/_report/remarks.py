@@ -17,3 +17,6 @@ TWO_INSTRUMENTS = (
     "With two instruments Nagar's approximation to the bias fails, so its interval is left out, "
     "and the effective F's threshold is Lewis and Mertens' cautious one."
 )
+
+# maketables asks the first column for these, whichever kind of fit that is.
+MAKETABLES_LABELS = {"ar_set": "AR set", "ar_pval": "AR p-value", **STATISTIC_NAMES}

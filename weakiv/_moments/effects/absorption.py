@@ -56,8 +56,8 @@ class Absorption:
         Each level's coefficient in each column. Rows are net of the effects once it is subtracted.
     noise
         The error that this leaves in each column.
-    lengths, variation
-        Each column's length before the effects are removed, as it is and about its mean.
+    means, lengths, variation
+        Each column's mean before the effects are removed, and its length as it is and about that.
     net_gram
         The columns' products net of the effects, by subtraction. None where that is not at hand.
     spent
@@ -95,6 +95,7 @@ class Absorption:
         self.noise = (1e-8 if self.solver.rest.size else 1e-10) * variation + 1e-14 * np.sqrt(
             squares
         )
+        self.means = means
         self.variation = variation
         self.lengths = np.sqrt(squares)
         self.weights = sums[:, 0].copy()
