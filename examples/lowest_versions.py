@@ -2,7 +2,8 @@
 
 python examples/lowest_versions.py [PYTEST OPTION ...]
 
-It installs them in a temporary environment. The test tools take any version that goes with those.
+It installs them in a temporary environment. Arrow and Dask are held back too, as their later
+versions need a later numpy.
 """
 
 import subprocess
@@ -19,7 +20,10 @@ ROOT = Path(__file__).parents[1]
 def main():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
-    tools = [one.partition(">=")[0] for one in project["optional-dependencies"]["test"]]
+    tools = [
+        one.replace(">=", "==") if one.startswith(("pyarrow", "dask")) else one
+        for one in project["optional-dependencies"]["test"]
+    ]
     with tempfile.TemporaryDirectory() as folder:
         builder = venv.EnvBuilder(with_pip=True)
         builder.create(folder)
