@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from weakiv._api.results import SubvectorARResults, fit_of
-from weakiv._errors import check_count, check_flag, unknown_name
+from weakiv._errors import check_choice, check_count, check_flag, unknown_name
 from weakiv._findings.findings import UNSPECIFIED, is_auto
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.registry import find_method
 from weakiv._interop.least_squares import LeastSquares, read_ols
 from weakiv._summaries.table.columns import TableColumn, iv_column, regression_column
-from weakiv._summaries.table.layout import Style, TableLayout
+from weakiv._summaries.table.figures import figures_of_table
+from weakiv._summaries.table.layout import STATS, Style, table_page
 
 if TYPE_CHECKING:
     from weakiv._summaries.comparison import Comparison
@@ -23,11 +28,12 @@ def compare(
     targets: str | Sequence[str] | None = None,
     *,
     method: str = UNSPECIFIED,
-    digits: int | None = None,
+    digits: int | Mapping[str | None, int] | None = None,
     stars: bool = False,
-    rows: Mapping[str, Sequence[object]] | None = None,
+    rows: Mapping[str, Sequence[object] | Mapping[Any, object] | pd.Series] | None = None,
     labels: Mapping[str, str] | None = None,
     notes: str | Sequence[str] | None = None,
+    stats: Sequence[str] | None = None,
 ) -> Comparison:
     """
     A regression table with a column for each specification.
@@ -39,7 +45,8 @@ def compare(
     ----------
     results : list or dict
         Results of weakiv; their ``ols``, ``reduced_form``, ``ujive`` and first stages; and fits of
-        statsmodels, linearmodels or pyfixest. The keys of a dict head the columns.
+        statsmodels, linearmodels or pyfixest. The keys of a dict head the columns. A dict of
+        such dicts or lists gives panels, one under the other.
     targets : "all", str or list of str, optional
         The coefficients to list. Default: the endogenous regressors and each fit's targets, and
         the instruments for a first stage or reduced form. Linear combinations may be listed too.
@@ -47,22 +54,28 @@ def compare(
         As in `SubvectorARResults.conf_set`. With ``"auto"`` each column has its recommended
         estimator, set, p-value and measure of strength. With no method, the recommended set
         stands under AR's where it differs.
-    digits : int, optional
-        Decimals of the estimates and sets. The default shows three significant digits or more.
+    digits : int or dict, optional
+        Decimals of the estimates and sets. The default shows three significant digits or more. A
+        dict gives them by variable, and under ``None`` for all others: ``{None: 3, "z": 4}``.
     stars : bool, default False
         Mark p-values under 10%, 5% and 1%: the robust test's for IV, the t test's for OLS.
     rows : dict, optional
-        Further lines, each with an entry for every column: ``{"Controls": ["no", "yes"]}``.
+        Further lines, each with an entry for every column: ``{"Controls": ["no", "yes"]}``. A
+        dict or a labelled Series is matched to the columns' headings.
     labels : dict, optional
-        The text to show for a variable's name.
+        The text to show for a variable's name, or for any label that the table makes up.
     notes : str or list of str, optional
-        The footnote, in place of the default one.
+        The footnote, in place of the default one. The legend of the stars stays.
+    stats : list of str, optional
+        The lower rows, in order, from ``"first_stage"``, ``"strength"``, ``"overidentification"``,
+        ``"instruments"``, ``"effects"``, ``"level"``, ``"critical_values"``, ``"cov_type"``,
+        ``"small_sample"``, ``"clusters"``, ``"nobs"`` and ``"dependent_mean"``.
 
     Returns
     -------
     statsmodels.iolib.summary.Summary
-        With ``as_text``, ``as_latex(booktabs=False)``, ``as_html`` and ``as_csv``, and
-        ``to_frame`` for the numbers.
+        With ``as_text``, ``as_latex``, ``as_markdown``, ``as_html``, ``as_csv``, ``save`` and
+        ``plot``, and ``to_frame`` for the numbers.
 
     Raises
     ------
@@ -85,36 +98,72 @@ def compare(
     # statsmodels is slow to import, and only a report needs it.
     from weakiv._summaries.comparison import Comparison
 
-    if isinstance(results, Mapping):
-        named = {str(name): fit for name, fit in results.items()}
+    panels = {title: _read_columns(entries) for title, entries in _panels(results).items()}
+    every = [column for panel in panels.values() for column in panel.values()]
+    wanted = _wanted(targets, every)
+    if not is_auto(method):
+        find_method(method)
+    fits = [column for column in every if isinstance(column, Fit)]
+    tables = {
+        title: {name: _column(one, targets, wanted, method, fits) for name, one in panel.items()}
+        for title, panel in panels.items()
+    }
+    headings = list(dict.fromkeys(heading for panel in panels.values() for heading in panel))
+    style = Style(
+        digits=_read_digits(
+            digits, {*wanted, *(name for fit in fits for name in fit.sample.instruments)}
+        ),
+        stars=check_flag("stars", stars),
+        rows={str(label): _entries(label, line, headings) for label, line in (rows or {}).items()},
+        labels={str(name): str(text) for name, text in (labels or {}).items()},
+        notes=None if notes is None else list(map(str, _as_list(notes))),
+        stats=None
+        if stats is None
+        else [check_choice("stats", one, STATS) for one in _as_list(stats)],
+    )
+    return Comparison(partial(table_page, tables, style), *figures_of_table(tables, style.labels))
+
+
+def _as_list(entries: object) -> list[object]:
+    return (
+        list(entries)
+        if isinstance(entries, Iterable) and not isinstance(entries, str)
+        else [entries]
+    )
+
+
+def _panels(results: object) -> dict[str, object]:
+    if not isinstance(results, Mapping):
+        return {"": results}
+    nested = [isinstance(entry, (Mapping, list, tuple)) for entry in results.values()]
+    if not any(nested):
+        return {"": results}
+    if not all(nested) or "" in results:
+        raise ValueError("For panels, give compare a title and a dict or list of fits for each.")
+    return {str(title): entries for title, entries in results.items()}
+
+
+def _read_columns(entries: object) -> dict[str, Fit | LeastSquares]:
+    if isinstance(entries, Mapping):
+        named = {str(name): fit for name, fit in entries.items()}
     else:
-        fits = list(results) if hasattr(results, "__iter__") else [results]
-        named = {f"({j})": fit for j, fit in enumerate(fits, 1)}
+        named = {f"({j})": fit for j, fit in enumerate(_as_list(entries), 1)}
     if not named:
         raise ValueError("compare needs at least one result.")
-    columns = {
+    return {
         name: fit_of(fit) if isinstance(fit, SubvectorARResults) else read_ols(fit, name)
         for name, fit in named.items()
     }
-    wanted = _wanted(targets, list(columns.values()))
-    if not is_auto(method):
-        find_method(method)
-    tables = {name: _column(column, targets, wanted, method) for name, column in columns.items()}
-    extra = {str(label): _entries(label, line, len(named)) for label, line in (rows or {}).items()}
-    texts = {str(name): str(text) for name, text in (labels or {}).items()}
-    footnote = (
-        None if notes is None else [notes] if isinstance(notes, str) else list(map(str, notes))
-    )
-    digits = None if digits is None else check_count("digits", digits, 0)
-    style = Style(
-        digits=digits,
-        stars=check_flag("stars", stars),
-        rows=extra,
-        labels=texts,
-        notes=footnote,
-    )
-    frames = {name: column.table.frame for name, column in tables.items()}
-    return Comparison(TableLayout(tables, style).page, frames)
+
+
+def _read_digits(
+    digits: int | Mapping[str | None, int] | None, variables: Collection[str]
+) -> dict[str | None, int]:
+    by_name = {} if digits is None else digits if isinstance(digits, Mapping) else {None: digits}
+    for name in by_name:
+        if name is not None and name not in variables:
+            raise unknown_name("variable in digits", name, sorted(variables))
+    return {name: check_count("digits", count, 0) for name, count in by_name.items()}
 
 
 def _names(column: Fit | LeastSquares) -> Sequence[str]:
@@ -158,19 +207,42 @@ def _wanted(targets: Target, columns: list[Fit | LeastSquares]) -> list[str]:
 
 
 def _column(
-    fit: Fit | LeastSquares, targets: Target, wanted: list[str], method: str
+    fit: Fit | LeastSquares, targets: Target, wanted: list[str], method: str, fits: list[Fit]
 ) -> TableColumn:
     present = [name for name in wanted if _has(fit, name)]
     if not isinstance(fit, Fit):
-        return regression_column(fit, present)
+        return regression_column(_with_role(fit, fits), present)
     if targets is None or (isinstance(targets, str) and targets == "all"):
         return iv_column(fit, fit.listed(targets), method)
     return iv_column(fit, fit.names(present) if present else (), method)
 
 
-def _entries(label: object, line: Any, count: int) -> list[object]:
-    if isinstance(line, str) or not hasattr(line, "__len__") or len(line) != count:
+def _with_role(regression: LeastSquares, fits: list[Fit]) -> LeastSquares:
+    """Another library's regression is named for the stage of an IV column that it is."""
+    for sample in (fit.sample for fit in fits):
+        if regression.estimator == "OLS" and set(_names(regression)) == {
+            *sample.controls,
+            *sample.instruments,
+        }:
+            if regression.dependent in sample.endog:
+                return replace(regression, estimator="First stage")
+            if regression.dependent == sample.dependent:
+                return replace(regression, estimator="Reduced form")
+    return regression
+
+
+def _entries(label: object, line: Any, headings: list[str]) -> list[object]:
+    is_labelled = isinstance(line, pd.Series) and (
+        not pd.api.types.is_integer_dtype(line.index) or set(map(str, line.index)) == set(headings)
+    )
+    if is_labelled or isinstance(line, Mapping):
+        by_heading = {str(heading): entry for heading, entry in line.items()}
+        for heading in by_heading:
+            check_choice(f"column in the line {label!r} of rows", heading, headings)
+        return [by_heading.get(heading) for heading in headings]
+    if isinstance(line, str) or not hasattr(line, "__len__") or len(line) != len(headings):
         raise ValueError(
-            f"The line {label!r} of rows needs a list of {count} entries, one for each column."
+            f"The line {label!r} of rows needs a list of {len(headings)} entries, one for each "
+            "column."
         )
     return list(line)

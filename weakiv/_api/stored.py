@@ -18,7 +18,7 @@ from weakiv._notes import warn
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._summaries.table.columns import TableColumn
-from weakiv._summaries.table.layout import TableLayout
+from weakiv._summaries.table.layout import Style, TableLayout
 
 # Where the classes of 0.2.0's reports are now. Its modules of plain records have not moved.
 _MOVED = {
@@ -119,9 +119,13 @@ class _UnprintedTable(_Remnant):
         }
         for heading, fit in self.fits.items():
             columns[heading] = replace(columns[heading], coverage=cells.percent(1 - fit.alpha))
-        layout = TableLayout(columns, self.style)
+        old = self.style
+        style = Style(
+            {} if old.digits is None else {None: old.digits}, old.stars, {}, old.labels, None, None
+        )
+        layout = TableLayout(columns, style)
         layout.test = self.method
-        rows = layout.coefficients()
+        rows = [list(map(layout.relabelled, row)) for row in layout.coefficients()]
         rows += [[title, *map(str, line)] for title, line in self.style.rows.items()]
         return _unprinted("", Block("", ["", *self.frames], rows))
 

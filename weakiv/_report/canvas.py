@@ -38,8 +38,17 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return new_axes(1, (7, 4.6)) if ax is None else ax
 
 
-def add_legend(ax: Axes, columns: int = 3) -> None:
+def add_legend(ax: Axes, columns: int = 3, above: bool = False) -> None:
     """Below the axes in a figure of our own. The caller's may have no room there, so inside."""
+    if above:
+        ax.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
+        return
     if ax.figure not in _OWN_FIGURES:
         ax.legend(loc="best", fontsize="x-small", framealpha=0.85)
         return

@@ -1,4 +1,4 @@
-"""Keeping a variable's name plain text in LaTeX, CSV and matplotlib."""
+"""Keeping a variable's name plain text in LaTeX, CSV, Markdown, Typst and matplotlib."""
 
 from __future__ import annotations
 
@@ -70,3 +70,14 @@ def to_csv(cell: str) -> str:
 
 def to_label(text: str) -> str:
     return text.replace("$", r"\$")
+
+
+def to_markdown(text: str) -> str:
+    text = " ".join(text.split())
+    marked = re.sub(r"[\\`*_<>|~^$&@#]|\](?=[(\[{:])", r"\\\g<0>", text)
+    # At the start of a note, these would open a list.
+    return re.sub(r"^(\d*)([-+.)])(?= )", r"\1\\\2", marked)
+
+
+def to_typst(text: str) -> str:
+    return re.sub(r"[\\`*_<>~$@#\[\]/=+\"']|-(?![\d.])|(?<=\d)\.(?= )", r"\\\g<0>", text)

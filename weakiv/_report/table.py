@@ -24,6 +24,8 @@ _CAPTION = '<caption style="text-align: left; white-space: nowrap">'
 class RenderedTable(SimpleTable):
     """A ``SimpleTable`` that wraps to the page and escapes its text."""
 
+    _spans: Sequence[int] = ()
+
     def __init__(self, block: Block) -> None:
         self._body = [list(row) for row in block.rows]
         self._head = [list(block.header)] if block.header else []
@@ -33,6 +35,7 @@ class RenderedTable(SimpleTable):
         self._sections = [self._body[start:stop] for start, stop in edges if stop > start]
         self._width = block.width or WIDTH
         self._fill = block.width is None
+        self._spans = block.spans
 
     @property
     def block(self) -> Block:
@@ -44,7 +47,11 @@ class RenderedTable(SimpleTable):
             align=self._align,
             width=None if self._fill else self._width,
             breaks=list(accumulate(map(len, self._sections))),
+            spans=self._spans,
         )
+
+    def _is_spanning(self, row: list[str]) -> bool:
+        return any(row is self._body[j] for j in self._spans)
 
     def as_text(self, **_: object) -> str:
         widths = self._column_widths(self._width)
@@ -53,6 +60,8 @@ class RenderedTable(SimpleTable):
         share = min((total - used) // max(len(widths) - 1, 1), 4)
 
         def lines(rows: list[list[str]]) -> list[str]:
+            if rows and self._is_spanning(rows[0]):
+                return textwrap.wrap(rows[0][0], total) + lines(rows[1:])
             return [
                 (_GAP + " " * share)
                 .join(
@@ -94,6 +103,9 @@ class RenderedTable(SimpleTable):
                 for cell, side in zip(row, self._align, strict=True)
             )
             rule = ' style="border-top: 1px solid"' * ruled
+            if self._is_spanning(row):
+                layout = f'colspan="{len(row)}" style="text-align: left; padding: 0 0.6em"'
+                return f"<tr{rule}><th {layout}>{html.escape(row[0])}</th></tr>"
             return f"<tr{rule}>{''.join(cells)}</tr>"
 
         title = html.escape(self.title or "").splitlines()
@@ -119,13 +131,14 @@ class RenderedTable(SimpleTable):
     def _column_widths(self, page: int, must_fit: bool = True) -> list[int]:
         """Natural widths, narrowed first where that only breaks a header or a union."""
         columns = range(len(self._align))
-        widths = [max(len(row[j]) or 1 for row in self._head + self._body) for j in columns]
+        body = [row for row in self._body if not self._is_spanning(row)]
+        widths = [max(len(row[j]) or 1 for row in self._head + body) for j in columns]
         room = page - len(_GAP) * (len(widths) - 1)
         gentle = [
             max(
                 [len(word) for row in self._head for word in row[j].split()]
                 + [1]
-                + [_unbroken_length(row[j]) for row in self._body]
+                + [_unbroken_length(row[j]) for row in body]
             )
             for j in columns
         ]
@@ -152,7 +165,7 @@ def _quoted(cell: str) -> str:
 def _unbroken_length(cell: str) -> int:
     if isinstance(cell, Figure):
         return max(map(len, cell.replace(" U ", " U\n").split("\n")))
-    return min(len(cell), 16)
+    return max([min(len(cell), 16), *(min(len(word), 30) for word in cell.split())])
 
 
 def _wrap_rows(rows: list[list[str]], widths: list[int]) -> list[Sequence[str]]:

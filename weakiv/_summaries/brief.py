@@ -15,6 +15,7 @@ from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
 from weakiv._summaries.remarks import Remarks
 
+LEAST_ROWS = 4
 MOST_LINES = 30
 # These say what was done to the data. The other warnings question a figure, and so come first.
 _ROUTINE = ("missing-rows", "zero-weights", "collinear-columns", "singletons", "unexposed-shocks")
@@ -75,7 +76,7 @@ def _ever_shorter(
         for note in warnings
     ]
     header, coefficients, *rest = blocks
-    least = min(len(coefficients.rows), 4)
+    least = min(len(coefficients.rows), LEAST_ROWS)
     for count in range(len(coefficients.rows), least - 1, -1):
         blocks = [header, _first_rows(coefficients, count), *rest]
         yield blocks, [*texts, *remarks, *caveats, _MORE]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 from weakiv._errors import NotAvailableError, check_count, check_flag
 from weakiv._findings.findings import findings, is_auto
@@ -16,7 +17,7 @@ from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
 from weakiv._summaries.advice import advise, conditional_remark, heteroskedasticity_remarks
-from weakiv._summaries.brief import at_a_glance, brief_page
+from weakiv._summaries.brief import LEAST_ROWS, at_a_glance, brief_page
 from weakiv._summaries.coefficient_blocks import CoefficientBlocks
 from weakiv._summaries.header import header_block
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
@@ -110,6 +111,9 @@ class _SummaryLayout:
         self._remark_if_no_ar()
         table = CoefficientBlocks(fit, found, self.digits, remarks, self.brief)
         blocks = [header_block(fit, self.methods[0]), *table.blocks(self.targets, self.methods)]
+        if self.brief and len(blocks[1].rows) > LEAST_ROWS:  # its last rows may be cut
+            rows = sorted(blocks[1].rows, key=lambda row: row[0] not in fit.targets)
+            blocks[1] = replace(blocks[1], rows=rows)
         if self.brief:
             blocks += at_a_glance(fit, found)
             if table.shows_conditional or fit.is_conditional(fit.targets):

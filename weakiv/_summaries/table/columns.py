@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from weakiv._covariance.forms import CR2
 from weakiv._covariance.robust import Robust
 from weakiv._errors import NotAvailableError
 from weakiv._findings.coefficients import (
@@ -27,6 +28,9 @@ from weakiv._summaries.qualifications import qualifications
 from weakiv._summaries.reader import footnotes
 
 _LISTED_INSTRUMENTS = 4
+_MEAN = "Mean of dep. variable"
+# What a paper's reader calls the values of our options.
+_KNOWN_AS = {"hw": "Hoekstra-Windmeijer", "gkm": "Guggenberger et al.", "chi2": "chi-squared"}
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ def regression_column(fit: LeastSquares, names: list[str]) -> TableColumn:
         table=Coefficients(fit.figures_of(names)),
         effects=fit.effects,
         stats={
+            "dependent_mean": {_MEAN: fit.mean},
             "cov_type": {"Errors": fit.covariance},
             "clusters": {"Clusters": _counts(fit.n_clusters)},
             "nobs": {"Observations": fit.nobs},
@@ -155,11 +160,13 @@ def _settings(fit: Fit, choice: Choice) -> dict[str, dict[str, object]]:
     is_robust_anyway = has_own_error and fit.covariance.independent_rows
     has_choice = choice.method.uses_critical_values and fit.sample.reduced_form.n_endog > 1
     form = fit.tester.form(fit.targets, choice.method).name if fit.has_ar(fit.targets) else ""
+    critical_values = _KNOWN_AS.get(fit.tester.critical_values, fit.tester.critical_values)
     return {
+        "dependent_mean": {_MEAN: fit.sample.outcome_means[-1]},
         "level": {"Level of sets": cells.percent(1 - fit.alpha)},
-        "critical_values": {"Critical values": fit.tester.critical_values if has_choice else ""},
+        "critical_values": {"Critical values": critical_values if has_choice else ""},
         "cov_type": {"Errors": Robust.name if is_robust_anyway else fit.covariance.name},
-        "small_sample": {"Small-sample form": form},
+        "small_sample": {"Small-sample correction": "CR2" if form == CR2.name else form},
         "clusters": {"Clusters": _counts(fit.covariance.n_clusters)},
         "nobs": {"Observations": fit.sample.nobs},
     }
