@@ -441,6 +441,19 @@ def option_checks(board, options):
     board.slower("Conley's to_frame: 50 controls over 5", partial(table, 50), partial(table, 5), 10)
 
 
+def influence(board, options):
+    frame = simulate_frame(options.rows // 5)
+    frame["firm"] %= 5000
+
+    def fitted():
+        return WeakIVModel.from_formula(FORMULA, frame, absorb="trade", weights="w").fit(**BY_FIRM)
+
+    results = fitted()
+    board.slower(
+        "leave_one_out, 5,000 clusters: time over a fit", results.leave_one_out, fitted, 30
+    )
+
+
 def regressors(board, options):
     setup = "from benchmark_regressors import *; data = simulate(4000, 3, 24)"
     works = {
@@ -549,6 +562,7 @@ TASKS = (
     dependence,
     corners,
     regressors,
+    influence,
     startup,
 )
 ON_DATA = census, projections, patents

@@ -1,7 +1,4 @@
-"""IV tables for Acemoglu, Johnson and Robinson (2001) and Autor, Dorn and Hanson (2013).
-
-Each is printed, and written as LaTeX, HTML and CSV, with a picture of its main test.
-"""
+"""The main table, figures and appendix of Autor, Dorn and Hanson (2013), from the data alone."""
 
 import pandas as pd
 from common import arguments, save
@@ -9,64 +6,66 @@ from common import arguments, save
 from weakiv import WeakIVModel, compare
 
 LABELS = {
-    "logpgp95": "Log GDP per head",
-    "avexpr": "Property rights",
-    "logem4": "mortality",
-    "lat_abst": "Latitude",
-    "d_sh_empl_mfg": "Mfg. share",
-    "shock": "Import exposure",
-    "IV": "imports",
-    "division": "division",
+    "d_sh_empl_mfg": "Change in manufacturing share",
+    "shock": "Growth in imports from China per worker",
+    "IV": "imports of other rich countries",
+    "Absorbed: division": "Census division effects",
 }
-DEMOGRAPHY = " + l_sh_popedu_c + l_sh_popfborn + l_sh_empl_f"
-TASKS = " + l_sh_routine33 + l_task_outsource"
+SHARE = "l_shind_manuf_cbp"
+DEMOGRAPHY = "l_sh_popedu_c + l_sh_popfborn + l_sh_empl_f"
+TASKS = "l_sh_routine33 + l_task_outsource"
+# Each column's controls and effects.
+COLUMNS = [
+    ("1", None),
+    (f"1 + {SHARE}", None),
+    (f"1 + {SHARE}", "division"),
+    (f"1 + {SHARE} + {DEMOGRAPHY}", "division"),
+    (f"1 + {SHARE} + {TASKS}", "division"),
+    (f"1 + {SHARE} + {DEMOGRAPHY} + {TASKS}", "division"),
+]
 
 
-def colonial_origins(data):
-    formula = "logpgp95 ~ 1 + {}[avexpr ~ logem4]"
-    base, with_latitude = (
-        WeakIVModel.from_formula(formula.format(control), data).fit(
-            cov_type="robust", debiased="stata"
-        )
-        for control in ("", "lat_abst + ")
-    )
-    columns = [
-        base.ols,
-        base.first_stage.individual["avexpr"],
-        base.reduced_form,
-        base,
-        with_latitude,
-    ]
-    targets = ["avexpr", "logem4", "lat_abst"]
-    return compare(columns, targets, digits=2, stars=True, labels=LABELS), base
-
-
-def china_syndrome(data):
-    share = "t2 + l_shind_manuf_cbp"
-    columns = [("t2", None), (share, "division"), (share + DEMOGRAPHY + TASKS, "division")]
-    iv = [
+def fits(data):
+    period = " + t2" if data.t2.nunique() > 1 else ""
+    return [
         WeakIVModel.from_formula(
-            f"d_sh_empl_mfg ~ 1 + {controls} + [shock ~ IV]", data, absorb=absorb, weights="weights"
+            f"d_sh_empl_mfg ~ {controls}{period} + [shock ~ IV]",
+            data,
+            absorb=absorb,
+            weights="weights",
         ).fit(cov_type="clustered", clusters="statefip", debiased="stata")
-        for controls, absorb in columns
+        for controls, absorb in COLUMNS
     ]
-    rows = {
-        "Initial mfg. share": ["no", "no", "yes", "yes"],
-        "Further controls": ["no", "no", "no", "yes"],
-    }
-    return compare([iv[0].ols, *iv], stars=True, rows=rows, labels=LABELS), iv[-1]
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, "folder with ajr.csv and adh.csv")
-    for name, build in (("ajr", colonial_origins), ("adh", china_syndrome)):
-        table, main = build(pd.read_csv(options.data / f"{name}.csv"))
-        print(table, end="\n\n")
-        save([main.plot()], options, name)
-        texts = {
-            "tex": table.as_latex(booktabs=True),
-            "html": table.as_html(),
-            "csv": table.as_csv(),
-        }
-        for suffix, text in texts.items():
-            (options.output / f"{name}.{suffix}").write_text(text, encoding="utf-8")
+    options = arguments(__doc__, "folder with adh.csv")
+    options.output.mkdir(parents=True, exist_ok=True)
+    data = pd.read_csv(options.data / "adh.csv")
+    stacked = fits(data)
+    main = stacked[-1]
+
+    table = compare(
+        {"Panel A: 1990 to 2007": stacked, "Panel B: 2000 to 2007": fits(data[data.t2 == 1])},
+        method="auto",
+        digits=2,
+        stars=True,
+        labels=LABELS,
+        stats=["effects", "strength", "dependent_mean", "nobs"],
+        rows={
+            "Initial manufacturing share": ["no"] + ["yes"] * 5,
+            "Demography": ["no", "no", "no", "yes", "no", "yes"],
+            "Tasks": ["no"] * 4 + ["yes"] * 2,
+        },
+    )
+    print(table, end="\n\n")
+    for ending in ("tex", "md", "html", "csv", "docx"):
+        path = options.output / f"adh.{ending}"
+        table.save(path, caption="Imports from China and employment", label="tab:iv", booktabs=True)
+    save([table.plot()], options, "adh")
+    save(main.plot_first_stage(), options, "adh_first_stage")
+
+    stages = [main.ols, main.first_stage.individual["shock"], main.reduced_form, main]
+    appendix = compare(stages, stars=True, labels=LABELS, digits=3)
+    appendix.save(options.output / "adh_stages.tex", caption="Both stages", booktabs=True)
+    print(appendix, main.leave_one_out(top=3), sep="\n\n")

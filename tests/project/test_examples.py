@@ -49,7 +49,7 @@ def test_scripts_on_published_data(data_file, tmp_path):
     sizes = run("replication/ramey_zubairy_size.py", path, "--quick", folder=tmp_path)
     assert "| [0.56, 0.88] | [0.48, 10.10] | (-inf, inf) |" in sizes
     tables = run("replication/iv_tables.py", data_file("adh.csv").parent, folder=tmp_path)
-    assert all(text in tables for text in ("0.94***", "[0.68, 1.69]", "-0.5964***", "(0.1004)"))
+    assert all(text in tables for text in ("-0.75***", "-0.596***", "(0.100)", "Panel B"))
     assert r"\toprule" in (tmp_path / "output" / "adh.tex").read_text()
     data_file("angrist_krueger.csv.gz")
     folder = data_file("yogo_usa.txt").parent
