@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 from weakiv._errors import WeakIVWarning
 
@@ -104,11 +106,32 @@ def gather(notes: Mapping[str, Iterable[Note]], unit: str) -> list[Note]:
         elif len(labels) == 1:
             gathered += [replace(note, text=f"{place}: {note.text}") for _, note in group]
         else:
-            others = ", ".join(labels[1:]) if len(labels) < 5 else f"{len(labels) - 1} more"
+            others = listed_runs(labels[1:])
             if not identical:
                 others = f"similarly {others}"
             gathered.append(replace(first, text=f"{place}, and {others}: {first.text}"))
     return gathered
+
+
+def listed_runs(labels: Iterable[str]) -> str:
+    """Such as "0 to 4, 7 in state 0; 2 in state 1", from labels that may open with a number."""
+    by_ending: dict[str, list[int]] = {}
+    for label in labels:
+        found = re.fullmatch(r"(-?\d+)((?: .*)?)", label)
+        by_ending.setdefault(found[2] if found else label, []).extend(
+            [int(found[1])] if found else []
+        )
+    parts = []
+    for ending, numbers in by_ending.items():
+        runs = [
+            [number for _, number in run]
+            for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+        ]
+        texts = [
+            f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs
+        ]
+        parts.append(", ".join(texts) + ending)
+    return ("; " if any(by_ending.values()) else ", ").join(parts)
 
 
 def _issue(text: str) -> None:

@@ -347,6 +347,8 @@ class Covariance(ABC):
     def amounts_to(self, targets: Targets) -> str:
         """The effective count in plain words, as the end of "the data amount to ..."."""
         count = self.effective_count(targets)
+        if count < 1:  # only overlapping periods can do that
+            return "one independent stretch of time, or less"
         shown = f"{count:.1f}" if count < 100 else f"{count:,.0f}"
         return f"{shown} equally informative {'clusters' if self.n_clusters else self.units}"
 

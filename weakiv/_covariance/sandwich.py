@@ -193,7 +193,8 @@ class Sandwich(Covariance):
     def describe_count(self, count: float, k: int) -> str:
         held = " and ".join(map(str, self.n_clusters))
         opening = f"Few clusters: {held}, with" if held else f"Small sample: the {self.units} have"
-        return f"{opening} an effective count of {count:,.1f} for {k} instrument(s)."
+        shown = f"{count:,.1f}" if count >= 1 else "under 1"
+        return f"{opening} an effective count of {shown} for {k} instrument(s)."
 
     # How large the sample is
 

@@ -9,8 +9,9 @@ from weakiv._notes import warn
 
 
 def warn_of_skewness(events: float) -> None:
+    count = f"{events:.1f} rare events" if events >= 1 else "less than one rare event"
     warn(
         "skewed-outcome",
-        f"Small sample: the outcome is so skewed that the informative rows amount to {events:.1f} "
-        "rare events, so tests take the larger of their robust and homoskedastic p-values.",
+        f"Small sample: the outcome is so skewed that the informative rows amount to {count}, "
+        "so tests take the larger of their robust and homoskedastic p-values.",
     )

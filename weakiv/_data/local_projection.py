@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,11 +34,38 @@ class Specification:
     instruments: tuple[str, ...]
     controls: tuple[str, ...]
     current_controls: tuple[str, ...]
-    lags: int
+    lags: int | Mapping[str, int]
     response: str
     cumulative: bool
     state: str | None
     panel: tuple[str, str] | None
+
+    @property
+    def lag_counts(self) -> dict[str, int]:
+        lags = self.lags
+        return {name: lags if isinstance(lags, int) else lags[name] for name in self.controls}
+
+    def regression(self, horizon: int | str) -> str:
+        """What is regressed on what, at a horizon that is a number or a letter."""
+        date = f"t+{horizon}".replace("+-", "-").removesuffix("+0")
+        summed = f"summed from t to {date}"
+        if self.cumulative:
+            return f"{self.outcome} {summed} on {self.endog} {summed}"
+        outcomes = {
+            "level": f"{self.outcome} at {date}",
+            "difference": f"the change in {self.outcome} from t-1 to {date}",
+            "sum": f"{self.outcome} {summed}",
+        }
+        return f"{outcomes[self.response]} on {self.endog} at t"
+
+    def described_controls(self, effects: Sequence[str]) -> list[str]:
+        by_count: dict[int, list[str]] = {}
+        for name, count in self.lag_counts.items():
+            by_count.setdefault(count, []).append(name)
+        controls = [f"lags 1 to {count} of {', '.join(names)}" for count, names in by_count.items()]
+        if self.current_controls:
+            controls.append(f"{', '.join(self.current_controls)} at t")
+        return [*controls, f"effects for {', '.join(effects)}" if effects else "a constant"]
 
 
 class ProjectionDesign:
@@ -74,7 +101,7 @@ class ProjectionDesign:
         check_aligned({"data": table.index} | self.weights_and_effects.indexes)
         self.eligible = self._screen() & _read_sample(sample, table)
 
-        lags = [(name, lag) for name in spec.controls for lag in range(1, spec.lags + 1)]
+        lags = [(name, lag) for name, most in spec.lag_counts.items() for lag in range(1, most + 1)]
         controls = {} if self.weights_and_effects.effects else {"Intercept": np.ones(count)}
         controls |= {name: self.series[name] for name in spec.current_controls}
         controls |= {f"{name}.L{lag}": self.shifted(name, -lag) for name, lag in lags}
@@ -89,10 +116,11 @@ class ProjectionDesign:
     def _check_lags(self) -> None:
         spec = self.spec
         length = int(self.panel.periods.max(initial=-1)) + 1
-        width = spec.lags * len(spec.controls)
-        if width and (spec.lags >= length or (not spec.panel and spec.lags + width >= length)):
+        width = sum(spec.lag_counts.values())
+        longest = max(spec.lag_counts.values(), default=0)
+        if width and (longest >= length or (not spec.panel and longest + width >= length)):
             raise ValueError(
-                f"lags={spec.lags:,} of {len(spec.controls)} control(s) leaves too few of the "
+                f"lags={longest:,} of {len(spec.controls)} control(s) leaves too few of the "
                 f"{length:,} periods. Lower lags."
             )
         check_design_size(len(self.index), {"lags": width}, width, "Lower lags.")
@@ -142,7 +170,7 @@ class ProjectionDesign:
         """A horizon's rows in the order of time, and where they stand in the data."""
         spec = self.spec
         length = int(self.panel.periods.max(initial=-1)) + 1
-        if horizon >= length:
+        if abs(horizon) >= length:
             raise ValueError(f"it is beyond the sample of {length} periods. Lower horizons.")
         parts = [
             Columns.of((spec.outcome,), self._outcome(horizon)[:, None]),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -69,16 +70,19 @@ class Estimates:
     @property
     def std_errors(self) -> pd.Series:
         """Their standard errors."""
-        variances = self._labelled(self._covariance.diagonal(), "stderr")
-        if (variances < 0).any():
+        return self._labelled(self._std_errors(), "stderr")
+
+    def _std_errors(self) -> Array:
+        variances = self._covariance.diagonal()
+        if (is_negative := variances < 0).any():
+            names = quote_names(list(compress(self._names, is_negative)))
             self._notes.warn(
                 "negative-variance",
-                f"The estimated variance of {quote_names(variances.index[variances < 0])} is "
-                "negative, so its standard error is NaN.",
+                f"The estimated variance of {names} is negative, so its standard error is NaN.",
                 self._remedy,
-                about=quote_names(variances.index[variances < 0]),
+                about=names,
             )
-        return np.sqrt(variances.where(variances >= 0))
+        return np.sqrt(np.where(is_negative, np.nan, variances))
 
     @property
     def tstats(self) -> pd.Series:
@@ -112,9 +116,8 @@ class Estimates:
         quantile = (
             special.stdtrit(self._df, tail / 2) if self._df < np.inf else special.ndtri(tail / 2)
         )
-        params = self.params
-        reach = -float(quantile) * self.std_errors
-        return pd.DataFrame({"lower": params - reach, "upper": params + reach})
+        ends = self._values[:, None] + np.outer(self._std_errors(), [quantile, -quantile])
+        return pd.DataFrame(ends, self._names, ["lower", "upper"])
 
     def __repr__(self) -> str:
         return pd.concat([self.params, self.std_errors, self.conf_int()], axis=1).to_string()

@@ -88,6 +88,8 @@ class Fit:
         the first of them.
     columns
         The options of `fit` that name or hold the covariance's columns, as they were given.
+    regression
+        What is regressed on what, in words, if the variables' names do not say it.
     """
 
     stays = (
@@ -118,6 +120,7 @@ class Fit:
         self.twins: dict[tuple[str, str], Fit] = {}
         self.columns: Mapping[str, object] = {}
         self.shares_shocks = False
+        self.regression = ""
         self.is_partitioned = self.covariance.data.source.partitioned
 
     def warn(self, note: Note) -> None:

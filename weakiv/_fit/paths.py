@@ -1,0 +1,110 @@
+"""The horizons of one response, taken together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from weakiv._covariance.corrections.persistent import persistence
+from weakiv._covariance.robust import Robust
+from weakiv._fit.fit import Fit
+from weakiv._inference.methods.registry import AR
+from weakiv._inference.paths import Bonferroni, HorizonScores, SimulatedLevel
+from weakiv._moments.leverage import row_inflation
+from weakiv._notes import Note
+from weakiv._sets import ConfidenceSet
+from weakiv._typing import Array
+
+_PURPOSE = "A band"
+_PREDICTABLE = 0.35
+
+
+@dataclass(frozen=True)
+class PathTest:
+    """
+    The test of a whole path, returned by `LPIVResults.test_path`.
+
+    Attributes
+    ----------
+    pval : float
+        The least level at which the path leaves the band.
+    reject : bool
+        Whether it leaves the band at the fit's level.
+    """
+
+    pval: float
+    reject: bool
+
+
+class Path:
+    """`fits` by horizon, and `dates`: where each one's rows stand in the data."""
+
+    def __init__(self, fits: Mapping[int, Fit], dates: Mapping[int, Array]) -> None:
+        self.fits = fits
+        self.dates = dates
+
+    @cached_property
+    def rule(self) -> Bonferroni | SimulatedLevel:
+        fits = list(self.fits.values())
+        if not all(
+            fit.covariance.name == Robust.name
+            and fit.sample.reduced_form.n_instruments == 1
+            and fit.sample.reduced_form.n_endog == 1
+            for fit in fits
+        ):
+            return Bonferroni(len(fits))
+        length = 1 + max(self.dates[horizon].max() for horizon in self.fits)
+        scores = [_scores(fit, self.dates[horizon], length) for horizon, fit in self.fits.items()]
+        return SimulatedLevel(scores, fits[0].covariance.options.seed)
+
+    def band(self, alpha: float) -> tuple[list[ConfidenceSet], float]:
+        """Each horizon's AR set, and the level that they are at."""
+        level = self.rule.level(alpha)
+        return [
+            fit.tester.conf_set(fit.targets, AR.name, level) for fit in self.fits.values()
+        ], level
+
+    def test(self, values: Array, alpha: float) -> PathTest:
+        least = min(
+            fit.tester.test(fit.targets, np.array([value]), AR.name, fit.alpha).pval
+            for fit, value in zip(self.fits.values(), values, strict=True)
+        )
+        return PathTest(pval=self.rule.pvalue(least), reject=least < self.rule.level(alpha))
+
+
+def _scores(fit: Fit, dates: Array, length: int) -> HorizonScores:
+    data = fit.covariance.data
+    reduced_form = data.reduced_form
+    size = reduced_form.n_exogenous
+    basis, residuals = np.split(data.columns(_PURPOSE, reduced_form.axes(0)), [size])
+    instrument = basis[-1] * row_inflation(np.einsum("in,in->n", basis, basis))
+    regressor, outcome = np.zeros((2, length))
+    regressor[dates], outcome[dates] = reduced_form.factor[size:, size:].T @ residuals * instrument
+    return HorizonScores(
+        error=outcome - data.tsls.params[-1] * regressor,
+        regressor=regressor,
+        first_stage=reduced_form.factor[size - 1, size],
+        df=fit.ar.df_denom,
+    )
+
+
+def predictable_instruments(fit: Fit) -> Note | None:
+    """A warning, if errors that ignore time meet instruments that their own past predicts."""
+    if not fit.covariance.independent_rows:
+        return None
+    series = fit.covariance.data.columns(_PURPOSE, fit.sample.reduced_form.instruments())
+    if (dates := fit.rows.dataset.dates) is not None:
+        on_calendar = np.zeros((len(series), len(dates.levels)))
+        on_calendar[:, dates.codes] = series
+        series = on_calendar
+    if (autocorrelation := persistence(series)) <= _PREDICTABLE:
+        return None
+    return Note(
+        "predictable-instruments",
+        f"Net of the controls, the instruments have an autocorrelation of {autocorrelation:.2f}, "
+        "so under these errors the sets can be far too short.",
+        'Put them among the controls, so that their lags enter, or use cov_type="kernel".',
+    )

@@ -1,0 +1,89 @@
+"""The level of each horizon's test at which a whole path is covered. See docs/methods.md."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from weakiv._numerics.search import find_roots
+from weakiv._typing import Array
+
+_DRAWS = 40_000
+_ROUNDS = 5
+# A quantile with fewer draws beyond it is too noisy to use.
+_LEAST_TAIL = 20
+
+
+@dataclass(frozen=True)
+class Bonferroni:
+    """It holds whenever each of `count` tests does."""
+
+    count: int
+
+    def level(self, alpha: float) -> float:
+        return alpha / self.count
+
+    def pvalue(self, least: float) -> float:
+        """The least alpha whose `level` reaches the `least` pointwise p-value."""
+        return min(self.count * least, 1.0)
+
+
+@dataclass(frozen=True)
+class HorizonScores:
+    """One instrument's scores by date at one horizon, for the error at TSLS and for the regressor.
+
+    `first_stage` is on their scale, and `df` is that of the test's t law.
+    """
+
+    error: Array
+    regressor: Array
+    first_stage: float
+    df: float
+
+
+class SimulatedLevel:
+    """The sup-t level at its worst over the band itself, for scores that are uncorrelated in time.
+
+    An AR set is an arc around TSLS. Each round takes the largest simulated statistic on those arcs.
+    """
+
+    def __init__(self, horizons: Sequence[HorizonScores], seed: int) -> None:
+        self.count = len(horizons)
+        self.df = np.array([one.df for one in horizons])
+        errors = np.array([one.error / np.linalg.norm(one.error) for one in horizons])
+        rest = np.array([one.regressor for one in horizons])
+        rest -= (rest * errors).sum(axis=1, keepdims=True) * errors
+        spreads = np.linalg.norm(rest, axis=1)
+        self.noise = spreads / np.abs([one.first_stage for one in horizons])
+        axes = np.vstack([errors, rest / (spreads[:, None] + 1e-300)])
+        # Only the draws' products with these axes matter, so they are drawn in that span.
+        values, vectors = np.linalg.eigh(axes @ axes.T)
+        root = vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
+        draws = np.random.default_rng(seed).standard_normal((len(root), _DRAWS), np.float32)
+        self.along, self.across = np.split(np.abs(root.astype(np.float32) @ draws), 2)
+        self.radii = np.sqrt(self.along**2 + self.across**2)
+
+    def level(self, alpha: float) -> float:
+        level = 1 - (1 - alpha) ** (1 / self.count)
+        for _ in range(_ROUNDS if alpha * _DRAWS >= _LEAST_TAIL else 0):
+            bounds = -special.stdtrit(np.minimum(self.df, 1e12), level / 2)
+            sines = np.minimum(bounds * self.noise, 1.0)[:, None].astype(np.float32)
+            at_end = self.along * np.sqrt(1 - sines**2) + self.across * sines
+            largest = np.where(self.across <= self.radii * sines, self.radii, at_end).max(axis=0)
+            level = max(level, 2 * special.ndtr(-np.quantile(largest.astype(float), 1 - alpha)))
+        return float(min(level, alpha))
+
+    def pvalue(self, least: float) -> float:
+        """The least alpha whose `level` reaches the `least` pointwise p-value."""
+        sidak = -np.expm1(self.count * np.log1p(-least)) if least < 1 else 1.0
+        if sidak * _DRAWS < _LEAST_TAIL or self.count == 1 or least >= 1:
+            return float(sidak)
+
+        def excess(alphas: Array, _: Array) -> Array:
+            return np.array([self.level(alphas.item()) - least])
+
+        ends = np.array([0.999 * least]), np.array([min(1.001 * sidak, 1.0)])
+        return find_roots(excess, ends, tolerance=1e-7).item()
