@@ -201,7 +201,7 @@ def test_the_regressors_own_response_starts_at_one(series):
     [
         (None, {"horizons": [500]}, "horizon 500.*beyond the sample"),
         (None, {"horizons": [235]}, "horizon 235.*Too few rows"),
-        (None, {"horizons": [-1]}, "horizons must be"),
+        (None, {"horizons": [-1.5]}, "horizons must be"),
         (None, {"controls": ["y", "gdp"]}, "controls 'gdp'"),
         (None, {"state": "z"}, "'z' must hold only 0 and 1"),
         (lambda d: d.assign(s=0), {"state": "s"}, "s = 1 never occurs"),

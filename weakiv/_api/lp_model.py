@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from weakiv._api.lp_results import Identity, Key, LPIVResults, label_of
 from weakiv._api.model import FitRequest, WeakIVModel, fit_model, model_of
-from weakiv._api.results import SubvectorARResults
+from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.kernel import Kernel
 from weakiv._covariance.needs import ClusterLabels, PanelDates
@@ -26,9 +27,11 @@ from weakiv._errors import (
     check_choice,
     check_count,
     check_counts,
+    check_finite,
     check_flag,
     check_probability,
 )
+from weakiv._fit.paths import predictable_instruments
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
@@ -55,8 +58,10 @@ class LPIV:
         The regressor may be one of them.
     controls : str or list of str, optional
         Columns whose lags 1 to `lags` enter.
-    lags : int, default 4
+    lags : int or dict, default 4
+        A dict gives each control its own number, and its keys are the default `controls`.
     horizons : iterable of int, default range(21)
+        Negative ones show trends before the shock. They go with no sum.
     cumulative : bool, default False
         Sum both outcome and regressor over t to t + h, which gives a multiplier.
     state : str, optional
@@ -100,7 +105,7 @@ class LPIV:
         instruments: str | Sequence[str],
         *,
         controls: str | Sequence[str] = (),
-        lags: int = 4,
+        lags: int | Mapping[str, int] = 4,
         horizons: Iterable[int] = range(21),
         cumulative: bool = False,
         state: str | None = None,
@@ -111,15 +116,21 @@ class LPIV:
         weights: ColumnArgument | None = None,
         sample: ColumnArgument | None = None,
     ) -> None:
+        controls = _names("controls", () if controls is None else controls)
+        if isinstance(lags, Mapping):
+            lags = {str(name): check_count(f"lags of {name!r}", one) for name, one in lags.items()}
+            controls = controls or tuple(lags)
+            if odd := set(controls) ^ set(lags):
+                raise ValueError(f"lags and controls must name the same columns; see {min(odd)!r}.")
         self._spec = spec = Specification(
             outcome=_one_name("outcome", outcome),
             endog=_one_name("endog", endog),
             instruments=_names("instruments", instruments),
-            controls=_names("controls", () if controls is None else controls),
+            controls=controls,
             current_controls=_names(
                 "current_controls", () if current_controls is None else current_controls
             ),
-            lags=check_count("lags", lags, least=0),
+            lags=lags if isinstance(lags, Mapping) else check_count("lags", lags, least=0),
             response=check_choice("response", response, ("level", "difference", "sum")),
             cumulative=check_flag("cumulative", cumulative),
             state=None if state is None else _one_name("state", state),
@@ -146,7 +157,12 @@ class LPIV:
             )
         if not listed:
             raise ValueError(f"horizons must list horizons, such as range(21); got {horizons!r}.")
-        steps = sorted(set(check_counts("horizons", listed, least=0).tolist()))
+        numbers = check_finite("horizons", listed)
+        steps = sorted(
+            set((check_counts("horizons", abs(numbers), 0) * np.sign(numbers).astype(int)).tolist())
+        )
+        if steps[0] < 0 and (spec.cumulative or spec.response == "sum"):
+            raise ValueError('A sum from t has no negative horizons. Use response="difference".')
         with Notes().recording() as self._notes:
             design = ProjectionDesign(table, spec, absorb, weights, sample)
         self._table = table.kept()
@@ -198,7 +214,7 @@ class LPIV:
         *,
         alpha: float = 0.05,
         kernel: str = "bartlett",
-        bandwidth: float | None = None,
+        bandwidth: float | Callable[[int], float] | None = None,
         cov_type: str | None = None,
         clusters: ColumnArgument | None = None,
         small_sample: str = "auto",
@@ -216,8 +232,8 @@ class LPIV:
             One minus the coverage of the bands, sets and bias intervals.
         kernel : str, default "bartlett"
             Any of linearmodels' kernels.
-        bandwidth : int, optional
-            Default: automatic at each horizon, and never below the horizon.
+        bandwidth : int or callable, optional
+            A function is given the horizon. Default: automatic at each horizon, and never below it.
         cov_type : str, optional
             For one series the default is ``"kernel"``. A panel needs ``"clustered"`` or
             ``"driscoll-kraay"``.
@@ -247,19 +263,24 @@ class LPIV:
         ):
             clusters = self._spec.panel[0]
         critical_values = choose_critical_values(critical_values, False, covariance_class)
-        config = {
-            "kernel": None if kernel == "bartlett" else kernel,
-            "bandwidth": bandwidth,
-            "clusters": clusters,
-        }
-        options = read_covariance_options(
-            covariance_class,
-            debiased=debiased,
-            small_sample=small_sample,
-            draws=draws,
-            seed=seed,
-            cov_config=config,
-        )
+
+        def options_at(horizon: int) -> CovarianceOptions:
+            config = {
+                "kernel": None if kernel == "bartlett" else kernel,
+                "bandwidth": bandwidth(horizon) if callable(bandwidth) else bandwidth,
+                "clusters": clusters,
+            }
+            options = read_covariance_options(
+                covariance_class,
+                debiased=debiased,
+                small_sample=small_sample,
+                draws=draws,
+                seed=seed,
+                cov_config=config,
+            )
+            return replace(options, least_bandwidth=abs(horizon))  # errors overlap that far
+
+        options = {horizon: options_at(horizon) for horizon, _ in self._models}
         with Notes(self._notes).recording() as notes:
             labels = (
                 None
@@ -267,31 +288,30 @@ class LPIV:
                 else labels_on_all_rows(clusters, self._table.open(), self._index)
             )
         fits = {
-            key: self._fit_one(key, alpha, covariance_class, options, labels)
+            key: self._fit_one(key, alpha, covariance_class, options[key[0]], labels)
             for key in counted(self._models, "Local projections")
         }
         differences = {}
         for horizon, (model, rows) in self._differences.items():
             request = FitRequest(
                 covariance_class=covariance_class,
-                options=replace(
-                    options, least_bandwidth=horizon, subvector=critical_values in SUBVECTOR
-                ),
+                options=replace(options[horizon], subvector=critical_values in SUBVECTOR),
                 alpha=alpha,
                 critical_values=critical_values,
                 target=f"{self._spec.endog}:{self._spec.state}",
                 columns={} if labels is None else {"clusters": labels.iloc[rows]},
             )
-            differences[horizon] = partial(_fit_difference, model, request, horizon)
+            differences[horizon] = partial(_fit_difference, model, request, horizon, self._spec)
         return LPIVResults(
             self._spec,
             self._effects,
             fits,
             alpha,
-            options.specific.get("kernel"),
+            next(iter(options.values())).specific.get("kernel"),
             notes,
             self._known,
             differences,
+            self._rows,
         )
 
     def _covariance(self, cov_type: str | None) -> type[Covariance]:
@@ -325,15 +345,17 @@ class LPIV:
             return model
         request = FitRequest(
             covariance_class=covariance_class,
-            options=replace(options, least_bandwidth=key[0]),  # errors overlap up to the horizon
+            options=options,
             alpha=alpha,
             critical_values=covariance_class.critical_values[0],
             columns={} if labels is None else {"clusters": labels.iloc[self._rows[key]]},
         )
         try:
-            return fit_model(model, request, quiet=True)
+            results = fit_model(model, request, quiet=True)
         except ValueError as error:
             raise self._located(error, key) from None
+        state = "" if key[1] is None else f", where {self._spec.state} = {key[1]} at t-1,"
+        return _described(results, self._spec.regression(key[0]) + state)
 
     def _located(self, error: ValueError, key: Key) -> ValueError:
         state = "" if key[1] is None else f" in the state {self._spec.state} = {key[1]}"
@@ -341,16 +363,28 @@ class LPIV:
 
 
 def _fit_difference(
-    model: WeakIVModel | Identity | str, request: FitRequest, horizon: int
+    model: WeakIVModel | Identity | str, request: FitRequest, horizon: int, spec: Specification
 ) -> SubvectorARResults | Identity:
     if isinstance(model, Identity):
         return model
     try:
         if isinstance(model, str):
             raise ValueError(model)
-        return fit_model(model, request, quiet=True)
+        results = fit_model(model, request, quiet=True)
     except ValueError as error:
         raise ValueError(f"Cannot fit the difference at horizon {horizon}: {error}") from None
+    return _described(
+        results, f"{spec.regression(horizon)}, all interacted with {spec.state} at t-1,"
+    )
+
+
+def _described(results: SubvectorARResults, regression: str) -> SubvectorARResults:
+    """Tell a horizon's fit what it is, and check what only a time series needs."""
+    fit = fit_of(results)
+    fit.regression = regression
+    if note := predictable_instruments(fit):
+        fit.warn(note)
+    return results
 
 
 def _names(option: str, argument: object) -> tuple[str, ...]:

@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._data.local_projection import Specification
-from weakiv._errors import ConvergenceError, NotAvailableError, check_choice
+from weakiv._errors import (
+    ConvergenceError,
+    NotAvailableError,
+    check_choice,
+    check_count,
+    check_finite,
+    check_flag,
+    check_probabilities,
+    check_probability,
+)
 from weakiv._fit.fit import Fit
-from weakiv._notes import Note, Notes, gather
+from weakiv._fit.paths import Path, PathTest
+from weakiv._notes import Note, Notes, gather, listed_runs
 from weakiv._progress import counted
 from weakiv._report.lp_plot import draw_responses
-from weakiv._report.records import Responses
+from weakiv._report.records import Page
 from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.lp_summary import ProjectionLayout, describe_errors
+from weakiv._summaries.lp_figure import responses_record
+from weakiv._summaries.lp_write_up import ProjectionWriteUp, Response
+from weakiv._typing import Array
 
 if TYPE_CHECKING:
-    from weakiv._report.document import Document
+    from weakiv._summaries.lp_brief import ProjectionSummary
 
 Key = tuple[int, int | None]
 _COLUMNS = """estimate std_error wald_lower wald_upper ar_set ar_lower ar_upper ar_pval effective_f
@@ -71,14 +85,16 @@ class LPIVResults:
         notes: Notes,
         known: dict[str, set[Note]],
         differences: Mapping[int, Callable[[], SubvectorARResults | Identity]],
+        dates: Mapping[Key, Array],
     ) -> None:
         """`known` holds each horizon's notes that the model has already gathered.
 
-        `differences` fits both states of a horizon together.
+        `differences` fits both states of a horizon together. `dates` places each fit's rows.
         """
         self._spec = spec
         self._effects = effects
         self._fits = fits
+        self._dates = dates
         self._fit_differences = differences
         self.alpha = alpha
         self.kernel = kernel
@@ -152,13 +168,7 @@ class LPIVResults:
         ValueError
             If that horizon or state was not fitted, or its response is an identity.
         """
-        if self._spec.state is None and state is not None:
-            raise ValueError(f"state={state!r} was given, but the model has no state.")
-        if self._spec.state is not None and state not in (0, 1, "difference"):
-            raise ValueError(
-                f"state must be 0 or 1, the value of {self._spec.state!r} at t - 1, "
-                'or "difference".'
-            )
+        self._check_state(state)
         key = horizon, 0 if isinstance(state, str) else state
         if key not in self._fits:
             fitted = sorted({key[0] for key in self._fits})
@@ -171,10 +181,162 @@ class LPIVResults:
             )
         return fit
 
+    def _check_state(self, state: int | str | None) -> None:
+        if self._spec.state is None and state is not None:
+            raise ValueError(f"state={state!r} was given, but the model has no state.")
+        if self._spec.state is not None and state not in (0, 1, "difference"):
+            raise ValueError(
+                f"state must be 0 or 1, the value of {self._spec.state!r} at t - 1, "
+                'or "difference".'
+            )
+
+    def _results_of(self, state: int | str | None) -> dict[int, SubvectorARResults | Identity]:
+        self._check_state(state)
+        if state == "difference":
+            return self._differences
+        return {horizon: fit for (horizon, own), fit in self._fits.items() if own == state}
+
+    def _path(self, state: int | str | None, horizons: Iterable[int] | None = None) -> Path:
+        """It leaves out the responses that hold by construction."""
+        results = self._results_of(state)
+        wanted = (
+            list(results)
+            if horizons is None
+            else np.ravel(list(horizons) if isinstance(horizons, Iterable) else horizons).tolist()
+        )
+        if unknown := [horizon for horizon in wanted if horizon not in results]:
+            raise ValueError(
+                f"horizon {unknown[0]!r} was not fitted. Choose from: {list(results)}."
+            )
+        fits = {h: fit_of(one) for h in wanted if not isinstance(one := results[h], Identity)}
+        if not fits:
+            raise NotAvailableError("No horizon has a response to estimate. Choose other horizons.")
+        return Path(fits, {h: rows for (h, own), rows in self._dates.items() if own == state})
+
+    def band(
+        self,
+        alpha: float | None = None,
+        *,
+        state: int | str | None = None,
+        horizons: Iterable[int] | None = None,
+    ) -> pd.DataFrame:
+        """
+        AR sets that cover the whole path at once.
+
+        They are the pointwise sets at a smaller level: Bonferroni's, or a simulated one with one
+        instrument and robust errors. A response that holds by construction is left out.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the coverage of the whole path. Default: the fit's.
+        state : {0, 1, "difference"}, optional
+            As in `at`.
+        horizons : iterable of int, optional
+            Default: all. Fewer give a narrower band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By horizon: ``band``, a `ConfidenceSet`; its outer ends ``lower`` and ``upper``; and
+            ``level``, that of each horizon's test.
+        """
+        path = self._path(state, horizons)
+        sets, level = path.band(self.alpha if alpha is None else check_probability("alpha", alpha))
+        if unbounded := [
+            str(h) for h, one in zip(path.fits, sets, strict=True) if not one.is_bounded
+        ]:
+            self._notes.warn(
+                "unbounded-band",
+                f"The band is unbounded at h = {listed_runs(unbounded)}, as the first stage is not "
+                f"significant there at the band's level of {level:.2g}.",
+                "Ask for fewer horizons, or use test_path.",
+            )
+        ends = {"lower": [one.lower for one in sets], "upper": [one.upper for one in sets]}
+        index = pd.Index(list(path.fits), name="horizon")
+        return pd.DataFrame({"band": SetColumn(sets), **ends, "level": level}, index)
+
+    def test_path(
+        self,
+        values: ArrayLike | Mapping[int, float] = 0.0,
+        *,
+        state: int | str | None = None,
+        horizons: Iterable[int] | None = None,
+    ) -> PathTest:
+        """
+        Test a whole path. It is rejected exactly if it leaves the `band`.
+
+        Parameters
+        ----------
+        values : float, array_like, dict or Series, default 0
+            One number, or one for each horizon. A dict or Series is read by horizon.
+        state, horizons
+            As in `band`.
+
+        Returns
+        -------
+        PathTest
+            With ``pval`` and ``reject``.
+        """
+        listed = list(horizons) if isinstance(horizons, Iterable) else horizons
+        path = self._path(state, listed)
+        every = list(self._results_of(state)) if listed is None else np.ravel(listed).tolist()
+        return path.test(_read_path(values, list(path.fits), every), self.alpha)
+
+    def _responses(self) -> list[Response]:
+        """Those with something to estimate. A difference leads."""
+        name = self._spec.state
+        subject = "the cumulative multiplier" if self._spec.cumulative else "the response"
+        subjects = (
+            {None: subject} if name is None else {s: f"{subject} with {name} = {s}" for s in (0, 1)}
+        )
+        responses = list(filter(None, [self._difference_response()]))
+        for state, text in subjects.items():
+            with suppress(NotAvailableError):
+                responses.append(
+                    Response(text, self._path(state), f" in state {state}" if name else "")
+                )
+        if not responses:
+            raise NotAvailableError("Every response holds by construction. Choose other horizons.")
+        return responses
+
+    def _difference_response(self) -> Response | None:
+        """None if there are no states, or their joint model cannot be fitted."""
+        try:
+            subject = f"the difference ({self._spec.state} = 1 less {self._spec.state} = 0)"
+            return Response(
+                subject, self._path("difference"), " of the difference", is_difference=True
+            )
+        except ValueError:
+            return None
+
+    def write_up(self, *, digits: int | None = None) -> str:
+        """
+        A paragraph for a paper: the design, the recommended sets, and the test of no response.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Decimals of the estimates and sets.
+
+        Returns
+        -------
+        str
+            Plain text on one line. `references` has the works that it cites.
+        """
+        digits = None if digits is None else check_count("digits", digits, 0)
+        return ProjectionWriteUp(self._spec, self._responses(), self.alpha, digits).text()
+
+    def references(self) -> str:
+        """BibTeX for the works that `write_up` cites."""
+        return ProjectionWriteUp(self._spec, self._responses(), self.alpha, None).references()
+
     @property
-    def summary(self) -> Document:
-        """A statsmodels ``Summary`` of all horizons, with or without the call."""
-        from weakiv._report.document import Document  # statsmodels is slow to import
+    def summary(self) -> ProjectionSummary:
+        """A statsmodels ``Summary`` of all horizons. ``summary(brief=True)`` fits one screen."""
+        # statsmodels is slow to import, and only a report needs it.
+        from weakiv._summaries.lp_brief import ProjectionSummary, brief_page
+        from weakiv._summaries.lp_summary import TITLE, ProjectionLayout, describe_errors
 
         panels = self._panels()
         titles = list(panels)
@@ -191,10 +353,26 @@ class LPIVResults:
             errors=describe_errors(fits.values(), self.kernel),
             remarks=list(map(str, self._warnings)),
             fits=fits,
+            difference=self._difference_response,
         )
-        return Document(layout.page)
 
-    def plot(self, ax: object = None, *, state: str | None = None) -> Any:
+        def brief() -> Page:
+            header = replace(layout, errors=layout.errors.partition(";")[0]).header()
+            return brief_page(TITLE, header, self._responses(), self.alpha)
+
+        return ProjectionSummary(layout.page, brief)
+
+    def plot(
+        self,
+        ax: object = None,
+        *,
+        state: str | None = None,
+        alpha: float | Sequence[float] | None = None,
+        wald: bool = True,
+        scale: float = 1.0,
+        simultaneous: bool = False,
+        method: str = "ar",
+    ) -> Any:
         """
         Draw the response with its Wald band and its Anderson-Rubin sets.
 
@@ -204,6 +382,16 @@ class LPIVResults:
             One for each state.
         state : "difference", optional
             Draw the difference between the two states in their place.
+        alpha : float or list of float, optional
+            One minus the coverage of each band, as ``[0.32, 0.10]``. Default: the fit's.
+        wald : bool, default True
+            Draw the Wald band too, at the widest coverage.
+        scale : float, default 1
+            The size of the shock, which multiplies everything.
+        simultaneous : bool, default False
+            Add the `band` for the whole path, at the widest coverage.
+        method : str, default "ar"
+            As in `SubvectorARResults.conf_set`.
 
         Returns
         -------
@@ -221,23 +409,33 @@ class LPIVResults:
             else "Response"
         )
         label = f"{quantity} of {self._spec.outcome} to {self._spec.endog}"
-        frames = self._panels()
+        alphas = np.unique(check_probabilities("alpha", self.alpha if alpha is None else alpha))
+        factor = check_finite("scale", scale)
+        if factor.ndim or not factor or not alphas.size:
+            raise ValueError("scale must be one number other than zero, and alpha not empty.")
+        states: dict[str, int | str | None] = dict(
+            zip(self._panels(), [None] if self._spec.state is None else [0, 1], strict=True)
+        )
         if state is not None:
             check_choice("state", state, ["difference"])
-            frames = {f"{self._spec.state} = 1 less {self._spec.state} = 0": self.difference}
-        panels = [
-            Responses(
-                title=title,
-                label=label,
-                alpha=self.alpha,
-                horizons=rows.index.to_numpy(),
-                estimate=rows["estimate"].to_numpy(),
-                wald_lower=rows["wald_lower"].to_numpy(),
-                wald_upper=rows["wald_upper"].to_numpy(),
-                sets=list(rows["ar_set"]),
+            self.difference  # noqa: B018  (it gives the warnings)
+            states = {f"{self._spec.state} = 1 less {self._spec.state} = 0": state}
+        panels = []
+        for title, one in states.items():
+            fits = {
+                horizon: fit.value if isinstance(fit, Identity) else fit_of(fit)
+                for horizon, fit in self._results_of(one).items()
+            }
+            band = (
+                self.band(alphas[0], state=one).band
+                if check_flag("simultaneous", simultaneous)
+                else None
             )
-            for title, rows in frames.items()
-        ]
+            panels.append(
+                responses_record(
+                    title, label, fits, alphas.tolist(), method, band, check_flag("wald", wald)
+                ).times(float(factor))
+            )
         return draw_responses(panels, ax)
 
     def _row(self, fit: SubvectorARResults | Identity) -> dict[str, object]:
@@ -304,3 +502,19 @@ class LPIVResults:
 
     def _repr_html_(self) -> str:
         return self.summary.as_html()
+
+
+def _read_path(values: Any, tested: list[int], every: list[int]) -> Array:
+    """The values at the `tested` horizons. An array may also list those that are left out."""
+    if isinstance(values, (Mapping, pd.Series)):
+        if lacking := [horizon for horizon in tested if horizon not in values]:
+            raise ValueError(
+                f"values has no entry for horizon {lacking[0]}. Add it, or give horizons=."
+            )
+        values = [values[horizon] for horizon in tested]
+    numbers = check_finite("values", values)
+    if numbers.shape == (len(every),):
+        return numbers[[every.index(horizon) for horizon in tested]]
+    if numbers.ndim and numbers.shape != (len(tested),):
+        raise ValueError(f"values must be one number, or one for each of {len(every)} horizons.")
+    return numbers + np.zeros(len(tested))

@@ -59,3 +59,23 @@ def add_legend(ax: Axes, columns: int = 3, above: bool = False) -> None:
         frameon=False,
         fontsize="small",
     )
+
+
+def add_legend_clear_of_data(ax: Axes) -> None:
+    """With each label once. In the caller's figure it gets a strip of its own inside the axes."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    is_own = ax.figure in _OWN_FIGURES
+    legend = ax.legend(
+        entries.values(),
+        entries,
+        loc="upper center" if is_own else "lower center",
+        bbox_to_anchor=(0.5, -0.14 if is_own else 0.0),
+        ncols=3 if is_own and len(ax.figure.axes) == 1 else 2,
+        frameon=False,
+        fontsize="small" if is_own else "x-small",
+    )
+    if not is_own:
+        share = min(1.25 * legend.get_window_extent().height / ax.bbox.height + 0.04, 0.6)
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(bottom - (top - bottom) * share / (1 - share), top)

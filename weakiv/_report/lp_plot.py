@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from weakiv._report.canvas import BLUE, GREY, ORANGE, add_legend, new_axes
-from weakiv._report.cells import percent
+from weakiv._report.canvas import (
+    GREY,
+    ORANGE,
+    OVERLAID,
+    add_legend_clear_of_data,
+    new_axes,
+)
 from weakiv._report.escaping import to_label
-from weakiv._report.records import Responses
+from weakiv._report.records import Responses, SetsByHorizon
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -18,6 +24,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BARS = 12
+# For axes that hold projections: how many, their range, and the limits as we left them.
+_DRAWN: WeakKeyDictionary[object, tuple[int, tuple[float, float], tuple[float, float]]] = (
+    WeakKeyDictionary()
+)
 
 
 def draw_responses(panels: list[Responses], ax: Any) -> Any:
@@ -28,64 +38,88 @@ def draw_responses(panels: list[Responses], ax: Any) -> Any:
     if axes.size != len(panels):
         raise ValueError(f"ax must hold {len(panels)} Axes, one for each panel; got {axes.size}.")
     for one, panel in zip(axes, panels, strict=True):
-        _draw(one, panel, percent(1 - panel.alpha))
+        _draw(one, panel)
         one.set(xlabel="Horizon", ylabel=to_label(panel.label))
         one.set_title(to_label(panel.title), fontsize="medium")
     return ax
 
 
-def _draw(ax: Axes, panel: Responses, coverage: str) -> None:
+def _draw(ax: Axes, panel: Responses) -> None:
+    count, earlier, limits = _DRAWN.get(ax, (0, ax.get_ylim(), None))
+    if not ax.has_data():  # they are new, or were cleared
+        count, earlier = 0, (0.0, 0.0)
+    elif limits != ax.get_ylim():
+        earlier = ax.get_ylim()
+    low, high = _limits(panel)
+    bottom = min(low, *earlier)
+    top = max(high, *earlier)
+    colour = OVERLAID[count % len(OVERLAID)]
     horizons = panel.horizons
-    bottom, top = _limits(panel)
     ax.axhline(0, color=GREY, linewidth=0.6)
-    ax.fill_between(
+    if panel.wald_label:
+        lower, upper = panel.wald.T
+        ax.fill_between(
+            horizons, lower, upper, color=GREY, alpha=0.22, linewidth=0, label=panel.wald_label
+        )
+    for depth, layer in enumerate(panel.layers):
+        # From light to dark, so that the legend's shades can be told apart.
+        shade = 0.25 if len(panel.layers) == 1 else 0.12 + 0.3 * depth / (len(panel.layers) - 1)
+        _draw_sets(ax, panel, layer, (bottom, top), colour, shade)
+    ax.plot(
         horizons,
-        panel.wald_lower,
-        panel.wald_upper,
-        color=GREY,
-        alpha=0.22,
-        linewidth=0,
-        label=f"{coverage} Wald band",
+        panel.estimate,
+        color=colour if count else "black",
+        marker="." if horizons.size <= 25 else None,
+        label=panel.estimator,
     )
+    ax.set_ylim(bottom, top)
+    ax.locator_params(axis="x", integer=True)
+    add_legend_clear_of_data(ax)
+    _DRAWN[ax] = count + 1, (bottom, top), ax.get_ylim()
+
+
+def _draw_sets(
+    ax: Axes,
+    panel: Responses,
+    layer: SetsByHorizon,
+    edges: tuple[float, float],
+    colour: str,
+    shade: float,
+) -> None:
+    horizons = panel.horizons
+    bottom, top = edges
     # A bar for each piece, because a band would fill the gap of a split set.
     pieces = [
         (h, *piece)
-        for h, accepted in zip(horizons, panel.sets, strict=True)
+        for h, accepted in zip(horizons, layer.sets, strict=True)
         for piece in accepted.intervals
     ]
     at, lows, highs = np.reshape(pieces, (-1, 3)).T
-    banded = _banded(panel.sets)
+    banded = _banded(layer.sets)
     if banded.any():
-        ends = np.clip([(accepted.lower, accepted.upper) for accepted in panel.sets], bottom, top).T
+        ends = np.clip([(accepted.lower, accepted.upper) for accepted in layer.sets], bottom, top).T
         ax.fill_between(
             horizons,
             ends[0],
             ends[1],
             where=banded,
-            color=BLUE,
-            alpha=0.25,
+            color=colour,
+            alpha=shade,
             linewidth=0,
-            label=f"{coverage} AR band",
+            label=f"{layer.label} band",
         )
     barred = ~np.isin(at, horizons[banded])
     ax.vlines(
         at[barred],
         np.clip(lows[barred], bottom, top),
         np.clip(highs[barred], bottom, top),
-        color=BLUE,
-        alpha=0.55,
+        color=colour,
+        alpha=shade + 0.3,
         linewidth=min(4, 120 / horizons.size),
-        label=f"{coverage} AR set" if barred.any() else "_hidden",
-    )
-    ax.plot(
-        horizons,
-        panel.estimate,
-        color="black",
-        marker="." if horizons.size <= 25 else None,
-        label="TSLS",
+        label=f"{layer.label} set" if barred.any() else "_hidden",
     )
     for label, face, infinite in (
-        ("Unbounded", BLUE, True),
+        ("Unbounded", colour, True),
         ("Ends off the scale", "white", False),
     ):
         for ends, beyond, edge, marker in (
@@ -98,13 +132,13 @@ def _draw(ax: Axes, panel: Responses, coverage: str) -> None:
                     chosen,
                     np.full(chosen.size, edge),
                     marker,
-                    color=BLUE,
+                    color=colour,
                     markerfacecolor=face,
                     clip_on=False,
+                    markersize=4,
                     label=label,
                 )
-                label = f"_{label}"  # matplotlib leaves such a label out of the legend
-    empty = [accepted.is_empty for accepted in panel.sets]
+    empty = [accepted.is_empty for accepted in layer.sets]
     if any(empty):
         ax.plot(
             horizons[empty],
@@ -112,11 +146,8 @@ def _draw(ax: Axes, panel: Responses, coverage: str) -> None:
             "x",
             color=ORANGE,
             markersize=8,
-            label="Empty AR set",
+            label=f"Empty {layer.label.partition(' ')[2]} set",
         )
-    ax.set_ylim(bottom, top)
-    ax.locator_params(axis="x", integer=True)
-    add_legend(ax)
 
 
 def _banded(sets: Sequence[ConfidenceSet]) -> Array:
@@ -129,11 +160,17 @@ def _banded(sets: Sequence[ConfidenceSet]) -> Array:
 
 def _limits(panel: Responses) -> tuple[float, float]:
     """A range over the typical Wald band and every end of a set that lies near it."""
-    low = min(np.nanquantile(panel.wald_lower, 0.15), panel.estimate.min(), 0.0)
-    high = max(np.nanquantile(panel.wald_upper, 0.85), panel.estimate.max(), 0.0)
+    low = min(np.nanquantile(panel.wald[:, 0], 0.15), panel.estimate.min(), 0.0)
+    high = max(np.nanquantile(panel.wald[:, 1], 0.85), panel.estimate.max(), 0.0)
     reach = 1.5 * (high - low) or 1.0
-    ends = [end for accepted in panel.sets for piece in accepted.intervals for end in piece]
-    values = np.array([low, high, *ends, *panel.wald_lower, *panel.wald_upper])
+    ends = [
+        end
+        for one in panel.layers
+        for accepted in one.sets
+        for piece in accepted.intervals
+        for end in piece
+    ]
+    values = np.array([low, high, *ends, *panel.wald.ravel()])
     values = values[(values >= low - reach) & (values <= high + reach)]
     margin = 0.08 * np.ptp(values) or 1.0
     return values.min() - margin, values.max() + margin

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
@@ -84,17 +84,40 @@ class StrengthCurves:
 
 
 @dataclass(frozen=True)
+class SetsByHorizon:
+    """One test's sets at one level. `label` is such as "90% AR"."""
+
+    label: str
+    sets: Sequence[ConfidenceSet]
+
+
+@dataclass(frozen=True)
 class Responses:
-    """One panel of a local projection."""
+    """One panel of a local projection. `layers` run from the widest to the narrowest.
+
+    `wald` has two ends for each horizon. They set the scale, and are drawn if they have a label.
+    """
 
     title: str
     label: str
-    alpha: float
     horizons: Array
+    estimator: str
     estimate: Array
-    wald_lower: Array
-    wald_upper: Array
-    sets: Sequence[ConfidenceSet]
+    wald: Array
+    wald_label: str
+    layers: Sequence[SetsByHorizon]
+
+    def times(self, factor: float) -> Responses:
+        def scaled(accepted: ConfidenceSet) -> ConfidenceSet:
+            pieces = ((factor * low, factor * high) for low, high in accepted.intervals)
+            return ConfidenceSet((min(piece), max(piece)) for piece in pieces)
+
+        return replace(
+            self,
+            estimate=factor * self.estimate,
+            wald=factor * self.wald[:, :: 1 if factor > 0 else -1],
+            layers=[replace(one, sets=list(map(scaled, one.sets))) for one in self.layers],
+        )
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,9 +21,12 @@ from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._report.remarks import TWO_INSTRUMENTS
 from weakiv._summaries.advice import under_options
+from weakiv._summaries.lp_brief import response_block
+from weakiv._summaries.lp_write_up import Response
 from weakiv._summaries.odd_sets import explain_set, nagar_remark
 from weakiv._summaries.qualifications import qualifications
 
+TITLE = "Local projections with instruments"
 _RESPONSES = {"level": "", "difference": ", as its change since t-1", "sum": ", summed from t"}
 
 
@@ -46,6 +49,7 @@ class ProjectionLayout:
     errors: str
     remarks: list[str]
     fits: Mapping[tuple[str, Hashable], Fit]
+    difference: Callable[[], Response | None] = lambda: None
 
     @cached_property
     def _found(self) -> dict[tuple[str, Hashable], Findings]:
@@ -58,27 +62,30 @@ class ProjectionLayout:
             for found in self._found.values()
         )
 
-    def page(self) -> Page:
+    def header(self) -> Block:
         spec = self.spec
-        irf = pd.concat(self.panels)
-        controls = []
-        if spec.controls:
-            controls.append(f"lags 1 to {spec.lags} of {', '.join(spec.controls)}")
-        if spec.current_controls:
-            controls.append(f"{', '.join(spec.current_controls)} at t")
-        controls.append(f"effects for {', '.join(self.effects)}" if self.effects else "a constant")
         response = ", cumulative" if spec.cumulative else _RESPONSES[spec.response]
         rows = [
             ["Response:", f"{spec.outcome} to {spec.endog}{response}"],
             ["Instruments:", ", ".join(spec.instruments)],
-            ["Controls:", "; ".join(controls)],
+            ["Controls:", "; ".join(spec.described_controls(self.effects))],
             ["Errors:", self.errors],
         ]
+        return Block(title="", header=[], rows=rows, align="ll")
+
+    def page(self) -> Page:
+        irf = pd.concat(self.panels)
+        rows = list(self.header().rows)
         corrections = list(irf.small_sample.dropna().unique())
         corrected = corrections not in ([], ["none"])
         listed = "; each horizon's effective count and df are listed" if corrected else ""
         rows.append(["Small sample:", (" or ".join(corrections) or "none") + listed])
         tables = [Block(title="", header=[], rows=rows, align="ll")]
+        on_difference = []
+        if difference := self.difference():
+            tables.append(response_block(difference, list(difference.found), self.alpha))
+            caveats = gather(difference.caveats(), "horizon")
+            on_difference = [f"The difference: {note.text}" for note in caveats]
         for label, panel in self.panels.items():
             suffix = f", {label}" if label else ""
             tables += [self._responses(panel, suffix), *self._to_report(label, suffix)]
@@ -88,6 +95,7 @@ class ProjectionLayout:
 
         notes = [
             *self.remarks,
+            *on_difference,
             *(text for fit in self.fits.values() for text in self._explain(fit)),
         ]
         notes += [note.text for note in gather(self._remarks_on_sets(), "horizon")]
@@ -104,7 +112,7 @@ class ProjectionLayout:
             )
         sets = "their AR sets" if self._advises_default else 'the sets under "What to report"'
         notes.append(f"Report the responses with {sets}, which hold for each horizon alone.")
-        return Page("Local projections with instruments", tables, list(dict.fromkeys(notes)))
+        return Page(TITLE, tables, list(dict.fromkeys(notes)))
 
     def _explain(self, fit: Fit) -> Iterator[str]:
         """What one horizon's own summary would say of its figures."""

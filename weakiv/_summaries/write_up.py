@@ -94,8 +94,9 @@ class WriteUp:
                 f"{in_words(sample.instruments)} as {'instruments' if k > 1 else 'the instrument'}"
             )
         weighted = "weighted " if sample.weight_type == "analytic" else ""
+        regression = self.own.regression or f"{sample.dependent} on {in_words(sample.endog)}"
         yield (
-            f"We regress {sample.dependent} on {in_words(sample.endog)} by {weighted}"
+            f"We regress {regression} by {weighted}"
             f"two-stage least squares (TSLS), with {instruments}."
         )
         controls = [name for name in sample.controls if name not in _CONSTANTS]

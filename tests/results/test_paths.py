@@ -1,0 +1,131 @@
+"""Whole paths of a local projection: the band, its test, the figure and the paragraph."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from designs import assert_digits, assert_same_set, words
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from path_coverage import draw
+from studies import load
+
+from weakiv import LPIV, WeakIVModel, WeakIVWarning
+
+pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
+ROWS = draw(np.random.default_rng(0), 300, 0.8, 0.5).assign(s=np.arange(300) // 20 % 2)
+
+
+def project(outcome="y", horizons=range(5), **options):
+    return LPIV(ROWS, outcome, "x", "z", controls=["y"], lags=2, horizons=horizons, **options)
+
+
+def test_ramey_and_zubairys_band():
+    rows = load("ramey_zubairy.csv")
+    model = LPIV(rows, "y", "g", "newsy", controls=["y", "g", "newsy"], cumulative=True)
+    results = model.fit(alpha=0.1, cov_type="robust", small_sample="cr2")
+    assert_digits(results.irf.ar_set[7].intervals[0], "0.5453 0.9982")
+    with pytest.warns(WeakIVWarning, match="unbounded at h = 0 to 20"):
+        assert_allclose(results.band().level, 0.0075, rtol=0.05)  # a seed moves it that much
+    assert_allclose(results.test_path().pval, 0.12, atol=0.01)
+    assert_digits([21 * results.irf.ar_pval.min()], "0.197")
+
+
+def test_stock_and_watsons_band():
+    rows = load("stock_watson.csv")
+    rows = rows.assign(IP=100 * np.log(rows.IP), P=100 * np.log(rows.P))
+    model = LPIV(
+        rows, "IP", "R", "FFF", controls=["R", "IP", "P", "EBP", "FFF"], horizons=range(49)
+    )
+    results = model.fit(alpha=0.1, cov_type="robust", small_sample="cr2")
+    assert_digits(results.irf.ar_set[12].intervals[0], "-11.2671 6.2227")
+    band = results.band()
+    assert_allclose(band.level, 0.0051, rtol=0.05)
+    assert np.isfinite(band[["lower", "upper"]]).all(axis=None)
+    assert_allclose(results.test_path().pval, 0.73, atol=0.02)
+
+
+BY_STATE = {name: project(state="s").fit(alpha=0.1, cov_type=name) for name in ("robust", "kernel")}
+
+
+@given(st.sampled_from(list(BY_STATE)), st.sampled_from([0, 1, "difference"]), st.integers(0, 999))
+def test_a_path_is_rejected_exactly_if_it_leaves_the_band(cov_type, state, seed):
+    results = BY_STATE[cov_type]
+    band = results.band(state=state)
+    path = 0.8 ** np.arange(5) * (state != "difference") + np.random.default_rng(seed).normal(
+        0, 0.5, 5
+    )
+    test = results.test_path(path, state=state)
+    assert test.reject == (test.pval < 0.1)
+    assert test.reject != all(value in one for value, one in zip(path, band.band, strict=True))
+
+
+def test_bonferronis_band_leaves_out_an_identity():
+    results = project("x").fit()
+    band = results.band(0.1)
+    assert list(band.index) == [1, 2, 3, 4]
+    assert_same_set(band.band[2], results.at(2).conf_set(alpha=0.025))
+    expected = min(4 * results.irf.ar_pval.min(), 1)
+    for values in (0, [1, 0, 0, 0, 0], dict.fromkeys(range(5), 0)):
+        assert_allclose(results.test_path(values).pval, expected)
+    with pytest.raises(ValueError, match="horizon 9 was not fitted"):
+        results.band(horizons=[9])
+
+
+def test_negative_horizons_and_lags_by_control():
+    results = LPIV(ROWS, "y", "x", "z", lags={"y": 1, "x": 3}, horizons=[-3, -1, 2]).fit(
+        bandwidth=lambda horizon: abs(horizon) + 1
+    )
+    formula = "y.shift(3) ~ 1 + y.shift(1) + x.shift(1) + x.shift(2) + x.shift(3) + [x ~ z]"
+    by_hand = WeakIVModel.from_formula(formula, ROWS).fit(cov_type="kernel", bandwidth=4)
+    assert_same_set(results.irf.ar_set[-3], by_hand.conf_set())
+    assert results.irf.estimate[-1] == 0
+    assert results.irf.bandwidth[2] == 3
+    assert "We regress y at t-3 on x at t" in results.at(-3).write_up()
+    with pytest.raises(ValueError, match="no negative horizons"):
+        project(horizons=[-1], cumulative=True)
+
+
+def test_robust_errors_warn_of_a_predictable_instrument():
+    rows = ROWS.assign(z=ROWS.z.ewm(alpha=0.2).mean())
+    with pytest.warns(WeakIVWarning, match="1 to 6: Net of the controls.*their lags"):
+        LPIV(rows, "y", "x", "z", horizons=range(7)).fit(cov_type="robust")
+    mended = LPIV(rows, "y", "x", "z", controls="z", horizons=range(7)).fit(cov_type="robust")
+    assert "autocorrelation" not in words(mended.summary)
+
+
+def test_reports_by_state_lead_with_the_difference():
+    results = BY_STATE["robust"]
+    brief = results.summary(brief=True)
+    assert len(str(brief).splitlines()) <= 50
+    for report in (brief, results.summary):
+        assert report.tables[1].title.startswith("The difference")
+    paragraph = results.write_up(digits=3)
+    assert paragraph.index("the difference") < paragraph.index("with s = 0")
+    rows = results.irf.xs(1, level="state")
+    peak = rows.estimate.abs().idxmax()
+    assert f"{rows.estimate[peak]:.3f}, with the set {rows.ar_set[peak]:.3f}" in paragraph
+    assert "jorda2005" in results.references()
+    assert "where s = 1 at t-1" in results.at(2, 1).write_up()
+
+
+def test_a_figure_has_several_levels_and_a_scale():
+    results = project(horizons=range(15)).fit(cov_type="robust")
+    ax = results.plot(alpha=[0.32, 0.1], wald=False, scale=-0.25, simultaneous=True)
+    bands = {one.get_label(): one for one in ax.collections if "band" in one.get_label()}
+    assert list(bands) == ["90% simultaneous AR band", "90% AR band", "68% AR band"]
+    corners = pd.DataFrame(bands["68% AR band"].get_paths()[0].vertices).groupby(0)[1]
+    expected = -0.25 * np.array(results.at(3).conf_set(alpha=0.32).intervals[0])
+    assert_allclose([corners.max()[3], corners.min()[3]], expected)
+
+
+def test_drawing_again_cuts_nothing_and_the_legend_covers_nothing():
+    results = project().fit()
+    ax = plt.subplots(figsize=(4, 3))[1]
+    results.plot(ax, alpha=[0.32, 0.1])
+    results.plot(ax, scale=0.1)
+    ax.figure.canvas.draw()
+    assert ax.get_ylim()[1] > max(results.at(h).conf_set(alpha=0.1).upper for h in range(5))
+    legend_top = ax.get_legend().get_window_extent().transformed(ax.transData.inverted()).y1
+    assert legend_top < min(0, *(results.at(h).conf_set(alpha=0.1).lower for h in range(5)))

@@ -1,0 +1,87 @@
+"""A local projection on one screen, and the report that can be called for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from weakiv._errors import check_flag
+from weakiv._notes import gather
+from weakiv._report import cells
+from weakiv._report.document import Document
+from weakiv._report.records import Block, Page
+from weakiv._summaries.advice import under_options
+from weakiv._summaries.lp_write_up import Response
+from weakiv._summaries.reader import for_a_reader
+
+_MOST_ROWS = 12
+_MOST_NOTES = 3
+
+
+class ProjectionSummary(Document):
+    """The summary of an `LPIVResults`. Calling it can give the brief one."""
+
+    _make_brief: Callable[[], Page] | None = None
+
+    def __init__(self, make_page: Callable[[], Page], make_brief: Callable[[], Page]) -> None:
+        super().__init__(make_page)
+        self._make_brief = make_brief
+
+    def __call__(self, *, brief: bool = False) -> Document:
+        if not check_flag("brief", brief):
+            return self
+        if self._make_brief is None:
+            raise ValueError("A stored summary has only its text. Call the results' summary.")
+        return Document(self._make_brief)
+
+
+def brief_page(title: str, header: Block, responses: Sequence[Response], alpha: float) -> Page:
+    """Evenly spaced horizons of each response, with their recommended sets."""
+    count = _MOST_ROWS // len(responses)
+    blocks = [header]
+    for response in responses:
+        horizons = list(response.found)
+        step = -(-(len(horizons) - 1) // (count - 1)) or 1
+        blocks.append(
+            response_block(response, np.union1d(horizons[::step], horizons[-1:]).tolist(), alpha)
+        )
+    by_horizon = {
+        f"{horizon}{one.suffix}": notes
+        for one in responses
+        for horizon, notes in one.caveats().items()
+    }
+    warnings = gather(by_horizon, "horizon")
+    notes = [for_a_reader(note).text for note in warnings[:_MOST_NOTES]]
+    notes += filter(None, (one.zero_path(alpha) for one in responses[:1]))
+    more = f", and {len(warnings) - _MOST_NOTES} more warning(s)" * (len(warnings) > _MOST_NOTES)
+    advice = "Report these sets, which hold for each horizon alone."
+    notes.append(f"{advice} summary() has every horizon{more}.")
+    return Page(title, blocks, notes)
+
+
+def response_block(response: Response, horizons: Sequence[int], alpha: float) -> Block:
+    rows = []
+    for horizon in horizons:
+        found = response.found[horizon]
+        lead = found.lead
+        strength = None if response.is_difference else found.strength
+        rows.append(
+            [
+                cells.Figure(horizon),
+                cells.number(found.estimate.value),
+                cells.number(found.estimate.std_error),
+                cells.confidence_set(lead.accepted if lead else None),
+                lead.label + under_options(found.choice) if lead else "",
+                cells.number(strength.stat, 2) if strength else "",
+                "possibly weak" if strength and strength.is_weak else "",
+            ]
+        )
+    header = ["h", "Estimate", "s.e.", f"{cells.percent(1 - alpha)} set", "Test", "F", ""]
+    filled = [j for j in range(len(header)) if any(row[j] for row in rows)]
+    return Block(
+        title=cells.capitalised(response.subject),
+        header=[header[j] for j in filled],
+        rows=[[row[j] for j in filled] for row in rows],
+        align="r" * len(filled),
+    )

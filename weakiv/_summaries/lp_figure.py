@@ -1,0 +1,65 @@
+"""What the figure of a local projection shows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from weakiv._findings.coefficients import estimates_of
+from weakiv._findings.findings import findings, resolve
+from weakiv._findings.sets import robust_label
+from weakiv._fit.fit import Fit
+from weakiv._report.cells import percent
+from weakiv._report.records import Responses, SetsByHorizon
+from weakiv._sets import ConfidenceSet
+
+
+def responses_record(
+    title: str,
+    label: str,
+    fits: Mapping[int, Fit | float],
+    alphas: Sequence[float],
+    method: str,
+    band: pd.Series | None,
+    with_wald: bool,
+) -> Responses:
+    """`alphas` ascend. In `fits`, a number is a response that holds by construction."""
+    figures = []
+    sets: list[list[ConfidenceSet]] = []
+    tests = set()
+    estimators = set()
+    for fit in fits.values():
+        if not isinstance(fit, Fit):
+            figures.append([fit] * 3)
+            sets.append([ConfidenceSet([(fit, fit)])] * len(alphas))
+            continue
+        choice = resolve(fit, fit.targets, method)
+        tester = choice.applied_to(fit).tester
+        sets.append([tester.conf_set(fit.targets, choice.method.name, one) for one in alphas])
+        tests.add(robust_label(fit, fit.targets[0], choice))
+        found = findings(fit, fit.targets[0], method)
+        estimators.add(found.estimate.estimator)
+        figures.append(
+            [found.estimate.value, *estimates_of(fit, found).conf_int(alpha=alphas[0]).iloc[0]]
+        )
+    test = tests.pop() if len(tests) == 1 else "robust"
+    layers = [
+        SetsByHorizon(f"{percent(1 - alpha)} {test}", column)
+        for alpha, column in zip(alphas, zip(*sets, strict=True), strict=True)
+    ]
+    if band is not None:
+        whole = [band.get(horizon, own[0]) for horizon, own in zip(fits, sets, strict=True)]
+        layers.insert(0, SetsByHorizon(f"{percent(1 - alphas[0])} simultaneous AR", whole))
+    table = np.array(figures, dtype=float)
+    return Responses(
+        title=title,
+        label=label,
+        horizons=np.array(list(fits)),
+        estimator=estimators.pop() if len(estimators) == 1 else "Estimate",
+        estimate=table[:, 0],
+        wald=table[:, 1:],
+        wald_label=f"{percent(1 - alphas[0])} Wald band" if with_wald else "",
+        layers=layers,
+    )
