@@ -539,7 +539,14 @@ def projections(board, options):
         "21 horizons with sets and Nagar intervals: time over IV2SLS",
         lambda: LPIV(frame, "y", "g", "newsy", controls=controls, cumulative=True).fit().irf,
         lambda: [IV2SLS(*sample).fit(cov_type="kernel") for sample in samples],
-        5,
+        0.5,
+    )
+    model = LPIV(frame, "y", "g", "newsy", controls=controls, cumulative=True)
+    board.slower(
+        "A robust fit with its band: time over the fit",
+        lambda: model.fit(cov_type="robust").band(),
+        lambda: model.fit(cov_type="robust"),
+        2,
     )
 
 
