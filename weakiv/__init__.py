@@ -5,6 +5,7 @@ The names in ``__all__`` are the public API. Every module is private.
 
 from weakiv._api.compare import compare
 from weakiv._api.convert import from_linearmodels
+from weakiv._api.from_estimates import from_estimates
 from weakiv._api.lp_model import LPIV
 from weakiv._api.lp_results import LPIVResults
 from weakiv._api.model import WeakIVModel
@@ -54,6 +55,7 @@ __all__ = [
     "compare",
     "conditional_critical_value",
     "conditional_pvalue",
+    "from_estimates",
     "from_linearmodels",
     "read_pickle",
     "rejection_probability",

@@ -43,6 +43,7 @@ class Regression(Estimates, MaketablesHooks):
         self, fit: Fit, linearmodels: LinearmodelsFits, outcome: int, on_instruments: bool
     ) -> None:
         """`outcome` counts among the endogenous regressors and y. The controls are always in."""
+        fit.require_rows("A least-squares fit")
         sample = fit.sample
         covariance = fit.covariance
         reduced_form = sample.reduced_form

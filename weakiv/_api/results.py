@@ -370,6 +370,7 @@ class SubvectorARResults(MaketablesHooks):
     @cached_property
     def underidentification(self) -> SpecificationTest:
         """Kleibergen and Paap's rk LM test under the fit's covariance, or Anderson's."""
+        self._fit.require_rows("underidentification")
         with self._tester.issued.recording():
             return underidentification(self._covariance)
 
@@ -381,6 +382,7 @@ class SubvectorARResults(MaketablesHooks):
         It follows the fit's covariance and `debiased`, and needs strong instruments. Choosing
         between OLS and TSLS by its outcome spoils the level of what is then reported.
         """
+        self._fit.require_rows("endogeneity")
         with self._tester.issued.recording():
             return endogeneity(self._covariance)
 
@@ -673,6 +675,7 @@ class SubvectorARResults(MaketablesHooks):
     @property
     def df_resid(self) -> int:
         """Observations less `df_model`."""
+        self._fit.require_rows("df_resid")
         return self._sample.tsls.df_resid
 
     def cov_params(self) -> pd.DataFrame:
@@ -802,6 +805,7 @@ class SubvectorARResults(MaketablesHooks):
         Its ``kappa`` is one plus the homoskedastic Anderson-Rubin statistic over the residual
         degrees of freedom. With no nuisance regressor it is the regression on the controls.
         """
+        self._fit.require_rows("restricted_liml")
         return self._linearmodels.restricted_liml
 
     # Values for each row
@@ -891,6 +895,7 @@ class SubvectorARResults(MaketablesHooks):
         """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
         from weakiv._interop.linearmodels.first_stage import FirstStage, has_singular_first_stage
 
+        self._fit.require_rows("first_stage")
         fits = self._linearmodels
         is_partitioned = self._fit.is_partitioned
         is_plain = fits.agrees and not (self._sample.effects or fits.has_gaps or is_partitioned)
@@ -1128,7 +1133,8 @@ class SubvectorARResults(MaketablesHooks):
     @property
     def model(self) -> Any:
         """The `WeakIVModel`. If that is gone, a twin of it that does not hold the whole frame."""
-        return (self._model and self._model()) or self._detached
+        model = self._model and self._model()
+        return self._detached if model is None else model
 
     @property
     def small_sample(self) -> str:
@@ -1193,6 +1199,7 @@ class SubvectorARResults(MaketablesHooks):
     @property
     def nobs(self) -> int:
         """The number of rows used."""
+        self._fit.require_rows("nobs")
         return self._sample.nobs
 
     @property
@@ -1230,6 +1237,7 @@ class SubvectorARResults(MaketablesHooks):
     def __getattr__(self, name: str) -> Any:
         if name in FORWARDED:
             try:
+                self._fit.require_rows(name)
                 return self._linearmodels.forward(name)
             except NotAvailableError as error:
                 raise AbsentAttributeError(str(error)) from None
@@ -1251,6 +1259,8 @@ class SubvectorARResults(MaketablesHooks):
         return self.summary.as_html() if self._fit.is_small else None
 
     def __maketables_stat__(self, key: str) -> object:
+        if not (self._sample.has_rows or key in MAKETABLES_LABELS):
+            return None
         if key == "ar_set":
             return (
                 str(cells.confidence_set(self.conf_set())) if len(self._fit.targets) == 1 else None

@@ -84,6 +84,8 @@ class Covariance(ABC):
         The keys in ``references.bib`` that a paper would cite for it.
     units
         What its independent pieces are called in messages.
+    estimator
+        What the estimate that goes with it is called.
     stays
         The attributes that `remove_data` keeps, beside single values and those its parents list.
     """
@@ -102,6 +104,7 @@ class Covariance(ABC):
     indefinite_remedy: ClassVar[str] = "Cluster one way to avoid that."
     sources: ClassVar[tuple[str, ...]] = ()
     units: str = "rows"
+    estimator = "TSLS"
     stays: ClassVar[tuple[str, ...]] = (
         "data",
         "options",

@@ -53,7 +53,9 @@ def coefficients(fit: Fit, names: Names, method: str | None) -> Coefficients:
         note=[refusals.get(name, "") for name in names],
     )
     if has_own_estimates:
-        frame["estimator"] = [found[n].estimate.estimator if n in found else "TSLS" for n in names]
+        frame["estimator"] = [
+            found[n].estimate.estimator if n in found else fit.covariance.estimator for n in names
+        ]
         frame["method"] = [one.method.name if one else "" for one in shown]
     fit.tester.issued.issue(*notes)
     return Coefficients(frame=frame, sets=sets, notes=tuple(notes), found=found)

@@ -93,7 +93,9 @@ def findings(own: Fit, name: str, method: str = AUTO, preferred: Method = AR) ->
     with collecting() as notes:
         notes.issue(*(lead.notes if lead else ()))
         conventional = fit.estimates(names)
-        tsls = PointEstimate("TSLS", conventional.params[name], conventional.std_errors[name])
+        tsls = PointEstimate(
+            fit.covariance.estimator, conventional.params[name], conventional.std_errors[name]
+        )
         estimate = choice.method.estimate(fit.tester) or tsls
         strength = strength_test(fit, choice.method)
         is_tested = rests_on_moments or (lead is not None and not fit.has_many_instruments)

@@ -172,6 +172,8 @@ def _disagreement(fit: Fit, names: Names) -> str:
 def _obstacle_to_late(fit: Fit) -> str:
     """Why that set is not started unasked, as the end of a sentence; empty if it is."""
     reduced_form = fit.sample.reduced_form
+    if not fit.sample.has_rows:
+        return "needs the rows"
     if not fit.covariance.has_independent_groups:
         return "is not offered under these errors"
     if fit.is_partitioned:

@@ -56,7 +56,7 @@ def effective_f_test(fit: Fit) -> StrengthTest:
         name="effective F",
         stat=effective["stat"],
         critical_value=threshold,
-        guarantee="the bias of TSLS is under 10% of its worst case",
+        guarantee=f"the bias of {fit.covariance.estimator} is under 10% of its worst case",
         source=source,
     )
 
@@ -85,6 +85,6 @@ def lewis_mertens_test(fit: Fit) -> StrengthTest:
         name="Lewis-Mertens statistic",
         stat=test.stat,
         critical_value=test.critical_value,
-        guarantee=f"the {criterion} bias of TSLS is under 10%{bound}",
+        guarantee=f"the {criterion} bias of {fit.covariance.estimator} is under 10%{bound}",
         source="lewis2025",
     )

@@ -28,6 +28,9 @@ def _all_of(fit: Fit) -> dict[str, object]:
     if options.least_bandwidth and specific.get("bandwidth", 0) is None:
         # A horizon of a local projection has a floor under its automatic bandwidth.
         specific["bandwidth"] = covariance.test_bandwidth(fit.tester.form(fit.targets))
+    if not fit.sample.has_rows:  # the options of from_estimates
+        shared = {"alpha": fit.alpha, "critical_values": fit.tester.critical_values}
+        return {**shared, "seed": options.seed, **fit.tester.method_options}
     return {
         "cov_type": covariance.name,
         **fit.columns,

@@ -39,7 +39,12 @@ from weakiv._inference.methods.leave_out import MANY_INSTRUMENTS
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
-from weakiv._inference.specification import SpecificationTest, net_of_controls, overidentification
+from weakiv._inference.specification import (
+    SpecificationTest,
+    least_anderson_rubin,
+    net_of_controls,
+    overidentification,
+)
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
 from weakiv._moments.jackknife.sums import JackknifeSums
 from weakiv._notes import Note, Notes
@@ -207,6 +212,11 @@ class Fit:
         """Whether its AR test is the conditional one of robust errors."""
         return self.tester.critical_values == "conditional" and self.tester.n_nuisance(names) > 0
 
+    def require_rows(self, what: str) -> None:
+        """Refuse what its moments would seem to give, but only a sample of rows defines."""
+        if not self.sample.has_rows:
+            self.rows.local(what)
+
     def resolve_alpha(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else check_probability("alpha", alpha)
 
@@ -238,6 +248,7 @@ class Fit:
         notes = Notes(self.sample_notes if is_new else self.notes, quiet=True)
         tester = replace(self.tester, issued=notes)
         if is_new:
+            self.require_rows("Another covariance")
             kind = find_covariance(value)
             specific = kind.read_options({})
             options = replace(options, small_sample=AUTO, subvector=False, specific=specific)
@@ -317,6 +328,7 @@ class Fit:
         return jackknife_of(self.tester)
 
     def fuller(self, a: float) -> Estimates:
+        self.require_rows("Fuller's estimator")
         params, variance, kappa = fuller(self.covariance, float(check_nonnegative("a", a)))
         df = self.covariance.t_df(params.size)
         return Estimates(
@@ -407,6 +419,8 @@ class Fit:
     @property
     def _overidentification(self) -> tuple[SpecificationTest, SpecificationTest]:
         def both() -> tuple[SpecificationTest, SpecificationTest]:
+            if not self.sample.has_rows:
+                return (least_anderson_rubin(self.covariance),) * 2
             plain = overidentification(self.covariance)
             return plain, net_of_controls(plain, self.covariance)
 

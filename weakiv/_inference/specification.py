@@ -11,6 +11,8 @@ from weakiv._covariance.base import Covariance
 from weakiv._covariance.definite import is_definite
 from weakiv._covariance.reference import ASYMPTOTIC, Fisher
 from weakiv._errors import NotAvailableError
+from weakiv._inference.nuisance.ratios import WaldRatios
+from weakiv._inference.nuisance.search import Spread, find_minima
 from weakiv._inference.pencil import Pencil
 from weakiv._notes import warn
 from weakiv._numerics.arrays import positive_qr, upper_factor, wald_statistic
@@ -52,12 +54,7 @@ def overidentification(covariance: Covariance) -> SpecificationTest:
     """
     reduced_form = covariance.reduced_form
     residual = covariance.data.tsls.residual
-    df = reduced_form.n_instruments - reduced_form.n_endog
-    if not df:
-        raise NotAvailableError(
-            "The model is exactly identified, so it has no overidentifying restriction to test. "
-            "underidentification does apply."
-        )
+    df = _spare_instruments(covariance)
     if covariance.homoskedastic:
         return _result(
             (reduced_form.nobs - reduced_form.absorbed_df)
@@ -74,6 +71,25 @@ def overidentification(covariance: Covariance) -> SpecificationTest:
         ],
     )
     return _result(upper_factor(whitened)[-1, -1] ** 2, df, "Hansen J")
+
+
+def least_anderson_rubin(covariance: Covariance) -> SpecificationTest:
+    """The J statistic of continuously updated GMM, which needs no residuals."""
+    df = _spare_instruments(covariance)
+    moments = covariance.strength_moments(covariance.reduced_form.endog_positions)
+    pencil = Pencil.of(moments)
+    ratios = WaldRatios.whitened(pencil.signal[None], moments.covariance(pencil.loadings)[None])
+    least = find_minima(ratios, Spread.of(moments.blocks)).least().values.item()
+    return _result(least, df, "continuously updated J")
+
+
+def _spare_instruments(covariance: Covariance) -> int:
+    if not (count := covariance.reduced_form.n_instruments - covariance.reduced_form.n_endog):
+        raise NotAvailableError(
+            "The model is exactly identified, so it has no overidentifying restriction to test. "
+            "underidentification does apply."
+        )
+    return count
 
 
 def net_of_controls(test: SpecificationTest, covariance: Covariance) -> SpecificationTest:

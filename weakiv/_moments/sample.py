@@ -51,6 +51,11 @@ class Sample:
         return self.controls + self.endog
 
     @property
+    def has_rows(self) -> bool:
+        """Otherwise it rests on reported estimates, and its `nobs` means nothing."""
+        return self.n_rows > 0
+
+    @property
     def nobs(self) -> int:
         return self.reduced_form.nobs
 

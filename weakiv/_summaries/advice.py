@@ -53,7 +53,8 @@ def advise(fit: Fit, found: Findings, digits: int | None) -> str:
             'Report the joint test and the sets that method="auto" gives, as in write_up(), with '
             f"{_figures(found)}."
         )
-    refit = f"fit(..., {_changes(found.choice)})." if found.choice.changes else ""
+    function = "fit" if fit.sample.has_rows else "from_estimates"
+    refit = f"{function}(..., {_changes(found.choice)})." if found.choice.changes else ""
     call = f'{refit}conf_set("{found.target}", method="{lead.method.name}")'
     sentences = [_opening(fit, found, lead, digits), *_caveats(fit, found, lead, digits)]
     return " ".join([*sentences, f"The call is {call}."])

@@ -33,6 +33,9 @@ def header_block(fit: Fit, method: Method) -> Block:
         ],
         ["Errors:", covariance.description + convention],
     ]
+    if not sample.has_rows:
+        rows[1][1] = "none: from a reduced form and first stage that were estimated elsewhere"
+        rows[2][1] = rows[2][1].replace(", 0 exogenous", "")
     if sample.effects:
         rows.append(
             [
@@ -41,7 +44,9 @@ def header_block(fit: Fit, method: Method) -> Block:
             ]
         )
     form = fit.tester.form(fit.targets) if fit.has_ar(fit.targets) else None
-    if form is not None and (form.is_correction or not covariance.homoskedastic):
+    if form is not None and (
+        form.is_correction or (sample.has_rows and not covariance.homoskedastic)
+    ):
         correction = _correction(fit, form)
         if form.is_correction and not method.uses_correction:
             correction = f"the {method.label} test has no correction; the AR test is {correction}"

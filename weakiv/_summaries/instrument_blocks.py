@@ -142,7 +142,8 @@ class InstrumentBlocks:
     def _is_small(self) -> bool:
         covariance = self.fit.covariance
         needed = LARGE_COUNT * self.reduced_form.n_instruments
-        if self.reduced_form.nobs < needed or not self.fit.scores_are_cheap:
+        has_few_rows = self.fit.sample.has_rows and self.reduced_form.nobs < needed
+        if has_few_rows or not self.fit.scores_are_cheap:
             return True
         try:
             return covariance.effective_count(()) < needed
@@ -223,7 +224,8 @@ class InstrumentBlocks:
         nagar = self._attempt(lambda: self.fit.strength.nagar(self.fit.alpha))
         self.remarks.say(nagar_remark(self.fit) if nagar else "")
         bias = cells.confidence_set(ConfidenceSet(nagar.intervals) if nagar else None, self.digits)
-        return [*rows, ["Nagar bias", bias, "approximate bias of TSLS, in its own units"]]
+        meaning = f"approximate bias of {self.fit.covariance.estimator}, in its own units"
+        return [*rows, ["Nagar bias", bias, meaning]]
 
     def _lewis_mertens(self) -> list[list[str]]:
         test = lewis_mertens_test(self.fit)

@@ -103,7 +103,7 @@ def _profile(
         alpha=alpha,
         grid=grid,
         curves=curves,
-        estimator="TSLS" if found is None else found.estimate.estimator,
+        estimator=fit.covariance.estimator if found is None else found.estimate.estimator,
         estimate=estimate,
         liml=liml,
         wald=(lower, upper),

@@ -93,6 +93,16 @@ class WriteUp:
             instruments = (
                 f"{in_words(sample.instruments)} as {'instruments' if k > 1 else 'the instrument'}"
             )
+        if not sample.has_rows:
+            is_tsls = self.fit.covariance.estimator == "TSLS"
+            how = (
+                "two-stage least squares (TSLS)" if is_tsls else "inverse-variance weighting (IVW)"
+            )
+            yield (
+                f"We estimate the effect of {in_words(sample.endog)} on {sample.dependent} by "
+                f"{how}, from reduced-form and first-stage estimates, with {instruments}."
+            )
+            return
         weighted = "weighted " if sample.weight_type == "analytic" else ""
         regression = self.own.regression or f"{sample.dependent} on {in_words(sample.endog)}"
         yield (
@@ -133,7 +143,8 @@ class WriteUp:
         for found in self.each:
             name = found.target
             subject = f"the coefficient on {name}" if name in self.fit.sample.names else name
-            yield f"The TSLS estimate of {subject} is {self._with_error(found.tsls)}."
+            figures = self._with_error(found.tsls)
+            yield f"The {found.tsls.estimator} estimate of {subject} is {figures}."
             if (better := found.estimate).preference:
                 source = self.citations(*filter(None, [better.source]))
                 yield (

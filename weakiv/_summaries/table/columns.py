@@ -102,7 +102,7 @@ def iv_column(own: Fit, names: Names, method: str) -> TableColumn:
     estimators = dict.fromkeys(one.estimate.estimator for one in table.found.values())
     return TableColumn(
         dependent=fit.sample.dependent,
-        estimator=", ".join(estimators) or "TSLS",
+        estimator=", ".join(estimators) or fit.covariance.estimator,
         table=table,
         effects=fit.sample.effects,
         stats=stats,
@@ -168,7 +168,7 @@ def _settings(fit: Fit, choice: Choice) -> dict[str, dict[str, object]]:
         "cov_type": {"Errors": Robust.name if is_robust_anyway else fit.covariance.name},
         "small_sample": {"Small-sample correction": "CR2" if form == CR2.name else form},
         "clusters": {"Clusters": _counts(fit.covariance.n_clusters)},
-        "nobs": {"Observations": fit.sample.nobs},
+        "nobs": {"Observations": fit.sample.nobs if fit.sample.has_rows else None},
     }
 
 

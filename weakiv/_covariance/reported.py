@@ -1,0 +1,108 @@
+"""The covariance of coefficients that were estimated elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from weakiv._covariance.base import Covariance, CovarianceOptions
+from weakiv._covariance.definite import supports_tests
+from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.reference import Hotelling
+from weakiv._covariance.sandwich import Sandwich
+from weakiv._errors import NotAvailableError
+from weakiv._moments.moments import Moments
+from weakiv._moments.reduced_form import Targets
+from weakiv._moments.reduction import Reduction
+from weakiv._typing import Array
+
+
+class HotellingLaw(Form):
+    """The covariance has the degrees of freedom that the user gave."""
+
+    name = "hotelling"
+    prose = "Hotelling's law, on the degrees of freedom of the covariance"
+    allows_conditional = True
+
+    def reason(self, covariance: Any, targets: Targets) -> str:
+        return f"for {covariance.df:g} degrees of freedom" if covariance.df < np.inf else ""
+
+    def variants(self, covariance: Any, targets: Targets) -> Sequence[Variant]:
+        return [Variant(covariance.strength_moments(targets), Hotelling(covariance.df))]
+
+    def adequacy(self, covariance: Any, targets: Targets) -> Adequacy:
+        return Adequacy()
+
+
+class Reported(Covariance):
+    """It is known for the instruments' moments alone, as `scores`: r by r by k by k."""
+
+    name = "reported"
+    family = "robust"
+    critical_values = Sandwich.critical_values
+    forms = (UNCORRECTED, HotellingLaw())
+    indefinite_remedy = "Give the covariance more digits."
+
+    def __init__(
+        self,
+        data: Reduction,
+        options: CovarianceOptions,
+        scores: Array,
+        df: float,
+        assumption: str,
+        estimator: str,
+    ) -> None:
+        """`assumption` ends the sentence "The estimates ..."."""
+        super().__init__(data, options)
+        self.scores = scores
+        self.df = df
+        self.assumption = assumption
+        self.estimator = estimator
+
+    @property
+    def description(self) -> str:
+        return f"the estimates {self.assumption}"
+
+    @property
+    def prose(self) -> str:
+        return f"assume that these estimates are normal and {self.assumption}"
+
+    @property
+    def caveat(self) -> str:
+        if self.reduced_form.n_instruments == 1:
+            return ""
+        return "No set holds its level if the instruments were chosen by these first stages."
+
+    def t_df(self, n_params: int) -> float:
+        return self.df
+
+    def effective_count(self, targets: Targets) -> float:
+        return self.df + 1
+
+    def amounts_to(self, targets: Targets) -> str:
+        return f"{self.df:g} degrees of freedom"
+
+    def score_covariance(
+        self, residuals: Array, instruments: Array, n_params: int | None = None
+    ) -> Array:
+        k = self.reduced_form.n_instruments
+        if not instruments.size or np.abs(instruments[k:]).max() > 1e-12:
+            self.data.source.local("This figure")
+        of_residuals = self.reduced_form.moments(())
+        blocks = replace(of_residuals, scores=self.scores).covariance(residuals[k:])
+        return instruments[:k].T @ blocks @ instruments[:k]
+
+    def strength_moments(self, targets: Targets) -> Moments:
+        moments = replace(self.reduced_form.moments(targets), scores=self.scores)
+        if not supports_tests(moments.blocks, moments.dof):
+            raise NotAvailableError("cov is singular at every value, so there is no test.")
+        return moments
+
+    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
+        return [Variant(self.strength_moments(targets))]
+
+    def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
+        return Adequacy()

@@ -1,0 +1,238 @@
+"""A reduced form and first stages that were estimated elsewhere, checked and matched by name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from weakiv._errors import check_finite, quote_names
+from weakiv._typing import Array
+
+_MOST_INSTRUMENTS = 400
+# Tables are rounded, so a correlation matrix may be this far from symmetric or semidefinite.
+_ROUNDING = 1e-8
+
+
+@dataclass(frozen=True)
+class ReportedEstimates:
+    """The instruments' coefficients in each equation: the reduced form, then the first stages.
+
+    Attributes
+    ----------
+    coefficients
+        m + 1 by k.
+    cov
+        That of their rows, end to end.
+    instrument_cov
+        Z'Z net of the controls, at any scale, if it is known.
+    assumption
+        What was taken to hold of the samples, as the end of "The estimates ...".
+    """
+
+    equations: tuple[str, ...]
+    instruments: tuple[str, ...]
+    coefficients: Array
+    cov: Array
+    instrument_cov: Array | None
+    assumption: str
+
+
+def read_estimates(
+    reduced_form: object,
+    first_stage: object,
+    cov: object,
+    std_errors: object,
+    correlation: object,
+    instrument_cov: object,
+) -> ReportedEstimates:
+    """The arguments of `from_estimates`."""
+    if (cov is None) == (std_errors is None):
+        raise ValueError("Give either cov or std_errors, and not both.")
+    if (std_errors is None) != (correlation is None):
+        raise ValueError(
+            "std_errors needs correlation, that of the reduced form's and the first stage's "
+            "estimates, and cov takes none. It is zero only for separate samples."
+        )
+    reader = _Aligner()
+    coefficients = reader.equations(reduced_form, first_stage, "reduced_form", "first_stage")
+    count, k = coefficients.shape
+    if not count - 1 <= k <= _MOST_INSTRUMENTS:
+        raise ValueError(
+            f"There are {k} instrument(s) for {count - 1} regressor(s). It takes at least one for "
+            f"each, and at most {_MOST_INSTRUMENTS}."
+        )
+    if std_errors is not None:
+        errors = reader.equations(*_pair(std_errors, "std_errors"), "std_errors", "std_errors")
+        if errors.shape != coefficients.shape or (errors <= 0).any():
+            raise ValueError("std_errors must have a positive number for each estimate.")
+        between = _correlations(correlation, count)
+        joint = np.kron(between, np.eye(k)) * np.outer(errors, errors)
+        samples = (
+            "come from separate samples"
+            if not between[0, 1:].any()
+            else "have the correlation given"
+        )
+        assumption = samples + ", and those of different instruments are uncorrelated" * (k > 1)
+    elif isinstance(cov, tuple) or (isinstance(cov, list) and _is_ragged_or_deep(cov)):
+        own, first = _pair(cov, "cov")
+        joint = block_diag(reader.matrix(own, 1, "cov"), reader.matrix(first, count - 1, "cov"))
+        assumption = "come from separate samples"
+    else:
+        joint = reader.matrix(cov, count, "cov")
+        assumption = "have the joint covariance given"
+    _check_covariance(joint, "cov" if std_errors is None else "correlation", definite=k)
+    gram = None if instrument_cov is None else reader.matrix(instrument_cov, 1, "instrument_cov")
+    if gram is not None:
+        _check_covariance(gram, "instrument_cov", definite=k)
+    reader.require_one_order()
+    default = ["instruments"] if k == 1 else [f"instruments.{j}" for j in range(k)]
+    return ReportedEstimates(
+        equations=_equation_names(reduced_form, first_stage, count - 1),
+        instruments=tuple(map(str, default if reader.labels is None else reader.labels)),
+        coefficients=coefficients,
+        cov=(joint + joint.T) / 2,
+        instrument_cov=gram,
+        assumption=assumption,
+    )
+
+
+class _Aligner:
+    """Puts labelled input in the order of the first, and remembers if that left any doubt."""
+
+    def __init__(self) -> None:
+        self.labels: pd.Index | None = None
+        self.regressors: pd.Index | None = None
+        self.k = 0
+        self.unlabelled: list[str] = []
+        self.reordered: list[str] = []
+
+    def _places(self, labels: pd.Index | None, option: str) -> Array:
+        if labels is None or (self.k == 1 and self.labels is not None):
+            self.unlabelled.append(option)
+            return np.arange(self.k)
+        if self.labels is None:
+            self.labels = labels
+        if labels.has_duplicates or set(labels) != set(self.labels):
+            raise ValueError(
+                f"The labels of {option} must name each of {quote_names(self.labels, 5)} once. "
+                "To match by position, pass arrays."
+            )
+        if not labels.equals(self.labels):
+            self.reordered.append(option)
+        return labels.get_indexer(self.labels)
+
+    def equations(self, outcome: Any, regressors: Any, *options: str) -> Array:
+        """m + 1 by k, from k figures and k by m."""
+        if isinstance(regressors, pd.DataFrame):
+            if self.regressors is None:
+                self.regressors = regressors.columns
+            elif set(regressors.columns) == set(self.regressors):
+                regressors = regressors[self.regressors]
+            elif _labels(regressors.columns) is not None and _labels(self.regressors) is not None:
+                raise ValueError(f"The columns of {options[1]} must be those of first_stage.")
+        rows: list[Array] = []
+        for argument, option in zip((outcome, regressors), options, strict=True):
+            given = pd.Series(argument) if isinstance(argument, Mapping) else argument
+            values = np.atleast_1d(check_finite(option, given))
+            self.k = self.k or len(values)
+            is_wide = values.size > len(values) and not rows
+            if len(values) != self.k or values.ndim > 2 or is_wide or not values.size:
+                raise ValueError(
+                    f"{option} must have a row for each of the {self.k} instrument(s), and the "
+                    f"first stage a column for each regressor; its shape is {values.shape}."
+                )
+            index = _labels(given.index) if isinstance(given, (pd.Series, pd.DataFrame)) else None
+            rows.append(values.reshape(self.k, -1)[self._places(index, option)].T)
+        return np.vstack(rows)
+
+    def matrix(self, argument: Any, count: int, option: str) -> Array:
+        """A square matrix over `count` equations, each with all instruments."""
+        values = np.atleast_2d(check_finite(option, argument))
+        size = count * self.k
+        if values.shape != (size, size):
+            raise ValueError(f"{option} must be {size} by {size}; its shape is {values.shape}.")
+        for axis in (0, 1):
+            index = _labels(argument.axes[axis]) if isinstance(argument, pd.DataFrame) else None
+            names = None if index is None else index.get_level_values(-1)
+            order = [
+                start
+                + self._places(None if names is None else names[start : start + self.k], option)
+                for start in range(0, size, self.k)
+            ]
+            values = values.take(np.concatenate(order), axis)
+        return values
+
+    def require_one_order(self) -> None:
+        if self.reordered and self.unlabelled:
+            raise ValueError(
+                f"{self.unlabelled[0]} would be matched by position, but {self.reordered[0]} lists "
+                "the instruments in another order than the rest. Label all, or none."
+            )
+
+
+def _labels(index: pd.Index) -> pd.Index | None:
+    return None if index.equals(pd.RangeIndex(len(index))) else index
+
+
+def _is_ragged_or_deep(entries: list[Any]) -> bool:
+    """Whether a list holds two blocks, and not the rows of one matrix."""
+    return len(entries) == 2 and np.ndim(entries[0]) != 1
+
+
+def _pair(argument: Any, option: str) -> tuple[object, object]:
+    if not isinstance(argument, (tuple, list)) or len(argument) != 2:
+        raise ValueError(
+            f"{option} must be a pair: that of the reduced form, then the first stage."
+        )
+    return argument[0], argument[1]
+
+
+def _correlations(correlation: Any, count: int) -> Array:
+    values = check_finite("correlation", correlation)
+    if not values.ndim:
+        values = np.where(np.eye(count), 1.0, values)
+    if (
+        values.shape != (count, count)
+        or np.abs(values).max() > 1 + _ROUNDING
+        or not np.allclose(values.diagonal(), 1)
+    ):
+        raise ValueError(
+            f"correlation must be a number from -1 to 1, or a {count} by {count} matrix of those."
+        )
+    return values
+
+
+def _check_covariance(matrix: Array, option: str, definite: int) -> None:
+    """It may be singular, but not in its first `definite` rows. Units do not matter."""
+    variances = matrix.diagonal()
+    scales = np.sqrt(np.where(variances > 0, variances, 1.0))
+    scaled = matrix / np.outer(scales, scales)
+    if np.abs(scaled - scaled.T).max() > 100 * _ROUNDING:
+        raise ValueError(f"{option} must be symmetric. Check the order of its rows and columns.")
+    if (variances < 0).any() or np.linalg.eigvalsh(scaled)[0] < -_ROUNDING:
+        raise ValueError(
+            f"{option} gives some combination a negative variance. Give it more digits."
+        )
+    if np.linalg.eigvalsh(scaled[:definite, :definite])[0] <= 1e-12:
+        raise ValueError(
+            f"{option} is singular for the instruments. Drop those that repeat others."
+        )
+
+
+def _equation_names(reduced_form: object, first_stage: object, m: int) -> tuple[str, ...]:
+    """Those of the Series or columns, unless they are missing or alike."""
+    default = ["endog"] if m == 1 else [f"endog.{j}" for j in range(m)]
+    outcome = getattr(reduced_form, "name", None) if isinstance(reduced_form, pd.Series) else None
+    given = (
+        list(first_stage.columns)
+        if isinstance(first_stage, pd.DataFrame)
+        else [getattr(first_stage, "name", None)]
+    )
+    if not all(isinstance(name, str) for name in given) or len({outcome, *given}) <= m:
+        return ("dependent" if outcome in (None, *given) else str(outcome), *default)
+    return ("dependent" if outcome is None else str(outcome), *map(str, given))
