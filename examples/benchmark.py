@@ -454,6 +454,22 @@ def influence(board, options):
     )
 
 
+def estimates(board, options):
+    k = 10 if options.quick else 100
+    model = WeakIVModel(*simulate(5000, 1, k))
+    first = model.fit(cov_type="robust").first_stage_table
+    errors = first.std_error.to_numpy()
+    figures = first.estimate.to_numpy() + errors * np.random.default_rng(0).normal(size=(2, k))
+    board.slower(
+        f"CLR set from estimates, {k} instruments: time over a fit's",
+        lambda: weakiv.from_estimates(
+            *figures, std_errors=(errors, errors), correlation=0
+        ).conf_set(method="clr"),
+        lambda: model.fit(cov_type="robust").conf_set(method="clr"),
+        1,
+    )
+
+
 def regressors(board, options):
     setup = "from benchmark_regressors import *; data = simulate(4000, 3, 24)"
     works = {
@@ -570,6 +586,7 @@ TASKS = (
     corners,
     regressors,
     influence,
+    estimates,
     startup,
 )
 ON_DATA = census, projections, patents
