@@ -105,7 +105,7 @@ def check_event_study(seed, strength=1.0):
     agrees = (~results.profile(betas).reject).tolist() == [beta in found for beta in betas]
 
     net = np.column_stack([y[kept], endog, instruments])
-    net -= controls @ np.linalg.lstsq(controls, net)[0]
+    net -= controls @ np.linalg.lstsq(controls, net, rcond=None)[0]
     witnesses = accepted_in_a_cloud(rng, net[:, :periods], net[:, periods:], unit[kept])
     return found, agrees and all(beta in found for beta in witnesses)
 

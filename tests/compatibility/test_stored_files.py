@@ -16,6 +16,10 @@ from test_released_api import RELEASED, assert_holds
 
 from weakiv import ConfidenceSet, WeakIVWarning, read_pickle
 
+pytestmark = pytest.mark.skipif(
+    int(np.__version__.split(".")[0]) < 2,
+    reason="numpy 2 wrote these pickles, and 1.26.0 reads none",
+)
 HERE = Path(__file__).parent
 STORED = {"format_1": RELEASED["0.2.0"]["stored"], "format_2": RELEASED["0.3.0"]["stored"]}
 BY_HORIZON = ["ar_set", "nagar_bias", "asymptotic_set"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +13,9 @@ from pandas.api import types
 
 from weakiv._data.dtypes import working_column
 from weakiv._typing import Array
+
+# Partitions share their levels, and pandas builds an index's table with no lock of its own.
+_LOOKUP = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,8 @@ class Labels:
         """The same rows coded by other levels. A label that is not among them is missing."""
         if levels is self.levels:
             return self
-        places = _plain(levels).get_indexer(_plain(self.levels))
+        with _LOOKUP:
+            places = _plain(levels).get_indexer(_plain(self.levels))
         return Labels(self.name, np.append(places, -1)[self.codes], levels)
 
 
