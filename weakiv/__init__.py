@@ -30,7 +30,7 @@ from weakiv._strength.lewis_mertens import LewisMertens
 from weakiv._strength.size import wald_size_distortion
 from weakiv._strength.stock_yogo import stock_yogo_critical_value
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "LPIV",

@@ -136,6 +136,16 @@ class ConfidenceRegion:
     The points of a grid that a joint test accepts. ``(b1, b2) in r`` tests a grid point.
 
     Returned by `SubvectorARResults.conf_set` for several targets.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> from linearmodels.datasets import card
+    >>> formula = "lwage ~ 1 + exper + [educ ~ nearc4]"
+    >>> res = weakiv.WeakIVModel.from_formula(formula, card.load()).fit()
+    >>> region = res.conf_set(["educ", "exper"], grid=[[0.25, 0.11], [0.0, 0.0]])
+    >>> (0.0, 0.0) in region
+    False
     """
 
     def __init__(self, names: Sequence[str], grid: Array, accepted: Array) -> None:

@@ -1,7 +1,7 @@
 """Type aliases shared by the whole package."""
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
@@ -13,3 +13,28 @@ Intervals: TypeAlias = list[tuple[float, float]]
 
 # Weights, effects or clusters: the name of a column or its values, or a list of those.
 ColumnArgument: TypeAlias = str | ArrayLike | Sequence[str | ArrayLike]
+Sparse: TypeAlias = sparse.sparray | sparse.spmatrix
+NullValues: TypeAlias = ArrayLike | Mapping[str, float]
+
+# The values of the public options. linearmodels' other spellings of `cov_type` come last.
+CovType: TypeAlias = Literal[
+    "unadjusted",
+    "kronecker",
+    "robust",
+    "clustered",
+    "kernel",
+    "driscoll-kraay",
+    "shift-share",
+    "conley",
+    "homoskedastic",
+    "heteroskedastic",
+]
+CriticalValues: TypeAlias = Literal["hw", "gkm", "chi2", "projection", "conditional"]
+SmallSample: TypeAlias = Literal["auto", "none", "cr2", "persistent", "score", "bootstrap", "f"]
+Debiased: TypeAlias = bool | Literal["stata"] | None
+KernelName: TypeAlias = Literal[
+    "bartlett", "newey-west", "parzen", "gallant", "qs", "quadratic-spectral", "andrews", "uniform"
+]
+MethodName: TypeAlias = Literal["auto", "ar", "clr", "lm", "kj", "lc", "jackknife", "late", "tf"]
+StrengthMethod: TypeAlias = Literal["noncentral", "projection", "joint"]
+WeightType: TypeAlias = Literal["analytic", "frequency"]

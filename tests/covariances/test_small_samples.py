@@ -31,7 +31,7 @@ class Expected:
 
 # For Card by region, Mroz, AJR and ADH, the statistic, nu and p-value are those of R's
 # clubSandwich 0.5.8 (vcov="CR2", test="HTZ"). The rest come from a separate implementation of the
-# formulas in docs/small-samples.md.
+# formulas in docs/reference/small-samples.md.
 REAL = [
     (
         "Card",

@@ -18,6 +18,9 @@ from weakiv._interop.least_squares import LeastSquares, read_ols
 from weakiv._summaries.table.columns import TableColumn, iv_column, regression_column
 from weakiv._summaries.table.figures import figures_of_table
 from weakiv._summaries.table.layout import STATS, Style, table_page
+from weakiv._typing import (
+    MethodName,
+)
 
 if TYPE_CHECKING:
     from weakiv._summaries.comparison import Comparison
@@ -27,7 +30,7 @@ def compare(
     results: Sequence[object] | Mapping[Any, object],
     targets: str | Sequence[str] | None = None,
     *,
-    method: str = UNSPECIFIED,
+    method: MethodName = UNSPECIFIED,
     digits: int | Mapping[str | None, int] | None = None,
     stars: bool = False,
     rows: Mapping[str, Sequence[object] | Mapping[Any, object] | pd.Series] | None = None,

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from weakiv._api.model import model_of
 from weakiv._api.results import SubvectorARResults
@@ -17,6 +16,9 @@ from weakiv._data.arrays import dataset_from_arrays
 from weakiv._data.dataset import ROLES, Dataset
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._notes import Notes
+from weakiv._typing import (
+    NullValues,
+)
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import IVResults
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 def from_linearmodels(
     results: IVResults,
     target: str | Sequence[str] | None = None,
-    beta0: ArrayLike = 0.0,
+    beta0: NullValues = 0.0,
     **fit_options: Any,
 ) -> SubvectorARResults:
     """

@@ -22,7 +22,11 @@ from weakiv._moments.reduction import Reduction
 from weakiv._moments.removed import NoRows
 from weakiv._moments.sample import Sample
 from weakiv._notes import Notes
-from weakiv._typing import Array
+from weakiv._typing import (
+    Array,
+    CriticalValues,
+    NullValues,
+)
 
 _NO_ROWS = NoRows("which from_estimates does not have. Fit a WeakIVModel to the data.")
 
@@ -37,9 +41,9 @@ def from_estimates(
     instrument_cov: ArrayLike | None = None,
     df: float | None = None,
     target: Target = None,
-    beta0: ArrayLike = 0.0,
+    beta0: NullValues = 0.0,
     alpha: float = 0.05,
-    critical_values: str | None = None,
+    critical_values: CriticalValues | None = None,
     seed: int = 0,
     min_distortion: float = 0.05,
 ) -> SubvectorARResults:
@@ -104,9 +108,9 @@ def from_estimates(
         n_rows=0,
     )
     absent = cast("Any", _NO_ROWS)
-    critical_values = choose_critical_values(critical_values, False, Reported)
+    chosen = choose_critical_values(critical_values, False, Reported)
     options = CovarianceOptions(
-        debiased=False, seed=check_count("seed", seed, 0), subvector=critical_values in SUBVECTOR
+        debiased=False, seed=check_count("seed", seed, 0), subvector=chosen in SUBVECTOR
     )
     is_tsls = given.instrument_cov is not None or k == len(sample.endog)
     covariance = Reported(
@@ -121,7 +125,7 @@ def from_estimates(
         sample=sample,
         rows=absent,
         covariance=covariance,
-        critical_values=critical_values,
+        critical_values=chosen,
         tabulated=False,
         issued=Notes(),
         method_options={"min_distortion": check_probability("min_distortion", min_distortion)},

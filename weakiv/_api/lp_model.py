@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,15 @@ from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
 from weakiv._notes import Notes, gather
 from weakiv._progress import counted
-from weakiv._typing import Array, ColumnArgument
+from weakiv._typing import (
+    Array,
+    ColumnArgument,
+    CovType,
+    CriticalValues,
+    Debiased,
+    KernelName,
+    SmallSample,
+)
 
 
 class LPIV:
@@ -87,6 +96,10 @@ class LPIV:
         If a column is unknown, the index is repeated or irregular, a state never occurs, or a
         horizon leaves too few periods.
 
+    References
+    ----------
+    Jorda (2005), American Economic Review 95, 161-182.
+
     Examples
     --------
     >>> import numpy as np, pandas as pd
@@ -109,7 +122,7 @@ class LPIV:
         horizons: Iterable[int] = range(21),
         cumulative: bool = False,
         state: str | None = None,
-        response: str = "level",
+        response: Literal["level", "difference", "sum"] = "level",
         current_controls: str | Sequence[str] = (),
         panel: Sequence[str] | None = None,
         absorb: ColumnArgument | None = None,
@@ -213,15 +226,15 @@ class LPIV:
         self,
         *,
         alpha: float = 0.05,
-        kernel: str = "bartlett",
+        kernel: KernelName = "bartlett",
         bandwidth: float | Callable[[int], float] | None = None,
-        cov_type: str | None = None,
+        cov_type: CovType | None = None,
         clusters: ColumnArgument | None = None,
-        small_sample: str = "auto",
-        debiased: bool | str | None = None,
+        small_sample: SmallSample = "auto",
+        debiased: Debiased = None,
         draws: int = 9999,
         seed: int = 0,
-        critical_values: str | None = None,
+        critical_values: CriticalValues | None = None,
     ) -> LPIVResults:
         """
         Fit every horizon.
@@ -262,7 +275,7 @@ class LPIV:
             and "clusters" in covariance_class.column_options()
         ):
             clusters = self._spec.panel[0]
-        critical_values = choose_critical_values(critical_values, False, covariance_class)
+        chosen = choose_critical_values(critical_values, False, covariance_class)
 
         def options_at(horizon: int) -> CovarianceOptions:
             config = {
@@ -295,9 +308,9 @@ class LPIV:
         for horizon, (model, rows) in self._differences.items():
             request = FitRequest(
                 covariance_class=covariance_class,
-                options=replace(options[horizon], subvector=critical_values in SUBVECTOR),
+                options=replace(options[horizon], subvector=chosen in SUBVECTOR),
                 alpha=alpha,
-                critical_values=critical_values,
+                critical_values=chosen,
                 target=f"{self._spec.endog}:{self._spec.state}",
                 columns={} if labels is None else {"clusters": labels.iloc[rows]},
             )

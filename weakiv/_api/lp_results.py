@@ -6,12 +6,13 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, S
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._api.attributes import MayLackAttributes
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._data.local_projection import Specification
 from weakiv._errors import (
@@ -34,7 +35,10 @@ from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
 from weakiv._summaries.lp_figure import responses_record
 from weakiv._summaries.lp_write_up import ProjectionWriteUp, Response
-from weakiv._typing import Array
+from weakiv._typing import (
+    Array,
+    MethodName,
+)
 
 if TYPE_CHECKING:
     from weakiv._summaries.lp_brief import ProjectionSummary
@@ -57,7 +61,7 @@ class Identity:
     nobs: int
 
 
-class LPIVResults:
+class LPIVResults(MayLackAttributes):
     """
     Impulse responses or multipliers, returned by `LPIV.fit`.
 
@@ -73,6 +77,14 @@ class LPIVResults:
         ``small_sample="none"``; and ``small_sample``, ``effective_count`` and ``df_denom``.
     alpha : float
     kernel : str or None
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> z, u, v = np.random.default_rng(0).normal(size=(3, 300))
+    >>> data = pd.DataFrame({"z": z, "x": z + v, "y": 2 * (z + v) + u})
+    >>> weakiv.LPIV(data, "y", "x", "z", horizons=range(3)).fit().test_path([2, 0, 0]).reject
+    False
     """
 
     def __init__(
@@ -148,7 +160,9 @@ class LPIVResults:
             frame[name] = SetColumn(list(frame[name]))
         return frame
 
-    def at(self, horizon: int, state: int | str | None = None) -> SubvectorARResults:
+    def at(
+        self, horizon: int, state: int | Literal["difference"] | None = None
+    ) -> SubvectorARResults:
         """
         The full results of one horizon.
 
@@ -217,7 +231,7 @@ class LPIVResults:
         self,
         alpha: float | None = None,
         *,
-        state: int | str | None = None,
+        state: int | Literal["difference"] | None = None,
         horizons: Iterable[int] | None = None,
     ) -> pd.DataFrame:
         """
@@ -260,7 +274,7 @@ class LPIVResults:
         self,
         values: ArrayLike | Mapping[int, float] = 0.0,
         *,
-        state: int | str | None = None,
+        state: int | Literal["difference"] | None = None,
         horizons: Iterable[int] | None = None,
     ) -> PathTest:
         """
@@ -366,12 +380,12 @@ class LPIVResults:
         self,
         ax: object = None,
         *,
-        state: str | None = None,
+        state: Literal["difference"] | None = None,
         alpha: float | Sequence[float] | None = None,
         wald: bool = True,
         scale: float = 1.0,
         simultaneous: bool = False,
-        method: str = "ar",
+        method: MethodName = "ar",
     ) -> Any:
         """
         Draw the response with its Wald band and its Anderson-Rubin sets.
@@ -413,7 +427,7 @@ class LPIVResults:
         factor = check_finite("scale", scale)
         if factor.ndim or not factor or not alphas.size:
             raise ValueError("scale must be one number other than zero, and alpha not empty.")
-        states: dict[str, int | str | None] = dict(
+        states: dict[str, int | Literal["difference"] | None] = dict(
             zip(self._panels(), [None] if self._spec.state is None else [0, 1], strict=True)
         )
         if state is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal, NoReturn
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -28,7 +29,17 @@ from weakiv._inference.distributions import SUBVECTOR
 from weakiv._inference.methods.registry import method_option_names, read_method_options
 from weakiv._interop.dask.partitions import Partitions, names_of
 from weakiv._notes import Note, Notes, warn
-from weakiv._typing import ColumnArgument, Matrix
+from weakiv._typing import (
+    ColumnArgument,
+    CovType,
+    CriticalValues,
+    Debiased,
+    KernelName,
+    NullValues,
+    SmallSample,
+    Sparse,
+    WeightType,
+)
 
 
 class WeakIVModel:
@@ -64,6 +75,13 @@ class WeakIVModel:
     See Also
     --------
     WeakIVModel.from_formula, from_linearmodels
+
+    Examples
+    --------
+    >>> from linearmodels.datasets import card
+    >>> men = card.load().assign(const=1.0)
+    >>> WeakIVModel(men.lwage, men[["const", "exper"]], men.educ, men.nearc4).exog_names
+    ['const', 'exper', 'educ']
     """
 
     _table: KeptTable | None = None
@@ -72,13 +90,13 @@ class WeakIVModel:
     def __init__(
         self,
         dependent: ArrayLike,
-        exog: ArrayLike | Matrix | None,
+        exog: ArrayLike | Sparse | None,
         endog: ArrayLike,
-        instruments: ArrayLike | Matrix,
+        instruments: ArrayLike | Sparse,
         *,
         weights: ColumnArgument | None = None,
         absorb: ColumnArgument | None = None,
-        weight_type: str = "analytic",
+        weight_type: WeightType = "analytic",
     ) -> None:
         variables = dependent, exog, endog, instruments
         with Notes().recording() as self._notes:
@@ -99,8 +117,8 @@ class WeakIVModel:
         *,
         weights: ColumnArgument | None = None,
         absorb: ColumnArgument | None = None,
-        engine: str = "patsy",
-        weight_type: str = "analytic",
+        engine: Literal["patsy", "formulaic"] = "patsy",
+        weight_type: WeightType = "analytic",
         panel: Sequence[str] | None = None,
     ) -> WeakIVModel:
         """
@@ -192,17 +210,29 @@ class WeakIVModel:
     def fit(
         self,
         target: str | Sequence[str] | None = None,
-        beta0: ArrayLike = 0.0,
+        beta0: NullValues = 0.0,
         *,
         alpha: float = 0.05,
-        critical_values: str | None = None,
+        critical_values: CriticalValues | None = None,
         tabulated: bool = False,
-        cov_type: str = "unadjusted",
-        debiased: bool | str | None = None,
-        small_sample: str = "auto",
+        cov_type: CovType = "unadjusted",
+        debiased: Debiased = None,
+        small_sample: SmallSample = "auto",
         draws: int = 9999,
         seed: int = 0,
-        **cov_config: object,
+        clusters: ColumnArgument | None = None,
+        kernel: KernelName | None = None,
+        bandwidth: float | None = None,
+        shares: ArrayLike | Sparse | None = None,
+        shocks: ArrayLike | None = None,
+        shock_controls: ArrayLike | None = None,
+        shock_clusters: ArrayLike | None = None,
+        coordinates: ColumnArgument | None = None,
+        cutoff: float | None = None,
+        whiten: bool | None = None,
+        extra_df: int | None = None,
+        min_distortion: float | None = None,
+        **cov_config: NoReturn,
     ) -> SubvectorARResults:
         r"""
         Test a hypothesis with the subvector Anderson-Rubin test, and estimate by TSLS.
@@ -244,13 +274,22 @@ class WeakIVModel:
             instruments are.
         draws, seed : int
             Size of the bootstrap, and the seed of it and of the conditional test.
+        clusters : str, array_like or a pair of them, optional
+            For ``"clustered"``.
+        kernel, bandwidth : optional
+            For ``"kernel"``, ``"driscoll-kraay"`` and ``"conley"``, as in linearmodels.
+        shares, shocks, shock_controls, shock_clusters : array_like, optional
+            For ``"shift-share"``.
+        coordinates, cutoff : optional
+            For ``"conley"``: latitude and then longitude, and a distance in kilometres.
+        whiten : bool, default True
+            For ``"kronecker"``: make the statistic free of the regressors' units.
+        extra_df : int, default 0
+            As in linearmodels.
+        min_distortion : float, default 0.05
+            That of ``method="lc"``, as in `SubvectorARResults.two_step`.
         **cov_config
-            ``clusters`` (one or two column names or arrays), ``kernel``, ``bandwidth`` and
-            ``extra_df`` (as in linearmodels), and ``whiten`` (for ``"kronecker"``; default True).
-            For ``"shift-share"``: ``shares``, ``shocks``, ``shock_controls`` and
-            ``shock_clusters``. For ``"conley"``: ``coordinates`` (latitude, then longitude),
-            ``cutoff`` (in kilometres), ``kernel`` and ``bandwidth``.
-            ``min_distortion`` is that of ``method="lc"``, as in `SubvectorARResults.two_step`.
+            linearmodels' ``center`` and ``kappa`` are accepted, and have no effect.
 
         Returns
         -------
@@ -271,6 +310,15 @@ class WeakIVModel:
         >>> round(float(results.params["educ"]), 3), results.ar.reject
         (0.24, True)
         """
+        named: dict[str, object] = {
+            **{"clusters": clusters, "kernel": kernel, "bandwidth": bandwidth, "whiten": whiten},
+            **{"shares": shares, "shocks": shocks, "shock_controls": shock_controls},
+            **{"shock_clusters": shock_clusters, "coordinates": coordinates, "cutoff": cutoff},
+            **{"extra_df": extra_df, "min_distortion": min_distortion, **cov_config},
+        }
+        config = {
+            name: value for name, value in named.items() if value is not None or name in cov_config
+        }
         covariance_class = find_covariance(cov_type)
         options = read_covariance_options(
             covariance_class,
@@ -278,24 +326,24 @@ class WeakIVModel:
             small_sample=small_sample,
             draws=draws,
             seed=seed,
-            cov_config=cov_config,
+            cov_config=config,
             method_options=method_option_names(),
         )
-        critical_values = choose_critical_values(critical_values, tabulated, covariance_class)
+        chosen = choose_critical_values(critical_values, tabulated, covariance_class)
         request = FitRequest(
             covariance_class=covariance_class,
             options=replace(
                 options,
-                subvector=critical_values in SUBVECTOR,
-                group_names=names_of_clusters(cov_config.get("clusters")),
+                subvector=chosen in SUBVECTOR,
+                group_names=names_of_clusters(config.get("clusters")),
             ),
             alpha=check_probability("alpha", alpha),
-            critical_values=critical_values,
+            critical_values=chosen,
             tabulated=bool(tabulated),
             target=target,
             beta0=beta0,
-            columns={name: cov_config.get(name) for name in covariance_class.column_options()},
-            method_options=read_method_options(cov_config),
+            columns={name: config.get(name) for name in covariance_class.column_options()},
+            method_options=read_method_options(config),
         )
         return fit_model(self, request)
 
@@ -335,7 +383,7 @@ class FitRequest:
     critical_values: str
     tabulated: bool = False
     target: Target = None
-    beta0: ArrayLike = 0.0
+    beta0: NullValues = 0.0
     columns: Mapping[str, object] = field(default_factory=dict)
     method_options: Mapping[str, object] = field(default_factory=dict)
 

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from weakiv._api.attributes import MayLackAttributes
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._fit.row_results import residual_frames
@@ -20,7 +21,7 @@ from weakiv._report.remarks import MAKETABLES_LABELS
 from weakiv._typing import Array
 
 
-class Regression(Estimates, MaketablesHooks):
+class Regression(Estimates, MaketablesHooks, MayLackAttributes):
     """
     A least-squares fit that goes with an IV fit.
 
@@ -35,6 +36,15 @@ class Regression(Estimates, MaketablesHooks):
     nobs, df_model, df_resid, n_clusters, cov_type, debiased
         As in `SubvectorARResults`.
     rsquared, rsquared_adj, rsquared_within : float
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> from linearmodels.datasets import card
+    >>> formula = "lwage ~ 1 + exper + [educ ~ nearc4]"
+    >>> res = weakiv.WeakIVModel.from_formula(formula, card.load()).fit()
+    >>> round(float(res.ols.params["educ"]), 2)
+    0.09
     """
 
     __maketables_stat_labels__ = MAKETABLES_LABELS
@@ -127,7 +137,7 @@ class Regression(Estimates, MaketablesHooks):
         """statsmodels' name for `tstats`."""
         return self.tstats
 
-    def __getattr__(self, name: str) -> object:
+    def _forwarded(self, name: str) -> object:
         """A first stage has the other attributes of linearmodels' own."""
         from linearmodels.iv.results import OLSResults
 

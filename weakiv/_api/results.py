@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import copy
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._api.attributes import MayLackAttributes
 from weakiv._api.recommendation import Recommendation, recommendation_for
 from weakiv._api.regression import Regression, explained_shares
 from weakiv._api.sensitivity import Sensitivity
 from weakiv._data.formula.factors import callers_names
-from weakiv._errors import AbsentAttributeError, NotAvailableError, check_count
+from weakiv._errors import check_count
 from weakiv._findings.coefficients import coefficients
 from weakiv._findings.findings import UNSPECIFIED, resolve
 from weakiv._findings.leave_one_out import leave_one_out
@@ -45,6 +46,11 @@ from weakiv._summaries import plots
 from weakiv._summaries.first_stage_plot import plot_first_stage
 from weakiv._summaries.outline import outline
 from weakiv._summaries.write_up import WriteUp
+from weakiv._typing import (
+    MethodName,
+    NullValues,
+    StrengthMethod,
+)
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import FirstStageResults, IVResults
@@ -54,7 +60,7 @@ if TYPE_CHECKING:
     from weakiv._summaries.fit_summary import ResultsSummary
 
 
-class SubvectorARResults(MaketablesHooks):
+class SubvectorARResults(MaketablesHooks, MayLackAttributes):
     """
     Weak-instrument-robust inference, beside the conventional TSLS figures.
 
@@ -62,7 +68,37 @@ class SubvectorARResults(MaketablesHooks):
     IV2SLS's results, such as ``s2`` or ``sargan``, comes from `tsls`.
     That includes ``anderson_rubin``, which is linearmodels' *overidentification* test: the
     weak-instrument-robust test is `ar`.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> from linearmodels.datasets import card
+    >>> formula = "lwage ~ 1 + exper + [educ ~ nearc4]"
+    >>> res = weakiv.WeakIVModel.from_formula(formula, card.load()).fit()
+    >>> 0 in res.conf_set(method="auto")
+    False
     """
+
+    if TYPE_CHECKING:  # what `_forwarded` gives
+        anderson_rubin: WaldTestStatistic
+        basmann: WaldTestStatistic
+        basmann_f: WaldTestStatistic
+        f_statistic: WaldTestStatistic
+        sargan: WaldTestStatistic
+        wooldridge_overid: WaldTestStatistic
+        wooldridge_regression: WaldTestStatistic
+        wooldridge_score: WaldTestStatistic
+        durbin: Callable[..., WaldTestStatistic]
+        wu_hausman: Callable[..., WaldTestStatistic]
+        cov_config: dict[str, object]
+        cov_estimator: str
+        has_constant: bool
+        method: str
+        kappa: float
+        model_ss: float
+        resid_ss: float
+        s2: float
+        total_ss: float
 
     def __init__(self, fit: Fit, model: object, detached: object) -> None:
         # The model holds the whole frame, for its cluster labels. Results must not.
@@ -101,11 +137,20 @@ class SubvectorARResults(MaketablesHooks):
 
     @property
     def ar(self) -> HypothesisTest:
-        """The Anderson-Rubin test of the fit's own hypothesis."""
+        """The Anderson-Rubin test of the fit's own hypothesis.
+
+        References
+        ----------
+        Anderson and Rubin (1949), Annals of Mathematical Statistics 20, 46-63.
+
+        Guggenberger, Kleibergen and Mavroeidis (2019), Quantitative Economics 10, 487-526.
+
+        Hoekstra and Windmeijer (2026), working paper.
+        """
         return self._fit.ar
 
     def test(
-        self, beta0: ArrayLike = 0.0, target: Target = None, method: str = "ar"
+        self, beta0: NullValues = 0.0, target: Target = None, method: MethodName = "ar"
     ) -> HypothesisTest:
         """
         Test another hypothesis, at the fit's level and under its covariance.
@@ -130,6 +175,18 @@ class SubvectorARResults(MaketablesHooks):
         ValueError
             If the target is unknown, or `method` is not valid under the covariance.
 
+        References
+        ----------
+        Anderson and Rubin (1949), Annals of Mathematical Statistics 20, 46-63.
+
+        Moreira (2003), Econometrica 71, 1027-1048.
+
+        Kleibergen (2005), Econometrica 73, 1103-1123.
+
+        Andrews (2018), Review of Economics and Statistics 100, 337-348.
+
+        Mikusheva and Sun (2022), Review of Economic Studies 89, 2663-2686.
+
         Examples
         --------
         >>> from linearmodels.datasets import card
@@ -140,9 +197,9 @@ class SubvectorARResults(MaketablesHooks):
         False
         """
         names = self._fit.names(target)
-        tester, method = self._tester_for(names, method)
+        tester, chosen = self._tester_for(names, method)
         with self._tester.issued.recording():
-            return tester.test(names, read_beta0(beta0, names), method, self.alpha)
+            return tester.test(names, read_beta0(beta0, names), chosen, self.alpha)
 
     @overload
     def conf_set(
@@ -151,12 +208,12 @@ class SubvectorARResults(MaketablesHooks):
         *,
         alpha: float | None = None,
         grid: None = None,
-        method: str = "ar",
+        method: MethodName = "ar",
     ) -> ConfidenceSet: ...
 
     @overload
     def conf_set(
-        self, target: str, *, alpha: float | None = None, grid: ArrayLike, method: str = "ar"
+        self, target: str, *, alpha: float | None = None, grid: ArrayLike, method: MethodName = "ar"
     ) -> ConfidenceSet: ...
 
     @overload
@@ -166,7 +223,7 @@ class SubvectorARResults(MaketablesHooks):
         *,
         alpha: float | None = None,
         grid: ArrayLike,
-        method: str = "ar",
+        method: MethodName = "ar",
     ) -> ConfidenceSet | ConfidenceRegion: ...
 
     def conf_set(
@@ -175,7 +232,7 @@ class SubvectorARResults(MaketablesHooks):
         *,
         alpha: float | None = None,
         grid: ArrayLike | None = None,
-        method: str = "ar",
+        method: MethodName = "ar",
     ) -> ConfidenceSet | ConfidenceRegion:
         """
         The values of a coefficient that the test does not reject.
@@ -201,6 +258,14 @@ class SubvectorARResults(MaketablesHooks):
         ValueError
             As `test` does, or if several targets come without a grid.
 
+        References
+        ----------
+        Anderson and Rubin (1949), Annals of Mathematical Statistics 20, 46-63.
+
+        Guggenberger, Kleibergen and Mavroeidis (2019), Quantitative Economics 10, 487-526.
+
+        Hoekstra and Windmeijer (2026), working paper.
+
         Examples
         --------
         >>> from linearmodels.datasets import card
@@ -217,18 +282,18 @@ class SubvectorARResults(MaketablesHooks):
                 "A joint confidence set needs grid=, with a column for each target. For one "
                 f"coefficient's own set, use conf_set({names[0]!r})."
             )
-        tester, method = self._tester_for(names, method)
+        tester, chosen = self._tester_for(names, method)
         with self._tester.issued.recording():
             if grid is None:
-                return tester.conf_set(names, method, alpha)
+                return tester.conf_set(names, chosen, alpha)
             points = read_grid(grid, names)
-            accepted = tester.margin(names, points, method, alpha) >= 0
+            accepted = tester.margin(names, points, chosen, alpha) >= 0
         if len(names) > 1:
             return ConfidenceRegion(names, points, accepted)
         return set_from_grid(points[:, 0], accepted)
 
     def profile(
-        self, grid: ArrayLike | None = None, target: Target = None, method: str = "ar"
+        self, grid: ArrayLike | None = None, target: Target = None, method: MethodName = "ar"
     ) -> pd.DataFrame:
         """
         The test at each point of a grid.
@@ -247,11 +312,11 @@ class SubvectorARResults(MaketablesHooks):
             Indexed by the grid, with columns ``stat``, ``critical_value``, ``pval``, ``reject``.
         """
         names = self._fit.names(target)
-        tester, method = self._tester_for(names, method)
+        tester, chosen = self._tester_for(names, method)
         with self._tester.issued.recording():
             if grid is None:
-                grid = default_grid(tester, names, method, self.alpha)
-            return tester.profile(names, read_grid(grid, names), method, self.alpha)
+                grid = default_grid(tester, names, chosen, self.alpha)
+            return tester.profile(names, read_grid(grid, names), chosen, self.alpha)
 
     @property
     def critical_value_table(self) -> pd.DataFrame:
@@ -260,7 +325,12 @@ class SubvectorARResults(MaketablesHooks):
 
     @property
     def heteroskedasticity_pval(self) -> float:
-        """P-value of Koenker's test of homoskedasticity; NaN where leverage would mislead it."""
+        """P-value of Koenker's test of homoskedasticity; NaN where leverage would mislead it.
+
+        References
+        ----------
+        Koenker (1981), Journal of Econometrics 17, 107-112.
+        """
         return self._fit.heteroskedasticity_pval
 
     def two_step(
@@ -286,6 +356,10 @@ class SubvectorARResults(MaketablesHooks):
         ------
         ValueError
             If there are several targets, or ``method="lc"`` does not apply.
+
+        References
+        ----------
+        Andrews (2018), Review of Economics and Statistics 100, 337-348.
         """
         return self._fit.two_step(
             self._fit.names(target), self._fit.resolve_alpha(alpha), min_distortion
@@ -322,6 +396,10 @@ class SubvectorARResults(MaketablesHooks):
         ValueError
             If the bounds are in the wrong order, the instrument is unknown, or ``small_sample`` is
             ``"score"`` or ``"bootstrap"``.
+
+        References
+        ----------
+        Conley, Hansen and Rossi (2012), Review of Economics and Statistics 94, 260-272.
         """
         return Sensitivity(
             self._fit, bounds, instrument, target, beta0, self._fit.resolve_alpha(alpha)
@@ -347,6 +425,10 @@ class SubvectorARResults(MaketablesHooks):
         ------
         NotAvailableError
             Unless the fit has unadjusted errors, and tests one regressor with one instrument.
+
+        References
+        ----------
+        Cinelli and Hazlett (2025), Biometrika 112.
         """
         return self._fit.robustness_value(self._fit.resolve_alpha(alpha))
 
@@ -364,12 +446,22 @@ class SubvectorARResults(MaketablesHooks):
 
     @property
     def overidentification(self) -> SpecificationTest:
-        """Hansen's J under the fit's covariance, or Sargan's test. It needs strong instruments."""
+        """Hansen's J under the fit's covariance, or Sargan's test. It needs strong instruments.
+
+        References
+        ----------
+        Hansen (1982), Econometrica 50, 1029-1054.
+        """
         return self._fit.overidentification
 
     @cached_property
     def underidentification(self) -> SpecificationTest:
-        """Kleibergen and Paap's rk LM test under the fit's covariance, or Anderson's."""
+        """Kleibergen and Paap's rk LM test under the fit's covariance, or Anderson's.
+
+        References
+        ----------
+        Kleibergen and Paap (2006), Journal of Econometrics 133, 97-126.
+        """
         self._fit.require_rows("underidentification")
         with self._tester.issued.recording():
             return underidentification(self._covariance)
@@ -381,6 +473,10 @@ class SubvectorARResults(MaketablesHooks):
 
         It follows the fit's covariance and `debiased`, and needs strong instruments. Choosing
         between OLS and TSLS by its outcome spoils the level of what is then reported.
+
+        References
+        ----------
+        Hausman (1978), Econometrica 46, 1251-1271.
         """
         self._fit.require_rows("endogeneity")
         with self._tester.issued.recording():
@@ -400,6 +496,10 @@ class SubvectorARResults(MaketablesHooks):
         ------
         ValueError
             If rows are not independent, or there is one instrument or too few rows.
+
+        References
+        ----------
+        Guggenberger, Kleibergen and Mavroeidis (2024), Econometric Theory.
         """
         self._covariance.require_independent_rows(
             "kronecker_test", 'Use this fit\'s method="ar", which assumes no such form.'
@@ -409,7 +509,7 @@ class SubvectorARResults(MaketablesHooks):
     # The instruments' strength
 
     def concentration_interval(
-        self, alpha: float | None = None, method: str | None = None
+        self, alpha: float | None = None, method: StrengthMethod | None = None
     ) -> ConfidenceSet:
         """
         Interval for the smallest eigenvalue of the concentration matrix, per instrument.
@@ -436,10 +536,16 @@ class SubvectorARResults(MaketablesHooks):
             If `method` does not apply to this model or covariance.
         ConvergenceError
             If the search of Appendix E or F fails.
+
+        References
+        ----------
+        Ganics, Inoue and Rossi (2021), Journal of Business & Economic Statistics.
         """
         return self._fit.strength.concentration_interval(self._fit.resolve_alpha(alpha), method)
 
-    def bias_interval(self, alpha: float | None = None, method: str | None = None) -> ConfidenceSet:
+    def bias_interval(
+        self, alpha: float | None = None, method: StrengthMethod | None = None
+    ) -> ConfidenceSet:
         """
         Interval for the worst-case bias of TSLS, relative to that of OLS.
 
@@ -456,11 +562,18 @@ class SubvectorARResults(MaketablesHooks):
         ------
         ValueError
             If the covariance is not ``"unadjusted"``, or the model is exactly identified.
+
+        References
+        ----------
+        Ganics, Inoue and Rossi (2021), Journal of Business & Economic Statistics.
         """
         return self._fit.strength.bias_interval(self._fit.resolve_alpha(alpha), method)
 
     def size_distortion_interval(
-        self, alpha: float | None = None, method: str | None = None, wald_alpha: float = 0.05
+        self,
+        alpha: float | None = None,
+        method: StrengthMethod | None = None,
+        wald_alpha: float = 0.05,
     ) -> ConfidenceSet:
         """
         Interval for the worst-case rejection rate of the TSLS Wald test, less its level.
@@ -482,6 +595,10 @@ class SubvectorARResults(MaketablesHooks):
         ------
         ValueError
             If there are several instruments and the covariance is not ``"unadjusted"``.
+
+        References
+        ----------
+        Ganics, Inoue and Rossi (2021), Journal of Business & Economic Statistics.
         """
         return self._fit.strength.size_distortion_interval(
             self._fit.resolve_alpha(alpha), method, wald_alpha
@@ -510,6 +627,10 @@ class SubvectorARResults(MaketablesHooks):
             If there are several endogenous regressors, or the covariance is singular.
         ConvergenceError
             If the search for an end fails.
+
+        References
+        ----------
+        Ganics, Inoue and Rossi (2021), Journal of Business & Economic Statistics.
         """
         nagar = self._fit.strength.nagar(self._fit.resolve_alpha(alpha))
         self._fit.strength.warn_if_nagar_fails("the Nagar-bias interval", "Report a robust set.")
@@ -537,6 +658,10 @@ class SubvectorARResults(MaketablesHooks):
         ------
         ValueError
             If there are several endogenous regressors.
+
+        References
+        ----------
+        Montiel Olea and Pflueger (2013), Journal of Business & Economic Statistics 31, 358-369.
         """
         effective = self._fit.strength.effective_f(tau, self._fit.resolve_alpha(alpha))
         self._warn_of_threshold()
@@ -544,7 +669,18 @@ class SubvectorARResults(MaketablesHooks):
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """First-stage statistics, each with its covariance, critical value and threshold."""
+        """First-stage statistics, each with its covariance, critical value and threshold.
+
+        References
+        ----------
+        Stock and Yogo (2005), in Identification and Inference for Econometric Models.
+
+        Kleibergen and Paap (2006), Journal of Econometrics 133, 97-126.
+
+        Montiel Olea and Pflueger (2013), Journal of Business & Economic Statistics 31, 358-369.
+
+        Sanderson and Windmeijer (2016), Journal of Econometrics 190, 212-221.
+        """
         table = self._fit.strength.diagnostics.copy()
         if "effective_f" in table.index:
             self._warn_of_threshold()
@@ -559,7 +695,7 @@ class SubvectorARResults(MaketablesHooks):
         tau: float = 0.1,
         *,
         alpha: float | None = None,
-        criterion: str = "absolute",
+        criterion: Literal["absolute", "relative"] = "absolute",
         target: str | None = None,
         sharp: bool = True,
     ) -> LewisMertens:
@@ -588,6 +724,10 @@ class SubvectorARResults(MaketablesHooks):
         ValueError
             If the reduced-form residuals are collinear, or sum to zero within the clusters under
             the absolute criterion.
+
+        References
+        ----------
+        Lewis and Mertens (2025), Review of Economic Studies.
         """
         return self._fit.strength.lewis_mertens(
             tau, self._fit.resolve_alpha(alpha), criterion, target, sharp
@@ -595,7 +735,12 @@ class SubvectorARResults(MaketablesHooks):
 
     @property
     def stock_yogo(self) -> pd.Series:
-        """Stock and Yogo's thresholds for the Cragg-Donald F, under ivreg2's names."""
+        """Stock and Yogo's thresholds for the Cragg-Donald F, under ivreg2's names.
+
+        References
+        ----------
+        Stock and Yogo (2005), in Identification and Inference for Econometric Models.
+        """
         return self._fit.strength.stock_yogo
 
     @property
@@ -605,14 +750,24 @@ class SubvectorARResults(MaketablesHooks):
 
     @property
     def jackknife_f(self) -> float:
-        """Mikusheva and Sun's measure of the strength of many instruments. Their cutoff is 4.14."""
+        """Mikusheva and Sun's measure of the strength of many instruments. Their cutoff is 4.14.
+
+        References
+        ----------
+        Mikusheva and Sun (2022), Review of Economic Studies 89, 2663-2686.
+        """
         return jackknife_f(self._fit.jackknife)
 
     # Estimators for many instruments
 
     @property
     def ujive(self) -> Estimates:
-        """Kolesar's jackknife estimate, with a standard error for heterogeneous effects."""
+        """Kolesar's jackknife estimate, with a standard error for heterogeneous effects.
+
+        References
+        ----------
+        Kolesar (2013), working paper.
+        """
         return self._fit.ujive
 
     def fuller(self, a: float = 1) -> Estimates:
@@ -629,6 +784,10 @@ class SubvectorARResults(MaketablesHooks):
         Returns
         -------
         Estimates
+
+        References
+        ----------
+        Fuller (1977), Econometrica 45, 939-953.
         """
         return self._fit.fuller(a)
 
@@ -913,7 +1072,7 @@ class SubvectorARResults(MaketablesHooks):
     # Reports
 
     def leave_one_out(
-        self, by: object = None, *, top: int = 10, method: str = "ar"
+        self, by: object = None, *, top: int = 10, method: MethodName = "ar"
     ) -> pd.DataFrame:
         """
         Refit without one group at a time, for the groups that move the estimate most.
@@ -967,7 +1126,7 @@ class SubvectorARResults(MaketablesHooks):
         """
         return plot_first_stage(self._fit, check_count("bins", bins, 2))
 
-    def to_frame(self, targets: Target = "all", method: str = "ar") -> pd.DataFrame:
+    def to_frame(self, targets: Target = "all", method: MethodName = "ar") -> pd.DataFrame:
         """
         A tidy row for each coefficient: the TSLS figures beside the robust ones.
 
@@ -1002,7 +1161,7 @@ class SubvectorARResults(MaketablesHooks):
 
         return ResultsSummary(self._fit)
 
-    def write_up(self, *, digits: int | None = None, method: str = "auto") -> str:
+    def write_up(self, *, digits: int | None = None, method: MethodName = "auto") -> str:
         """
         A paragraph for a paper: the estimate, the strength, the robust set, and any caveat.
 
@@ -1024,7 +1183,7 @@ class SubvectorARResults(MaketablesHooks):
         digits = None if digits is None else check_count("digits", digits, 0)
         return WriteUp(self._fit, method, digits).text()
 
-    def references(self, *, method: str = "auto") -> str:
+    def references(self, *, method: MethodName = "auto") -> str:
         """
         BibTeX for the works that `write_up` cites.
 
@@ -1044,7 +1203,7 @@ class SubvectorARResults(MaketablesHooks):
         target: Target = None,
         *,
         grid: ArrayLike | None = None,
-        method: str | Sequence[str] = UNSPECIFIED,
+        method: MethodName | Sequence[MethodName] = UNSPECIFIED,
         alpha: float | None = None,
         ax: Axes | None = None,
     ) -> Axes:
@@ -1076,7 +1235,7 @@ class SubvectorARResults(MaketablesHooks):
         self,
         *,
         alpha: float | None = None,
-        method: str | None = None,
+        method: StrengthMethod | None = None,
         wald_alpha: float = 0.05,
         ax: Axes | None = None,
     ) -> Axes:
@@ -1234,17 +1393,12 @@ class SubvectorARResults(MaketablesHooks):
 
     # Python's and other libraries' protocols
 
-    def __getattr__(self, name: str) -> Any:
-        if name in FORWARDED:
-            try:
-                self._fit.require_rows(name)
-                return self._linearmodels.forward(name)
-            except NotAvailableError as error:
-                raise AbsentAttributeError(str(error)) from None
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-
-    def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *FORWARDED})
+    def _forwarded(self, name: str) -> object:
+        """Those of linearmodels' own fit work, but are not listed."""
+        if name not in FORWARDED:
+            return super()._forwarded(name)
+        self._fit.require_rows(name)
+        return self._linearmodels.forward(name)
 
     def __getstate__(self) -> dict[str, object]:
         return dict(vars(self), _model=None)

@@ -35,6 +35,13 @@ class Sensitivity:
     target, instrument : str
     bounds : (float, float)
     beta0, alpha : float
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> res = weakiv.from_estimates(0.045, 0.34, std_errors=(0.016, 0.08), correlation=0.3)
+    >>> 0 in res.sensitivity((0, 0.01)).conf_set, 0 in res.sensitivity((0, 0.02)).conf_set
+    (False, True)
     """
 
     def __init__(

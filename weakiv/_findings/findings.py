@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Literal, cast
 
 from weakiv._covariance.base import AUTO
 from weakiv._covariance.form import Adequacy
@@ -33,7 +34,7 @@ class _Unspecified(str):
     """A default that reads as "ar", but tells that the user named no method."""
 
 
-UNSPECIFIED = _Unspecified(AR.name)
+UNSPECIFIED = cast("Literal['ar']", _Unspecified(AR.name))
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,15 @@ class Estimates:
     Returned by `SubvectorARResults.fuller`, which adds ``kappa``, and by
     `SubvectorARResults.ujive`, which adds ``nobs``, ``n_instruments`` and ``n_controls`` as they
     are once its ``n_dropped`` rows of leverage one are gone.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> from linearmodels.datasets import card
+    >>> formula = "lwage ~ 1 + exper + [educ ~ nearc4]"
+    >>> res = weakiv.WeakIVModel.from_formula(formula, card.load()).fit()
+    >>> list(res.fuller().params.index)
+    ['Intercept', 'exper', 'educ']
     """
 
     def __init__(

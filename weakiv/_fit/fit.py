@@ -76,6 +76,13 @@ class TwoStep:
         The conventional interval.
     cutoff : float
         A reader who tolerates losing this much coverage uses `wald_set`; any other, `robust_set`.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> res = weakiv.from_estimates(0.045, 0.34, std_errors=(0.016, 0.08), correlation=0.3)
+    >>> 0.13 in res.two_step().robust_set
+    True
     """
 
     robust_set: ConfidenceSet

@@ -41,6 +41,14 @@ class HypothesisTest:
         the other tests it is that of the Anderson-Rubin statistic by which they are rescaled.
     small_sample : str
         The form in use for this target.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> res = weakiv.from_estimates(0.045, 0.34, std_errors=(0.016, 0.08), correlation=0.3)
+    >>> test = res.test(0.0)
+    >>> round(test.stat, 2), test.reject
+    (7.91, True)
     """
 
     stat: float

@@ -50,6 +50,10 @@ def conditional_pvalue(stat: ArrayLike, kappa: ArrayLike, df: ArrayLike) -> Any:
     ValueError
         If `stat` or `kappa` is negative or missing, or `df` is not a positive integer.
 
+    References
+    ----------
+    Guggenberger, Kleibergen and Mavroeidis (2019), Quantitative Economics 10, 487-526.
+
     Examples
     --------
     >>> round(conditional_pvalue(2.9, 6.0, 1), 4)
@@ -90,6 +94,10 @@ def conditional_critical_value(
     ------
     ValueError
         If an argument is out of range, or outside the tables when `tabulated` is set.
+
+    References
+    ----------
+    Guggenberger, Kleibergen and Mavroeidis (2019), Quantitative Economics 10, 487-526.
 
     Examples
     --------

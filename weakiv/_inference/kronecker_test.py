@@ -29,6 +29,15 @@ class KroneckerTest:
     df : int
     uncentred_stat, uncentred_pval : float
         Its uncentred form, which is cautious there.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> from linearmodels.datasets import card
+    >>> formula = "lwage ~ 1 + [educ ~ nearc2 + nearc4]"
+    >>> res = weakiv.WeakIVModel.from_formula(formula, card.load()).fit()
+    >>> res.kronecker_test().df
+    4
     """
 
     stat: float

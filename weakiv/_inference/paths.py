@@ -1,4 +1,4 @@
-"""The level of each horizon's test at which a whole path is covered. See docs/methods.md."""
+"""The level of each horizon's test that covers a whole path. See docs/reference/methods.md."""
 
 from __future__ import annotations
 

@@ -67,6 +67,12 @@ def rejection_probability(
     ValueError
         If `kappas` is a scalar, has a negative root, or has more roots than instruments.
 
+    References
+    ----------
+    Guggenberger, Kleibergen and Mavroeidis (2019), Quantitative Economics 10, 487-526.
+
+    Hoekstra and Windmeijer (2026), working paper.
+
     Examples
     --------
     >>> round(rejection_probability([8, 0], 5), 3)

@@ -33,6 +33,15 @@ class SpecificationTest:
     df : int
     name : str
         Whose statistic it is.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> from linearmodels.datasets import card
+    >>> formula = "lwage ~ 1 + exper + [educ ~ nearc4]"
+    >>> res = weakiv.WeakIVModel.from_formula(formula, card.load()).fit()
+    >>> res.underidentification.name, res.underidentification.df
+    ('Anderson LM', 1)
     """
 
     stat: float

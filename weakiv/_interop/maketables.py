@@ -55,6 +55,7 @@ def hide_from_maketables(attribute: str) -> None:
     maketables takes whatever has ``bse`` for a statsmodels fit, and then skips our hooks. Its
     version 0.2 has no hook that outranks that reader.
     """
-    asker = sys._getframe(2).f_globals.get("__name__", "")
+    # Between it and this stand the property and `MayLackAttributes`.
+    asker = sys._getframe(3).f_globals.get("__name__", "")
     if asker.startswith("maketables."):
         raise AttributeError(attribute)

@@ -39,6 +39,12 @@ def tsls_bias(concentration: ArrayLike, n_endog: ArrayLike, n_instruments: Array
     ValueError
         If there are no more instruments than regressors: TSLS then has no mean.
 
+    References
+    ----------
+    Stock and Yogo (2005), in Identification and Inference for Econometric Models.
+
+    Ganics, Inoue and Rossi (2021), Journal of Business & Economic Statistics.
+
     Examples
     --------
     >>> round(tsls_bias(10.0, 1, 4), 4)

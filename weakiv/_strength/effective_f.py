@@ -31,6 +31,13 @@ class EffectiveF:
         The tolerated bias and the level of the test.
     bias : {"mean"}
         Which bias it bounds: Nagar's approximation to that of the mean. See `LewisMertens`.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> res = weakiv.from_estimates(0.045, 0.34, std_errors=(0.016, 0.08), correlation=0.3)
+    >>> round(res.effective_f().stat, 2)
+    18.06
     """
 
     stat: float

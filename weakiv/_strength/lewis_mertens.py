@@ -36,6 +36,13 @@ class LewisMertens:
     bias : {"mean", "median"}
         Which bias it bounds. With one instrument TSLS has no mean, so this test takes the median,
         and can call an instrument strong that `effective_f` calls weak.
+
+    Examples
+    --------
+    >>> import weakiv
+    >>> res = weakiv.from_estimates(0.045, 0.34, std_errors=(0.016, 0.08), correlation=0.3)
+    >>> round(res.lewis_mertens(criterion="relative").stat, 2)
+    18.06
     """
 
     stat: float

@@ -52,6 +52,12 @@ def wald_size_distortion(
     ValueError
         If there are fewer instruments than regressors, or an argument is out of range.
 
+    References
+    ----------
+    Stock and Yogo (2005), in Identification and Inference for Econometric Models.
+
+    Ganics, Inoue and Rossi (2021), Journal of Business & Economic Statistics.
+
     Examples
     --------
     >>> round(wald_size_distortion(10.63, 1, 2), 2)

@@ -50,6 +50,10 @@ def stock_yogo_critical_value(
     ValueError
         If neither or both tolerances are given, or one is out of range.
 
+    References
+    ----------
+    Stock and Yogo (2005), in Identification and Inference for Econometric Models.
+
     Examples
     --------
     >>> round(stock_yogo_critical_value(1, 4, bias=0.1), 1)

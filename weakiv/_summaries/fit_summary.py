@@ -6,6 +6,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from weakiv._errors import NotAvailableError, check_count, check_flag
 from weakiv._findings.findings import findings, is_auto
@@ -22,6 +23,9 @@ from weakiv._summaries.coefficient_blocks import CoefficientBlocks
 from weakiv._summaries.header import header_block
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
 from weakiv._summaries.remarks import Remarks
+from weakiv._typing import (
+    MethodName,
+)
 
 _CRITICAL_VALUE_LABELS = {
     "hw": "hw (given second-smallest root)",
@@ -30,7 +34,7 @@ _CRITICAL_VALUE_LABELS = {
     "projection": "projection (df {k})",
     "conditional": "conditional (simulated)",
 }
-_METHODS = (DEFAULT.method.name,)
+_METHODS = (cast("MethodName", DEFAULT.method.name),)
 _TITLE = "Weak-instrument-robust IV inference"
 _LONGEST_NOTE = 250
 
@@ -44,7 +48,7 @@ class ResultsSummary(Document):
         self,
         fit: Fit,
         targets: Target = None,
-        methods: Sequence[str] = _METHODS,
+        methods: Sequence[MethodName] = _METHODS,
         digits: int | None = None,
         brief: bool = False,
     ) -> None:
@@ -54,7 +58,7 @@ class ResultsSummary(Document):
     def __call__(
         self,
         targets: Target = None,
-        methods: Sequence[str] = _METHODS,
+        methods: Sequence[MethodName] = _METHODS,
         *,
         digits: int | None = None,
         brief: bool = False,
@@ -75,15 +79,15 @@ class ResultsSummary(Document):
             if targets is None and tuple(methods) == _METHODS and digits is None and not brief:
                 return self
             raise NotAvailableError("A pickled summary holds only its page. Call the results' own.")
-        methods = [methods] if isinstance(methods, str) else methods
+        listed: Sequence[str] = [methods] if isinstance(methods, str) else methods
         # The recommended set is always shown.
-        methods = list(dict.fromkeys(_METHODS[0] if is_auto(one) else one for one in methods))
-        for method in methods or [""]:
+        listed = list(dict.fromkeys(_METHODS[0] if is_auto(one) else one for one in listed))
+        for method in listed or [""]:
             find_method(method, "entry in methods")
         summary = ResultsSummary(
             self._fit,
             targets,
-            methods,
+            listed,
             None if digits is None else check_count("digits", digits, 0),
             check_flag("brief", brief),
         )

@@ -1,4 +1,4 @@
-"""The conditional subvector test under any covariance. docs/conditional.md has the argument.
+"""The conditional subvector test under any covariance. docs/how-to/conditional.md has the argument.
 
 The statistic T is the robust one, minimised over the nuisance coefficients. Its p-value is the
 largest, over the directions that might be the true one, of the simulated p-value given D there.

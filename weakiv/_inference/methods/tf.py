@@ -47,6 +47,10 @@ def tf_critical_value(f_stat: ArrayLike, alpha: float = 0.05) -> Any:
     ValueError
         If `f_stat` is negative or `alpha` is another level.
 
+    References
+    ----------
+    Lee, McCrary, Moreira and Porter (2022), American Economic Review 112, 3260-3290.
+
     Examples
     --------
     >>> round(tf_critical_value(10.0), 2)

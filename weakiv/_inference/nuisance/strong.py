@@ -1,6 +1,6 @@
 """What spares a search or a simulation, where the nuisance regressors are strong or stand apart.
 
-docs/methods.md has the arguments.
+docs/how-to/conditional.md has the arguments.
 """
 
 from __future__ import annotations
