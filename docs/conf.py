@@ -14,7 +14,7 @@ html_copy_source = False
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["*.md", "docs/*.md", "docs/*.rst"]
+include_patterns = ["*.md", "docs/*/*.md", "docs/*/*.rst"]
 myst_heading_anchors = 3
 smartquotes = False  # options such as "cr2" must stay as they are typed
 
@@ -26,11 +26,14 @@ napoleon_use_ivar = True
 
 
 def add_contents(app, page, source):
-    """The site's contents are the pages in the README's table, which stays plain Markdown."""
-    if page == root_doc:
-        pages = re.findall(r"^\| \[.*?\]\((.*?)\.md\)", source[0], re.MULTILINE)
-        pages.insert(pages.index("docs/api") + 1, "docs/reference")
-        source[0] += "\n".join(["\n```{toctree}", ":hidden:", *pages, "```\n"])
+    """The contents are the links in the README and each part's index, which stay plain."""
+    if page == root_doc or page.endswith("/index"):
+        pattern = (
+            r"\]\((docs/[\w-]+/index|[A-Z]+)\.md\)" if page == root_doc else r"\]\((.*?)\.\w+\)"
+        )
+        source[0] += "\n".join(
+            ["\n```{toctree}", ":hidden:", *re.findall(pattern, source[0]), "```\n"]
+        )
 
 
 def add_index(app, error):

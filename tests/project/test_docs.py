@@ -12,7 +12,7 @@ import weakiv
 from weakiv._report.citations import author_and_year, bibliography
 
 ROOT = Path(__file__).parents[2]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*/*.md")])
 # Any other warning fails the test.
 ANNOUNCED_WARNINGS = {
     "many-instruments.md": "Dropped collinear",
@@ -55,7 +55,7 @@ def test_links_resolve(page):
 
 
 def test_every_public_name_is_documented():
-    api = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
+    api = set(re.findall(r"\w+", (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")))
     members = [name for name in dir(weakiv.SubvectorARResults) if not name.startswith("_")]
     assert not {*weakiv.__all__, *members} - api
     assert all(getattr(weakiv, name).__doc__ for name in weakiv.__all__)
@@ -81,7 +81,7 @@ def test_the_notebook_runs_and_shows_what_it_prints(tmp_path):
 
 
 def test_the_list_of_references_is_the_bibliography():
-    page = (ROOT / "docs" / "references.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/references.md").read_text(encoding="utf-8")
     listed = [f"{names} {year}" for names, year in re.findall(r"^\| (.*?) \((\d+)\)", page, re.M)]
     assert sorted(listed) == sorted(map(author_and_year, bibliography()))
 
