@@ -99,7 +99,7 @@ def read_ols(fit: object, label: str) -> LeastSquares:
     raise TypeError(
         f"Entry {label} of compare is a {type(fit).__name__}. Pass results of WeakIVModel.fit, an "
         "OLS fit of statsmodels or linearmodels, or one fit of pyfixest. Convert an IV fit of "
-        "linearmodels with from_linearmodels."
+        "linearmodels with from_linearmodels, and take a local projection's horizons with at(h)."
     )
 
 

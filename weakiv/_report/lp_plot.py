@@ -95,7 +95,7 @@ def _draw_sets(
         for piece in accepted.intervals
     ]
     at, lows, highs = np.reshape(pieces, (-1, 3)).T
-    banded = _banded(layer.sets)
+    banded = _banded(layer.sets, len(panel.layers) > 1 or horizons.size > _MOST_BARS)
     if banded.any():
         ends = np.clip([(accepted.lower, accepted.upper) for accepted in layer.sets], bottom, top).T
         ax.fill_between(
@@ -150,11 +150,9 @@ def _draw_sets(
         )
 
 
-def _banded(sets: Sequence[ConfidenceSet]) -> Array:
-    """In a long projection, the horizons whose set is one interval, as a neighbour's is."""
-    whole = np.pad(
-        [len(accepted.intervals) == 1 and len(sets) > _MOST_BARS for accepted in sets], 1
-    )
+def _banded(sets: Sequence[ConfidenceSet], is_crowded: bool) -> Array:
+    """Where bars would crowd: the horizons whose set is one interval, as a neighbour's is."""
+    whole = np.pad([len(accepted.intervals) == 1 and is_crowded for accepted in sets], 1)
     return whole[1:-1] & (whole[:-2] | whole[2:])
 
 

@@ -48,7 +48,7 @@ class ResultsSummary(Document):
         self,
         fit: Fit,
         targets: Target = None,
-        methods: Sequence[MethodName] = _METHODS,
+        methods: Sequence[str] = _METHODS,
         digits: int | None = None,
         brief: bool = False,
     ) -> None:

@@ -56,7 +56,7 @@ def brief_page(title: str, header: Block, responses: Sequence[Response], alpha: 
     notes += filter(None, (one.zero_path(alpha) for one in responses[:1]))
     more = f", and {len(warnings) - _MOST_NOTES} more warning(s)" * (len(warnings) > _MOST_NOTES)
     advice = "Report these sets, which hold for each horizon alone."
-    notes.append(f"{advice} summary() has every horizon{more}.")
+    notes.append(f"{advice} summary() has the rest{more}.")
     return Page(title, blocks, notes)
 
 
@@ -77,7 +77,9 @@ def response_block(response: Response, horizons: Sequence[int], alpha: float) ->
                 "possibly weak" if strength and strength.is_weak else "",
             ]
         )
-    header = ["h", "Estimate", "s.e.", f"{cells.percent(1 - alpha)} set", "Test", "F", ""]
+    names = [one.strength.name for one in response.found.values() if one.strength]
+    measure = cells.capitalised(names[0]) if names else ""
+    header = ["h", "Estimate", "s.e.", f"{cells.percent(1 - alpha)} set", "Test", measure, ""]
     filled = [j for j in range(len(header)) if any(row[j] for row in rows)]
     return Block(
         title=cells.capitalised(response.subject),

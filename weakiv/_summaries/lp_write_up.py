@@ -22,8 +22,8 @@ from weakiv._summaries.reader import for_a_reader
 
 _LONG = 8
 _LONG_HORIZONS = (
-    "Projections of persistent series are biased towards zero at long horizons, which the sets do "
-    "not allow for."
+    "If the series are persistent, projections are biased towards zero at long horizons, which the "
+    "sets do not allow for."
 )
 
 
@@ -98,7 +98,7 @@ class ProjectionWriteUp:
         )
         fits = [found.choice.applied_to(last.path.fits[h]) for h, found in last.found.items()]
         controls = spec.described_controls(fits[0].sample.effects)
-        yield f"We control for {in_words(controls)}."
+        yield f"We control for {in_words(controls[-1:] + controls[:-1])}."
         if spec.state is not None:
             yield f"Everything is interacted with {spec.state} at t-1."
         covariance = fits[0].covariance
@@ -131,9 +131,10 @@ class ProjectionWriteUp:
         forms = {lead.form.prose: lead.form.sources for _, lead in leads if lead.form.is_correction}
         if forms:
             how = " or ".join(f"{prose}{self.citations(*keys)}" for prose, keys in forms.items())
+            where = "" if all(lead.form.is_correction for _, lead in leads) else " at some horizons"
             yield (
-                f"Where the sample is small they are corrected by {how}, which rests here on "
-                "weakiv's own simulations."
+                f"They are corrected for small samples{where} by {how}; for time series the "
+                "correction rests on the weakiv package's own simulations."
             )
 
     def _results(self, response: Response) -> Iterator[str]:
@@ -147,6 +148,12 @@ class ProjectionWriteUp:
             f"The estimate of {response.subject} is largest in size at h = {peak}, where it is "
             f"{cells.number(found[peak].estimate.value, digits=self.digits)}{beside}."
         )
+        counts = [fit.sample.nobs for fit in response.path.fits.values()]
+        sample = f"It rests on {_span(counts, ',')} observations"
+        tests = [one.strength for one in found.values() if one.strength]
+        if len(tests) == len(found) and not response.is_difference:
+            sample += f", and the {tests[0].name} is {_span([one.stat for one in tests], '.1f')}"
+        yield f"{sample}."
         sets = {h: one.lead.accepted for h, one in found.items() if one.lead}
         facts = {
             "The sets exclude zero at h = {}.": [
@@ -174,7 +181,7 @@ class ProjectionWriteUp:
 
     def _caveats(self) -> Iterator[str]:
         if any(isinstance(one.path.rule, SimulatedLevel) for one in self.responses):
-            yield f"The level of the simultaneous test is weakiv's own, and {NOT_REFEREED}."
+            yield f"The simultaneous test is the weakiv package's own, and {NOT_REFEREED}."
         fits = [fit for one in self.responses for fit in one.path.fits.values()]
         yield from dict.fromkeys(
             fit.covariance.caveat
@@ -183,3 +190,8 @@ class ProjectionWriteUp:
         )
         if max(h for one in self.responses for h in one.found) >= _LONG:
             yield _LONG_HORIZONS
+
+
+def _span(values: Sequence[float], style: str) -> str:
+    ends = (format(end, style).replace("inf", "infinity") for end in (min(values), max(values)))
+    return " to ".join(dict.fromkeys(ends))
