@@ -471,7 +471,8 @@ def estimates(board, options):
 
 
 def regressors(board, options):
-    setup = "from benchmark_regressors import *; data = simulate(4000, 3, 24)"
+    setup = "from benchmark_regressors import event_study, seven_strong; "
+    setup += "data = simulate(4000, 3, 24)"
     works = {
         "Event study's set": ("event_study(True).conf_set()", 10),
         "The same, unbalanced": ("event_study(False).conf_set()", 10),
