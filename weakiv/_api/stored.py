@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from weakiv._data.local_projection import Specification
 from weakiv._findings.coefficients import Coefficients
 from weakiv._notes import warn
 from weakiv._report import cells
@@ -136,4 +137,5 @@ class _UnprintedProjection(_Remnant):
     def page(self) -> Page:
         from weakiv._summaries.lp_summary import ProjectionLayout
 
-        return ProjectionLayout(**vars(self), fits={}).page()
+        held = vars(self) | {"spec": Specification(**vars(vars(self)["spec"]))}
+        return ProjectionLayout(**held, fits={}).page()
