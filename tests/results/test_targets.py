@@ -126,3 +126,12 @@ def test_a_ratio_set_covers_with_a_weak_denominator(critical_values):
         covered.append(model.fit("endog.0 / endog.1", beta0=10.0, **options).ar.pval >= 0.05)
     print(np.mean(covered))
     assert np.mean(covered) >= 0.93
+
+
+def test_a_ratios_set_does_not_end_where_rounding_does():
+    """Beside x = 0 a control is tested too, so a level between the two tests' keeps both rays."""
+    results = plain_fit(cov_type="robust", small_sample="none")
+    alpha = np.sqrt(results.test(0, "x").pval * results.test(0, "x - 1e-6*w").pval)
+    ends = np.ravel(results.conf_set("w / x", alpha=alpha).intervals)
+    assert np.isinf(ends[[0, -1]]).all()
+    assert np.abs(ends[1:-1]).max(initial=0) < 1e6

@@ -66,15 +66,21 @@ def ratio_of(name: str, sample: Sample) -> Fraction | None:
     return None if fraction.is_linear else fraction
 
 
-def combination(weights: Array, sample: Sample) -> int | tuple[float, ...]:
-    """The weights, less any so small that the model rewritten for them would be singular."""
+def combination(weights: Array, sample: Sample, keeps_all: bool = False) -> int | tuple[float, ...]:
+    """The weights, less any so small that the model rewritten for them would be singular.
+
+    With `keeps_all` those are raised instead, since dropping a control's can change the test's
+    degrees of freedom, and a ratio's set would then end where rounding does.
+    """
     regressors = sample.reduced_form.regressors
     sizes = np.abs(weights) / np.linalg.norm(regressors, axis=0)
     negligible = (sizes > 0) & (sizes < _NEGLIGIBLE * sizes.max())
     if negligible.any():  # a column may be long only because its mean is large
         errors = np.linalg.norm(invert_upper(positive_qr(regressors)[1]), axis=1)
         sizes = np.abs(weights) * errors
-        weights = np.where(negligible & (sizes < _NEGLIGIBLE * sizes.max()), 0.0, weights)
+        least = _NEGLIGIBLE * sizes.max()
+        substitutes = keeps_all * np.sign(weights) * least / errors
+        weights = np.where(negligible & (sizes < least), substitutes, weights)
     if np.count_nonzero(weights) == 1 and weights.sum() == 1:
         return int(weights.argmax())
     return tuple(weights.tolist())

@@ -151,7 +151,7 @@ class Tester:
         for j, name in enumerate(names):
             if ratio := ratio_of(name, self.sample):
                 weights, values[j] = restriction(ratio, beta0[j])
-                targets[j] = combination(weights, self.sample)
+                targets[j] = combination(weights, self.sample, keeps_all=True)
         return tuple(targets), values
 
     def estimates(self, names: Sequence[str]) -> tuple[Array, Array]:
