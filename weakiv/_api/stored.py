@@ -137,5 +137,5 @@ class _UnprintedProjection(_Remnant):
     def page(self) -> Page:
         from weakiv._summaries.lp_summary import ProjectionLayout
 
-        held = vars(self) | {"spec": Specification(**vars(vars(self)["spec"]))}
+        held: dict[str, Any] = vars(self) | {"spec": Specification(**vars(vars(self)["spec"]))}
         return ProjectionLayout(**held, fits={}).page()
