@@ -43,6 +43,14 @@ def p_equals(value: float) -> str:
     return f"p{shown}" if shown.startswith("<") else f"p={shown}"
 
 
+def p_in_prose(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
+def verdict_in_prose(rejects: bool) -> str:
+    return "rejects" if rejects else "does not reject"
+
+
 def stars(value: float) -> str:
     return "*" * sum(value < alpha for alpha in (0.1, 0.05, 0.01))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -42,7 +43,7 @@ def brief_page(title: str, header: Block, responses: Sequence[Response], alpha: 
     blocks = [header]
     for response in responses:
         horizons = list(response.found)
-        step = -(-(len(horizons) - 1) // (count - 1)) or 1
+        step = max(math.ceil((len(horizons) - 1) / (count - 1)), 1)
         blocks.append(
             response_block(response, np.union1d(horizons[::step], horizons[-1:]).tolist(), alpha)
         )
@@ -80,9 +81,14 @@ def response_block(response: Response, horizons: Sequence[int], alpha: float) ->
     names = [one.strength.name for one in response.found.values() if one.strength]
     measure = cells.capitalised(names[0]) if names else ""
     header = ["h", "Estimate", "s.e.", f"{cells.percent(1 - alpha)} set", "Test", measure, ""]
+    return filled_columns(cells.capitalised(response.subject), header, rows)
+
+
+def filled_columns(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> Block:
+    """A table of figures, less the columns that are blank in every row."""
     filled = [j for j in range(len(header)) if any(row[j] for row in rows)]
     return Block(
-        title=cells.capitalised(response.subject),
+        title=title,
         header=[header[j] for j in filled],
         rows=[[row[j] for j in filled] for row in rows],
         align="r" * len(filled),

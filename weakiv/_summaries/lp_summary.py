@@ -21,7 +21,7 @@ from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._report.remarks import TWO_INSTRUMENTS
 from weakiv._summaries.advice import under_options
-from weakiv._summaries.lp_brief import response_block
+from weakiv._summaries.lp_brief import filled_columns, response_block
 from weakiv._summaries.lp_write_up import Response
 from weakiv._summaries.odd_sets import explain_set, nagar_remark
 from weakiv._summaries.qualifications import qualifications
@@ -194,13 +194,7 @@ class ProjectionLayout:
             counts = map(cells.Figure, (horizon, row["nobs"], bandwidth))
             figures = cells.number(row["effective_f"], 2), cells.number(threshold, 2)
             rows.append([*counts, *figures, bias, distortion])
-        filled = [j for j in range(len(header)) if any(row[j] for row in rows)]
-        return Block(
-            title=f"Instrument strength{suffix}",
-            header=[header[j] for j in filled],
-            rows=[[row[j] for j in filled] for row in rows],
-            align="r" * len(filled),
-        )
+        return filled_columns(f"Instrument strength{suffix}", header, rows)
 
     def _asymptotic(self, panel: pd.DataFrame, suffix: str) -> Block:
         rows = [

@@ -15,13 +15,14 @@ from weakiv._inference.methods.base import NOT_REFEREED
 from weakiv._inference.paths import SimulatedLevel
 from weakiv._notes import Note, collecting, gather, listed_runs
 from weakiv._report import cells
-from weakiv._report.cells import in_words
+from weakiv._report.cells import in_words, p_in_prose, verdict_in_prose
 from weakiv._report.citations import Citations
 from weakiv._summaries.qualifications import qualifications
 from weakiv._summaries.reader import for_a_reader
 
-_LONG = 8
-_LONG_HORIZONS = (
+# From this horizon on, the paragraph states the bias.
+_LONG_HORIZON = 8
+_BIAS_CAVEAT = (
     "If the series are persistent, projections are biased towards zero at long horizons, which the "
     "sets do not allow for."
 )
@@ -47,13 +48,14 @@ class Response:
             return ""
         # The errors that the horizons' findings call for.
         changes = {k: v for one in self.found.values() for k, v in one.choice.changes.items()}
-        fits = {h: fit.under(**changes) for h, fit in self.path.fits.items()}
+        path = self.path
+        if changes:
+            path = Path({h: fit.under(**changes) for h, fit in path.fits.items()}, path.dates)
         with collecting():
-            test = Path(fits, self.path.dates).test(np.zeros(len(fits)), alpha)
-        verdict = "rejects" if test.reject else "does not reject"
-        pval = "p < 0.001" if test.pval < 0.001 else f"p = {test.pval:.3f}"
+            test = path.test(np.zeros(len(path.fits)), alpha)
+        verdict = verdict_in_prose(test.reject)
         null = f"{self.subject} is zero at every horizon"
-        return f"A simultaneous AR test {verdict} that {null} ({pval})."
+        return f"A simultaneous AR test {verdict} that {null} ({p_in_prose(test.pval)})."
 
     def caveats(self) -> Mapping[str, list[Note]]:
         """What qualifies each horizon. Their figures differ, so the opening words group them."""
@@ -77,11 +79,16 @@ class ProjectionWriteUp:
         self.alpha = alpha
         self.digits = digits
         self.citations = Citations()
-        self._said: set[Note] = set()
 
     def text(self) -> str:
-        results = (sentence for one in self.responses for sentence in self._results(one))
-        return " ".join([*self._design(), *results, *self._caveats()])
+        sentences = list(self._design())
+        said: set[Note] = set()
+        for response in self.responses:
+            sentences += self._results(response)
+            notes = dict.fromkeys(gather(response.caveats(), "horizon"))
+            sentences += [for_a_reader(note).text for note in notes if note not in said]
+            said.update(notes)
+        return " ".join([*sentences, *self._caveats()])
 
     def references(self) -> str:
         self.text()
@@ -174,10 +181,6 @@ class ProjectionWriteUp:
             if horizons:
                 yield sentence.format(listed_runs(map(str, horizons)))
         yield from filter(None, [response.zero_path(self.alpha)])
-        for note in gather(response.caveats(), "horizon"):
-            if note not in self._said:
-                self._said.add(note)
-                yield for_a_reader(note).text
 
     def _caveats(self) -> Iterator[str]:
         if any(isinstance(one.path.rule, SimulatedLevel) for one in self.responses):
@@ -188,8 +191,8 @@ class ProjectionWriteUp:
             for fit in fits
             if fit.covariance.caveat and not fit.covariance.homoskedastic
         )
-        if max(h for one in self.responses for h in one.found) >= _LONG:
-            yield _LONG_HORIZONS
+        if max(h for one in self.responses for h in one.found) >= _LONG_HORIZON:
+            yield _BIAS_CAVEAT
 
 
 def _span(values: Sequence[float], style: str) -> str:

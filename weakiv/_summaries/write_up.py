@@ -18,7 +18,7 @@ from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import NOT_REFEREED, Method
 from weakiv._inference.methods.records import PointEstimate
 from weakiv._report import cells
-from weakiv._report.cells import in_words
+from weakiv._report.cells import in_words, p_in_prose, verdict_in_prose
 from weakiv._report.citations import Citations
 from weakiv._summaries.qualifications import qualifications
 from weakiv._summaries.reader import for_a_reader
@@ -131,7 +131,7 @@ class WriteUp:
         )
         if rejects_homoskedasticity(self.own) and covariance.independent_rows:
             link = "although" if covariance.homoskedastic else "since"
-            pval = _p(self.own.heteroskedasticity_pval)
+            pval = p_in_prose(self.own.heteroskedasticity_pval)
             errors += f", {link} the residuals reject homoskedasticity ({pval})"
         elif self.own.shares_shocks and not self.fit.shares_shocks:
             errors += ", since the units share their instruments"
@@ -192,12 +192,13 @@ class WriteUp:
             joint = resolve(self.own, fit.targets, self.method)
             tester = joint.applied_to(self.own).tester
             test = tester.test(fit.targets, fit.beta0, joint.method.name, fit.alpha)
-            yield f"The joint test {_verdict(test.reject)} {test.null} ({_p(test.pval)})."
+            verdict = verdict_in_prose(test.reject)
+            yield f"The joint test {verdict} {test.null} ({p_in_prose(test.pval)})."
         elif lead.method.has_pvalue and not lead.accepted.is_empty:
             test = fit.tester.test(fit.targets, fit.beta0, lead.method.name, fit.alpha)
             noun = "coefficient" if lead.target in fit.sample.names else "value"
             null = test.null if fit.beta0.any() else f"a {noun} of zero"
-            yield f"The test {_verdict(test.reject)} {null} ({_p(test.pval)})."
+            yield f"The test {verdict_in_prose(test.reject)} {null} ({p_in_prose(test.pval)})."
 
     def _source(self, shown: RobustSet) -> str:
         """The method's citation, on its first mention."""
@@ -292,8 +293,8 @@ class WriteUp:
             yield f"With the test corrected by {how} instead, the set is {self._described(second)}."
         test = self.found.overidentification
         if test and test.name not in self.found.ruling.disagreement:
-            verdict = _verdict(test.pval < fit.alpha)
-            pval = _p(test.pval)
+            verdict = verdict_in_prose(test.pval < fit.alpha)
+            pval = p_in_prose(test.pval)
             yield f"The {test.name} test {verdict} the overidentifying restrictions ({pval})."
         notes = dict.fromkeys(note for found in self.each for note in found.notes)
         kinds = {note.code for note in notes}
@@ -324,11 +325,3 @@ def _meaning(shown: RobustSet) -> Iterator[str]:
         )
     elif not shown.accepted.is_bounded:
         yield "It is unbounded: the test cannot rule out arbitrarily large effects."
-
-
-def _p(pval: float) -> str:
-    return "p < 0.001" if pval < 0.001 else f"p = {pval:.3f}"
-
-
-def _verdict(rejects: bool) -> str:
-    return "rejects" if rejects else "does not reject"
