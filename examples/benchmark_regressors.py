@@ -6,19 +6,24 @@ import pandas as pd
 from weakiv import WeakIVModel
 
 
-def event_study(is_balanced):
-    """Nine periods and a reference, for 150 units. Unbalanced, it has a control too."""
-    rng = np.random.default_rng(0)
+def event_rows(rng):
+    """150 units i in ten periods t. z assigns, x is take-up, and the effect starts in period 5."""
     i, t = np.divmod(np.arange(1500), 10)
     z = 1.0 * (i % 2)
     a, v = rng.normal(size=(2, 150))[:, i]
     x = 1.0 * (z + v / 2 > 0.5)
     y = x * (t >= 5) + a + 0.03 * v * t + rng.normal(size=1500)
-    rows = pd.DataFrame({"i": i, "t": t, "y": y, "w": rng.normal(size=1500)})
+    return pd.DataFrame({"i": i, "t": t, "z": z, "x": x, "y": y})
+
+
+def event_study(is_balanced):
+    """Nine periods and a reference. Unbalanced, it has a control too."""
+    rng = np.random.default_rng(0)
+    rows = event_rows(rng).assign(w=rng.normal(size=1500))
     periods = [k for k in range(10) if k != 4]
     for k in periods:
-        rows[f"x{k}"] = x * (t == k)
-        rows[f"z{k}"] = z * (t == k)
+        rows[f"x{k}"] = rows.x * (rows.t == k)
+        rows[f"z{k}"] = rows.z * (rows.t == k)
     block = " ~ ".join(" + ".join(f"{letter}{k}" for k in periods) for letter in "xz")
     if not is_balanced:
         rows = rows[rng.random(1500) > 0.1]

@@ -1,8 +1,8 @@
 """Event studies and effects by group: the shortcuts give what the search and simulation give."""
 
 import numpy as np
-import pandas as pd
 import pytest
+from benchmark_regressors import event_rows
 from designs import assert_digits, assert_same_set
 from inversion_check import check_event_study
 from numpy.testing import assert_allclose
@@ -17,13 +17,7 @@ BY_PERIOD = "x:C(t, {0}) ~ z:C(t, {0})"
 
 
 def event_study():
-    rng = np.random.default_rng(0)
-    i, t = np.divmod(np.arange(1500), 10)
-    z = 1.0 * (i % 2)
-    a, v = rng.normal(size=(2, 150))[:, i]
-    x = 1.0 * (z + v / 2 > 0.5)
-    y = x * (t >= 5) + a + 0.03 * v * t + rng.normal(size=1500)
-    return pd.DataFrame({"i": i, "t": t, "z": z, "x": x, "y": y})
+    return event_rows(np.random.default_rng(0))
 
 
 def strong_design(seed, m, slope):

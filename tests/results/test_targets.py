@@ -124,7 +124,6 @@ def test_a_ratio_set_covers_with_a_weak_denominator(critical_values):
         model = WeakIVModel(x @ [1.0, 0.1] + u, np.ones(400), x, z)
         options = {"cov_type": "robust", "critical_values": critical_values}
         covered.append(model.fit("endog.0 / endog.1", beta0=10.0, **options).ar.pval >= 0.05)
-    print(np.mean(covered))
     assert np.mean(covered) >= 0.93
 
 
