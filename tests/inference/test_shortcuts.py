@@ -38,6 +38,12 @@ def test_the_set_of_a_control_inverts_the_search(seed, k, strength):
     assert_inverts(sample.model().fit("exog.1", **ROBUST), 201)
 
 
+@given(st.integers(0, 9999), st.sampled_from([0.3, 2, 1e4]), st.sampled_from(["robust", "kernel"]))
+def test_fiellers_set_of_one_instrument_inverts_the_test(seed, strength, cov_type):
+    sample = draw(seed, m=1, k=1, strength=strength, heteroskedastic=True)
+    assert_inverts(sample.model().fit(cov_type=cov_type), 201)
+
+
 @pytest.mark.parametrize("seed", [529, 987])
 def test_a_ray_of_a_controls_set_reaches_infinity(seed):
     found, agrees = check_robust(seed)

@@ -132,20 +132,25 @@ class Pencil:
         if split and np.linalg.eigvalsh(quadratic[:split, :split])[0] <= 0:
             return [(-HALF_PI, HALF_PI)]
         cross = quadratic[:split, split:]
-        values, vectors = np.linalg.eigh(
+        return arcs_of_quadratic(
             quadratic[split:, split:] - cross.T @ np.linalg.solve(quadratic[:split, :split], cross)
         )
-        if values[0] > 0:
-            return []
-        if values[1] <= 0:
-            return [(-HALF_PI, HALF_PI)]
-        centre = float(angles_of(vectors[:, :1].T)[0])
-        half_width = float(np.arctan(np.sqrt(-values[0] / values[1])))
-        start = centre - half_width
-        stop = centre + half_width
-        if start >= -HALF_PI and stop <= HALF_PI:
-            return [(start, stop)]
-        return [(-HALF_PI, float(wrap(stop))), (float(wrap(start)), HALF_PI)]
+
+
+def arcs_of_quadratic(quadratic: Array) -> Intervals:
+    """The angles whose direction a has a' Q a <= 0, for a symmetric 2 by 2 matrix Q."""
+    values, vectors = np.linalg.eigh(quadratic)
+    if values[0] > 0:
+        return []
+    if values[1] <= 0:
+        return [(-HALF_PI, HALF_PI)]
+    centre = float(angles_of(vectors[:, :1].T)[0])
+    half_width = float(np.arctan(np.sqrt(-values[0] / values[1])))
+    start = centre - half_width
+    stop = centre + half_width
+    if start >= -HALF_PI and stop <= HALF_PI:
+        return [(start, stop)]
+    return [(-HALF_PI, float(wrap(stop))), (float(wrap(start)), HALF_PI)]
 
 
 def on_circle(angles: Array) -> Array:

@@ -47,8 +47,9 @@ class Moments:
 
     def covariance(self, residual: Array) -> Array:
         """Blocks of the covariance of `fitted`, for columns with these residual coordinates."""
-        left = np.tensordot(residual, self.blocks, axes=(0, 1))
-        return np.tensordot(residual, left, axes=(0, 1))
+        count, _, k, _ = self.blocks.shape
+        left = residual.T @ self.blocks.reshape(count, -1)
+        return (residual.T @ left.reshape(-1, count, k * k)).reshape(len(left), len(left), k, k)
 
     def with_scores(self, products: Array) -> Moments:
         """The same, with this rk by rk covariance of the scores."""

@@ -13,7 +13,7 @@ from weakiv._inference.distributions import ChiSquared, headroom
 from weakiv._inference.inversion import arcs_between, scan_arcs
 from weakiv._inference.nuisance.profile import NuisanceProfile
 from weakiv._inference.nuisance.ratios import boundary_angles
-from weakiv._inference.pencil import HALF_PI, Pencil, on_circle
+from weakiv._inference.pencil import HALF_PI, Pencil, arcs_of_quadratic, on_circle
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
 from weakiv._moments.moments import contract
 from weakiv._numerics.arrays import in_batches, wald_statistic
@@ -88,7 +88,10 @@ class RobustAndersonRubin(Procedure):
         margin = partial(self.margin, alpha=alpha)
         if not self.pencil.n_nuisance:
             blocks = self.pencil.moments.covariance(self.pencil.loadings)
-            return arcs_between(margin, boundary_angles(self.pencil.signal, blocks, bound))
+            signal = self.pencil.signal
+            if self.pencil.n_instruments == 1:  # Fieller's inequality, g(a)^2 <= bound S(a)
+                return arcs_of_quadratic(signal.T @ signal - bound * blocks[:, :, 0, 0])
+            return arcs_between(margin, boundary_angles(signal, blocks, bound))
         if has_closed_form(self.pencil) and not self.profile.spread.has_narrow_valleys:
             return arcs_of_a_control(self.pencil, bound)
         if self.profile.spread.has_narrow_valleys and self.profile.accepts_all(bound):
