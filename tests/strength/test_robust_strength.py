@@ -4,6 +4,8 @@ import direct
 import numpy as np
 import pytest
 from designs import assert_digits, draw
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from weakiv import WeakIVModel
@@ -81,6 +83,19 @@ def test_nagar_interval_is_the_range_of_the_bias(seed, k):
     beta, C = np.array([b for b, _ in ends]), np.array([c @ ours.T @ joint.basis for _, c in ends])
     assert (joint.distance(beta, C) <= joint.bound * (1 + 1e-8)).all()
     np.testing.assert_allclose(joint.bias(beta, C), found.intervals[0], rtol=1e-7)
+
+
+@given(st.integers(0, 9999), st.sampled_from([2, 6, 50, 1e5]))
+def test_with_one_instrument_it_is_the_range_on_an_ellipse(seed, strength):
+    d = draw(seed, m=1, k=1, strength=strength, heteroskedastic=True)
+    joint = JointSet(d)
+    phases = np.linspace(0, 2 * np.pi, 100_000)
+    circle = joint.bound**0.5 * np.column_stack([np.cos(phases), np.sin(phases)])
+    reduced, C = (joint.estimate + circle @ np.linalg.cholesky(joint.covariance).T).T
+    biases = joint.bias(reduced / C, C[:, None])
+    expected = (-np.inf, np.inf) if C.min() < 0 < C.max() else (biases.min(), biases.max())
+    found = d.model().fit(cov_type="robust").nagar_bias_interval()
+    np.testing.assert_allclose(found.intervals, [expected], rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Settings
 from weakiv._moments.moments import Moments, join_blocks
-from weakiv._numerics.arrays import transpose, unit_rows
+from weakiv._numerics.arrays import transpose, unit_rows, upper_factor
 from weakiv._numerics.search import refine_peaks
 from weakiv._numerics.sphere import fixed_directions, minimise_on_sphere
 from weakiv._typing import Array, Intervals
@@ -48,15 +48,18 @@ def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
             "first stage together, and this one is not. With clusters, that takes more than "
             "twice as many clusters as instruments."
         )
+    distribution = ChiSquared(2 * moments.n_instruments)
+    if moments.n_instruments == 1 and not exact_first_stage:
+        return _with_one_instrument(moments, distribution.quantile(alpha))
     pencil = Pencil.of(moments)
     joint_test = RobustAndersonRubin(pencil, Settings())
-    joint_test.distribution = ChiSquared(2 * moments.n_instruments)
+    joint_test.distribution = distribution
     arcs = joint_test.arcs(alpha)
     if not arcs:
         return NagarInterval("rejected", [])
     if exact_first_stage:
         return NagarInterval("bounded", [(0.0, 0.0)])
-    joint = _JointSet(pencil, joint_test.distribution.quantile(alpha))
+    joint = _JointSet(pencil, distribution.quantile(alpha))
     if np.isinf(pencil.betas(arcs)).any():
         case = "no first stage" if joint.at_zero <= joint.bound else "unbounded coefficient"
         return NagarInterval(case, [(-np.inf, np.inf)])  # type: ignore[arg-type]
@@ -68,6 +71,36 @@ def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
     high = max(extremes, key=lambda end: end[0])
     return NagarInterval(
         case="bounded", intervals=[(low[0], high[0])], attained_at=(low[1:], high[1:])
+    )
+
+
+def _with_one_instrument(moments: Moments, bound: float) -> NagarInterval:
+    """The joint set is then an ellipse, and the bias is stationary at the roots of a quartic.
+
+    Let c be the first stage, and d the part of the reduced form that is uncorrelated with it. In
+    units of the ellipse's half-axes, the bias is proportional to (d + sin t) / (c + cos t)^3.
+    """
+    root = np.linalg.cholesky(moments.blocks[:, :, 0, 0]).T @ moments.residual
+    (c_axis, tilt), (_, d_axis) = bound**0.5 * upper_factor(root)
+    c = moments.fitted[0, 0] / c_axis
+    d = (moments.fitted[0, 1] - tilt * c) / d_axis
+    if abs(c) <= 1:
+        is_zero = c**2 + d**2 <= 1
+        return NagarInterval(
+            "no first stage" if is_zero else "unbounded coefficient", [(-np.inf, np.inf)]
+        )
+    # c cos t + 3 d sin t + 2 - cos 2t = 0, as a polynomial in exp(it). A root off the unit circle
+    # only adds a point of the ellipse.
+    phases = np.angle(np.roots([-1, c - 3j * d, 4, c + 3j * d, -1]))
+    cs = c + np.cos(phases)
+    ds = d + np.sin(phases)
+    biases = d_axis / (bound * c_axis) * ds / cs**3
+    betas = (tilt + d_axis * ds / cs) / c_axis
+    ends = biases.argmin(), biases.argmax()
+    return NagarInterval(
+        case="bounded",
+        intervals=[(float(biases.min()), float(biases.max()))],
+        attained_at=tuple((float(betas[end]), c_axis * cs[end, None]) for end in ends),
     )
 
 
@@ -148,11 +181,9 @@ class _BiasSearch:
         """The largest signed bias on each ellipsoid, and its unit vector."""
         centre, shape, quadratic = self.joint.slices(self.middle + self.half * np.sin(phases))
         quadratic *= signs[:, None, None]
-        if known is None or self.size == 1:
+        if known is None:
             heights, starts = self._screen(centre, shape, quadratic)
             self.scale = self.scale or float(np.abs(heights).max()) or 1.0
-            if self.size == 1:
-                return heights[:, 0], starts[:, 0]
         else:
             starts = known[:, None, :]
         count = starts.shape[1]
@@ -176,16 +207,12 @@ class _BiasSearch:
 
     def _screen(self, centre: Array, shape: Array, quadratic: Array) -> tuple[Array, Array]:
         """The most promising of many unit vectors on each ellipsoid, best first."""
-        if self.size == 1:
-            trials = np.broadcast_to([[1.0], [-1.0]], (len(centre), 2, 1))
-            keep = 1
-        else:
-            extreme_axes = transpose(np.linalg.eigh(quadratic)[1][:, :, [0, -1]])
-            aimed = np.concatenate([centre[:, None, :], extreme_axes], axis=1) @ shape + 1e-100
-            fixed = fixed_directions(self.size, _SCREENED // 2)
-            trials = np.concatenate([aimed, np.broadcast_to(fixed, (len(centre), *fixed.shape))], 1)
-            trials = unit_rows(np.concatenate([trials, -trials], axis=1))
-            keep = 4 if self.size <= _MANY_INSTRUMENTS else 1
+        extreme_axes = transpose(np.linalg.eigh(quadratic)[1][:, :, [0, -1]])
+        aimed = np.concatenate([centre[:, None, :], extreme_axes], axis=1) @ shape + 1e-100
+        fixed = fixed_directions(self.size, _SCREENED // 2)
+        trials = np.concatenate([aimed, np.broadcast_to(fixed, (len(centre), *fixed.shape))], 1)
+        trials = unit_rows(np.concatenate([trials, -trials], axis=1))
+        keep = 4 if self.size <= _MANY_INSTRUMENTS else 1
         first_stages = centre[:, None, :] + trials @ transpose(shape)
         heights = ((first_stages @ quadratic) * first_stages).sum(2) / (first_stages**2).sum(2) ** 2
         chosen = np.arange(len(centre))[:, None], np.argsort(-heights, axis=1)[:, :keep]
