@@ -1,6 +1,7 @@
 """Local projections, against IV2SLS on leads and lags built by hand."""
 
 import pickle
+import tracemalloc
 
 import direct
 import numpy as np
@@ -222,3 +223,30 @@ def test_at_refuses_what_was_not_fitted(series):
         project(series).fit().at(2)
     with pytest.raises(ValueError, match="state must be 0 or 1"):
         project(series, state="s").fit().at(1)
+
+
+def test_the_difference_is_that_of_the_data_when_the_model_was_built(series):
+    rng = np.random.default_rng(1)
+    columns = series[["y", "x", "z"]].assign(s=np.arange(len(series)) // 20 % 2).to_numpy(copy=True)
+    weights, labels = rng.uniform(1, 2, len(series)), np.arange(len(series)) // 4
+
+    def fit():
+        frame = pd.DataFrame(columns, columns=["y", "x", "z", "s"], copy=False)
+        design = {"state": "s", "horizons": [0, 2], "cumulative": True, "weights": weights}
+        return LPIV(frame, "y", "x", "z", **design).fit(cov_type="clustered", clusters=labels)
+
+    expected, later = fit().difference, fit()
+    for values in (columns, weights, labels):
+        rng.shuffle(values)
+    pd.testing.assert_frame_equal(later.difference, expected)
+
+
+def test_the_horizons_of_one_series_hold_their_controls_once():
+    rows = pd.DataFrame(np.random.default_rng(0).normal(size=(5000, 3)), columns=["y", "x", "z"])
+    tracemalloc.start()
+    model = LPIV(rows, "y", "x", "z", controls=["y", "x", "z"], lags=20)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    one_copy = 8 * 60 * len(rows)
+    assert held < 4 * one_copy
+    assert len(model.fit(cov_type="unadjusted").irf) == 21

@@ -20,6 +20,7 @@ from weakiv._covariance.needs import ClusterLabels, PanelDates
 from weakiv._covariance.registry import find_covariance, read_covariance_options
 from weakiv._data.arguments import is_name
 from weakiv._data.clusters import labels_on_all_rows
+from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table
 from weakiv._data.local_projection import ProjectionDesign, Specification
 from weakiv._data.time.panel import read_panel_names
@@ -36,7 +37,7 @@ from weakiv._fit.paths import predictable_instruments
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
-from weakiv._notes import Notes, gather
+from weakiv._notes import Notes, collecting, gather
 from weakiv._progress import counted
 from weakiv._typing import (
     Array,
@@ -180,17 +181,14 @@ class LPIV:
             design = ProjectionDesign(table, spec, absorb, weights, sample)
         self._table = table.kept()
         self._index = table.index
-        self._effects = tuple(effect.name for effect in design.weights_and_effects.effects)
+        self._effects = design.effects
+        # Few users ask for the difference between states, so its models are built when they do.
+        self._design = None if spec.state is None else design
         self._rows: dict[Key, Array] = {}
         notes = {(h, s): Notes(self._notes, quiet=True) for h in steps for s in design.states}
         self._models = {
             key: self._build(design, key, horizon_notes) for key, horizon_notes in notes.items()
         }
-        self._differences = {}
-        if spec.state is not None:
-            self._differences = {
-                horizon: self._build_difference(design, horizon) for horizon in steps
-            }
         # Every horizon would repeat the same warning about a collinear lag.
         by_label = {label_of(key): horizon_notes for key, horizon_notes in notes.items()}
         self._known = {label: set(horizon_notes) for label, horizon_notes in by_label.items()}
@@ -202,25 +200,9 @@ class LPIV:
             with notes.recording():
                 return model_of(SampleRows(dataset), notes)
         except ExactFitError as error:
-            return Identity(round(error.coefficients[self._spec.endog], 12) + 0.0, dataset.n_rows)
+            return _identity(error, dataset)
         except ValueError as error:
             raise self._located(error, key) from None
-
-    def _build_difference(
-        self, design: ProjectionDesign, horizon: int
-    ) -> tuple[WeakIVModel | Identity | str, Array]:
-        """The model of both states, or why there is none, and its rows. Few users ask for it."""
-        dataset, rows = design.both_states(horizon)
-        try:
-            # Its collinear columns and missing rows are those of the states' own models.
-            with Notes(quiet=True).recording():
-                return model_of(SampleRows(dataset), Notes(quiet=True)), rows
-        except ExactFitError as error:
-            return Identity(
-                round(error.coefficients[dataset.endog.names[-1]], 12) + 0.0, dataset.n_rows
-            ), rows
-        except ValueError as error:
-            return str(error), rows
 
     def fit(
         self,
@@ -298,23 +280,23 @@ class LPIV:
             labels = (
                 None
                 if clusters is None
-                else labels_on_all_rows(clusters, self._table.open(), self._index)
+                else labels_on_all_rows(clusters, self._table.open(), self._index).copy()
             )
         fits = {
             key: self._fit_one(key, alpha, covariance_class, options[key[0]], labels)
             for key in counted(self._models, "Local projections")
         }
         differences = {}
-        for horizon, (model, rows) in self._differences.items():
-            request = FitRequest(
-                covariance_class=covariance_class,
-                options=replace(options[horizon], subvector=chosen in SUBVECTOR),
-                alpha=alpha,
-                critical_values=chosen,
-                target=f"{self._spec.endog}:{self._spec.state}",
-                columns={} if labels is None else {"clusters": labels.iloc[rows]},
-            )
-            differences[horizon] = partial(_fit_difference, model, request, horizon, self._spec)
+        if design := self._design:
+            for horizon, own_options in options.items():
+                request = FitRequest(
+                    covariance_class=covariance_class,
+                    options=replace(own_options, subvector=chosen in SUBVECTOR),
+                    alpha=alpha,
+                    critical_values=chosen,
+                    target=f"{self._spec.endog}:{self._spec.state}",
+                )
+                differences[horizon] = partial(_fit_difference, design, horizon, request, labels)
         return LPIVResults(
             self._spec,
             self._effects,
@@ -375,17 +357,27 @@ class LPIV:
         return ValueError(f"Cannot fit horizon {key[0]}{state}: {error}")
 
 
+def _identity(error: ExactFitError, dataset: Dataset) -> Identity:
+    """The response is the last endogenous regressor's coefficient."""
+    return Identity(round(error.coefficients[dataset.endog.names[-1]], 12) + 0.0, dataset.n_rows)
+
+
 def _fit_difference(
-    model: WeakIVModel | Identity | str, request: FitRequest, horizon: int, spec: Specification
+    design: ProjectionDesign, horizon: int, request: FitRequest, labels: pd.DataFrame | None
 ) -> SubvectorARResults | Identity:
-    if isinstance(model, Identity):
-        return model
+    dataset, rows = design.both_states(horizon)
+    if labels is not None:
+        request = replace(request, columns={"clusters": labels.iloc[rows]})
     try:
-        if isinstance(model, str):
-            raise ValueError(model)
+        # Its collinear columns and missing rows are those of the states' own models.
+        with collecting():
+            model = model_of(SampleRows(dataset), Notes(quiet=True))
         results = fit_model(model, request, quiet=True)
+    except ExactFitError as error:
+        return _identity(error, dataset)
     except ValueError as error:
         raise ValueError(f"Cannot fit the difference at horizon {horizon}: {error}") from None
+    spec = design.spec
     return _described(
         results, f"{spec.regression(horizon)}, all interacted with {spec.state} at t-1,"
     )

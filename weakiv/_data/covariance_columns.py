@@ -141,6 +141,8 @@ def _dates(data: Dataset, covariance_class: type[Covariance], table: Table | Non
             f'cov_type="{covariance_class.name}" needs one observation at each date, so it takes '
             "no frequency weights."
         )
+    if data.dates is None and data.is_in_order:
+        return []
     if data.dates is None:
         frame = table or Table(pd.DataFrame(index=data.index))
         warn_unless_one_series(

@@ -56,6 +56,10 @@ class Dataset:
         The code of each row's unit, in a model with a ``panel``.
     is_portable
         Whether linearmodels would build the same regressors from the formula, on any rows.
+    is_in_order
+        Whether the rows are known to follow the order of time.
+    owns_arrays
+        Whether the user has no hold on its arrays, so that they need no copy and no check.
     """
 
     dependent: Columns
@@ -72,6 +76,8 @@ class Dataset:
     units: Array | None = None
     formula: str | None = None
     is_portable: bool = False
+    is_in_order: bool = False
+    owns_arrays: bool = False
 
     def __post_init__(self) -> None:
         if len(self.dependent) != 1:

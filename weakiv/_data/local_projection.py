@@ -19,10 +19,14 @@ from weakiv._data.text_numbers import require_numbers
 from weakiv._data.time.calendar import calendar_positions
 from weakiv._data.time.panel import Panel
 from weakiv._data.time.stacking import warn_unless_one_series
-from weakiv._data.weights_and_effects import list_effects, read_weights_and_effects
+from weakiv._data.weights_and_effects import (
+    WeightsAndEffects,
+    list_effects,
+    read_weights_and_effects,
+)
 from weakiv._limits import check_design_size
 from weakiv._notes import warn
-from weakiv._typing import Array
+from weakiv._typing import Array, Matrix
 
 
 @dataclass(frozen=True)
@@ -68,14 +72,55 @@ class Specification:
         return [*controls, f"effects for {', '.join(effects)}" if effects else "a constant"]
 
 
+@dataclass(frozen=True)
+class _SharedRows:
+    """What the horizons of one state have in common: all but the outcome and the regressor.
+
+    `positions` says where the rows stand in the data. They are in the order of time.
+    """
+
+    positions: Array
+    exog: Columns
+    instruments: Columns
+    weights_and_effects: WeightsAndEffects
+    periods: Array
+    index: pd.Index
+
+    def on(self, kept: Array) -> _SharedRows:
+        """Consecutive rows, as most horizons of one series have, are not copied."""
+        places = np.flatnonzero(kept)
+        is_run = places.size and places[-1] - places[0] < places.size
+        rows = slice(places[0], places[-1] + 1) if is_run else places
+
+        def select(columns: Columns) -> Columns:
+            return Columns.of(columns.names, _select(columns.parts[0], rows))
+
+        return _SharedRows(
+            positions=self.positions[rows],
+            exog=select(self.exog),
+            instruments=select(self.instruments),
+            weights_and_effects=self.weights_and_effects.among(places),
+            periods=self.periods[rows],
+            index=self.index[rows],
+        )
+
+
+def _select(values: Matrix, rows: Array | slice) -> Array:
+    """These rows, column by column in memory, which is how the sums read them."""
+    columns = np.asarray(values).T
+    return (columns[:, rows] if isinstance(rows, slice) else columns.take(rows, axis=1)).T
+
+
 class ProjectionDesign:
-    """Builds each horizon's dataset. One series is a panel of one unit."""
+    """Builds each horizon's dataset. One series is a panel of one unit.
+
+    It holds its own copy of the data, so a dataset may be built at any later time.
+    """
 
     def __init__(
         self, table: Table, spec: Specification, absorb: object, weights: object, sample: object
     ) -> None:
         self.spec = spec
-        self.index = table.index
         count = len(table)
         roles = {
             "outcome": [spec.outcome],
@@ -86,36 +131,59 @@ class ProjectionDesign:
             "state": [] if spec.state is None else [spec.state],
         }
         self.series = {
-            name: require_numbers(table.column(name, role), name, role)
+            name: require_numbers(table.column(name, role), name, role).copy()
             for role in roles
             for name in roles[role]
         }
         self.panel = _read_panel(table, spec)
+        self.length = int(self.panel.periods.max(initial=-1)) + 1
         self._check_lags()
-        self.order = np.lexsort([self.panel.periods, self.panel.units.codes])
         self._ahead: dict[int, Array] = {}
+        self._latest_sums: dict[str, tuple[int, Array]] = {}
         absorb = spec.panel[0] if spec.panel and absorb is None else absorb
-        self.weights_and_effects = read_weights_and_effects(
+        weights_and_effects = read_weights_and_effects(
             weights, False, list_effects(absorb, table, count), table, count
         )
-        check_aligned({"data": table.index} | self.weights_and_effects.indexes)
-        self.eligible = self._screen() & _read_sample(sample, table)
-
-        lags = [(name, lag) for name, most in spec.lag_counts.items() for lag in range(1, most + 1)]
-        controls = {} if self.weights_and_effects.effects else {"Intercept": np.ones(count)}
-        controls |= {name: self.series[name] for name in spec.current_controls}
-        controls |= {f"{name}.L{lag}": self.shifted(name, -lag) for name, lag in lags}
-        self.exog = Columns.of(
-            tuple(controls), np.column_stack([np.empty((count, 0)), *controls.values()])
-        )
+        check_aligned({"data": table.index} | weights_and_effects.indexes)
+        self.effects = tuple(effect.name for effect in weights_and_effects.effects)
+        eligible = self._screen(weights_and_effects) & _read_sample(sample, table)
         self.states: Sequence[int | None] = (None,)
         if spec.state is not None:
             self.states = (0, 1)
             _check_state(spec.state, self.series[spec.state])
+            eligible &= ~np.isnan(self.shifted(spec.state, -1))
+        every = self._complete_rows(eligible, weights_and_effects, table.index)
+        self._shared: dict[int | None, _SharedRows] = {None: every}
+        if spec.state is not None:
+            state = self.shifted(spec.state, -1)[every.positions]
+            self._shared |= {one: every.on(state == one) for one in (0, 1)}
+
+    def _complete_rows(
+        self, eligible: Array, weights_and_effects: WeightsAndEffects, index: pd.Index
+    ) -> _SharedRows:
+        """The `eligible` rows that have every control and instrument."""
+        spec = self.spec
+        lags = [(name, lag) for name, most in spec.lag_counts.items() for lag in range(1, most + 1)]
+        controls = {} if self.effects else {"Intercept": np.ones(len(index))}
+        controls |= {name: self.series[name] for name in spec.current_controls}
+        controls |= {f"{name}.L{lag}": self.shifted(name, -lag) for name, lag in lags}
+        values = np.array([*controls.values(), *(self.series[z] for z in spec.instruments)]).T
+        is_complete = eligible & ~np.isnan(values).any(axis=1)
+        order = np.lexsort([self.panel.periods, self.panel.units.codes])
+        positions = order[is_complete[order]]
+        exog, instruments = np.hsplit(_select(values, positions), [len(controls)])
+        return _SharedRows(
+            positions=positions,
+            exog=Columns.of(tuple(controls), exog),
+            instruments=Columns.of(spec.instruments, instruments),
+            weights_and_effects=weights_and_effects.among(positions),
+            periods=self.panel.periods[positions],
+            index=index[positions],
+        )
 
     def _check_lags(self) -> None:
         spec = self.spec
-        length = int(self.panel.periods.max(initial=-1)) + 1
+        length = self.length
         width = sum(spec.lag_counts.values())
         longest = max(spec.lag_counts.values(), default=0)
         if width and (longest >= length or (not spec.panel and longest + width >= length)):
@@ -123,12 +191,13 @@ class ProjectionDesign:
                 f"lags={longest:,} of {len(spec.controls)} control(s) leaves too few of the "
                 f"{length:,} periods. Lower lags."
             )
-        check_design_size(len(self.index), {"lags": width}, width, "Lower lags.")
+        check_design_size(self.panel.periods.size, {"lags": width}, width, "Lower lags.")
 
-    def _screen(self) -> Array:
+    def _screen(self, weights_and_effects: WeightsAndEffects) -> Array:
         """The rows that have their labels and a weight. Other gaps matter horizon by horizon."""
-        series = Screen(len(self.index))
-        rows = Screen(len(self.index))
+        count = self.panel.periods.size
+        series = Screen(count)
+        rows = Screen(count)
         for name, values in self.series.items():
             series.numbers((name,), values[:, None])
         series.audit.refuse_faults()
@@ -143,12 +212,12 @@ class ProjectionDesign:
             rows.labels(labels)
         for labels in (
             self.panel.units,
-            *(effect.labels for effect in self.weights_and_effects.effects),
+            *(effect.labels for effect in weights_and_effects.effects),
         ):
             check_labels(labels.levels, labels.name)
-        self.weights_and_effects.screen(rows)
+        weights_and_effects.screen(rows)
         rows.audit.report()
-        return np.ones(len(self.index), dtype=bool) if rows.kept is None else rows.kept
+        return np.ones(count, dtype=bool) if rows.kept is None else rows.kept
 
     def shifted(self, name: str, lead: int) -> Array:
         """The unit's value `lead` periods later; earlier if it is negative."""
@@ -157,7 +226,14 @@ class ProjectionDesign:
         return np.append(self.series[name], np.nan)[self._ahead[lead]]
 
     def _summed(self, name: str, horizon: int) -> Array:
-        return np.sum([self.shifted(name, lead) for lead in range(horizon + 1)], axis=0)
+        """The sum from t to t + `horizon`. It goes on from the last one, as horizons ascend."""
+        reached, total = self._latest_sums.get(name, (0, self.series[name]))
+        if reached > horizon:
+            reached, total = 0, self.series[name]
+        for lead in range(reached + 1, horizon + 1):
+            total = total + self.shifted(name, lead)
+        self._latest_sums[name] = horizon, total
+        return total
 
     def _outcome(self, horizon: int) -> Array:
         spec = self.spec
@@ -169,39 +245,33 @@ class ProjectionDesign:
     def dataset(self, horizon: int, state: int | None) -> tuple[Dataset, Array]:
         """A horizon's rows in the order of time, and where they stand in the data."""
         spec = self.spec
-        length = int(self.panel.periods.max(initial=-1)) + 1
-        if abs(horizon) >= length:
-            raise ValueError(f"it is beyond the sample of {length} periods. Lower horizons.")
-        parts = [
-            Columns.of((spec.outcome,), self._outcome(horizon)[:, None]),
-            self.exog,
-            Columns.of((spec.endog,), self._summed(spec.endog, horizon * spec.cumulative)[:, None]),
-            Columns.of(
-                spec.instruments, np.column_stack([self.series[z] for z in spec.instruments])
-            ),
-        ]
-        usable = self.eligible & ~np.isnan(sum(part.parts[0].sum(axis=1) for part in parts))
-        if spec.state is not None:
-            usable &= np.isin(self.shifted(spec.state, -1), (0, 1) if state is None else state)
-        rows = self.order[usable[self.order]]
+        if abs(horizon) >= self.length:
+            raise ValueError(f"it is beyond the sample of {self.length} periods. Lower horizons.")
+        outcome = self._outcome(horizon)
+        regressor = self._summed(spec.endog, horizon if spec.cumulative else 0)
+        shared = self._shared[state]
+        shared = shared.on(~np.isnan(outcome + regressor)[shared.positions])
+        rows = shared.positions
         if not rows.size:
             raise ValueError(
                 "it is beyond the sample: no period has every lead and lag. Lower horizons."
             )
-        periods = self.panel.periods[rows] - self.panel.periods[rows].min()
+        periods = shared.periods - shared.periods.min()
         dates = None
         if spec.panel or periods[-1] >= rows.size:
             dates = Labels("period", periods, pd.RangeIndex(periods.max() + 1))
-        dependent, exog, endog, instruments = (Columns.of(p.names, p.values[rows]) for p in parts)
         return Dataset(
-            dependent=dependent,
-            exog=exog,
-            endog=endog,
-            instruments=instruments,
-            **self.weights_and_effects.on(rows),
-            index=self.index[rows],
+            dependent=Columns.of((spec.outcome,), outcome[rows, None]),
+            exog=shared.exog,
+            endog=Columns.of((spec.endog,), regressor[rows, None]),
+            instruments=shared.instruments,
+            weights=shared.weights_and_effects.weights,
+            effects=shared.weights_and_effects.effects,
+            index=shared.index,
             dates=dates,
             is_panel=bool(spec.panel),
+            is_in_order=True,
+            owns_arrays=True,
         ), rows
 
     def both_states(self, horizon: int) -> tuple[Dataset, Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -66,6 +66,10 @@ class WeightsAndEffects:
             weights = weights.copy() if kept is None else weights[kept]
         effects = tuple(effect.on(kept) for effect in self.effects)
         return {"weights": weights, "frequency": self.frequency, "effects": effects}
+
+    def among(self, rows: Array) -> WeightsAndEffects:
+        """A copy for the rows at these positions."""
+        return replace(self, indexes={}, **self.on(rows))
 
 
 def is_frequency(weight_type: object, weights: object) -> bool:

@@ -61,12 +61,14 @@ class SampleRows:
         """`pinned_columns` are the pandas columns that a dataset's arrays belong to."""
         self.partitions = None if isinstance(data, Dataset) else data
         self.dataset = dataset = data if isinstance(data, Dataset) else data.dataset
-        self.borrowed = self.partitions is None and not is_small(dataset.parts)
+        is_exposed = self.partitions is None and not dataset.owns_arrays
+        self.borrowed = is_exposed and not is_small(dataset.parts)
         self._check_rows(data.nobs, 0, 0)
         is_sparse = sparse_columns(dataset.parts, data.n_rows)
         source: Any = self.partitions and self.partitions.source(is_sparse is not None)
         if source is None:
-            self.dataset = dataset = dataset if self.borrowed else dataset.private_copy()
+            if is_exposed and not self.borrowed:
+                self.dataset = dataset = dataset.private_copy()
             source = dataset.as_rows(is_sparse is not None)
         effects = [(len(effect.labels.levels), effect.parent) for effect in dataset.effects]
         whole = Decomposition(
