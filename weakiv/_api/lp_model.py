@@ -11,7 +11,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from weakiv._api.lp_results import Identity, Key, LPIVResults, label_of
+from weakiv._api.lp_frame import Identity
+from weakiv._api.lp_results import Key, LPIVResults, label_of
 from weakiv._api.model import FitRequest, WeakIVModel, fit_model, model_of
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._covariance.base import Covariance, CovarianceOptions

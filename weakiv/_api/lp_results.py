@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from weakiv._api.attributes import MayLackAttributes
+from weakiv._api.lp_frame import Identity, response_frame
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._data.local_projection import Specification
 from weakiv._errors import (
-    ConvergenceError,
     NotAvailableError,
     check_choice,
     check_count,
@@ -28,11 +28,9 @@ from weakiv._errors import (
 from weakiv._fit.fit import Fit
 from weakiv._fit.paths import Path, PathTest
 from weakiv._notes import Note, Notes, gather, listed_runs
-from weakiv._progress import counted
 from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Page
 from weakiv._results.set_column import SetColumn
-from weakiv._sets import ConfidenceSet
 from weakiv._summaries.lp_figure import responses_record
 from weakiv._summaries.lp_write_up import ProjectionWriteUp, Response
 from weakiv._typing import (
@@ -44,21 +42,10 @@ if TYPE_CHECKING:
     from weakiv._summaries.lp_brief import ProjectionSummary
 
 Key = tuple[int, int | None]
-_COLUMNS = """estimate std_error wald_lower wald_upper ar_set ar_lower ar_upper ar_pval effective_f
-    effective_f_critical_value nagar_bias nagar_lower nagar_upper nobs bandwidth
-    asymptotic_set asymptotic_pval small_sample effective_count df_denom""".split()  # noqa: SIM905
 
 
 def label_of(key: Key) -> str:
     return str(key[0]) if key[1] is None else f"{key[0]} in state {key[1]}"
-
-
-@dataclass(frozen=True)
-class Identity:
-    """A response that holds exactly, as that of the regressor to itself does at impact."""
-
-    value: float
-    nobs: int
 
 
 class LPIVResults(MayLackAttributes):
@@ -112,7 +99,7 @@ class LPIVResults(MayLackAttributes):
         self.kernel = kernel
         self._notes = notes
         index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
-        self.irf = self._frame(fits.values(), index if spec.state else index.droplevel("state"))
+        self.irf = response_frame(fits.values(), index if spec.state else index.droplevel("state"))
         self._issue({label_of(key): fit for key, fit in fits.items()}, "horizon", known)
         self._warnings = tuple(notes)
 
@@ -140,7 +127,7 @@ class LPIVResults(MayLackAttributes):
         measures of strength are missing: `irf` has each state's.
         """
         fits = self._differences
-        frame = self._frame(fits.values(), pd.Index(fits, name="horizon"))
+        frame = response_frame(fits.values(), pd.Index(fits, name="horizon"))
         self._issue({str(h): fit for h, fit in fits.items()}, "the difference at horizon", {})
         return frame
 
@@ -151,14 +138,6 @@ class LPIVResults(MayLackAttributes):
                 "There is no difference, as the model has no state. Pass state=."
             )
         return {horizon: fit() for horizon, fit in self._fit_differences.items()}
-
-    def _frame(
-        self, fits: Collection[SubvectorARResults | Identity], index: pd.Index
-    ) -> pd.DataFrame:
-        frame = pd.DataFrame([self._row(fit) for fit in counted(fits, "Horizons")], index, _COLUMNS)
-        for name in ("ar_set", "nagar_bias", "asymptotic_set"):
-            frame[name] = SetColumn(list(frame[name]))
-        return frame
 
     def at(
         self, horizon: int, state: int | Literal["difference"] | None = None
@@ -451,53 +430,6 @@ class LPIVResults(MayLackAttributes):
                 ).times(float(factor))
             )
         return draw_responses(panels, ax)
-
-    def _row(self, fit: SubvectorARResults | Identity) -> dict[str, object]:
-        if isinstance(fit, Identity):
-            ends = ("estimate", "wald_lower", "wald_upper", "ar_lower", "ar_upper")
-            point = dict.fromkeys(
-                ("ar_set", "asymptotic_set"), ConfidenceSet([(fit.value, fit.value)])
-            )
-            return dict.fromkeys(ends, fit.value) | point | {"std_error": 0.0, "nobs": fit.nobs}
-        name = fit.ar.target[0]
-        ar_set = fit.conf_set()
-        plain = fit.asymptotic if fit_of(fit).tester.is_corrected(fit.ar.target) else fit
-        wald = fit.conf_int(alpha=self.alpha).loc[name]
-        return {
-            "estimate": fit.params[name],
-            "std_error": fit.std_errors[name],
-            "wald_lower": wald["lower"],
-            "wald_upper": wald["upper"],
-            "ar_set": ar_set,
-            "ar_lower": ar_set.lower,
-            "ar_upper": ar_set.upper,
-            "ar_pval": fit.ar.pval,
-            **(self._strength(fit) if fit.n_endog == 1 else {}),
-            "nobs": fit.nobs,
-            "bandwidth": np.nan if fit.bandwidth is None else fit.bandwidth,
-            "asymptotic_set": plain.conf_set(),
-            "asymptotic_pval": plain.ar.pval,
-            "small_sample": fit.small_sample,
-            "effective_count": fit.effective_count,
-            "df_denom": fit.ar.df_denom,
-        }
-
-    def _strength(self, fit: SubvectorARResults) -> dict[str, object]:
-        effective = fit.effective_f()
-        try:
-            bias = fit.nagar_bias_interval()
-        except (NotAvailableError, ConvergenceError) as error:
-            fit_of(fit).tester.issued.warn(
-                "no-nagar-interval", f"There is no Nagar-bias interval. {error}", about=str(error)
-            )
-            bias = None
-        return {
-            "effective_f": effective.stat,
-            "effective_f_critical_value": effective.critical_value,
-            "nagar_bias": bias,
-            "nagar_lower": np.nan if bias is None else bias.lower,
-            "nagar_upper": np.nan if bias is None else bias.upper,
-        }
 
     def _panels(self) -> dict[str, pd.DataFrame]:
         """Each state's rows of `irf`, under its label."""

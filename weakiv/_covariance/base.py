@@ -232,8 +232,13 @@ class Covariance(ABC):
     @cached_property
     def params(self) -> Array:
         """The covariance of the TSLS estimates, which no robust test needs."""
+        return self.params_from(0)
+
+    def params_from(self, first: int) -> Array:
+        """That of the estimates from position `first` on. Earlier ones then cost no sums."""
         tsls = self.data.tsls
-        fitted = np.pad(tsls.basis, [(0, tsls.residual.size - len(tsls.basis)), (0, 0)])
+        fitted = np.zeros((tsls.residual.size, tsls.params.size - first))
+        fitted[: len(tsls.basis)] = tsls.basis[:, first:]
         return tsls.sandwich(
             self.score_covariance(tsls.residual[:, None], fitted, tsls.params.size)[0, 0]
         )

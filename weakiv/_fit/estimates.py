@@ -122,11 +122,12 @@ class Estimates:
             tail = 1 - check_probability("level", level)
         else:
             tail = 0.05 if alpha is None else check_probability("alpha", alpha)
-        quantile = (
-            special.stdtrit(self._df, tail / 2) if self._df < np.inf else special.ndtri(tail / 2)
-        )
-        ends = self._values[:, None] + np.outer(self._std_errors(), [quantile, -quantile])
-        return pd.DataFrame(ends, self._names, ["lower", "upper"])
+        return pd.DataFrame(self._wald_ends(tail), self._names, ["lower", "upper"])
+
+    def _wald_ends(self, alpha: float) -> Array:
+        tail = alpha / 2
+        quantile = special.stdtrit(self._df, tail) if self._df < np.inf else special.ndtri(tail)
+        return self._values[:, None] + np.outer(self._std_errors(), [quantile, -quantile])
 
     def __repr__(self) -> str:
         return pd.concat([self.params, self.std_errors, self.conf_int()], axis=1).to_string()
@@ -140,3 +141,10 @@ def wald_figures(estimates: Estimates, alpha: float) -> pd.DataFrame:
     figures = {"estimate": estimates.params, "std_error": estimates.std_errors}
     ends = estimates.conf_int(alpha=alpha).add_prefix("wald_")
     return pd.DataFrame({**figures, **ends, "wald_pval": estimates.pvalues})
+
+
+def wald_rows(estimates: Estimates, alpha: float) -> Array:
+    """For each coefficient: its estimate, standard error, and the ends of its Wald interval."""
+    return np.column_stack(
+        [estimates._values, estimates._std_errors(), estimates._wald_ends(alpha)]
+    )

@@ -294,15 +294,23 @@ class Fit:
 
     @cached_property
     def tsls(self) -> Estimates:
+        return self._tsls_from(0, self.covariance.params)
+
+    @property
+    def last_estimate(self) -> Estimates:
+        """TSLS for the last endogenous regressor alone, which is quicker than `tsls`."""
+        last = len(self.sample.names) - 1
+        return self._tsls_from(last, self.covariance.params_from(last))
+
+    def _tsls_from(self, first: int, cov: Array) -> Estimates:
         params = self.sample.tsls.params
-        covariance = self.covariance
         return Estimates(
-            self.sample.names,
-            params,
-            covariance.params,
-            covariance.t_df(params.size),
+            self.sample.names[first:],
+            params[first:],
+            cov,
+            self.covariance.t_df(params.size),
             self.tester.issued,
-            covariance.indefinite_remedy,
+            self.covariance.indefinite_remedy,
         )
 
     def estimates(self, names: Names) -> Estimates:

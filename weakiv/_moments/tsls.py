@@ -22,8 +22,9 @@ class TwoStage:
     df_resid: int
 
     def sandwich(self, meat: Array) -> Array:
-        """Covariance of `params`, given that of the errors' products with the basis."""
-        bread = invert_upper(self.triangle)
+        """Covariance of the last `params`, given that of the errors' products with their basis."""
+        first = self.params.size - len(meat)
+        bread = invert_upper(self.triangle[first:, first:])
         covariance = sandwich_of_known(bread, meat)
         return (covariance + covariance.T) / 2
 
