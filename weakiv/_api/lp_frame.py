@@ -11,6 +11,8 @@ import pandas as pd
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._fit.estimates import wald_rows
+from weakiv._fit.fit import Fit
+from weakiv._inference.methods.registry import AR
 from weakiv._progress import counted
 from weakiv._results.set_column import SetColumn
 from weakiv._sets import ConfidenceSet
@@ -55,9 +57,9 @@ def _exact_row(identity: Identity) -> dict[str, object]:
 def _row(results: SubvectorARResults) -> dict[str, object]:
     fit = fit_of(results)
     test = fit.ar
-    ar_set = results.conf_set()
-    plain = results.asymptotic if fit.tester.is_corrected(fit.targets) else results
-    estimate, std_error, lower, upper = wald_rows(fit.last_estimate, fit.alpha)[0]
+    ar_set = _ar_set(fit)
+    plain = fit.asymptotic if fit.tester.is_corrected(fit.targets) else fit
+    estimate, std_error, lower, upper = wald_rows(fit.endog_estimates, fit.alpha)[-1]
     return {
         "estimate": estimate,
         "std_error": std_error,
@@ -70,12 +72,16 @@ def _row(results: SubvectorARResults) -> dict[str, object]:
         **(_strength(results) if results.n_endog == 1 else {}),
         "nobs": results.nobs,
         "bandwidth": np.nan if results.bandwidth is None else results.bandwidth,
-        "asymptotic_set": plain.conf_set(),
+        "asymptotic_set": _ar_set(plain),
         "asymptotic_pval": plain.ar.pval,
         "small_sample": test.small_sample,
         "effective_count": results.effective_count,
         "df_denom": test.df_denom,
     }
+
+
+def _ar_set(fit: Fit) -> ConfidenceSet:
+    return fit.tester.conf_set(fit.targets, AR.name, fit.alpha)
 
 
 def _strength(results: SubvectorARResults) -> dict[str, object]:

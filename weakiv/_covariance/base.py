@@ -17,7 +17,7 @@ from weakiv._covariance.lags import Lags
 from weakiv._covariance.needs import Need, options_for
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Absorption, Nesting
-from weakiv._moments.moments import Moments
+from weakiv._moments.moments import Moments, contract
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import row_products
@@ -232,16 +232,24 @@ class Covariance(ABC):
     @cached_property
     def params(self) -> Array:
         """The covariance of the TSLS estimates, which no robust test needs."""
-        return self.params_from(0)
-
-    def params_from(self, first: int) -> Array:
-        """That of the estimates from position `first` on. Earlier ones then cost no sums."""
         tsls = self.data.tsls
-        fitted = np.zeros((tsls.residual.size, tsls.params.size - first))
-        fitted[: len(tsls.basis)] = tsls.basis[:, first:]
+        fitted = np.pad(tsls.basis, [(0, tsls.residual.size - len(tsls.basis)), (0, 0)])
         return tsls.sandwich(
             self.score_covariance(tsls.residual[:, None], fitted, tsls.params.size)[0, 0]
         )
+
+    def endog_params(self) -> Array:
+        """The block of `params` for the endogenous regressors, with no sums for the controls."""
+        tsls = self.data.tsls
+        reduced_form = self.reduced_form
+        residuals, loadings = tsls.residual[:, None], np.ones(1)
+        if reduced_form.n_instruments == reduced_form.n_endog:
+            # The residual then lies in the span of E, whose scores the tests have summed.
+            residuals = reduced_form.axes(reduced_form.n_exogenous)
+            loadings = tsls.residual[reduced_form.n_exogenous :]
+        blocks = self.score_covariance(residuals, reduced_form.instruments(), tsls.params.size)
+        basis = tsls.basis[reduced_form.n_controls :, reduced_form.n_controls :]
+        return tsls.sandwich(basis.T @ contract(blocks, loadings[None])[0] @ basis)
 
     def params_of(self, weights: Array) -> Array:
         """The covariance of combinations of the TSLS estimates, one to a row of `weights`."""

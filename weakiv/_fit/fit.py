@@ -294,34 +294,22 @@ class Fit:
 
     @cached_property
     def tsls(self) -> Estimates:
-        return self._tsls_from(0, self.covariance.params)
+        return self._labelled(self.sample.names, self.sample.tsls.params, self.covariance.params)
 
     @property
-    def last_estimate(self) -> Estimates:
-        """TSLS for the last endogenous regressor alone, which is quicker than `tsls`."""
-        last = len(self.sample.names) - 1
-        return self._tsls_from(last, self.covariance.params_from(last))
-
-    def _tsls_from(self, first: int, cov: Array) -> Estimates:
-        params = self.sample.tsls.params
-        return Estimates(
-            self.sample.names[first:],
-            params[first:],
-            cov,
-            self.covariance.t_df(params.size),
-            self.tester.issued,
-            self.covariance.indefinite_remedy,
-        )
+    def endog_estimates(self) -> Estimates:
+        """TSLS for the endogenous regressors alone, which is quicker than `tsls`."""
+        params = self.covariance.data.tsls.params[-len(self.sample.endog) :]
+        return self._labelled(self.sample.endog, params, self.covariance.endog_params())
 
     def estimates(self, names: Names) -> Estimates:
         """TSLS for these coefficients, combinations or ratios."""
-        return Estimates(
-            names,
-            *self.tester.estimates(names),
-            self.covariance.t_df(len(self.sample.names)),
-            self.tester.issued,
-            self.covariance.indefinite_remedy,
-        )
+        return self._labelled(names, *self.tester.estimates(names))
+
+    def _labelled(self, names: Names, values: Array, cov: Array) -> Estimates:
+        df = self.covariance.t_df(len(self.sample.names))
+        remedy = self.covariance.indefinite_remedy
+        return Estimates(names, values, cov, df, self.tester.issued, remedy)
 
     @property
     def ujive(self) -> Estimates:
