@@ -49,7 +49,7 @@ class Sandwich(Covariance):
 
     family = "robust"
     guards_skewness = False
-    stays: ClassVar[tuple[str, ...]] = ("_terms", "adjustments")
+    stays: ClassVar[tuple[str, ...]] = ("_terms", "_unit_counts", "adjustments")
     critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2", "conditional")
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
@@ -57,6 +57,7 @@ class Sandwich(Covariance):
         self.remembered: float = _REMEMBERED
         self.adjustments: dict[int | None, Adjustment] = {}
         self._terms: dict[Hashable, list[ScoreProducts]] = {}
+        self._unit_counts: dict[Targets, float] = {}
 
     # What a subclass supplies
 
@@ -237,7 +238,9 @@ class Sandwich(Covariance):
         return 1.0 if self.lags is None else self.lags.dependence
 
     def effective_count(self, targets: Targets) -> float:
-        count = self.count_for(self.reduced_form.instruments(targets))
+        if targets not in self._unit_counts:
+            self._unit_counts[targets] = self.count_for(self.reduced_form.instruments(targets))
+        count = self._unit_counts[targets]
         left = self.directions_left(targets)
         return count if left is None else min(count, self.count_for(left))
 

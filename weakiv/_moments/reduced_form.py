@@ -69,7 +69,8 @@ class ReducedForm:
     def instruments(self, targets: Targets = ()) -> Array:
         """Coordinates of orthonormal instruments. What is a target's own in X comes first."""
         axes = self.axes(self.n_controls, self.n_exogenous)
-        target_axes = self._tested_columns(targets)[1] if targets else None
+        is_plain = targets in ((), self.endog_positions)
+        target_axes = None if is_plain else self._tested_columns(targets)[1]
         if target_axes is None:
             return axes
         return np.hstack([np.pad(target_axes, [(0, len(axes) - len(target_axes)), (0, 0)]), axes])
@@ -79,6 +80,14 @@ class ReducedForm:
 
         An exogenous target joins the instruments.
         """
+        return self._endog_moments if targets == self.endog_positions else self._moments(targets)
+
+    @cached_property
+    def _endog_moments(self) -> Moments:
+        """One fit asks for these a dozen times."""
+        return self._moments(self.endog_positions)
+
+    def _moments(self, targets: Targets) -> Moments:
         columns, target_axes = self._tested_columns(targets)
         fitted = columns[self.n_controls : self.n_exogenous]
         if target_axes is not None:
