@@ -63,18 +63,30 @@ class SimulatedLevel:
         values, vectors = np.linalg.eigh(axes @ axes.T)
         root = vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
         draws = np.random.default_rng(seed).standard_normal((len(root), _DRAWS), np.float32)
-        self.along, self.across = np.split(np.abs(root.astype(np.float32) @ draws), 2)
-        self.radii = np.sqrt(self.along**2 + self.across**2)
+        products = root.astype(np.float32) @ draws
+        self.along, self.across = np.split(np.abs(products, out=products), 2)
 
     def level(self, alpha: float) -> float:
         level = 1 - (1 - alpha) ** (1 / self.count)
         for _ in range(_ROUNDS if alpha * _DRAWS >= _LEAST_TAIL else 0):
             bounds = -special.stdtrit(np.minimum(self.df, 1e12), level / 2)
-            sines = np.minimum(bounds * self.noise, 1.0)[:, None].astype(np.float32)
-            at_end = self.along * np.sqrt(1 - sines**2) + self.across * sines
-            largest = np.where(self.across <= self.radii * sines, self.radii, at_end).max(axis=0)
-            level = max(level, 2 * special.ndtr(-np.quantile(largest.astype(float), 1 - alpha)))
+            largest = self._largest(np.minimum(bounds * self.noise, 1.0).astype(np.float32))
+            raised = 2 * special.ndtr(-np.quantile(largest, 1 - alpha))
+            if raised <= level:
+                break
+            level = raised
         return float(min(level, alpha))
+
+    def _largest(self, sines: Array) -> Array:
+        """Each draw's largest statistic on the arcs whose half-widths have these sines."""
+        largest = np.zeros(_DRAWS, np.float32)
+        for along, across, sine in zip(self.along, self.across, sines, strict=True):
+            cosine = np.sqrt(1 - sine**2)
+            at_end = along * cosine + across * sine
+            # Where the draw points into the arc, the statistic is the draw's whole length.
+            inside = np.minimum(across * cosine - along * sine, 0)
+            np.maximum(largest, at_end**2 + inside**2, out=largest)
+        return np.sqrt(largest, dtype=float)
 
     def pvalue(self, least: float) -> float:
         """The least alpha whose `level` reaches the `least` pointwise p-value."""
