@@ -4,8 +4,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from designs import assert_digits, assert_same_set, words
-from hypothesis import given
+from designs import assert_digits, assert_inverts, assert_same_set, words
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from path_coverage import draw
@@ -129,3 +129,11 @@ def test_drawing_again_cuts_nothing_and_the_legend_covers_nothing():
     assert ax.get_ylim()[1] > max(results.at(h).conf_set(alpha=0.1).upper for h in range(5))
     legend_top = ax.get_legend().get_window_extent().transformed(ax.transData.inverted()).y1
     assert legend_top < min(0, *(results.at(h).conf_set(alpha=0.1).lower for h in range(5)))
+
+
+@given(st.integers(0, 999))
+@example(259)  # the states' variances nearly tie
+def test_the_difference_has_a_set_under_kronecker_errors(seed):
+    rows = draw(np.random.default_rng(seed), 300, 0.8, 0.7).assign(s=ROWS.s.to_numpy())
+    results = LPIV(rows, "y", "x", "z", state="s", horizons=[1]).fit(cov_type="kronecker")
+    assert_inverts(results.at(1, "difference"), 201)

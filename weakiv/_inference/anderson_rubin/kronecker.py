@@ -45,12 +45,11 @@ class KroneckerAndersonRubin(RootTest):
         pairs = np.einsum("nia,njb->nijab", columns, columns).reshape(count, len(self.gram), -1)
         leading = np.linalg.eigh(transpose(pairs) @ self.gram @ pairs)[1][:, :, -1:]
         h_factor = unit_rows((pairs @ leading)[:, :, 0] @ self.rearranged)
-        h_factor *= np.sign(h_factor[:, :1])
+        k = pencil.n_instruments
+        h_factor *= np.sign(h_factor @ np.eye(k).ravel())[:, None]  # a positive trace
         size = len(pencil.loadings)
         g_factor = (h_factor @ self.rearranged.T).reshape(count, size, size)
-        h_root = np.linalg.cholesky(
-            h_factor.reshape(count, pencil.n_instruments, pencil.n_instruments)
-        )
+        h_root = _root_or_limit(h_factor.reshape(count, k, k))
         return generalised_roots(
             np.linalg.solve(h_root, pencil.restrict(pencil.signal, directions)),
             square_root(g_factor) @ pencil.restrict(pencil.loadings, directions),
@@ -69,3 +68,12 @@ class KroneckerAndersonRubin(RootTest):
         weights = np.linalg.solve(self.pencil.triangle[split:, split:], directions.T).T
         columns = self.pencil.restrict(self.pencil.moments.residual, weights / weights[:, -1:])
         return columns / (np.abs(columns).max(axis=(1, 2), keepdims=True) + 1e-300)
+
+
+def _root_or_limit(h_factors: Array) -> Array:
+    """L with L L' = H. At an infinite beta, H is singular if groups have their own regressors."""
+    try:
+        return np.linalg.cholesky(h_factors)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(h_factors)
+        return vectors * np.sqrt(np.maximum(np.abs(values), 1e-16))[:, None, :]
