@@ -105,11 +105,12 @@ def gather(notes: Mapping[str, Iterable[Note]], unit: str) -> list[Note]:
             gathered.append(first)
         elif len(labels) == 1:
             gathered += [replace(note, text=f"{place}: {note.text}") for _, note in group]
+        elif identical:
+            places = f"{unit.capitalize()}s {listed_runs(labels)}"
+            gathered.append(replace(first, text=f"{places}: {first.text}"))
         else:
-            others = listed_runs(labels[1:])
-            if not identical:
-                others = f"similarly {others}"
-            gathered.append(replace(first, text=f"{place}, and {others}: {first.text}"))
+            places = f"{place}, and similarly {listed_runs(labels[1:])}"
+            gathered.append(replace(first, text=f"{places}: {first.text}"))
     return gathered
 
 

@@ -12,6 +12,7 @@ from path_coverage import draw
 from studies import load
 
 from weakiv import LPIV, WeakIVModel, WeakIVWarning
+from weakiv._notes import Note, gather
 
 pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
 ROWS = draw(np.random.default_rng(0), 300, 0.8, 0.5).assign(s=np.arange(300) // 20 % 2)
@@ -137,3 +138,43 @@ def test_the_difference_has_a_set_under_kronecker_errors(seed):
     rows = draw(np.random.default_rng(seed), 300, 0.8, 0.7).assign(s=ROWS.s.to_numpy())
     results = LPIV(rows, "y", "x", "z", state="s", horizons=[1]).fit(cov_type="kronecker")
     assert_inverts(results.at(1, "difference"), 201)
+
+
+def test_a_warning_names_its_horizons_once():
+    rows = ROWS.assign(z=ROWS.z.where(ROWS.index != ROWS.index[100]))
+    brief = words(LPIV(rows, "y", "x", "z", state="s").fit().summary(brief=True))
+    assert "There are missing values" in brief
+    assert ": There are missing values" not in brief
+    note = Note("code", "Text.")
+    (gathered,) = gather({"0": [], "1": [note], "2": [note], "3": [note]}, "horizon")
+    assert gathered.text == "Horizons 1 to 3: Text."
+
+
+def test_reports_say_why_they_lack_the_difference():
+    results = project(state="s").fit(
+        cov_type="clustered", clusters=np.arange(300) // 10, small_sample="bootstrap", draws=99
+    )
+    for report in (results.summary, results.summary(brief=True)):
+        assert 'the difference at horizon 0: small_sample="bootstrap" does not' in words(report)
+    assert "We do not test the difference" in results.write_up()
+    assert "We do not test" not in BY_STATE["robust"].write_up()
+
+
+def test_the_paragraph_gives_the_bandwidths_of_every_path():
+    results = BY_STATE["kernel"]
+    bandwidths = pd.concat([results.irf.bandwidth, results.difference.bandwidth])
+    assert f"bandwidths from {bandwidths.min():g} to {bandwidths.max():g}." in results.write_up()
+    assert "ignore autocorrelation" not in results.write_up()
+
+
+def test_the_paragraph_describes_the_errors_behind_its_sets():
+    rng = np.random.default_rng(0)
+    rows = ROWS.assign(y=rng.normal(size=300) * ROWS.z, x=ROWS.z + rng.normal(size=300))
+    results = LPIV(rows, "y", "x", "z", lags={"y": 1}, horizons=range(3)).fit(cov_type="unadjusted")
+    advice = [results.at(h).recommendation().options["cov_type"] for h in range(3)]
+    assert advice == ["robust", "unadjusted", "unadjusted"]
+    paragraph = results.write_up()
+    assert "heteroskedasticity at some horizons, and assume homoskedastic" in paragraph
+    assert "one lag of y" in paragraph
+    assert "(Montiel Olea and Plagborg-Møller 2021)" in paragraph
+    assert "simultaneous test is the weakiv package's own" in paragraph

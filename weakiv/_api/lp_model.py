@@ -38,7 +38,7 @@ from weakiv._fit.paths import predictable_instruments
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
-from weakiv._notes import Notes, collecting, gather
+from weakiv._notes import Note, Notes, collecting, gather
 from weakiv._progress import counted
 from weakiv._typing import (
     Array,
@@ -180,6 +180,7 @@ class LPIV:
             raise ValueError('A sum from t has no negative horizons. Use response="difference".')
         with Notes().recording() as self._notes:
             design = ProjectionDesign(table, spec, absorb, weights, sample)
+        self._design_notes = tuple(self._notes)
         self._table = table.kept()
         self._index = table.index
         self._effects = design.effects
@@ -297,7 +298,9 @@ class LPIV:
                     critical_values=chosen,
                     target=f"{self._spec.endog}:{self._spec.state}",
                 )
-                differences[horizon] = partial(_fit_difference, design, horizon, request, labels)
+                differences[horizon] = partial(
+                    _fit_difference, design, self._design_notes, horizon, request, labels
+                )
         return LPIVResults(
             self._spec,
             self._effects,
@@ -364,15 +367,19 @@ def _identity(error: ExactFitError, dataset: Dataset) -> Identity:
 
 
 def _fit_difference(
-    design: ProjectionDesign, horizon: int, request: FitRequest, labels: pd.DataFrame | None
+    design: ProjectionDesign,
+    notes: tuple[Note, ...],
+    horizon: int,
+    request: FitRequest,
+    labels: pd.DataFrame | None,
 ) -> SubvectorARResults | Identity:
     dataset, rows = design.both_states(horizon)
     if labels is not None:
         request = replace(request, columns={"clusters": labels.iloc[rows]})
     try:
-        # Its collinear columns and missing rows are those of the states' own models.
+        # Its collinear columns are those of the states' own models.
         with collecting():
-            model = model_of(SampleRows(dataset), Notes(quiet=True))
+            model = model_of(SampleRows(dataset), Notes(notes, quiet=True))
         results = fit_model(model, request, quiet=True)
     except ExactFitError as error:
         return _identity(error, dataset)

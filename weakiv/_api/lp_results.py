@@ -32,7 +32,8 @@ from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Page
 from weakiv._results.set_column import SetColumn
 from weakiv._summaries.lp_figure import responses_record
-from weakiv._summaries.lp_write_up import ProjectionWriteUp, Response
+from weakiv._summaries.lp_response import Response
+from weakiv._summaries.lp_write_up import ProjectionWriteUp
 from weakiv._typing import (
     Array,
     MethodName,
@@ -287,21 +288,35 @@ class LPIVResults(MayLackAttributes):
         for state, text in subjects.items():
             with suppress(NotAvailableError):
                 responses.append(
-                    Response(text, self._path(state), f" in state {state}" if name else "")
+                    Response(self._path(state), text, f" in state {state}" if name else "")
                 )
         if not responses:
             raise NotAvailableError("Every response holds by construction. Choose other horizons.")
         return responses
 
     def _difference_response(self) -> Response | None:
-        """None if there are no states, or their joint model cannot be fitted."""
-        try:
-            subject = f"the difference ({self._spec.state} = 1 less {self._spec.state} = 0)"
-            return Response(
-                subject, self._path("difference"), " of the difference", is_difference=True
-            )
-        except ValueError:
+        """None if there are no states, or no difference to estimate."""
+        if self._spec.state is None or self._omission():
             return None
+        subject = f"the difference ({self._spec.state} = 1 less {self._spec.state} = 0)"
+        with suppress(NotAvailableError):
+            path = self._path("difference")
+            return Response(path, subject, " of the difference", is_difference=True)
+        return None
+
+    def _omission(self) -> str:
+        """Why the joint model of the two states cannot be fitted, if it cannot."""
+        try:
+            if self._spec.state is not None:
+                self._results_of("difference")
+        except ValueError as error:
+            return str(error)
+        return ""
+
+    def _write_up(self, digits: int | None) -> ProjectionWriteUp:
+        return ProjectionWriteUp(
+            self._spec, self._responses(), self._omission(), self.alpha, digits
+        )
 
     def write_up(self, *, digits: int | None = None) -> str:
         """
@@ -318,11 +333,11 @@ class LPIVResults(MayLackAttributes):
             Plain text on one line. `references` has the works that it cites.
         """
         digits = None if digits is None else check_count("digits", digits, 0)
-        return ProjectionWriteUp(self._spec, self._responses(), self.alpha, digits).text()
+        return self._write_up(digits).text()
 
     def references(self) -> str:
         """BibTeX for the works that `write_up` cites."""
-        return ProjectionWriteUp(self._spec, self._responses(), self.alpha, None).references()
+        return self._write_up(None).references()
 
     @property
     def summary(self) -> ProjectionSummary:
@@ -347,11 +362,12 @@ class LPIVResults(MayLackAttributes):
             remarks=list(map(str, self._warnings)),
             fits=fits,
             difference=self._difference_response,
+            omission=self._omission,
         )
 
         def brief() -> Page:
             header = replace(layout, errors=layout.errors.partition(";")[0]).header()
-            return brief_page(TITLE, header, self._responses(), self.alpha)
+            return brief_page(TITLE, header, self._responses(), self._omission(), self.alpha)
 
         return ProjectionSummary(layout.page, brief)
 

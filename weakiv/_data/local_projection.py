@@ -66,7 +66,10 @@ class Specification:
         by_count: dict[int, list[str]] = {}
         for name, count in self.lag_counts.items():
             by_count.setdefault(count, []).append(name)
-        controls = [f"lags 1 to {count} of {', '.join(names)}" for count, names in by_count.items()]
+        controls = [
+            f"{'one lag' if count == 1 else f'lags 1 to {count}'} of {', '.join(names)}"
+            for count, names in by_count.items()
+        ]
         if self.current_controls:
             controls.append(f"{', '.join(self.current_controls)} at t")
         return [*controls, f"effects for {', '.join(effects)}" if effects else "a constant"]

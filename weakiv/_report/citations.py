@@ -27,6 +27,7 @@ def author_and_year(key: str) -> str:
     (year,) = re.findall(r"year = \{(\d+)\}", entry)
     accented = re.sub(r"\{\\'(\w)\}", "\\1\N{COMBINING ACUTE ACCENT}", authors)
     accented = re.sub(r"\{\\`(\w)\}", "\\1\N{COMBINING GRAVE ACCENT}", accented)
+    accented = accented.replace(r"{\o}", "ø")
     surnames = [one.split(",")[0] for one in unicodedata.normalize("NFC", accented).split(" and ")]
     return f"{in_words(surnames)} {year}"
 

@@ -13,7 +13,7 @@ from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
 from weakiv._summaries.advice import under_options
-from weakiv._summaries.lp_write_up import Response
+from weakiv._summaries.lp_response import Response
 from weakiv._summaries.reader import for_a_reader
 
 _MOST_ROWS = 12
@@ -37,8 +37,13 @@ class ProjectionSummary(Document):
         return Document(self._make_brief)
 
 
-def brief_page(title: str, header: Block, responses: Sequence[Response], alpha: float) -> Page:
-    """Evenly spaced horizons of each response, with their recommended sets."""
+def brief_page(
+    title: str, header: Block, responses: Sequence[Response], omission: str, alpha: float
+) -> Page:
+    """Evenly spaced horizons of each response, with their recommended sets.
+
+    `omission` says why the difference between states is not among them.
+    """
     count = _MOST_ROWS // len(responses)
     blocks = [header]
     for response in responses:
@@ -54,7 +59,7 @@ def brief_page(title: str, header: Block, responses: Sequence[Response], alpha: 
     }
     warnings = gather(by_horizon, "horizon")
     notes = [for_a_reader(note).text for note in warnings[:_MOST_NOTES]]
-    notes += filter(None, (one.zero_path(alpha) for one in responses[:1]))
+    notes += filter(None, [omission, responses[0].zero_path(alpha)])
     more = f", and {len(warnings) - _MOST_NOTES} more warning(s)" * (len(warnings) > _MOST_NOTES)
     advice = "Report these sets, which hold for each horizon alone."
     notes.append(f"{advice} summary() has the rest{more}.")
@@ -62,6 +67,8 @@ def brief_page(title: str, header: Block, responses: Sequence[Response], alpha: 
 
 
 def response_block(response: Response, horizons: Sequence[int], alpha: float) -> Block:
+    options = {h: under_options(response.found[h].choice) for h in horizons}
+    shared = options[horizons[0]] if len(set(options.values())) == 1 else ""
     rows = []
     for horizon in horizons:
         found = response.found[horizon]
@@ -73,7 +80,7 @@ def response_block(response: Response, horizons: Sequence[int], alpha: float) ->
                 cells.number(found.estimate.value),
                 cells.number(found.estimate.std_error),
                 cells.confidence_set(lead.accepted if lead else None),
-                lead.label + under_options(found.choice) if lead else "",
+                lead.label + options[horizon].removeprefix(shared) if lead else "",
                 cells.number(strength.stat, 2) if strength else "",
                 "possibly weak" if strength and strength.is_weak else "",
             ]
@@ -81,7 +88,7 @@ def response_block(response: Response, horizons: Sequence[int], alpha: float) ->
     names = [one.strength.name for one in response.found.values() if one.strength]
     measure = cells.capitalised(names[0]) if names else ""
     header = ["h", "Estimate", "s.e.", f"{cells.percent(1 - alpha)} set", "Test", measure, ""]
-    return filled_columns(cells.capitalised(response.subject), header, rows)
+    return filled_columns(cells.capitalised(response.subject) + shared, header, rows)
 
 
 def filled_columns(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> Block:

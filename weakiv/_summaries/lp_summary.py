@@ -22,7 +22,7 @@ from weakiv._report.records import Block, Page
 from weakiv._report.remarks import TWO_INSTRUMENTS
 from weakiv._summaries.advice import under_options
 from weakiv._summaries.lp_brief import filled_columns, response_block
-from weakiv._summaries.lp_write_up import Response
+from weakiv._summaries.lp_response import Response
 from weakiv._summaries.odd_sets import explain_set, nagar_remark
 from weakiv._summaries.qualifications import qualifications
 
@@ -40,6 +40,7 @@ class ProjectionLayout:
     """Fills the summary's tables from each state's ``irf``, in `panels`, and from the findings.
 
     `fits` is keyed by the panel's title and the horizon. It lacks the responses that hold exactly.
+    `omission` says why there is no `difference` between the states.
     """
 
     spec: Specification
@@ -50,6 +51,7 @@ class ProjectionLayout:
     remarks: list[str]
     fits: Mapping[tuple[str, Hashable], Fit]
     difference: Callable[[], Response | None] = lambda: None
+    omission: Callable[[], str] = lambda: ""
 
     @cached_property
     def _found(self) -> dict[tuple[str, Hashable], Findings]:
@@ -81,7 +83,7 @@ class ProjectionLayout:
         listed = "; each horizon's effective count and df are listed" if corrected else ""
         rows.append(["Small sample:", (" or ".join(corrections) or "none") + listed])
         tables = [Block(title="", header=[], rows=rows, align="ll")]
-        on_difference = []
+        on_difference = list(filter(None, [self.omission()]))
         if difference := self.difference():
             tables.append(response_block(difference, list(difference.found), self.alpha))
             caveats = gather(difference.caveats(), "horizon")

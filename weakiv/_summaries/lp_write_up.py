@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
+from weakiv._covariance.base import Covariance
 from weakiv._data.local_projection import Specification
-from weakiv._findings.findings import Findings, findings
-from weakiv._fit.paths import Path
 from weakiv._inference.methods.base import NOT_REFEREED
 from weakiv._inference.paths import SimulatedLevel
-from weakiv._notes import Note, collecting, gather, listed_runs
+from weakiv._notes import Note, gather, listed_runs
 from weakiv._report import cells
-from weakiv._report.cells import in_words, p_in_prose, verdict_in_prose
+from weakiv._report.cells import in_words
 from weakiv._report.citations import Citations
-from weakiv._summaries.qualifications import qualifications
+from weakiv._summaries.lp_response import Response
 from weakiv._summaries.reader import for_a_reader
+from weakiv._summaries.write_up import nuisance_sentence
 
 # From this horizon on, the paragraph states the bias.
 _LONG_HORIZON = 8
@@ -26,67 +22,38 @@ _BIAS_CAVEAT = (
     "If the series are persistent, projections are biased towards zero at long horizons, which the "
     "sets do not allow for."
 )
-
-
-@dataclass(frozen=True)
-class Response:
-    """One path of a projection. `subject` names it, and `suffix` follows one of its horizons."""
-
-    subject: str
-    path: Path
-    suffix: str = ""
-    is_difference: bool = False
-
-    @cached_property
-    def found(self) -> dict[int, Findings]:
-        with collecting():
-            return {h: findings(fit, fit.targets[0]) for h, fit in self.path.fits.items()}
-
-    def zero_path(self, alpha: float) -> str:
-        """A sentence on the test of no response at any horizon, if that can be trusted."""
-        if not all(found.lead for found in self.found.values()):
-            return ""
-        # The errors that the horizons' findings call for.
-        changes = {k: v for one in self.found.values() for k, v in one.choice.changes.items()}
-        path = self.path
-        if changes:
-            path = Path({h: fit.under(**changes) for h, fit in path.fits.items()}, path.dates)
-        with collecting():
-            test = path.test(np.zeros(len(path.fits)), alpha)
-        verdict = verdict_in_prose(test.reject)
-        null = f"{self.subject} is zero at every horizon"
-        return f"A simultaneous AR test {verdict} that {null} ({p_in_prose(test.pval)})."
-
-    def caveats(self) -> Mapping[str, list[Note]]:
-        """What qualifies each horizon. Their figures differ, so the opening words group them."""
-        return {
-            str(horizon): [
-                *found.notes,
-                *(Note("qualification", text, about=text[:25]) for text in qualifications(found)),
-            ]
-            for horizon, found in self.found.items()
-        }
+# The paragraph says in its own words where the sample is too small.
+_STATED = ("small-sample-rough", "small-sample-score")
 
 
 class ProjectionWriteUp:
-    """With states, `responses` starts with their difference."""
+    """With states, `responses` starts with their difference, or `omission` says why it does not."""
 
     def __init__(
-        self, spec: Specification, responses: Sequence[Response], alpha: float, digits: int | None
+        self,
+        spec: Specification,
+        responses: Sequence[Response],
+        omission: str,
+        alpha: float,
+        digits: int | None,
     ) -> None:
         self.spec = spec
         self.responses = responses
+        self.omission = omission
         self.alpha = alpha
         self.digits = digits
         self.citations = Citations()
 
     def text(self) -> str:
-        sentences = list(self._design())
+        sentences = [*self._design(), *self._errors(), *self._methods()]
+        if self.omission:
+            sentences.append("We do not test the difference between the states.")
         said: set[Note] = set()
         for response in self.responses:
             sentences += self._results(response)
             notes = dict.fromkeys(gather(response.caveats(), "horizon"))
-            sentences += [for_a_reader(note).text for note in notes if note not in said]
+            fresh = (note for note in notes if note not in said and note.code not in _STATED)
+            sentences += [for_a_reader(note).text for note in fresh]
             said.update(notes)
         return " ".join([*sentences, *self._caveats()])
 
@@ -96,28 +63,38 @@ class ProjectionWriteUp:
 
     def _design(self) -> Iterator[str]:
         spec = self.spec
-        last = self.responses[-1]
         horizons = sorted({h for one in self.responses for h in one.found})
         yield (
             f"We estimate local projections{self.citations('jorda2005')}: for h = "
             f"{listed_runs(map(str, horizons))}, we regress {spec.regression('h')} by two-stage "
             f"least squares, instrumented by {in_words(spec.instruments)}."
         )
-        fits = [found.choice.applied_to(last.path.fits[h]) for h, found in last.found.items()]
-        controls = spec.described_controls(fits[0].sample.effects)
+        first = next(iter(self.responses[0].path.fits.values()))
+        controls = spec.described_controls(first.sample.effects)
         yield f"We control for {in_words(controls[-1:] + controls[:-1])}."
         if spec.state is not None:
             yield f"Everything is interacted with {spec.state} at t-1."
-        covariance = fits[0].covariance
-        prose = {fit.covariance.prose for fit in fits}
-        errors = covariance.prose
-        if len(prose) > 1 and covariance.lags is not None:
-            bandwidths = sorted(fit.covariance.bandwidth or 0 for fit in fits)
-            errors = errors.rpartition("a bandwidth of")[0]
-            errors += f"bandwidths from {bandwidths[0]} to {bandwidths[-1]}"
-        elif len(prose) > 1:
-            errors = f"are {covariance.name}"
-        yield f"Standard errors and tests {errors}{self.citations(*covariance.sources)}."
+
+    def _covariances(self) -> list[Covariance]:
+        """Those behind the figures that are reported."""
+        return [fit.covariance for one in self.responses for fit in one.advised_fits.values()]
+
+    def _errors(self) -> Iterator[str]:
+        by_name: dict[str, list[Covariance]] = {}
+        for covariance in self._covariances():
+            by_name.setdefault(covariance.name, []).append(covariance)
+        clauses = [
+            _errors_in_prose(same) + self.citations(*same[0].sources) for same in by_name.values()
+        ]
+        where = " at others" * (len(clauses) > 1)
+        yield f"Standard errors and tests {' at some horizons, and '.join(clauses)}{where}."
+        if any(same[0].independent_rows for same in by_name.values()):
+            yield (
+                "They ignore autocorrelation, as we assume that the instruments, net of the "
+                f"controls, are unpredictable{self.citations('montielolea2021')}."
+            )
+
+    def _methods(self) -> Iterator[str]:
         leads = [
             (one.path.fits[h], found.lead)
             for one in self.responses
@@ -156,7 +133,7 @@ class ProjectionWriteUp:
             f"{cells.number(found[peak].estimate.value, digits=self.digits)}{beside}."
         )
         counts = [fit.sample.nobs for fit in response.path.fits.values()]
-        sample = f"It rests on {_span(counts, ',')} observations"
+        sample = f"The horizons have {_span(counts, ',')} observations"
         tests = [one.strength for one in found.values() if one.strength]
         if len(tests) == len(found) and not response.is_difference:
             sample += f", and the {tests[0].name} is {_span([one.stat for one in tests], '.1f')}"
@@ -174,7 +151,16 @@ class ProjectionWriteUp:
             "We cannot rule out weak instruments at h = {}.": [
                 h for h, one in found.items() if one.may_be_weak and not response.is_difference
             ],
+            "At h = {} the data are so few that even the corrected sets are rough.": [
+                h for h, one in found.items() if one.rough_size
+            ],
         }
+        if response.is_difference:
+            subject = "The states' own responses"
+            tested = (fit for h, fit in response.advised_fits.items() if h in sets)
+            yield from dict.fromkeys(
+                nuisance_sentence(fit, subject, self.citations) for fit in tested
+            )
         if sets and all(0 in one for one in sets.values()):
             yield "Every set holds zero."
         for sentence, horizons in facts.items():
@@ -183,16 +169,25 @@ class ProjectionWriteUp:
         yield from filter(None, [response.zero_path(self.alpha)])
 
     def _caveats(self) -> Iterator[str]:
-        if any(isinstance(one.path.rule, SimulatedLevel) for one in self.responses):
+        paths = filter(None, (one.advised_path for one in self.responses))
+        if any(isinstance(path.rule, SimulatedLevel) for path in paths):
             yield f"The simultaneous test is the weakiv package's own, and {NOT_REFEREED}."
-        fits = [fit for one in self.responses for fit in one.path.fits.values()]
         yield from dict.fromkeys(
-            fit.covariance.caveat
-            for fit in fits
-            if fit.covariance.caveat and not fit.covariance.homoskedastic
+            one.caveat for one in self._covariances() if one.caveat and not one.homoskedastic
         )
         if max(h for one in self.responses for h in one.found) >= _LONG_HORIZON:
             yield _BIAS_CAVEAT
+
+
+def _errors_in_prose(covariances: Sequence[Covariance]) -> str:
+    """For one kind of covariance, whose bandwidth or count of clusters may differ by horizon."""
+    first = covariances[0]
+    if len({one.prose for one in covariances}) == 1:
+        return first.prose
+    if first.lags is None:
+        return f"are {first.name}"
+    bandwidths = _span([one.bandwidth or 0 for one in covariances], "g")
+    return f"{first.prose.rpartition('a bandwidth of')[0]}bandwidths from {bandwidths}"
 
 
 def _span(values: Sequence[float], style: str) -> str:

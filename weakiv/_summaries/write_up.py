@@ -243,16 +243,8 @@ class WriteUp:
         return set_if_any(self.own, lead.target, choice)
 
     def _nuisance(self) -> str:
-        fit = self.fit
-        choice = fit.tester.critical_values
-        others = (
-            f"The {'other ' if self.found.target in fit.sample.endog else ''}endogenous regressors"
-        )
-        if choice == "chi2" and fit.covariance.family == "robust":
-            return f"{others} are assumed to be strongly identified."
-        how, sources = _NUISANCE[choice]
-        source = self.citations(*sources)
-        return f"{others} may be weakly identified too, as the test uses {how}{source}."
+        other = "other " if self.found.target in self.fit.sample.endog else ""
+        return nuisance_sentence(self.fit, f"The {other}endogenous regressors", self.citations)
 
     def _other_sets(self) -> Iterator[str]:
         """Its companions, and the set of the user's own fit if that is not to be trusted."""
@@ -308,6 +300,15 @@ class WriteUp:
                 yield for_a_reader(note).text
         if fit.covariance.caveat and not fit.covariance.homoskedastic:
             yield fit.covariance.caveat
+
+
+def nuisance_sentence(fit: Fit, subject: str, citations: Citations) -> str:
+    """What the test assumes of the nuisance coefficients, which the plural `subject` names."""
+    choice = fit.tester.critical_values
+    if choice == "chi2" and fit.covariance.family == "robust":
+        return f"{subject} are assumed to be strongly identified."
+    how, sources = _NUISANCE[choice]
+    return f"{subject} may be weakly identified too, as the test uses {how}{citations(*sources)}."
 
 
 def _meaning(shown: RobustSet) -> Iterator[str]:
