@@ -178,3 +178,37 @@ def test_the_paragraph_describes_the_errors_behind_its_sets():
     assert "one lag of y" in paragraph
     assert "(Montiel Olea and Plagborg-Møller 2021)" in paragraph
     assert "simultaneous test is the weakiv package's own" in paragraph
+
+
+def bars(ax):
+    """The ends of the recommended sets' bars, by their label."""
+    return {
+        one.get_label(): np.array(one.get_segments())[:, :, 1]
+        for one in ax.collections
+        if "recommended" in one.get_label()
+    }
+
+
+def test_a_figure_adds_the_recommended_sets_where_they_differ():
+    rows = ROWS.assign(other=np.random.default_rng(1).normal(size=len(ROWS)))
+    results = LPIV(rows, "y", "x", ["z", "other"], lags={"y": 2}, horizons=range(3)).fit()
+    advice = [results.at(h).recommendation() for h in range(3)]
+    assert {found.method for found in advice} == {"clr"}
+    expected = [2 * np.array(found.conf_set.intervals[0]) for found in advice]
+    assert_allclose(bars(results.plot(scale=2))["95% CLR (recommended)"], expected)
+    for method in ("ar", "auto"):
+        assert not bars(results.plot(method=method))
+    assert not bars(project().fit().plot())
+
+
+def test_a_recommended_figures_band_has_the_recommended_errors():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame([(i, t) for i in range(30) for t in range(60)], columns=["i", "t"])
+    z, shock = rng.normal(size=(2, 60))[:, rows.t]
+    v, u = rng.normal(size=(2, len(rows)))
+    rows = rows.assign(z=z, x=z + v, y=z + v + shock + u)
+    model = LPIV(rows, "y", "x", "z", panel=("i", "t"), horizons=range(3))
+    ax = model.fit(cov_type="clustered").plot(method="auto", simultaneous=True)
+    (band,) = (one for one in ax.collections if one.get_label() == "95% simultaneous AR band")
+    tops = pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1].max()
+    assert_allclose(tops, model.fit(cov_type="driscoll-kraay").band().upper)

@@ -25,6 +25,7 @@ from weakiv._errors import (
     check_probabilities,
     check_probability,
 )
+from weakiv._findings.findings import UNSPECIFIED, is_auto
 from weakiv._fit.fit import Fit
 from weakiv._fit.paths import Path, PathTest
 from weakiv._notes import Note, Notes, gather, listed_runs
@@ -236,7 +237,10 @@ class LPIVResults(MayLackAttributes):
             ``level``, that of each horizon's test.
         """
         path = self._path(state, horizons)
-        sets, level = path.band(self.alpha if alpha is None else check_probability("alpha", alpha))
+        return self._band(path, self.alpha if alpha is None else check_probability("alpha", alpha))
+
+    def _band(self, path: Path, alpha: float) -> pd.DataFrame:
+        sets, level = path.band(alpha)
         if unbounded := [
             str(h) for h, one in zip(path.fits, sets, strict=True) if not one.is_bounded
         ]:
@@ -380,7 +384,7 @@ class LPIVResults(MayLackAttributes):
         wald: bool = True,
         scale: float = 1.0,
         simultaneous: bool = False,
-        method: MethodName = "ar",
+        method: MethodName = UNSPECIFIED,
     ) -> Any:
         """
         Draw the response with its Wald band and its Anderson-Rubin sets.
@@ -400,7 +404,8 @@ class LPIVResults(MayLackAttributes):
         simultaneous : bool, default False
             Add the `band` for the whole path, at the widest coverage.
         method : str, default "ar"
-            As in `SubvectorARResults.conf_set`.
+            As in `SubvectorARResults.conf_set`. With no method, the recommended sets join AR
+            where they differ, at the widest coverage.
 
         Returns
         -------
@@ -435,11 +440,11 @@ class LPIVResults(MayLackAttributes):
                 horizon: fit.value if isinstance(fit, Identity) else fit_of(fit)
                 for horizon, fit in self._results_of(one).items()
             }
-            band = (
-                self.band(alphas[0], state=one).band
-                if check_flag("simultaneous", simultaneous)
-                else None
-            )
+            band = None
+            if check_flag("simultaneous", simultaneous):
+                path = self._path(one)
+                advised = Response(path).advised_path if is_auto(method) else None
+                band = self._band(advised or path, alphas[0]).band
             panels.append(
                 responses_record(
                     title, label, fits, alphas.tolist(), method, band, check_flag("wald", wald)

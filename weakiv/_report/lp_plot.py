@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from weakiv._report.canvas import (
+    GREEN,
     GREY,
     ORANGE,
     OVERLAID,
@@ -65,6 +66,7 @@ def _draw(ax: Axes, panel: Responses) -> None:
         # From light to dark, so that the legend's shades can be told apart.
         shade = 0.25 if len(panel.layers) == 1 else 0.12 + 0.3 * depth / (len(panel.layers) - 1)
         _draw_sets(ax, panel, layer, (bottom, top), colour, shade)
+    _draw_advised(ax, panel, (bottom, top))
     ax.plot(
         horizons,
         panel.estimate,
@@ -89,12 +91,8 @@ def _draw_sets(
     horizons = panel.horizons
     bottom, top = edges
     # A bar for each piece, because a band would fill the gap of a split set.
-    pieces = [
-        (h, *piece)
-        for h, accepted in zip(horizons, layer.sets, strict=True)
-        for piece in accepted.intervals
-    ]
-    at, lows, highs = np.reshape(pieces, (-1, 3)).T
+    pieces = _pieces(horizons, layer.sets)
+    at, lows, highs = pieces
     banded = _banded(layer.sets, len(panel.layers) > 1 or horizons.size > _MOST_BARS)
     if banded.any():
         ends = np.clip([(accepted.lower, accepted.upper) for accepted in layer.sets], bottom, top).T
@@ -114,10 +112,46 @@ def _draw_sets(
         np.clip(lows[barred], bottom, top),
         np.clip(highs[barred], bottom, top),
         color=colour,
-        alpha=shade + 0.3,
+        alpha=shade + (0.3 if len(panel.layers) == 1 else 0.1),  # lighter than the next band
         linewidth=min(4, 120 / horizons.size),
         label=f"{layer.label} set" if barred.any() else "_hidden",
     )
+    _mark_far_ends(ax, pieces, edges, colour)
+    empty = [accepted.is_empty for accepted in layer.sets]
+    if any(empty):
+        ax.plot(
+            horizons[empty],
+            panel.estimate[empty],
+            "x",
+            color=ORANGE,
+            markersize=8,
+            label=f"Empty {layer.label.partition(' ')[2]} set",
+        )
+
+
+def _draw_advised(ax: Axes, panel: Responses, edges: tuple[float, float]) -> None:
+    """Thin bars, so that the sets behind them still show."""
+    pieces = _pieces(np.array(panel.advised_horizons), panel.advised.sets)
+    if pieces.size:
+        at, lows, highs = pieces
+        ends = np.clip([lows, highs], *edges)
+        ax.vlines(at, *ends, color=GREEN, linewidth=1.2, label=panel.advised.label)
+        _mark_far_ends(ax, pieces, edges, GREEN)
+
+
+def _pieces(horizons: Array, sets: Sequence[ConfidenceSet]) -> Array:
+    """Three rows: each interval's horizon, lower end and upper end."""
+    pieces = [
+        (horizon, *piece)
+        for horizon, accepted in zip(horizons, sets, strict=True)
+        for piece in accepted.intervals
+    ]
+    return np.reshape(pieces, (-1, 3)).T
+
+
+def _mark_far_ends(ax: Axes, pieces: Array, edges: tuple[float, float], colour: str) -> None:
+    at, lows, highs = pieces
+    bottom, top = edges
     for label, face, infinite in (
         ("Unbounded", colour, True),
         ("Ends off the scale", "white", False),
@@ -138,16 +172,6 @@ def _draw_sets(
                     markersize=4,
                     label=label,
                 )
-    empty = [accepted.is_empty for accepted in layer.sets]
-    if any(empty):
-        ax.plot(
-            horizons[empty],
-            panel.estimate[empty],
-            "x",
-            color=ORANGE,
-            markersize=8,
-            label=f"Empty {layer.label.partition(' ')[2]} set",
-        )
 
 
 def _banded(sets: Sequence[ConfidenceSet], is_crowded: bool) -> Array:
@@ -163,7 +187,7 @@ def _limits(panel: Responses) -> tuple[float, float]:
     reach = 1.5 * (high - low) or 1.0
     ends = [
         end
-        for one in panel.layers
+        for one in (*panel.layers, panel.advised)
         for accepted in one.sets
         for piece in accepted.intervals
         for end in piece

@@ -96,6 +96,7 @@ class Responses:
     """One panel of a local projection. `layers` run from the widest to the narrowest.
 
     `wald` has two ends for each horizon. They set the scale, and are drawn if they have a label.
+    `advised` holds the recommended sets at `advised_horizons`, where they are not the layers'.
     """
 
     title: str
@@ -106,6 +107,8 @@ class Responses:
     wald: Array
     wald_label: str
     layers: Sequence[SetsByHorizon]
+    advised: SetsByHorizon
+    advised_horizons: Sequence[int]
 
     def times(self, factor: float) -> Responses:
         def scaled(accepted: ConfidenceSet) -> ConfidenceSet:
@@ -117,6 +120,7 @@ class Responses:
             estimate=factor * self.estimate,
             wald=factor * self.wald[:, :: 1 if factor > 0 else -1],
             layers=[replace(one, sets=list(map(scaled, one.sets))) for one in self.layers],
+            advised=replace(self.advised, sets=list(map(scaled, self.advised.sets))),
         )
 
 

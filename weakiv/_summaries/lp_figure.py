@@ -7,13 +7,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from weakiv._findings.coefficients import estimates_of
-from weakiv._findings.findings import findings, resolve
+from weakiv._findings.coefficients import estimates_of, recommended_besides
+from weakiv._findings.findings import UNSPECIFIED, findings, resolve
 from weakiv._findings.sets import robust_label
 from weakiv._fit.fit import Fit
 from weakiv._report.cells import percent
 from weakiv._report.records import Responses, SetsByHorizon
 from weakiv._sets import ConfidenceSet
+from weakiv._summaries.advice import under_options
 
 
 def responses_record(
@@ -53,6 +54,8 @@ def responses_record(
         whole = [band.get(horizon, own[0]) for horizon, own in zip(fits, sets, strict=True)]
         layers.insert(0, SetsByHorizon(f"{percent(1 - alphas[0])} simultaneous AR", whole))
     table = np.array(figures, dtype=float)
+    advised = _advised(fits, alphas[0]) if method is UNSPECIFIED else {}
+    names = dict.fromkeys(name for name, _ in advised.values())
     return Responses(
         title=title,
         label=label,
@@ -62,4 +65,22 @@ def responses_record(
         wald=table[:, 1:],
         wald_label=f"{percent(1 - alphas[0])} Wald band" if with_wald else "",
         layers=layers,
+        advised=SetsByHorizon(
+            f"{percent(1 - alphas[0])} {' or '.join(names)} (recommended)",
+            [accepted for _, accepted in advised.values()],
+        ),
+        advised_horizons=list(advised),
     )
+
+
+def _advised(fits: Mapping[int, Fit | float], alpha: float) -> dict[int, tuple[str, ConfidenceSet]]:
+    """By horizon, the recommended test's name and its set, where that test is not the fit's AR."""
+    advised = {}
+    for horizon, fit in fits.items():
+        if isinstance(fit, Fit):
+            for found in recommended_besides(fit, fit.targets).values():
+                choice = found.choice
+                name = robust_label(fit, found.target, choice) + under_options(choice)
+                tester = choice.applied_to(fit).tester
+                advised[horizon] = name, tester.conf_set(fit.targets, choice.method.name, alpha)
+    return advised
