@@ -22,6 +22,10 @@ def fit(term, n):
 def project(**options):
     return LPIV(rows(300), "y", "x", "z", controls=["y"], **options)
 
+def project_panel(n, **options):
+    frame = rows(n).assign(t=np.arange(n) // 2500)
+    return LPIV(frame, "y", "x", "z", controls=["y"], panel=("c", "t"), **options)
+
 resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9, 3 * 10**9))
 for call in CALLS:
     tracemalloc.start()
@@ -32,6 +36,7 @@ for call in CALLS:
     tracemalloc.stop()
 """
 CAUSES = {
+    "project_panel(500_000, horizons=range(100))": "100 horizons of 490,000 rows.*fewer horizons",
     'fit("pd.get_dummies(w)", 30_000)': "too large.*get_dummies",
     'fit("bs(w, df=20000)", 50_000)': "too large.*Lower its degrees of freedom.$",
     'fit("cr(w, 9000)", 50_000)': "too large",

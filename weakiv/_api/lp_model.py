@@ -180,6 +180,7 @@ class LPIV:
             raise ValueError('A sum from t has no negative horizons. Use response="difference".')
         with Notes().recording() as self._notes:
             design = ProjectionDesign(table, spec, absorb, weights, sample)
+        design.check_horizons_fit(steps)
         self._design_notes = tuple(self._notes)
         self._table = table.kept()
         self._index = table.index

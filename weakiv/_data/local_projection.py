@@ -24,9 +24,12 @@ from weakiv._data.weights_and_effects import (
     list_effects,
     read_weights_and_effects,
 )
-from weakiv._limits import check_design_size
+from weakiv._limits import check_design_size, check_memory
 from weakiv._notes import warn
 from weakiv._typing import Array, Matrix
+
+# A horizon's outcome and regressor, and its rows' positions, labels, dates, units and clusters.
+_OWN_COLUMNS = 7
 
 
 @dataclass(frozen=True)
@@ -195,6 +198,18 @@ class ProjectionDesign:
                 f"{length:,} periods. Lower lags."
             )
         check_design_size(self.panel.periods.size, {"lags": width}, width, "Lower lags.")
+
+    def check_horizons_fit(self, horizons: Sequence[int]) -> None:
+        """A panel loses rows in every unit, so each horizon holds a copy of those that remain."""
+        if self.spec.panel:
+            every = self._shared[None]
+            copies = np.maximum(1 - np.abs(horizons) / self.length, 0).sum()
+            width = len(every.exog) + len(every.instruments) + _OWN_COLUMNS
+            check_memory(
+                8.0 * copies * every.positions.size * width,
+                f"{len(horizons):,} horizons of {every.positions.size:,} rows",
+                "Fit fewer horizons at a time, or lower lags.",
+            )
 
     def _screen(self, weights_and_effects: WeightsAndEffects) -> Array:
         """The rows that have their labels and a weight. Other gaps matter horizon by horizon."""
