@@ -13,6 +13,7 @@ from studies import load
 
 from weakiv import LPIV, WeakIVModel, WeakIVWarning
 from weakiv._notes import Note, gather
+from weakiv._report.cells import p_in_prose
 
 pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
 ROWS = draw(np.random.default_rng(0), 300, 0.8, 0.5).assign(s=np.arange(300) // 20 % 2)
@@ -212,3 +213,44 @@ def test_a_recommended_figures_band_has_the_recommended_errors():
     (band,) = (one for one in ax.collections if one.get_label() == "95% simultaneous AR band")
     tops = pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1].max()
     assert_allclose(tops, model.fit(cov_type="driscoll-kraay").band().upper)
+
+
+def test_trends_before_the_shock_are_reported_apart():
+    rows = ROWS.assign(y=ROWS.y + 9 * ROWS.z.shift(-4))
+    results = LPIV(rows, "y", "x", "z", lags={"y": 2}, horizons=range(-4, 3)).fit()
+    assert results.irf.estimate.abs().idxmax() == -4
+    after = results.test_path(horizons=range(3)).pval
+    for report in (results.write_up(), words(results.summary(brief=True))):
+        assert f"zero at every horizon from 0 on ({p_in_prose(after)})" in report
+        assert "test rejects that the response is zero at every horizon before the shock" in report
+        assert "At h = -2, -1, the response is fixed by construction" in report
+    peak = results.irf.estimate.loc[0:].abs().idxmax()
+    assert f"after the shock is largest in size at h = {peak}," in results.write_up()
+    with pytest.raises(ValueError, match="a lag among the controls"):
+        results.test_path(horizons=[-2, -1])
+
+
+def test_a_test_that_rejects_no_path_says_so():
+    rows = load("ramey_zubairy.csv")
+    design = {"controls": ["y", "g", "newsy"], "cumulative": True, "state": "zlb"}
+    results = LPIV(rows, "y", "g", "newsy", **design).fit()
+    with pytest.warns(WeakIVWarning, match="in state 1 rejects no path at all"):
+        assert not any(results.test_path(value, state=1).reject for value in np.arange(-9, 9, 0.5))
+    assert "cannot tell whether the difference" in results.write_up()
+    assert "cannot tell" not in BY_STATE["robust"].write_up()
+
+
+def test_reports_name_the_subsample_and_the_weights():
+    rows = ROWS.assign(early=np.arange(300) < 200, size=np.linspace(1, 2, 300))
+    results = LPIV(rows, "y", "x", "z", horizons=[0], sample="early", weights="size").fit()
+    assert "restricted to those where early holds" in results.write_up()
+    assert "weighted by size" in results.write_up()
+    for report in (results.summary, results.summary(brief=True)):
+        assert "Dates t: those where early holds Weights: size" in words(report)
+
+
+def test_mistakes_name_their_cause():
+    with pytest.warns(WeakIVWarning, match="lags=12 has no effect"):
+        LPIV(ROWS, "y", "x", "z", lags=12)
+    with pytest.raises(ValueError, match="state s = 0: that state occurs at no date"):
+        project(state="s", sample=ROWS.s.shift(1) == 1)

@@ -38,7 +38,7 @@ from weakiv._fit.paths import predictable_instruments
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
-from weakiv._notes import Note, Notes, collecting, gather
+from weakiv._notes import Note, Notes, collecting, gather, warn
 from weakiv._progress import counted
 from weakiv._typing import (
     Array,
@@ -49,6 +49,8 @@ from weakiv._typing import (
     KernelName,
     SmallSample,
 )
+
+_DEFAULT_LAGS = 4
 
 
 class LPIV:
@@ -72,7 +74,8 @@ class LPIV:
     lags : int or dict, default 4
         A dict gives each control its own number, and its keys are the default `controls`.
     horizons : iterable of int, default range(21)
-        Negative ones show trends before the shock. They go with no sum.
+        Negative ones show trends before the shock, beyond the outcome's own lags among the
+        controls. They go with no sum.
     cumulative : bool, default False
         Sum both outcome and regressor over t to t + h, which gives a multiplier.
     state : str, optional
@@ -120,7 +123,7 @@ class LPIV:
         instruments: str | Sequence[str],
         *,
         controls: str | Sequence[str] = (),
-        lags: int | Mapping[str, int] = 4,
+        lags: int | Mapping[str, int] = _DEFAULT_LAGS,
         horizons: Iterable[int] = range(21),
         cumulative: bool = False,
         state: str | None = None,
@@ -137,7 +140,7 @@ class LPIV:
             controls = controls or tuple(lags)
             if odd := set(controls) ^ set(lags):
                 raise ValueError(f"lags and controls must name the same columns; see {min(odd)!r}.")
-        self._spec = spec = Specification(
+        spec = Specification(
             outcome=_one_name("outcome", outcome),
             endog=_one_name("endog", endog),
             instruments=_names("instruments", instruments),
@@ -177,9 +180,19 @@ class LPIV:
             set((check_counts("horizons", abs(numbers), 0) * np.sign(numbers).astype(int)).tolist())
         )
         if steps[0] < 0 and (spec.cumulative or spec.response == "sum"):
-            raise ValueError('A sum from t has no negative horizons. Use response="difference".')
+            raise ValueError(
+                "A sum from t has no negative horizons. Fit those apart, with "
+                'response="difference" and without cumulative=True.'
+            )
         with Notes().recording() as self._notes:
             design = ProjectionDesign(table, spec, absorb, weights, sample)
+            if not spec.controls and spec.lags not in (0, _DEFAULT_LAGS, {}):
+                warn(
+                    "unused-lags",
+                    f"lags={lags} has no effect, as there are no controls.",
+                    "Name the columns to lag in controls=.",
+                )
+        self._spec = design.spec
         design.check_horizons_fit(steps)
         self._design_notes = tuple(self._notes)
         self._table = table.kept()

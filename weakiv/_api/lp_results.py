@@ -205,7 +205,10 @@ class LPIVResults(MayLackAttributes):
             )
         fits = {h: fit_of(one) for h in wanted if not isinstance(one := results[h], Identity)}
         if not fits:
-            raise NotAvailableError("No horizon has a response to estimate. Choose other horizons.")
+            raise NotAvailableError(
+                "No horizon has a response to estimate: each is fixed by construction, as where "
+                "the outcome is the regressor or a lag among the controls. Choose other horizons."
+            )
         return Path(fits, {h: rows for (h, own), rows in self._dates.items() if own == state})
 
     def band(
@@ -248,7 +251,7 @@ class LPIVResults(MayLackAttributes):
                 "unbounded-band",
                 f"The band is unbounded at h = {listed_runs(unbounded)}, as the first stage is not "
                 f"significant there at the band's level of {level:.2g}.",
-                "Ask for fewer horizons, or use test_path.",
+                "Ask for fewer horizons. test_path may still reject some paths.",
             )
         ends = {"lower": [one.lower for one in sets], "upper": [one.upper for one in sets]}
         index = pd.Index(list(path.fits), name="horizon")
@@ -279,7 +282,15 @@ class LPIVResults(MayLackAttributes):
         listed = list(horizons) if isinstance(horizons, Iterable) else horizons
         path = self._path(state, listed)
         every = list(self._results_of(state)) if listed is None else np.ravel(listed).tolist()
-        return path.test(_read_path(values, list(path.fits), every), self.alpha)
+        test = path.test(_read_path(values, list(path.fits), every), self.alpha)
+        if not test.reject and path.accepts_every_path(self.alpha):
+            self._notes.warn(
+                "no-power",
+                f"The test{_suffix(state)} rejects no path at all, as its band is the whole line "
+                "at every horizon, so its p-value is no evidence for this one.",
+                "Ask for fewer horizons.",
+            )
+        return test
 
     def _responses(self) -> list[Response]:
         """Those with something to estimate. A difference leads."""
@@ -291,9 +302,7 @@ class LPIVResults(MayLackAttributes):
         responses = list(filter(None, [self._difference_response()]))
         for state, text in subjects.items():
             with suppress(NotAvailableError):
-                responses.append(
-                    Response(self._path(state), text, f" in state {state}" if name else "")
-                )
+                responses.append(self._response(state, text))
         if not responses:
             raise NotAvailableError("Every response holds by construction. Choose other horizons.")
         return responses
@@ -304,9 +313,13 @@ class LPIVResults(MayLackAttributes):
             return None
         subject = f"the difference ({self._spec.state} = 1 less {self._spec.state} = 0)"
         with suppress(NotAvailableError):
-            path = self._path("difference")
-            return Response(path, subject, " of the difference", is_difference=True)
+            return self._response("difference", subject)
         return None
+
+    def _response(self, state: int | str | None, subject: str) -> Response:
+        path = self._path(state)
+        fixed = [horizon for horizon in self._results_of(state) if horizon not in path.fits]
+        return Response(path, subject, _suffix(state), state == "difference", fixed)
 
     def _omission(self) -> str:
         """Why the joint model of the two states cannot be fitted, if it cannot."""
@@ -469,6 +482,13 @@ class LPIVResults(MayLackAttributes):
 
     def _repr_html_(self) -> str:
         return self.summary.as_html()
+
+
+def _suffix(state: int | str | None) -> str:
+    """What follows a horizon or a test, to say which path it belongs to."""
+    if state is None:
+        return ""
+    return " of the difference" if state == "difference" else f" in state {state}"
 
 
 def _read_path(values: Any, tested: list[int], every: list[int]) -> Array:

@@ -34,7 +34,10 @@ _OWN_COLUMNS = 7
 
 @dataclass(frozen=True)
 class Specification:
-    """The arguments of `LPIV` that say which regression each horizon runs."""
+    """The arguments of `LPIV` that say which regression each horizon runs.
+
+    `sample` and `weights` describe those options in words, once they have been read.
+    """
 
     outcome: str
     endog: str
@@ -46,6 +49,8 @@ class Specification:
     cumulative: bool
     state: str | None
     panel: tuple[str, str] | None
+    sample: str = ""
+    weights: str = ""
 
     @property
     def lag_counts(self) -> dict[str, int]:
@@ -153,6 +158,14 @@ class ProjectionDesign:
         check_aligned({"data": table.index} | weights_and_effects.indexes)
         self.effects = tuple(effect.name for effect in weights_and_effects.effects)
         eligible = self._screen(weights_and_effects) & _read_sample(sample, table)
+        if sample is not None:
+            named = (
+                f"those where {sample} holds" if isinstance(sample, str) else "a chosen subsample"
+            )
+            self.spec = replace(self.spec, sample=named)
+        if weights is not None:
+            named = weights if isinstance(weights, str) else "the given weights"
+            self.spec = replace(self.spec, weights=named)
         self.states: Sequence[int | None] = (None,)
         if spec.state is not None:
             self.states = (0, 1)
@@ -268,6 +281,11 @@ class ProjectionDesign:
         outcome = self._outcome(horizon)
         regressor = self._summed(spec.endog, horizon if spec.cumulative else 0)
         shared = self._shared[state]
+        if not shared.positions.size and self._shared[None].positions.size:
+            raise ValueError(
+                "that state occurs at no date that has its lags and is in the sample. Widen "
+                "sample=, or leave state= out."
+            )
         shared = shared.on(~np.isnan(outcome + regressor)[shared.positions])
         rows = shared.positions
         if not rows.size:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -66,6 +66,15 @@ class Path:
         return [
             fit.tester.conf_set(fit.targets, AR.name, level) for fit in self.fits.values()
         ], level
+
+    def among(self, horizons: Iterable[int]) -> Path:
+        return Path({horizon: self.fits[horizon] for horizon in horizons}, self.dates)
+
+    def accepts_every_path(self, alpha: float) -> bool:
+        """Whether the band is the whole line at every horizon, so that the test has no power."""
+        level = self.rule.level(alpha)
+        sets = (fit.tester.conf_set(fit.targets, AR.name, level) for fit in self.fits.values())
+        return all(one.intervals == ((-np.inf, np.inf),) for one in sets)
 
     def test(self, values: Array, alpha: float) -> PathTest:
         least = min(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,19 +11,23 @@ import numpy as np
 from weakiv._findings.findings import Findings, findings
 from weakiv._fit.fit import Fit
 from weakiv._fit.paths import Path
-from weakiv._notes import Note, collecting
+from weakiv._notes import Note, collecting, listed_runs
 from weakiv._report.cells import p_in_prose, verdict_in_prose
 from weakiv._summaries.qualifications import qualifications
 
 
 @dataclass(frozen=True)
 class Response:
-    """One path of a projection. `subject` names it, and `suffix` follows one of its horizons."""
+    """One path of a projection. `subject` names it, and `suffix` follows one of its horizons.
+
+    `fixed` lists the horizons that the path leaves out, as they hold by construction.
+    """
 
     path: Path
     subject: str = "the response"
     suffix: str = ""
     is_difference: bool = False
+    fixed: Sequence[int] = ()
 
     @cached_property
     def found(self) -> dict[int, Findings]:
@@ -43,15 +47,30 @@ class Response:
         changes = {k: v for one in self.found.values() for k, v in one.choice.changes.items()}
         return Path({h: fit.under(**changes) for h, fit in self.path.fits.items()}, self.path.dates)
 
-    def zero_path(self, alpha: float) -> str:
-        """A sentence on the test of no response at any horizon, if that can be trusted."""
+    def zero_paths(self, alpha: float) -> list[str]:
+        """Sentences on the tests of no response, and of no trend before the shock, if trusted."""
         if (path := self.advised_path) is None:
+            return []
+        before = [horizon for horizon in path.fits if horizon < 0]
+        after = [horizon for horizon in path.fits if horizon >= 0]
+        spans = {
+            "at every horizon from 0 on" if before else "at every horizon": after,
+            "at every horizon before the shock": before,
+        }
+        return [
+            _zero_path(
+                path.among(horizons) if before else path, f"{self.subject} is zero {span}", alpha
+            )
+            for span, horizons in spans.items()
+            if horizons
+        ]
+
+    def fixed_remark(self) -> str:
+        """A sentence on the horizons that hold by construction, if there are any."""
+        if not self.fixed:
             return ""
-        with collecting():
-            test = path.test(np.zeros(len(path.fits)), alpha)
-        verdict = verdict_in_prose(test.reject)
-        null = f"{self.subject} is zero at every horizon"
-        return f"A simultaneous AR test {verdict} that {null} ({p_in_prose(test.pval)})."
+        horizons = listed_runs(map(str, self.fixed))
+        return f"At h = {horizons}, {self.subject} is fixed by construction, and is not tested."
 
     def caveats(self) -> Mapping[str, list[Note]]:
         """What qualifies each horizon. Their figures differ, so the opening words group them."""
@@ -62,3 +81,14 @@ class Response:
             ]
             for horizon, found in self.found.items()
         }
+
+
+def _zero_path(path: Path, null: str, alpha: float) -> str:
+    with collecting():
+        test = path.test(np.zeros(len(path.fits)), alpha)
+        if not test.reject and path.accepts_every_path(alpha):
+            return (
+                f"A simultaneous AR test cannot tell whether {null}, as it rejects no path at all."
+            )
+    verdict = verdict_in_prose(test.reject)
+    return f"A simultaneous AR test {verdict} that {null} ({p_in_prose(test.pval)})."

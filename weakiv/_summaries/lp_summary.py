@@ -71,6 +71,8 @@ class ProjectionLayout:
             ["Response:", f"{spec.outcome} to {spec.endog}{response}"],
             ["Instruments:", ", ".join(spec.instruments)],
             ["Controls:", "; ".join(spec.described_controls(self.effects))],
+            *([["Dates t:", spec.sample]] if spec.sample else []),
+            *([["Weights:", spec.weights]] if spec.weights else []),
             ["Errors:", self.errors],
         ]
         return Block(title="", header=[], rows=rows, align="ll")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from weakiv._covariance.base import Covariance
 from weakiv._data.local_projection import Specification
+from weakiv._findings.findings import Findings
 from weakiv._inference.methods.base import NOT_REFEREED
 from weakiv._inference.paths import SimulatedLevel
 from weakiv._notes import Note, gather, listed_runs
@@ -22,8 +23,12 @@ _BIAS_CAVEAT = (
     "If the series are persistent, projections are biased towards zero at long horizons, which the "
     "sets do not allow for."
 )
-# The paragraph says in its own words where the sample is too small.
-_STATED = ("small-sample-rough", "small-sample-score")
+_SKEWED = (
+    "At h = {} the residuals are so skewed that each test takes the larger of its robust and "
+    "homoskedastic p-values."
+)
+# The paragraph says these in its own words.
+_STATED = ("small-sample-rough", "small-sample-score", "skewed-outcome", "missing-periods")
 
 
 class ProjectionWriteUp:
@@ -74,6 +79,12 @@ class ProjectionWriteUp:
         yield f"We control for {in_words(controls[-1:] + controls[:-1])}."
         if spec.state is not None:
             yield f"Everything is interacted with {spec.state} at t-1."
+        if spec.sample:
+            yield f"The dates t are restricted to {spec.sample}."
+        if spec.weights:
+            yield f"Observations are weighted by {spec.weights}."
+        if any(note.code == "missing-periods" for note in first.notes):
+            yield "Each horizon drops the periods that lack a value that it needs."
 
     def _covariances(self) -> list[Covariance]:
         """Those behind the figures that are reported."""
@@ -123,14 +134,18 @@ class ProjectionWriteUp:
 
     def _results(self, response: Response) -> Iterator[str]:
         found = response.found
-        peak = max(found, key=lambda horizon: abs(found[horizon].estimate.value))
+        peak = max(
+            [h for h in found if h >= 0] or found,
+            key=lambda horizon: abs(found[horizon].estimate.value),
+        )
         lead = found[peak].lead
         beside = (
             f", with the set {cells.confidence_set(lead.accepted, self.digits)}" if lead else ""
         )
+        since = " after the shock" if min(found) < 0 <= peak else ""
         yield (
-            f"The estimate of {response.subject} is largest in size at h = {peak}, where it is "
-            f"{cells.number(found[peak].estimate.value, digits=self.digits)}{beside}."
+            f"The estimate of {response.subject}{since} is largest in size at h = {peak}, where "
+            f"it is {cells.number(found[peak].estimate.value, digits=self.digits)}{beside}."
         )
         counts = [fit.sample.nobs for fit in response.path.fits.values()]
         sample = f"The horizons have {_span(counts, ',')} observations"
@@ -154,6 +169,7 @@ class ProjectionWriteUp:
             "At h = {} the data are so few that even the corrected sets are rough.": [
                 h for h, one in found.items() if one.rough_size
             ],
+            _SKEWED: [h for h, one in found.items() if _has_note(one, "skewed-outcome")],
         }
         if response.is_difference:
             subject = "The states' own responses"
@@ -166,7 +182,8 @@ class ProjectionWriteUp:
         for sentence, horizons in facts.items():
             if horizons:
                 yield sentence.format(listed_runs(map(str, horizons)))
-        yield from filter(None, [response.zero_path(self.alpha)])
+        yield from filter(None, [response.fixed_remark()])
+        yield from response.zero_paths(self.alpha)
 
     def _caveats(self) -> Iterator[str]:
         paths = filter(None, (one.advised_path for one in self.responses))
@@ -177,6 +194,10 @@ class ProjectionWriteUp:
         )
         if max(h for one in self.responses for h in one.found) >= _LONG_HORIZON:
             yield _BIAS_CAVEAT
+
+
+def _has_note(found: Findings, code: str) -> bool:
+    return any(note.code == code for note in found.notes)
 
 
 def _errors_in_prose(covariances: Sequence[Covariance]) -> str:

@@ -308,7 +308,8 @@ def nuisance_sentence(fit: Fit, subject: str, citations: Citations) -> str:
     if choice == "chi2" and fit.covariance.family == "robust":
         return f"{subject} are assumed to be strongly identified."
     how, sources = _NUISANCE[choice]
-    return f"{subject} may be weakly identified too, as the test uses {how}{citations(*sources)}."
+    source = citations(*sources)
+    return f"{subject} are allowed to be weakly identified, as the test uses {how}{source}."
 
 
 def _meaning(shown: RobustSet) -> Iterator[str]:
