@@ -254,3 +254,31 @@ def test_mistakes_name_their_cause():
         LPIV(ROWS, "y", "x", "z", lags=12)
     with pytest.raises(ValueError, match="state s = 0: that state occurs at no date"):
         project(state="s", sample=ROWS.s.shift(1) == 1)
+
+
+def test_a_figure_marks_what_holds_by_construction_and_names_its_scale():
+    ax = project(horizons=range(-3, 3)).fit().plot(scale=0.25)
+    (marks,) = (line for line in ax.lines if line.get_label() == "Fixed by construction")
+    assert list(marks.get_xdata()) == [-2, -1]
+    assert ax.get_ylabel() == "Response of y to x, times 0.25"
+    with pytest.raises(ValueError, match="ax must hold matplotlib Axes"):
+        project().fit().plot(ax.figure)
+
+
+def test_states_share_a_scale_or_are_drawn_alone():
+    first, second = BY_STATE["robust"].plot()
+    assert first.get_ylim() == second.get_ylim()
+    assert BY_STATE["robust"].plot(state=1).get_title() == "s = 1 at t-1"
+
+
+def test_shading_shows_each_set_where_split_ones_break_the_band():
+    rows = load("ramey_zubairy.csv")
+    model = LPIV(rows, "y", "g", "newsy", controls=["y", "g", "newsy"], cumulative=True)
+    results = model.fit(cov_type="robust")
+    assert {len(one.intervals) for one in results.irf.ar_set} == {1, 2}
+    ax = results.plot(wald=False)
+    shapes = [path for one in ax.collections for path in one.get_paths()]
+    for horizon, accepted in results.irf.ar_set.items():
+        beside = horizon + (1e-9 if horizon < 20 else -1e-9)
+        for value in np.linspace(*ax.get_ylim(), 40)[1:-1]:
+            assert any(one.contains_point((beside, value)) for one in shapes) == (value in accepted)

@@ -18,7 +18,6 @@ from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._data.local_projection import Specification
 from weakiv._errors import (
     NotAvailableError,
-    check_choice,
     check_count,
     check_finite,
     check_flag,
@@ -392,7 +391,7 @@ class LPIVResults(MayLackAttributes):
         self,
         ax: object = None,
         *,
-        state: Literal["difference"] | None = None,
+        state: int | Literal["difference"] | None = None,
         alpha: float | Sequence[float] | None = None,
         wald: bool = True,
         scale: float = 1.0,
@@ -406,8 +405,8 @@ class LPIVResults(MayLackAttributes):
         ----------
         ax : matplotlib.axes.Axes or a pair of them, optional
             One for each state.
-        state : "difference", optional
-            Draw the difference between the two states in their place.
+        state : {0, 1, "difference"}, optional
+            Draw this alone, in the place of both states.
         alpha : float or list of float, optional
             One minus the coverage of each band, as ``[0.32, 0.10]``. Default: the fit's.
         wald : bool, default True
@@ -423,7 +422,7 @@ class LPIVResults(MayLackAttributes):
         Returns
         -------
         matplotlib.axes.Axes or ndarray
-            An array of two for a model with a state.
+            An array of two for both states, which have one scale.
 
         Raises
         ------
@@ -443,10 +442,12 @@ class LPIVResults(MayLackAttributes):
         states: dict[str, int | Literal["difference"] | None] = dict(
             zip(self._panels(), [None] if self._spec.state is None else [0, 1], strict=True)
         )
-        if state is not None:
-            check_choice("state", state, ["difference"])
+        if state == "difference":
             self.difference  # noqa: B018  (it gives the warnings)
             states = {f"{self._spec.state} = 1 less {self._spec.state} = 0": state}
+        elif state is not None:
+            self._check_state(state)
+            states = {title: one for title, one in states.items() if one == state}
         panels = []
         for title, one in states.items():
             fits = {

@@ -38,20 +38,23 @@ def draw_responses(panels: list[Responses], ax: Any) -> Any:
     axes = np.ravel(ax)
     if axes.size != len(panels):
         raise ValueError(f"ax must hold {len(panels)} Axes, one for each panel; got {axes.size}.")
+    if not all(hasattr(one, "get_ylim") for one in axes):
+        raise ValueError("ax must hold matplotlib Axes. For a Figure, pass figure.gca().")
+    ranges = np.array([_limits(panel) for panel in panels])
+    shared = ranges.min(), ranges.max()  # so that the states can be compared by eye
     for one, panel in zip(axes, panels, strict=True):
-        _draw(one, panel)
+        _draw(one, panel, *shared)
         one.set(xlabel="Horizon", ylabel=to_label(panel.label))
         one.set_title(to_label(panel.title), fontsize="medium")
     return ax
 
 
-def _draw(ax: Axes, panel: Responses) -> None:
+def _draw(ax: Axes, panel: Responses, low: float, high: float) -> None:
     count, earlier, limits = _DRAWN.get(ax, (0, ax.get_ylim(), None))
     if not ax.has_data():  # they are new, or were cleared
         count, earlier = 0, (0.0, 0.0)
     elif limits != ax.get_ylim():
         earlier = ax.get_ylim()
-    low, high = _limits(panel)
     bottom = min(low, *earlier)
     top = max(high, *earlier)
     colour = OVERLAID[count % len(OVERLAID)]
@@ -74,6 +77,9 @@ def _draw(ax: Axes, panel: Responses) -> None:
         marker="." if horizons.size <= 25 else None,
         label=panel.estimator,
     )
+    if panel.is_fixed.any():
+        points = horizons[panel.is_fixed], panel.estimate[panel.is_fixed]
+        ax.plot(*points, "s", color=GREY, markerfacecolor="white", label="Fixed by construction")
     ax.set_ylim(bottom, top)
     ax.locator_params(axis="x", integer=True)
     add_legend_clear_of_data(ax)
@@ -89,33 +95,22 @@ def _draw_sets(
     shade: float,
 ) -> None:
     horizons = panel.horizons
-    bottom, top = edges
-    # A bar for each piece, because a band would fill the gap of a split set.
     pieces = _pieces(horizons, layer.sets)
-    at, lows, highs = pieces
     banded = _banded(layer.sets, len(panel.layers) > 1 or horizons.size > _MOST_BARS)
     if banded.any():
-        ends = np.clip([(accepted.lower, accepted.upper) for accepted in layer.sets], bottom, top).T
-        ax.fill_between(
-            horizons,
-            ends[0],
-            ends[1],
-            where=banded,
+        lows, highs = np.clip([(one.lower, one.upper) for one in layer.sets], *edges).T
+        style: dict[str, Any] = {"color": colour, "alpha": shade, "linewidth": 0}
+        ax.fill_between(horizons, lows, highs, banded, label=f"{layer.label} band", **style)
+        _fill_breaks(ax, horizons, banded, (pieces[0], *np.clip(pieces[1:], *edges)), style)
+    else:
+        ax.vlines(
+            pieces[0],
+            *np.clip(pieces[1:], *edges),
             color=colour,
-            alpha=shade,
-            linewidth=0,
-            label=f"{layer.label} band",
+            alpha=shade + 0.3,
+            linewidth=min(4, 120 / horizons.size),
+            label=f"{layer.label} set" if pieces.size else "_hidden",
         )
-    barred = ~np.isin(at, horizons[banded])
-    ax.vlines(
-        at[barred],
-        np.clip(lows[barred], bottom, top),
-        np.clip(highs[barred], bottom, top),
-        color=colour,
-        alpha=shade + (0.3 if len(panel.layers) == 1 else 0.1),  # lighter than the next band
-        linewidth=min(4, 120 / horizons.size),
-        label=f"{layer.label} set" if barred.any() else "_hidden",
-    )
     _mark_far_ends(ax, pieces, edges, colour)
     empty = [accepted.is_empty for accepted in layer.sets]
     if any(empty):
@@ -127,6 +122,17 @@ def _draw_sets(
             markersize=8,
             label=f"Empty {layer.label.partition(' ')[2]} set",
         )
+
+
+def _fill_breaks(
+    ax: Axes, horizons: Array, banded: Array, pieces: Sequence[Array], style: dict[str, Any]
+) -> None:
+    """A band would fill the gap of a split set. There, each piece reaches halfway to the next."""
+    for left in np.flatnonzero(~(banded[:-1] & banded[1:])):
+        pair = horizons[left : left + 2]
+        for horizon, low, high in zip(*pieces, strict=True):
+            if horizon in pair:
+                ax.fill_between([horizon, pair.mean()], low, high, **style)
 
 
 def _draw_advised(ax: Axes, panel: Responses, edges: tuple[float, float]) -> None:

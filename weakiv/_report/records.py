@@ -97,6 +97,7 @@ class Responses:
 
     `wald` has two ends for each horizon. They set the scale, and are drawn if they have a label.
     `advised` holds the recommended sets at `advised_horizons`, where they are not the layers'.
+    `is_fixed` marks the responses that hold by construction.
     """
 
     title: str
@@ -109,6 +110,7 @@ class Responses:
     layers: Sequence[SetsByHorizon]
     advised: SetsByHorizon
     advised_horizons: Sequence[int]
+    is_fixed: Array
 
     def times(self, factor: float) -> Responses:
         def scaled(accepted: ConfidenceSet) -> ConfidenceSet:
@@ -117,6 +119,7 @@ class Responses:
 
         return replace(
             self,
+            label=self.label if factor == 1 else f"{self.label}, times {factor:g}",
             estimate=factor * self.estimate,
             wald=factor * self.wald[:, :: 1 if factor > 0 else -1],
             layers=[replace(one, sets=list(map(scaled, one.sets))) for one in self.layers],

@@ -70,6 +70,7 @@ def responses_record(
             [accepted for _, accepted in advised.values()],
         ),
         advised_horizons=list(advised),
+        is_fixed=np.array([not isinstance(fit, Fit) for fit in fits.values()]),
     )
 
 
