@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from path_coverage import draw
 from studies import load
 
-from weakiv import LPIV, WeakIVModel, WeakIVWarning
+from weakiv import LPIV, WeakIVModel, WeakIVWarning, compare
 from weakiv._notes import Note, gather
 from weakiv._report.cells import p_in_prose
 
@@ -282,3 +282,12 @@ def test_shading_shows_each_set_where_split_ones_break_the_band():
         beside = horizon + (1e-9 if horizon < 20 else -1e-9)
         for value in np.linspace(*ax.get_ylim(), 40)[1:-1]:
             assert any(one.contains_point((beside, value)) for one in shapes) == (value in accepted)
+
+
+def test_a_table_of_horizons_says_what_its_columns_are():
+    rows = load("ramey_zubairy.csv")
+    results = LPIV(rows, "y", "g", "newsy", controls=["y", "g", "newsy"], cumulative=True).fit()
+    text = words(compare({f"h{h}": results.at(h) for h in (10, 0, 20)}, method="auto"))
+    assert "h10, and similarly h0, h20: The regression is of y summed from t to t+10 on" in text
+    assert "Column h0, and similarly h20: The set for g is unbounded" in text
+    assert text.count("is unbounded") == 1

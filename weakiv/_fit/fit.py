@@ -271,6 +271,7 @@ class Fit:
         else:
             tester.covariance = self.covariance.with_options(replace(options, small_sample=value))
         twin = Fit(tester, self.targets, self.beta0, self.alpha, self.design, self.sample_notes)
+        twin.regression = self.regression
         if is_new:
             twin.check_shared_shocks()
         else:

@@ -28,8 +28,11 @@ def for_a_reader(note: Note) -> Note:
 def footnotes(fit: Fit, notes: Iterable[Note]) -> list[Note]:
     """The fit's warnings and these `notes`, as far as they qualify a table's figures."""
     count = f"{len(fit.sample.dropped)} collinear column(s) were dropped."
-    return [
+    kept = [
         Note(note.code, count) if note.code == "collinear-columns" else for_a_reader(note)
         for note in dict.fromkeys([*fit.notes, *notes])
         if note.code in _ABOUT_THE_SAMPLE or note not in fit.sample_notes
     ]
+    if fit.regression:
+        return [Note("regression", f"The regression is of {fit.regression.rstrip(',')}."), *kept]
+    return kept

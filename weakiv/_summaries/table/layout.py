@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from numbers import Integral, Real
 from typing import Any
@@ -15,7 +15,7 @@ from weakiv._covariance.form import UNCORRECTED
 from weakiv._findings.coefficients import Coefficients
 from weakiv._findings.findings import Findings
 from weakiv._findings.rule import DEFAULT
-from weakiv._notes import gather
+from weakiv._notes import Note, gather
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._summaries.odd_sets import explain_set
@@ -288,8 +288,7 @@ class TableLayout:
         leads = [found.lead for column in self.columns for found in column.recommended.values()]
         if leads:
             notes.append("Where there is a recommended set, inference rests on that.")
-        shown = [*self.sets, *filter(None, leads)]
-        notes += dict.fromkeys(remark.text for one in shown for remark in explain_set(one))
+        notes += self._remarks_on_sets()
         if any(column.table.frame.note.astype(bool).any() for column in self.columns):
             notes.append(
                 f"n/a: the {self.test or 'robust'} test does not exist for that coefficient."
@@ -300,6 +299,21 @@ class TableLayout:
             if column.coverage
         }
         return notes + [note.text for note in gather(by_column, "column")]
+
+    def _remarks_on_sets(self) -> list[str]:
+        """Each once. Those that quote a column's own figures say which column."""
+        general: dict[str, None] = {}
+        by_column: dict[str, list[Note]] = {}
+        for heading, column in zip(self.headings, self.columns, strict=True):
+            leads = filter(None, (found.lead for found in column.recommended.values()))
+            by_column[heading] = []
+            for shown in (*column.table.sets.values(), *leads):
+                for remark in explain_set(shown):
+                    if remark.code.endswith("by-scarcity"):
+                        by_column[heading].append(replace(remark, about=shown.target))
+                    else:
+                        general[remark.text] = None
+        return [*general, *dict.fromkeys(note.text for note in gather(by_column, "column"))]
 
     def _legend(self) -> str:
         tests = []
