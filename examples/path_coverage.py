@@ -14,9 +14,14 @@ from scipy.signal import lfilter
 
 from weakiv import LPIV
 
-HORIZONS = range(9)
 # The periods, the outcome's persistence, the instrument's first stage, and the errors.
-DESIGNS = [(250, 0.9, 0.1, "robust"), (250, 0.9, 0.7, "robust"), (250, 0.9, 0.7, "kernel")]
+DESIGNS = [
+    (250, persistence, slope, cov_type)
+    for persistence in (0.9, 1.0)
+    for slope in (0.1, 0.7)
+    for cov_type in ("robust", "kernel")
+]
+HORIZONS = range(21)
 
 
 def draw(rng, periods, persistence, slope):
@@ -27,7 +32,7 @@ def draw(rng, periods, persistence, slope):
 
 
 def coverage(design, draws):
-    """Of the band, and of the pointwise sets taken together."""
+    """Of the band, of the pointwise sets taken together, and of the last of them alone."""
     periods, persistence, slope, cov_type = design
     truth = persistence ** np.array(HORIZONS)
     rng = np.random.default_rng(0)
@@ -36,8 +41,11 @@ def coverage(design, draws):
         rows = draw(rng, periods, persistence, slope)
         model = LPIV(rows, "y", "x", "z", lags={"y": 2, "z": 1}, horizons=HORIZONS)
         results = model.fit(alpha=0.1, cov_type=cov_type)
-        both = results.band().band, results.irf.ar_set
-        covered.append([all(b in one for b, one in zip(truth, sets, strict=True)) for sets in both])
+        in_band, in_sets = (
+            [value in one for value, one in zip(truth, sets, strict=True)]
+            for sets in (results.band().band, results.irf.ar_set)
+        )
+        covered.append([all(in_band), all(in_sets), in_sets[-1]])
     return 100 * np.mean(covered, axis=0)
 
 
@@ -46,8 +54,8 @@ if __name__ == "__main__":
     parser.add_argument("--draws", type=int, default=1000)
     draws = parser.parse_args().draws
     warnings.simplefilter("ignore")
-    print("| Periods | Persistence | First stage | Errors | Band | Pointwise sets |")
-    print("|---" * 6 + "|")
+    print("| Periods | Persistence | First stage | Errors | Band | All sets | Last set |")
+    print("|---" * 7 + "|")
     for design in DESIGNS:
         figures = (f"{one:.1f}" for one in coverage(design, draws))
         print("|", " | ".join(map(str, [*design, *figures])), "|", flush=True)
