@@ -15,6 +15,7 @@ from weakiv._data.frames import Table, check_aligned, check_length
 from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Labels, interact
 from weakiv._data.missing import Screen
+from weakiv._data.shared_rows import SharedRows, select_rows
 from weakiv._data.text_numbers import require_numbers
 from weakiv._data.time.calendar import calendar_positions
 from weakiv._data.time.panel import Panel
@@ -26,7 +27,7 @@ from weakiv._data.weights_and_effects import (
 )
 from weakiv._limits import check_design_size, check_memory
 from weakiv._notes import warn
-from weakiv._typing import Array, Matrix
+from weakiv._typing import Array
 
 # A horizon's outcome and regressor, and its rows' positions, labels, dates, units and clusters.
 _OWN_COLUMNS = 7
@@ -83,45 +84,6 @@ class Specification:
         return [*controls, f"effects for {', '.join(effects)}" if effects else "a constant"]
 
 
-@dataclass(frozen=True)
-class _SharedRows:
-    """What the horizons of one state have in common: all but the outcome and the regressor.
-
-    `positions` says where the rows stand in the data. They are in the order of time.
-    """
-
-    positions: Array
-    exog: Columns
-    instruments: Columns
-    weights_and_effects: WeightsAndEffects
-    periods: Array
-    index: pd.Index
-
-    def on(self, kept: Array) -> _SharedRows:
-        """Consecutive rows, as most horizons of one series have, are not copied."""
-        places = np.flatnonzero(kept)
-        is_run = places.size and places[-1] - places[0] < places.size
-        rows = slice(places[0], places[-1] + 1) if is_run else places
-
-        def select(columns: Columns) -> Columns:
-            return Columns.of(columns.names, _select(columns.parts[0], rows))
-
-        return _SharedRows(
-            positions=self.positions[rows],
-            exog=select(self.exog),
-            instruments=select(self.instruments),
-            weights_and_effects=self.weights_and_effects.among(places),
-            periods=self.periods[rows],
-            index=self.index[rows],
-        )
-
-
-def _select(values: Matrix, rows: Array | slice) -> Array:
-    """These rows, column by column in memory, which is how the sums read them."""
-    columns = np.asarray(values).T
-    return (columns[:, rows] if isinstance(rows, slice) else columns.take(rows, axis=1)).T
-
-
 class ProjectionDesign:
     """Builds each horizon's dataset. One series is a panel of one unit.
 
@@ -172,14 +134,14 @@ class ProjectionDesign:
             _check_state(spec.state, self.series[spec.state])
             eligible &= ~np.isnan(self.shifted(spec.state, -1))
         every = self._complete_rows(eligible, weights_and_effects, table.index)
-        self._shared: dict[int | None, _SharedRows] = {None: every}
+        self._shared: dict[int | None, SharedRows] = {None: every}
         if spec.state is not None:
             state = self.shifted(spec.state, -1)[every.positions]
             self._shared |= {one: every.on(state == one) for one in (0, 1)}
 
     def _complete_rows(
         self, eligible: Array, weights_and_effects: WeightsAndEffects, index: pd.Index
-    ) -> _SharedRows:
+    ) -> SharedRows:
         """The `eligible` rows that have every control and instrument."""
         spec = self.spec
         lags = [(name, lag) for name, most in spec.lag_counts.items() for lag in range(1, most + 1)]
@@ -190,8 +152,8 @@ class ProjectionDesign:
         is_complete = eligible & ~np.isnan(values).any(axis=1)
         order = np.lexsort([self.panel.periods, self.panel.units.codes])
         positions = order[is_complete[order]]
-        exog, instruments = np.hsplit(_select(values, positions), [len(controls)])
-        return _SharedRows(
+        exog, instruments = np.hsplit(select_rows(values, positions), [len(controls)])
+        return SharedRows(
             positions=positions,
             exog=Columns.of(tuple(controls), exog),
             instruments=Columns.of(spec.instruments, instruments),
