@@ -215,6 +215,25 @@ def test_a_recommended_figures_band_has_the_recommended_errors():
     assert_allclose(tops, model.fit(cov_type="driscoll-kraay").band().upper)
 
 
+@pytest.mark.parametrize(
+    ("state", "cov_type", "advised"),
+    [
+        (None, "unadjusted", {"cov_type": "robust"}),
+        ("s", "robust", {"critical_values": "conditional"}),
+    ],
+)
+def test_the_brief_summary_names_the_fit_behind_its_test_of_the_path(state, cov_type, advised):
+    noise = np.random.default_rng(1).normal(size=len(ROWS))
+    model = LPIV(ROWS.assign(y=noise * ROWS.z**2), "y", "x", "z", horizons=range(2), state=state)
+    own, refit = model.fit(cov_type=cov_type), model.fit(**{"cov_type": cov_type, **advised})
+    own_p, refit_p = (one.test_path(state=state and "difference").pval for one in (own, refit))
+    assert p_in_prose(own_p) != p_in_prose(refit_p)
+    ((name, value),) = advised.items()
+    remark = f'For the whole path, call test_path and band on fit(..., {name}="{value}").'
+    assert f"({p_in_prose(refit_p)}). {remark}" in words(own.summary(brief=True))
+    assert "For the whole path" not in words(refit.summary(brief=True))
+
+
 def test_trends_before_the_shock_are_reported_apart():
     rows = ROWS.assign(y=ROWS.y + 9 * ROWS.z.shift(-4))
     results = LPIV(rows, "y", "x", "z", lags={"y": 2}, horizons=range(-4, 3)).fit()

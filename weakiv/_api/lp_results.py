@@ -222,6 +222,7 @@ class LPIVResults(MayLackAttributes):
 
         They are the pointwise sets at a smaller level: Bonferroni's, or a simulated one with one
         instrument and robust errors. A response that holds by construction is left out.
+        The options are the fit's own; ``summary(brief=True)`` says if it advises others.
 
         Parameters
         ----------

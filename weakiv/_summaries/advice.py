@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from weakiv._findings.findings import Findings, companions, why_homoskedasticity_is_untested
 from weakiv._findings.rule import DEFAULT, Choice, rejects_homoskedasticity
@@ -28,14 +28,15 @@ def heteroskedasticity_remarks(fit: Fit, digits: int | None) -> list[str]:
     return [f"{remark} Its {subject} is {cells.confidence_set(robust.accepted, digits)}."]
 
 
-def _changes(choice: Choice) -> str:
-    return ", ".join(f'{name}="{value}"' for name, value in choice.changes.items())
+def as_arguments(options: Mapping[str, str]) -> str:
+    """Options as a user would type them."""
+    return ", ".join(f'{name}="{value}"' for name, value in options.items())
 
 
 def under_options(choice: Choice) -> str:
     """Such as ' under cov_type="robust"'. A set's label already tells its critical values."""
     others = {name: value for name, value in choice.changes.items() if name != "critical_values"}
-    return f" under {_changes(Choice(changes=others))}" if others else ""
+    return f" under {as_arguments(others)}" if others else ""
 
 
 def advise(fit: Fit, found: Findings, digits: int | None) -> str:
@@ -54,7 +55,8 @@ def advise(fit: Fit, found: Findings, digits: int | None) -> str:
             f"{_figures(found)}."
         )
     function = "fit" if fit.sample.has_rows else "from_estimates"
-    refit = f"{function}(..., {_changes(found.choice)})." if found.choice.changes else ""
+    changes = found.choice.changes
+    refit = f"{function}(..., {as_arguments(changes)})." if changes else ""
     call = f'{refit}conf_set("{found.target}", method="{lead.method.name}")'
     sentences = [_opening(fit, found, lead, digits), *_caveats(fit, found, lead, digits)]
     return " ".join([*sentences, f"The call is {call}."])

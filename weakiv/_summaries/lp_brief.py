@@ -60,7 +60,8 @@ def brief_page(
     warnings = gather(by_horizon, "horizon")
     notes = [for_a_reader(note).text for note in warnings[:_MOST_NOTES]]
     leading = responses[0]
-    notes += filter(None, [omission, leading.fixed_remark(), *leading.zero_paths(alpha)])
+    whole_path = [*leading.zero_paths(alpha), leading.refit_remark()]
+    notes += filter(None, [omission, leading.fixed_remark(), *whole_path])
     more = f", and {len(warnings) - _MOST_NOTES} more warning(s)" * (len(warnings) > _MOST_NOTES)
     advice = "Report these sets, which hold for each horizon alone."
     notes.append(f"{advice} summary() has the rest{more}.")

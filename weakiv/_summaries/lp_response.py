@@ -13,6 +13,7 @@ from weakiv._fit.fit import Fit
 from weakiv._fit.paths import Path
 from weakiv._notes import Note, collecting, listed_runs
 from weakiv._report.cells import p_in_prose, verdict_in_prose
+from weakiv._summaries.advice import as_arguments
 from weakiv._summaries.qualifications import qualifications
 
 
@@ -39,12 +40,17 @@ class Response:
         """Each horizon under the options that its findings call for."""
         return {h: found.choice.applied_to(self.path.fits[h]) for h, found in self.found.items()}
 
+    @property
+    def advised_options(self) -> dict[str, str]:
+        """Every option that some horizon calls for."""
+        return {k: v for one in self.found.values() for k, v in one.choice.changes.items()}
+
     @cached_property
     def advised_path(self) -> Path | None:
-        """All horizons under every option that one calls for. None if one has no test to trust."""
+        """All horizons under the advised options. None if one has no test to trust."""
         if not all(found.lead for found in self.found.values()):
             return None
-        changes = {k: v for one in self.found.values() for k, v in one.choice.changes.items()}
+        changes = self.advised_options
         return Path({h: fit.under(**changes) for h, fit in self.path.fits.items()}, self.path.dates)
 
     def zero_paths(self, alpha: float) -> list[str]:
@@ -64,6 +70,13 @@ class Response:
             for span, horizons in spans.items()
             if horizons
         ]
+
+    def refit_remark(self) -> str:
+        """A sentence on how to get the tests of `zero_paths`, if the fit's own differ."""
+        if self.advised_path is None or not self.advised_options:
+            return ""
+        refit = f"fit(..., {as_arguments(self.advised_options)})"
+        return f"For the whole path, call test_path and band on {refit}."
 
     def fixed_remark(self) -> str:
         """A sentence on the horizons that hold by construction, if there are any."""
