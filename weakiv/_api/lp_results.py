@@ -190,14 +190,10 @@ class LPIVResults(MayLackAttributes):
             return self._differences
         return {horizon: fit for (horizon, own), fit in self._fits.items() if own == state}
 
-    def _path(self, state: int | str | None, horizons: Iterable[int] | None = None) -> Path:
-        """It leaves out the responses that hold by construction."""
+    def _path(self, state: int | str | None, horizons: list[int] | None = None) -> Path:
+        """One state's fits at these horizons, less the responses that hold by construction."""
         results = self._results_of(state)
-        wanted = (
-            list(results)
-            if horizons is None
-            else np.ravel(list(horizons) if isinstance(horizons, Iterable) else horizons).tolist()
-        )
+        wanted = list(results) if horizons is None else horizons
         if unknown := [horizon for horizon in wanted if horizon not in results]:
             raise ValueError(
                 f"horizon {unknown[0]!r} was not fitted. Choose from: {list(results)}."
@@ -239,7 +235,7 @@ class LPIVResults(MayLackAttributes):
             By horizon: ``band``, a `ConfidenceSet`; its outer ends ``lower`` and ``upper``; and
             ``level``, that of each horizon's test.
         """
-        path = self._path(state, horizons)
+        path = self._path(state, _read_horizons(horizons))
         return self._band(path, self.alpha if alpha is None else check_probability("alpha", alpha))
 
     def _band(self, path: Path, alpha: float) -> pd.DataFrame:
@@ -279,9 +275,9 @@ class LPIVResults(MayLackAttributes):
         PathTest
             With ``pval`` and ``reject``.
         """
-        listed = list(horizons) if isinstance(horizons, Iterable) else horizons
+        listed = _read_horizons(horizons)
         path = self._path(state, listed)
-        every = list(self._results_of(state)) if listed is None else np.ravel(listed).tolist()
+        every = list(self._results_of(state)) if listed is None else listed
         test = path.test(_read_path(values, list(path.fits), every), self.alpha)
         if not test.reject and path.accepts_every_path(self.alpha):
             self._notes.warn(
@@ -309,7 +305,7 @@ class LPIVResults(MayLackAttributes):
 
     def _difference_response(self) -> Response | None:
         """None if there are no states, or no difference to estimate."""
-        if self._spec.state is None or self._omission():
+        if self._spec.state is None or self._omission:
             return None
         subject = f"the difference ({self._spec.state} = 1 less {self._spec.state} = 0)"
         with suppress(NotAvailableError):
@@ -321,6 +317,7 @@ class LPIVResults(MayLackAttributes):
         fixed = [horizon for horizon in self._results_of(state) if horizon not in path.fits]
         return Response(path, subject, _suffix(state), state == "difference", fixed)
 
+    @cached_property
     def _omission(self) -> str:
         """Why the joint model of the two states cannot be fitted, if it cannot."""
         try:
@@ -331,9 +328,7 @@ class LPIVResults(MayLackAttributes):
         return ""
 
     def _write_up(self, digits: int | None) -> ProjectionWriteUp:
-        return ProjectionWriteUp(
-            self._spec, self._responses(), self._omission(), self.alpha, digits
-        )
+        return ProjectionWriteUp(self._spec, self._responses(), self._omission, self.alpha, digits)
 
     def write_up(self, *, digits: int | None = None) -> str:
         """
@@ -379,12 +374,12 @@ class LPIVResults(MayLackAttributes):
             remarks=list(map(str, self._warnings)),
             fits=fits,
             difference=self._difference_response,
-            omission=self._omission,
+            omission=lambda: self._omission,
         )
 
         def brief() -> Page:
             header = replace(layout, errors=layout.errors.partition(";")[0]).header()
-            return brief_page(TITLE, header, self._responses(), self._omission(), self.alpha)
+            return brief_page(TITLE, header, self._responses(), self._omission, self.alpha)
 
         return ProjectionSummary(layout.page, brief)
 
@@ -491,6 +486,12 @@ def _suffix(state: int | str | None) -> str:
     if state is None:
         return ""
     return " of the difference" if state == "difference" else f" in state {state}"
+
+
+def _read_horizons(horizons: Iterable[int] | int | None) -> list[int] | None:
+    if horizons is None:
+        return None
+    return np.ravel(list(horizons) if isinstance(horizons, Iterable) else horizons).tolist()
 
 
 def _read_path(values: Any, tested: list[int], every: list[int]) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -63,17 +63,17 @@ class Path:
     def band(self, alpha: float) -> tuple[list[ConfidenceSet], float]:
         """Each horizon's AR set, and the level that they are at."""
         level = self.rule.level(alpha)
-        return [
-            fit.tester.conf_set(fit.targets, AR.name, level) for fit in self.fits.values()
-        ], level
+        return list(self._sets(level)), level
+
+    def _sets(self, level: float) -> Iterator[ConfidenceSet]:
+        return (fit.tester.conf_set(fit.targets, AR.name, level) for fit in self.fits.values())
 
     def among(self, horizons: Iterable[int]) -> Path:
         return Path({horizon: self.fits[horizon] for horizon in horizons}, self.dates)
 
     def accepts_every_path(self, alpha: float) -> bool:
         """Whether the band is the whole line at every horizon, so that the test has no power."""
-        level = self.rule.level(alpha)
-        sets = (fit.tester.conf_set(fit.targets, AR.name, level) for fit in self.fits.values())
+        sets = self._sets(self.rule.level(alpha))
         return all(one.intervals == ((-np.inf, np.inf),) for one in sets)
 
     def test(self, values: Array, alpha: float) -> PathTest:

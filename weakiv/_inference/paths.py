@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from weakiv._numerics.arrays import matrix_power
 from weakiv._numerics.search import find_roots
 from weakiv._typing import Array
 
@@ -60,8 +61,7 @@ class SimulatedLevel:
         self.noise = spreads / np.abs([one.first_stage for one in horizons])
         axes = np.vstack([errors, rest / (spreads[:, None] + 1e-300)])
         # Only the draws' products with these axes matter, so they are drawn in that span.
-        values, vectors = np.linalg.eigh(axes @ axes.T)
-        root = vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
+        root = matrix_power(axes @ axes.T, 0.5)
         draws = np.random.default_rng(seed).standard_normal((len(root), _DRAWS), np.float32)
         products = root.astype(np.float32) @ draws
         self.along, self.across = np.split(np.abs(products, out=products), 2)

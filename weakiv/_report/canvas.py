@@ -17,6 +17,12 @@ GREY = "#555555"
 OVERLAID = (BLUE, ORANGE, "#CC79A7", "#E69F00", "#56B4E9", "black")
 
 _OWN_FIGURES: WeakSet[object] = WeakSet()
+_BELOW_THE_AXES: dict[str, Any] = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, -0.14),
+    "frameon": False,
+    "fontsize": "small",
+}
 
 
 def pyplot() -> ModuleType:
@@ -52,30 +58,26 @@ def add_legend(ax: Axes, columns: int = 3, above: bool = False) -> None:
     if ax.figure not in _OWN_FIGURES:
         ax.legend(loc="best", fontsize="x-small", framealpha=0.85)
         return
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.14),
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
-    )
+    ax.legend(ncols=columns, **_BELOW_THE_AXES)
 
 
 def add_legend_clear_of_data(ax: Axes) -> None:
     """With each label once. In the caller's figure it gets a strip of its own inside the axes."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    is_own = ax.figure in _OWN_FIGURES
+    if ax.figure in _OWN_FIGURES:
+        columns = 3 if len(ax.figure.axes) == 1 else 2
+        ax.legend(entries.values(), entries, ncols=columns, **_BELOW_THE_AXES)
+        return
     legend = ax.legend(
         entries.values(),
         entries,
-        loc="upper center" if is_own else "lower center",
-        bbox_to_anchor=(0.5, -0.14 if is_own else 0.0),
-        ncols=3 if is_own and len(ax.figure.axes) == 1 else 2,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 0.0),
+        ncols=2,
         frameon=False,
-        fontsize="small" if is_own else "x-small",
+        fontsize="x-small",
     )
-    if not is_own:
-        share = min(1.25 * legend.get_window_extent().height / ax.bbox.height + 0.04, 0.6)
-        bottom, top = ax.get_ylim()
-        ax.set_ylim(bottom - (top - bottom) * share / (1 - share), top)
+    share = min(1.25 * legend.get_window_extent().height / ax.bbox.height + 0.04, 0.6)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom - (top - bottom) * share / (1 - share), top)

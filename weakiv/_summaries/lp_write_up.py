@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from weakiv._covariance.base import Covariance
 from weakiv._data.local_projection import Specification
-from weakiv._findings.findings import Findings
 from weakiv._inference.methods.base import NOT_REFEREED
 from weakiv._inference.paths import SimulatedLevel
 from weakiv._notes import Note, gather, listed_runs
@@ -83,7 +82,7 @@ class ProjectionWriteUp:
             yield f"The dates t are restricted to {spec.sample}."
         if spec.weights:
             yield f"Observations are weighted by {spec.weights}."
-        if any(note.code == "missing-periods" for note in first.notes):
+        if _has_note(first.notes, "missing-periods"):
             yield "Each horizon drops the periods that lack a value that it needs."
 
     def _covariances(self) -> list[Covariance]:
@@ -169,7 +168,7 @@ class ProjectionWriteUp:
             "At h = {} the data are so few that even the corrected sets are rough.": [
                 h for h, one in found.items() if one.rough_size
             ],
-            _SKEWED: [h for h, one in found.items() if _has_note(one, "skewed-outcome")],
+            _SKEWED: [h for h, one in found.items() if _has_note(one.notes, "skewed-outcome")],
         }
         if response.is_difference:
             subject = "The states' own responses"
@@ -196,8 +195,8 @@ class ProjectionWriteUp:
             yield _BIAS_CAVEAT
 
 
-def _has_note(found: Findings, code: str) -> bool:
-    return any(note.code == code for note in found.notes)
+def _has_note(notes: Iterable[Note], code: str) -> bool:
+    return any(note.code == code for note in notes)
 
 
 def _errors_in_prose(covariances: Sequence[Covariance]) -> str:
