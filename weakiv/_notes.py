@@ -119,9 +119,10 @@ def listed_runs(labels: Iterable[str]) -> str:
     by_ending: dict[str, list[int]] = {}
     for label in labels:
         found = re.fullmatch(r"(-?\d+)((?: .*)?)", label)
-        by_ending.setdefault(found[2] if found else label, []).extend(
-            [int(found[1])] if found else []
-        )
+        if found:
+            by_ending.setdefault(found[2], []).append(int(found[1]))
+        else:
+            by_ending.setdefault(label, [])
     parts = []
     for ending, numbers in by_ending.items():
         runs = [

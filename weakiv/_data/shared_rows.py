@@ -27,7 +27,7 @@ class SharedRows:
     index: pd.Index
 
     def on(self, kept: Array) -> SharedRows:
-        """Consecutive rows, as most horizons of one series have, are not copied."""
+        """The `kept` rows. Consecutive ones, as most horizons of a series have, are not copied."""
         places = np.flatnonzero(kept)
         is_run = places.size and places[-1] - places[0] < places.size
         rows = slice(places[0], places[-1] + 1) if is_run else places

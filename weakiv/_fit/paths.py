@@ -19,6 +19,7 @@ from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
 _PURPOSE = "A band"
+# Above this first autocorrelation of the instruments, errors that ignore time get a warning.
 _PREDICTABLE = 0.35
 
 
@@ -40,7 +41,7 @@ class PathTest:
 
 
 class Path:
-    """`fits` by horizon, and `dates`: where each one's rows stand in the data."""
+    """One response's `fits` by horizon. `dates` says where each one's rows stand in the data."""
 
     def __init__(self, fits: Mapping[int, Fit], dates: Mapping[int, Array]) -> None:
         self.fits = fits
@@ -48,6 +49,7 @@ class Path:
 
     @cached_property
     def rule(self) -> Bonferroni | SimulatedLevel:
+        """What turns the level of the whole path into that of each horizon's test."""
         fits = list(self.fits.values())
         if not all(
             fit.covariance.name == Robust.name
@@ -85,11 +87,13 @@ class Path:
 
 
 def _scores(fit: Fit, dates: Array, length: int) -> HorizonScores:
+    """The instrument times each residual, adjusted for leverage, and zero at the other dates."""
     data = fit.covariance.data
     reduced_form = data.reduced_form
     size = reduced_form.n_exogenous
     basis, residuals = np.split(data.columns(_PURPOSE, reduced_form.axes(0)), [size])
-    instrument = basis[-1] * row_inflation(np.einsum("in,in->n", basis, basis))
+    leverage = np.einsum("in,in->n", basis, basis)
+    instrument = basis[-1] * row_inflation(leverage)
     regressor, outcome = np.zeros((2, length))
     regressor[dates], outcome[dates] = reduced_form.factor[size:, size:].T @ residuals * instrument
     return HorizonScores(

@@ -20,7 +20,7 @@ _LEAST_TAIL = 20
 
 @dataclass(frozen=True)
 class Bonferroni:
-    """It holds whenever each of `count` tests does."""
+    """An equal share of alpha for each of `count` tests. It holds whenever each of them does."""
 
     count: int
 
@@ -49,17 +49,25 @@ class SimulatedLevel:
     """The sup-t level at its worst over the band itself, for scores that are uncorrelated in time.
 
     An AR set is an arc around TSLS. Each round takes the largest simulated statistic on those arcs.
+
+    Attributes
+    ----------
+    sine_per_t
+        By horizon, the sine of the arc's half-width for a critical value of one.
+    along, across
+        Horizons by draws: the size of each draw along the error's scores, and along the part of
+        the regressor's scores that is orthogonal to them.
     """
 
     def __init__(self, horizons: Sequence[HorizonScores], seed: int) -> None:
         self.count = len(horizons)
         self.df = np.array([one.df for one in horizons])
         errors = np.array([one.error / np.linalg.norm(one.error) for one in horizons])
-        rest = np.array([one.regressor for one in horizons])
-        rest -= (rest * errors).sum(axis=1, keepdims=True) * errors
-        spreads = np.linalg.norm(rest, axis=1)
-        self.noise = spreads / np.abs([one.first_stage for one in horizons])
-        axes = np.vstack([errors, rest / (spreads[:, None] + 1e-300)])
+        regressors = np.array([one.regressor for one in horizons])
+        orthogonal = regressors - (regressors * errors).sum(axis=1, keepdims=True) * errors
+        spreads = np.linalg.norm(orthogonal, axis=1)
+        self.sine_per_t = spreads / np.abs([one.first_stage for one in horizons])
+        axes = np.vstack([errors, orthogonal / (spreads[:, None] + 1e-300)])
         # Only the draws' products with these axes matter, so they are drawn in that span.
         root = matrix_power(axes @ axes.T, 0.5)
         draws = np.random.default_rng(seed).standard_normal((len(root), _DRAWS), np.float32)
@@ -67,10 +75,11 @@ class SimulatedLevel:
         self.along, self.across = np.split(np.abs(products, out=products), 2)
 
     def level(self, alpha: float) -> float:
-        level = 1 - (1 - alpha) ** (1 / self.count)
+        level = 1 - (1 - alpha) ** (1 / self.count)  # Sidak's
         for _ in range(_ROUNDS if alpha * _DRAWS >= _LEAST_TAIL else 0):
-            bounds = -special.stdtrit(np.minimum(self.df, 1e12), level / 2)
-            largest = self._largest(np.minimum(bounds * self.noise, 1.0).astype(np.float32))
+            critical_values = -special.stdtrit(np.minimum(self.df, 1e12), level / 2)
+            sines = np.minimum(critical_values * self.sine_per_t, 1.0)
+            largest = self._largest(sines.astype(np.float32))
             raised = 2 * special.ndtr(-np.quantile(largest, 1 - alpha))
             if raised <= level:
                 break
