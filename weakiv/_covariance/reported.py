@@ -21,7 +21,7 @@ from weakiv._typing import Array
 
 
 class HotellingLaw(Form):
-    """The covariance has the degrees of freedom that the user gave."""
+    """Hotelling's law, on the degrees of freedom that the user gave for the covariance."""
 
     name = "hotelling"
     prose = "Hotelling's law, on the degrees of freedom of the covariance"
@@ -38,7 +38,10 @@ class HotellingLaw(Form):
 
 
 class Reported(Covariance):
-    """It is known for the instruments' moments alone, as `scores`: r by r by k by k."""
+    """A covariance that the user gave, which is known for the instruments' moments alone.
+
+    `scores` has a k by k block for each pair of the equations' residual directions.
+    """
 
     name = "reported"
     family = "robust"

@@ -19,6 +19,10 @@ def header_block(fit: Fit, method: Method) -> Block:
         rows_used += ", by frequency" if sample.weight_type == "frequency" else ", weighted"
     if sample.n_dropped:
         rows_used += f" ({sample.n_dropped} dropped)"
+    exogenous = f", {reduced_form.n_controls} exogenous"
+    if not sample.has_rows:
+        rows_used = "none: from a reduced form and first stage that were estimated elsewhere"
+        exogenous = ""
     k = reduced_form.n_instruments
     convention = ", debiased" if covariance.debiased else ""
     if covariance.debiased == STATA:
@@ -28,14 +32,11 @@ def header_block(fit: Fit, method: Method) -> Block:
         ["Observations:", rows_used],
         [
             "Regressors:",
-            f"{reduced_form.n_endog} endogenous, {reduced_form.n_controls} exogenous; {k} "
+            f"{reduced_form.n_endog} endogenous{exogenous}; {k} "
             f"excluded instrument{'s' if k > 1 else ''}",
         ],
         ["Errors:", covariance.description + convention],
     ]
-    if not sample.has_rows:
-        rows[1][1] = "none: from a reduced form and first stage that were estimated elsewhere"
-        rows[2][1] = rows[2][1].replace(", 0 exogenous", "")
     if sample.effects:
         rows.append(
             [
