@@ -18,9 +18,7 @@ from weakiv._interop.least_squares import LeastSquares, read_ols
 from weakiv._summaries.table.columns import TableColumn, iv_column, regression_column
 from weakiv._summaries.table.figures import figures_of_table
 from weakiv._summaries.table.layout import STATS, Style, table_page
-from weakiv._typing import (
-    MethodName,
-)
+from weakiv._typing import MethodName
 
 if TYPE_CHECKING:
     from weakiv._summaries.comparison import Comparison

@@ -16,9 +16,7 @@ from weakiv._data.arrays import dataset_from_arrays
 from weakiv._data.dataset import ROLES, Dataset
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._notes import Notes
-from weakiv._typing import (
-    NullValues,
-)
+from weakiv._typing import NullValues
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import IVResults

@@ -22,11 +22,7 @@ from weakiv._moments.reduction import Reduction
 from weakiv._moments.removed import NoRows
 from weakiv._moments.sample import Sample
 from weakiv._notes import Notes
-from weakiv._typing import (
-    Array,
-    CriticalValues,
-    NullValues,
-)
+from weakiv._typing import Array, CriticalValues, NullValues
 
 _NO_ROWS = NoRows("which from_estimates does not have. Fit a WeakIVModel to the data.")
 

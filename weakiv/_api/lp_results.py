@@ -34,10 +34,7 @@ from weakiv._results.set_column import SetColumn
 from weakiv._summaries.lp_figure import responses_record
 from weakiv._summaries.lp_response import Response
 from weakiv._summaries.lp_write_up import ProjectionWriteUp
-from weakiv._typing import (
-    Array,
-    MethodName,
-)
+from weakiv._typing import Array, MethodName
 
 if TYPE_CHECKING:
     from weakiv._summaries.lp_brief import ProjectionSummary

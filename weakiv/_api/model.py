@@ -311,14 +311,20 @@ class WeakIVModel:
         (0.24, True)
         """
         named: dict[str, object] = {
-            **{"clusters": clusters, "kernel": kernel, "bandwidth": bandwidth, "whiten": whiten},
-            **{"shares": shares, "shocks": shocks, "shock_controls": shock_controls},
-            **{"shock_clusters": shock_clusters, "coordinates": coordinates, "cutoff": cutoff},
-            **{"extra_df": extra_df, "min_distortion": min_distortion, **cov_config},
+            "clusters": clusters,
+            "kernel": kernel,
+            "bandwidth": bandwidth,
+            "whiten": whiten,
+            "shares": shares,
+            "shocks": shocks,
+            "shock_controls": shock_controls,
+            "shock_clusters": shock_clusters,
+            "coordinates": coordinates,
+            "cutoff": cutoff,
+            "extra_df": extra_df,
+            "min_distortion": min_distortion,
         }
-        config = {
-            name: value for name, value in named.items() if value is not None or name in cov_config
-        }
+        config = {name: value for name, value in named.items() if value is not None} | cov_config
         covariance_class = find_covariance(cov_type)
         options = read_covariance_options(
             covariance_class,

@@ -46,11 +46,7 @@ from weakiv._summaries import plots
 from weakiv._summaries.first_stage_plot import plot_first_stage
 from weakiv._summaries.outline import outline
 from weakiv._summaries.write_up import WriteUp
-from weakiv._typing import (
-    MethodName,
-    NullValues,
-    StrengthMethod,
-)
+from weakiv._typing import MethodName, NullValues, StrengthMethod
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import FirstStageResults, IVResults

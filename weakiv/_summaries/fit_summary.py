@@ -23,9 +23,7 @@ from weakiv._summaries.coefficient_blocks import CoefficientBlocks
 from weakiv._summaries.header import header_block
 from weakiv._summaries.instrument_blocks import InstrumentBlocks
 from weakiv._summaries.remarks import Remarks
-from weakiv._typing import (
-    MethodName,
-)
+from weakiv._typing import MethodName
 
 _CRITICAL_VALUE_LABELS = {
     "hw": "hw (given second-smallest root)",
