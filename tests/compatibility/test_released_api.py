@@ -1,4 +1,4 @@
-"""Programs written against 0.1.0, 0.2.0 and 0.3.0 still run and give what they gave."""
+"""Programs written against each release still run and give what they gave."""
 
 import json
 import warnings
@@ -10,6 +10,7 @@ import numpy as np
 import program
 import program_0_2
 import program_0_3
+import program_0_4
 import pytest
 
 from weakiv import LPIV, WeakIVModel
@@ -17,14 +18,22 @@ from weakiv._inference.anderson_rubin import conditional
 from weakiv._inference.nuisance import simulation
 
 HERE = Path(__file__).parent
-PROGRAMS = {"0.1.0": program, "0.2.0": program_0_2, "0.3.0": program_0_3}
-FILES = {"0.1.0": "released.json", "0.2.0": "released_0_2.json", "0.3.0": "released_0_3.json"}
+PROGRAMS = {"0.1.0": program, "0.2.0": program_0_2, "0.3.0": program_0_3, "0.4.0": program_0_4}
+FILES = {
+    "0.1.0": "released.json",
+    "0.2.0": "released_0_2.json",
+    "0.3.0": "released_0_3.json",
+    "0.4.0": "released_0_4.json",
+}
 RELEASED = {name: json.loads((HERE / file).read_text("utf-8")) for name, file in FILES.items()}
 # A corrected output is pinned to its value in 0.3.0, which that release stored under its version.
 EXPECTED = {
     name: stored["outputs"] | RELEASED["0.3.0"].get(name, {}) for name, stored in RELEASED.items()
 }
 SIMULATED = "conditional/tests"
+# The conditional sets of 0.4.0, with the curvature shortcut on. Their simulated critical values
+# are read off noisy knots, so another platform's rounding may move an end by this share.
+CONDITIONAL_TOLERANCE = 1e-4
 NEW_DEFAULTS = {("WeakIVModel.fit", "debiased"): "None"}
 
 
@@ -39,18 +48,18 @@ def run(release):
 outputs = cache(run)
 
 
-def assert_holds(found, stored, where):
+def assert_holds(found, stored, where, tolerance=1e-6):
     """Tables may gain rows and columns, but lose and change none."""
     if isinstance(stored, dict):
         assert [key for key in found if key in stored] == list(stored), where
         for key, value in stored.items():
-            assert_holds(found[key], value, f"{where}/{key}")
+            assert_holds(found[key], value, f"{where}/{key}", tolerance)
     elif isinstance(stored, list):
         assert len(found) == len(stored), where
         for j, value in enumerate(stored):
-            assert_holds(found[j], value, f"{where}/{j}")
+            assert_holds(found[j], value, f"{where}/{j}", tolerance)
     elif isinstance(stored, float):
-        assert found == pytest.approx(stored, rel=1e-6, abs=1e-12, nan_ok=True), where
+        assert found == pytest.approx(stored, rel=tolerance, abs=1e-12, nan_ok=True), where
     else:
         assert found == stored, where
 
@@ -60,18 +69,30 @@ def assert_holds(found, stored, where):
     [(name, key) for name, stored in EXPECTED.items() for key in stored if key != SIMULATED],
 )
 def test_output(release, key):
-    assert_holds(outputs(release)[key], EXPECTED[release][key], key)
+    is_simulated = release == "0.4.0" and key.startswith("conditional/")
+    tolerance = CONDITIONAL_TOLERANCE if is_simulated else 1e-6
+    assert_holds(outputs(release)[key], EXPECTED[release][key], key, tolerance)
 
 
-def test_conditional_tests_differ_only_by_simulation_noise(monkeypatch):
-    """With the simulation in place of the curvature correction, they are as released.
-
-    test_many_regressors.py shows that the correction lies within the spread of the seeds.
-    """
+@pytest.fixture
+def no_curvature_shortcut(monkeypatch):
     for module in (simulation, conditional):
         monkeypatch.setattr(
             module, "bartlett_factors", lambda _, points: (np.full(len(points), np.inf),) * 2
         )
+
+
+def test_the_pinned_conditional_sets_depend_on_the_shortcut(no_curvature_shortcut):
+    found = program.plain(program_0_4.conditional()["strong"])
+    with pytest.raises(AssertionError):
+        assert_holds(found, EXPECTED["0.4.0"]["conditional/strong"], "", CONDITIONAL_TOLERANCE)
+
+
+def test_conditional_tests_differ_only_by_simulation_noise(no_curvature_shortcut):
+    """With the simulation in place of the curvature correction, they are as in 0.3.0.
+
+    test_many_regressors.py shows that the correction lies within the spread of the seeds.
+    """
     assert_holds(run("0.3.0")[SIMULATED], EXPECTED["0.3.0"][SIMULATED], SIMULATED)
 
 

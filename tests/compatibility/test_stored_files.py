@@ -1,4 +1,4 @@
-"""What users stored with 0.2.0 (format 1) and 0.3.0 (format 2) opens whole, with its values."""
+"""What users stored with each release opens whole, with its values."""
 
 import gzip
 import json
@@ -21,9 +21,17 @@ pytestmark = pytest.mark.skipif(
     reason="numpy 2 wrote these pickles, and 1.26.0 reads none",
 )
 HERE = Path(__file__).parent
-STORED = {"format_1": RELEASED["0.2.0"]["stored"], "format_2": RELEASED["0.3.0"]["stored"]}
+RELEASES = {"format_1": "0.2.0", "format_2": "0.3.0", "stored_0_4": "0.4.0"}
+STORED = {folder: RELEASED[release]["stored"] for folder, release in RELEASES.items()}
+TEXTS = {folder: RELEASED[release].get("texts", {}) for folder, release in RELEASES.items()}
 BY_HORIZON = ["ar_set", "nagar_bias", "asymptotic_set"]
-SET_COLUMNS = {"to_frame": ["robust_set"], "irf": BY_HORIZON, "difference": BY_HORIZON[::2]}
+SET_COLUMNS = {
+    "to_frame": ["robust_set"],
+    "irf": BY_HORIZON,
+    "difference": BY_HORIZON[::2],
+    "band": ["band"],
+    "leave_one_out": ["robust_set"],
+}
 each_frame = pytest.mark.parametrize(
     ("folder", "name"),
     [(folder, name) for folder, held in STORED.items() for name in SET_COLUMNS if name in held],
@@ -37,8 +45,8 @@ def unpickle(folder, name):
 @pytest.mark.parametrize("folder", STORED)
 def test_a_pickled_set_opens(folder):
     rays = unpickle(folder, "confidence_set")
-    assert rays == ConfidenceSet([(-np.inf, 0.338), (0.417, np.inf)], touches_edge=True)
-    assert 0.4 not in rays
+    assert rays.intervals == ((-np.inf, 0.338), (0.417, np.inf))
+    assert 0.4 not in rays and rays.touches_edge == (folder != "stored_0_4")
 
 
 @each_frame
@@ -65,10 +73,10 @@ def test_a_frame_is_written_to_csv_as_it_was(folder, name):
     assert unpickle(folder, name).to_csv().splitlines() == written.splitlines()
 
 
-@pytest.mark.parametrize("name", RELEASED["0.3.0"]["texts"])
-def test_a_report_of_format_2_opens_with_its_text(name):
-    text = RELEASED["0.3.0"]["texts"][name]
-    report = unpickle("format_2", name)
+@pytest.mark.parametrize(("folder", "name"), [(key, name) for key in TEXTS for name in TEXTS[key]])
+def test_a_report_opens_with_its_text(folder, name):
+    text = TEXTS[folder][name]
+    report = unpickle(folder, name)
     assert report.as_text() == text
     assert pickle.loads(pickle.dumps(report)).as_text() == text
     assert r"\begin{tabular}" in report.as_latex() and "<table" in report.as_html()
@@ -77,6 +85,12 @@ def test_a_report_of_format_2_opens_with_its_text(name):
 def test_a_table_of_format_2_keeps_its_figures():
     figures = plain(unpickle("format_2", "table").to_frame())
     assert_holds(figures, RELEASED["0.3.0"]["outputs"]["table/all"], "table")
+
+
+def test_a_table_of_0_4_keeps_its_figures_and_its_plot():
+    table = unpickle("stored_0_4", "table")
+    assert_holds(plain(table.to_frame()), RELEASED["0.4.0"]["outputs"]["table/frame"], "table")
+    assert len(table.plot().get_yticklabels()) == 4
 
 
 HELD = json.loads((HERE / "format_1" / "reports.json").read_text(encoding="utf-8"))
