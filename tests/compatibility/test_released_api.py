@@ -1,5 +1,6 @@
 """Programs written against each release still run and give what they gave."""
 
+import copy
 import json
 import warnings
 from functools import cache, partialmethod
@@ -31,6 +32,10 @@ EXPECTED = {
     name: stored["outputs"] | RELEASED["0.3.0"].get(name, {}) for name, stored in RELEASED.items()
 }
 SIMULATED = "conditional/tests"
+# UJIVE moved with the controls until 0.5.0. test_invariance.py checks it now.
+EXPECTED["0.4.0"]["table/frame"] = copy.deepcopy(EXPECTED["0.4.0"]["table/frame"])
+for figure in ("estimate", "std_error", "wald_lower", "wald_upper", "wald_pval"):
+    del EXPECTED["0.4.0"]["table/frame"][figure]["('B', 'IV', 'educ')"]
 # The conditional sets of 0.4.0, with the curvature shortcut on. Their simulated critical values
 # are read off noisy knots, so another platform's rounding may move an end by this share.
 CONDITIONAL_TOLERANCE = 1e-4

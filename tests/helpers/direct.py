@@ -117,13 +117,23 @@ def bootstrap_pvalue(e, X, Z, groups):
     return np.mean(stats > stats[0] * (1 + 1e-8))
 
 
+def ujive_matrix(X, Z, clusters):
+    """G = P - M_X Theta M, with the block-diagonal Theta that makes the blocks of G zero."""
+    MX, M = (residual(np.eye(len(X)), on) for on in (X, np.hstack([X, Z])))
+    i, j = np.nonzero(np.equal.outer(clusters, clusters))
+    theta = np.zeros(M.shape)
+    system = MX[np.ix_(i, i)] * M[np.ix_(j, j)]
+    theta[i, j] = np.linalg.lstsq(system, (MX - M)[i, j], rcond=1e-10)[0]
+    return MX - M - MX @ theta @ M
+
+
 def jackknife(y, x, X, Z, beta):
     """The jackknife AR statistic and UJIVE, with every matrix of rows by rows written out."""
     MX, M = (residual(np.eye(len(y)), on) for on in (X, np.hstack([X, Z])))
     P, m = MX - M, M.diagonal()
     A = P - MX * np.linalg.lstsq(MX**2, P.diagonal(), rcond=1e-10)[0] @ MX
     e = MX @ (y - beta * x)
-    s, z = e * (M @ e) / m, (P - (P.diagonal() / m)[:, None] * M) @ x
+    s, z = e * (M @ e) / m, ujive_matrix(X, Z, np.arange(len(y))) @ x
     return e @ A @ e / np.sqrt(2 * s @ A**2 @ s), z @ y / (z @ x)
 
 
@@ -139,7 +149,7 @@ def cluster_jackknife(y, x, X, Z, clusters, beta):
     values, vectors = np.linalg.eigh(MX * same)
     members = np.equal.outer(np.unique(clusters), clusters)
     r = members * (vectors / np.sqrt(values) @ vectors.T @ e)
-    G = P - (P * same) @ np.linalg.inv(M * same) @ M
+    G = ujive_matrix(X, Z, clusters)
     z = G @ x
     estimate = z @ MX @ y / (z @ x)
     error = MX @ y - estimate * x

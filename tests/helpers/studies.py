@@ -3,6 +3,7 @@
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from linearmodels.datasets import card, mroz, wage_panel
@@ -101,3 +102,13 @@ def study(name):
 def published(name):
     """One of the published studies' data sets."""
     return load(f"studies/{name}.csv.gz")
+
+
+def numbered(prefix, count):
+    return " + ".join(f"{prefix}{j}" for j in range(count))
+
+
+def logit_demand(name):
+    data = published(name)
+    outside = 1 - data.groupby("market_ids").shares.transform("sum")
+    return data.assign(delta=np.log(data.shares / outside))

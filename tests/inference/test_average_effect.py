@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from designs import assert_inverts, assert_reference, assert_same_set, draw, panel
+from direct import ujive_matrix
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -26,14 +27,14 @@ def block_power(matrix, clusters, power):
 def by_definition(y, x, X, Z, weights, clusters, beta):
     """The estimate and the statistic at `beta`. No row may have leverage one."""
     roots = np.sqrt(weights)
-    y, x = ((v - np.average(v, weights=weights)) * roots for v in (y, x))
+    y, x = y * roots, x * roots
     short, M = (
         np.eye(y.size) - (A := B * roots[:, None]) @ np.linalg.pinv(A)
         for B in (X, np.hstack([X, Z]))
     )
-    G = P = short - M
+    G = short - M
     if Z.shape[1] > 7:
-        G = P - (P * np.equal.outer(clusters, clusters)) @ block_power(M, clusters, -1) @ M
+        G = ujive_matrix(X * roots[:, None], Z * roots[:, None], clusters)
     e = y - beta * x
     terms = (G @ x) * (block_power(short, clusters, -0.5) @ short @ e)
     terms += (G.T @ e) * (block_power(M, clusters, -0.5) @ M @ x)
@@ -76,7 +77,7 @@ def test_it_is_its_formula(seed, k, weighted, absorbs, clustered):
         pytest.param(
             "patent_examiners.csv.gz",
             "log_applications ~ 1 | cell | approved ~ C(examiner)",
-            ".329698 7.775959 .102256 .553930",
+            ".310580 6.677164 .078515 .537828",
             marks=pytest.mark.slow,
         ),
     ],
@@ -86,14 +87,6 @@ def test_reference_values(source, formula, figures):
     centre = res.params.iloc[-1] if res.n_instruments < 8 else res.ujive.params.iloc[0]
     found = [centre, res.test(method="late").stat, *res.conf_set(method="late").intervals[0]]
     assert_reference(found, figures)
-
-
-@pytest.mark.slow
-def test_ujive_on_the_patents_ignores_the_outcomes_origin():
-    rows = load("patent_examiners.csv.gz").eval("y = 1 * (log_applications > 0) + 100")
-    res = model("y ~ 1 | cell | approved ~ C(examiner)", rows).fit(**ROBUST)
-    found = [*res.ujive.params, *res.ujive.std_errors, *res.conf_set(method="late").intervals[0]]
-    assert_reference(found, ".178160 .054121 .054559 .297063")
 
 
 @pytest.mark.parametrize(

@@ -5,22 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from designs import assert_digits, draw, words
-from studies import ROBUST, by, lags, load, published, study
+from studies import ROBUST, by, lags, load, logit_demand, numbered, published, study
 
 from weakiv import WeakIVModel, WeakIVWarning, compare
 
 model = WeakIVModel.from_formula
 pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
-
-
-def numbered(prefix, count):
-    return " + ".join(f"{prefix}{j}" for j in range(count))
-
-
-def logit_demand(name):
-    data = published(name)
-    outside = 1 - data.groupby("market_ids").shares.transform("sum")
-    return data.assign(delta=np.log(data.shares / outside))
 
 
 def notes(res, **options):

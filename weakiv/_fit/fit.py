@@ -35,7 +35,7 @@ from weakiv._inference.estimators import fuller, restricted_liml
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.jackknife import jackknife_of
 from weakiv._inference.methods.lc import LinearCombination
-from weakiv._inference.methods.leave_out import MANY_INSTRUMENTS
+from weakiv._inference.methods.leave_out import MANY_INSTRUMENTS, as_ujive
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
@@ -322,7 +322,8 @@ class Fit:
         origin = replace(
             self.origin("UJIVE"), cov_type="clustered" if sums.n_clusters else "robust"
         )
-        figures = np.array([sums.ujive.estimate]), np.array([[sums.ujive.std_error**2]])
+        ujive = as_ujive(self.tester, sums.ujive)
+        figures = np.array([ujive.value]), np.array([[ujive.std_error**2]])
         return Estimates(
             self.sample.endog, *figures, np.inf, self.tester.issued, "", origin, **facts
         )

@@ -41,24 +41,26 @@ def row_spans(n_rows: int, cells: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, n_rows, step))
 
 
-def row_quadratics(matrix: Matrix, middle: Array) -> Array:
-    """The diagonal of ``matrix @ middle @ matrix.T``, over the non-zero entries of each row."""
-    diagonal = np.zeros(matrix.shape[0])
-    if isinstance(matrix, np.ndarray):
-        for span in row_spans(*matrix.shape):
-            diagonal[span] = np.einsum("ij,ij->i", matrix[span] @ middle, matrix[span])
+def row_bilinears(left: Matrix, middle: Array, right: Matrix) -> Array:
+    """The diagonal of ``left @ middle @ right.T``, over the non-zero entries of each row."""
+    diagonal = np.zeros(left.shape[0])
+    if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
+        for span in row_spans(*right.shape):
+            diagonal[span] = np.einsum("ij,ij->i", left[span] @ middle, as_dense(right[span]))
         return diagonal
-    sizes = np.diff(matrix.indptr)
-    for size in np.flatnonzero(np.bincount(sizes)).tolist():
-        rows = np.flatnonzero(sizes == size)
-        for span in row_spans(rows.size, 4 * size * size):
-            places = matrix.indptr[rows[span], None] + np.arange(size)
-            columns = matrix.indices[places]
-            values = matrix.data[places]
-            entries = middle[columns[:, :, None], columns[:, None, :]]
-            diagonal[rows[span]] = np.einsum(
-                "ni,ni->n", np.einsum("nij,nj->ni", entries, values), values
-            )
+    left_sizes = np.diff(left.indptr)
+    right_sizes = np.diff(right.indptr)
+    shapes = left_sizes * (right_sizes.max() + 1) + right_sizes
+    for shape in np.unique(shapes).tolist():
+        rows = np.flatnonzero(shapes == shape)
+        height = int(left_sizes[rows[0]])
+        width = int(right_sizes[rows[0]])
+        for span in row_spans(rows.size, 4 * height * width):
+            in_left = left.indptr[rows[span], None] + np.arange(height)
+            in_right = right.indptr[rows[span], None] + np.arange(width)
+            entries = middle[left.indices[in_left][:, :, None], right.indices[in_right][:, None]]
+            halves = np.einsum("nij,nj->ni", entries, right.data[in_right])
+            diagonal[rows[span]] = np.einsum("ni,ni->n", halves, left.data[in_left])
     return diagonal
 
 
@@ -93,7 +95,7 @@ class Projection:
         self.inverse = inverse
         self.chosen = chosen
         self.rank = int(np.count_nonzero(inverse.diagonal()))
-        self.leverages = row_quadratics(columns, inverse)
+        self.leverages = row_bilinears(columns, inverse, columns)
 
     @classmethod
     def on(cls, columns: Matrix) -> Projection:

@@ -202,3 +202,8 @@ def indicators(codes: Array, count: int, values: Array | None = None) -> sparse.
     data = np.ones(codes.size) if values is None else values.ravel()
     starts = np.arange(len(codes) + 1, dtype=codes.dtype) * each
     return sparse.csr_array((data, codes.ravel(), starts), shape=(len(codes), count))
+
+
+def diagonal_matrix(values: Array) -> sparse.csr_array:
+    """The sparse square matrix with these values on its diagonal."""
+    return indicators(np.arange(values.size), values.size, values)

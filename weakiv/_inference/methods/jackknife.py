@@ -135,7 +135,7 @@ class JackknifeMethod(Method):
         )
 
     def estimate(self, setup: Setup) -> PointEstimate:
-        return as_ujive(jackknife_of(setup).ujive)
+        return as_ujive(setup, jackknife_of(setup).ujive)
 
     def strength(self, setup: Setup) -> StrengthTest:
         # The cutoff is for another estimator than UJIVE, and so guarantees nothing.

@@ -16,6 +16,7 @@ from weakiv._inference.methods.leave_out import (
     MANY_INSTRUMENTS,
     as_ujive,
     leave_out_sums,
+    warn_of_bias,
     warn_of_losses,
 )
 from weakiv._inference.methods.records import PointEstimate, StrengthTest
@@ -74,6 +75,7 @@ class LATEMethod(Method):
     ) -> Sequence[Test]:
         sums = leave_out_sums(setup, _PURPOSE, targets=targets)
         warn_of_losses(setup, sums, is_many=sums.late.leaves_out)
+        warn_of_bias(sums.late)
         if 0 < sums.n_clusters < _FEW_CLUSTERS:
             text = f"Few clusters: with {sums.n_clusters}, the LATE set may be too short."
             warn("late-few-clusters", text)
@@ -92,7 +94,7 @@ class LATEMethod(Method):
     def estimate(self, setup: Setup) -> PointEstimate | None:
         sums = leave_out_sums(setup, _PURPOSE)
         if sums.late.leaves_out:
-            return as_ujive(sums.late)
+            return as_ujive(setup, sums.late)
         if sums.n_instruments == setup.covariance.reduced_form.n_instruments:
             return None
         return PointEstimate(

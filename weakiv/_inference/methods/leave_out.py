@@ -93,7 +93,21 @@ def warn_of_losses(setup: Setup, sums: JackknifeSums, is_many: bool = True) -> N
         )
 
 
-def as_ujive(effect: AverageEffect) -> PointEstimate:
+def warn_of_bias(effect: AverageEffect) -> None:
+    """Warn if the equations for UJIVE's weights had no solution."""
+    if effect.may_be_biased:
+        warn(
+            "ujive-may-be-biased",
+            "UJIVE and the LATE set may be biased: the sample has too few independent "
+            "observations or clusters to leave each one out exactly.",
+            'Use fewer controls or instruments, or report method="ar".',
+        )
+
+
+def as_ujive(setup: Setup, effect: AverageEffect | None) -> PointEstimate:
+    """UJIVE as a report shows it. It warns if a bias may remain."""
+    assert effect is not None
+    setup.once("UJIVE's warnings", lambda: warn_of_bias(effect), stays=True)
     return PointEstimate(
         estimator="UJIVE",
         value=effect.estimate,

@@ -1,7 +1,12 @@
-"""The estimate y'Gx / x'Gx of the average effect, and the sums behind its set.
+"""The estimate y'Gx / x'Gx of the average effect, and the sums behind its confidence set.
 
-G is P for TSLS. For UJIVE it is P - DM, where D has the blocks P_cc M_cc^-1, so that no cluster c
-predicts itself. A row is a cluster of one.
+G is P for TSLS, and P - M_X Theta M for UJIVE; `ujive_weights.py` defines these matrices. With
+e = y - beta x, the score is e'Gx, and its variance is the sum over clusters c of t_c^2, where
+
+    t_c = (Gx)_c' (M_X)_cc^(-1/2) (M_X e)_c + (G'e)_c' M_cc^(-1/2) (Mx)_c.
+
+In the code Gx is `instrument`, G'e is `reverse`, and Mx is `noise`. UJIVE's standard error is the
+same sum at the estimate, without the two inverse roots, over (x'Gx)^2.
 """
 
 from __future__ import annotations
@@ -11,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from weakiv._moments.jackknife.ujive_weights import UJIVEWeights
 from weakiv._moments.projections import Projection
 from weakiv._moments.skewness import Skewness
 from weakiv._typing import Array
@@ -31,6 +37,8 @@ class AverageEffect:
         2 by 2: the variance of e'Gx is its quadratic form in (1, -d).
     instrument_squares, reverse_gram
         |Gx|^2, and the same form for |G'e|^2. They give the variance under homoskedasticity.
+    leaves_out, may_be_biased
+        Whether it is UJIVE, and whether the equations for its weights had no solution.
     """
 
     estimate: float
@@ -40,6 +48,7 @@ class AverageEffect:
     instrument_squares: float
     reverse_gram: Array
     leaves_out: bool
+    may_be_biased: bool
 
 
 @dataclass(frozen=True)
@@ -48,33 +57,30 @@ class Leverages:
 
     Attributes
     ----------
-    own, control_scale
-        Block-diagonal: P_cc, and the inverse root of (M_X)_cc.
+    control_scale
+        Block-diagonal: the inverse root of (M_X)_cc.
     by_cluster
         Sums the rows of each cluster.
     """
 
     short: Projection
     long: Projection
-    own: sparse.csr_array
     control_scale: sparse.csr_array
     by_cluster: sparse.csr_array
 
-    def average_effect(self, outcomes: Array, leaves_out: bool) -> AverageEffect:
-        """`outcomes` is [x y]. Its means matter if it `leaves_out`, since G'X is then not zero."""
+    def average_effect(self, outcomes: Array, weights: UJIVEWeights | None) -> AverageEffect:
+        """UJIVE, or TSLS if there are no `weights`. `outcomes` is [x y], net of the controls."""
         room = 1 - self.long.leverages
         x, y = outcomes.T
         noise = self.long.residual(x)
-        instrument = self.short.residual(x) - noise
-        if leaves_out:
-            instrument -= self.own @ (noise / room)
+        instrument = x - noise
+        if weights is not None:
+            instrument -= self.short.residual(weights.theta @ noise)
         signal = instrument @ x
         estimate = instrument @ y / signal
-
-        columns = np.column_stack([y - estimate * x, x])
-        net = self.short.residual(columns)
-        left_out = self.own @ columns / room[:, None] if leaves_out else 0.0
-        reverse = net - self.long.residual(columns + left_out)
+        net = np.column_stack([y - estimate * x, x])
+        left_out = 0.0 if weights is None else weights.theta.T @ net
+        reverse = net - self.long.residual(net + left_out)
         plain = self.by_cluster @ (instrument * net[:, 0] + reverse[:, 0] * noise)
         terms = self.by_cluster @ (
             instrument[:, None] * (self.control_scale @ net)
@@ -87,16 +93,14 @@ class Leverages:
             variance=terms.T @ terms,
             instrument_squares=float(instrument @ instrument),
             reverse_gram=reverse.T @ reverse,
-            leaves_out=leaves_out,
+            leaves_out=weights is not None,
+            may_be_biased=weights is not None and not weights.is_solved,
         )
 
 
-def centred(outcomes: Array, roots: Array, short: Projection, kept: Array) -> Array:
-    """Weighted [x y], less their means on the `kept` rows if the controls span a constant."""
-    has_constant = np.linalg.norm(short.residual(roots)) < 1e-6 * np.linalg.norm(roots)
-    if has_constant and roots[kept].size:
-        outcomes = outcomes - np.average(outcomes[kept], axis=0, weights=roots[kept] ** 2)
-    return outcomes * roots[:, None]
+def net_of_controls(short: Projection, values: Array) -> Array:
+    """M_X `values`. The second projection removes what rounding left of a large control."""
+    return short.residual(short.residual(values))
 
 
 def rare_events(short: Projection, long: Projection, outcome: Array, kept: Array) -> float:

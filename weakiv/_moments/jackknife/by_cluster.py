@@ -14,7 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from weakiv._errors import NotAvailableError
-from weakiv._moments.jackknife.average_effect import MOST_FOR_TSLS, Leverages, centred, rare_events
+from weakiv._moments.jackknife.average_effect import (
+    MOST_FOR_TSLS,
+    Leverages,
+    net_of_controls,
+    rare_events,
+)
 from weakiv._moments.jackknife.blocks import BlockDiagonal, cluster_blocks
 from weakiv._moments.jackknife.sums import (
     JackknifePolynomials,
@@ -27,6 +32,7 @@ from weakiv._moments.jackknife.sums import (
     standardised,
     trace_products,
 )
+from weakiv._moments.jackknife.ujive_weights import weights_by_cluster
 from weakiv._moments.leverage import FITTED_EXACTLY
 from weakiv._moments.projections import Projection, as_dense, scale_rows, side_by_side, thinned
 from weakiv._moments.rows import indicators
@@ -71,18 +77,20 @@ def sums_by_cluster(
         long = short.extended(z_columns)
         report(0.2)
         kept = long.leverages < 1 - FITTED_EXACTLY
-        values = centred(outcomes, roots, short, kept)
+        values = net_of_controls(short, outcomes * roots[:, None])
         events = rare_events(short, long, values[:, 1], kept)
-        # Without the controls' part, which may be large, nothing is lost to rounding later.
-        rows = _compressed(long, np.hstack([short.residual(values), values]), clusters)
+        rows = _compressed(long, values, clusters)
         report(0.4)
         short, long = _projections(rows, long, len(short.inverse))
         report(0.6)
         blocks = ClusterAlgebra(short, long, rows.clusters)
-        net = short.residual(short.residual(rows.outcomes[:, :2]))
-        ujive = blocks.leverages.average_effect(net, leaves_out=True)
+        net = net_of_controls(short, rows.outcomes)
         is_many = long.rank - short.rank > MOST_FOR_TSLS
-        late = blocks.leverages.average_effect(rows.outcomes[:, 2:], leaves_out=is_many)
+        ujive = None
+        if with_test or is_many:
+            ujive_weights = weights_by_cluster(short, long, rows.clusters)
+            ujive = blocks.leverages.average_effect(net, ujive_weights)
+        late = ujive if ujive and is_many else blocks.leverages.average_effect(net, None)
         polynomials = blocks.polynomials(net, report) if with_test else None
     return JackknifeSums(
         ujive=ujive,
@@ -176,7 +184,6 @@ class ClusterAlgebra:
         self.leverages = Leverages(
             short=short,
             long=long,
-            own=self.layout.matrix(self.own),
             control_scale=self.layout.matrix(self.layout.entries(self._controls_power(-0.5))),
             by_cluster=self.by_cluster,
         )

@@ -6,10 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from weakiv._errors import NotAvailableError
-from weakiv._moments.jackknife.average_effect import MOST_FOR_TSLS, Leverages, centred, rare_events
+from weakiv._moments.jackknife.average_effect import (
+    MOST_FOR_TSLS,
+    Leverages,
+    net_of_controls,
+    rare_events,
+)
 from weakiv._moments.jackknife.sums import (
     JackknifePolynomials,
     JackknifeSums,
@@ -21,16 +25,17 @@ from weakiv._moments.jackknife.sums import (
     standardised,
     trace_products,
 )
+from weakiv._moments.jackknife.ujive_weights import weights_by_row
 from weakiv._moments.leverage import FITTED_EXACTLY
 from weakiv._moments.projections import (
     Projection,
-    row_quadratics,
+    row_bilinears,
     row_spans,
     scale_rows,
     side_by_side,
     thinned,
 )
-from weakiv._moments.rows import indicators
+from weakiv._moments.rows import diagonal_matrix
 from weakiv._progress import progress
 from weakiv._typing import Array, Matrix
 
@@ -53,7 +58,7 @@ def sums_by_row(
         kept = np.flatnonzero(long.leverages < 1 - FITTED_EXACTLY)
         dropped = len(outcomes) - kept.size
         _check_left(kept.size)
-        values = centred(outcomes, roots, short, kept)
+        values = net_of_controls(short, outcomes * roots[:, None])
         events = rare_events(short, long, values[:, 1], kept)
         values = values[kept]
         if dropped:  # they are apart from the others in P_F, whose inverse therefore still serves
@@ -63,15 +68,17 @@ def sums_by_row(
         places = short.chosen if dropped else np.arange(len(short.inverse))
         k = long.rank - dropped - short.rank
         _check_left(k)
+        values = net_of_controls(short, values)
         leverages = Leverages(
             short=short,
             long=long,
-            own=_diagonal(long.leverages - short.leverages),
-            control_scale=_diagonal((1 - short.leverages) ** -0.5),
-            by_cluster=_diagonal(np.ones(kept.size)),
+            control_scale=diagonal_matrix((1 - short.leverages) ** -0.5),
+            by_cluster=diagonal_matrix(np.ones(kept.size)),
         )
-        ujive = leverages.average_effect(values, leaves_out=True)
-        late = ujive if k > MOST_FOR_TSLS else leverages.average_effect(values, leaves_out=False)
+        ujive = None
+        if with_test or k > MOST_FOR_TSLS:
+            ujive = leverages.average_effect(values, weights_by_row(short, long))
+        late = ujive if ujive and k > MOST_FOR_TSLS else leverages.average_effect(values, None)
         polynomials = _polynomials(short, long, places, values, report) if with_test else None
     return JackknifeSums(
         ujive=ujive,
@@ -93,10 +100,6 @@ def _check_left(count: int) -> None:
         )
 
 
-def _diagonal(values: Array) -> sparse.csr_array:
-    return indicators(np.arange(values.size), values.size, values)
-
-
 def _polynomials(
     short: Projection,
     long: Projection,
@@ -104,7 +107,7 @@ def _polynomials(
     values: Array,
     report: Callable[[float], None],
 ) -> JackknifePolynomials:
-    net, centre, unit = standardised(short.residual(short.residual(values)))
+    net, centre, unit = standardised(values)
     noise = long.residual(net)
     theta = _diagonal_weights(short, long.leverages - short.leverages)
     report(0.6)
@@ -130,7 +133,7 @@ def _diagonal_weights(short: Projection, target: Array) -> Array:
 
     def apply(theta: Array) -> Array:
         sandwiched = sandwiched_weights(short.columns, inverse, scale_rows(short.columns, theta))
-        return (2 * room - 1) * theta + row_quadratics(short.columns, sandwiched)
+        return (2 * room - 1) * theta + row_bilinears(short.columns, sandwiched, short.columns)
 
     return solve_weights(apply, lambda residual: residual / room**2, target)
 

@@ -50,8 +50,8 @@ class JackknifeSums:
 
     Attributes
     ----------
-    polynomials
-        None if they were not asked for. They take most of the time.
+    ujive, polynomials
+        None if they were not needed. They take most of the time.
     events
         See `Skewness.events`.
     n_dropped
@@ -60,7 +60,7 @@ class JackknifeSums:
         The clusters that are left out in turn; zero if single rows are.
     """
 
-    ujive: AverageEffect
+    ujive: AverageEffect | None
     late: AverageEffect
     polynomials: JackknifePolynomials | None
     events: float
