@@ -104,7 +104,9 @@ def _controls_blocks(batch: Blocks, middle: Array) -> Array:
     The batch holds rows of F, whose first columns are X.
     """
     height, width = middle.shape
-    if batch.columns is None or not height:
+    if not height:
+        return np.zeros((*batch.rows.shape, batch.rows.shape[1]))
+    if batch.columns is None:
         return batch.values[:, :, :height] @ middle @ transpose(batch.values[:, :, :width])
     left = batch.columns[:, :, None]
     right = batch.columns[:, None, :]
