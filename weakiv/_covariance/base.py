@@ -18,7 +18,7 @@ from weakiv._covariance.needs import Need, options_for
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Absorption, Nesting
 from weakiv._moments.moments import Moments, contract
-from weakiv._moments.reduced_form import Targets
+from weakiv._moments.reduced_form import ReducedForm, Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import row_products
 from weakiv._notes import warn
@@ -36,7 +36,8 @@ class CovarianceOptions:
     """The options of `fit` that a covariance reads. `specific` holds those of its class.
 
     With `subvector`, tests spend one direction of the instruments on each nuisance regressor.
-    `group_names` are those of the cluster variables, if they have any.
+    `group_names` are those of the cluster variables, if they have any. `is_chosen` is false
+    where the user gave no ``cov_type``.
     """
 
     debiased: bool | str | None = None
@@ -47,6 +48,7 @@ class CovarianceOptions:
     least_bandwidth: int = 0
     subvector: bool = False
     group_names: tuple[str, ...] = ()
+    is_chosen: bool = True
     specific: dict[str, Any] = field(default_factory=dict)
     stays = ("group_names",)
 
@@ -122,7 +124,7 @@ class Covariance(ABC):
         self.data = data
         self.options = options
         self.reduced_form = data.reduced_form
-        self._counts: dict[Targets, float] = {}
+        self._counts: dict[tuple[Targets, int], float] = {}
         absorption = data.absorption
         self.nesting = Nesting(counted=0, nested=False, live=())
         if absorption is not None:
@@ -189,6 +191,10 @@ class Covariance(ABC):
     def ignores_dates(self) -> bool:
         """Whether it takes a panel's units to be independent, unless they share a cluster."""
         return self.independent_rows
+
+    def linked_squares(self, instruments: Array, dates: Array) -> float:
+        """The sum of q_i'q_j over the pairs of one date that it links, beyond any clusters."""
+        return float(np.square(instruments).sum())
 
     @property
     def facts(self) -> dict[str, float]:
@@ -319,6 +325,16 @@ class Covariance(ABC):
         """Each of these is about to be tested, so work that they share may be done at once."""
         return nullcontext()
 
+    @property
+    def tested(self) -> ReducedForm:
+        """The reduced form that the tests use. It lacks any thin directions of the instruments."""
+        return self.reduced_form
+
+    @property
+    def least_direction_count(self) -> float:
+        """The least effective count of a tested direction. It is infinite if that is no concern."""
+        return np.inf
+
     def directions_left(self, targets: Targets) -> Array | None:
         """Coordinates of the k - m_W orthonormal instruments that explain no nuisance regressor.
 
@@ -327,12 +343,12 @@ class Covariance(ABC):
         """
         if not self.options.subvector:
             return None
-        moments = self.reduced_form.moments(targets)
+        moments = self.tested.moments(targets)
         spent = moments.n_nuisance
         if not spent:
             return None
         basis = np.linalg.qr(moments.fitted[:, :spent], mode="complete")[0]
-        return self.reduced_form.instruments(targets) @ basis[:, spent:]
+        return self.tested.instruments(targets) @ basis[:, spent:]
 
     def strength_moments(self, targets: Targets) -> Moments:
         """The moments behind the F statistics."""
@@ -354,11 +370,12 @@ class Covariance(ABC):
 
     def effective_count(self, targets: Targets) -> float:
         """The number of equally informative rows or clusters that the instruments amount to."""
-        if targets not in self._counts:
-            instruments = self.reduced_form.instruments(targets)
+        instruments = self.tested.instruments(targets)
+        key = targets, instruments.shape[1]
+        if key not in self._counts:
             squares = self.data.total(row_products, [instruments], 0).squared_leverage
-            self._counts[targets] = instruments.shape[1] ** 2 / squares
-        return self._counts[targets]
+            self._counts[key] = instruments.shape[1] ** 2 / squares
+        return self._counts[key]
 
     def amounts_to(self, targets: Targets) -> str:
         """The effective count in plain words, as the end of "the data amount to ..."."""
@@ -370,6 +387,10 @@ class Covariance(ABC):
 
     def rare_events(self, targets: Targets) -> float:
         """See `Skewness.events`. It is infinite where tests are not guarded against few."""
+        return np.inf
+
+    def cluster_events(self, targets: Targets) -> float:
+        """The same for the clusters' mean residuals. See `random_effects.py`."""
         return np.inf
 
     def form(self, targets: Targets) -> Form:

@@ -54,7 +54,7 @@ class Clustered(Sandwich):
     forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
     units = "clusters"
     ignores_dates = True
-    guards_skewness = True
+    has_guards = True
     stays = ("n_clusters",)
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:

@@ -51,6 +51,8 @@ class Variant:
         The law in the directions that the nuisance regressors leave, where that differs.
     by_persistence
         With it the moments and laws depend on the hypothesis, and these are only typical.
+    is_guard
+        Whether it is there only because the residuals are very skewed.
     """
 
     moments: Moments
@@ -62,6 +64,7 @@ class Variant:
     resampled: Resampled | None = None
     subvector_reference: WaldDistribution | None = None
     by_persistence: ByPersistence | None = None
+    is_guard: bool = False
 
 
 @dataclass(frozen=True)

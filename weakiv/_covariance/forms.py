@@ -32,15 +32,23 @@ class Correction(Form):
         if count * covariance.dependence >= 2 * k + 6:
             return Adequacy()
         opening = covariance.describe_count(count, k)
+        leverage = (
+            f"{covariance.describe_leverage(targets)} leave_one_out() shows whether the result "
+            f"depends on any one of the {covariance.unit_noun}."
+        )
         if self.name == SCORE.name:
             text = f"{opening} The score form may be unable to reject any value."
-            warn("small-sample-score", text)
+            warn("small-sample-score", text, leverage)
             return Adequacy(is_rough=True, second_opinion={"small_sample": CR2.name})
         has_score = SCORE in covariance.forms
         remedy = 'small_sample="score" is safest.' if has_score else "no other form is safer."
         if covariance.directions_left(targets) is not None:
             remedy = 'critical_values="projection" is safer.'
-        warn("small-sample-rough", f"{opening} Even the corrected test is rough;", remedy)
+        warn(
+            "small-sample-rough",
+            f"{opening} Even the corrected test is rough;",
+            f"{remedy} {leverage}",
+        )
         other = {"small_sample": SCORE.name} if has_score else {}
         return Adequacy(is_rough=True, second_opinion=other)
 
@@ -59,8 +67,8 @@ class LeverageAdjusted(Correction):
 
     def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[Variant]:
         covariance.check_count(covariance.n_instruments(targets))
-        moments = covariance.reduced_form.moments(targets)
-        instruments = covariance.reduced_form.instruments(targets)
+        moments = covariance.tested.moments(targets)
+        instruments = covariance.tested.instruments(targets)
         try:
             variants = covariance.adjusted_variants(moments, instruments)
         except SingularBiasError:

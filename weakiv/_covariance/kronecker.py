@@ -69,7 +69,7 @@ class Kronecker(Sandwich):
                 f"Small sample: the effective count is {count:.1f} rows for {k} instrument(s) and "
                 f"{self.n_columns():,} columns. The Kronecker test has no correction and may "
                 "reject too often;",
-                'cov_type="robust" has one.',
+                f'cov_type="robust" has one. {self.describe_leverage(targets)}',
             )
             return Adequacy(remedy={"cov_type": Robust.name})
         return Adequacy()

@@ -40,7 +40,7 @@ class Robust(Sandwich):
     name = "robust"
     linearmodels_name = "robust"
     independent_rows = True
-    guards_skewness = True
+    has_guards = True
     forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
     aliases = ("heteroskedastic", "hccm", "heteroskedasticcovariance")
     description = "robust (heteroskedastic)"
@@ -68,6 +68,8 @@ class Robust(Sandwich):
         scores = (width - reduced_form.n_exogenous) * (reduced_form.n_instruments + 1)
         cells = max(nobs * max(width, scores), len(controls) * scores**2)
         if len(controls) < _MANY_CONTROLS or cells > _MOST_CELLS or self.data.frequency:
+            return {}
+        if self.tested is not reduced_form:  # the shared pass uses every instrument
             return {}
         instruments = [reduced_form.instruments(one) for one in controls]
         between = cheapest_between(

@@ -16,12 +16,15 @@ from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.effect_shares import EffectShares
 from weakiv._covariance.form import Adequacy, Form, Variant
+from weakiv._covariance.leverage_warnings import dominant_units, warn_of_thin_directions
 from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._covariance.skewed import warn_of_skewness
+from weakiv._covariance.thin import THIN_COUNT, ThinDirections, find_thin_directions
 from weakiv._errors import NotAvailableError
 from weakiv._limits import check_score_size
+from weakiv._moments.heaviest import heaviest_units
 from weakiv._moments.moments import Moments, split_blocks
-from weakiv._moments.reduced_form import Targets
+from weakiv._moments.reduced_form import ReducedForm, Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts
 from weakiv._moments.skewness import FEW_EVENTS
@@ -43,13 +46,13 @@ class Sandwich(Covariance):
 
     Attributes
     ----------
-    guards_skewness
-        Whether "auto" also takes the homoskedastic test, where the outcome has few rare events.
+    has_guards
+        Whether "auto" guards its tests against skewed residuals and thin directions.
     """
 
     family = "robust"
-    guards_skewness = False
-    stays: ClassVar[tuple[str, ...]] = ("_terms", "_unit_counts", "adjustments")
+    has_guards = False
+    stays: ClassVar[tuple[str, ...]] = ("_terms", "_unit_counts", "adjustments", "_thin")
     critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2", "conditional")
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
@@ -57,7 +60,8 @@ class Sandwich(Covariance):
         self.remembered: float = _REMEMBERED
         self.adjustments: dict[int | None, Adjustment] = {}
         self._terms: dict[Hashable, list[ScoreProducts]] = {}
-        self._unit_counts: dict[Targets, float] = {}
+        self._unit_counts: dict[tuple[Targets, int], float] = {}
+        self._thin: list[ThinDirections] = []  # a list, so that twins share what one finds
 
     # What a subclass supplies
 
@@ -111,16 +115,17 @@ class Sandwich(Covariance):
     def plain_moments(self, targets: Targets, debias: bool) -> Moments:
         return self.checked(self.unchecked_moments(targets, debias))
 
-    def unchecked_moments(self, targets: Targets, debias: bool) -> Moments:
-        self.check_count(self.n_instruments(targets))
-        vectors = (
-            self.reduced_form.axes(self.reduced_form.n_exogenous),
-            self.reduced_form.instruments(targets),
-        )
-        scores = self.definite_score_covariance(
-            *vectors, self.reduced_form.n_exogenous if debias else None
-        )
-        return replace(self.reduced_form.moments(targets), scores=scores)
+    def unchecked_moments(
+        self, targets: Targets, debias: bool, reduced_form: ReducedForm | None = None
+    ) -> Moments:
+        """The moments with their asymptotic covariance. The default `reduced_form` is `tested`."""
+        reduced_form = reduced_form or self.tested
+        instruments = reduced_form.instruments(targets)
+        self.check_count(instruments.shape[1])
+        residuals = reduced_form.axes(reduced_form.n_exogenous)
+        n_params = reduced_form.n_exogenous if debias else None
+        scores = self.definite_score_covariance(residuals, instruments, n_params)
+        return replace(reduced_form.moments(targets), scores=scores)
 
     def checked(self, moments: Moments) -> Moments:
         if not supports_tests(moments.blocks, moments.dof):
@@ -143,20 +148,55 @@ class Sandwich(Covariance):
         )
 
     def strength_moments(self, targets: Targets) -> Moments:
-        return self.plain_moments(targets, True)
+        return self.checked(self.unchecked_moments(targets, True, self.reduced_form))
 
     def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
-        variants = super().variants(targets, form)
-        if (events := self.rare_events(targets)) >= FEW_EVENTS:
-            return variants
-        warn_of_skewness(events)
-        homoskedastic = self.reduced_form.moments(targets)
-        return [*variants, Variant(replace(homoskedastic, scores=homoskedastic.blocks))]
+        if self.is_guarding and self.thin_directions.n_thin:
+            warn_of_thin_directions(self.thin_directions, self.unit_noun)
+        variants = list(super().variants(targets, form))
+        if (events := self.rare_events(targets)) < FEW_EVENTS:
+            warn_of_skewness(events)
+            homoskedastic = self.tested.moments(targets)
+            guard = replace(homoskedastic, scores=homoskedastic.blocks)
+            variants.append(Variant(guard, is_guard=True))
+        return variants
+
+    @property
+    def is_guarding(self) -> bool:
+        """Whether the guards apply. Naming a correction turns them off."""
+        return self.has_guards and self.options.small_sample == AUTO
+
+    @property
+    def thin_directions(self) -> ThinDirections:
+        """The directions of the instruments that rest on very few observations or clusters."""
+        if not self._thin:
+            self._thin.append(self._find_thin_directions())
+        return self._thin[0]
+
+    def _find_thin_directions(self) -> ThinDirections:
+        k = self.reduced_form.n_instruments
+        if k == 1 or not (self.has_guards and self.has_independent_groups):
+            return ThinDirections()
+        # The sum of squared leverages bounds every eigenvalue of T, and is already at hand.
+        if self.count_for(self.reduced_form.instruments()) > THIN_COUNT * k**2:
+            return ThinDirections()
+        return find_thin_directions(self.data, by_cluster=not self.independent_rows)
+
+    @property
+    def tested(self) -> ReducedForm:
+        if not self.is_guarding or self.thin_directions.kept is None:
+            return self.reduced_form
+        return replace(self.reduced_form, kept_directions=self.thin_directions.kept)
+
+    @property
+    def least_direction_count(self) -> float:
+        is_trimmed = self.tested is not self.reduced_form
+        return self.thin_directions.counts[self.thin_directions.n_thin if is_trimmed else 0]
 
     def rare_events(self, targets: Targets) -> float:
-        if not (self.guards_skewness and self.options.small_sample == AUTO):
+        if not self.is_guarding:
             return np.inf
-        count = self.count_for(self.reduced_form.instruments(targets))
+        count = self.count_for(self.tested.instruments(targets))
         events = self.data.skewness.events(count)
         # The rows' count is at least the clusters', and takes a pass of its own.
         if events >= FEW_EVENTS or self.independent_rows:
@@ -178,7 +218,7 @@ class Sandwich(Covariance):
             size = true_size(Hotelling(max(count, k)), k)
             rate = f"{size:.0%} of the time or more" if size > 0.06 else "too often"
             text = f"{self.describe_count(count, k)} The asymptotic 5% test may reject {rate}:"
-            warn("small-sample-uncorrected", text, remedy)
+            warn("small-sample-uncorrected", text, f"{remedy} {self.describe_leverage(targets)}")
         elif self.is_crowded:
             warn(
                 "small-sample-crowded",
@@ -197,10 +237,25 @@ class Sandwich(Covariance):
         shown = f"{count:,.1f}" if count >= 1 else "under 1"
         return f"{opening} an effective count of {shown} for {k} instrument(s)."
 
+    @property
+    def unit_noun(self) -> str:
+        """What a warning calls the units that `describe_leverage` names."""
+        return self.units if self.data.group_counts or self.units == "shocks" else "observations"
+
+    def describe_leverage(self, targets: Targets) -> str:
+        """A sentence that names the observations, clusters or dates with most leverage."""
+        grouping = None
+        n_units = self.data.n_live
+        if self.data.group_counts:
+            grouping = int(np.argmin(self.data.group_counts[:2]))
+            n_units = self.data.group_counts[grouping]
+        heaviest = heaviest_units(self.data, self.tested.instruments(targets), grouping)
+        return dominant_units(heaviest, self.unit_noun.replace("rows", "dates"), n_units)
+
     # How large the sample is
 
     def n_instruments(self, targets: Targets) -> int:
-        return self.reduced_form.moments(targets).n_instruments
+        return self.tested.moments(targets).n_instruments
 
     def n_columns(self) -> int:
         return self.reduced_form.n_exogenous + self.nesting.counted
@@ -230,6 +285,8 @@ class Sandwich(Covariance):
         """Why the asymptotic test will not do, as a clause that begins with "as"; else empty."""
         if self.effective_count(targets) < LARGE_COUNT * self.n_instruments(targets):
             return f"as the data amount to {self.amounts_to(targets)}"
+        if self.tested is not self.reduced_form:
+            return f"as some instruments rest on very few {self.unit_noun}"
         return "as the controls and effects use up over 2% of the data" if self.is_crowded else ""
 
     @property
@@ -238,9 +295,10 @@ class Sandwich(Covariance):
         return 1.0 if self.lags is None else self.lags.dependence
 
     def effective_count(self, targets: Targets) -> float:
-        if targets not in self._unit_counts:
-            self._unit_counts[targets] = self.count_for(self.reduced_form.instruments(targets))
-        count = self._unit_counts[targets]
+        key = targets, self.n_instruments(targets)
+        if key not in self._unit_counts:
+            self._unit_counts[key] = self.count_for(self.tested.instruments(targets))
+        count = self._unit_counts[key]
         left = self.directions_left(targets)
         return count if left is None else min(count, self.count_for(left))
 
@@ -253,7 +311,7 @@ class Sandwich(Covariance):
     def warn_of_collapse(self, targets: Targets) -> None:
         count = len(self.reduced_form.factor) - self.reduced_form.n_exogenous
         residuals = self.reduced_form.axes(self.reduced_form.n_exogenous)
-        terms = self.terms(residuals, self.reduced_form.instruments(targets))
+        terms = self.terms(residuals, self.tested.instruments(targets))
         blocks = split_blocks(terms[0].products, count)
         least = np.linalg.eigvalsh(np.einsum("iikl->kl", blocks))[0] * self.reduced_form.dof / count
         if -1e-6 < least < _COLLAPSED:  # a negative variance has a warning of its own

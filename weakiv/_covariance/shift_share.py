@@ -63,7 +63,7 @@ class ShiftShare(Sandwich):
         self.shock_covariance: Sandwich = of_shocks(
             self.shocks.reduction(self.reduced_form), options
         )
-        self.shock_covariance.guards_skewness = False  # it has no evidence for shocks
+        self.shock_covariance.has_guards = False  # it has no evidence for shocks
         # Its warnings and errors speak of the shocks.
         self.shock_covariance.name = _NAME
         if self.shocks.clusters is None:
@@ -195,6 +195,7 @@ class ShiftShare(Sandwich):
             "Small sample: the shocks have an effective count of "
             f"{self.effective_count(targets):,.1f}. The asymptotic test rejects too often if they, "
             "or the rows, are few:",
-            'use small_sample="auto".',
+            'use small_sample="auto". '
+            + self.shock_covariance.describe_leverage(self._shock_targets(targets)),
         )
         return Adequacy(remedy={"small_sample": AUTO})

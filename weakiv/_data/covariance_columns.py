@@ -82,7 +82,9 @@ def read_covariance_columns(
         clusterings = _in_one_list(clusterings, paired[0])
     elif len(clusterings) == 2:
         clusterings.append(interact(clusterings, ""))
-    groups = [Levels(labels.codes, len(labels.levels)) for labels in clusterings]
+    groups = [
+        Levels(labels.codes, len(labels.levels), labels=labels.levels) for labels in clusterings
+    ]
     if PanelDates() in needs or RowOrder() in needs:
         groups += _dates(dataset, covariance_class, table)
     exposure = read_exposure(arguments, dataset) if SharesAndShocks() in needs else None
@@ -149,5 +151,7 @@ def _dates(data: Dataset, covariance_class: type[Covariance], table: Table | Non
             frame, "the kernel", 'the kernel would cross them where "driscoll-kraay" would not'
         )
         return []
-    periods = period_numbers(data.dates.levels, data.dates.name)[data.dates.codes]
-    return [Levels(periods - periods.min(), int(np.ptp(periods)) + 1)]
+    numbers = period_numbers(data.dates.levels, data.dates.name)
+    periods = numbers[data.dates.codes]
+    labels = pd.Series(data.dates.levels, numbers - periods.min())
+    return [Levels(periods - periods.min(), int(np.ptp(periods)) + 1, labels=labels)]

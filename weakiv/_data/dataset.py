@@ -135,7 +135,14 @@ class Dataset:
             Levels(e.labels.codes, len(e.labels.levels), values=e.values, parent=e.parent)
             for e in self.effects
         )
-        return Rows(parts, self.weights, self.frequency, effects=effects, dummies=dummies)
+        return Rows(
+            parts,
+            self.weights,
+            self.frequency,
+            effects=effects,
+            dummies=dummies,
+            labels=self.kept_index,
+        )
 
     def private_copy(self) -> Dataset:
         """Column by column in memory, which is also how blocks are read."""

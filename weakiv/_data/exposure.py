@@ -59,6 +59,7 @@ def read_exposure(arguments: Mapping[str, object], dataset: Dataset) -> Exposure
         controls=np.column_stack([np.ones(len(values)), values - values.mean(axis=0)]),
         control_names=("constant", *map(str, controls.columns)),
         clusters=_clusters(others["shock_clusters"]) if "shock_clusters" in others else None,
+        labels=shocks.index,
     )
 
 
@@ -286,4 +287,4 @@ def _clusters(frame: pd.DataFrame) -> Levels:
         raise ValueError(f"shock_clusters must have one column; got {frame.shape[1]}.")
     labels = encode(frame.iloc[:, 0], "shock_clusters")
     check_labels(labels.levels, labels.name)
-    return Levels(labels.codes, len(labels.levels))
+    return Levels(labels.codes, len(labels.levels), labels=labels.levels)

@@ -413,23 +413,28 @@ class Fit:
 
     @property
     def overidentification(self) -> SpecificationTest:
-        """The statistic of ivreg2."""
-        return self._overidentification[0]
+        """The statistic of ivreg2. It warns if the controls inflate it."""
+
+        def test() -> SpecificationTest:
+            if not self.sample.has_rows:
+                return least_anderson_rubin(self.covariance)
+            plain = overidentification(self.covariance, self.sample.reduced_form)
+            net_of_controls(plain, self.covariance)
+            return plain
+
+        return self.tester.once("overidentification", test, stays=True)
 
     @property
     def agreement(self) -> SpecificationTest:
-        """The test that the instruments agree: that one, rescaled if the controls inflate it."""
-        return self._overidentification[1]
+        """The same on the instruments that the tests use, rescaled if the controls inflate it."""
 
-    @property
-    def _overidentification(self) -> tuple[SpecificationTest, SpecificationTest]:
-        def both() -> tuple[SpecificationTest, SpecificationTest]:
+        def test() -> SpecificationTest:
             if not self.sample.has_rows:
-                return (least_anderson_rubin(self.covariance),) * 2
-            plain = overidentification(self.covariance)
-            return plain, net_of_controls(plain, self.covariance)
+                return self.overidentification
+            plain = overidentification(self.covariance, self.covariance.tested)
+            return net_of_controls(plain, self.covariance)
 
-        return self.tester.once("overidentification", both, stays=True)
+        return self.tester.once("adjusted overidentification", test, stays=True)
 
     @cached_property
     def heteroskedasticity_pval(self) -> float:

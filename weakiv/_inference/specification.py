@@ -14,6 +14,7 @@ from weakiv._errors import NotAvailableError
 from weakiv._inference.nuisance.ratios import WaldRatios
 from weakiv._inference.nuisance.search import Spread, find_minima
 from weakiv._inference.pencil import Pencil
+from weakiv._moments.reduced_form import ReducedForm
 from weakiv._notes import warn
 from weakiv._numerics.arrays import positive_qr, upper_factor, wald_statistic
 from weakiv._numerics.independent_columns import echelon
@@ -56,14 +57,21 @@ def _result(stat: float, df: int, name: str) -> SpecificationTest:
     )
 
 
-def overidentification(covariance: Covariance) -> SpecificationTest:
+def overidentification(covariance: Covariance, reduced_form: ReducedForm) -> SpecificationTest:
     """Hansen's J: the minimum over b of g(b)' S^-1 g(b), with S taken at TSLS.
 
-    g(b) = q'(y - Y b) has k entries. Under homoskedasticity it is Sargan's n e'Pe / e'e.
+    g(b) = q'(y - Y b) has k entries. Under homoskedasticity it is Sargan's n e'Pe / e'e. Any
+    directions of the instruments that `reduced_form` sets aside act as controls.
     """
-    reduced_form = covariance.reduced_form
+    instruments = reduced_form.instruments()
+    moments = reduced_form.moments(reduced_form.endog_positions)
+    df = _spare_instruments(moments.n_instruments, reduced_form.n_endog)
     residual = covariance.data.tsls.residual
-    df = _spare_instruments(covariance)
+    if reduced_form.kept_directions is not None:
+        slopes = np.linalg.lstsq(moments.fitted[:, :-1], moments.fitted[:, -1], rcond=None)[0]
+        weights = np.append(-slopes, 1.0)
+        residual = instruments @ (moments.fitted @ weights)
+        residual[reduced_form.n_exogenous :] = moments.residual @ weights
     if covariance.homoskedastic:
         return _result(
             (reduced_form.nobs - reduced_form.absorbed_df)
@@ -72,19 +80,14 @@ def overidentification(covariance: Covariance) -> SpecificationTest:
             df,
             "Sargan",
         )
-    variance = _invertible(covariance, residual, reduced_form.instruments(), "Hansen's J")
-    whitened = np.linalg.solve(
-        np.linalg.cholesky(variance),
-        reduced_form.factor[
-            reduced_form.n_controls : reduced_form.n_exogenous, reduced_form.n_exogenous :
-        ],
-    )
+    variance = _invertible(covariance, residual, instruments, "Hansen's J")
+    whitened = np.linalg.solve(np.linalg.cholesky(variance), moments.fitted)
     return _result(upper_factor(whitened)[-1, -1] ** 2, df, "Hansen J")
 
 
 def least_anderson_rubin(covariance: Covariance) -> SpecificationTest:
     """The J statistic of continuously updated GMM, which needs no residuals."""
-    df = _spare_instruments(covariance)
+    df = _spare_instruments(covariance.reduced_form.n_instruments, covariance.reduced_form.n_endog)
     moments = covariance.strength_moments(covariance.reduced_form.endog_positions)
     pencil = Pencil.of(moments)
     ratios = WaldRatios.whitened(pencil.signal[None], moments.covariance(pencil.loadings)[None])
@@ -92,8 +95,8 @@ def least_anderson_rubin(covariance: Covariance) -> SpecificationTest:
     return _result(least, df, "continuously updated J")
 
 
-def _spare_instruments(covariance: Covariance) -> int:
-    if not (count := covariance.reduced_form.n_instruments - covariance.reduced_form.n_endog):
+def _spare_instruments(n_instruments: int, n_endog: int) -> int:
+    if not (count := n_instruments - n_endog):
         raise NotAvailableError(
             "The model is exactly identified, so it has no overidentifying restriction to test. "
             "underidentification does apply."

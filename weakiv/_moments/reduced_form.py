@@ -32,6 +32,9 @@ class ReducedForm:
     ----------
     factor
         The coordinates. E has fewer columns than [Y y] if the residuals are collinear.
+    kept_directions
+        k by k': if given, `instruments` and `moments` use only these combinations of the excluded
+        instruments, and the others act as controls.
     """
 
     factor: Array
@@ -40,6 +43,7 @@ class ReducedForm:
     n_endog: int
     nobs: int
     absorbed_df: int
+    kept_directions: Array | None = None
 
     @property
     def n_exogenous(self) -> int:
@@ -69,6 +73,8 @@ class ReducedForm:
     def instruments(self, targets: Targets = ()) -> Array:
         """Coordinates of orthonormal instruments. What is a target's own in X comes first."""
         axes = self.axes(self.n_controls, self.n_exogenous)
+        if self.kept_directions is not None:
+            axes = axes @ self.kept_directions
         is_plain = targets in ((), self.endog_positions)
         target_axes = None if is_plain else self._tested_columns(targets)[1]
         if target_axes is None:
@@ -90,6 +96,8 @@ class ReducedForm:
     def _moments(self, targets: Targets) -> Moments:
         columns, target_axes = self._tested_columns(targets)
         fitted = columns[self.n_controls : self.n_exogenous]
+        if self.kept_directions is not None:
+            fitted = self.kept_directions.T @ fitted
         if target_axes is not None:
             fitted = np.vstack([target_axes.T @ columns[: self.n_controls], fitted])
         return Moments(

@@ -26,12 +26,14 @@ class Levels:
     """Each row's level, out of `count`.
 
     An absorbed slope has `values`, and `parent` is the position of the effect with its levels.
+    For clusters and dates, ``labels[code]`` is what the user calls a level.
     """
 
     codes: Array
     count: int
     values: Array | None = None
     parent: int | None = None
+    labels: Any = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Exposure:
         The shocks' controls, of which the first is a constant.
     clusters
         Each shock's cluster, if they have any.
+    labels
+        What the user calls each shock.
     """
 
     shares: Matrix
@@ -55,6 +59,7 @@ class Exposure:
     controls: Array
     control_names: tuple[str, ...]
     clusters: Levels | None
+    labels: Any = None
 
 
 class Source(Protocol):
@@ -90,6 +95,8 @@ class Rows:
         Further columns, too many to be made dense even in a block.
     numbers
         The numeric columns that the fit's covariance needs, by the option that named them.
+    labels
+        What the user calls each row, for warnings.
     """
 
     parts: tuple[Matrix, ...]
@@ -100,6 +107,7 @@ class Rows:
     dummies: sparse.csr_array | None = None
     numbers: Mapping[str, Array] = field(default_factory=dict)
     exposure: Exposure | None = None
+    labels: Any = None
     partitioned = False
 
     def __len__(self) -> int:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
@@ -38,7 +39,7 @@ class ShockLevel:
         J by k: g, scaled so that M_X W g are the orthonormal instruments q.
     sums
         J by (k + r): R of each basis vector in [Q_Z E].
-    controls, clusters
+    controls, clusters, labels
         As in `Exposure`.
     """
 
@@ -47,6 +48,7 @@ class ShockLevel:
     sums: Array
     controls: Array
     clusters: Levels | None
+    labels: Any
 
     @classmethod
     def of(cls, data: Reduction) -> ShockLevel:
@@ -66,6 +68,7 @@ class ShockLevel:
             sums=exposure.shares.T @ (basis * np.sqrt(row_weights)[:, None]),
             controls=exposure.controls,
             clusters=exposure.clusters,
+            labels=exposure.labels,
         )
 
     def by_cluster(self, values: Array) -> Array:
@@ -106,6 +109,7 @@ class ShockLevel:
             parts=(self.controls, self.instruments, outcomes / self.weights[:, None]),
             weights=self.weights,
             groups=groups,
+            labels=self.labels,
         )
         whole = Decomposition(rows, [], None)
         kept = whole.echelon.independent.copy()

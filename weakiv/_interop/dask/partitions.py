@@ -347,7 +347,7 @@ def _on_rows(
         _among(named_labels(name, table).on(reading.kept), levels) for name, levels in plan.groups
     )
     rows = replace(dataset, effects=effects).as_rows(plan.keep_sparse)
-    rows = rows.with_columns([Levels(g.codes, len(g.levels)) for g in groups], {})
+    rows = rows.with_columns([Levels(g.codes, len(g.levels), labels=g.levels) for g in groups], {})
     return task(rows, *args, **kwargs)
 
 
