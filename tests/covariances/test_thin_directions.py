@@ -77,7 +77,7 @@ def test_it_equals_a_fit_with_the_thin_direction_among_the_controls(
     squared = sum(gram @ gram / count for gram, count in zip(grams, copies, strict=False))
     directions = q @ np.linalg.eigh(squared)[1] / roots
 
-    errors = by(clusters) if clustered else ROBUST
+    errors = (by(clusters) if clustered else ROBUST) | {"critical_values": "chi2"}
     res = WeakIVModel(y, c, x, z, **options).fit(**errors)
     controls = np.column_stack([c, directions[:, -1]])
     by_hand = WeakIVModel(y, controls, x, directions[:, :-1], **options)

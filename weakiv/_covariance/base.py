@@ -15,6 +15,7 @@ import numpy as np
 from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
 from weakiv._covariance.lags import Lags
 from weakiv._covariance.needs import Need, options_for
+from weakiv._covariance.random_effects import RandomEffects
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Absorption, Nesting
 from weakiv._moments.moments import Moments, contract
@@ -389,9 +390,9 @@ class Covariance(ABC):
         """See `Skewness.events`. It is infinite where tests are not guarded against few."""
         return np.inf
 
-    def cluster_events(self, targets: Targets) -> float:
-        """The same for the clusters' mean residuals. See `random_effects.py`."""
-        return np.inf
+    def guard_for_clusters(self, effective_count: float) -> RandomEffects | None:
+        """The random-effects covariance, with a warning, if the clusters' means are very skewed."""
+        return None
 
     def form(self, targets: Targets) -> Form:
         """The one in use. "auto" is the last listed form that has a reason, or else none."""

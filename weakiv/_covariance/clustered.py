@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
@@ -11,7 +12,7 @@ from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, STATA, CovarianceOpt
 from weakiv._covariance.corrections.bootstrap import resample
 from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
 from weakiv._covariance.definite import supports_tests
-from weakiv._covariance.form import UNCORRECTED, Resampled, Variant
+from weakiv._covariance.form import UNCORRECTED, Form, Resampled, Variant
 from weakiv._covariance.forms import (
     BOOTSTRAP,
     CR2,
@@ -21,8 +22,14 @@ from weakiv._covariance.forms import (
 )
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.needs import ClusterLabels
+from weakiv._covariance.random_effects import (
+    RandomEffects,
+    estimate_random_effects,
+    skewness_of_cluster_means,
+)
 from weakiv._covariance.reference import BoundedScore, Hotelling
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
+from weakiv._covariance.skewed import warn_of_skewed_clusters
 from weakiv._errors import TooFewGroupsError
 from weakiv._moments.leverage import AdjustedTerms, Between, group_terms
 from weakiv._moments.moments import Moments, split_blocks
@@ -30,6 +37,7 @@ from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import merge
 from weakiv._moments.scores import ScoreProducts
+from weakiv._moments.skewness import FEW_EVENTS, Skewness
 from weakiv._notes import warn
 from weakiv._typing import Array
 
@@ -55,7 +63,7 @@ class Clustered(Sandwich):
     units = "clusters"
     ignores_dates = True
     has_guards = True
-    stays = ("n_clusters",)
+    stays = ("n_clusters", "_skewness_of_means", "_random_effects")
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         self.two_way = len(data.group_counts) > 1
@@ -157,6 +165,32 @@ class Clustered(Sandwich):
         return super().matches_linearmodels and not (self.two_way and self.debiased == STATA)
 
     # Small samples
+
+    def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
+        variants = super().variants(targets, form)
+        effects = self.guard_for_clusters(self.effective_count(targets))
+        if effects is None:
+            return variants
+        scores = effects.score_blocks(self.tested.instruments(targets))
+        moments = replace(self.tested.moments(targets), scores=scores)
+        return [*variants, Variant(moments, optional=True, is_guard=True)]
+
+    def guard_for_clusters(self, effective_count: float) -> RandomEffects | None:
+        if not (self.is_guarding and self._skewness_of_means.squared):
+            return None
+        events = self._skewness_of_means.events(effective_count)
+        if events >= FEW_EVENTS or self._random_effects is None:
+            return None
+        warn_of_skewed_clusters(events)
+        return self._random_effects
+
+    @cached_property
+    def _skewness_of_means(self) -> Skewness:
+        return skewness_of_cluster_means(self.data, next(iter(self.nesting.live), None))
+
+    @cached_property
+    def _random_effects(self) -> RandomEffects | None:
+        return estimate_random_effects(self.data)
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
         adjustments = [

@@ -1,6 +1,7 @@
-"""The guard for outcomes so skewed that a robust variance may have missed their long tail.
+"""The warnings of the guards for residuals so skewed that a robust variance may be too low.
 
-Such a sample has both a low mean and a low variance, which no small-sample form mends.
+A sample that misses the outcome's long tail has both a low mean and a low variance, which no
+small-sample correction fixes.
 """
 
 from __future__ import annotations
@@ -9,9 +10,28 @@ from weakiv._notes import warn
 
 
 def warn_of_skewness(events: float) -> None:
-    count = f"{events:.1f} rare events" if events >= 1 else "less than one rare event"
+    """For the guard that adds the homoskedastic test."""
     warn(
         "skewed-outcome",
-        f"Small sample: the outcome is so skewed that the informative rows amount to {count}, "
-        "so tests take the larger of their robust and homoskedastic p-values.",
+        "Small sample: the residuals are very skewed for this effective sample size "
+        f"({_in_words(events)}), so tests use the larger of their robust and homoskedastic "
+        "p-values.",
+    )
+
+
+def warn_of_skewed_clusters(events: float) -> None:
+    """For the guard that adds the random-effects test."""
+    warn(
+        "skewed-clusters",
+        "Few clusters: their mean residuals are very skewed for this effective number of clusters "
+        f"({_in_words(events)}), so tests use the larger of their cluster-robust and "
+        "random-effects p-values.",
+    )
+
+
+def _in_words(events: float) -> str:
+    return (
+        f"as if {events:.1f} rare events were expected"
+        if events >= 1
+        else "as if under one rare event were expected"
     )

@@ -69,6 +69,12 @@ class Findings:
     notes: tuple[Note, ...]
 
     @property
+    def readers_notes(self) -> tuple[Note, ...]:
+        """`notes`, less those of a guard that left the set as it was."""
+        idle = self.lead.idle_notes if self.lead else ()
+        return tuple(note for note in self.notes if note not in idle)
+
+    @property
     def may_be_weak(self) -> bool:
         return self.strength is not None and self.strength.is_weak
 

@@ -16,6 +16,7 @@ from weakiv._sets import ConfidenceSet
 
 # With more degrees of freedom than this, a correction cannot be the main cause of a wide set.
 _FEW_DEGREES = 10
+_GUARDS = ("skewed-outcome", "skewed-clusters")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class RobustSet:
     ----------
     label
         What heads its column.
+    idle_notes
+        Those of its `notes` that announce a guard which left the set as it was.
     pval
         For a zero coefficient; NaN if the method has none.
     scarcity, count
@@ -41,6 +44,7 @@ class RobustSet:
     accepted: ConfidenceSet
     pval: float
     notes: tuple[Note, ...]
+    idle_notes: tuple[Note, ...]
     scarcity: str
     count: str
 
@@ -58,6 +62,9 @@ def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
         pval = (
             fit.tester.at_zero(name, method.name, fit.alpha)[0] if method.has_pvalue else math.nan
         )
+    idle_notes = tuple(note for note in notes if note.code in _GUARDS)
+    if idle_notes and fit.tester.guard_widens_set((name,), method.name, fit.alpha):
+        idle_notes = ()
     scarcity = count = ""
     with collecting():
         if method.uses_correction and _blames_small_sample(fit, name, method, accepted):
@@ -74,6 +81,7 @@ def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
         accepted=accepted,
         pval=pval,
         notes=tuple(notes),
+        idle_notes=idle_notes,
         scarcity=scarcity,
         count=count,
     )

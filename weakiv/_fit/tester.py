@@ -30,7 +30,6 @@ from weakiv._inference.setup import RawColumns, Result
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.sample import Sample
-from weakiv._moments.skewness import FEW_EVENTS
 from weakiv._notes import Note, Notes, collecting
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
@@ -190,7 +189,23 @@ class Tester:
         return self.form(names).is_correction or self.is_guarded(names)
 
     def is_guarded(self, names: Names) -> bool:
-        return self.covariance.rare_events(self.positions(names)) < FEW_EVENTS
+        """Whether the AR test of these targets has a guard against skewed residuals."""
+        with collecting():
+            return any(variant.is_guard for variant in self.variants(self.positions(names)))
+
+    def guard_widens_set(self, names: Names, method: str, alpha: float) -> bool:
+        """Whether the set would be another without its guards against skewed residuals."""
+
+        def compare() -> bool:
+            rules = self.rules(names, method, alpha)
+            unguarded = [rule for rule in rules if not rule.is_guard]
+            if len(unguarded) == len(rules) or self.has_ratio(names):
+                return len(unguarded) < len(rules)
+            pieces = (piece for rule in unguarded for piece in rule.invert(alpha))
+            return ConfidenceSet(pieces) != self.conf_set(names, method, alpha)
+
+        with collecting():
+            return self.once(("guard", names, method, alpha), compare, stays=True)
 
     def moments(self, names: Names) -> Moments:
         """Those of the first variant."""

@@ -68,7 +68,15 @@ class Settings:
 
 
 class SetRule(ABC):
-    """Whatever gives a confidence set for one coefficient."""
+    """Whatever gives a confidence set for one coefficient.
+
+    Attributes
+    ----------
+    is_guard
+        Whether it is there only because the residuals are very skewed.
+    """
+
+    is_guard = False
 
     @abstractmethod
     def invert(self, alpha: float) -> Intervals:

@@ -15,7 +15,7 @@ from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Arguments, Piece, Rows, Source
 from weakiv._moments.scores import Scores, row_products, row_scores
-from weakiv._moments.skewness import Skewness, beside_task
+from weakiv._moments.skewness import ResidualSums, Skewness, beside_task
 from weakiv._moments.tsls import TwoStage, two_stage
 from weakiv._typing import Array
 
@@ -40,8 +40,8 @@ class Reduction:
     group_counts: tuple[int, ...] = ()
     group_labels: tuple[tuple[str, Any], ...] = ()
     n_singletons: int = 0
-    _skewness: list[Skewness] = field(default_factory=list, init=False)
-    stays = ("reduced_form", "group_counts", "_skewness")
+    _residual_sums: list[ResidualSums] = field(default_factory=list, init=False)
+    stays = ("reduced_form", "group_counts", "skewness")
 
     @cached_property
     def tsls(self) -> TwoStage:
@@ -75,21 +75,26 @@ class Reduction:
         self, task: Callable[..., Piece], vectors: list[Array], *arguments: object
     ) -> Piece:
         """`total`, which learns `skewness` in the same pass if the vectors show that residual."""
-        if not self._skewness and (residual := self._outcome_residual()).any():
+        if not self._residual_sums and (residual := self._outcome_residual()).any():
             shown = np.hstack(vectors)
             combination = shown.T @ residual
             if np.linalg.norm(shown @ combination - residual) < 1e-10:
                 piece, sums = self.total(beside_task, vectors, combination, task, *arguments)
-                self._skewness.append(sums)
+                self._residual_sums.append(sums)
                 return piece
         return self.total(task, vectors, *arguments)
 
     @property
-    def skewness(self) -> Skewness:
-        """That of the outcome's weighted reduced-form residual, singletons aside."""
-        if not self._skewness and (residual := self._outcome_residual()).any():
+    def residual_sums(self) -> ResidualSums:
+        """The sums of the outcome's weighted reduced-form residual, scaled to length one."""
+        if not self._residual_sums and (residual := self._outcome_residual()).any():
             self.total_and_skewness(row_products, [residual[:, None]], 1)
-        return replace(self._skewness[0], count=self.n_live) if self._skewness else Skewness()
+        return self._residual_sums[0] if self._residual_sums else ResidualSums()
+
+    @cached_property
+    def skewness(self) -> Skewness:
+        """The skewness of that residual, singletons aside."""
+        return replace(self.residual_sums.skewness, count=self.n_live)
 
     def _outcome_residual(self) -> Array:
         """Its coordinates, scaled to length one unless it is zero."""

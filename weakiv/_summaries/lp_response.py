@@ -89,7 +89,7 @@ class Response:
         """What qualifies each horizon. Their figures differ, so the opening words group them."""
         return {
             str(horizon): [
-                *found.notes,
+                *found.readers_notes,
                 *(Note("qualification", text, about=text[:25]) for text in qualifications(found)),
             ]
             for horizon, found in self.found.items()

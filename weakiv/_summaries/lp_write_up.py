@@ -168,7 +168,9 @@ class ProjectionWriteUp:
             "At h = {} the data are so few that even the corrected sets are rough.": [
                 h for h, one in found.items() if one.rough_size
             ],
-            _SKEWED: [h for h, one in found.items() if _has_note(one.notes, "skewed-outcome")],
+            _SKEWED: [
+                h for h, one in found.items() if _has_note(one.readers_notes, "skewed-outcome")
+            ],
         }
         if response.is_difference:
             subject = "The states' own responses"

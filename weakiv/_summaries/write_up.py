@@ -288,10 +288,11 @@ class WriteUp:
             verdict = verdict_in_prose(test.pval < fit.alpha)
             pval = p_in_prose(test.pval)
             yield f"The {test.name} test {verdict} the overidentifying restrictions ({pval})."
-        notes = dict.fromkeys(note for found in self.each for note in found.notes)
+        notes = dict.fromkeys(note for found in self.each for note in found.readers_notes)
         kinds = {note.code for note in notes}
         for _, shown in [] if self.is_joint else companions(self.own, self.found):
-            notes |= dict.fromkeys(note for note in shown.notes if note.code not in kinds)
+            fresh = (note for note in shown.notes if note not in shown.idle_notes)
+            notes |= dict.fromkeys(note for note in fresh if note.code not in kinds)
         for note in notes:
             if note.code == "collinear-columns":
                 count = len(fit.sample.dropped)

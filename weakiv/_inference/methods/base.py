@@ -189,4 +189,6 @@ def _build_variant(builder: Builder, settings: Settings, variant: Variant) -> Pr
         refusal=variant.refusal,
         resampled=variant.resampled,
     )
-    return builder(Pencil.of(variant.moments), settings)
+    procedure = builder(Pencil.of(variant.moments), settings)
+    procedure.is_guard = variant.is_guard
+    return procedure

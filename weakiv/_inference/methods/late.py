@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from weakiv._covariance.base import AUTO
+from weakiv._covariance.base import AUTO, Covariance
 from weakiv._covariance.skewed import warn_of_skewness
 from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.methods.base import NOT_REFEREED, Method
@@ -23,6 +23,7 @@ from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.procedure import Evaluation, Test
 from weakiv._inference.setup import Setup
 from weakiv._moments.jackknife.average_effect import AverageEffect
+from weakiv._moments.jackknife.sums import JackknifeSums
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.skewness import FEW_EVENTS
 from weakiv._notes import warn
@@ -37,7 +38,8 @@ class AverageEffectTest(Test):
 
     distribution: ChiSquared = ChiSquared(1)
 
-    def __init__(self, effect: AverageEffect, variance: Array) -> None:
+    def __init__(self, effect: AverageEffect, variance: Array, is_guard: bool = False) -> None:
+        self.is_guard = is_guard
         self.estimate = effect.estimate
         self.variance = variance / effect.signal / effect.signal
 
@@ -79,11 +81,11 @@ class LATEMethod(Method):
         if 0 < sums.n_clusters < _FEW_CLUSTERS:
             text = f"Few clusters: with {sums.n_clusters}, the LATE set may be too short."
             warn("late-few-clusters", text)
-        variances = [sums.late.variance]
-        if sums.events < FEW_EVENTS and setup.covariance.options.small_sample == AUTO:
-            warn_of_skewness(sums.events)
-            variances.append(_homoskedastic_variance(setup, sums.late))
-        return [AverageEffectTest(sums.late, variance) for variance in variances]
+        guards = _guard_variances(setup.covariance, sums)
+        return [
+            AverageEffectTest(sums.late, sums.late.variance),
+            *(AverageEffectTest(sums.late, variance, is_guard=True) for variance in guards),
+        ]
 
     def provenance(self, setup: Setup) -> str:
         return (
@@ -109,10 +111,28 @@ class LATEMethod(Method):
         return JackknifeMethod().strength(setup) if is_many else None
 
 
-def _homoskedastic_variance(setup: Setup, effect: AverageEffect) -> Array:
-    """|Gx|^2 Var(e) + |G'e|^2 Var(v), with the variances of the reduced-form residuals."""
-    reduced_form = setup.covariance.reduced_form
+def _guard_variances(covariance: Covariance, sums: JackknifeSums) -> Iterator[Array]:
+    """The score's variance under each model of the errors that skewed residuals call for.
+
+    Under homoskedasticity it is |Gx|^2 Var(e) + |G'e|^2 Var(v), with the variances of the
+    reduced-form residuals. Random effects add the same for the clusters' sums.
+    """
+    effect = sums.late
+    reduced_form = covariance.reduced_form
     x, y = reduced_form.moments(reduced_form.endog_positions).residual.T
     errors = np.array([y - effect.estimate * x, x])
-    covariance = errors @ errors.T / reduced_form.dof
-    return effect.instrument_squares * covariance + covariance[1, 1] * effect.reverse_gram
+
+    def variance(of_residuals: Array, squares: float, reverse_gram: Array) -> Array:
+        of_errors = errors @ of_residuals @ errors.T
+        return squares * of_errors + of_errors[1, 1] * reverse_gram
+
+    if sums.events < FEW_EVENTS and covariance.options.small_sample == AUTO:
+        warn_of_skewness(sums.events)
+        pooled = np.eye(x.size) / reduced_form.dof
+        yield variance(pooled, effect.instrument_squares, effect.reverse_gram)
+    if random_effects := covariance.guard_for_clusters(sums.effective_count):
+        within = variance(random_effects.within, effect.instrument_squares, effect.reverse_gram)
+        between = variance(
+            random_effects.between, effect.cluster_squares, effect.reverse_cluster_gram
+        )
+        yield within + between

@@ -37,6 +37,8 @@ class AverageEffect:
         2 by 2: the variance of e'Gx is its quadratic form in (1, -d).
     instrument_squares, reverse_gram
         |Gx|^2, and the same form for |G'e|^2. They give the variance under homoskedasticity.
+    cluster_squares, reverse_cluster_gram
+        The same for the clusters' weighted sums of Gx and G'e, which random effects add to that.
     leaves_out, may_be_biased
         Whether it is UJIVE, and whether the equations for its weights had no solution.
     """
@@ -47,6 +49,8 @@ class AverageEffect:
     variance: Array
     instrument_squares: float
     reverse_gram: Array
+    cluster_squares: float
+    reverse_cluster_gram: Array
     leaves_out: bool
     may_be_biased: bool
 
@@ -61,12 +65,21 @@ class Leverages:
         Block-diagonal: the inverse root of (M_X)_cc.
     by_cluster
         Sums the rows of each cluster.
+    roots
+        The roots of the rows' weights.
     """
 
     short: Projection
     long: Projection
     control_scale: sparse.csr_array
     by_cluster: sparse.csr_array
+    roots: Array
+
+    @property
+    def effective_count(self) -> float:
+        """k^2 over the sum of the clusters' squared leverages in the instruments."""
+        leverages = self.by_cluster @ (self.long.leverages - self.short.leverages)
+        return float(leverages.sum() ** 2 / (leverages @ leverages))
 
     def average_effect(self, outcomes: Array, weights: UJIVEWeights | None) -> AverageEffect:
         """UJIVE, or TSLS if there are no `weights`. `outcomes` is [x y], net of the controls."""
@@ -86,6 +99,8 @@ class Leverages:
             instrument[:, None] * (self.control_scale @ net)
             + reverse * (noise / np.sqrt(room))[:, None]
         )
+        instrument_sums = self.by_cluster @ (instrument * self.roots)
+        reverse_sums = self.by_cluster @ (reverse * self.roots[:, None])
         return AverageEffect(
             estimate=float(estimate),
             std_error=float(np.linalg.norm(plain) / abs(signal)),
@@ -93,6 +108,8 @@ class Leverages:
             variance=terms.T @ terms,
             instrument_squares=float(instrument @ instrument),
             reverse_gram=reverse.T @ reverse,
+            cluster_squares=float(instrument_sums @ instrument_sums),
+            reverse_cluster_gram=reverse_sums.T @ reverse_sums,
             leaves_out=weights is not None,
             may_be_biased=weights is not None and not weights.is_solved,
         )

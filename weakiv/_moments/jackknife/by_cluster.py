@@ -79,12 +79,12 @@ def sums_by_cluster(
         kept = long.leverages < 1 - FITTED_EXACTLY
         values = net_of_controls(short, outcomes * roots[:, None])
         events = rare_events(short, long, values[:, 1], kept)
-        rows = _compressed(long, values, clusters)
+        rows = _compressed(long, np.column_stack([values, roots]), clusters)
         report(0.4)
         short, long = _projections(rows, long, len(short.inverse))
         report(0.6)
-        blocks = ClusterAlgebra(short, long, rows.clusters)
-        net = net_of_controls(short, rows.outcomes)
+        blocks = ClusterAlgebra(short, long, rows.clusters, roots=rows.outcomes[:, 2])
+        net = net_of_controls(short, rows.outcomes[:, :2])
         is_many = long.rank - short.rank > MOST_FOR_TSLS
         ujive = None
         if with_test or is_many:
@@ -97,6 +97,7 @@ def sums_by_cluster(
         late=late,
         polynomials=polynomials,
         events=events,
+        effective_count=blocks.leverages.effective_count,
         nobs=len(outcomes) - rows.n_dropped,
         n_instruments=long.rank - short.rank,
         n_controls=short.rank,
@@ -170,7 +171,7 @@ def _projections(
 class ClusterAlgebra:
     """The jackknife's formulas on compressed rows, where each M_cc is diagonal."""
 
-    def __init__(self, short: Projection, long: Projection, clusters: Array) -> None:
+    def __init__(self, short: Projection, long: Projection, clusters: Array, roots: Array) -> None:
         _check_entries(clusters)
         self.short = short
         self.long = long
@@ -186,6 +187,7 @@ class ClusterAlgebra:
             long=long,
             control_scale=self.layout.matrix(self.layout.entries(self._controls_power(-0.5))),
             by_cluster=self.by_cluster,
+            roots=roots,
         )
 
     def _controls_power(self, power: float) -> list[Array]:

@@ -74,6 +74,7 @@ def sums_by_row(
             long=long,
             control_scale=diagonal_matrix((1 - short.leverages) ** -0.5),
             by_cluster=diagonal_matrix(np.ones(kept.size)),
+            roots=roots[kept],
         )
         ujive = None
         if with_test or k > MOST_FOR_TSLS:
@@ -85,6 +86,7 @@ def sums_by_row(
         late=late,
         polynomials=polynomials,
         events=events,
+        effective_count=leverages.effective_count,
         nobs=kept.size,
         n_instruments=k,
         n_controls=short.rank,

@@ -64,6 +64,7 @@ class JackknifeSums:
     late: AverageEffect
     polynomials: JackknifePolynomials | None
     events: float
+    effective_count: float
     nobs: int
     n_instruments: int
     n_controls: int

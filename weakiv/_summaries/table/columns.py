@@ -99,6 +99,9 @@ def iv_column(own: Fit, names: Names, method: str) -> TableColumn:
         }
         first_stage = dict(_first_stage(fit))
     notes.issue(*table.notes, *(note for one in recommended.values() for note in one.notes))
+    shown = [*table.sets.values(), *(one.lead for one in recommended.values() if one.lead)]
+    active = {note for one in shown for note in one.notes if note not in one.idle_notes}
+    idle = {note for one in shown for note in one.idle_notes} - active
     estimators = dict.fromkeys(one.estimate.estimator for one in table.found.values())
     return TableColumn(
         dependent=fit.sample.dependent,
@@ -109,7 +112,10 @@ def iv_column(own: Fit, names: Names, method: str) -> TableColumn:
         coverage=cells.percent(1 - fit.alpha),
         recommended=recommended,
         first_stage=first_stage,
-        notes=(*(note for one in found for note in _qualified(own, one)), *footnotes(fit, notes)),
+        notes=(
+            *(note for one in found for note in _qualified(own, one)),
+            *footnotes(fit, (note for note in notes if note not in idle)),
+        ),
     )
 
 
