@@ -3,6 +3,7 @@
 python examples/advice_coverage.py [TABLE] [--draws N] [--only WORD] [--jobs N]
 
 `effects` has the designs where effects differ, the outcome is skewed, or units share shocks.
+`level` has those with judges of few cases, rare events in clusters, or a tempting pre-test.
 `spare`, `judges` and `nuisance` have the arena's other designs on which the rule has a choice.
 """
 
@@ -17,21 +18,23 @@ from arena import SEVERAL
 from dependence_designs import SEVERAL_INSTRUMENTS
 from effect_designs import EFFECT_DESIGNS
 from judge_designs import JUDGE_DESIGNS, SHIFT_DESIGNS
+from level_designs import LEVEL_DESIGNS
 from nuisance_designs import NUISANCE_DESIGNS
 
 from weakiv import NotAvailableError
 
 TABLES = {
     "effects": EFFECT_DESIGNS,
+    "level": LEVEL_DESIGNS,
     "spare": SEVERAL | SEVERAL_INSTRUMENTS,
     "judges": JUDGE_DESIGNS | SHIFT_DESIGNS,
     "nuisance": NUISANCE_DESIGNS,
 }
-COLUMNS = ("Recommended", "LATE", "One effect", "Model rejected")
+COLUMNS = ("Recommended", "LATE", "One effect")
 
 
 def misses(res, truth):
-    """Whether each of the first three tests rejects the truth, and whether the model is rejected.
+    """Whether each of the three tests rejects the truth.
 
     The third is the usual one for one effect: the jackknife, CLR or AR, under the user's options.
     """
@@ -43,10 +46,7 @@ def misses(res, truth):
         with suppress(NotAvailableError):
             is_known = method == recommended.method != "ar"
             others[j] = (recommended if is_known else res.test(truth, method=method)).reject
-    is_rejected = has_spare and recommended.method == "ar"
-    if is_rejected:
-        is_rejected = any("model is rejected" in text for text in res.recommendation().caveats)
-    return [recommended.reject, *others, is_rejected]
+    return [recommended.reject, *others]
 
 
 def miss_rates(name, table, draws, seed=0):

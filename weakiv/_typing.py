@@ -38,3 +38,7 @@ KernelName: TypeAlias = Literal[
 MethodName: TypeAlias = Literal["auto", "ar", "clr", "lm", "kj", "lc", "jackknife", "late", "tf"]
 StrengthMethod: TypeAlias = Literal["noncentral", "projection", "joint"]
 WeightType: TypeAlias = Literal["analytic", "frequency"]
+
+
+class Default(str):
+    """An option's default value, as opposed to the same text given by the user."""

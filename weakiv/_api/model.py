@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NoReturn
+from typing import Literal, NoReturn, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -34,12 +34,15 @@ from weakiv._typing import (
     CovType,
     CriticalValues,
     Debiased,
+    Default,
     KernelName,
     NullValues,
     SmallSample,
     Sparse,
     WeightType,
 )
+
+_UNCHOSEN = cast("CovType", Default("unadjusted"))
 
 
 class WeakIVModel:
@@ -215,7 +218,7 @@ class WeakIVModel:
         alpha: float = 0.05,
         critical_values: CriticalValues | None = None,
         tabulated: bool = False,
-        cov_type: CovType = "unadjusted",
+        cov_type: CovType = _UNCHOSEN,
         debiased: Debiased = None,
         small_sample: SmallSample = "auto",
         draws: int = 9999,
@@ -261,7 +264,8 @@ class WeakIVModel:
             Also ``"kronecker"``, ``"robust"``, ``"clustered"``, ``"kernel"``,
             ``"driscoll-kraay"``, ``"shift-share"`` or ``"conley"``.
             The default is ``"unadjusted"``, where IV2SLS's is ``"robust"``: the conditional
-            test and the bias and size intervals assume homoskedasticity.
+            test and the bias and size intervals assume homoskedasticity. If none is given, the
+            recommended set still uses robust standard errors.
         debiased : bool, "stata" or None
             The convention of the conventional figures and F statistics. False and True are
             IV2SLS's, with absorbed levels as dummies. ``"stata"`` is ivreghdfe's and pyfixest's.
@@ -341,6 +345,7 @@ class WeakIVModel:
             options=replace(
                 options,
                 subvector=chosen in SUBVECTOR,
+                is_chosen=not isinstance(cov_type, Default),
                 group_names=names_of_clusters(config.get("clusters")),
             ),
             alpha=check_probability("alpha", alpha),

@@ -190,7 +190,7 @@ class Covariance(ABC):
 
     @property
     def ignores_dates(self) -> bool:
-        """Whether it takes a panel's units to be independent, unless they share a cluster."""
+        """Whether it takes a panel's units to be independent, unless they are grouped or near."""
         return self.independent_rows
 
     def linked_squares(self, instruments: Array, dates: Array) -> float:

@@ -53,6 +53,7 @@ class Conley(Sandwich):
     )
     forms = (UNCORRECTED, CR2)
     takes_frequencies = False
+    ignores_dates = True
     sources = ("conley1999",)
     units = "areas"
     stays = ("_adjustments",)
@@ -140,6 +141,12 @@ class Conley(Sandwich):
     @property
     def n_links(self) -> int:
         return self._n_pairs
+
+    def linked_squares(self, instruments: Array, dates: Array) -> float:
+        same_date = self.neighbours.within(dates)
+        sums = same_date.by_site(instruments)
+        linked = np.vdot(sums, same_date.smooth([Smoothing(sums, "uniform")])[0])
+        return max(float(linked), super().linked_squares(instruments, dates))
 
     # Conventional figures
 

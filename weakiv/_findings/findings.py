@@ -28,13 +28,9 @@ from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.methods.registry import AR, find_method
 from weakiv._inference.specification import SpecificationTest
 from weakiv._notes import Note, collecting
+from weakiv._typing import Default
 
-
-class _Unspecified(str):
-    """A default that reads as "ar", but tells that the user named no method."""
-
-
-UNSPECIFIED = cast("Literal['ar']", _Unspecified(AR.name))
+UNSPECIFIED = cast("Literal['ar']", Default(AR.name))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from weakiv._covariance.driscoll_kraay import DriscollKraay
 from weakiv._covariance.form import UNCORRECTED
 from weakiv._covariance.robust import Robust
+from weakiv._covariance.thin import THIN_COUNT
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
@@ -20,6 +21,8 @@ from weakiv._notes import collecting
 _MOST_DROPPED = 0.25
 # The level of the tests of homoskedasticity and of the instruments' agreement.
 _PRETEST_ALPHA = 0.05
+# With a smaller effective count, the "late" set does not replace an unreliable test.
+_LATE_COUNT = 20
 # Beyond these, a set costs too much to be started unasked.
 _CONDITIONAL_INSTRUMENTS = 10
 _LATE_LEVELS = 5000
@@ -82,10 +85,10 @@ def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
         mended = fit.under(**changes)
         if preferred is not AR and len(names) == 1 and mended.offers(names, preferred):
             return as_asked(fit, names, Choice(preferred, changes))
+        if fit.is_only_regressor(names) and mended.tester.moments(names).n_instruments > 1:
+            return _for_spare_instruments(mended, names, changes)
         if mended.adequacy(names).is_rough:
             return Ruling(Choice(AR, changes))
-        if fit.is_only_regressor(names) and fit.sample.reduced_form.n_instruments > 1:
-            return _for_spare_instruments(mended, names, changes)
         has_several = len(fit.sample.endog) > 1 and mended.tester.n_nuisance(names) > 0
         if has_several and "conditional" in mended.covariance.critical_values:
             return _for_several_regressors(mended, names, changes)
@@ -122,14 +125,26 @@ def _for_many_instruments(fit: Fit, names: Names) -> Ruling:
 
 def _for_spare_instruments(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
     late = Choice(LATE, changes)
+    published = _ar_beside(changes, "which is published but assumes one effect for all")
     obstacle = _obstacle_to_late(fit)
+    is_unreliable = fit.adequacy(names).is_rough
+    disagreement = "" if is_unreliable else _disagreement(fit, names)
+    if is_unreliable or fit.covariance.least_direction_count < THIN_COUNT:
+        # CLR then rejects a true value up to 27% of the time.
+        is_large_enough = fit.covariance.effective_count(fit.tester.positions(names)) >= _LATE_COUNT
+        if is_large_enough and not obstacle and _late_is_sound(fit, names):
+            return Ruling(late, (published,), disagreement)
+        return Ruling(Choice(AR, changes), disagreement=disagreement)
     fallback = f"The set that allows effects to differ {obstacle}." if obstacle else ""
-    if disagreement := _disagreement(fit, names):
+    if disagreement:
         if not obstacle and fit.offers(names, LATE):
-            published = _ar_beside(changes, "which is published but assumes one effect for all")
             return Ruling(late, (published,), disagreement)
         fallback = fallback or "The set that allows effects to differ does not exist here."
-        return Ruling(Choice(AR, changes), disagreement=disagreement, fallback=fallback)
+        # AR contains J, so it would tend to reject just when it is chosen. Reported estimates keep
+        # it, because direct effects, which are common there, defeat CLR.
+        keeps_clr = fit.sample.has_rows and fit.offers(names, CLR)
+        choice = Choice(CLR if keeps_clr else AR, changes)
+        return Ruling(choice, disagreement=disagreement, fallback=fallback)
     beside = () if obstacle else (Companion(late, LATE.label, "which allows effects to differ"),)
     if fit.offers(names, CLR):
         return Ruling(
@@ -188,10 +203,20 @@ def _obstacle_to_late(fit: Fit) -> str:
 
 def _remedy(fit: Fit, names: Names) -> Mapping[str, str]:
     """The options that mend a fit whose own test would reject too often."""
-    if rejects_homoskedasticity(fit):
+    if _robust_by_default(fit, names) or rejects_homoskedasticity(fit):
         return {"cov_type": Robust.name}
     remedy = fit.adequacy(names).remedy
     return remedy if "cov_type" in remedy or fit.under(**remedy).has_ar(names) else {}
+
+
+def _robust_by_default(fit: Fit, names: Names) -> bool:
+    """Whether the user chose no covariance, and the robust test is reliable.
+
+    A pre-test for heteroskedasticity misses it often enough to raise a 5% level to 8% or 9%.
+    """
+    if fit.covariance.options.is_chosen or not fit.covariance.homoskedastic:
+        return False
+    return fit.robust.has_ar(names) and not fit.robust.adequacy(names).is_rough
 
 
 def rejects_homoskedasticity(fit: Fit) -> bool:

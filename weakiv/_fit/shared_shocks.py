@@ -35,7 +35,8 @@ def shared_shocks(covariance: Covariance, data: Dataset) -> Note | None:
         q = covariance.data.columns("", instruments[:, start : start + step]).T
         if rows.weights is not None:  # a shock enters each row with the root of its weight
             q = q * np.sqrt(rows.weights)[:, None]
-        squares += [np.square(values).sum() for values in (q, *(one @ q for one in adders))]
+        sums = [np.square(adder @ q).sum() for adder in adders]
+        squares += [covariance.linked_squares(q, dates), *sums]
     by_row, by_date, *by_cell = squares
     shared = by_date / (max(by_cell, default=by_row) + 1e-9 * by_row)
     if shared <= 1 + max(0.5, 3 * np.sqrt(2 / used.size)):
