@@ -237,7 +237,9 @@ class LPIVResults(MayLackAttributes):
 
     def _band(self, path: Path, alpha: float) -> pd.DataFrame:
         sets, level = path.band(alpha)
-        if unbounded := [
+        if out_of_reach := path.level_warnings(alpha):
+            self._notes.issue(*out_of_reach)
+        elif unbounded := [
             str(h) for h, one in zip(path.fits, sets, strict=True) if not one.is_bounded
         ]:
             self._notes.warn(
@@ -276,7 +278,9 @@ class LPIVResults(MayLackAttributes):
         path = self._path(state, listed)
         every = list(self._results_of(state)) if listed is None else listed
         test = path.test(_read_path(values, list(path.fits), every), self.alpha)
-        if not test.reject and path.accepts_every_path(self.alpha):
+        if out_of_reach := path.level_warnings(self.alpha):
+            self._notes.issue(*out_of_reach)
+        elif not test.reject and path.accepts_every_path(self.alpha):
             self._notes.warn(
                 "no-power",
                 f"The test{_suffix(state)} rejects no path at all, as its band is the whole line "

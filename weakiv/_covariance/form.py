@@ -24,15 +24,22 @@ class Resampled:
         r by draws by k: the instruments' products with the basis.
     blocks
         r by r by draws by k by k: their covariance.
+    n_distinct
+        At most this many draws differ: G clusters have 2^(G - 1) patterns of signs that do.
     """
 
     loadings: Array
     fitted: Array
     blocks: Array
+    n_distinct: int
 
     @property
     def count(self) -> int:
         return self.fitted.shape[1]
+
+    def reaches(self, alpha: float) -> bool:
+        """Whether the least possible p-value is below this level."""
+        return alpha * self.n_distinct > 1
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.paths import Bonferroni, HorizonScores, SimulatedLevel
 from weakiv._moments.leverage import row_inflation
-from weakiv._notes import Note
+from weakiv._notes import Note, collecting
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -68,7 +68,16 @@ class Path:
         return list(self._sets(level)), level
 
     def _sets(self, level: float) -> Iterator[ConfidenceSet]:
-        return (fit.tester.conf_set(fit.targets, AR.name, level) for fit in self.fits.values())
+        for fit in self.fits.values():
+            with collecting():  # the projection warns once for all horizons
+                accepted = fit.tester.conf_set(fit.targets, AR.name, level)
+            yield accepted
+
+    def level_warnings(self, alpha: float) -> list[Note]:
+        """The warnings of any bootstrap whose draws cannot reach each horizon's level."""
+        level = self.rule.level(alpha)
+        notes = (fit.tester.level_warning(fit.targets, level) for fit in self.fits.values())
+        return list(dict.fromkeys(filter(None, notes)))
 
     def among(self, horizons: Iterable[int]) -> Path:
         return Path({horizon: self.fits[horizon] for horizon in horizons}, self.dates)
@@ -83,7 +92,8 @@ class Path:
             fit.tester.test(fit.targets, np.array([value]), AR.name, fit.alpha).pval
             for fit, value in zip(self.fits.values(), values, strict=True)
         )
-        return PathTest(pval=self.rule.pvalue(least), reject=least < self.rule.level(alpha))
+        level = self.rule.level(alpha)
+        return PathTest(pval=self.rule.pvalue(least), reject=least < level)
 
 
 def _scores(fit: Fit, dates: Array, length: int) -> HorizonScores:

@@ -236,7 +236,25 @@ class Tester:
 
         options = self._options(declared, overrides)
         level = alpha if declared.depends_on_alpha else None
-        return self.once((names, method, level, *overrides.items()), build)
+        rules = self.once((names, method, level, *overrides.items()), build)
+        if declared.uses_correction and (note := self.level_warning(names, alpha)):
+            self.issued.issue(note)
+        return rules
+
+    def level_warning(self, names: Names, alpha: float) -> Note | None:
+        """A warning, if a bootstrap has too few distinct draws ever to reject at this level."""
+        if not self.form(names).is_resampled:
+            return None
+        draws = self.variants(self.positions(names))[0].resampled
+        if draws is None or draws.reaches(alpha):
+            return None
+        remedy = "Use a higher level" if draws.n_distinct < draws.count else "Raise draws"
+        return Note(
+            "level-out-of-reach",
+            f"The bootstrap has only {draws.n_distinct:,} distinct draws, so its least p-value is "
+            f"{1 / draws.n_distinct:.2g}, and a test at the level {alpha:.2g} cannot reject.",
+            f'{remedy}, or use small_sample="auto".',
+        )
 
     def _options(self, method: Method, overrides: Mapping[str, object]) -> dict[str, object]:
         supplied = {**self.method_options, **overrides}

@@ -85,7 +85,8 @@ def resample(
             fitted[:, span] = (products @ instruments[:size]).reshape(-1, r, k).swapaxes(0, 1)
             blocks[:, :, span] = grams.transpose(1, 3, 0, 2, 4)
             report(draws[-1] / total)
-    return Resampled(loadings=loadings, fitted=fitted, blocks=blocks)
+    n_distinct = min(total, 2 ** (count - 1))
+    return Resampled(loadings=loadings, fitted=fitted, blocks=blocks, n_distinct=n_distinct)
 
 
 def _check_cost(data: Reduction, draws: int, count: int, scores: int, sums: int) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakiv._inference.distributions import headroom
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +30,8 @@ _TIE = 1 + 1e-9
 class BootstrapDistribution:
     """The law of the statistic, given the residual's coordinates in the basis of the draws.
 
-    With a `series`, critical values at many hypotheses are quicker.
+    No p-value is below one over the number of distinct draws, so a test at a level that is no
+    higher never rejects. With a `series`, critical values at many hypotheses are quicker.
     """
 
     df: int
@@ -41,13 +44,15 @@ class BootstrapDistribution:
             np.count_nonzero(draw_statistics(self.draws, row) > observed * _TIE)
             for observed, row in pairs
         ]
-        return np.array(above) / self.draws.count
+        return np.maximum(np.array(above) / self.draws.count, 1 / self.draws.n_distinct)
 
     def _needed(self, alpha: float) -> int:
         """The test accepts if at least this many draws lie above the statistic."""
         return max(int(np.ceil(alpha * self.draws.count - 1e-9)), 1)
 
     def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
+        if not self.draws.reaches(alpha):
+            return np.full(len(conditioning_stat), np.inf)
         rank = self._needed(alpha)
         if self.series is not None:
             return (
@@ -58,9 +63,7 @@ class BootstrapDistribution:
 
     def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         # The critical value is continuous in the hypothesis, where the p-value has steps.
-        stat = np.minimum(stat, 1e300)
-        bound = self.critical_value(conditioning_stat, alpha)
-        return (bound - stat) / (bound + stat + 1e-300)
+        return headroom(stat, np.minimum(self.critical_value(conditioning_stat, alpha), 1e300))
 
 
 class BootstrapAndersonRubin(Procedure):
