@@ -210,11 +210,13 @@ def _remedy(fit: Fit, names: Names) -> Mapping[str, str]:
 
 
 def _robust_by_default(fit: Fit, names: Names) -> bool:
-    """Whether the user chose no covariance, and the robust test is reliable.
+    """Whether the user chose no covariance, and the robust test is reliable and affordable.
 
     A pre-test for heteroskedasticity misses it often enough to raise a 5% level to 8% or 9%.
     """
     if fit.covariance.options.is_chosen or not fit.covariance.homoskedastic:
+        return False
+    if not fit.search_is_quick:
         return False
     return fit.robust.has_ar(names) and not fit.robust.adequacy(names).is_rough
 

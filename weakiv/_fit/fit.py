@@ -203,8 +203,13 @@ class Fit:
         is_small = width <= _SMALL_WIDTH and self.sample.n_rows * width <= _SMALL_CELLS
         if self.covariance.homoskedastic:
             return is_small
-        search = reduced_form.n_instruments * reduced_form.n_endog**2
-        return is_small and search <= _SMALL_SEARCH and self.covariance.n_links <= _SMALL_LINKS
+        return is_small and self.search_is_quick and self.covariance.n_links <= _SMALL_LINKS
+
+    @property
+    def search_is_quick(self) -> bool:
+        """Whether a robust test can soon be minimised over the nuisance coefficients."""
+        reduced_form = self.sample.reduced_form
+        return reduced_form.n_instruments * reduced_form.n_endog**2 <= _SMALL_SEARCH
 
     def offers_conditional(self, names: Names) -> bool:
         """Whether the fit could use the conditional test of robust errors, and does not."""
