@@ -157,6 +157,11 @@ def skewness(board, options):
     fit = "WeakIVModel(*data).fit(cov_type='robust')"
     corner = "data = simulate({rows}, 1)", fit, round(1 / 1.1, 2)
     beside_released(board, "Robust fit, checked for skewness", corner, "0.3.0", rows=options.rows)
+    beside_released(board, "The same, and for thin instruments", corner, "0.4.0", rows=options.rows)
+    by_firm = "WeakIVModel(*data).fit(cov_type='clustered', clusters=firms)"
+    setup = "data = simulate({rows}, 1); import numpy; firms = numpy.arange({rows}) // 20"
+    corner = setup, by_firm, round(1 / 1.1, 2)
+    beside_released(board, "Clustered fit, with its guards", corner, "0.4.0", rows=options.rows)
 
 
 def questions(board, options):
@@ -499,8 +504,8 @@ def patents(board, options):
     path = str((options.data / "patent_examiners.csv.gz").resolve())
     beside_released(board, "Patent examiners' summary", PATENTS, path=path)
     setup, summary, _ = PATENTS
-    with_late = setup, summary, round(1 / 1.3, 2)
-    beside_released(board, 'The same, which adds "late"', with_late, "0.3.0", path=path)
+    invariant = setup, summary, round(1 / 1.5, 2)
+    beside_released(board, "The same, with the invariant UJIVE", invariant, "0.4.0", path=path)
     frame = pd.read_csv(path)
 
     def fit():

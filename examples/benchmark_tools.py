@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-RELEASES = {"0.2.0": "f6f148f", "0.3.0": "a153de4"}
+RELEASES = {"0.2.0": "f6f148f", "0.3.0": "a153de4", "0.4.0": "0295853"}
 CONTROLS = " + ".join(f"c{j}" for j in range(1, 10))
 INSTRUMENTS = " + ".join(f"z{j}" for j in range(10))
 FORMULA = f"y ~ 1 + {CONTROLS} + [x ~ {INSTRUMENTS}]"

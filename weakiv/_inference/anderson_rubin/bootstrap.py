@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from weakiv._inference.distributions import headroom
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +15,7 @@ from weakiv._inference.anderson_rubin.draws import (
     nth_largest,
 )
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
+from weakiv._inference.distributions import headroom
 from weakiv._inference.inversion import scan_arcs
 from weakiv._inference.pencil import HALF_PI, Pencil, on_circle, wrap
 from weakiv._inference.procedure import Evaluation, Procedure, Settings
