@@ -36,6 +36,9 @@ SIMULATED = "conditional/tests"
 EXPECTED["0.4.0"]["table/frame"] = copy.deepcopy(EXPECTED["0.4.0"]["table/frame"])
 for figure in ("estimate", "std_error", "wald_lower", "wald_upper", "wald_pval"):
     del EXPECTED["0.4.0"]["table/frame"][figure]["('B', 'IV', 'educ')"]
+# A bootstrap p-value of zero is now one over the number of draws.
+EXPECTED["0.2.0"]["bootstrap/tests"] = copy.deepcopy(EXPECTED["0.2.0"]["bootstrap/tests"])
+EXPECTED["0.2.0"]["bootstrap/tests"][0]["pval"] = 1 / 199
 # The conditional sets of 0.4.0, with the curvature shortcut on. Their simulated critical values
 # are read off noisy knots, so another platform's rounding may move an end by this share.
 CONDITIONAL_TOLERANCE = 1e-4

@@ -184,7 +184,7 @@ def test_singular_covariance_is_refused():
     d = draw(0)
     d.Z[:, 0] = np.arange(150) == 0
     with pytest.raises(ValueError, match="not positive definite"):
-        WeakIVModel(d.y, None, d.Y, d.Z).fit(cov_type="robust")
+        WeakIVModel(d.y, None, d.Y, d.Z).fit(cov_type="robust", small_sample="cr2")
 
 
 def test_a_dummy_for_one_row_warns():

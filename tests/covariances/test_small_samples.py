@@ -334,6 +334,7 @@ def test_bootstrap_repeats_and_leaves_global_state_alone():
     assert "bootstrap, 999 draws" in words(fits[0].summary(targets="all"))
 
 
+@pytest.mark.filterwarnings("ignore:The bootstrap has only 9 distinct")
 def test_too_few_draws_warn():
     with pytest.warns(WeakIVWarning, match="draws=9"):
         draw(0, m=1).model().fit(small_sample="bootstrap", draws=9, **ROBUST)

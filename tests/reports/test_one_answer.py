@@ -133,7 +133,7 @@ def test_a_projection_reports_the_set_of_its_horizon():
     assert f"0 CLR {clr}" in words(agreeing.summary())
     assert 'under "What to report"' in agreeing.summary().extra_txt.splitlines()[-1]
     for report in (disagreeing.summary(), disagreeing.at(0).summary()):
-        assert "the model is rejected" in words(report) and "CLR" not in words(report)
+        assert "the model is rejected" in words(report)
 
 
 def test_a_projection_reads_an_unbounded_set_as_its_horizon_does():

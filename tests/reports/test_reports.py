@@ -51,7 +51,7 @@ def test_card_summary(card_model):
 
 @pytest.mark.parametrize("name", SHAPES)
 def test_unusual_sets_fit_and_are_explained(name):
-    res = shape_model(name).fit()
+    res = shape_model(name).fit(cov_type="unadjusted")
     summary = res.summary(targets="x1")
     assert ("An unbounded set" in str(summary)) == (not res.conf_set().is_bounded)
     assert ("An empty set" in str(summary)) == res.conf_set().is_empty

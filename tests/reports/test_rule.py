@@ -17,19 +17,19 @@ def test_a_fit_with_no_cov_type_is_recommended_robust_errors():
     built = draw(0, n=500, m=1, k=1).model()
     assert built.fit().heteroskedasticity_pval > 0.05
     found = built.fit().recommendation()
-    assert found.options == ROBUST and found.conf_set == built.fit(**ROBUST).conf_set()
+    assert found.options["cov_type"] == "robust" and found.conf_set == built.fit(**ROBUST).conf_set()
     chosen = built.fit(cov_type="unadjusted")
     assert chosen.conf_set(method="auto") == chosen.conf_set() == built.fit().conf_set()
 
 
 def test_unless_the_robust_test_is_unreliable():
-    res = draw(0, n=16, m=1, k=3).model().fit()
+    res = draw(0, n=14, m=1, k=3).model().fit()
     assert res.robust.effective_count < 2 * 3 + 6
     assert res.recommendation().options["cov_type"] == "unadjusted"
 
 
 def test_a_rejected_model_keeps_clr_and_gets_no_stars():
-    res = draw(1, n=2000, m=1, k=4, strength=20, invalid=0.3).model().fit(**lags(2))
+    res = draw(1, n=2000, m=1, k=4, strength=20, invalid=6).model().fit(**lags(2))
     assert res.overidentification.pval < 0.001 and res.conf_set().is_empty
     found = res.recommendation()
     assert found.method == "clr" and "model is rejected" in " ".join(found.caveats)

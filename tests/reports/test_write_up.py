@@ -58,7 +58,7 @@ def test_the_paragraph_has_the_fits_own_figures():
     ],
 )
 def test_odd_sets(name, phrases):
-    res = shape_model(name).fit()
+    res = shape_model(name).fit(cov_type="unadjusted")
     text = res.write_up()
     assert all(phrase in text for phrase in phrases)
     assert ("It is unbounded" in text) == (not res.conf_set().is_bounded)
