@@ -18,16 +18,16 @@ from weakiv._errors import ConvergenceError, NotAvailableError, WeakIVWarning
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import TwoStep
 from weakiv._fit.hypothesis import HypothesisTest
-from weakiv._inference.conditional_root import conditional_critical_value, conditional_pvalue
+from weakiv._inference.gkm import conditional_critical_value, conditional_pvalue
 from weakiv._inference.kronecker_test import KroneckerTest
 from weakiv._inference.methods.tf import tf_critical_value
 from weakiv._inference.power import rejection_probability
 from weakiv._inference.specification import SpecificationTest
 from weakiv._sets import ConfidenceRegion, ConfidenceSet
-from weakiv._strength.bias import tsls_bias
 from weakiv._strength.effective_f import EffectiveF
+from weakiv._strength.gir.bias import tsls_bias
+from weakiv._strength.gir.size import wald_size_distortion
 from weakiv._strength.lewis_mertens import LewisMertens
-from weakiv._strength.size import wald_size_distortion
 from weakiv._strength.stock_yogo import stock_yogo_critical_value
 
 __version__ = "0.4.0"

@@ -4,7 +4,7 @@ import numpy as np
 from common import NULL_ROOTS, arguments, panels, print_table, progress, save, under_null
 
 from weakiv import rejection_probability
-from weakiv._inference.conditional_root import interpolate_table, table_knots
+from weakiv._inference.gkm import interpolate_table, table_knots
 from weakiv._inference.power import integrate_rejection
 
 # Table S.21 for k = 2 to 21, in hundredths of a percent.

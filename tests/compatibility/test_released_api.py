@@ -15,7 +15,7 @@ import program_0_4
 import pytest
 
 from weakiv import LPIV, WeakIVModel
-from weakiv._inference.anderson_rubin import conditional
+from weakiv._inference.anderson_rubin import robust_conditional as conditional
 from weakiv._inference.nuisance import simulation
 
 HERE = Path(__file__).parent

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from studies import ROBUST, by, lags, published
 
 from weakiv._api.model import WeakIVModel
-from weakiv._covariance.corrections.absorbed import CrossingEffects
+from weakiv._covariance.small_sample.absorbed import CrossingEffects
 from weakiv._errors import WeakIVWarning
 
 model = WeakIVModel.from_formula
@@ -112,7 +112,7 @@ def test_the_routes_for_large_data(options, monkeypatch):
     )
     monkeypatch.setattr(CrossingEffects, "_can_gather", lambda *_: False)
     assert_same_set(fit().conf_set(), exact.conf_set())
-    monkeypatch.setattr("weakiv._covariance.corrections.absorbed._FEW_COLUMNS", 0)
+    monkeypatch.setattr("weakiv._covariance.small_sample.absorbed._FEW_COLUMNS", 0)
     assert_allclose(
         fit().conf_set().intervals,
         exact.conf_set().intervals,

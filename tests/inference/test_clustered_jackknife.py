@@ -15,7 +15,10 @@ from studies import by, load, published
 from weakiv import NotAvailableError, WeakIVModel, WeakIVWarning, compare
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:Dropped collinear", "ignore:.*singletons", "ignore:In one direction", "ignore:.*instruments rests? "
+    "ignore:Dropped collinear",
+    "ignore:.*singletons",
+    "ignore:In one direction",
+    "ignore:.*instruments rests? ",
 )
 EXAMINERS = "log_applications ~ 1 | cell | approved ~ C(examiner)"
 CARD = (

@@ -34,7 +34,7 @@ def test_printed_tables_are_the_exact_quantile_rounded_up(printed):
 
 @given(st.floats(-6, 12), st.integers(1, 40), st.floats(0, 1))
 def test_the_plain_rule_equals_the_one_in_logs(log_kappa, df, share):
-    from weakiv._inference.conditional_root import upper_tail
+    from weakiv._inference.gkm import upper_tail
 
     kappa = 10**log_kappa
     stat = share * min(kappa, 150)

@@ -238,7 +238,7 @@ def test_the_summary_leaves_out_a_test_that_does_not_exist():
     case = judges(np.random.default_rng(0), 50, 1, 8)
     case.z = sparse.hstack([case.z, sparse.eye_array(400).tocsr()[:, :2]])
     case.controls[1] = case.controls[0]
-    res = case.fit()
+    res = case.fit(small_sample="cr2")
     with pytest.warns(WeakIVWarning, match="drop 2 of 400 rows"):
         text = words(res.summary)
     assert "The AR test is left out" in text

@@ -73,7 +73,9 @@ def test_an_empty_set_gets_no_stars():
 
 
 def test_an_estimate_outside_its_set_is_pointed_out():
-    fits = (draw(seed, m=1, k=20, strength=1).model().fit(cov_type="unadjusted") for seed in range(30))
+    fits = (
+        draw(seed, m=1, k=20, strength=1).model().fit(cov_type="unadjusted") for seed in range(30)
+    )
     outside = []
     for res in fits:
         found = res.recommendation()

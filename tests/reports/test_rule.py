@@ -17,7 +17,9 @@ def test_a_fit_with_no_cov_type_is_recommended_robust_errors():
     built = draw(0, n=500, m=1, k=1).model()
     assert built.fit().heteroskedasticity_pval > 0.05
     found = built.fit().recommendation()
-    assert found.options["cov_type"] == "robust" and found.conf_set == built.fit(**ROBUST).conf_set()
+    assert (
+        found.options["cov_type"] == "robust" and found.conf_set == built.fit(**ROBUST).conf_set()
+    )
     chosen = built.fit(cov_type="unadjusted")
     assert chosen.conf_set(method="auto") == chosen.conf_set() == built.fit().conf_set()
 

@@ -117,7 +117,7 @@ def test_one_regressor_curves_fall(spare, log_concentration):
 
 @pytest.mark.parametrize("noncentrality", [0.5, 30.0])
 def test_noncentral_interval_covers_at_its_level(noncentrality):
-    from weakiv._strength.concentration import noncentral_interval
+    from weakiv._strength.gir.concentration import noncentral_interval
 
     roots = stats.ncx2.ppf((np.arange(400) + 0.5) / 400, 3, noncentrality)
     low, high = np.transpose([noncentral_interval(root, 3, 0.1) for root in roots])
@@ -160,6 +160,6 @@ def test_refusals():
 
 
 def test_a_failed_search_says_so(monkeypatch):
-    monkeypatch.setattr("weakiv._strength.eigenvalue_range.MAX_ITERATIONS", 1)
+    monkeypatch.setattr("weakiv._strength.gir.eigenvalue_range.MAX_ITERATIONS", 1)
     with pytest.raises(ConvergenceError):
         draw(7, n=2000, strength=12).model().fit().concentration_interval(method="joint")

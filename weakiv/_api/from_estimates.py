@@ -10,19 +10,18 @@ from numpy.typing import ArrayLike
 from weakiv._api.results import SubvectorARResults
 from weakiv._covariance.base import CovarianceOptions
 from weakiv._covariance.reported import Reported
-from weakiv._data.reported import ReportedEstimates, read_estimates
+from weakiv._data.reported import read_estimates
 from weakiv._errors import check_count, check_finite, check_probability
 from weakiv._fit.fit import Fit, Target
+from weakiv._fit.reported import in_coordinates
 from weakiv._fit.targets import read_beta0, read_target
 from weakiv._fit.tester import Tester, choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
-from weakiv._moments.moments import split_blocks
-from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.removed import NoRows
 from weakiv._moments.sample import Sample
 from weakiv._notes import Notes
-from weakiv._typing import Array, CriticalValues, NullValues
+from weakiv._typing import CriticalValues, NullValues
 
 _NO_ROWS = NoRows("which from_estimates does not have. Fit a WeakIVModel to the data.")
 
@@ -91,7 +90,7 @@ def from_estimates(
         raise ValueError(
             f"df must be one number, at least that of the {k} instrument(s); got {df}."
         )
-    coordinates, scores = _in_coordinates(given)
+    coordinates, scores = in_coordinates(given)
     sample = Sample(
         reduced_form=coordinates,
         dependent=given.equations[0],
@@ -130,34 +129,3 @@ def from_estimates(
     fit = Fit(tester, names, read_beta0(beta0, names), check_probability("alpha", alpha), None, ())
     fit.ar  # noqa: B018  (now, so that an error points at the call)
     return SubvectorARResults(fit, absent, absent)
-
-
-def _in_coordinates(given: ReportedEstimates) -> tuple[ReducedForm, Array]:
-    """[Z Y y] in a basis whose first k vectors are orthonormal instruments, and the scores' blocks.
-
-    The others stand for the equations' errors, whose covariance is the mean over the instruments.
-    """
-    count, k = given.coefficients.shape
-    errors = np.sqrt(given.cov.diagonal()[:k])
-    if given.instrument_cov is None:
-        correlations = given.cov[:k, :k] / np.outer(errors, errors)
-        root = np.linalg.cholesky(np.linalg.inv(correlations)).T / errors
-    else:
-        root = np.linalg.cholesky(given.instrument_cov).T
-    order = np.roll(np.arange(count), -1)  # the outcome comes last
-    blocks = root @ split_blocks(given.cov, count)[order][:, order] @ root.T
-    mean = np.einsum("ijkk->ij", blocks) / k
-    scales = np.sqrt(np.where(mean.diagonal() > 0, mean.diagonal(), 1.0))
-    values, vectors = np.linalg.eigh(mean / np.outer(scales, scales))
-    kept = values > 1e-12 * values[-1]
-    residual = (vectors[:, kept] * np.sqrt(values[kept])).T * scales
-    inverse = vectors[:, kept] / np.sqrt(values[kept]) / scales[:, None]
-    scores = np.tensordot(inverse, np.tensordot(inverse, blocks, (0, 1)), (0, 1))
-    factor = np.block(
-        [[root, root @ given.coefficients[order].T], [np.zeros((len(residual), k)), residual]]
-    )
-    # With one residual degree of freedom, the residuals' products are their covariance.
-    form = ReducedForm(
-        factor, n_controls=0, n_instruments=k, n_endog=count - 1, nobs=k + 1, absorbed_df=0
-    )
-    return form, scores

@@ -34,11 +34,11 @@ from weakiv._errors import (
     check_flag,
     check_probability,
 )
-from weakiv._fit.paths import predictable_instruments
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
 from weakiv._notes import Note, Notes, collecting, gather, warn
+from weakiv._post.paths import predictable_instruments
 from weakiv._progress import counted
 from weakiv._typing import (
     Array,

@@ -26,14 +26,14 @@ from weakiv._errors import (
 )
 from weakiv._findings.findings import UNSPECIFIED, is_auto
 from weakiv._fit.fit import Fit
-from weakiv._fit.paths import Path, PathTest
 from weakiv._notes import Note, Notes, gather, listed_runs
+from weakiv._post.paths import Path, PathTest
 from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Page
 from weakiv._results.set_column import SetColumn
-from weakiv._summaries.lp_figure import responses_record
-from weakiv._summaries.lp_response import Response
-from weakiv._summaries.lp_write_up import ProjectionWriteUp
+from weakiv._summaries.lp.figure import responses_record
+from weakiv._summaries.lp.response import Response
+from weakiv._summaries.lp.write_up import ProjectionWriteUp
 from weakiv._typing import Array, MethodName
 
 if TYPE_CHECKING:
@@ -356,8 +356,9 @@ class LPIVResults(MayLackAttributes):
     def summary(self) -> ProjectionSummary:
         """A statsmodels ``Summary`` of all horizons. ``summary(brief=True)`` fits one screen."""
         # statsmodels is slow to import, and only a report needs it.
-        from weakiv._summaries.lp_brief import ProjectionSummary, brief_page
-        from weakiv._summaries.lp_summary import TITLE, ProjectionLayout, describe_errors
+        from weakiv._summaries.lp.brief import brief_page
+        from weakiv._summaries.lp.summary import TITLE, ProjectionLayout, describe_errors
+        from weakiv._summaries.lp_brief import ProjectionSummary
 
         panels = self._panels()
         titles = list(panels)

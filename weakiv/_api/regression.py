@@ -12,13 +12,12 @@ import pandas as pd
 from weakiv._api.attributes import MayLackAttributes
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
-from weakiv._fit.row_results import residual_frames
 from weakiv._interop.linearmodels.fits import LinearmodelsFits
 from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
 from weakiv._notes import warn
-from weakiv._numerics.arrays import invert_upper, positive_qr, sandwich_of_known
+from weakiv._post.ols import explained_shares, least_squares
+from weakiv._post.predictions import residual_frames
 from weakiv._report.remarks import MAKETABLES_LABELS
-from weakiv._typing import Array
 
 
 class Regression(Estimates, MaketablesHooks, MayLackAttributes):
@@ -57,33 +56,12 @@ class Regression(Estimates, MaketablesHooks, MayLackAttributes):
         sample = fit.sample
         covariance = fit.covariance
         reduced_form = sample.reduced_form
-        column = reduced_form.factor[:, reduced_form.n_exogenous + outcome]
-        names = sample.controls + sample.instruments if on_instruments else sample.names
-        regressors = (
-            reduced_form.factor[:, : reduced_form.n_exogenous]
-            if on_instruments
-            else reduced_form.regressors
-        )
-        basis, triangle = positive_qr(regressors)
-        self._residual = (column - basis @ (basis.T @ column))[:, None]
-        inverse = invert_upper(triangle)
-        meat = covariance.score_covariance(self._residual, basis, len(names))[0, 0]
-        variance = sandwich_of_known(inverse, meat)
-        if np.isnan(variance).all():
-            fit.tester.issued.warn(
-                "no-standard-errors",
-                f'OLS has no standard errors under cov_type="{covariance.name}".',
-                "Take it from a fit under another covariance.",
-            )
-        # A coefficient that is zero by construction has a variance of rounding error, of any sign.
-        rounding = 1e-13 * np.square(inverse).sum(axis=1) * np.nan_to_num(meat.diagonal()).max()
-        exact = np.abs(variance.diagonal()) < rounding
-        variance[exact, exact] = rounding[exact]
+        names, params, variance, self._residual = least_squares(fit, outcome, on_instruments)
         self.dependent = (*sample.endog, sample.dependent)[outcome]
         self.t_df = covariance.t_df(len(names))
         super().__init__(
             names,
-            inverse @ basis.T @ column,
+            params,
             variance,
             self.t_df,
             fit.tester.issued,
@@ -158,26 +136,3 @@ class Regression(Estimates, MaketablesHooks, MayLackAttributes):
             about=name,
         )
         return getattr(first_stage, name)
-
-
-def explained_shares(
-    fit: Fit, outcome: int, residual: Array, df_resid: int
-) -> tuple[float, float, float]:
-    """R-squared overall, adjusted, and within the absorbed effects, if there are any."""
-    sample = fit.sample
-    reduced_form = sample.reduced_form
-    from_end = outcome - reduced_form.n_endog - 1
-    net_squares = float(np.square(reduced_form.factor[:, from_end]).sum())
-    total = float(sample.total_squares[outcome]) if sample.has_constant else net_squares
-    if np.isnan(total):
-        data = fit.rows.local("The R-squared of a dummy")
-        weights = np.ones(data.n_rows) if data.weights is None else data.weights
-        values = data.endog.values[:, outcome]
-        total = float(weights @ np.square(values - np.average(values, weights=weights)))
-    unexplained = float(np.square(residual).sum())
-    adjusted = 1 - unexplained / total * (reduced_form.nobs - sample.has_constant) / df_resid
-    return (
-        1 - unexplained / total,
-        adjusted,
-        1 - unexplained / net_squares if sample.effects else np.nan,
-    )

@@ -14,17 +14,15 @@ from numpy.typing import ArrayLike
 
 from weakiv._api.attributes import MayLackAttributes
 from weakiv._api.recommendation import Recommendation, recommendation_for
-from weakiv._api.regression import Regression, explained_shares
+from weakiv._api.regression import Regression
 from weakiv._api.sensitivity import Sensitivity
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import check_count
 from weakiv._findings.coefficients import coefficients
 from weakiv._findings.findings import UNSPECIFIED, resolve
 from weakiv._findings.leave_one_out import leave_one_out
-from weakiv._fit import removal, row_results
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit, Target, TwoStep
-from weakiv._fit.fixed_effects import estimated_effects
 from weakiv._fit.grids import default_grid, read_grid
 from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._fit.targets import Names, read_beta0
@@ -37,6 +35,10 @@ from weakiv._interop.linearmodels.fits import FORWARDED, LinearmodelsFits
 from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
 from weakiv._moments.removed import NoRows
 from weakiv._notes import warn
+from weakiv._post import predictions, removal
+from weakiv._post.fixed_effects import estimated_effects
+from weakiv._post.ols import explained_shares
+from weakiv._post.sensitivity import robustness_value
 from weakiv._report import cells
 from weakiv._report.remarks import MAKETABLES_LABELS, STATISTIC_NAMES
 from weakiv._sets import ConfidenceRegion, ConfidenceSet, set_from_grid
@@ -426,7 +428,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         ----------
         Cinelli and Hazlett (2025), Biometrika 112.
         """
-        return self._fit.robustness_value(self._fit.resolve_alpha(alpha))
+        return robustness_value(self._fit, self._fit.resolve_alpha(alpha))
 
     @property
     def asymptotic(self) -> SubvectorARResults:
@@ -968,7 +970,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
     @property
     def resids(self) -> pd.Series:
         """TSLS residuals; also `idiosyncratic`."""
-        return row_results.in_sample(self._fit.rows)[0]
+        return predictions.in_sample(self._fit.rows)[0]
 
     idiosyncratic = resids
 
@@ -984,7 +986,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
     @property
     def fitted_values(self) -> pd.DataFrame:
         """The outcome less `resids`. Absorbed effects are included."""
-        return row_results.in_sample(self._fit.rows)[1]
+        return predictions.in_sample(self._fit.rows)[1]
 
     def predict(
         self,
@@ -1028,13 +1030,13 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
                 )
             return self._linearmodels.real_rows.predict(exog, endog, data=data, missing=missing)
         if data is not None:
-            predicted = row_results.predictions(
+            predicted = predictions.out_of_sample(
                 self._fit.rows, self._fit.design, data, callers_names()
             )
             return predicted if missing else predicted.dropna()
         if not (fitted or idiosyncratic):
             raise ValueError("At least one of fitted and idiosyncratic must be selected.")
-        resids, predicted = row_results.in_sample(self._fit.rows)
+        resids, predicted = predictions.in_sample(self._fit.rows)
         predicted = predicted.assign(residual=resids.to_numpy()).loc[:, [fitted, idiosyncratic]]
         dataset = self._fit.rows.dataset
         return (

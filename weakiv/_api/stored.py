@@ -135,7 +135,7 @@ class _UnprintedProjection(_Remnant):
     """A local projection's summary that was never printed. It holds all of its figures."""
 
     def page(self) -> Page:
-        from weakiv._summaries.lp_summary import ProjectionLayout
+        from weakiv._summaries.lp.summary import ProjectionLayout
 
         held: dict[str, Any] = vars(self) | {"spec": Specification(**vars(vars(self)["spec"]))}
         return ProjectionLayout(**held, fits={}).page()

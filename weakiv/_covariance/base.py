@@ -12,10 +12,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
 from weakiv._covariance.lags import Lags
 from weakiv._covariance.needs import Need, options_for
-from weakiv._covariance.random_effects import RandomEffects
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.random_effects import RandomEffects
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Absorption, Nesting
 from weakiv._moments.moments import Moments, contract

@@ -9,27 +9,27 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, STATA, CovarianceOptions
-from weakiv._covariance.corrections.bootstrap import resample
-from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
-from weakiv._covariance.definite import supports_tests
-from weakiv._covariance.form import UNCORRECTED, Form, Resampled, Variant
-from weakiv._covariance.forms import (
+from weakiv._covariance.corrections import (
     BOOTSTRAP,
     CR2,
     SCORE,
     adjust_with_effects,
     score_factor,
 )
+from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.needs import ClusterLabels
-from weakiv._covariance.random_effects import (
+from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
+from weakiv._covariance.skewed import warn_of_skewed_clusters
+from weakiv._covariance.small_sample.bootstrap import resample
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Form, Resampled, Variant
+from weakiv._covariance.small_sample.cr2 import cheapest_between, independent_groups
+from weakiv._covariance.small_sample.random_effects import (
     RandomEffects,
     estimate_random_effects,
     skewness_of_cluster_means,
 )
-from weakiv._covariance.reference import BoundedScore, Hotelling
-from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
-from weakiv._covariance.skewed import warn_of_skewed_clusters
+from weakiv._covariance.wald_distributions import BoundedScore, Hotelling
 from weakiv._errors import TooFewGroupsError
 from weakiv._moments.leverage import AdjustedTerms, Between, group_terms
 from weakiv._moments.moments import Moments, split_blocks
@@ -301,4 +301,11 @@ class Clustered(Sandwich):
         live = (
             self.nesting.live[0] if self.nesting.live else np.ones(self.n_clusters[0], dtype=bool)
         )
-        return resample(self.data, targets, self.options, live, self.nesting.counted > 0)
+        return resample(
+            self.data,
+            targets,
+            self.options.draws,
+            self.options.seed,
+            live,
+            self.nesting.counted > 0,
+        )

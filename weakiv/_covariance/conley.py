@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, CovarianceOptions
-from weakiv._covariance.corrections.cr2 import SingularBiasError
-from weakiv._covariance.corrections.spatial import SpatialAdjustment, adjust_spatial
-from weakiv._covariance.definite import supports_tests
-from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
-from weakiv._covariance.forms import (
+from weakiv._covariance.corrections import (
     CR2,
 )
+from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.needs import NumericColumns, PanelCells
-from weakiv._covariance.reference import Hotelling
 from weakiv._covariance.sandwich import Sandwich
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.cr2 import SingularBiasError
+from weakiv._covariance.small_sample.spatial import SpatialAdjustment, adjust_spatial
+from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import NotAvailableError, check_choice, check_count
 from weakiv._moments.effects.absorption import Absorption, Nesting
 from weakiv._moments.moments import Moments

@@ -7,10 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from weakiv._covariance.base import STATA, CovarianceOptions
-from weakiv._covariance.corrections.absorbed import Adjustment
-from weakiv._covariance.corrections.cr2 import serial_groups
-from weakiv._covariance.form import UNCORRECTED, Variant
-from weakiv._covariance.forms import (
+from weakiv._covariance.corrections import (
     CR2,
     SCORE,
     adjust_with_effects,
@@ -19,8 +16,11 @@ from weakiv._covariance.forms import (
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.lags import Lags, read_lag_options
 from weakiv._covariance.needs import PanelDates
-from weakiv._covariance.reference import Hotelling
 from weakiv._covariance.sandwich import Sandwich
+from weakiv._covariance.small_sample.absorbed import Adjustment
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Variant
+from weakiv._covariance.small_sample.cr2 import serial_groups
+from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import TooFewGroupsError
 from weakiv._moments.leverage import AdjustedGroups
 from weakiv._moments.moments import Moments

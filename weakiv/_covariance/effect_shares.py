@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from weakiv._covariance.base import NOTICEABLE_SHARE
-from weakiv._covariance.corrections.absorbed import CrossingEffects
+from weakiv._covariance.small_sample.absorbed import CrossingEffects
 from weakiv._moments.effects.absorption import Nesting
 from weakiv._moments.reduction import Reduction
 from weakiv._typing import Array

@@ -8,15 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from weakiv._covariance.base import AUTO, CovarianceOptions
-from weakiv._covariance.corrections.absorbed import Adjustment
-from weakiv._covariance.corrections.cr2 import serial_rows
-from weakiv._covariance.corrections.persistent import (
-    AutoregressiveErrors,
-    lag_products,
-    persistence,
-)
-from weakiv._covariance.form import UNCORRECTED, Adequacy, ByPersistence, Form, Variant
-from weakiv._covariance.forms import (
+from weakiv._covariance.corrections import (
     CR2,
     SCORE,
     Correction,
@@ -25,8 +17,22 @@ from weakiv._covariance.forms import (
 )
 from weakiv._covariance.lags import Lags, read_lag_options
 from weakiv._covariance.needs import RowOrder
-from weakiv._covariance.reference import Hotelling
 from weakiv._covariance.sandwich import Sandwich
+from weakiv._covariance.small_sample.absorbed import Adjustment
+from weakiv._covariance.small_sample.correction import (
+    UNCORRECTED,
+    Adequacy,
+    ByPersistence,
+    Form,
+    Variant,
+)
+from weakiv._covariance.small_sample.cr2 import serial_rows
+from weakiv._covariance.small_sample.persistent import (
+    AutoregressiveErrors,
+    lag_products,
+    persistence,
+)
+from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import NotAvailableError
 from weakiv._limits import check_memory
 from weakiv._moments.moments import Moments

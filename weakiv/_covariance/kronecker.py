@@ -7,11 +7,11 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from weakiv._covariance.base import Covariance, CovarianceOptions
-from weakiv._covariance.form import UNCORRECTED, Adequacy, Variant
-from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.sandwich import Sandwich
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Variant
 from weakiv._covariance.unadjusted import TOLERATED_SIZE
+from weakiv._covariance.wald_distributions import Hotelling, true_size
 from weakiv._errors import check_flag
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from weakiv._covariance.form import Form, Variant
-from weakiv._covariance.reference import Hotelling
+from weakiv._covariance.small_sample.correction import Form, Variant
+from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import check_choice, check_nonnegative
 from weakiv._moments.moments import Moments
 from weakiv._moments.scores import ScoreProducts, Scores

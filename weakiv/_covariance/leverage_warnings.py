@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from weakiv._covariance.thin import ThinDirections
+from weakiv._covariance.small_sample.thin import ThinDirections
 from weakiv._moments.heaviest import HeaviestUnits
 from weakiv._notes import warn
 

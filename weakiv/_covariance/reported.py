@@ -10,9 +10,9 @@ import numpy as np
 
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.definite import supports_tests
-from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
-from weakiv._covariance.reference import Hotelling
 from weakiv._covariance.sandwich import Sandwich
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import NotAvailableError
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets

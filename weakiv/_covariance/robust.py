@@ -9,20 +9,20 @@ from functools import cached_property
 
 import numpy as np
 
-from weakiv._covariance.corrections.absorbed import Adjustment
-from weakiv._covariance.corrections.bootstrap import resample
-from weakiv._covariance.corrections.controls import ControlTerms, terms_of_controls
-from weakiv._covariance.corrections.cr2 import cheapest_between, independent_groups
-from weakiv._covariance.form import UNCORRECTED, Resampled, Variant
-from weakiv._covariance.forms import (
+from weakiv._covariance.corrections import (
     BOOTSTRAP,
     CR2,
     SCORE,
     adjust_with_effects,
     score_factor,
 )
-from weakiv._covariance.reference import BoundedScore, Hotelling
 from weakiv._covariance.sandwich import Sandwich
+from weakiv._covariance.small_sample.absorbed import Adjustment
+from weakiv._covariance.small_sample.bootstrap import resample
+from weakiv._covariance.small_sample.controls import ControlTerms, terms_of_controls
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Resampled, Variant
+from weakiv._covariance.small_sample.cr2 import cheapest_between, independent_groups
+from weakiv._covariance.wald_distributions import BoundedScore, Hotelling
 from weakiv._errors import NotAvailableError
 from weakiv._moments.leverage import AdjustedTerms, Between, row_terms
 from weakiv._moments.moments import Moments
@@ -126,4 +126,4 @@ class Robust(Sandwich):
         ]
 
     def resample(self, targets: Targets) -> Resampled:
-        return resample(self.data, targets, self.options, None, True)
+        return resample(self.data, targets, self.options.draws, self.options.seed, None, True)

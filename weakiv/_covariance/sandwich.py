@@ -12,14 +12,14 @@ from typing import ClassVar
 import numpy as np
 
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, Covariance, CovarianceOptions
-from weakiv._covariance.corrections.absorbed import Adjustment
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.effect_shares import EffectShares
-from weakiv._covariance.form import Adequacy, Form, Variant
 from weakiv._covariance.leverage_warnings import dominant_units, warn_of_thin_directions
-from weakiv._covariance.reference import Hotelling, true_size
 from weakiv._covariance.skewed import warn_of_skewness
-from weakiv._covariance.thin import THIN_COUNT, ThinDirections, find_thin_directions
+from weakiv._covariance.small_sample.absorbed import Adjustment
+from weakiv._covariance.small_sample.correction import Adequacy, Form, Variant
+from weakiv._covariance.small_sample.thin import THIN_COUNT, ThinDirections, find_thin_directions
+from weakiv._covariance.wald_distributions import Hotelling, true_size
 from weakiv._errors import NotAvailableError
 from weakiv._limits import check_score_size
 from weakiv._moments.heaviest import heaviest_units
@@ -77,7 +77,7 @@ class Sandwich(Covariance):
         return [self.factor(n_params)]
 
     def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
-        """If it lists `CR2`: `moments` with leverage-adjusted scores. See `corrections/cr2.py`."""
+        """If it lists `CR2`: `moments` with leverage-adjusted scores. See `small_sample/cr2.py`."""
         raise NotImplementedError
 
     def score_variants(

@@ -11,11 +11,11 @@ import numpy as np
 
 from weakiv._covariance.base import AUTO, Covariance, CovarianceOptions
 from weakiv._covariance.clustered import Clustered
-from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
-from weakiv._covariance.forms import CR2, SCORE
+from weakiv._covariance.corrections import CR2, SCORE
 from weakiv._covariance.needs import SharesAndShocks
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.sandwich import Sandwich
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
 from weakiv._errors import NotAvailableError, TooFewGroupsError
 from weakiv._moments.reduced_form import DirectEffect, Targets
 from weakiv._moments.reduction import Reduction

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from weakiv._covariance.base import Covariance
-from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
-from weakiv._covariance.reference import Fisher, true_size
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.wald_distributions import Fisher, true_size
 from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn
 from weakiv._typing import Array

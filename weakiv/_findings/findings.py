@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, cast
 
 from weakiv._covariance.base import AUTO
-from weakiv._covariance.form import Adequacy
+from weakiv._covariance.small_sample.correction import Adequacy
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.rule import (
     DEFAULT,

@@ -12,8 +12,8 @@ from weakiv._data.missing import Screen
 from weakiv._errors import ConvergenceError, quote_names
 from weakiv._findings.coefficients import coefficients
 from weakiv._fit.fit import Fit
-from weakiv._fit.influence import most_influential, refitted
 from weakiv._notes import collecting
+from weakiv._post.influence import most_influential, refitted
 from weakiv._progress import counted
 from weakiv._results.set_column import SetColumn
 

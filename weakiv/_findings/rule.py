@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from weakiv._covariance.driscoll_kraay import DriscollKraay
-from weakiv._covariance.form import UNCORRECTED
 from weakiv._covariance.robust import Robust
-from weakiv._covariance.thin import THIN_COUNT
+from weakiv._covariance.small_sample.correction import UNCORRECTED
+from weakiv._covariance.small_sample.thin import THIN_COUNT
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from weakiv._covariance.form import UNCORRECTED, Form
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Form
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.rule import Choice
 from weakiv._fit.fit import Fit

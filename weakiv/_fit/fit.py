@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import special
 
 from weakiv._covariance.base import AUTO
-from weakiv._covariance.form import UNCORRECTED, Adequacy
 from weakiv._covariance.registry import find_covariance
 from weakiv._covariance.robust import Robust
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy
 from weakiv._data.dataset import Dataset
 from weakiv._data.formula.design import Design
 from weakiv._errors import (
@@ -25,7 +25,6 @@ from weakiv._errors import (
 )
 from weakiv._fit.estimates import Estimates, Origin
 from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
-from weakiv._fit.sensitivity import robustness_value
 from weakiv._fit.shared_shocks import shared_shocks
 from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
@@ -403,18 +402,6 @@ class Fit:
             wald_set=ConfidenceSet([wald]),
             cutoff=max(cast(LinearCombination, test).cutoff(wald) for test in tests),
         )
-
-    def robustness_value(self, alpha: float) -> float:
-        """The smaller of the values for the AR test and for the first stage."""
-        reduced_form = self.sample.reduced_form
-        is_simple = reduced_form.n_instruments == 1 and self.targets == self.sample.endog
-        if not (is_simple and self.covariance.homoskedastic):
-            raise NotAvailableError(
-                "robustness_value is for the one endogenous regressor of a model with one "
-                'instrument, under cov_type="unadjusted". Use sensitivity().'
-            )
-        stats = self.ar.stat, float(self.strength.diagnostics.stat["cragg_donald_f"])
-        return min(robustness_value(stat, reduced_form.dof, alpha) for stat in stats)
 
     @property
     def overidentification(self) -> SpecificationTest:

@@ -15,7 +15,7 @@ from weakiv._data.covariance_columns import read_covariance_columns
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import KeptTable
 from weakiv._errors import ExactFitError, not_partitioned, quote_names
-from weakiv._inference.setup import RawColumns
+from weakiv._inference.context import RawColumns
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.factor import TriangularFactor
 from weakiv._moments.in_memory import BorrowedRows, is_small, sparse_columns

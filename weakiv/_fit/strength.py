@@ -18,19 +18,19 @@ from weakiv._errors import (
 )
 from weakiv._fit.diagnostics import diagnostics_table, stock_yogo_thresholds
 from weakiv._fit.tester import Tester
+from weakiv._inference.context import Result
 from weakiv._inference.estimators import first_stage_coefficients
-from weakiv._inference.setup import Result
 from weakiv._moments.higher_moments import product_covariance
 from weakiv._moments.moments import Moments
 from weakiv._sets import ConfidenceSet
-from weakiv._strength.bias import check_bias_exists, relative_bias
-from weakiv._strength.concentration import noncentral_interval, projection_interval
 from weakiv._strength.effective_f import EffectiveF, effective_f, largest_critical_value
-from weakiv._strength.eigenvalue_range import joint_interval, robust_interval
 from weakiv._strength.first_stage import first_stage_roots
+from weakiv._strength.gir.bias import check_bias_exists, relative_bias
+from weakiv._strength.gir.concentration import noncentral_interval, projection_interval
+from weakiv._strength.gir.eigenvalue_range import joint_interval, robust_interval
+from weakiv._strength.gir.nagar import NagarInterval, nagar_interval
+from weakiv._strength.gir.size import size_distortion
 from weakiv._strength.lewis_mertens import LewisMertens, lewis_mertens
-from weakiv._strength.nagar import NagarInterval, nagar_interval
-from weakiv._strength.size import size_distortion
 
 _METHODS = ("noncentral", "projection", "joint")
 _MAX_JOINT_INSTRUMENTS = 30

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from weakiv._covariance.base import Covariance
-from weakiv._covariance.form import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
 from weakiv._errors import ConvergenceError, NotAvailableError, check_choice, check_flag
 from weakiv._fit.expressions import Fraction
 from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._fit.ratios import invert_ratio, ratio_at, restriction
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.targets import Names, combination, ratio_of, resolve_targets
+from weakiv._inference.context import RawColumns, Result
 from weakiv._inference.distributions import (
     CRITICAL_VALUES,
     ROOT_CONDITIONED,
@@ -26,7 +27,6 @@ from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.registry import AR, find_method
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Evaluation, SetRule, Test
-from weakiv._inference.setup import RawColumns, Result
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.sample import Sample

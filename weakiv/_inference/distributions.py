@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
-from weakiv._inference import conditional_root
+from weakiv._covariance.wald_distributions import ASYMPTOTIC, WaldDistribution
+from weakiv._inference import gkm
 from weakiv._numerics.arrays import in_batches
 from weakiv._typing import Array
 
@@ -68,23 +68,21 @@ class ConditionalRoot:
 
     def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
         return in_batches(
-            lambda s, g: conditional_root.upper_tail(s, g, self.df),
+            lambda s, g: gkm.upper_tail(s, g, self.df),
             self._mapped(stat),
             self._mapped(conditioning_stat),
             cells=500,
         )
 
     def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
-        value = conditional_root.conditional_critical_value(
+        value = gkm.conditional_critical_value(
             self._mapped(conditioning_stat), self.df, alpha, tabulated=self.tabulated
         )
         return self.reference.from_chi2(value, self.df)
 
     def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
         if self.tabulated:
-            printed = conditional_root.interpolate_table(
-                self._mapped(conditioning_stat), self.df, alpha
-            )
+            printed = gkm.interpolate_table(self._mapped(conditioning_stat), self.df, alpha)
             return headroom(self._mapped(stat), printed)
         return pvalue_margin(self.pvalue(stat, conditioning_stat), alpha)
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv._covariance.form import ByPersistence, Variant
-from weakiv._inference.anderson_rubin.conditional import ConditionalAndersonRubin
+from weakiv._covariance.small_sample.correction import ByPersistence, Variant
+from weakiv._inference.anderson_rubin.robust_conditional import ConditionalAndersonRubin
 from weakiv._inference.distributions import NullDistribution, pvalue_margin
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Evaluation, Procedure

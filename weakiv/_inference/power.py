@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from weakiv._errors import check_choice, check_count, check_nonnegative, check_probability
-from weakiv._inference.conditional_root import table_knots
 from weakiv._inference.distributions import (
     CRITICAL_VALUES,
     NullDistribution,
     anderson_rubin_distribution,
     conditioning_root,
 )
+from weakiv._inference.gkm import table_knots
 from weakiv._numerics.arrays import gauss_legendre, panel_rule, scalar_or_array, transpose
 from weakiv._typing import Array
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from weakiv._covariance.form import Resampled
-from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
+from weakiv._covariance.small_sample.correction import Resampled
+from weakiv._covariance.wald_distributions import ASYMPTOTIC, WaldDistribution
 from weakiv._inference.distributions import NullDistribution, calibration
 from weakiv._inference.inversion import scan_arcs
 from weakiv._inference.pencil import HALF_PI, Pencil, on_circle

@@ -9,7 +9,7 @@ from scipy import special
 
 from weakiv._covariance.base import Covariance
 from weakiv._covariance.definite import is_definite
-from weakiv._covariance.reference import ASYMPTOTIC, Fisher
+from weakiv._covariance.wald_distributions import ASYMPTOTIC, Fisher
 from weakiv._errors import NotAvailableError
 from weakiv._inference.nuisance.ratios import WaldRatios
 from weakiv._inference.nuisance.search import Spread, find_minima

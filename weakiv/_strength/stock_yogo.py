@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from weakiv._errors import check_counts, check_probabilities
 from weakiv._numerics.arrays import elementwise
-from weakiv._strength.bias import relative_bias
-from weakiv._strength.size import size_distortion as distortion_at
+from weakiv._strength.gir.bias import relative_bias
+from weakiv._strength.gir.size import size_distortion as distortion_at
 
 _WALD_ALPHA = 0.05
 

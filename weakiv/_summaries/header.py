@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from weakiv._covariance.base import AUTO, STATA
-from weakiv._covariance.form import Form
+from weakiv._covariance.small_sample.correction import Form
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.base import Method
 from weakiv._report.records import Block

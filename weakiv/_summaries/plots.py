@@ -22,8 +22,8 @@ from weakiv._report.cells import percent
 from weakiv._report.records import Curve, Profile, Region, StrengthCurves
 from weakiv._report.set_plots import draw_profile, draw_region
 from weakiv._report.strength_plot import draw_strength
-from weakiv._strength.bias import tsls_bias
-from weakiv._strength.size import wald_size_distortion
+from weakiv._strength.gir.bias import tsls_bias
+from weakiv._strength.gir.size import wald_size_distortion
 from weakiv._summaries.advice import under_options
 from weakiv._typing import Array
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from weakiv._covariance.form import Resampled
+from weakiv._covariance.small_sample.correction import Resampled
 from weakiv._errors import NotAvailableError
 from weakiv._inference.anderson_rubin.draws import (
     FACTORED_INSTRUMENTS,

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from weakiv._covariance.form import Resampled
+from weakiv._covariance.small_sample.correction import Resampled
 from weakiv._inference.pencil import angles_of, on_circle
 from weakiv._typing import Array
 

@@ -8,15 +8,15 @@ from typing import ClassVar
 
 from weakiv._errors import NotAvailableError
 from weakiv._inference.anderson_rubin.bootstrap import BootstrapAndersonRubin
-from weakiv._inference.anderson_rubin.conditional import ConditionalAndersonRubin
 from weakiv._inference.anderson_rubin.homoskedastic import AndersonRubin
 from weakiv._inference.anderson_rubin.kronecker import KroneckerAndersonRubin
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
+from weakiv._inference.anderson_rubin.robust_conditional import ConditionalAndersonRubin
+from weakiv._inference.context import Setup
 from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.nuisance.strong import without_nuisance
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Procedure, Settings
-from weakiv._inference.setup import Setup
 from weakiv._moments.reduced_form import Targets
 
 

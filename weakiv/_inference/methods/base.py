@@ -10,13 +10,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.form import UNCORRECTED, Variant
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Variant
 from weakiv._errors import NotAvailableError
+from weakiv._inference.context import Setup
 from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.procedure import Procedure, SetRule, Settings
-from weakiv._inference.setup import Setup
 from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from weakiv._covariance.definite import supports_conditioning
 from weakiv._errors import NotAvailableError
+from weakiv._inference.context import Setup
 from weakiv._inference.distributions import pvalue_margin
 from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.nuisance.ratios import WaldRatios
@@ -18,7 +19,6 @@ from weakiv._inference.nuisance.search import Spread, find_minima
 from weakiv._inference.pencil import Pencil, signal_to_noise
 from weakiv._inference.procedure import Evaluation, Procedure, Settings, calibrated
 from weakiv._inference.purged import Purged, PurgedTest
-from weakiv._inference.setup import Setup
 from weakiv._moments.moments import join_blocks
 from weakiv._numerics.arrays import (
     in_batches,

@@ -10,13 +10,13 @@ from numpy.polynomial import polynomial
 from scipy import special
 
 from weakiv._errors import NotAvailableError
+from weakiv._inference.context import Setup
 from weakiv._inference.inversion import arcs_between
 from weakiv._inference.methods.base import NOT_REFEREED, Method
 from weakiv._inference.methods.leave_out import as_ujive, leave_out_sums, warn_of_losses
 from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.pencil import HALF_PI
 from weakiv._inference.procedure import Evaluation, Test
-from weakiv._inference.setup import Setup
 from weakiv._moments.jackknife.sums import JackknifePolynomials, JackknifeSums
 from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn

@@ -8,12 +8,12 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from weakiv._inference.context import Setup
 from weakiv._inference.distributions import ChiSquared, pvalue_margin
 from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Settings
 from weakiv._inference.purged import Purged, PurgedTest
-from weakiv._inference.setup import Setup
 from weakiv._typing import Array
 
 # K's share of the level; J has the rest.

@@ -9,6 +9,7 @@ import numpy as np
 
 from weakiv._covariance.base import AUTO, Covariance
 from weakiv._covariance.skewed import warn_of_skewness
+from weakiv._inference.context import Setup
 from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.methods.base import NOT_REFEREED, Method
 from weakiv._inference.methods.jackknife import JackknifeMethod
@@ -21,7 +22,6 @@ from weakiv._inference.methods.leave_out import (
 )
 from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.procedure import Evaluation, Test
-from weakiv._inference.setup import Setup
 from weakiv._moments.jackknife.average_effect import AverageEffect
 from weakiv._moments.jackknife.sums import JackknifeSums
 from weakiv._moments.reduced_form import Targets

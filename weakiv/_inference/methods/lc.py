@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from weakiv._errors import check_probability
+from weakiv._inference.context import Setup
 from weakiv._inference.distributions import headroom
 from weakiv._inference.methods.base import Option, PencilMethod
 from weakiv._inference.methods.clr import LikelihoodRatioBound
@@ -18,7 +19,6 @@ from weakiv._inference.nuisance.profile import Profiled
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Settings
 from weakiv._inference.purged import Purged, PurgedTest
-from weakiv._inference.setup import Setup
 from weakiv._numerics.arrays import in_batches, transpose, unit_rows, wald_statistic
 from weakiv._numerics.search import find_roots, refine_peaks
 from weakiv._numerics.sphere import complement, fixed_directions, minimise_by_screening

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from weakiv._covariance.base import Covariance
 from weakiv._errors import NotAvailableError
+from weakiv._inference.context import Setup
 from weakiv._inference.methods.records import PointEstimate
-from weakiv._inference.setup import Setup
 from weakiv._moments.jackknife.average_effect import AverageEffect
 from weakiv._moments.jackknife.by_cluster import sums_by_cluster
 from weakiv._moments.jackknife.by_row import sums_by_row

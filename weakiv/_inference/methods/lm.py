@@ -11,12 +11,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from weakiv._inference.context import Setup
 from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Evaluation, Procedure, Settings, calibrated
 from weakiv._inference.purged import Purged, PurgedTest
-from weakiv._inference.setup import Setup
 from weakiv._numerics.arrays import in_batches
 from weakiv._numerics.search import find_roots
 from weakiv._typing import Array, Intervals

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from weakiv._errors import NotAvailableError, check_nonnegative, check_probability
+from weakiv._inference.context import Setup
 from weakiv._inference.estimators import first_stage_coefficients
 from weakiv._inference.methods.base import Method
 from weakiv._inference.procedure import SetRule
-from weakiv._inference.setup import Setup
 from weakiv._moments.reduced_form import Targets
 from weakiv._numerics.arrays import scalar_or_array
 from weakiv._typing import Array, Intervals

@@ -14,12 +14,12 @@ from weakiv._covariance.base import STATA
 from weakiv._covariance.needs import RowOrder
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
-from weakiv._fit.row_results import unweighted
 from weakiv._interop.linearmodels.specification_tests import SPECIFICATION_TESTS, counting_levels
 from weakiv._interop.linearmodels.wald import f_statistic
 from weakiv._limits import check_design_size
 from weakiv._moments.row_transform import RowTransform
 from weakiv._notes import warn
+from weakiv._post.predictions import unweighted
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import IVResults

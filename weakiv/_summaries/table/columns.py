@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from weakiv._covariance.forms import CR2
+from weakiv._covariance.corrections import CR2
 from weakiv._covariance.robust import Robust
 from weakiv._errors import NotAvailableError
 from weakiv._findings.coefficients import (

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weakiv._covariance.form import UNCORRECTED
+from weakiv._covariance.small_sample.correction import UNCORRECTED
 from weakiv._findings.coefficients import Coefficients
 from weakiv._findings.findings import Findings
 from weakiv._findings.rule import DEFAULT

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from weakiv._covariance.base import Covariance
-from weakiv._covariance.form import Variant
+from weakiv._covariance.small_sample.correction import Variant
 from weakiv._moments.reduced_form import Targets
 from weakiv._typing import Array, Matrix
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from weakiv._errors import NotAvailableError, check_counts, check_nonnegative
 from weakiv._numerics.arrays import elementwise, transpose
-from weakiv._strength.draws import limit_draws
+from weakiv._strength.gir.draws import limit_draws
 
 # The integrand is smooth, so a part of the fixed sample is enough.
 _DRAWS = 2**14

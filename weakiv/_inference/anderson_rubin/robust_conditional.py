@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from weakiv._errors import NotAvailableError
-from weakiv._inference.anderson_rubin.conditional_set import conditional_arcs
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
+from weakiv._inference.anderson_rubin.robust_conditional_set import conditional_arcs
 from weakiv._inference.distributions import ChiSquared, NullDistribution, calibration, headroom
 from weakiv._inference.nuisance.candidates import find_candidates
 from weakiv._inference.nuisance.profile import Profiled

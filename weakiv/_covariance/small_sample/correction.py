@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from weakiv._covariance.reference import ASYMPTOTIC, WaldDistribution
+from weakiv._covariance.wald_distributions import ASYMPTOTIC, WaldDistribution
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._typing import Array

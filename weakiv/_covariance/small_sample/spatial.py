@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv._covariance.corrections.cr2 import degrees_of_freedom, linked_terms, unbias_scaling
+from weakiv._covariance.small_sample.cr2 import degrees_of_freedom, linked_terms, unbias_scaling
 from weakiv._limits import check_memory
 from weakiv._moments.effect_projection import weighted_dummies
 from weakiv._moments.effects.layout import live_rows

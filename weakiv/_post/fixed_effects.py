@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from weakiv._errors import NotAvailableError
-from weakiv._fit.row_results import level_coefficients
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._moments.effects.absorption import Absorption
+from weakiv._post.predictions import level_coefficients
 from weakiv._typing import Array
 
 

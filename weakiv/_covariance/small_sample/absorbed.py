@@ -15,7 +15,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from weakiv._covariance.corrections.cr2 import (
+from weakiv._covariance.small_sample.cr2 import (
     cheapest_between,
     degrees_of_freedom,
     independent_groups,

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from weakiv._covariance.corrections.persistent import persistence
 from weakiv._covariance.robust import Robust
+from weakiv._covariance.small_sample.persistent import persistence
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.paths import Bonferroni, HorizonScores, SimulatedLevel

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from weakiv._covariance.base import CovarianceOptions
-from weakiv._covariance.form import Resampled
+from weakiv._covariance.small_sample.correction import Resampled
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
 from weakiv._moments.reduced_form import Targets
@@ -27,7 +26,7 @@ _FEWEST_DRAWS = 99
 
 
 def resample(
-    data: Reduction, targets: Targets, options: CovarianceOptions, live: Array | None, crossed: bool
+    data: Reduction, targets: Targets, n_draws: int, seed: int, live: Array | None, crossed: bool
 ) -> Resampled:
     """Flip the signs of each cluster's residuals under the null, and partial everything out again.
 
@@ -41,7 +40,7 @@ def resample(
     count = reduced_form.nobs if live is None else int(live.sum())
     k = instruments.shape[1]
     r = len(loadings)
-    _check_cost(data, options.draws, count, k * r, size * (k + r))
+    _check_cost(data, n_draws, count, k * r, size * (k + r))
     if live is None:
         rows = data.source.local("The bootstrap of single rows")
         rows = replace(rows, groups=(Levels(np.arange(count), count),))
@@ -56,9 +55,9 @@ def resample(
     cluster_scores = (moving @ instruments[:size]).transpose(1, 2, 0)
     by_level = [matrix[np.flatnonzero(live)] for matrix in level_sums]
 
-    generator = np.random.default_rng(options.seed)
-    exhaustive = 2**count <= options.draws
-    total = 2**count if exhaustive else options.draws
+    generator = np.random.default_rng(seed)
+    exhaustive = 2**count <= n_draws
+    total = 2**count if exhaustive else n_draws
     if not exhaustive and total < _FEWEST_DRAWS:
         warn("few-draws", f"With draws={total} the bootstrap is mostly noise.", "Use 999 or more.")
     step = max(_CHUNK_CELLS // (max([count, *(m.shape[1] for m in by_level)]) * r * k), 1)

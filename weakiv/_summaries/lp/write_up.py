@@ -12,7 +12,7 @@ from weakiv._notes import Note, gather, listed_runs
 from weakiv._report import cells
 from weakiv._report.cells import in_words
 from weakiv._report.citations import Citations
-from weakiv._summaries.lp_response import Response
+from weakiv._summaries.lp.response import Response
 from weakiv._summaries.reader import for_a_reader
 from weakiv._summaries.write_up import nuisance_sentence
 

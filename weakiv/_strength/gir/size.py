@@ -10,7 +10,7 @@ from scipy import special
 
 from weakiv._errors import check_counts, check_nonnegative, check_probabilities
 from weakiv._numerics.arrays import elementwise
-from weakiv._strength.draws import limit_draws
+from weakiv._strength.gir.draws import limit_draws
 from weakiv._typing import Array
 
 # A tanh-sinh rule on [0, 1]: the integrand turns sharply near the ends of each piece.

@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from weakiv._covariance.corrections.cr2 import unbias_scaling
+from weakiv._covariance.small_sample.cr2 import unbias_scaling
 from weakiv._moments.leverage import row_inflation
 from weakiv._numerics.arrays import matrix_power
 from weakiv._numerics.lags import lagged_gram, smooth

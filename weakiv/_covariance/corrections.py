@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from weakiv._covariance.corrections.absorbed import Adjustment, CrossingEffects
-from weakiv._covariance.corrections.cr2 import SingularBiasError
-from weakiv._covariance.form import Adequacy, Form, Variant
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
+from weakiv._covariance.small_sample.absorbed import Adjustment, CrossingEffects
+from weakiv._covariance.small_sample.correction import Adequacy, Form, Variant
+from weakiv._covariance.small_sample.cr2 import SingularBiasError
 from weakiv._moments.reduced_form import Targets
 from weakiv._notes import warn
 from weakiv._typing import Array

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from weakiv._errors import NotAvailableError
+from weakiv._fit.fit import Fit
 from weakiv._fit.tester import Tester
 from weakiv._inference.inversion import scan_arcs
 from weakiv._inference.methods.registry import find_method
@@ -176,7 +177,20 @@ def _accepted(margin: Callable[[Array], Array], pencil: Pencil, marks: Array) ->
     return ConfidenceSet(pencil.betas([(start, stop) for start, stop in arcs if start < stop]))
 
 
-def robustness_value(stat: float, df: int, alpha: float) -> float:
+def robustness_value(fit: Fit, alpha: float) -> float:
+    """The smaller of the values for the AR test and for the first stage."""
+    reduced_form = fit.sample.reduced_form
+    is_simple = reduced_form.n_instruments == 1 and fit.targets == fit.sample.endog
+    if not (is_simple and fit.covariance.homoskedastic):
+        raise NotAvailableError(
+            "robustness_value is for the one endogenous regressor of a model with one "
+            'instrument, under cov_type="unadjusted". Use sensitivity().'
+        )
+    stats = fit.ar.stat, float(fit.strength.diagnostics.stat["cragg_donald_f"])
+    return min(_robustness_value(stat, reduced_form.dof, alpha) for stat in stats)
+
+
+def _robustness_value(stat: float, df: int, alpha: float) -> float:
     """Cinelli and Hazlett's, for a squared t statistic on `df` degrees of freedom."""
     if np.isinf(stat):
         return 1.0

@@ -10,8 +10,8 @@ import numpy as np
 
 from weakiv._findings.findings import Findings, findings
 from weakiv._fit.fit import Fit
-from weakiv._fit.paths import Path
 from weakiv._notes import Note, collecting, listed_runs
+from weakiv._post.paths import Path
 from weakiv._report.cells import p_in_prose, verdict_in_prose
 from weakiv._summaries.advice import as_arguments
 from weakiv._summaries.qualifications import qualifications

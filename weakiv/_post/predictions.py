@@ -69,7 +69,7 @@ def in_sample(rows: SampleRows) -> tuple[pd.Series, pd.DataFrame]:
     )
 
 
-def predictions(
+def out_of_sample(
     rows: SampleRows, design: Design | None, data: object, scope: Mapping[str, object]
 ) -> pd.DataFrame:
     """The fit's levels and transforms, on other rows. What cannot be predicted is NaN."""

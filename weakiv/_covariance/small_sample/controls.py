@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv._covariance.corrections.absorbed import Adjustment
-from weakiv._covariance.corrections.cr2 import degrees_of_freedom
+from weakiv._covariance.small_sample.absorbed import Adjustment
+from weakiv._covariance.small_sample.cr2 import degrees_of_freedom
 from weakiv._moments.leverage import row_inflation
 from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.scores import ScoreProducts

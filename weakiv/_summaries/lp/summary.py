@@ -21,8 +21,8 @@ from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._report.remarks import TWO_INSTRUMENTS
 from weakiv._summaries.advice import under_options
-from weakiv._summaries.lp_brief import filled_columns, response_block
-from weakiv._summaries.lp_response import Response
+from weakiv._summaries.lp.brief import filled_columns, response_block
+from weakiv._summaries.lp.response import Response
 from weakiv._summaries.odd_sets import explain_set, nagar_remark
 from weakiv._summaries.qualifications import qualifications
 

@@ -1,1 +1,0 @@
-"""The small-sample corrections that several covariances share."""

@@ -1,0 +1,1 @@
+"""What is done after a fit: sensitivity, influence, predictions, fixed effects, OLS and paths."""

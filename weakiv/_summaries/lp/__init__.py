@@ -1,0 +1,1 @@
+"""The summary, the paragraph and the figure of a local projection."""
