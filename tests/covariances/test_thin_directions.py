@@ -86,7 +86,7 @@ def test_it_equals_a_fit_with_the_thin_direction_among_the_controls(
         found = res.test(0.8, method=method).pval
         assert found == pytest.approx(expected.test(0.8, method=method).pval, rel=1e-5)
     assert res.effective_count == pytest.approx(expected.effective_count)
-    assert res._fit.agreement.stat == pytest.approx(expected.overidentification.stat)
+    assert res._fit.adjusted_overid_test.stat == pytest.approx(expected.overidentification.stat)
 
 
 @pytest.mark.parametrize("source", [lambda rows: rows, lambda rows: dd.from_pandas(rows, 3)])

@@ -47,7 +47,7 @@ class AlongALine(Sandwich):
     def sum_scores(self, residuals, instruments):
         purpose = "A covariance of neighbours"
         scores = self.data.row_scores(purpose, residuals, instruments)
-        position = self.data.source.local(purpose).numbers["position"][:, 0]
+        position = self.data.source.require_in_memory(purpose).numbers["position"][:, 0]
         link = triangular_link(position, self.options.specific["reach"])
         products = scores.values @ link @ scores.values.T
         return [ScoreProducts(products, scores.leverages @ scores.leverages)]
@@ -89,7 +89,9 @@ class Dyadic(Sandwich):
 
     def __init__(self, data, options):
         super().__init__(data, options)
-        self.link = share_a_member(*(group.codes for group in data.source.local("Dyads").groups))
+        self.link = share_a_member(
+            *(group.codes for group in data.source.require_in_memory("Dyads").groups)
+        )
 
     def sum_scores(self, residuals, instruments):
         self.scores = self.data.row_scores("Dyads", residuals, instruments)

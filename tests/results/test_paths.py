@@ -12,7 +12,7 @@ from path_coverage import draw
 from studies import load
 
 from weakiv import LPIV, WeakIVModel, WeakIVWarning, compare
-from weakiv._notes import Note, gather
+from weakiv._caveats.record import Caveat, gather
 from weakiv._report.cells import p_in_prose
 
 pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
@@ -146,7 +146,7 @@ def test_a_warning_names_its_horizons_once():
     brief = words(LPIV(rows, "y", "x", "z", state="s").fit().summary(brief=True))
     assert "There are missing values" in brief
     assert ": There are missing values" not in brief
-    note = Note("code", "Text.")
+    note = Caveat("code", "Text.")
     (gathered,) = gather({"0": [], "1": [note], "2": [note], "3": [note]}, "horizon")
     assert gathered.text == "Horizons 1 to 3: Text."
 

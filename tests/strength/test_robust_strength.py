@@ -78,7 +78,7 @@ def test_nagar_interval_is_the_range_of_the_bias(seed, k):
     slack = 1e-7 * (found.upper - found.lower)
     assert found.lower - slack <= biases.min() < biases.max() <= found.upper + slack
 
-    ours = res._fit.rows.reduction.columns("", res._sample.reduced_form.instruments()).T
+    ours = res._fit.rows.reduction.columns("This result", res._sample.reduced_form.instruments()).T
     ends = res._fit.strength.nagar(0.05).attained_at
     beta, C = np.array([b for b, _ in ends]), np.array([c @ ours.T @ joint.basis for _, c in ends])
     assert (joint.distance(beta, C) <= joint.bound * (1 + 1e-8)).all()

@@ -11,11 +11,11 @@ import numpy as np
 
 from weakiv._api.model import model_of
 from weakiv._api.results import SubvectorARResults
+from weakiv._caveats.record import CaveatLog
 from weakiv._covariance.registry import find_covariance
 from weakiv._data.arrays import dataset_from_arrays
 from weakiv._data.dataset import ROLES, Dataset
 from weakiv._fit.sample_rows import SampleRows
-from weakiv._notes import Notes
 from weakiv._typing import NullValues
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def from_linearmodels(
     # linearmodels keeps extra_df only in the covariance's scale, which its error variance shares.
     if results.debiased and hasattr(results, "kappa"):
         options["extra_df"] = max(round(results.df_resid - results.resid_ss / results.s2), 0)
-    with Notes().recording() as notes:
+    with CaveatLog().recording() as notes:
         rows = SampleRows(_dataset_of(results))
         rows.warn_of_exact_first_stages()
     return model_of(rows, notes).fit(target, beta0, **(options | fit_options))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from weakiv._api.results import SubvectorARResults
+from weakiv._caveats.record import CaveatLog
 from weakiv._covariance.base import CovarianceOptions
 from weakiv._covariance.reported import Reported
 from weakiv._data.reported import read_estimates
@@ -20,7 +21,6 @@ from weakiv._inference.distributions import SUBVECTOR
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.removed import NoRows
 from weakiv._moments.sample import Sample
-from weakiv._notes import Notes
 from weakiv._typing import CriticalValues, NullValues
 
 _NO_ROWS = NoRows("which from_estimates does not have. Fit a WeakIVModel to the data.")
@@ -122,7 +122,7 @@ def from_estimates(
         covariance=covariance,
         critical_values=chosen,
         tabulated=False,
-        issued=Notes(),
+        issued=CaveatLog(),
         method_options={"min_distortion": check_probability("min_distortion", min_distortion)},
     )
     names = read_target(sample.endog[0] if target is None else target, sample)

@@ -15,6 +15,7 @@ from weakiv._api.lp_frame import Identity
 from weakiv._api.lp_results import Key, LPIVResults, label_of
 from weakiv._api.model import FitRequest, WeakIVModel, fit_model, model_of
 from weakiv._api.results import SubvectorARResults, fit_of
+from weakiv._caveats.record import Caveat, CaveatLog, collecting, gather, warn
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.kernel import Kernel
 from weakiv._covariance.needs import ClusterLabels, PanelDates
@@ -37,7 +38,6 @@ from weakiv._errors import (
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
-from weakiv._notes import Note, Notes, collecting, gather, warn
 from weakiv._post.paths import predictable_instruments
 from weakiv._progress import counted
 from weakiv._typing import (
@@ -184,7 +184,7 @@ class LPIV:
                 "A sum from t has no negative horizons. Fit those apart, with "
                 'response="difference" and without cumulative=True.'
             )
-        with Notes().recording() as self._notes:
+        with CaveatLog().recording() as self._notes:
             design = ProjectionDesign(table, spec, absorb, weights, sample)
             if not spec.controls and spec.lags not in (0, _DEFAULT_LAGS, {}):
                 warn(
@@ -201,7 +201,7 @@ class LPIV:
         # Few users ask for the difference between states, so its models are built when they do.
         self._design = None if spec.state is None else design
         self._rows: dict[Key, Array] = {}
-        notes = {(h, s): Notes(self._notes, quiet=True) for h in steps for s in design.states}
+        notes = {(h, s): CaveatLog(self._notes, quiet=True) for h in steps for s in design.states}
         self._models = {
             key: self._build(design, key, horizon_notes) for key, horizon_notes in notes.items()
         }
@@ -210,7 +210,9 @@ class LPIV:
         self._known = {label: set(horizon_notes) for label, horizon_notes in by_label.items()}
         self._notes.issue(*gather(by_label, "horizon"))
 
-    def _build(self, design: ProjectionDesign, key: Key, notes: Notes) -> WeakIVModel | Identity:
+    def _build(
+        self, design: ProjectionDesign, key: Key, notes: CaveatLog
+    ) -> WeakIVModel | Identity:
         try:
             dataset, self._rows[key] = design.dataset(*key)
             with notes.recording():
@@ -292,7 +294,7 @@ class LPIV:
             return replace(options, least_bandwidth=abs(horizon))  # errors overlap that far
 
         options = {horizon: options_at(horizon) for horizon, _ in self._models}
-        with Notes(self._notes).recording() as notes:
+        with CaveatLog(self._notes).recording() as notes:
             labels = (
                 None
                 if clusters is None
@@ -382,7 +384,7 @@ def _identity(error: ExactFitError, dataset: Dataset) -> Identity:
 
 def _fit_difference(
     design: ProjectionDesign,
-    notes: tuple[Note, ...],
+    notes: tuple[Caveat, ...],
     horizon: int,
     request: FitRequest,
     labels: pd.DataFrame | None,
@@ -393,7 +395,7 @@ def _fit_difference(
     try:
         # Its collinear columns are those of the states' own models.
         with collecting():
-            model = model_of(SampleRows(dataset), Notes(notes, quiet=True))
+            model = model_of(SampleRows(dataset), CaveatLog(notes, quiet=True))
         results = fit_model(model, request, quiet=True)
     except ExactFitError as error:
         return _identity(error, dataset)

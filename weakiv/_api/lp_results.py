@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from weakiv._api.attributes import MayLackAttributes
 from weakiv._api.lp_frame import Identity, response_frame
 from weakiv._api.results import SubvectorARResults, fit_of
+from weakiv._caveats.record import Caveat, CaveatLog, gather, listed_runs
 from weakiv._data.local_projection import Specification
 from weakiv._errors import (
     NotAvailableError,
@@ -26,7 +27,6 @@ from weakiv._errors import (
 )
 from weakiv._findings.findings import UNSPECIFIED, is_auto
 from weakiv._fit.fit import Fit
-from weakiv._notes import Note, Notes, gather, listed_runs
 from weakiv._post.paths import Path, PathTest
 from weakiv._report.lp_plot import draw_responses
 from weakiv._report.records import Page
@@ -79,8 +79,8 @@ class LPIVResults(MayLackAttributes):
         fits: dict[Key, SubvectorARResults | Identity],
         alpha: float,
         kernel: str | None,
-        notes: Notes,
-        known: dict[str, set[Note]],
+        notes: CaveatLog,
+        known: dict[str, set[Caveat]],
         differences: Mapping[int, Callable[[], SubvectorARResults | Identity]],
         dates: Mapping[Key, Array],
     ) -> None:
@@ -105,7 +105,7 @@ class LPIVResults(MayLackAttributes):
         self,
         fits: Mapping[str, SubvectorARResults | Identity],
         unit: str,
-        known: Mapping[str, set[Note]],
+        known: Mapping[str, set[Caveat]],
     ) -> None:
         """Warn once of what these fits held back, and let them warn for themselves from now on."""
         held = {}

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from weakiv._api.results import SubvectorARResults
+from weakiv._caveats.record import Caveat, CaveatLog, warn
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.registry import find_covariance, read_covariance_options
 from weakiv._data.arrays import dataset_from_arrays
@@ -28,7 +29,6 @@ from weakiv._fit.tester import Tester, choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
 from weakiv._inference.methods.registry import method_option_names, read_method_options
 from weakiv._interop.dask.partitions import Partitions, names_of
-from weakiv._notes import Note, Notes, warn
 from weakiv._typing import (
     ColumnArgument,
     CovType,
@@ -102,7 +102,7 @@ class WeakIVModel:
         weight_type: WeightType = "analytic",
     ) -> None:
         variables = dependent, exog, endog, instruments
-        with Notes().recording() as self._notes:
+        with CaveatLog().recording() as self._notes:
             pinned_columns = [
                 v.copy(deep=False) for v in variables if isinstance(v, (pd.Series, pd.DataFrame))
             ]
@@ -173,7 +173,7 @@ class WeakIVModel:
         table = None if library_of(data) == "dask" else Table(data, mentioned)
         known = names_of(data) if table is None else table.names
         effects = list_effects(absorb, known, 100 if table is None else len(table))
-        with Notes().recording() as notes, blaming_bare_names(formula, known):
+        with CaveatLog().recording() as notes, blaming_bare_names(formula, known):
             design = Design(
                 text, engine, known, callers_names(), weights, frequency, effects, panel
             )
@@ -369,7 +369,7 @@ class WeakIVModel:
 
 def model_of(
     rows: SampleRows,
-    notes: Notes,
+    notes: CaveatLog,
     design: Design | None = None,
     cls: type[WeakIVModel] = WeakIVModel,
 ) -> WeakIVModel:
@@ -401,7 +401,7 @@ class FitRequest:
 
 def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> SubvectorARResults:
     """`WeakIVModel.fit`, once its options are read. A `quiet` fit only records its warnings."""
-    with Notes(model._notes, quiet).recording() as notes:
+    with CaveatLog(model._notes, quiet).recording() as notes:
         rows, data = model._rows.with_columns(
             request.covariance_class, request.columns, model._table, request.options
         )
@@ -410,7 +410,7 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
             model = copy.copy(model)
             model._rows = rows
             model._sample = sample
-            model._notes = Notes(notes)
+            model._notes = CaveatLog(notes)
         target = sample.endog[0] if request.target is None else request.target
         names = read_target(target, sample)
         beta0 = read_beta0(request.beta0, names)
@@ -436,7 +436,7 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
             if quiet:
                 raise
             text = "There is no test that is robust to weak instruments."
-            fit.warn(Note("no-robust-test", text, remedy=str(error)))
+            fit.warn(Caveat("no-robust-test", text, remedy=str(error)))
     if rows.borrowed and design is None and not covariance.homoskedastic:
         covariance.params  # noqa: B018  (the caller may write to these arrays afterwards)
     detached = model

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from weakiv._api.attributes import MayLackAttributes
+from weakiv._caveats.record import warn
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._interop.linearmodels.fits import LinearmodelsFits
 from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
-from weakiv._notes import warn
 from weakiv._post.ols import explained_shares, least_squares
 from weakiv._post.predictions import residual_frames
 from weakiv._report.remarks import MAKETABLES_LABELS
@@ -90,7 +90,7 @@ class Regression(Estimates, MaketablesHooks, MayLackAttributes):
     @cached_property
     def _by_row(self) -> tuple[pd.Series, pd.DataFrame]:
         rows = self._fit.rows
-        data = rows.local("A value for each row")
+        data = rows.require_in_memory("A value for each row")
         values = np.hstack([data.endog.values, data.dependent.values])[:, self._outcome]
         return residual_frames(rows, values, rows.reduction.transform(self._residual))
 

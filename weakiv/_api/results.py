@@ -16,6 +16,7 @@ from weakiv._api.attributes import MayLackAttributes
 from weakiv._api.recommendation import Recommendation, recommendation_for
 from weakiv._api.regression import Regression
 from weakiv._api.sensitivity import Sensitivity
+from weakiv._caveats.record import warn
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import check_count
 from weakiv._findings.coefficients import coefficients
@@ -34,7 +35,6 @@ from weakiv._interop.linearmodels import wald
 from weakiv._interop.linearmodels.fits import FORWARDED, LinearmodelsFits
 from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
 from weakiv._moments.removed import NoRows
-from weakiv._notes import warn
 from weakiv._post import predictions, removal
 from weakiv._post.fixed_effects import estimated_effects
 from weakiv._post.ols import explained_shares
@@ -1096,7 +1096,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         NotAvailableError
             If the rows are not in memory.
         """
-        self._fit.rows.local("leave_one_out")
+        self._fit.rows.require_in_memory("leave_one_out")
         kept = self.model._table
         return leave_one_out(self._fit, by, kept and kept.open(), check_count("top", top), method)
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import pandas as pd
 
+from weakiv._caveats.record import warn
 from weakiv._data.local_projection import Specification
 from weakiv._findings.coefficients import Coefficients
-from weakiv._notes import warn
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._summaries.table.columns import TableColumn

@@ -12,9 +12,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.lags import Lags
 from weakiv._covariance.needs import Need, options_for
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import (
+    UNCORRECTED,
+    Adequacy,
+    CalibratedMoments,
+    SmallSampleCorrection,
+)
 from weakiv._covariance.small_sample.random_effects import RandomEffects
 from weakiv._errors import NotAvailableError
 from weakiv._moments.effects.absorption import Absorption, Nesting
@@ -22,7 +28,6 @@ from weakiv._moments.moments import Moments, contract
 from weakiv._moments.reduced_form import ReducedForm, Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import row_products
-from weakiv._notes import warn
 from weakiv._numerics.arrays import sandwich_of_known
 from weakiv._typing import Array
 
@@ -102,7 +107,7 @@ class Covariance(ABC):
     linearmodels_name: ClassVar[str | None] = None
     family: ClassVar[str]
     critical_values: ClassVar[tuple[str, ...]] = ("hw", "gkm", "chi2", "projection")
-    forms: ClassVar[tuple[Form, ...]] = (UNCORRECTED,)
+    forms: ClassVar[tuple[SmallSampleCorrection, ...]] = (UNCORRECTED,)
     homoskedastic: ClassVar[bool] = False
     indefinite_remedy: ClassVar[str] = "Cluster one way to avoid that."
     sources: ClassVar[tuple[str, ...]] = ()
@@ -130,7 +135,7 @@ class Covariance(ABC):
         self.nesting = Nesting(counted=0, nested=False, live=())
         if absorption is not None:
             self.nesting = self.find_nesting(absorption)
-        self.crowded = self.nesting.counted > NOTICEABLE_SHARE * data.n_live
+        self.crowded = self.nesting.counted > NOTICEABLE_SHARE * data.n_nonsingleton
         self.debiased = options.debiased
         if self.debiased is None:
             self.debiased = STATA if self.crowded else False
@@ -211,7 +216,7 @@ class Covariance(ABC):
         return is_resampled * self.options.draws * (2 * self.reduced_form.n_instruments) ** 2
 
     @property
-    def scarcity(self) -> str:
+    def small_sample_cause(self) -> str:
         """What makes the sample small when the effective count is, as the subject of a sentence."""
         if self.lags is not None and self.lags.bandwidth:
             return "too few periods for the bandwidth and the instruments' leverage"
@@ -266,7 +271,7 @@ class Covariance(ABC):
         """The observations and the absorbed levels that `debiased` counts."""
         if self.debiased != STATA:
             return self.reduced_form.nobs, self.reduced_form.absorbed_df
-        return self.data.n_live, max(self.nesting.counted, int(self.nesting.nested))
+        return self.data.n_nonsingleton, max(self.nesting.counted, int(self.nesting.nested))
 
     def factor(self, n_params: int | None) -> float:
         if n_params is None or not self.debiased:
@@ -306,7 +311,7 @@ class Covariance(ABC):
                 "errors are too small and F statistics too large.",
                 'Use debiased="stata".',
             )
-        elif self.debiased is True and nested > NOTICEABLE_SHARE * self.data.n_live:
+        elif self.debiased is True and nested > NOTICEABLE_SHARE * self.data.n_nonsingleton:
             warn(
                 "nested-levels-counted",
                 f"debiased=True counts {nested:,} absorbed levels that are nested in the "
@@ -394,7 +399,7 @@ class Covariance(ABC):
         """The random-effects covariance, with a warning, if the clusters' means are very skewed."""
         return None
 
-    def form(self, targets: Targets) -> Form:
+    def form(self, targets: Targets) -> SmallSampleCorrection:
         """The one in use. "auto" is the last listed form that has a reason, or else none."""
         requested = self.options.small_sample
         for form in reversed(self.forms):
@@ -402,27 +407,29 @@ class Covariance(ABC):
                 return form
         return UNCORRECTED
 
-    def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
+    def variants(
+        self, targets: Targets, form: SmallSampleCorrection
+    ) -> Sequence[CalibratedMoments]:
         """What the tests of these targets are built from. Refuses if they do not exist."""
         return form.variants(self, targets)
 
-    def adequacy(self, targets: Targets, form: Form) -> Adequacy:
+    def adequacy(self, targets: Targets, form: SmallSampleCorrection) -> Adequacy:
         """Whether those tests can be trusted to hold their level. It warns if not."""
         return form.adequacy(self, targets)
 
     @abstractmethod
-    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
+    def asymptotic_variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
         """`variants`, with no correction."""
 
     @abstractmethod
     def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
         """`adequacy`, with no correction."""
 
-    def test_bandwidth(self, form: Form) -> float | None:
+    def test_bandwidth(self, form: SmallSampleCorrection) -> float | None:
         """The bandwidth of the tests, where `bandwidth` is that of the standard errors."""
         return self.bandwidth if self.lags is None else self.lags.test_bandwidth(form)
 
-    def settings(self, form: Form) -> str:
+    def settings(self, form: SmallSampleCorrection) -> str:
         """Anything that `form` sets otherwise than `description` says."""
         bandwidth = self.test_bandwidth(form)
         return "" if bandwidth == self.bandwidth else f"a bandwidth of {bandwidth}"

@@ -8,6 +8,7 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, STATA, CovarianceOptions
 from weakiv._covariance.corrections import (
     BOOTSTRAP,
@@ -22,7 +23,12 @@ from weakiv._covariance.needs import ClusterLabels
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._covariance.skewed import warn_of_skewed_clusters
 from weakiv._covariance.small_sample.bootstrap import resample
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Form, Resampled, Variant
+from weakiv._covariance.small_sample.correction import (
+    UNCORRECTED,
+    CalibratedMoments,
+    Resampled,
+    SmallSampleCorrection,
+)
 from weakiv._covariance.small_sample.cr2 import cheapest_between, independent_groups
 from weakiv._covariance.small_sample.random_effects import (
     RandomEffects,
@@ -38,7 +44,6 @@ from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import merge
 from weakiv._moments.scores import ScoreProducts
 from weakiv._moments.skewness import FEW_EVENTS, Skewness
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 # Two-way clustering adds the two one-way terms and subtracts that of the pairs of labels.
@@ -108,7 +113,7 @@ class Clustered(Sandwich):
         return not self.two_way
 
     @property
-    def scarcity(self) -> str:
+    def small_sample_cause(self) -> str:
         return "too few clusters"
 
     def check_count(self, n_instruments: int) -> None:
@@ -155,7 +160,7 @@ class Clustered(Sandwich):
         return min(self.n_clusters) - 1 if self.debiased == STATA else super().t_df(n_params)
 
     def linearmodels_options(self) -> dict[str, object]:
-        groups = self.data.source.local("linearmodels").groups[:2]
+        groups = self.data.source.require_in_memory("linearmodels").groups[:2]
         return super().linearmodels_options() | {
             "clusters": np.column_stack([g.codes for g in groups])
         }
@@ -166,14 +171,16 @@ class Clustered(Sandwich):
 
     # Small samples
 
-    def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
+    def variants(
+        self, targets: Targets, form: SmallSampleCorrection
+    ) -> Sequence[CalibratedMoments]:
         variants = super().variants(targets, form)
         effects = self.guard_for_clusters(self.effective_count(targets))
         if effects is None:
             return variants
         scores = effects.score_blocks(self.tested.instruments(targets))
         moments = replace(self.tested.moments(targets), scores=scores)
-        return [*variants, Variant(moments, optional=True, is_guard=True)]
+        return [*variants, CalibratedMoments(moments, may_be_indefinite=True, is_guard=True)]
 
     def guard_for_clusters(self, effective_count: float) -> RandomEffects | None:
         if not (self.is_guarding and self._skewness_of_means.squared):
@@ -192,7 +199,9 @@ class Clustered(Sandwich):
     def _random_effects(self) -> RandomEffects | None:
         return estimate_random_effects(self.data)
 
-    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+    def adjusted_variants(
+        self, moments: Moments, instruments: Array
+    ) -> Sequence[CalibratedMoments]:
         adjustments = [
             adjust_with_effects(
                 self,
@@ -203,16 +212,18 @@ class Clustered(Sandwich):
             )
             for which in range(len(self.data.group_counts))
         ]
-        variants = [Variant(moments.with_scores(s), Hotelling(nu)) for s, nu in adjustments[:2]]
+        variants = [
+            CalibratedMoments(moments.with_scores(s), Hotelling(nu)) for s, nu in adjustments[:2]
+        ]
         if self.two_way:
             combined = moments.with_scores(
                 adjustments[0][0] + adjustments[1][0] - adjustments[_PAIRS][0]
             )
             variants.append(
-                Variant(
+                CalibratedMoments(
                     moments=combined,
                     reference=Hotelling(min(adjustments[0][1], adjustments[1][1])),
-                    optional=True,
+                    may_be_indefinite=True,
                 )
             )
         return variants
@@ -234,12 +245,12 @@ class Clustered(Sandwich):
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
-    ) -> Sequence[Variant]:
+    ) -> Sequence[CalibratedMoments]:
         factors = [score_factor(self, which, instruments) for which in range(self.n_nesting)]
         self._warn_of_dummies()
         terms = [term.products for term in self.terms(basis, instruments)]
         variants = [
-            Variant(moments.with_scores(term), BoundedScore(count, factor))
+            CalibratedMoments(moments.with_scores(term), BoundedScore(count, factor))
             for term, count, factor in zip(terms, self.n_clusters, factors, strict=False)
         ]
         if self.two_way:
@@ -257,10 +268,10 @@ class Clustered(Sandwich):
             )
             reference = Hotelling(min(self.n_clusters) - 1, min(factors))
             variants.append(
-                Variant(
+                CalibratedMoments(
                     moments=moments.with_scores(combined),
                     reference=reference,
-                    optional=True,
+                    may_be_indefinite=True,
                 )
             )
         return variants
@@ -289,7 +300,7 @@ class Clustered(Sandwich):
         if self.reduced_form.n_controls < _MANY_CONTROLS:
             return
         share = self.controls_share(self.reduced_form.instruments())
-        if share - self.reduced_form.n_controls / self.data.n_live > _SCORE_SHARE:
+        if share - self.reduced_form.n_controls / self.data.n_nonsingleton > _SCORE_SHARE:
             warn(
                 "score-ignores-controls",
                 f"The controls take {share:.0%} of the clusters' variance, which the score form "

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, CovarianceOptions
 from weakiv._covariance.corrections import (
     CR2,
@@ -17,7 +18,12 @@ from weakiv._covariance.corrections import (
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.needs import NumericColumns, PanelCells
 from weakiv._covariance.sandwich import Sandwich
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import (
+    UNCORRECTED,
+    Adequacy,
+    CalibratedMoments,
+    SmallSampleCorrection,
+)
 from weakiv._covariance.small_sample.cr2 import SingularBiasError
 from weakiv._covariance.small_sample.spatial import SpatialAdjustment, adjust_spatial
 from weakiv._covariance.wald_distributions import Hotelling
@@ -28,7 +34,6 @@ from weakiv._moments.neighbours import Neighbours, PanelLags, Smoothing, places_
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 _PURPOSE = "A Conley covariance"
@@ -57,12 +62,12 @@ class Conley(Sandwich):
     sources = ("conley1999",)
     units = "areas"
     stays = ("_adjustments",)
-    scarcity = "too few independent areas at this cutoff"
+    small_sample_cause = "too few independent areas at this cutoff"
     indefinite_remedy = f'{_SHORTER}, or kernel="bartlett".'
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         super().__init__(data, options)
-        numbers = data.source.local(_PURPOSE).numbers
+        numbers = data.source.require_in_memory(_PURPOSE).numbers
         _check_coordinates(numbers["coordinates"])
         self.cutoff: float = options.specific["cutoff"]
         self.kernel: str = options.specific["kernel"]
@@ -87,7 +92,7 @@ class Conley(Sandwich):
         """All rows of one place are linked, as in a cluster, unless a bandwidth parts the dates."""
         if self.options.specific["bandwidth"] is not None:
             return super().find_nesting(absorption)
-        rows = self.data.source.local(_PURPOSE)
+        rows = self.data.source.require_in_memory(_PURPOSE)
         return absorption.nesting(
             replace(rows, groups=(places_of(rows.numbers["coordinates"]),)), 1
         )
@@ -183,9 +188,11 @@ class Conley(Sandwich):
                 raise self.singular_error() from None
         return self._adjustments[key]
 
-    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+    def adjusted_variants(
+        self, moments: Moments, instruments: Array
+    ) -> Sequence[CalibratedMoments]:
         spherical, uniform = (
-            Variant(moments.with_scores(one.products), Hotelling(one.nu))
+            CalibratedMoments(moments.with_scores(one.products), Hotelling(one.nu))
             for one in self._adjusted(instruments)
         )
         if not supports_tests(uniform.moments.blocks, moments.dof):
@@ -195,9 +202,9 @@ class Conley(Sandwich):
                 "the covariance is indefinite, and only a less cautious test is left.",
                 f"{_SHORTER}.",
             )
-        return [spherical, replace(uniform, optional=True, omissible=False)]
+        return [spherical, replace(uniform, may_be_indefinite=True, can_be_skipped=False)]
 
-    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
+    def asymptotic_variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
         if self._is_definite(targets):
             return super().asymptotic_variants(targets)
         moments = self.unchecked_moments(targets, debias=self.options.debiased is not None)
@@ -205,7 +212,11 @@ class Conley(Sandwich):
             f"At cutoff={self.cutoff:g} the Conley covariance is indefinite at some values, where "
             f'the asymptotic test does not exist. {_SHORTER}, or small_sample="auto".'
         )
-        return [Variant(moments, optional=True, omissible=False, refusal=refusal)]
+        return [
+            CalibratedMoments(
+                moments, may_be_indefinite=True, can_be_skipped=False, refusal=refusal
+            )
+        ]
 
     def _is_definite(self, targets: Targets) -> bool:
         moments = self.unchecked_moments(targets, debias=False)
@@ -214,20 +225,20 @@ class Conley(Sandwich):
     @cached_property
     def is_crowded(self) -> bool:
         """A column or level that is smooth in space takes as much as a whole area holds."""
-        if self.n_columns() > NOTICEABLE_SHARE * self.data.n_live:
+        if self.n_columns() > NOTICEABLE_SHARE * self.data.n_nonsingleton:
             return True
         if self.n_columns() <= NOTICEABLE_SHARE * self.count_for(self.reduced_form.instruments()):
             return False
         return self._adjusted(self.reduced_form.instruments())[-1].whole_share > NOTICEABLE_SHARE
 
-    def smallness(self, targets: Targets) -> str:
+    def correction_reason(self, targets: Targets) -> str:
         if self.kernel != "uniform":
             return "as Bartlett's kernel rejects too often"
-        if reason := super().smallness(targets):
+        if reason := super().correction_reason(targets):
             return reason
         return "" if self._is_definite(targets) else "as the plain covariance is indefinite"
 
-    def settings(self, form: Form) -> str:
+    def settings(self, form: SmallSampleCorrection) -> str:
         return "the uniform kernel" if form.is_correction else ""
 
     def asymptotic_adequacy(self, targets: Targets) -> Adequacy:

@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._covariance.small_sample.absorbed import Adjustment, CrossingEffects
-from weakiv._covariance.small_sample.correction import Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import (
+    Adequacy,
+    CalibratedMoments,
+    SmallSampleCorrection,
+)
 from weakiv._covariance.small_sample.cr2 import SingularBiasError
 from weakiv._moments.reduced_form import Targets
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 # Beyond this many rows, and with a large effective count, effects need only their share.
 _VAST = 30_000
 
 
-class Correction(Form):
+class SandwichCorrection(SmallSampleCorrection):
     """A form that corrects the test of a `Sandwich`. By default it promises nothing."""
 
     is_published = False
@@ -39,7 +43,7 @@ class Correction(Form):
         if self.name == SCORE.name:
             text = f"{opening} The score form may be unable to reject any value."
             warn("small-sample-score", text, leverage)
-            return Adequacy(is_rough=True, second_opinion={"small_sample": CR2.name})
+            return Adequacy(is_unreliable=True, second_opinion={"small_sample": CR2.name})
         has_score = SCORE in covariance.forms
         remedy = 'small_sample="score" is safest.' if has_score else "no other form is safer."
         if covariance.directions_left(targets) is not None:
@@ -50,10 +54,10 @@ class Correction(Form):
             f"{remedy} {leverage}",
         )
         other = {"small_sample": SCORE.name} if has_score else {}
-        return Adequacy(is_rough=True, second_opinion=other)
+        return Adequacy(is_unreliable=True, second_opinion=other)
 
 
-class LeverageAdjusted(Correction):
+class LeverageAdjusted(SandwichCorrection):
     """Scores that are adjusted for leverage, with Hotelling's law. "auto" takes it if need be."""
 
     name = "cr2"
@@ -63,9 +67,9 @@ class LeverageAdjusted(Correction):
     allows_conditional = True
 
     def reason(self, covariance: Sandwich, targets: Targets) -> str:
-        return covariance.smallness(targets)
+        return covariance.correction_reason(targets)
 
-    def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[Variant]:
+    def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[CalibratedMoments]:
         covariance.check_count(covariance.n_instruments(targets))
         moments = covariance.tested.moments(targets)
         instruments = covariance.tested.instruments(targets)
@@ -75,20 +79,20 @@ class LeverageAdjusted(Correction):
             raise covariance.singular_error() from None
         if (left := covariance.directions_left(targets)) is not None:
             narrower = covariance.adjusted_variants(moments, left)
-            variants = list(map(_with_subvector_law, variants, narrower))
+            variants = list(map(_with_subvector_distribution, variants, narrower))
         _check_all(covariance, variants)
         covariance.warn_of_collapse(targets)
         return variants
 
 
-class NullImposed(Correction):
+class NullImposed(SandwichCorrection):
     """The variance comes from residuals at the value under test."""
 
     name = "score"
     prose = "estimating the variance from residuals at the value under test"
     imposes_null = True
 
-    def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[Variant]:
+    def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[CalibratedMoments]:
         reduced_form = covariance.reduced_form
         covariance.check_count(covariance.n_instruments(targets))
         basis, loadings = reduced_form.null_imposed(targets)
@@ -98,7 +102,7 @@ class NullImposed(Correction):
         return variants
 
 
-class WildBootstrap(Correction):
+class WildBootstrap(SandwichCorrection):
     """The asymptotic statistic, against draws that the covariance's `resample` makes."""
 
     name = "bootstrap"
@@ -107,9 +111,9 @@ class WildBootstrap(Correction):
     imposes_null = True
     is_resampled = True
 
-    def variants(self, covariance: Any, targets: Targets) -> Sequence[Variant]:
+    def variants(self, covariance: Any, targets: Targets) -> Sequence[CalibratedMoments]:
         plain = covariance.plain_moments(targets, debias=False)
-        variant = Variant(plain, resampled=covariance.resample(targets))
+        variant = CalibratedMoments(plain, resampled=covariance.resample(targets))
         covariance.warn_of_collapse(targets)
         return [variant]
 
@@ -119,13 +123,15 @@ SCORE = NullImposed()
 BOOTSTRAP = WildBootstrap()
 
 
-def _check_all(covariance: Sandwich, variants: Sequence[Variant]) -> None:
+def _check_all(covariance: Sandwich, variants: Sequence[CalibratedMoments]) -> None:
     for variant in variants:
-        if not variant.optional:
+        if not variant.may_be_indefinite:
             covariance.checked(variant.moments)
 
 
-def _with_subvector_law(whole: Variant, narrower: Variant) -> Variant:
+def _with_subvector_distribution(
+    whole: CalibratedMoments, narrower: CalibratedMoments
+) -> CalibratedMoments:
     """The directions that are left to test with may have fewer degrees of freedom."""
     laws = whole.reference, narrower.reference
     return replace(whole, subvector_reference=min(laws, key=lambda law: law.df_denom(1)))
@@ -147,7 +153,7 @@ def adjust_with_effects(
             return without()
         k = instruments.shape[1]
         count = covariance.count_for(instruments)
-        is_vast = covariance.data.n_live > _VAST and count >= LARGE_COUNT * k
+        is_vast = covariance.data.n_nonsingleton > _VAST and count >= LARGE_COUNT * k
         if is_vast and not covariance.controls_crowd:
             # No one group matters here, so only the bias does.
             residuals = reduced_form.axes(reduced_form.n_exogenous)
@@ -169,7 +175,7 @@ def adjust_with_effects(
 
 def score_factor(covariance: Sandwich, which: int | None, instruments: Array) -> float:
     """What the controls and effects leave of the variance of residuals under the null."""
-    nobs = covariance.data.n_live
+    nobs = covariance.data.n_nonsingleton
     used = covariance.reduced_form.n_exogenous - instruments.shape[1]
     by_effects = max(nobs * covariance.effects.share(which, instruments), covariance.nesting.nested)
     return max(nobs - used - by_effects, 1) / (nobs - 1)

@@ -18,7 +18,7 @@ from weakiv._covariance.lags import Lags, read_lag_options
 from weakiv._covariance.needs import PanelDates
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._covariance.small_sample.absorbed import Adjustment
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Variant
+from weakiv._covariance.small_sample.correction import UNCORRECTED, CalibratedMoments
 from weakiv._covariance.small_sample.cr2 import serial_groups
 from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import TooFewGroupsError
@@ -47,7 +47,7 @@ class DriscollKraay(Sandwich):
     lags: Lags
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
-        dates = data.source.local("Driscoll-Kraay errors").groups[0]
+        dates = data.source.require_in_memory("Driscoll-Kraay errors").groups[0]
         super().__init__(data, options)
         self.groups = Groups(data)
         counts = self.nesting.live[0] if self.nesting.live else np.bincount(dates.codes)
@@ -87,19 +87,21 @@ class DriscollKraay(Sandwich):
         if n_params is None or self.debiased != STATA:
             return [self.factor(n_params)]
         count = self.n_dates
-        return [self.factor(n_params) * (1 - 1 / self.data.n_live) * count / (count - 1)]
+        return [self.factor(n_params) * (1 - 1 / self.data.n_nonsingleton) * count / (count - 1)]
 
     def t_df(self, n_params: int) -> float:
         return self.n_dates - 1 if self.debiased == STATA else super().t_df(n_params)
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
-    ) -> Sequence[Variant]:
+    ) -> Sequence[CalibratedMoments]:
         by_date = self.groups.sums(basis, instruments, [0])[0]
         factor = score_factor(self, 0, instruments)
         return [self.lags.centred_variant(SCORE, moments, by_date, self.present, factor)]
 
-    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+    def adjusted_variants(
+        self, moments: Moments, instruments: Array
+    ) -> Sequence[CalibratedMoments]:
         products, nu = adjust_with_effects(
             self,
             0,
@@ -107,7 +109,7 @@ class DriscollKraay(Sandwich):
             lambda effects: effects.adjust_serial(instruments, self.lags.weights),
             lambda: self._adjust(instruments[: self.reduced_form.n_exogenous]),
         )
-        return [Variant(moments.with_scores(products), Hotelling(nu))]
+        return [CalibratedMoments(moments.with_scores(products), Hotelling(nu))]
 
     def _adjust(self, instruments: Array) -> Adjustment:
         parts: list[Array] = []

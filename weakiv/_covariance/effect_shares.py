@@ -14,7 +14,9 @@ class EffectShares:
 
     def __init__(self, data: Reduction, nesting: Nesting) -> None:
         self.instruments = data.reduced_form.instruments()
-        self._n_live: dict[int | None, int] = {j: one.sum() for j, one in enumerate(nesting.live)}
+        self._n_nonsingleton: dict[int | None, int] = {
+            j: one.sum() for j, one in enumerate(nesting.live)
+        }
         self.crossing: dict[int | None, CrossingEffects] = {}
         if data.absorption is not None:
             everything = frozenset(range(len(data.absorption.layout.parents)))
@@ -35,7 +37,7 @@ class EffectShares:
         """Effects that take hardly more than a constant does are left uncounted, as in ivreg2."""
         taken = (
             self._share_beyond(
-                one, NOTICEABLE_SHARE + 1 / self._n_live.get(one.which, one.n_groups)
+                one, NOTICEABLE_SHARE + 1 / self._n_nonsingleton.get(one.which, one.n_groups)
             )
             for one in self._deciding
         )

@@ -67,7 +67,7 @@ class Groups:
                 batch = grams[start : start + step]
                 yield start + np.arange(len(batch)), AdjustedGroups.of_grams(batch, instruments)
         else:
-            rows = self.data.source.local("")
+            rows = self.data.source.require_in_memory()
             values = np.ascontiguousarray(
                 self.data.transform(self.data.reduced_form.axes(0)).whole(rows).T
             )

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, CovarianceOptions
 from weakiv._covariance.corrections import (
     CR2,
     SCORE,
-    Correction,
+    SandwichCorrection,
     adjust_with_effects,
     score_factor,
 )
@@ -23,8 +24,8 @@ from weakiv._covariance.small_sample.correction import (
     UNCORRECTED,
     Adequacy,
     ByPersistence,
-    Form,
-    Variant,
+    CalibratedMoments,
+    SmallSampleCorrection,
 )
 from weakiv._covariance.small_sample.cr2 import serial_rows
 from weakiv._covariance.small_sample.persistent import (
@@ -39,7 +40,6 @@ from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts, Scores
-from weakiv._notes import warn
 from weakiv._numerics.lags import lagged_gram
 from weakiv._typing import Array
 
@@ -50,7 +50,7 @@ _MOST_SERIES_CELLS = 1e8
 _PURPOSE = "A kernel covariance"
 
 
-class Persistent(Correction):
+class Persistent(SandwichCorrection):
     """The leverage-adjusted form, for errors that may be autoregressive."""
 
     name = "persistent"
@@ -64,7 +64,7 @@ class Persistent(Correction):
             return ""
         return f"as the instruments persist (autocorrelation {autocorrelation:.2f})"
 
-    def variants(self, covariance: Kernel, targets: Targets) -> Sequence[Variant]:
+    def variants(self, covariance: Kernel, targets: Targets) -> Sequence[CalibratedMoments]:
         if not covariance.allows_persistent:
             raise NotAvailableError(
                 'small_sample="persistent" holds a series for each pair of an instrument and a '
@@ -79,7 +79,9 @@ class Persistent(Correction):
             transform = transform.after_effects(
                 covariance.effects.crossing[covariance.grouping].projection.all_dense()
             )
-        values = covariance.on_calendar(transform.whole(covariance.data.source.local(_PURPOSE)))
+        values = covariance.on_calendar(
+            transform.whole(covariance.data.source.require_in_memory(_PURPOSE))
+        )
         moments = covariance.reduced_form.moments(targets)
         basis, residuals = np.split(values, [-len(moments.residual)])
         errors = AutoregressiveErrors(basis, covariance.present, covariance.lags.test_weights)
@@ -100,7 +102,7 @@ class Persistent(Correction):
         left = covariance.directions_left(targets)
         narrower = table if left is None else errors.table(in_basis(left))
         variants = [
-            Variant(
+            CalibratedMoments(
                 replace(moments, fitted=mix @ moments.fitted),
                 Hotelling(nu),
                 subvector_reference=Hotelling(min(nu, nu_left)),
@@ -132,7 +134,7 @@ class Kernel(Sandwich):
     lags: Lags
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
-        rows = data.source.local(_PURPOSE)
+        rows = data.source.require_in_memory(_PURPOSE)
         super().__init__(data, options)
         self.dates = rows.groups[0].codes if rows.groups else None
         self.length = rows.groups[0].count if rows.groups else len(rows)
@@ -208,7 +210,9 @@ class Kernel(Sandwich):
     def sum_scores(self, residuals: Array, instruments: Array) -> list[ScoreProducts]:
         return self.lags.sum_scores(self.by_date(residuals, instruments))
 
-    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+    def adjusted_variants(
+        self, moments: Moments, instruments: Array
+    ) -> Sequence[CalibratedMoments]:
         weights = self.lags.test_weights
 
         def without_effects() -> Adjustment:
@@ -222,11 +226,11 @@ class Kernel(Sandwich):
             lambda effects: effects.adjust_serial(instruments, weights),
             without_effects,
         )
-        return [Variant(moments.with_scores(products), Hotelling(nu))]
+        return [CalibratedMoments(moments.with_scores(products), Hotelling(nu))]
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
-    ) -> Sequence[Variant]:
+    ) -> Sequence[CalibratedMoments]:
         by_date = self.by_date(basis, instruments)
         factor = score_factor(self, self.grouping, instruments)
         return [self.lags.centred_variant(SCORE, moments, by_date, self.present, factor)]
@@ -239,7 +243,7 @@ class Kernel(Sandwich):
             self._persistence[targets] = persistence(self.on_calendar(series))
         return self._persistence[targets]
 
-    def adequacy(self, targets: Targets, form: Form) -> Adequacy:
+    def adequacy(self, targets: Targets, form: SmallSampleCorrection) -> Adequacy:
         adequacy = super().adequacy(targets, form)
         is_barred = self.options.small_sample == AUTO and not self.allows_persistent
         if is_barred and self.instrument_persistence(targets) > _PERSISTENT:

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.sandwich import Sandwich
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Variant
+from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, CalibratedMoments
 from weakiv._covariance.unadjusted import TOLERATED_SIZE
 from weakiv._covariance.wald_distributions import Hotelling, true_size
 from weakiv._errors import check_flag
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 
@@ -55,7 +55,7 @@ class Kronecker(Sandwich):
     def expecting(self, targets: Sequence[Targets]) -> AbstractContextManager[None]:
         return self.white.expecting(targets)
 
-    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
+    def asymptotic_variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
         whiten = self.options.specific["whiten"]
         return [replace(plain, whiten=whiten) for plain in super().asymptotic_variants(targets)]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from weakiv._covariance.small_sample.correction import Form, Variant
+from weakiv._covariance.small_sample.correction import CalibratedMoments, SmallSampleCorrection
 from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import check_choice, check_nonnegative
 from weakiv._moments.moments import Moments
@@ -74,7 +74,7 @@ class Lags:
             "bandwidth": self.bandwidth,
         }
 
-    def test_bandwidth(self, form: Form) -> float:
+    def test_bandwidth(self, form: SmallSampleCorrection) -> float:
         if not form.is_correction or self.longest is None:
             return self.bandwidth
         # The automatic rule is noisy, and the score form over-rejects where it falls short.
@@ -110,15 +110,22 @@ class Lags:
         return [ScoreProducts(products, float(by_date.leverages @ by_date.leverages))]
 
     def centred_variant(
-        self, form: Form, moments: Moments, by_date: Scores, present: Array, factor: float
-    ) -> Variant:
+        self,
+        form: SmallSampleCorrection,
+        moments: Moments,
+        by_date: Scores,
+        present: Array,
+        factor: float,
+    ) -> CalibratedMoments:
         """For scores under the null, about their mean. `present` is one at each date with data."""
         count = present.sum()
         weights = self._weights_at(self.test_bandwidth(form))
         series = by_date.values - np.outer(by_date.values.sum(axis=1) / count, present)
         room = 1 - lagged_gram(present[None], weights).item() / count**2
         reference = Hotelling(max(count / _squared_sum(weights), moments.n_instruments), factor)
-        return Variant(moments.with_scores(lagged_gram(series, weights) / room), reference)
+        return CalibratedMoments(
+            moments.with_scores(lagged_gram(series, weights) / room), reference
+        )
 
 
 def _squared_sum(weights: Array) -> float:

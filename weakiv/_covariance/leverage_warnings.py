@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.small_sample.thin import ThinDirections
 from weakiv._moments.heaviest import HeaviestUnits
-from weakiv._notes import warn
 
 _MOST_NAMED = 5
 # Thin directions "rest on" the fewest units that hold this share of their variation.

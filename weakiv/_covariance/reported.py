@@ -11,7 +11,12 @@ import numpy as np
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.sandwich import Sandwich
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import (
+    UNCORRECTED,
+    Adequacy,
+    CalibratedMoments,
+    SmallSampleCorrection,
+)
 from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import NotAvailableError
 from weakiv._moments.moments import Moments
@@ -20,7 +25,7 @@ from weakiv._moments.reduction import Reduction
 from weakiv._typing import Array
 
 
-class HotellingLaw(Form):
+class HotellingDistribution(SmallSampleCorrection):
     """Hotelling's law, on the degrees of freedom that the user gave for the covariance."""
 
     name = "hotelling"
@@ -30,8 +35,8 @@ class HotellingLaw(Form):
     def reason(self, covariance: Any, targets: Targets) -> str:
         return f"for {covariance.df:g} degrees of freedom" if covariance.df < np.inf else ""
 
-    def variants(self, covariance: Any, targets: Targets) -> Sequence[Variant]:
-        return [Variant(covariance.strength_moments(targets), Hotelling(covariance.df))]
+    def variants(self, covariance: Any, targets: Targets) -> Sequence[CalibratedMoments]:
+        return [CalibratedMoments(covariance.strength_moments(targets), Hotelling(covariance.df))]
 
     def adequacy(self, covariance: Any, targets: Targets) -> Adequacy:
         return Adequacy()
@@ -46,7 +51,7 @@ class Reported(Covariance):
     name = "reported"
     family = "robust"
     critical_values = Sandwich.critical_values
-    forms = (UNCORRECTED, HotellingLaw())
+    forms = (UNCORRECTED, HotellingDistribution())
     indefinite_remedy = "Give the covariance more digits."
 
     def __init__(
@@ -93,7 +98,7 @@ class Reported(Covariance):
     ) -> Array:
         k = self.reduced_form.n_instruments
         if not instruments.size or np.abs(instruments[k:]).max() > 1e-12:
-            self.data.source.local("This figure")
+            self.data.source.require_in_memory("This figure")
         of_residuals = self.reduced_form.moments(())
         blocks = replace(of_residuals, scores=self.scores).covariance(residuals[k:])
         return instruments[:k].T @ blocks @ instruments[:k]
@@ -104,8 +109,8 @@ class Reported(Covariance):
             raise NotAvailableError("cov is singular at every value, so there is no test.")
         return moments
 
-    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
-        return [Variant(self.strength_moments(targets))]
+    def asymptotic_variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
+        return [CalibratedMoments(self.strength_moments(targets))]
 
     def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
         return Adequacy()

@@ -20,7 +20,7 @@ from weakiv._covariance.sandwich import Sandwich
 from weakiv._covariance.small_sample.absorbed import Adjustment
 from weakiv._covariance.small_sample.bootstrap import resample
 from weakiv._covariance.small_sample.controls import ControlTerms, terms_of_controls
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Resampled, Variant
+from weakiv._covariance.small_sample.correction import UNCORRECTED, CalibratedMoments, Resampled
 from weakiv._covariance.small_sample.cr2 import cheapest_between, independent_groups
 from weakiv._covariance.wald_distributions import BoundedScore, Hotelling
 from weakiv._errors import NotAvailableError
@@ -78,7 +78,7 @@ class Robust(Sandwich):
         # All pairs of rows at once, against a tensor for each control.
         is_worthwhile = between == "none" or 6 * nobs <= instruments[0].size ** 2
         terms = terms_of_controls(
-            self.data.columns("", reduced_form.axes(0)),
+            self.data.columns("This result", reduced_form.axes(0)),
             reduced_form,
             np.column_stack([one[:, 0] for one in instruments]),
             adjust=is_worthwhile and not reduced_form.absorbed_df and self.form(controls[0]) is CR2,
@@ -96,7 +96,9 @@ class Robust(Sandwich):
             self.data.total_and_skewness(row_products, [residuals, instruments], residuals.shape[1])
         ]
 
-    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+    def adjusted_variants(
+        self, moments: Moments, instruments: Array
+    ) -> Sequence[CalibratedMoments]:
         def total(scaled: Array, between: Between) -> AdjustedTerms:
             return self.data.total(row_terms, [self.reduced_form.axes(0)], scaled, between)
 
@@ -115,14 +117,16 @@ class Robust(Sandwich):
             lambda effects: effects.adjust_independent(instruments),
             without_effects,
         )
-        return [Variant(moments.with_scores(products), Hotelling(nu))]
+        return [CalibratedMoments(moments.with_scores(products), Hotelling(nu))]
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
-    ) -> Sequence[Variant]:
-        reference = BoundedScore(self.data.n_live, score_factor(self, None, instruments))
+    ) -> Sequence[CalibratedMoments]:
+        reference = BoundedScore(self.data.n_nonsingleton, score_factor(self, None, instruments))
         return [
-            Variant(replace(moments, scores=self.score_covariance(basis, instruments)), reference)
+            CalibratedMoments(
+                replace(moments, scores=self.score_covariance(basis, instruments)), reference
+            )
         ]
 
     def resample(self, targets: Targets) -> Resampled:

@@ -11,13 +11,18 @@ from typing import ClassVar
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, Covariance, CovarianceOptions
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.effect_shares import EffectShares
 from weakiv._covariance.leverage_warnings import dominant_units, warn_of_thin_directions
 from weakiv._covariance.skewed import warn_of_skewness
 from weakiv._covariance.small_sample.absorbed import Adjustment
-from weakiv._covariance.small_sample.correction import Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import (
+    Adequacy,
+    CalibratedMoments,
+    SmallSampleCorrection,
+)
 from weakiv._covariance.small_sample.thin import THIN_COUNT, ThinDirections, find_thin_directions
 from weakiv._covariance.wald_distributions import Hotelling, true_size
 from weakiv._errors import NotAvailableError
@@ -28,7 +33,6 @@ from weakiv._moments.reduced_form import ReducedForm, Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts
 from weakiv._moments.skewness import FEW_EVENTS
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 # The asymptotic test holds its level from this effective count for each instrument.
@@ -76,13 +80,15 @@ class Sandwich(Covariance):
     def term_weights(self, n_params: int | None) -> list[float]:
         return [self.factor(n_params)]
 
-    def adjusted_variants(self, moments: Moments, instruments: Array) -> Sequence[Variant]:
+    def adjusted_variants(
+        self, moments: Moments, instruments: Array
+    ) -> Sequence[CalibratedMoments]:
         """If it lists `CR2`: `moments` with leverage-adjusted scores. See `small_sample/cr2.py`."""
         raise NotImplementedError
 
     def score_variants(
         self, moments: Moments, basis: Array, instruments: Array
-    ) -> Sequence[Variant]:
+    ) -> Sequence[CalibratedMoments]:
         """If it lists `SCORE`: `moments` with the scores of the residuals that `basis` spans."""
         raise NotImplementedError
 
@@ -137,10 +143,10 @@ class Sandwich(Covariance):
             "An instrument or a tested control is probably non-zero in only one or two rows or "
             "clusters; drop it, or merge small categories."
         )
-        if self.reduced_form.n_exogenous > self.data.n_live / 2:
+        if self.reduced_form.n_exogenous > self.data.n_nonsingleton / 2:
             cause = (
                 f"{self.reduced_form.n_exogenous:,} controls and instruments fit many of the "
-                f"{self.data.n_live:,} rows exactly; use fewer."
+                f"{self.data.n_nonsingleton:,} rows exactly; use fewer."
             )
         return NotAvailableError(
             f"The {self.name} covariance of the scores is not positive definite, so the test does "
@@ -150,7 +156,9 @@ class Sandwich(Covariance):
     def strength_moments(self, targets: Targets) -> Moments:
         return self.checked(self.unchecked_moments(targets, True, self.reduced_form))
 
-    def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
+    def variants(
+        self, targets: Targets, form: SmallSampleCorrection
+    ) -> Sequence[CalibratedMoments]:
         if self.is_guarding and self.thin_directions.n_thin:
             warn_of_thin_directions(self.thin_directions, self.unit_noun)
         variants = list(super().variants(targets, form))
@@ -158,7 +166,7 @@ class Sandwich(Covariance):
             warn_of_skewness(events)
             homoskedastic = self.tested.moments(targets)
             guard = replace(homoskedastic, scores=homoskedastic.blocks)
-            variants.append(Variant(guard, is_guard=True))
+            variants.append(CalibratedMoments(guard, is_guard=True))
         return variants
 
     @property
@@ -203,11 +211,11 @@ class Sandwich(Covariance):
             return events
         return self.data.skewness.events(super().effective_count(targets))
 
-    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
+    def asymptotic_variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
         # A convention that the user did not ask for leaves the asymptotic test as published.
         plain = self.plain_moments(targets, debias=self.options.debiased is not None)
         self.warn_of_collapse(targets)
-        return [Variant(plain)]
+        return [CalibratedMoments(plain)]
 
     def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
         count = self.effective_count(targets)
@@ -223,7 +231,7 @@ class Sandwich(Covariance):
             warn(
                 "small-sample-crowded",
                 f"Small sample: {self.n_columns():,} columns and absorbed levels for "
-                f"{self.data.n_live:,} rows, with an effective count of {count:,.1f}. The "
+                f"{self.data.n_nonsingleton:,} rows, with an effective count of {count:,.1f}. The "
                 "asymptotic test may reject too often:",
                 remedy,
             )
@@ -245,7 +253,7 @@ class Sandwich(Covariance):
     def describe_leverage(self, targets: Targets) -> str:
         """A sentence that names the observations, clusters or dates with most leverage."""
         grouping = None
-        n_units = self.data.n_live
+        n_units = self.data.n_nonsingleton
         if self.data.group_counts:
             grouping = int(np.argmin(self.data.group_counts[:2]))
             n_units = self.data.group_counts[grouping]
@@ -269,19 +277,21 @@ class Sandwich(Covariance):
 
     @cached_property
     def controls_crowd(self) -> bool:
-        if self.reduced_form.n_exogenous > NOTICEABLE_SHARE * self.data.n_live:
+        if self.reduced_form.n_exogenous > NOTICEABLE_SHARE * self.data.n_nonsingleton:
             return True
         return self.controls_share(self.reduced_form.instruments()) > NOTICEABLE_SHARE
 
     @cached_property
     def is_crowded(self) -> bool:
         """Whether columns and levels take much. Few can, where clusters lie inside them."""
-        n_live = self.data.n_live
-        if self.n_columns() > NOTICEABLE_SHARE * n_live or self.controls_crowd:
+        n_nonsingleton = self.data.n_nonsingleton
+        if self.n_columns() > NOTICEABLE_SHARE * n_nonsingleton or self.controls_crowd:
             return True
-        return self.effects.exceed(NOTICEABLE_SHARE - self.reduced_form.n_exogenous / n_live)
+        return self.effects.exceed(
+            NOTICEABLE_SHARE - self.reduced_form.n_exogenous / n_nonsingleton
+        )
 
-    def smallness(self, targets: Targets) -> str:
+    def correction_reason(self, targets: Targets) -> str:
         """Why the asymptotic test will not do, as a clause that begins with "as"; else empty."""
         if self.effective_count(targets) < LARGE_COUNT * self.n_instruments(targets):
             return f"as the data amount to {self.amounts_to(targets)}"

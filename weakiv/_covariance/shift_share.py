@@ -9,19 +9,24 @@ from typing import cast
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, Covariance, CovarianceOptions
 from weakiv._covariance.clustered import Clustered
 from weakiv._covariance.corrections import CR2, SCORE
 from weakiv._covariance.needs import SharesAndShocks
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.sandwich import Sandwich
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import (
+    UNCORRECTED,
+    Adequacy,
+    CalibratedMoments,
+    SmallSampleCorrection,
+)
 from weakiv._errors import NotAvailableError, TooFewGroupsError
 from weakiv._moments.reduced_form import DirectEffect, Targets
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import ScoreProducts
 from weakiv._moments.shock_level import ShockLevel
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 _NAME = "shift-share"
@@ -170,16 +175,18 @@ class ShiftShare(Sandwich):
             for one in coefficients
         )
 
-    def smallness(self, targets: Targets) -> str:
+    def correction_reason(self, targets: Targets) -> str:
         return f"as the data amount to {self.amounts_to(targets)}"
 
     def effective_count(self, targets: Targets) -> float:
         return self.shock_covariance.effective_count(self._shock_targets(targets))
 
-    def variants(self, targets: Targets, form: Form) -> Sequence[Variant]:
+    def variants(
+        self, targets: Targets, form: SmallSampleCorrection
+    ) -> Sequence[CalibratedMoments]:
         shock_targets = self._shock_targets(targets)
         if not form.is_correction:
-            return [Variant(self.plain_moments(targets, debias=False))]
+            return [CalibratedMoments(self.plain_moments(targets, debias=False))]
         if len(shock_targets) < len(targets):
             raise NotAvailableError(
                 f'Under cov_type="{_NAME}", sensitivity covers only small_sample="none": the '
@@ -187,7 +194,7 @@ class ShiftShare(Sandwich):
             )
         return self.shock_covariance.variants(shock_targets, form)
 
-    def adequacy(self, targets: Targets, form: Form) -> Adequacy:
+    def adequacy(self, targets: Targets, form: SmallSampleCorrection) -> Adequacy:
         if form.is_correction:
             return self.shock_covariance.adequacy(self._shock_targets(targets), form)
         warn(

@@ -6,7 +6,7 @@ small-sample correction fixes.
 
 from __future__ import annotations
 
-from weakiv._notes import warn
+from weakiv._caveats.record import warn
 
 
 def warn_of_skewness(events: float) -> None:

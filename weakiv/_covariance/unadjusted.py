@@ -6,25 +6,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import Covariance
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import (
+    UNCORRECTED,
+    Adequacy,
+    CalibratedMoments,
+    SmallSampleCorrection,
+)
 from weakiv._covariance.wald_distributions import Fisher, true_size
 from weakiv._moments.reduced_form import Targets
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 TOLERATED_SIZE = 0.06
 
 
-class FLaw(Form):
+class FDistribution(SmallSampleCorrection):
     """The law of the statistic under normal errors."""
 
     name = "f"
     prose = "taking critical values from the F distribution"
 
-    def variants(self, covariance: Covariance, targets: Targets) -> Sequence[Variant]:
+    def variants(self, covariance: Covariance, targets: Targets) -> Sequence[CalibratedMoments]:
         reduced_form = covariance.reduced_form
-        return [Variant(reduced_form.moments(targets), Fisher(reduced_form.dof))]
+        return [CalibratedMoments(reduced_form.moments(targets), Fisher(reduced_form.dof))]
 
     def adequacy(self, covariance: Covariance, targets: Targets) -> Adequacy:
         return Adequacy()
@@ -37,7 +42,7 @@ class Unadjusted(Covariance):
     independent_rows = True
     aliases = ("homoskedastic", "homo", "homoskedasticcovariance")
     family = "homoskedastic"
-    forms = (UNCORRECTED, FLaw())
+    forms = (UNCORRECTED, FDistribution())
     homoskedastic = True
     description = "unadjusted (homoskedastic)"
     prose = "assume homoskedastic errors"
@@ -50,8 +55,8 @@ class Unadjusted(Covariance):
         gram = instruments.T @ instruments if instruments.size else np.full((1, 1), nobs)
         return np.multiply.outer(residuals.T @ residuals * self.factor(n_params) / nobs, gram)
 
-    def asymptotic_variants(self, targets: Targets) -> Sequence[Variant]:
-        return [Variant(self.reduced_form.moments(targets))]
+    def asymptotic_variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
+        return [CalibratedMoments(self.reduced_form.moments(targets))]
 
     def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
         dof = self.reduced_form.dof
@@ -65,4 +70,4 @@ class Unadjusted(Covariance):
             f"about {size:.1%} of the time.",
             'Use small_sample="f".',
         )
-        return Adequacy(remedy={"small_sample": FLaw.name})
+        return Adequacy(remedy={"small_sample": FDistribution.name})

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.needs import NumericColumns
 from weakiv._data.arguments import ArgumentColumn, read_argument, split_argument
 from weakiv._data.dataset import Dataset
@@ -17,7 +18,6 @@ from weakiv._data.labels import Labels, encode, interact
 from weakiv._data.missing import Screen
 from weakiv._data.text_numbers import require_numbers
 from weakiv._data.weights_and_effects import NamedEffect
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from weakiv._caveats.record import warn
 from weakiv._data.arguments import ArgumentColumn, read_columns
 from weakiv._data.clusters import check_rows
 from weakiv._data.dataset import Dataset
@@ -21,7 +22,6 @@ from weakiv._data.text_numbers import check_undeclared
 from weakiv._errors import quote_names
 from weakiv._limits import check_design_size, check_memory
 from weakiv._moments.rows import Exposure, Levels, indicators
-from weakiv._notes import warn
 from weakiv._typing import Array, Matrix
 
 

@@ -8,7 +8,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from weakiv._notes import warn
+from weakiv._caveats.record import warn
 
 _FEW_MARKS = 3
 _MIXED_CASE = re.compile(r"\S*([a-z][A-Z]|\d[a-z]\S*[A-Z]|[A-Z]\S*\d[a-z])\S*")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import warn
 from weakiv._data.arguments import read_argument
 from weakiv._data.columns import Columns
 from weakiv._data.dataset import Dataset
@@ -26,7 +27,6 @@ from weakiv._data.weights_and_effects import (
     read_weights_and_effects,
 )
 from weakiv._limits import check_design_size, check_memory
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 # A horizon's outcome and regressor, and its rows' positions, labels, dates, units and clusters.

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._data.labels import Labels
 from weakiv._errors import quote_names
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 Faults = dict[str, tuple[int, int, float]]

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from weakiv._caveats.record import warn
 from weakiv._data.dtypes import as_numbers, is_categorical
 from weakiv._data.labels import Tally, encode
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 STATA_REMEDY = "If it comes from Stata with value labels, read it with convert_categoricals=False."

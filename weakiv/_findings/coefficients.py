@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import Caveat, collecting
 from weakiv._errors import ConvergenceError, NotAvailableError, TooFewGroupsError
 from weakiv._findings.findings import Findings, findings, is_auto, resolve
 from weakiv._findings.rule import DEFAULT, suits_jackknife
@@ -16,7 +17,6 @@ from weakiv._fit.estimates import Estimates, wald_figures
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._inference.methods.registry import find_method
-from weakiv._notes import Note, collecting
 from weakiv._progress import counted
 from weakiv._results.set_column import SetColumn
 
@@ -30,7 +30,7 @@ class Coefficients:
 
     frame: pd.DataFrame
     sets: dict[str, RobustSet] = field(default_factory=dict)
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Caveat, ...] = ()
     found: dict[str, Findings] = field(default_factory=dict)
 
 

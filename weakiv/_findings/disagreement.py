@@ -58,7 +58,7 @@ def _causes_in_ar(fit: Fit, shown: RobustSet, is_wider: bool) -> Iterator[str]:
         yield "it loses power with each spare instrument"
     elif has_spare and not is_wider and fit.tests_are_cheap:
         with suppress(NotAvailableError):
-            if fit.agreement.pval < _NEARLY_REJECTED:
+            if fit.adjusted_overid_test.pval < _NEARLY_REJECTED:
                 yield "it shrinks when the instruments point to different values, as here"
 
 

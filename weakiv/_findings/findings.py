@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, cast
 
+from weakiv._caveats.record import Caveat, collecting
 from weakiv._covariance.base import AUTO
 from weakiv._covariance.small_sample.correction import Adequacy
 from weakiv._errors import ConvergenceError, NotAvailableError
@@ -27,7 +28,6 @@ from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.methods.registry import AR, find_method
 from weakiv._inference.specification import SpecificationTest
-from weakiv._notes import Note, collecting
 from weakiv._typing import Default
 
 UNSPECIFIED = cast("Literal['ar']", Default(AR.name))
@@ -62,10 +62,10 @@ class Findings:
     rough_size: str
     second_opinion: Choice | None
     overidentification: SpecificationTest | None
-    notes: tuple[Note, ...]
+    notes: tuple[Caveat, ...]
 
     @property
-    def readers_notes(self) -> tuple[Note, ...]:
+    def readers_notes(self) -> tuple[Caveat, ...]:
         """`notes`, less those of a guard that left the set as it was."""
         idle = self.lead.idle_notes if self.lead else ()
         return tuple(note for note in self.notes if note not in idle)
@@ -77,7 +77,7 @@ class Findings:
     @property
     def rejects_model(self) -> bool:
         """Whether the instruments disagree, and the set does not allow for that."""
-        return bool(self.ruling.disagreement) and not self.choice.method.allows_disagreement
+        return bool(self.ruling.disagreement) and not self.choice.method.allows_heterogeneity
 
 
 def findings(own: Fit, name: str, method: str = AUTO, preferred: Method = AR) -> Findings:
@@ -107,7 +107,9 @@ def findings(own: Fit, name: str, method: str = AUTO, preferred: Method = AR) ->
 
     with collecting():
         adequacy = fit.adequacy(names) if rests_on_moments else Adequacy()
-        size = fit.covariance.amounts_to(fit.tester.positions(names)) if adequacy.is_rough else ""
+        size = (
+            fit.covariance.amounts_to(fit.tester.positions(names)) if adequacy.is_unreliable else ""
+        )
         obstacle = "" if lead else _obstacle(own, name)
     other = adequacy.second_opinion
     return Findings(
@@ -153,7 +155,7 @@ def companions(fit: Fit, found: Findings) -> list[tuple[Companion, RobustSet]]:
 
 def _overidentification(fit: Fit) -> SpecificationTest | None:
     with suppress(NotAvailableError):
-        return fit.agreement
+        return fit.adjusted_overid_test
     return None
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import collecting
 from weakiv._data.clusters import read_clusters
 from weakiv._data.frames import Table
 from weakiv._data.labels import Labels
@@ -12,7 +13,6 @@ from weakiv._data.missing import Screen
 from weakiv._errors import ConvergenceError, quote_names
 from weakiv._findings.coefficients import coefficients
 from weakiv._fit.fit import Fit
-from weakiv._notes import collecting
 from weakiv._post.influence import most_influential, refitted
 from weakiv._progress import counted
 from weakiv._results.set_column import SetColumn
@@ -57,12 +57,12 @@ def leave_one_out(fit: Fit, by: object, table: Table | None, top: int, method: s
 
 
 def _groups(fit: Fit, by: object, table: Table | None) -> Labels:
-    dataset = fit.rows.local("leave_one_out")
+    dataset = fit.rows.require_in_memory("leave_one_out")
     data = fit.covariance.data
     clusterings = [
         Labels(name, group.codes, levels)
         for (name, levels), group in zip(
-            data.group_labels, data.source.local("").groups, strict=False
+            data.group_labels, data.source.require_in_memory().groups, strict=False
         )
     ]
     if by is None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from weakiv._caveats.record import collecting
 from weakiv._covariance.driscoll_kraay import DriscollKraay
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.correction import UNCORRECTED
@@ -15,7 +16,6 @@ from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.registry import AR, CLR, JACKKNIFE, LATE
-from weakiv._notes import collecting
 
 # With more of its rows fitted exactly, the jackknife describes another sample than the user's.
 _MOST_DROPPED = 0.25
@@ -86,8 +86,8 @@ def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
         if preferred is not AR and len(names) == 1 and mended.offers(names, preferred):
             return as_asked(fit, names, Choice(preferred, changes))
         if fit.is_only_regressor(names) and mended.tester.moments(names).n_instruments > 1:
-            return _for_spare_instruments(mended, names, changes)
-        if mended.adequacy(names).is_rough:
+            return _for_overidentified(mended, names, changes)
+        if mended.adequacy(names).is_unreliable:
             return Ruling(Choice(AR, changes))
         has_several = len(fit.sample.endog) > 1 and mended.tester.n_nuisance(names) > 0
         if has_several and "conditional" in mended.covariance.critical_values:
@@ -97,7 +97,7 @@ def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
 
 def as_asked(fit: Fit, names: Names, choice: Choice) -> Ruling:
     """For a method that the user named. One that takes the instruments to agree is checked."""
-    if not choice.method.assumes_agreement:
+    if not choice.method.assumes_constant_effect:
         return Ruling(choice)
     with collecting():
         disagreement = _disagreement(choice.applied_to(fit), names)
@@ -123,11 +123,11 @@ def _for_many_instruments(fit: Fit, names: Names) -> Ruling:
     return Ruling(Choice(LATE), (jackknife,), disagreement)
 
 
-def _for_spare_instruments(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
+def _for_overidentified(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
     late = Choice(LATE, changes)
     published = _ar_beside(changes, "which is published but assumes one effect for all")
     obstacle = _obstacle_to_late(fit)
-    is_unreliable = fit.adequacy(names).is_rough
+    is_unreliable = fit.adequacy(names).is_unreliable
     disagreement = "" if is_unreliable else _disagreement(fit, names)
     if is_unreliable or fit.covariance.least_direction_count < THIN_COUNT:
         # CLR then rejects a true value up to 27% of the time.
@@ -166,7 +166,7 @@ def _for_several_regressors(fit: Fit, names: Names, changes: Mapping[str, str]) 
         obstacle = "is slow with so many instruments, and was not computed"
     elif not fit.under(**_CONDITIONAL).offers(names, AR):
         obstacle = "does not exist for this fit"
-    elif fit.under(**_CONDITIONAL).adequacy(names).is_rough:
+    elif fit.under(**_CONDITIONAL).adequacy(names).is_unreliable:
         obstacle = "would be rough in so small a sample"
     else:
         return Ruling(Choice(AR, {**changes, **_CONDITIONAL}), beside)
@@ -175,7 +175,7 @@ def _for_several_regressors(fit: Fit, names: Names, changes: Mapping[str, str]) 
 
 def _disagreement(fit: Fit, names: Names) -> str:
     with suppress(NotAvailableError):
-        if (test := fit.agreement).pval < _PRETEST_ALPHA:
+        if (test := fit.adjusted_overid_test).pval < _PRETEST_ALPHA:
             pval = "p < 0.001" if test.pval < 0.001 else f"p = {test.pval:.3f}"
             return f"the {test.name} test has {pval}"
     with suppress(NotAvailableError):
@@ -218,7 +218,7 @@ def _robust_by_default(fit: Fit, names: Names) -> bool:
         return False
     if not fit.search_is_quick:
         return False
-    return fit.robust.has_ar(names) and not fit.robust.adequacy(names).is_rough
+    return fit.robust.has_ar(names) and not fit.robust.adequacy(names).is_unreliable
 
 
 def rejects_homoskedasticity(fit: Fit) -> bool:
@@ -239,7 +239,7 @@ def _late_is_sound(fit: Fit, names: Names) -> bool:
         return False
     # Singletons tell no method anything, so the loss of those does not count.
     data = fit.covariance.data
-    return fit.jackknife.n_dropped - data.n_singletons <= _MOST_DROPPED * data.n_live
+    return fit.jackknife.n_dropped - data.n_singletons <= _MOST_DROPPED * data.n_nonsingleton
 
 
 def sharper(fit: Fit, name: str) -> Choice | None:

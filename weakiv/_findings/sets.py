@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Form
+from weakiv._caveats.record import Caveat, collecting
+from weakiv._covariance.small_sample.correction import UNCORRECTED, SmallSampleCorrection
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.rule import Choice
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.registry import AR
-from weakiv._notes import Note, collecting
 from weakiv._sets import ConfidenceSet
 
 # With more degrees of freedom than this, a correction cannot be the main cause of a wide set.
@@ -39,12 +39,12 @@ class RobustSet:
     target: str
     choice: Choice
     label: str
-    form: Form
+    form: SmallSampleCorrection
     is_corrected: bool
     accepted: ConfidenceSet
     pval: float
-    notes: tuple[Note, ...]
-    idle_notes: tuple[Note, ...]
+    notes: tuple[Caveat, ...]
+    idle_notes: tuple[Caveat, ...]
     scarcity: str
     count: str
 
@@ -68,7 +68,7 @@ def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
     scarcity = count = ""
     with collecting():
         if method.uses_correction and _blames_small_sample(fit, name, method, accepted):
-            scarcity = fit.covariance.scarcity
+            scarcity = fit.covariance.small_sample_cause
             effective = fit.covariance.effective_count(fit.tester.positions([name]))
             k = fit.sample.reduced_form.n_instruments
             count = f"an effective count of {effective:.1f}, for {k} instrument(s)"
@@ -110,7 +110,7 @@ def uncorrected(fit: Fit, corrected: RobustSet) -> RobustSet | None:
 
 def _blames_small_sample(fit: Fit, name: str, method: Method, accepted: ConfidenceSet) -> bool:
     if accepted.is_empty:
-        return fit.adequacy((name,)).is_rough
+        return fit.adequacy((name,)).is_unreliable
     form = fit.tester.form((name,))
     if accepted.is_bounded or fit.covariance.homoskedastic or not form.is_correction:
         return False

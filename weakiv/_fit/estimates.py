@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from weakiv._caveats.record import CaveatLog
 from weakiv._errors import check_probability, quote_names
-from weakiv._notes import Notes
 from weakiv._typing import Array
 
 
@@ -52,7 +52,7 @@ class Estimates:
         values: Array,
         covariance: Array,
         df: float,
-        notes: Notes,
+        notes: CaveatLog,
         remedy: str = "",
         origin: Origin | None = None,
         **facts: float,

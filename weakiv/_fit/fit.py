@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from weakiv._caveats.record import Caveat, CaveatLog
 from weakiv._covariance.base import AUTO
 from weakiv._covariance.registry import find_covariance
 from weakiv._covariance.robust import Robust
@@ -46,7 +47,6 @@ from weakiv._inference.specification import (
 )
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
 from weakiv._moments.jackknife.sums import JackknifeSums
-from weakiv._notes import Note, Notes
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -115,7 +115,7 @@ class Fit:
         beta0: Array,
         alpha: float,
         design: Design | None,
-        sample_notes: tuple[Note, ...],
+        sample_notes: tuple[Caveat, ...],
     ) -> None:
         self.tester = tester
         self.targets = targets
@@ -134,7 +134,7 @@ class Fit:
         self.regression = ""
         self.is_partitioned = self.covariance.data.source.partitioned
 
-    def warn(self, note: Note) -> None:
+    def warn(self, note: Caveat) -> None:
         """While it is being made: add a warning that qualifies all of its figures."""
         self.notes += (note,)
         self.tester.issued.add(note)
@@ -226,7 +226,7 @@ class Fit:
     def require_rows(self, what: str) -> None:
         """Refuse what its moments would seem to give, but only a sample of rows defines."""
         if not self.sample.has_rows:
-            self.rows.local(what)
+            self.rows.require_in_memory(what)
 
     def resolve_alpha(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else check_probability("alpha", alpha)
@@ -256,7 +256,7 @@ class Fit:
     def _twin(self, option: str, value: str) -> Fit:
         options = self.covariance.options
         is_new = option == "cov_type"
-        notes = Notes(self.sample_notes if is_new else self.notes, quiet=True)
+        notes = CaveatLog(self.sample_notes if is_new else self.notes, quiet=True)
         tester = replace(self.tester, issued=notes)
         if is_new:
             self.require_rows("Another covariance")
@@ -417,7 +417,7 @@ class Fit:
         return self.tester.once("overidentification", test, stays=True)
 
     @property
-    def agreement(self) -> SpecificationTest:
+    def adjusted_overid_test(self) -> SpecificationTest:
         """The same on the instruments that the tests use, rescaled if the controls inflate it."""
 
         def test() -> SpecificationTest:

@@ -9,6 +9,7 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.needs import ClusterLabels
 from weakiv._data.covariance_columns import read_covariance_columns
@@ -23,7 +24,6 @@ from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import Rows, Source
 from weakiv._moments.sample import Sample
-from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper
 from weakiv._numerics.independent_columns import echelon
 
@@ -154,7 +154,7 @@ class SampleRows:
         columns = read_covariance_columns(self.dataset, covariance_class, arguments, table, options)
         rows = self
         if columns.kept is not None:
-            rows = SampleRows(self.local("").subset(columns.kept))
+            rows = SampleRows(self.require_in_memory().subset(columns.kept))
             rows.sample.variable_labels.update(self.sample.variable_labels)
         source = cast("Rows | BorrowedRows", rows.reduction.source)
         return rows, replace(
@@ -164,20 +164,22 @@ class SampleRows:
             group_labels=tuple((one.name, one.levels) for one in columns.clusterings),
         )
 
-    def local(self, purpose: str) -> Dataset:
+    def require_in_memory(self, purpose: str = "This result") -> Dataset:
         """The dataset with its rows. Refuses if they are partitioned or have changed."""
-        self.reduction.source.local(purpose)
+        self.reduction.source.require_in_memory(purpose)
         return self.dataset
 
     def raw_columns(self, purpose: str) -> RawColumns:
         """The rows as they were given. The constant is added wherever the controls span it."""
-        data = self.local(purpose)
+        data = self.require_in_memory(purpose)
         absorption = self.reduction.absorption
         controls = list(data.exog.parts)
         if self.sample.has_constant and data.exog:
             controls.insert(0, np.ones((data.n_rows, 1)))
         if absorption is not None:
-            controls.append(absorption.layout.matrix(self.reduction.source.local(purpose)))
+            controls.append(
+                absorption.layout.matrix(self.reduction.source.require_in_memory(purpose))
+            )
         return RawColumns(
             controls=controls,
             instruments=data.instruments.parts,

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from weakiv._caveats.record import Caveat
 from weakiv._covariance.base import Covariance
 from weakiv._data.dataset import Dataset
 from weakiv._data.labels import compact
 from weakiv._moments.rows import indicators
-from weakiv._notes import Note
 
 _BATCH_CELLS = 10_000_000
 
 
-def shared_shocks(covariance: Covariance, data: Dataset) -> Note | None:
+def shared_shocks(covariance: Covariance, data: Dataset) -> Caveat | None:
     """A warning, if the units move together more than the covariance allows for.
 
     For orthonormal instruments q, it divides the sum over dates of |sum over units of q|^2 by what
@@ -21,7 +21,7 @@ def shared_shocks(covariance: Covariance, data: Dataset) -> Note | None:
     """
     if not data.is_panel or data.dates is None or not covariance.ignores_dates:
         return None
-    rows = covariance.data.source.local("")
+    rows = covariance.data.source.require_in_memory()
     dates, used = compact(data.dates.codes, len(data.dates.levels))
     cells = [
         compact(group.codes * used.size + dates, group.count * used.size)[0]
@@ -32,7 +32,7 @@ def shared_shocks(covariance: Covariance, data: Dataset) -> Note | None:
     instruments = covariance.reduced_form.instruments()
     step = max(_BATCH_CELLS // len(rows), 1)
     for start in range(0, instruments.shape[1], step):
-        q = covariance.data.columns("", instruments[:, start : start + step]).T
+        q = covariance.data.columns("This result", instruments[:, start : start + step]).T
         if rows.weights is not None:  # a shock enters each row with the root of its weight
             q = q * np.sqrt(rows.weights)[:, None]
         sums = [np.square(adder @ q).sum() for adder in adders]
@@ -41,7 +41,7 @@ def shared_shocks(covariance: Covariance, data: Dataset) -> Note | None:
     shared = by_date / (max(by_cell, default=by_row) + 1e-9 * by_row)
     if shared <= 1 + max(0.5, 3 * np.sqrt(2 / used.size)):
         return None
-    return Note(
+    return Caveat(
         "shared-shocks",
         f"The units share their instruments: sums by date vary {shared:.1f} times as much as "
         "these errors allow for, so tests reject too often if the units share shocks too.",

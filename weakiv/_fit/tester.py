@@ -10,8 +10,14 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import Caveat, CaveatLog, collecting
 from weakiv._covariance.base import Covariance
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy, Form, Variant
+from weakiv._covariance.small_sample.correction import (
+    UNCORRECTED,
+    Adequacy,
+    CalibratedMoments,
+    SmallSampleCorrection,
+)
 from weakiv._errors import ConvergenceError, NotAvailableError, check_choice, check_flag
 from weakiv._fit.expressions import Fraction
 from weakiv._fit.hypothesis import HypothesisTest
@@ -30,7 +36,6 @@ from weakiv._inference.procedure import Evaluation, SetRule, Test
 from weakiv._moments.moments import Moments
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.sample import Sample
-from weakiv._notes import Note, Notes, collecting
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -63,7 +68,7 @@ class _Outcome:
 
     value: Any
     refusal: tuple[type[Exception], str] | None
-    notes: tuple[Note, ...]
+    notes: tuple[Caveat, ...]
 
     @classmethod
     def of(cls, compute: Callable[[], object]) -> _Outcome:
@@ -76,7 +81,7 @@ class _Outcome:
 
 @dataclass(eq=False)
 class Tester:
-    """Builds, caches and runs the tests of one fit. It is the `Setup` that methods are given.
+    """Builds, caches and runs the tests of one fit. It is the `FitContext` that methods are given.
 
     Under two-way clustering a method has several variants, and the largest p-value decides.
 
@@ -94,7 +99,7 @@ class Tester:
     critical_values: str
     tabulated: bool
     method_options: Mapping[str, object]
-    issued: Notes
+    issued: CaveatLog
     stays = ("sample", "rows", "covariance", "issued", "_kept")
 
     def __post_init__(self) -> None:
@@ -120,13 +125,13 @@ class Tester:
     def raw_columns(self, purpose: str) -> RawColumns:
         return self.rows.raw_columns(purpose)
 
-    def variants(self, targets: Targets) -> Sequence[Variant]:
+    def variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
         return self.assessed_variants(targets)[0]
 
     def assessed_variants(
         self, targets: Targets, stays: bool = False
-    ) -> tuple[Sequence[Variant], Adequacy]:
-        def assess() -> tuple[Sequence[Variant], Adequacy]:
+    ) -> tuple[Sequence[CalibratedMoments], Adequacy]:
+        def assess() -> tuple[Sequence[CalibratedMoments], Adequacy]:
             form = self.covariance.form(targets)
             return self.covariance.variants(targets, form), self.covariance.adequacy(targets, form)
 
@@ -176,7 +181,7 @@ class Tester:
                 values[j] = of_line(ratio.numerator) / of_line(ratio.denominator)
         return values
 
-    def form(self, names: Names, method: Method = AR) -> Form:
+    def form(self, names: Names, method: Method = AR) -> SmallSampleCorrection:
         """The small-sample form of this method's test of these targets."""
         if not method.uses_correction:
             return UNCORRECTED
@@ -186,9 +191,9 @@ class Tester:
         """Whether that test differs from the asymptotic one, by its form or for skewness."""
         if not method.uses_correction:
             return False
-        return self.form(names).is_correction or self.is_guarded(names)
+        return self.form(names).is_correction or self.uses_skewness_guard(names)
 
-    def is_guarded(self, names: Names) -> bool:
+    def uses_skewness_guard(self, names: Names) -> bool:
         """Whether the AR test of these targets has a guard against skewed residuals."""
         with collecting():
             return any(variant.is_guard for variant in self.variants(self.positions(names)))
@@ -241,7 +246,7 @@ class Tester:
             self.issued.issue(note)
         return rules
 
-    def level_warning(self, names: Names, alpha: float) -> Note | None:
+    def level_warning(self, names: Names, alpha: float) -> Caveat | None:
         """A warning, if a bootstrap has too few distinct draws ever to reject at this level."""
         if not self.form(names).is_resampled:
             return None
@@ -249,7 +254,7 @@ class Tester:
         if draws is None or draws.reaches(alpha):
             return None
         remedy = "Use a higher level" if draws.n_distinct < draws.count else "Raise draws"
-        return Note(
+        return Caveat(
             "level-out-of-reach",
             f"The bootstrap has only {draws.n_distinct:,} distinct draws, so its least p-value is "
             f"{1 / draws.n_distinct:.2g}, and a test at the level {alpha:.2g} cannot reject.",

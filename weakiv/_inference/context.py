@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from weakiv._covariance.base import Covariance
-from weakiv._covariance.small_sample.correction import Variant
+from weakiv._covariance.small_sample.correction import CalibratedMoments
 from weakiv._moments.reduced_form import Targets
 from weakiv._typing import Array, Matrix
 
@@ -32,7 +32,7 @@ class RawColumns:
     weights: Array | None
 
 
-class Setup(Protocol):
+class FitContext(Protocol):
     """A fit's covariance and options, and its memory of what methods have computed."""
 
     covariance: Covariance
@@ -42,7 +42,7 @@ class Setup(Protocol):
     def raw_columns(self, purpose: str) -> RawColumns:
         """The rows, or an error that starts with `purpose`."""
 
-    def variants(self, targets: Targets) -> Sequence[Variant]:
+    def variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
         """The moments that test these targets. It warns if the sample is small."""
 
     def once(self, key: Hashable, compute: Callable[[], Result], stays: bool = False) -> Result:

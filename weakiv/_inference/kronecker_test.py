@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from weakiv._caveats.record import warn
 from weakiv._errors import NotAvailableError
 from weakiv._moments.higher_moments import crossed_moments, product_moments
 from weakiv._moments.reduction import Reduction
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 _MOST_TERMS = 3000
@@ -50,7 +50,7 @@ class KroneckerTest:
 def kronecker_test(data: Reduction) -> KroneckerTest:
     """A rank test: the mean of vech(V V') vech(Z Z')' has rank one under the null."""
     reduced_form = data.reduced_form
-    nobs = data.n_live
+    nobs = data.n_nonsingleton
     vectors = [reduced_form.axes(reduced_form.n_exogenous), reduced_form.instruments()]
     count = vectors[0].shape[1]
     edge = count * (count + 1) // 2

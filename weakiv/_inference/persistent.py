@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv._covariance.small_sample.correction import ByPersistence, Variant
+from weakiv._covariance.small_sample.correction import ByPersistence, CalibratedMoments
 from weakiv._inference.anderson_rubin.robust_conditional import ConditionalAndersonRubin
 from weakiv._inference.distributions import NullDistribution, pvalue_margin
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
@@ -23,7 +23,9 @@ from weakiv._typing import Array
 class PersistentTest(Procedure):
     """`build(variant)` gives the test for one persistence. It is called on first use."""
 
-    def __init__(self, family: ByPersistence, build: Callable[[Variant], Procedure]) -> None:
+    def __init__(
+        self, family: ByPersistence, build: Callable[[CalibratedMoments], Procedure]
+    ) -> None:
         self.family = family
         self.build = build
         self._tests: dict[int, Procedure] = {}

@@ -59,7 +59,7 @@ class Settings:
     whiten: bool = True
     reference: WaldDistribution = ASYMPTOTIC
     subvector_reference: WaldDistribution = ASYMPTOTIC
-    optional: bool = False
+    may_be_indefinite: bool = False
     refusal: str = ""
     resampled: Resampled | None = None
     alpha: float = 0.05

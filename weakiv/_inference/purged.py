@@ -89,7 +89,7 @@ class PurgedTest(Procedure):
                 'identified. Fit with critical_values="chi2" to accept that, or use method="ar" or '
                 '"lc", which do not.'
             )
-        if settings.optional and not supports_tests(self.blocks, pencil.moments.dof):
+        if settings.may_be_indefinite and not supports_tests(self.blocks, pencil.moments.dof):
             raise NotAvailableError("The covariance is indefinite.")
         self.n_targets = pencil.moments.n_targets
         self.spare = self.ar_df - self.n_targets

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import Covariance
 from weakiv._covariance.definite import is_definite
 from weakiv._covariance.wald_distributions import ASYMPTOTIC, Fisher
@@ -15,7 +16,6 @@ from weakiv._inference.nuisance.ratios import WaldRatios
 from weakiv._inference.nuisance.search import Spread, find_minima
 from weakiv._inference.pencil import Pencil
 from weakiv._moments.reduced_form import ReducedForm
-from weakiv._notes import warn
 from weakiv._numerics.arrays import positive_qr, upper_factor, wald_statistic
 from weakiv._numerics.independent_columns import echelon
 from weakiv._typing import Array
@@ -65,7 +65,7 @@ def overidentification(covariance: Covariance, reduced_form: ReducedForm) -> Spe
     """
     instruments = reduced_form.instruments()
     moments = reduced_form.moments(reduced_form.endog_positions)
-    df = _spare_instruments(moments.n_instruments, reduced_form.n_endog)
+    df = _n_overidentifying(moments.n_instruments, reduced_form.n_endog)
     residual = covariance.data.tsls.residual
     if reduced_form.kept_directions is not None:
         slopes = np.linalg.lstsq(moments.fitted[:, :-1], moments.fitted[:, -1], rcond=None)[0]
@@ -87,7 +87,7 @@ def overidentification(covariance: Covariance, reduced_form: ReducedForm) -> Spe
 
 def least_anderson_rubin(covariance: Covariance) -> SpecificationTest:
     """The J statistic of continuously updated GMM, which needs no residuals."""
-    df = _spare_instruments(covariance.reduced_form.n_instruments, covariance.reduced_form.n_endog)
+    df = _n_overidentifying(covariance.reduced_form.n_instruments, covariance.reduced_form.n_endog)
     moments = covariance.strength_moments(covariance.reduced_form.endog_positions)
     pencil = Pencil.of(moments)
     ratios = WaldRatios.whitened(pencil.signal[None], moments.covariance(pencil.loadings)[None])
@@ -95,7 +95,7 @@ def least_anderson_rubin(covariance: Covariance) -> SpecificationTest:
     return _result(least, df, "continuously updated J")
 
 
-def _spare_instruments(n_instruments: int, n_endog: int) -> int:
+def _n_overidentifying(n_instruments: int, n_endog: int) -> int:
     if not (count := n_instruments - n_endog):
         raise NotAvailableError(
             "The model is exactly identified, so it has no overidentifying restriction to test. "

@@ -12,11 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from weakiv._caveats.record import CaveatLog
 from weakiv._data.frames import library_of
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.expressions import read_expression
 from weakiv._fit.ratios import ratio_at
-from weakiv._notes import Notes
 from weakiv._results.set_column import SetColumn
 from weakiv._typing import Array
 
@@ -66,7 +66,7 @@ class LeastSquares:
                     )
                     variance = slope[None] @ self.cov @ slope[:, None]
                     estimate = Estimates(
-                        [target], np.array([value]), variance, self.own_df, Notes()
+                        [target], np.array([value]), variance, self.own_df, CaveatLog()
                     )
                     rows.append(_of_estimates(estimate))
         return pd.concat(rows)

@@ -55,7 +55,7 @@ class Decomposition:
         self.is_sparse = is_sparse
         self.level_sums = None
         if factor is None and absorption is not None and not source.partitioned:
-            factor = factor_by_subtraction(source.local(""), absorption)
+            factor = factor_by_subtraction(source.require_in_memory(), absorption)
         factor = factor or source.total(factor_rows, self.net)
         matrix = factor.matrix
         squares = np.square(matrix[:, 1:])

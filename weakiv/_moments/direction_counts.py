@@ -54,8 +54,8 @@ def _of_clusters(data: Reduction, instruments: Array) -> Array:
         grams = data.total(group_grams, [instruments], 0).reshape(-1, k)
         return grams.T @ grams
     total = np.zeros((k, k))
-    values = np.ascontiguousarray(data.columns("", instruments).T)
-    for _, stack in group_stacks(values, data.source.local("").groups[0].codes):
+    values = np.ascontiguousarray(data.columns("This result", instruments).T)
+    for _, stack in group_stacks(values, data.source.require_in_memory().groups[0].codes):
         if stack.shape[1] < k:  # the smaller square matrix is then q_c q_c'
             total += stack.reshape(-1, k).T @ (stack @ transpose(stack) @ stack).reshape(-1, k)
         else:

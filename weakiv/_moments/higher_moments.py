@@ -80,14 +80,14 @@ def heteroskedasticity_statistic(data: Reduction) -> tuple[float, int]:
     absorption = data.absorption
     controls = reduced_form.n_controls
     size = reduced_form.n_exogenous
-    absorbed = (reduced_form.absorbed_df - data.n_singletons) / data.n_live
+    absorbed = (reduced_form.absorbed_df - data.n_singletons) / data.n_nonsingleton
     huge = (
         data.decomposition.is_sparse is not None and reduced_form.nobs * size > _MOST_SPARSE_CELLS
     )
     if (
         huge
         or absorbed > _MOST_ABSORBED
-        or size**2 / data.n_live > _MOST_SHIFT * np.sqrt(2 * size + 20)
+        or size**2 / data.n_nonsingleton > _MOST_SHIFT * np.sqrt(2 * size + 20)
     ):
         return np.nan, 1
     first_stage = reduced_form.factor[controls:size, size:-1]
@@ -113,7 +113,7 @@ def heteroskedasticity_statistic(data: Reduction) -> tuple[float, int]:
     df = size + int(kept.sum()) - 1
     if squared_leverages > _MOST_SHIFT * np.sqrt(2 * max(df, 1)) + 1:  # one outlier does no harm
         return np.nan, 1
-    return float(data.n_live * max(explained, 0.0)), df
+    return float(data.n_nonsingleton * max(explained, 0.0)), df
 
 
 def _koenker_sums(

@@ -64,9 +64,9 @@ class BorrowedRows:
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
     ) -> Piece:
-        return task(self.local(""), *args, **kwargs)
+        return task(self.require_in_memory(), *args, **kwargs)
 
-    def local(self, purpose: str) -> Rows:
+    def require_in_memory(self, purpose: str = "This result") -> Rows:
         checksum = _checksum(self.rows)
         if not (np.abs(checksum - self.checksum) <= 1e-12 * self.checksum[:, :1]).all():
             raise NotAvailableError(

@@ -52,7 +52,7 @@ class Reduction:
         return self.decomposition.absorption if self.reduced_form.absorbed_df else None
 
     @property
-    def n_live(self) -> int:
+    def n_nonsingleton(self) -> int:
         """Observations, singletons aside."""
         return self.reduced_form.nobs - self.n_singletons
 
@@ -94,7 +94,7 @@ class Reduction:
     @cached_property
     def skewness(self) -> Skewness:
         """The skewness of that residual, singletons aside."""
-        return replace(self.residual_sums.skewness, count=self.n_live)
+        return replace(self.residual_sums.skewness, count=self.n_nonsingleton)
 
     def _outcome_residual(self) -> Array:
         """Its coordinates, scaled to length one unless it is zero."""
@@ -105,15 +105,15 @@ class Reduction:
     def row_scores(self, purpose: str, residuals: Array, instruments: Array) -> Scores:
         """Every row's scores at once. On partitioned data the error names `purpose`."""
         transform = self.transform(residuals, instruments)
-        return row_scores(self.source.local(purpose), transform, residuals.shape[1])
+        return row_scores(self.source.require_in_memory(purpose), transform, residuals.shape[1])
 
     def columns(self, purpose: str, *vectors: Array) -> Array:
         """The weighted columns with these coordinates, one to a row."""
-        return self.transform(*vectors).whole(self.source.local(purpose))
+        return self.transform(*vectors).whole(self.source.require_in_memory(purpose))
 
     def net_of_controls(self, purpose: str, values: Array) -> Array:
         """Further columns, n by any, weighted and net of the controls and absorbed effects."""
-        rows = self.source.local(purpose)
+        rows = self.source.require_in_memory(purpose)
         roots = np.ones((len(rows), 1)) if rows.weights is None else np.sqrt(rows.weights)[:, None]
         net = values * roots
         if self.absorption is not None:

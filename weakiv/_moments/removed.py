@@ -15,15 +15,15 @@ class NoRows:
     why: str = "which remove_data() has dropped. Fit the model again."
     partitioned = False
 
-    def local(self, purpose: str) -> NoReturn:
-        raise NotAvailableError(f"{purpose or 'This result'} needs the rows, {self.why}")
+    def require_in_memory(self, purpose: str = "This result") -> NoReturn:
+        raise NotAvailableError(f"{purpose} needs the rows, {self.why}")
 
     def _refuse(self, *arguments: object, **options: object) -> NoReturn:
-        self.local("")
+        self.require_in_memory()
 
     __array__ = __call__ = __getitem__ = __iter__ = __len__ = _refuse
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("__"):  # pickle and copy look for optional hooks
             raise AttributeError(name)
-        self.local("")
+        self.require_in_memory()

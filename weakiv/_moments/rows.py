@@ -77,7 +77,7 @@ class Source(Protocol):
     ) -> Piece:
         """`task(rows, ...)` of every partition, merged in order."""
 
-    def local(self, purpose: str) -> Rows:
+    def require_in_memory(self, purpose: str = "This result") -> Rows:
         """All rows at once and in order, or an error that names `purpose`."""
 
 
@@ -126,7 +126,7 @@ class Rows:
     ) -> Piece:
         return task(self, *args, **kwargs)
 
-    def local(self, purpose: str) -> Rows:
+    def require_in_memory(self, purpose: str = "This result") -> Rows:
         return self
 
     def with_columns(

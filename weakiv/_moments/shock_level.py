@@ -53,7 +53,7 @@ class ShockLevel:
     @classmethod
     def of(cls, data: Reduction) -> ShockLevel:
         """Refuses unless the model's instruments and controls are those of the exposure."""
-        rows = data.source.local(_PURPOSE)
+        rows = data.source.require_in_memory(_PURPOSE)
         exposure = rows.exposure
         assert exposure is not None
         row_weights = np.ones(len(rows)) if rows.weights is None else rows.weights

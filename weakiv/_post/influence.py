@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from weakiv._caveats.record import CaveatLog
 from weakiv._data.covariance_columns import arguments_on
 from weakiv._fit.fit import Fit
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._moments.effect_projection import weighted_dummies
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.rows import indicators
-from weakiv._notes import Notes
 from weakiv._typing import Array
 
 _PURPOSE = "leave_one_out"
@@ -83,7 +83,7 @@ class _Removal:
         self.values = values
         self.effects = []
         if data.absorption is not None:
-            rows = data.source.local(_PURPOSE)
+            rows = data.source.require_in_memory(_PURPOSE)
             self.solver = data.absorption.solver
             self.dummies = weighted_dummies(rows, data.absorption.layout)
             entries = self.dummies.data.reshape(len(rows), -1)
@@ -125,8 +125,8 @@ def refitted(fit: Fit, kept: Array) -> Fit:
     """The same model, options and hypothesis on the `kept` rows. It issues no warning."""
     kind = type(fit.covariance)
     options = fit.covariance.options
-    arguments = arguments_on(kept, fit.covariance.data.source.local(_PURPOSE), kind)
-    with Notes(quiet=True).recording() as notes:
+    arguments = arguments_on(kept, fit.covariance.data.source.require_in_memory(_PURPOSE), kind)
+    with CaveatLog(quiet=True).recording() as notes:
         rows = SampleRows(fit.rows.dataset.subset(kept))
         rows, data = rows.with_columns(kind, arguments, None, options)
         covariance = kind(data, options)

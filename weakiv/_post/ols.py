@@ -57,7 +57,7 @@ def explained_shares(
     net_squares = float(np.square(reduced_form.factor[:, from_end]).sum())
     total = float(sample.total_squares[outcome]) if sample.has_constant else net_squares
     if np.isnan(total):
-        data = fit.rows.local("The R-squared of a dummy")
+        data = fit.rows.require_in_memory("The R-squared of a dummy")
         weights = np.ones(data.n_rows) if data.weights is None else data.weights
         values = data.endog.values[:, outcome]
         total = float(weights @ np.square(values - np.average(values, weights=weights)))

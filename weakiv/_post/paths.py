@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from weakiv._caveats.record import Caveat, collecting
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.persistent import persistence
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.paths import Bonferroni, HorizonScores, SimulatedLevel
 from weakiv._moments.leverage import row_inflation
-from weakiv._notes import Note, collecting
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
@@ -73,7 +73,7 @@ class Path:
                 accepted = fit.tester.conf_set(fit.targets, AR.name, level)
             yield accepted
 
-    def level_warnings(self, alpha: float) -> list[Note]:
+    def level_warnings(self, alpha: float) -> list[Caveat]:
         """The warnings of any bootstrap whose draws cannot reach each horizon's level."""
         level = self.rule.level(alpha)
         notes = (fit.tester.level_warning(fit.targets, level) for fit in self.fits.values())
@@ -114,7 +114,7 @@ def _scores(fit: Fit, dates: Array, length: int) -> HorizonScores:
     )
 
 
-def predictable_instruments(fit: Fit) -> Note | None:
+def predictable_instruments(fit: Fit) -> Caveat | None:
     """A warning, if errors that ignore time meet instruments that their own past predicts."""
     if not fit.covariance.independent_rows:
         return None
@@ -125,7 +125,7 @@ def predictable_instruments(fit: Fit) -> Note | None:
         series = on_calendar
     if (autocorrelation := persistence(series)) <= _PREDICTABLE:
         return None
-    return Note(
+    return Caveat(
         "predictable-instruments",
         f"Net of the controls, the instruments have an autocorrelation of {autocorrelation:.2f}, "
         "so under these errors the sets can be far too short.",

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import warn
 from weakiv._data.formula.design import Design, screen_values
 from weakiv._data.formula.text import split_formula
 from weakiv._data.frames import Table
@@ -18,14 +19,13 @@ from weakiv._errors import quote_names
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 _PURPOSE = "A value for each row (resids, fitted_values, first_stage)"
 
 
 def unweighted(rows: SampleRows, transform: RowTransform, purpose: str = _PURPOSE) -> Array:
-    return transform.whole(replace(rows.reduction.source.local(purpose), weights=None))
+    return transform.whole(replace(rows.reduction.source.require_in_memory(purpose), weights=None))
 
 
 def residual_frames(
@@ -65,7 +65,7 @@ def level_coefficients(rows: SampleRows) -> Array:
 
 def in_sample(rows: SampleRows) -> tuple[pd.Series, pd.DataFrame]:
     return residual_frames(
-        rows, rows.local(_PURPOSE).dependent.values[:, 0], _residual_transform(rows)
+        rows, rows.require_in_memory(_PURPOSE).dependent.values[:, 0], _residual_transform(rows)
     )
 
 

@@ -87,7 +87,7 @@ def _caveats(fit: Fit, found: Findings, lead: RobustSet, digits: int | None) -> 
     if found.estimate.preference:
         yield f"{found.estimate.preference}."
     yield from qualifications(found)
-    if lead.method.assumes_agreement and not found.rejects_model:
+    if lead.method.assumes_constant_effect and not found.rejects_model:
         yield f"{lead.label} assumes one effect for all."
     for companion, shown in companions(fit, found):
         accepted = cells.confidence_set(shown.accepted, digits)

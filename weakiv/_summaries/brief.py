@@ -6,10 +6,10 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from weakiv._caveats.record import Caveat
 from weakiv._findings.findings import Findings
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.records import StrengthTest
-from weakiv._notes import Note
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page
@@ -67,7 +67,7 @@ def _lines(page: Page) -> list[str]:
 
 
 def _ever_shorter(
-    blocks: Sequence[Block], warnings: Sequence[Note], remarks: list[str], caveats: Sequence[str]
+    blocks: Sequence[Block], warnings: Sequence[Caveat], remarks: list[str], caveats: Sequence[str]
 ) -> Iterator[tuple[Sequence[Block], list[str]]]:
     """Remedies go first, then later coefficients, then explanations, and last of all warnings."""
     yield blocks, [*map(str, warnings), *remarks, *caveats]

@@ -19,7 +19,7 @@ def plot_first_stage(fit: Fit, bins: int) -> tuple[Axes, Axes]:
     """The ratio of the two slopes is the TSLS estimate."""
     sample = fit.sample
     reduced_form = sample.reduced_form
-    dataset = fit.rows.local("plot_first_stage")
+    dataset = fit.rows.require_in_memory("plot_first_stage")
     name = next((one for one in fit.targets if one in sample.endog), sample.endog[0])
     place = sample.endog.index(name)
     size = reduced_form.n_exogenous

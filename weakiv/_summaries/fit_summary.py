@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
+from weakiv._caveats.record import collecting
 from weakiv._errors import NotAvailableError, check_count, check_flag
 from weakiv._findings.findings import findings, is_auto
 from weakiv._findings.rule import DEFAULT
 from weakiv._fit.fit import Fit, Target
 from weakiv._inference.methods.registry import find_method
-from weakiv._notes import collecting
 from weakiv._report import cells
 from weakiv._report.document import Document
 from weakiv._report.records import Block, Page

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from weakiv._covariance.base import AUTO, STATA
-from weakiv._covariance.small_sample.correction import Form
+from weakiv._covariance.small_sample.correction import SmallSampleCorrection
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.base import Method
 from weakiv._report.records import Block
@@ -55,7 +55,7 @@ def header_block(fit: Fit, method: Method) -> Block:
     return Block(title="", header=[], rows=rows, align="ll")
 
 
-def _correction(fit: Fit, form: Form) -> str:
+def _correction(fit: Fit, form: SmallSampleCorrection) -> str:
     """Whether the robust tests are corrected, and why."""
     covariance = fit.covariance
     targets = fit.tester.positions(fit.targets)
@@ -63,7 +63,7 @@ def _correction(fit: Fit, form: Form) -> str:
     is_automatic = covariance.options.small_sample == AUTO
     if len(covariance.forms) == 1:
         return f"no correction exists; {size}"
-    if fit.tester.is_guarded(fit.targets) and not form.is_correction:
+    if fit.tester.uses_skewness_guard(fit.targets) and not form.is_correction:
         return "corrected, as the outcome is very skewed"
     if not form.is_correction:
         return (

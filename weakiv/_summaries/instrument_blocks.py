@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import zip_longest
 from typing import TypeVar
 
+from weakiv._caveats.record import collecting
 from weakiv._covariance.sandwich import LARGE_COUNT
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.checks import adjusted_wald, of_many_instruments
@@ -17,7 +18,6 @@ from weakiv._findings.strength_test import (
     lewis_mertens_test,
 )
 from weakiv._fit.fit import Fit
-from weakiv._notes import collecting
 from weakiv._report import cells
 from weakiv._report.records import Block
 from weakiv._report.remarks import STATISTIC_NAMES, TWO_INSTRUMENTS

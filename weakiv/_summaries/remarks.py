@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
+from weakiv._caveats.record import Caveat
 from weakiv._findings.sets import RobustSet
-from weakiv._notes import Note
 from weakiv._summaries.odd_sets import explain_set
 
 
 class Remarks:
     """The warnings about the figures on one page, and the explanations of them. Each shows once."""
 
-    def __init__(self, warnings: Iterable[Note]) -> None:
+    def __init__(self, warnings: Iterable[Caveat]) -> None:
         self.warnings = dict.fromkeys(warnings)
         self.explanations: dict[str, None] = {}
 
-    def warn(self, notes: Iterable[Note]) -> None:
+    def warn(self, notes: Iterable[Caveat]) -> None:
         self.warnings.update(dict.fromkeys(notes))
 
     def say(self, *sentences: str) -> None:

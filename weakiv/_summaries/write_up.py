@@ -268,7 +268,7 @@ class WriteUp:
 
     def _qualifications(self) -> Iterator[str]:
         for found in self.each:
-            if found.choice.method.assumes_agreement and not found.rejects_model:
+            if found.choice.method.assumes_constant_effect and not found.rejects_model:
                 yield f"The {found.choice.method.in_prose()} set assumes one effect for all."
         yield from dict.fromkeys(text for found in self.each for text in qualifications(found))
 

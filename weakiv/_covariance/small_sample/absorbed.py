@@ -71,7 +71,7 @@ class CrossingEffects:
 
     @cached_property
     def projection(self) -> EffectProjection:
-        return EffectProjection.of(self.absorption, self.effects, self.data.n_live)
+        return EffectProjection.of(self.absorption, self.effects, self.data.n_nonsingleton)
 
     def share(self, instruments: Array) -> float:
         """The sum over groups of q_c' H_cc q_c / k, for the effects' projection H."""

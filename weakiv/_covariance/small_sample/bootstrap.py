@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.small_sample.correction import Resampled
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
@@ -15,7 +16,6 @@ from weakiv._moments.reduction import Reduction
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels, Rows, indicators
 from weakiv._moments.scores import Scores, group_sums
-from weakiv._notes import warn
 from weakiv._numerics.arrays import transpose
 from weakiv._progress import progress
 from weakiv._typing import Array
@@ -42,7 +42,7 @@ def resample(
     r = len(loadings)
     _check_cost(data, n_draws, count, k * r, size * (k + r))
     if live is None:
-        rows = data.source.local("The bootstrap of single rows")
+        rows = data.source.require_in_memory("The bootstrap of single rows")
         rows = replace(rows, groups=(Levels(np.arange(count), count),))
         data = replace(data, source=rows)
         live = np.ones(count, dtype=bool)

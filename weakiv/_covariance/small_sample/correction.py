@@ -43,14 +43,14 @@ class Resampled:
 
 
 @dataclass(frozen=True)
-class Variant:
+class CalibratedMoments:
     """Moments to test with, and their law. A test accepts where any of its variants does.
 
     Attributes
     ----------
-    optional
+    may_be_indefinite
         It may be indefinite. The AR test then rejects wherever it is.
-    omissible
+    can_be_skipped
         Whether a test that cannot use an indefinite variant may rest on the others alone.
     refusal
         If given, it is raised where an optional variant is indefinite.
@@ -64,8 +64,8 @@ class Variant:
 
     moments: Moments
     reference: WaldDistribution = ASYMPTOTIC
-    optional: bool = False
-    omissible: bool = True
+    may_be_indefinite: bool = False
+    can_be_skipped: bool = True
     refusal: str = ""
     whiten: bool = True
     resampled: Resampled | None = None
@@ -86,7 +86,7 @@ class ByPersistence:
         r by r: it gives that autocorrelation for any combination of the residuals' basis E.
     """
 
-    variants: Sequence[Variant]
+    variants: Sequence[CalibratedMoments]
     autocorrelations: Array
     lag_products: Array
 
@@ -99,16 +99,16 @@ class Adequacy:
     ----------
     remedy
         Options of `fit` that mend a test which rejects too often.
-    is_rough, second_opinion
+    is_unreliable, second_opinion
         Whether no correction is sure here, and options that then give another view.
     """
 
     remedy: Mapping[str, str] = field(default_factory=dict)
-    is_rough: bool = False
+    is_unreliable: bool = False
     second_opinion: Mapping[str, str] = field(default_factory=dict)
 
 
-class Form:
+class SmallSampleCorrection:
     """One value of ``small_sample``. This is the asymptotic test; subclasses correct it.
 
     Attributes
@@ -135,17 +135,17 @@ class Form:
 
     @property
     def is_correction(self) -> bool:
-        return self.name != Form.name
+        return self.name != SmallSampleCorrection.name
 
     def reason(self, covariance: Any, targets: Targets) -> str:
         """Why "auto" takes it, as a clause that begins with "as"; empty if it does not."""
         return ""
 
-    def variants(self, covariance: Any, targets: Targets) -> Sequence[Variant]:
+    def variants(self, covariance: Any, targets: Targets) -> Sequence[CalibratedMoments]:
         return covariance.asymptotic_variants(targets)
 
     def adequacy(self, covariance: Any, targets: Targets) -> Adequacy:
         return covariance.asymptotic_adequacy(targets)
 
 
-UNCORRECTED = Form()
+UNCORRECTED = SmallSampleCorrection()

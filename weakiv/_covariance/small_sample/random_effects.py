@@ -86,7 +86,7 @@ def estimate_random_effects(data: Reduction) -> RandomEffects | None:
     parts = [sparse.csr_array(on_basis)]
     if data.absorption is not None and by_level is not None:
         every = range(len(data.absorption.layout.parents))
-        effects = EffectProjection.of(data.absorption, every, data.n_live)
+        effects = EffectProjection.of(data.absorption, every, data.n_nonsingleton)
         parts += [by_level.multiply(effects.scale), sparse.csr_array(by_level @ effects.dense)]
     explained = sparse.hstack(parts, format="csr")
     squares = explained.power(2).sum(axis=1)

@@ -86,7 +86,7 @@ def _taken_by_effects(data: Reduction, neighbours: Neighbours, adjusted: Array) 
     taken = np.zeros((len(TEST_KERNELS), k, k))
     if data.absorption is None:
         return taken
-    rows = data.source.local(_PURPOSE)
+    rows = data.source.require_in_memory(_PURPOSE)
     entries = weighted_dummies(rows, data.absorption.layout).data.reshape(len(rows), -1)
     # A singleton has no residual, and adds nothing to the weight of its other levels.
     entries *= live_rows(rows, data.absorption.layout, data.absorption.spent)[:, None]

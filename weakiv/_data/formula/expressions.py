@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import warn
 from weakiv._data.formula import operations
 from weakiv._data.formula.transforms import is_transform, merges, run_transform, unwrap
 from weakiv._data.frames import check_aligned
 from weakiv._limits import check_design_size
-from weakiv._notes import warn
 
 _OPERATIONS = (ast.Call, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Attribute, ast.Subscript)
 _ABOUT_GAPS = re.compile(r"na|na_option|na_value|na_rep|dummy_na|fill_value")

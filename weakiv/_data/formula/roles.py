@@ -6,13 +6,13 @@ import ast
 import re
 from collections.abc import Callable, Mapping
 
+from weakiv._caveats.record import warn
 from weakiv._data.formula.engines import Term
 from weakiv._data.formula.factors import Factor
 from weakiv._data.formula.text import FormulaText, outermost
 from weakiv._data.frames import Table
 from weakiv._data.time.stacking import warn_unless_one_series
 from weakiv._errors import quote_names
-from weakiv._notes import warn
 
 _POWER_OF_ONE_TERM = re.compile(r"[^\W\d][\w.]*(\(_*\))?\s*(\*\*|\^)\s*\d+")
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import CaveatLog
 from weakiv._data.formula.expressions import TransformState
 from weakiv._data.formula.factors import Factor, FactorValues
 from weakiv._data.formula.operations import same_rows
 from weakiv._data.frames import Table
 from weakiv._data.labels import Labels
-from weakiv._notes import Notes
 
 _ROWS = 200
 
@@ -39,7 +39,7 @@ class Excerpt:
         """Whether these rows alone, and in reverse, give the same values."""
         rows = np.arange(len(self.values))[::-1]
         try:
-            with Notes(quiet=True).recording():
+            with CaveatLog(quiet=True).recording():
                 again = factor.evaluate(
                     Table(self.columns.iloc[rows].reset_index(drop=True)), transform_state.copy()
                 )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from weakiv._notes import warn
+from weakiv._caveats.record import warn
 from weakiv._typing import Array
 
 _PANEL = "If data stacks several units, name them with panel=(unit, time)."

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import warn
 from weakiv._data.frames import Table
 from weakiv._data.labels import Labels, encode, interact
-from weakiv._notes import warn
 from weakiv._typing import Array
 
 # The first and last value of the quarters, months and other cycles within one series.

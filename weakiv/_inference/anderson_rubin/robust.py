@@ -37,7 +37,9 @@ class RobustAndersonRubin(Procedure):
         df = pencil.n_instruments - (pencil.n_nuisance if subvector else 0)
         self.distribution = ChiSquared(df, self.reference)
         self.df_denom = self.reference.df_denom(df)
-        self.indefinite = settings.optional and not supports_tests(self.blocks, pencil.moments.dof)
+        self.indefinite = settings.may_be_indefinite and not supports_tests(
+            self.blocks, pencil.moments.dof
+        )
         self.refusal = settings.refusal if self.indefinite else ""
         if self.indefinite and pencil.n_nuisance:
             raise NotAvailableError(

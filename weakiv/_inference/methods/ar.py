@@ -12,7 +12,7 @@ from weakiv._inference.anderson_rubin.homoskedastic import AndersonRubin
 from weakiv._inference.anderson_rubin.kronecker import KroneckerAndersonRubin
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.anderson_rubin.robust_conditional import ConditionalAndersonRubin
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.nuisance.strong import without_nuisance
 from weakiv._inference.pencil import Pencil
@@ -51,18 +51,22 @@ class ARMethod(PencilMethod):
     uses_critical_values = True
     closed_form = True
 
-    def sources(self, setup: Setup) -> tuple[str, ...]:
+    def sources(self, context: FitContext) -> tuple[str, ...]:
         return ("anderson1949",)
 
     def build(
-        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+        self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Procedure]:
-        has_nuisance = setup.covariance.reduced_form.moments(targets).n_nuisance > 0
-        form = setup.covariance.form(targets)
-        if setup.critical_values == "conditional" and has_nuisance and not form.allows_conditional:
+        has_nuisance = context.covariance.reduced_form.moments(targets).n_nuisance > 0
+        form = context.covariance.form(targets)
+        if (
+            context.critical_values == "conditional"
+            and has_nuisance
+            and not form.allows_conditional
+        ):
             raise NotAvailableError(
                 'critical_values="conditional" is not known to hold under '
                 f'small_sample="{form.name}". Use small_sample="auto", or '
                 'critical_values="projection".'
             )
-        return super().build(setup, targets, alpha, options)
+        return super().build(context, targets, alpha, options)

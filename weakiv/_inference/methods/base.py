@@ -10,15 +10,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from weakiv._covariance.small_sample.correction import UNCORRECTED, Variant
+from weakiv._caveats.record import warn
+from weakiv._covariance.small_sample.correction import UNCORRECTED, CalibratedMoments
 from weakiv._errors import NotAvailableError
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.procedure import Procedure, SetRule, Settings
 from weakiv._moments.reduced_form import Targets
-from weakiv._notes import warn
 
 Builder = Callable[[Pencil, Settings], Procedure]
 NOT_REFEREED = "has not been refereed"
@@ -53,7 +53,7 @@ class Method(ABC):
         Whether it follows the fit's ``small_sample``, and its ``critical_values``.
     takes_nuisance
         Whether endogenous regressors may stay free, as they do when the target is a control.
-    assumes_agreement, allows_disagreement
+    assumes_constant_effect, allows_heterogeneity
         Whether it takes the instruments to agree, and so gives a misleading set where they do
         not; and whether its set keeps a meaning then.
     has_own_estimate
@@ -74,14 +74,14 @@ class Method(ABC):
     uses_correction: ClassVar[bool] = False
     uses_critical_values: ClassVar[bool] = False
     takes_nuisance: ClassVar[bool] = False
-    assumes_agreement: ClassVar[bool] = False
-    allows_disagreement: ClassVar[bool] = False
+    assumes_constant_effect: ClassVar[bool] = False
+    allows_heterogeneity: ClassVar[bool] = False
     has_own_estimate: ClassVar[bool] = False
     closed_form: ClassVar[bool] = False
 
     @abstractmethod
     def build(
-        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+        self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[SetRule]:
         """The tests of these targets. A value is accepted if any of them accepts it.
 
@@ -91,24 +91,24 @@ class Method(ABC):
     def in_prose(self) -> str:
         return self.prose or self.title
 
-    def sources(self, setup: Setup) -> tuple[str, ...]:
+    def sources(self, context: FitContext) -> tuple[str, ...]:
         """The keys in ``references.bib`` that a paper would cite for it."""
         return ()
 
-    def provenance(self, setup: Setup) -> str:
+    def provenance(self, context: FitContext) -> str:
         """A sentence for a paper, on what in it is this package's own."""
         return ""
 
-    def estimate(self, setup: Setup) -> PointEstimate | None:
+    def estimate(self, context: FitContext) -> PointEstimate | None:
         """The estimate that goes with its set, if that is not TSLS."""
         return None
 
-    def strength(self, setup: Setup) -> StrengthTest | None:
+    def strength(self, context: FitContext) -> StrengthTest | None:
         """The measure of strength that goes with its set, if that is not the covariance's."""
         return None
 
-    def warn_if_uncorrected(self, setup: Setup, targets: Targets) -> None:
-        if setup.covariance.form(targets).is_correction:
+    def warn_if_uncorrected(self, context: FitContext, targets: Targets) -> None:
+        if context.covariance.form(targets).is_correction:
             text = f"{self.label} has no small-sample form, and may be too short here."
             warn("method-uncorrected", text, 'Prefer method="ar".', about=self.name)
 
@@ -123,7 +123,7 @@ class PencilMethod(Method):
     bootstraps
         Whether it allows ``small_sample="bootstrap"``.
     omits_variants
-        Whether it goes on without any optional variant that it cannot use, so as always to exist.
+        Whether it skips any indefinite covariance that it cannot use, so as always to exist.
     """
 
     procedures: ClassVar[Mapping[str, Builder]]
@@ -131,61 +131,61 @@ class PencilMethod(Method):
     omits_variants: ClassVar[bool] = False
 
     def build(
-        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+        self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Procedure]:
-        self._check_applies(setup, targets)
+        self._check_applies(context, targets)
         settings = Settings(
-            critical_values=setup.critical_values,
-            tabulated=setup.tabulated,
+            critical_values=context.critical_values,
+            tabulated=context.tabulated,
             alpha=alpha,
-            seed=setup.covariance.options.seed,
+            seed=context.covariance.options.seed,
             options=options,
         )
-        build = partial(_build_variant, self.procedures[setup.covariance.family], settings)
+        build = partial(_build_variant, self.procedures[context.covariance.family], settings)
         procedures: list[Procedure] = []
-        for variant in self._variants(setup, targets):
+        for variant in self._variants(context, targets):
             family = variant.by_persistence
             try:
                 procedures.append(
                     build(variant) if family is None else PersistentTest(family, build)
                 )
             except (NotAvailableError, np.linalg.LinAlgError):
-                if not variant.optional:
+                if not variant.may_be_indefinite:
                     raise
-                if variant.refusal or not (variant.omissible or self.omits_variants):
+                if variant.refusal or not (variant.can_be_skipped or self.omits_variants):
                     raise NotAvailableError(
                         variant.refusal
                         or f'method="{self.name}" needs a joint covariance that is indefinite '
-                        f'here. Use method="ar". {setup.covariance.indefinite_remedy}'
+                        f'here. Use method="ar". {context.covariance.indefinite_remedy}'
                     ) from None
         return procedures
 
-    def _variants(self, setup: Setup, targets: Targets) -> Sequence[Variant]:
+    def _variants(self, context: FitContext, targets: Targets) -> Sequence[CalibratedMoments]:
         if self.uses_correction:
-            return setup.variants(targets)
-        self.warn_if_uncorrected(setup, targets)
-        return setup.covariance.variants(targets, UNCORRECTED)
+            return context.variants(targets)
+        self.warn_if_uncorrected(context, targets)
+        return context.covariance.variants(targets, UNCORRECTED)
 
-    def _check_applies(self, setup: Setup, targets: Targets) -> None:
-        if setup.covariance.family not in self.procedures:
+    def _check_applies(self, context: FitContext, targets: Targets) -> None:
+        if context.covariance.family not in self.procedures:
             raise NotAvailableError(
-                f'method="{self.name}" has no theory under cov_type="{setup.covariance.name}". Use '
+                f'method="{self.name}" has no theory under cov_type="{context.covariance.name}". Use '
                 'method="ar", or fit with homoskedastic or "robust" errors.'
             )
-        if setup.covariance.form(targets).is_resampled and not self.bootstraps:
+        if context.covariance.form(targets).is_resampled and not self.bootstraps:
             raise NotAvailableError(
                 f'small_sample="bootstrap" covers method="ar" only. For method="{self.name}", use '
                 'small_sample="cr2" or "score".'
             )
 
 
-def _build_variant(builder: Builder, settings: Settings, variant: Variant) -> Procedure:
+def _build_variant(builder: Builder, settings: Settings, variant: CalibratedMoments) -> Procedure:
     settings = replace(
         settings,
         whiten=variant.whiten,
         reference=variant.reference,
         subvector_reference=variant.subvector_reference or variant.reference,
-        optional=variant.optional,
+        may_be_indefinite=variant.may_be_indefinite,
         refusal=variant.refusal,
         resampled=variant.resampled,
     )

@@ -11,7 +11,7 @@ from scipy import special
 
 from weakiv._covariance.definite import supports_conditioning
 from weakiv._errors import NotAvailableError
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import pvalue_margin
 from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.nuisance.ratios import WaldRatios
@@ -200,8 +200,8 @@ class CLRMethod(PencilMethod):
     closed_form = True
     uses_correction = True
     takes_nuisance = True
-    assumes_agreement = True
+    assumes_constant_effect = True
 
-    def sources(self, setup: Setup) -> tuple[str, ...]:
-        robust = () if setup.covariance.homoskedastic else ("kleibergen2005",)
+    def sources(self, context: FitContext) -> tuple[str, ...]:
+        robust = () if context.covariance.homoskedastic else ("kleibergen2005",)
         return ("moreira2003", *robust)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
+from weakiv._caveats.record import warn
 from weakiv._errors import NotAvailableError
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.inversion import arcs_between
 from weakiv._inference.methods.base import NOT_REFEREED, Method
 from weakiv._inference.methods.leave_out import as_ujive, leave_out_sums, warn_of_losses
@@ -19,7 +20,6 @@ from weakiv._inference.pencil import HALF_PI
 from weakiv._inference.procedure import Evaluation, Test
 from weakiv._moments.jackknife.sums import JackknifePolynomials, JackknifeSums
 from weakiv._moments.reduced_form import Targets
-from weakiv._notes import warn
 from weakiv._typing import Array, Intervals
 
 _CUTOFF = 4.14
@@ -117,16 +117,16 @@ class JackknifeMethod(Method):
     prose = "jackknife Anderson-Rubin"
     if_empty = "no one coefficient suits all instruments: effects differ, or exclusion fails"
 
-    def sources(self, setup: Setup) -> tuple[str, ...]:
+    def sources(self, context: FitContext) -> tuple[str, ...]:
         return ("mikusheva2022",)
 
     def build(
-        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+        self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Test]:
-        return [JackknifeAndersonRubin(jackknife_of(setup, targets))]
+        return [JackknifeAndersonRubin(jackknife_of(context, targets))]
 
-    def provenance(self, setup: Setup) -> str:
-        is_clustered = jackknife_of(setup).n_clusters > 0
+    def provenance(self, context: FitContext) -> str:
+        is_clustered = jackknife_of(context).n_clusters > 0
         unit = "cluster" if is_clustered else "observation"
         extension = "controls and clusters" if is_clustered else "controls"
         return (
@@ -134,24 +134,24 @@ class JackknifeMethod(Method):
             f"its extension to {extension} is weakiv's own, and {NOT_REFEREED}."
         )
 
-    def estimate(self, setup: Setup) -> PointEstimate:
-        return as_ujive(setup, jackknife_of(setup).ujive)
+    def estimate(self, context: FitContext) -> PointEstimate:
+        return as_ujive(context, jackknife_of(context).ujive)
 
-    def strength(self, setup: Setup) -> StrengthTest:
+    def strength(self, context: FitContext) -> StrengthTest:
         # The cutoff is for another estimator than UJIVE, and so guarantees nothing.
-        stat = jackknife_f(jackknife_of(setup))
+        stat = jackknife_f(jackknife_of(context))
         return StrengthTest("jackknife F", stat, critical_value=_CUTOFF, source="mikusheva2022")
 
 
-def jackknife_of(setup: Setup, targets: Targets | None = None) -> JackknifeSums:
+def jackknife_of(context: FitContext, targets: Targets | None = None) -> JackknifeSums:
     """The sums of a fit, if the jackknife applies to it."""
-    sums = leave_out_sums(setup, "The jackknife", with_test=True, targets=targets)
-    setup.once("jackknife's warnings", lambda: _warn(setup, sums), stays=True)
+    sums = leave_out_sums(context, "The jackknife", with_test=True, targets=targets)
+    context.once("jackknife's warnings", lambda: _warn(context, sums), stays=True)
     return sums
 
 
-def _warn(setup: Setup, sums: JackknifeSums) -> None:
-    warn_of_losses(setup, sums)
+def _warn(context: FitContext, sums: JackknifeSums) -> None:
+    warn_of_losses(context, sums)
     if sums.n_instruments < 10 and not sums.n_clusters:
         warn(
             "jackknife-few-instruments",

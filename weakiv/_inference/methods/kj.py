@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import ChiSquared, pvalue_margin
 from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
@@ -66,5 +66,5 @@ class KJMethod(PencilMethod):
     uses_correction = True
     takes_nuisance = True
 
-    def sources(self, setup: Setup) -> tuple[str, ...]:
+    def sources(self, context: FitContext) -> tuple[str, ...]:
         return ("kleibergen2005",)

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, Covariance
 from weakiv._covariance.skewed import warn_of_skewness
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.methods.base import NOT_REFEREED, Method
 from weakiv._inference.methods.jackknife import JackknifeMethod
@@ -26,7 +27,6 @@ from weakiv._moments.jackknife.average_effect import AverageEffect
 from weakiv._moments.jackknife.sums import JackknifeSums
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.skewness import FEW_EVENTS
-from weakiv._notes import warn
 from weakiv._typing import Array, Intervals
 
 _PURPOSE = 'method="late"'
@@ -69,35 +69,35 @@ class LATEMethod(Method):
     label = "LATE"
     title = "Average-effect"
     prose = "average-effect (LATE)"
-    allows_disagreement = True
+    allows_heterogeneity = True
     has_own_estimate = True
 
     def build(
-        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+        self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Test]:
-        sums = leave_out_sums(setup, _PURPOSE, targets=targets)
-        warn_of_losses(setup, sums, is_many=sums.late.leaves_out)
+        sums = leave_out_sums(context, _PURPOSE, targets=targets)
+        warn_of_losses(context, sums, is_many=sums.late.leaves_out)
         warn_of_bias(sums.late)
         if 0 < sums.n_clusters < _FEW_CLUSTERS:
             text = f"Few clusters: with {sums.n_clusters}, the LATE set may be too short."
             warn("late-few-clusters", text)
-        guards = _guard_variances(setup.covariance, sums)
+        guards = _guard_variances(context.covariance, sums)
         return [
             AverageEffectTest(sums.late, sums.late.variance),
             *(AverageEffectTest(sums.late, variance, is_guard=True) for variance in guards),
         ]
 
-    def provenance(self, setup: Setup) -> str:
+    def provenance(self, context: FitContext) -> str:
         return (
             "The LATE set is for the average effect on those whom the instruments move, and allows "
             f"for heteroskedasticity; its variance is weakiv's own, and {NOT_REFEREED}."
         )
 
-    def estimate(self, setup: Setup) -> PointEstimate | None:
-        sums = leave_out_sums(setup, _PURPOSE)
+    def estimate(self, context: FitContext) -> PointEstimate | None:
+        sums = leave_out_sums(context, _PURPOSE)
         if sums.late.leaves_out:
-            return as_ujive(setup, sums.late)
-        if sums.n_instruments == setup.covariance.reduced_form.n_instruments:
+            return as_ujive(context, sums.late)
+        if sums.n_instruments == context.covariance.reduced_form.n_instruments:
             return None
         return PointEstimate(
             estimator="trimmed TSLS",
@@ -106,9 +106,9 @@ class LATEMethod(Method):
             preference="Some instruments rest on one row or cluster",
         )
 
-    def strength(self, setup: Setup) -> StrengthTest | None:
-        is_many = setup.covariance.reduced_form.n_instruments >= MANY_INSTRUMENTS
-        return JackknifeMethod().strength(setup) if is_many else None
+    def strength(self, context: FitContext) -> StrengthTest | None:
+        is_many = context.covariance.reduced_form.n_instruments >= MANY_INSTRUMENTS
+        return JackknifeMethod().strength(context) if is_many else None
 
 
 def _guard_variances(covariance: Covariance, sums: JackknifeSums) -> Iterator[Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from weakiv._errors import check_probability
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import headroom
 from weakiv._inference.methods.base import Option, PencilMethod
 from weakiv._inference.methods.clr import LikelihoodRatioBound
@@ -220,7 +220,7 @@ class LCMethod(PencilMethod):
     depends_on_alpha = True
     uses_correction = True
     takes_nuisance = True
-    assumes_agreement = True
+    assumes_constant_effect = True
 
-    def sources(self, setup: Setup) -> tuple[str, ...]:
+    def sources(self, context: FitContext) -> tuple[str, ...]:
         return ("andrews2016conditional", "andrews2018")

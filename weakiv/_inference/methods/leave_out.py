@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import Covariance
 from weakiv._errors import NotAvailableError
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.methods.records import PointEstimate
 from weakiv._moments.jackknife.average_effect import AverageEffect
 from weakiv._moments.jackknife.by_cluster import sums_by_cluster
 from weakiv._moments.jackknife.by_row import sums_by_row
 from weakiv._moments.jackknife.sums import BOTH_METHODS, JackknifeSums, check_jackknife_size
 from weakiv._moments.reduced_form import Targets
-from weakiv._notes import warn
 
 MANY_INSTRUMENTS = 30
 _FEW_CLUSTERS = 40
 
 
 def leave_out_sums(
-    setup: Setup, purpose: str, with_test: bool = False, targets: Targets | None = None
+    context: FitContext, purpose: str, with_test: bool = False, targets: Targets | None = None
 ) -> JackknifeSums:
     """They are refused, by an error that starts with `purpose`, where they do not exist."""
-    covariance = setup.covariance
+    covariance = context.covariance
     reduced_form = covariance.reduced_form
     _check_applies(covariance, purpose)
     if targets not in (None, reduced_form.endog_positions):
@@ -31,20 +31,22 @@ def leave_out_sums(
         )
     # With many instruments every report shows the jackknife test, so one pass serves both.
     with_test = with_test or reduced_form.n_instruments >= MANY_INSTRUMENTS
-    return setup.once(("leave out", with_test), lambda: _sum_rows(setup, with_test), stays=True)
+    return context.once(("leave out", with_test), lambda: _sum_rows(context, with_test), stays=True)
 
 
-def _sum_rows(setup: Setup, with_test: bool) -> JackknifeSums:
-    covariance = setup.covariance
+def _sum_rows(context: FitContext, with_test: bool) -> JackknifeSums:
+    covariance = context.covariance
     reduced_form = covariance.reduced_form
     check_jackknife_size(
         reduced_form.n_instruments, reduced_form.n_controls + reduced_form.absorbed_df
     )
-    raw = setup.raw_columns(BOTH_METHODS)
+    raw = context.raw_columns(BOTH_METHODS)
     columns = raw.controls, raw.instruments, raw.outcomes, raw.weights
     if covariance.independent_rows:
         return sums_by_row(*columns, with_test)
-    return sums_by_cluster(*columns, covariance.data.source.local("").groups[0].codes, with_test)
+    return sums_by_cluster(
+        *columns, covariance.data.source.require_in_memory().groups[0].codes, with_test
+    )
 
 
 def _check_applies(covariance: Covariance, purpose: str) -> None:
@@ -68,9 +70,9 @@ def _check_applies(covariance: Covariance, purpose: str) -> None:
         )
 
 
-def warn_of_losses(setup: Setup, sums: JackknifeSums, is_many: bool = True) -> None:
+def warn_of_losses(context: FitContext, sums: JackknifeSums, is_many: bool = True) -> None:
     """Of the rows and instruments that they lack. `is_many` says that they give UJIVE."""
-    reduced_form = setup.covariance.reduced_form
+    reduced_form = context.covariance.reduced_form
     k = reduced_form.n_instruments
     who = "The jackknife and UJIVE drop" if is_many else "The set for the average effect drops"
     # Rows that the controls or effects fit exactly carry no information for any method.
@@ -104,10 +106,10 @@ def warn_of_bias(effect: AverageEffect) -> None:
         )
 
 
-def as_ujive(setup: Setup, effect: AverageEffect | None) -> PointEstimate:
+def as_ujive(context: FitContext, effect: AverageEffect | None) -> PointEstimate:
     """UJIVE as a report shows it. It warns if a bias may remain."""
     assert effect is not None
-    setup.once("UJIVE's warnings", lambda: warn_of_bias(effect), stays=True)
+    context.once("UJIVE's warnings", lambda: warn_of_bias(effect), stays=True)
     return PointEstimate(
         estimator="UJIVE",
         value=effect.estimate,

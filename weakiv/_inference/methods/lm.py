@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.methods.base import PencilMethod
 from weakiv._inference.pencil import Pencil
@@ -119,7 +119,7 @@ class LMMethod(PencilMethod):
     prose = "score"
     uses_correction = True
     takes_nuisance = True
-    assumes_agreement = True
+    assumes_constant_effect = True
 
-    def sources(self, setup: Setup) -> tuple[str, ...]:
-        return ("kleibergen2002" if setup.covariance.homoskedastic else "kleibergen2005",)
+    def sources(self, context: FitContext) -> tuple[str, ...]:
+        return ("kleibergen2002" if context.covariance.homoskedastic else "kleibergen2005",)

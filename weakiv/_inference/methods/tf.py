@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from weakiv._errors import NotAvailableError, check_nonnegative, check_probability
-from weakiv._inference.context import Setup
+from weakiv._inference.context import FitContext
 from weakiv._inference.estimators import first_stage_coefficients
 from weakiv._inference.methods.base import Method
 from weakiv._inference.procedure import SetRule
@@ -117,13 +117,13 @@ class TFMethod(Method):
     title = "tF"
     has_pvalue = False
 
-    def sources(self, setup: Setup) -> tuple[str, ...]:
+    def sources(self, context: FitContext) -> tuple[str, ...]:
         return ("lee2022",)
 
     def build(
-        self, setup: Setup, targets: Targets, alpha: float, options: Mapping[str, object]
+        self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[SetRule]:
-        covariance = setup.covariance
+        covariance = context.covariance
         reduced_form = covariance.reduced_form
         if reduced_form.n_instruments > 1 or targets != (reduced_form.n_controls,):
             raise NotAvailableError(
@@ -136,7 +136,7 @@ class TFMethod(Method):
             raise NotAvailableError(
                 'tF needs positive variances, and one is negative here. Use method="ar".'
             )
-        self.warn_if_uncorrected(setup, targets)
+        self.warn_if_uncorrected(context, targets)
         f_stat = slope**2 / slope_variance if slope_variance else np.inf
         estimate = covariance.data.tsls.params[-1]
         return [TFInterval(estimate=estimate, std_error=np.sqrt(variance), f_stat=f_stat)]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Concatenate
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import CaveatLog
 from weakiv._data.arguments import is_name, split_argument
 from weakiv._data.clusters import check_ways, named_labels
 from weakiv._data.dataset import ROLES, Dataset, Effect
@@ -31,7 +32,6 @@ from weakiv._moments.factor import factor_rows
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Arguments, Levels, Piece, Rows, merge
-from weakiv._notes import Notes
 
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
@@ -88,7 +88,7 @@ def _received(shipped: bytes) -> _Job:
 
 
 def _run(job: _Job, frame: pd.DataFrame) -> object:
-    with Notes(quiet=True).recording():
+    with CaveatLog(quiet=True).recording():
         result = job.task(Table(frame), *job.arguments) if len(frame) else None
     return result, Fingerprint.of(frame)
 
@@ -158,7 +158,7 @@ class Partitions:
                 break
             design.transform_state.standardisers |= learnt["standardisers"]
         for note in learnt["notes"]:
-            Notes().issue(note)
+            CaveatLog().issue(note)
         design.excerpts = learnt["excerpts"]
         for name in (name for name in design.excerpts if not design.is_rowwise(name)):
             raise not_partitioned(f"The term {name!r} depends on other rows than its own, so it")
@@ -279,14 +279,14 @@ class PartitionedRows:
             self.frame, self.witness, self.columns, _on_rows, self.plan, task, args, kwargs
         )
 
-    def local(self, purpose: str) -> Rows:
+    def require_in_memory(self, purpose: str = "This result") -> Rows:
         raise not_partitioned(purpose)
 
 
 def _survey(table: Table, plan: PartitionPlan) -> dict[str, object]:
     """All that the first pass learns of a partition."""
     design = plan.design
-    with Notes(quiet=True).recording() as notes:
+    with CaveatLog(quiet=True).recording() as notes:
         reading, transform_state = plan.read(table)
     new = [
         code

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import STATA
 from weakiv._covariance.needs import RowOrder
 from weakiv._errors import NotAvailableError
@@ -18,7 +19,6 @@ from weakiv._interop.linearmodels.specification_tests import SPECIFICATION_TESTS
 from weakiv._interop.linearmodels.wald import f_statistic
 from weakiv._limits import check_design_size
 from weakiv._moments.row_transform import RowTransform
-from weakiv._notes import warn
 from weakiv._post.predictions import unweighted
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ class LinearmodelsFits:
 
     def _variables(self) -> tuple[pd.DataFrame, ...]:
         """Dependent, exog, endog and instruments on all input rows, with NaN in dropped ones."""
-        data = self._rows.local(_PURPOSE)
+        data = self._rows.require_in_memory(_PURPOSE)
         kept = self._rows.kept_columns
         whole = self._rows.reduction.decomposition
         check_design_size(data.n_rows, {"the columns for linearmodels": kept.size}, kept.size)

@@ -71,7 +71,7 @@ class Absorption:
         edges = np.cumsum([0, *(count for count, _ in shapes)])
         parents = tuple(parent for _, parent in shapes)
         self.layout = layout = centred_layout(source, edges, parents)
-        origin = None if source.partitioned else source.local("").centre()
+        origin = None if source.partitioned else source.require_in_memory().centre()
         normal, sums, products, sizes = source.total(_level_sums, layout, origin)
         self.solver = LevelSolver(normal, layout, range(len(shapes)))
         self.rank = self.solver.rank

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+from weakiv._caveats.record import warn
 from weakiv._errors import ConvergenceError
 from weakiv._moments.effects.layout import EffectLayout
-from weakiv._notes import warn
 from weakiv._numerics.arrays import invert_upper, mirror_upper
 from weakiv._numerics.independent_columns import largest_independent_set
 from weakiv._typing import Array

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from weakiv._notes import gather
+from weakiv._caveats.record import gather
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._summaries.advice import under_options

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from weakiv._caveats.record import Caveat, collecting, listed_runs
 from weakiv._findings.findings import Findings, findings
 from weakiv._fit.fit import Fit
-from weakiv._notes import Note, collecting, listed_runs
 from weakiv._post.paths import Path
 from weakiv._report.cells import p_in_prose, verdict_in_prose
 from weakiv._summaries.advice import as_arguments
@@ -85,12 +85,12 @@ class Response:
         horizons = listed_runs(map(str, self.fixed))
         return f"At h = {horizons}, {self.subject} is fixed by construction, and is not tested."
 
-    def caveats(self) -> Mapping[str, list[Note]]:
+    def caveats(self) -> Mapping[str, list[Caveat]]:
         """What qualifies each horizon. Their figures differ, so the opening words group them."""
         return {
             str(horizon): [
                 *found.readers_notes,
-                *(Note("qualification", text, about=text[:25]) for text in qualifications(found)),
+                *(Caveat("qualification", text, about=text[:25]) for text in qualifications(found)),
             ]
             for horizon, found in self.found.items()
         }

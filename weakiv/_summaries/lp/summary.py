@@ -9,6 +9,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from weakiv._caveats.record import Caveat, gather
 from weakiv._data.local_projection import Specification
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.findings import Findings, findings
@@ -16,7 +17,6 @@ from weakiv._findings.rule import DEFAULT
 from weakiv._findings.sets import robust_set
 from weakiv._findings.strength_test import effective_f_test
 from weakiv._fit.fit import Fit
-from weakiv._notes import Note, gather
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._report.remarks import TWO_INSTRUMENTS
@@ -132,9 +132,9 @@ class ProjectionLayout:
                 None, [TWO_INSTRUMENTS if fit.strength.nagar_fails else nagar_remark(fit)]
             )
 
-    def _remarks_on_sets(self) -> dict[str, list[Note]]:
+    def _remarks_on_sets(self) -> dict[str, list[Caveat]]:
         """What qualifies each horizon's sets. Horizons with the same cause share a remark."""
-        remarks: dict[str, list[Note]] = {}
+        remarks: dict[str, list[Caveat]] = {}
         for (panel, horizon), fit in self.fits.items():
             lead = self._found[panel, horizon].lead
             shown = filter(None, [robust_set(fit, fit.targets[0], DEFAULT), lead])
@@ -142,7 +142,7 @@ class ProjectionLayout:
             remarks[label] = list(dict.fromkeys(note for one in shown for note in explain_set(one)))
             # Their figures differ by horizon, so the opening words say which belong together.
             remarks[label] += [
-                Note("qualification", text, about=text[:25])
+                Caveat("qualification", text, about=text[:25])
                 for text in qualifications(self._found[panel, horizon])
             ]
         return remarks

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from weakiv._caveats.record import Caveat, gather, listed_runs
 from weakiv._covariance.base import Covariance
 from weakiv._data.local_projection import Specification
 from weakiv._inference.methods.base import NOT_REFEREED
 from weakiv._inference.paths import SimulatedLevel
-from weakiv._notes import Note, gather, listed_runs
 from weakiv._report import cells
 from weakiv._report.cells import in_words
 from weakiv._report.citations import Citations
@@ -52,7 +52,7 @@ class ProjectionWriteUp:
         sentences = [*self._design(), *self._errors(), *self._methods()]
         if self.omission:
             sentences.append("We do not test the difference between the states.")
-        said: set[Note] = set()
+        said: set[Caveat] = set()
         for response in self.responses:
             sentences += self._results(response)
             notes = dict.fromkeys(gather(response.caveats(), "horizon"))
@@ -197,7 +197,7 @@ class ProjectionWriteUp:
             yield _BIAS_CAVEAT
 
 
-def _has_note(notes: Iterable[Note], code: str) -> bool:
+def _has_note(notes: Iterable[Caveat], code: str) -> bool:
     return any(note.code == code for note in notes)
 
 

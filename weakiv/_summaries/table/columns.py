@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from weakiv._caveats.record import Caveat, collecting
 from weakiv._covariance.corrections import CR2
 from weakiv._covariance.robust import Robust
 from weakiv._errors import NotAvailableError
@@ -21,7 +22,6 @@ from weakiv._findings.strength_test import strength_test
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._interop.least_squares import LeastSquares
-from weakiv._notes import Note, collecting
 from weakiv._report import cells
 from weakiv._report.remarks import STATISTIC_NAMES
 from weakiv._summaries.qualifications import qualifications
@@ -59,7 +59,7 @@ class TableColumn:
     coverage: str = ""
     recommended: Mapping[str, Findings] = field(default_factory=dict)
     first_stage: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Caveat, ...] = ()
 
 
 def regression_column(fit: LeastSquares, names: list[str]) -> TableColumn:
@@ -119,13 +119,13 @@ def iv_column(own: Fit, names: Names, method: str) -> TableColumn:
     )
 
 
-def _qualified(fit: Fit, found: Findings) -> Iterator[Note]:
+def _qualified(fit: Fit, found: Findings) -> Iterator[Caveat]:
     """What a reader must know of a recommended set."""
     chosen = found.choice.applied_to(fit)
     sentences = [found.choice.method.provenance(chosen.tester), *qualifications(found)]
     if chosen.is_conditional((found.target,)):
         sentences.append("The conditional test is weakiv's own, and has not been refereed.")
-    return (Note("qualification", text, about=text) for text in sentences if text)
+    return (Caveat("qualification", text, about=text) for text in sentences if text)
 
 
 def _first_stage(fit: Fit) -> Iterator[tuple[str, tuple[float, float]]]:

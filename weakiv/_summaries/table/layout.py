@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from weakiv._caveats.record import Caveat, gather
 from weakiv._covariance.small_sample.correction import UNCORRECTED
 from weakiv._findings.coefficients import Coefficients
 from weakiv._findings.findings import Findings
 from weakiv._findings.rule import DEFAULT
-from weakiv._notes import Note, gather
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
 from weakiv._summaries.odd_sets import explain_set
@@ -303,7 +303,7 @@ class TableLayout:
     def _remarks_on_sets(self) -> list[str]:
         """Each once. Those that quote a column's own figures say which column."""
         general: dict[str, None] = {}
-        by_column: dict[str, list[Note]] = {}
+        by_column: dict[str, list[Caveat]] = {}
         for heading, column in zip(self.headings, self.columns, strict=True):
             leads = filter(None, (found.lead for found in column.recommended.values()))
             by_column[heading] = []

@@ -13,12 +13,12 @@ from itertools import groupby
 
 from weakiv._errors import WeakIVWarning
 
-_RECORD: ContextVar[Notes | None] = ContextVar("notes", default=None)
+_RECORD: ContextVar[CaveatLog | None] = ContextVar("notes", default=None)
 _OWN_FRAMES = ("weakiv", "functools", "contextlib")
 
 
 @dataclass(frozen=True)
-class Note:
+class Caveat:
     """One warning.
 
     Attributes
@@ -28,7 +28,7 @@ class Note:
     text, remedy
         What is wrong, and what the user can do about it.
     about
-        The columns or terms that it concerns. Notes with the same code about the same thing
+        The columns or terms that it concerns. CaveatLog with the same code about the same thing
         differ only in their figures, so a table of several fits shows one of them.
     """
 
@@ -41,32 +41,32 @@ class Note:
         return f"{self.text} {self.remedy}" if self.remedy else self.text
 
 
-class Notes:
+class CaveatLog:
     """Issues each note of a model or fit once. A `quiet` record issues no Python warning."""
 
-    def __init__(self, inherited: Iterable[Note] = (), quiet: bool = False) -> None:
+    def __init__(self, inherited: Iterable[Caveat] = (), quiet: bool = False) -> None:
         self._notes = dict.fromkeys(inherited)
         self.quiet = quiet
 
-    def __iter__(self) -> Iterator[Note]:
+    def __iter__(self) -> Iterator[Caveat]:
         return iter(tuple(self._notes))
 
-    def add(self, note: Note) -> None:
+    def add(self, note: Caveat) -> None:
         if note not in self._notes:
             if not self.quiet:
                 _issue(str(note))
             self._notes[note] = None
 
-    def issue(self, *notes: Note) -> None:
+    def issue(self, *notes: Caveat) -> None:
         """Add them here, unless a caller is recording."""
         for note in notes:
             (_RECORD.get() or self).add(note)
 
     def warn(self, code: str, text: str, remedy: str = "", *, about: str = "") -> None:
-        self.issue(Note(code=code, text=text, remedy=remedy, about=about))
+        self.issue(Caveat(code=code, text=text, remedy=remedy, about=about))
 
     @contextmanager
-    def recording(self) -> Iterator[Notes]:
+    def recording(self) -> Iterator[CaveatLog]:
         """Make this the record that `warn` writes to."""
         token = _RECORD.set(self)
         try:
@@ -75,22 +75,22 @@ class Notes:
             _RECORD.reset(token)
 
 
-def collecting() -> AbstractContextManager[Notes]:
+def collecting() -> AbstractContextManager[CaveatLog]:
     """Holds back the notes of the work inside, in order, even those that were issued before."""
-    return Notes(quiet=True).recording()
+    return CaveatLog(quiet=True).recording()
 
 
 def warn(code: str, text: str, remedy: str = "", *, about: str = "") -> None:
-    """Warn, and note it in the record of the model or fit that is being made. See `Note`."""
-    Notes().warn(code, text, remedy, about=about)
+    """Warn, and note it in the record of the model or fit that is being made. See `Caveat`."""
+    CaveatLog().warn(code, text, remedy, about=about)
 
 
-def gather(notes: Mapping[str, Iterable[Note]], unit: str) -> list[Note]:
+def gather(notes: Mapping[str, Iterable[Caveat]], unit: str) -> list[Caveat]:
     """The notes of several fits, by label, with one for each code and subject.
 
     `unit` says what a fit is to the reader, such as ``"horizon"``.
     """
-    groups: dict[tuple[str, str], list[tuple[str, Note]]] = {}
+    groups: dict[tuple[str, str], list[tuple[str, Caveat]]] = {}
     for label, fit_notes in notes.items():
         for note in fit_notes:
             groups.setdefault((note.code, note.about), []).append((label, note))

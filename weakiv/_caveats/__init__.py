@@ -1,0 +1,1 @@
+"""Caveats: what they are, and the words of those about a sample or a covariance."""
