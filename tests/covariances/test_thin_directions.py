@@ -178,3 +178,9 @@ def test_shocks_and_horizons_are_named_too():
     with pytest.warns(WeakIVWarning, match="The shock 'oil' holds"):
         built = WeakIVModel(u, np.ones(200), z + u + rng.normal(size=200), z)
         built.fit(cov_type="shift-share", shares=shares, shocks=shocks)
+
+
+def test_a_panels_projection_names_the_cluster():
+    built = LPIV(dominated(), "y", "x", "z", horizons=[0], panel=("state", "year"))
+    with pytest.warns(WeakIVWarning, match="The cluster 'TX' holds"):
+        built.fit(cov_type="clustered")

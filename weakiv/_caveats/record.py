@@ -28,7 +28,7 @@ class Caveat:
     text, remedy
         What is wrong, and what the user can do about it.
     about
-        The columns or terms that it concerns. CaveatLog with the same code about the same thing
+        The columns or terms that it concerns. Caveats with the same code about the same thing
         differ only in their figures, so a table of several fits shows one of them.
     """
 

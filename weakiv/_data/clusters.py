@@ -134,7 +134,7 @@ def check_rows(column: ArgumentColumn, dataset: Dataset, option: str) -> None:
 
 
 def labels_on_all_rows(clusters: object, table: Table | None, index: pd.Index) -> pd.DataFrame:
-    """Clusterings as columns of codes, for models on parts of the data."""
+    """Clusterings as categorical columns, for models on parts of the data."""
 
     def check(column: ArgumentColumn) -> None:
         check_length("clusters", len(column.values), len(index))
@@ -143,7 +143,9 @@ def labels_on_all_rows(clusters: object, table: Table | None, index: pd.Index) -
     clusterings = _read(clusters, table, len(index), check)
     for labels in clusterings:
         check_labels(labels.levels, labels.name)
-    codes = np.column_stack(
-        [np.where(labels.codes < 0, np.nan, labels.codes) for labels in clusterings]
+    columns = (
+        pd.Categorical.from_codes(labels.codes, labels.levels.to_flat_index())
+        for labels in clusterings
     )
-    return pd.DataFrame(codes, index, [labels.name for labels in clusterings])
+    frame = pd.DataFrame(dict(enumerate(columns)), index)
+    return frame.set_axis([labels.name for labels in clusterings], axis=1)

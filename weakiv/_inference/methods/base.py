@@ -169,8 +169,8 @@ class PencilMethod(Method):
     def _check_applies(self, context: FitContext, targets: Targets) -> None:
         if context.covariance.family not in self.procedures:
             raise NotAvailableError(
-                f'method="{self.name}" has no theory under cov_type="{context.covariance.name}". Use '
-                'method="ar", or fit with homoskedastic or "robust" errors.'
+                f'method="{self.name}" has no theory under cov_type="{context.covariance.name}". '
+                'Use method="ar", or fit with homoskedastic or "robust" errors.'
             )
         if context.covariance.form(targets).is_resampled and not self.bootstraps:
             raise NotAvailableError(
