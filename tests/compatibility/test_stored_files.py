@@ -5,6 +5,7 @@ import json
 import pickle
 import pickletools
 import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -118,11 +119,11 @@ def figures_in(text):
 def test_reports_that_were_never_printed_open_with_their_figures():
     lp_text = read_format_1("lp_summary_unprinted").as_text()
     assert figures_in(lp_text) == figures_in(HELD["lp_summary"])
-    table = read_format_1("table_unprinted")
+    with pytest.warns(WeakIVWarning, match="before it had any text"):
+        table = read_format_1("table_unprinted")
     assert_holds(plain(table.to_frame()), HELD["table_frame"], "table")
     coefficients = HELD["table"].partition("First stage")[0]
-    with pytest.warns(WeakIVWarning, match="before it had any text"):
-        assert figures_in(coefficients) <= figures_in(table.as_text())
+    assert figures_in(coefficients) <= figures_in(table.as_text())
     with pytest.warns(WeakIVWarning, match="before it had any text"):
         assert {"6.5946", "0.0539"} <= figures_in(str(read_format_1("uncalled_summary_unprinted")))
 
@@ -147,3 +148,43 @@ def test_a_report_is_stored_as_plain_versioned_data():
             opened.__setstate__(report.__getstate__() | {"format": 99})
     table = program_0_3.table()
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(table)).to_frame(), table.to_frame())
+
+
+HELD_IN_0_1 = json.loads((HERE / "stored_0_1" / "reports.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", HELD_IN_0_1)
+def test_a_report_of_0_1_opens_with_its_text(name):
+    report = read_pickle(HERE / "stored_0_1" / f"{name}.pickle")
+    assert report().as_text() == HELD_IN_0_1[name]
+    assert r"\begin{tabular}" in report.as_latex() and "<table" in report.as_html()
+    with pytest.warns(WeakIVWarning, match="before it had any text"):
+        unprinted = read_pickle(HERE / "stored_0_1" / f"{name}_unprinted.pickle")
+    assert figures_in(str(unprinted)) & figures_in(HELD_IN_0_1[name])
+    if name == "table":
+        assert report.to_frame().estimate.round(4).tolist() == [1.0681, 1.0681]
+
+
+def test_a_zipped_report_opens(tmp_path):
+    with zipfile.ZipFile(tmp_path / "summary.zip", "w") as archive:
+        archive.write(HERE / "format_1" / "summary.pickle", "summary")
+    assert read_pickle(tmp_path / "summary.zip").as_text() == HELD["summary"]
+
+
+def test_an_old_report_needs_no_syntax_tree_of_this_python(monkeypatch):
+    for name in ("Name", "Expression", "Load"):
+        monkeypatch.delattr(f"ast.{name}")
+    text = read_format_1("summary").as_text()
+    monkeypatch.undo()
+    assert text == HELD["summary"]
+
+
+@pytest.mark.parametrize("file", ["stored_0_1/fits.pickle", "stored_0_4/fit.pickle"])
+def test_an_old_fit_is_refused_in_words(file):
+    with pytest.raises(ValueError, match="only the version of weakiv that stored it"):
+        read_pickle(HERE / file)
+
+
+def test_read_pickle_fetches_nothing():
+    with pytest.raises(FileNotFoundError):
+        read_pickle(f"file://{HERE / 'format_1' / 'irf.pickle'}")

@@ -6,18 +6,18 @@ import html
 import textwrap
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from weakiv._cached import cached_property
 from weakiv._report.cells import Figure
 from weakiv._report.escaping import to_latex
 from weakiv._report.records import Block, Page
 from weakiv._report.table import WIDTH, RenderedTable, csv_lines
 
-_FORMAT = 3
+_FORMAT = 4
 
 
 class Document(Summary):
@@ -80,8 +80,9 @@ class Document(Summary):
         """The summary as plain text."""
         body = "\n\n".join(table.as_text() for table in self.tables)
         width = max(map(len, body.splitlines()))
+        page_width = max(width, getattr(self.tables[0], "page_width", WIDTH))
         notes = [
-            textwrap.fill(note, max(width, WIDTH), subsequent_indent="  ", break_on_hyphens=False)
+            textwrap.fill(note, page_width, subsequent_indent="  ", break_on_hyphens=False)
             for note in self._notes
         ]
         title = [line.center(width).rstrip() for line in textwrap.wrap(self.title, width)]

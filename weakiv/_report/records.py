@@ -15,7 +15,8 @@ class Block:
 
     `align` has an ``l`` or an ``r`` for each column. A table with a `width` of its own is only
     as wide as its columns need; the others fill the page. A rule stands above each row in `breaks`.
-    A row in `spans` is the title of a panel, in its first cell.
+    A row in `spans` is the title of a panel, in its first cell. The sentences in `footer` stand
+    directly under the table.
     """
 
     title: str
@@ -25,6 +26,8 @@ class Block:
     width: int | None = None
     breaks: Sequence[int] = ()
     spans: Sequence[int] = ()
+    footer: Sequence[str] = ()
+    page_width: int = 88
 
 
 @dataclass(frozen=True)

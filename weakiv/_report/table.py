@@ -24,7 +24,10 @@ _CAPTION = '<caption style="text-align: left; white-space: nowrap">'
 class RenderedTable(SimpleTable):
     """A ``SimpleTable`` that wraps to the page and escapes its text."""
 
+    # Tables that earlier releases pickled lack these.
     _spans: Sequence[int] = ()
+    _footer: Sequence[str] = ()
+    page_width = WIDTH
 
     def __init__(self, block: Block) -> None:
         self._body = [list(row) for row in block.rows]
@@ -33,7 +36,9 @@ class RenderedTable(SimpleTable):
         self._align = block.align or "l" + "r" * (len(self._body[0]) - 1)
         edges = pairwise([0, *block.breaks, len(self._body)])
         self._sections = [self._body[start:stop] for start, stop in edges if stop > start]
-        self._width = block.width or WIDTH
+        self.page_width = block.page_width
+        self._footer = block.footer
+        self._width = block.width or block.page_width
         self._fill = block.width is None
         self._spans = block.spans
 
@@ -48,6 +53,8 @@ class RenderedTable(SimpleTable):
             width=None if self._fill else self._width,
             breaks=list(accumulate(map(len, self._sections))),
             spans=self._spans,
+            footer=self._footer,
+            page_width=self.page_width,
         )
 
     def _is_spanning(self, row: list[str]) -> bool:
@@ -75,7 +82,7 @@ class RenderedTable(SimpleTable):
         title = self._title_lines(total)
         rule = ["-" * total] if title or self._head else []
         body = f"\n{'-' * total}\n".join("\n".join(lines(section)) for section in self._sections)
-        return "\n".join([*title, *lines(self._head), *rule, body])
+        return "\n".join([*title, *lines(self._head), *rule, body, *self._footer_lines(total)])
 
     def as_latex_tabular(self, center: bool = True, booktabs: bool = False, **_: object) -> str:
         widths = self._column_widths(_LATEX_WIDTH, must_fit=self._fill)
@@ -92,7 +99,10 @@ class RenderedTable(SimpleTable):
         parts += [top, *lines(self._head)] + [middle] * len(self._head)
         for j, section in enumerate(self._sections):
             parts += [middle] * (j > 0) + lines(section)
-        parts += [bottom, r"\end{tabular}"]
+        parts.append(bottom)
+        for line in self._footer_lines(_LATEX_WIDTH):
+            parts.append(rf"\multicolumn{{{len(widths)}}}{{l}}{{{to_latex(line)}}} \\")
+        parts.append(r"\end{tabular}")
         return "\n".join([r"\begin{center}", *parts, r"\end{center}"] if center else parts)
 
     def as_html(self, **_: object) -> str:
@@ -114,15 +124,19 @@ class RenderedTable(SimpleTable):
         rows += [
             line(row, "td", not j) for section in self._sections for j, row in enumerate(section)
         ]
+        layout = f'colspan="{len(self._align)}" style="text-align: left; padding: 0 0.6em"'
+        rows += [f"<tr><td {layout}>{html.escape(text)}</td></tr>" for text in self._footer]
         style = "border-collapse: collapse; border-bottom: 1px solid; margin-bottom: 1em"
         return "\n".join(
             [f'<table class="simpletable" style="{style}">', *caption, *rows, "</table>"]
         )
 
     def as_csv(self, **_: object) -> str:
-        return csv_lines(
-            [[line] for line in (self.title or "").splitlines()] + self._head + self._body
-        )
+        title = [[line] for line in (self.title or "").splitlines()]
+        return csv_lines(title + self._head + self._body + [[text] for text in self._footer])
+
+    def _footer_lines(self, width: int) -> list[str]:
+        return textwrap.wrap(" ".join(self._footer), width, break_on_hyphens=False)
 
     def _title_lines(self, width: int) -> list[str]:
         lines = (self.title or "").splitlines()
