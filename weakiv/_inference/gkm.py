@@ -20,8 +20,6 @@ _NODES = 48
 _DEPTH = 42.0
 # Beyond this the conditional law equals the chi-squared law to machine precision.
 _HUGE = 1e30
-_PLAIN_DF = 40
-_PLAIN_STAT = 150.0
 
 
 def conditional_pvalue(stat: ArrayLike, kappa: ArrayLike, df: ArrayLike) -> Any:
@@ -126,23 +124,8 @@ def upper_tail(stat: Array, kappa: Array, df: Array | int) -> Array:
     """`conditional_pvalue` without its checks, for one-dimensional arrays."""
     kappa = np.minimum(np.maximum(kappa, 1e-290), _HUGE)
     cut = np.minimum(stat, kappa)
-    if isinstance(df, int) and df <= _PLAIN_DF and cut.max(initial=0.0) <= _PLAIN_STAT:
-        return _plain_tail(cut, kappa, df)
     lower, upper = _log_mass(np.array([0 * cut, cut]), np.array([cut, kappa]), kappa, df)
     return special.expit(upper - lower)
-
-
-def _plain_tail(cut: Array, kappa: Array, df: int) -> Array:
-    """The same integrals where nothing can overflow, at half the cost of `_log_mass`."""
-    nodes, weights = gauss_legendre(_NODES)
-    edges = np.array([0 * cut, cut, np.minimum(cut + (2 * _DEPTH + 3 * df), kappa)])
-    angles = np.arctan2(np.sqrt(edges), np.sqrt(kappa - edges))
-    widths = angles[1:] - angles[:-1]
-    square = np.sin(angles[:-1, :, None] + widths[:, :, None] * nodes) ** 2
-    points = square * kappa[:, None]
-    density = (points / edges[2, :, None]) ** ((df - 1) / 2) * np.exp(-0.5 * points) * (1 - square)
-    lower, upper = density @ weights * widths
-    return upper / (lower + upper)
 
 
 def _log_mass(start: Array, stop: Array, kappa: Array, df: Array | int) -> Array:

@@ -47,9 +47,8 @@ def factor_rows(rows: Rows, transform: RowTransform) -> TriangularFactor:
     transform = RowTransform(
         matrix=None, layout=transform.layout, table=transform.table, shift=shift
     )
-    plain = transform.layout is None and rows.weights is None and rows.is_row_major
     with np.errstate(over="ignore", invalid="ignore"):
-        gram = _row_major_gram(rows, shift) if plain else _gram(rows, transform)
+        gram = _gram(rows, transform)
     if not np.isfinite(gram).all():
         raise ValueError("Some values are so large that their squares overflow. Rescale them.")
     varying = gram.diagonal().nonzero()[0]
@@ -97,21 +96,3 @@ def _digits_used(values: Array) -> Array:
 
 def _gram(rows: Rows, transform: RowTransform) -> Array:
     return sum(gram_of_rows(values) for _, values in transform.blocks(rows))  # type: ignore[return-value]
-
-
-def _row_major_gram(rows: Rows, shift: Array) -> Array:
-    """The Gram matrix of [1, columns - shift]. Transposing the rows would cost as much again."""
-    spans = list(rows.slices())
-    gram = np.zeros((rows.width + 1, rows.width + 1))
-    # Broadcasting along short rows takes three times as long as subtracting these copies.
-    shifts = np.tile(shift, (spans[0].stop, 1))
-    buffer = np.empty_like(shifts)
-    ones = np.ones(len(shifts))
-    for span in spans:
-        count = span.stop - span.start
-        values = rows.joined(span, buffer[:count])
-        values -= shifts[:count]
-        gram[1:, 1:] += values.T @ values
-        gram[0, 1:] += ones[:count] @ values
-    gram[0, 0], gram[1:, 0] = len(rows), gram[0, 1:]
-    return gram

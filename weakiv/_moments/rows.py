@@ -143,7 +143,6 @@ class Rows:
         width = max(width, self.width)
         length = len(self)
         size = max(_CACHE_CELLS // width, min(max(_LEAST_ROWS, least), _MOST_CELLS // width), 1)
-        size -= size % 512 * (size > 512)
         for start in range(0, length, size):
             yield slice(start, min(start + size, length))
 
@@ -155,27 +154,6 @@ class Rows:
             stop = start + part.shape[1]
             out[start:stop] = (piece if isinstance(piece, np.ndarray) else piece.toarray()).T
             start = stop
-        return out
-
-    @property
-    def is_row_major(self) -> bool:
-        """Whether `joined` applies, and is quicker than `block`."""
-        floats = [
-            p for p in self.parts if isinstance(p, np.ndarray) and p.dtype == float and p.size
-        ]
-        wide = [part for part in floats if part.shape[1] > 1]
-        if len(floats) < len(self.parts) or not wide:
-            return False
-        return all(part.strides[1] == part.itemsize for part in wide)
-
-    def joined(self, span: slice, out: Array) -> Array:
-        """Write the raw rows of `span` into `out`, moving each part's row as one item."""
-        start = 0
-        for part in map(np.asarray, self.parts):
-            width = part.shape[1]
-            item = np.dtype((np.void, width * part.itemsize))
-            out[:, start : start + width].view(item)[:] = part[span].view(item)
-            start += width
         return out
 
     def counts(self, span: slice) -> Array | None:

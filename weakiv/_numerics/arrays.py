@@ -12,13 +12,7 @@ from scipy.linalg import lapack
 from weakiv._typing import Array
 
 _BATCH_CELLS = 2_000_000
-_SMALL_KERNEL = 34
-_SHORT = 512
-# OpenBLAS has kernels for small products only on processors with AVX-512.
-_HAS_SMALL_KERNELS = any(
-    name.startswith(("AVX512", "X86_V4"))
-    for name in np.show_config("dicts").get("SIMD Extensions", {}).get("found", ())
-)
+_PANEL = 512
 
 
 @lru_cache(maxsize=16)
@@ -95,24 +89,14 @@ def square_root(matrices: Array) -> Array:
 
 
 def gram_of_rows(values: Array) -> Array:
-    """``values @ values.T``. For few rows, small general products can take half the time."""
-    height, length = values.shape
-    fits = 1 < height <= _SMALL_KERNEL and length % _SHORT == 0 and length >= 4 * _SHORT
-    if not (fits and _HAS_SMALL_KERNELS):
-        return values @ values.T
-    pieces = values.reshape(height, -1, _SHORT).swapaxes(0, 1)
-    gram = np.empty((height, height))
-    # Leaving out a row keeps numpy from seeing the symmetry and taking the slower routine.
-    gram[1:] = (pieces[:, 1:] @ transpose(pieces)).sum(axis=0)
-    gram[0, 1:] = gram[1:, 0]
-    gram[0, 0] = values[0] @ values[0]
-    return gram
+    """The inner products of the rows of `values`."""
+    return values @ values.T
 
 
 def mirror_upper(matrix: Array) -> Array:
     """Copy the upper triangle onto the lower, in place and a panel at a time."""
-    for start in range(0, len(matrix), _SHORT):
-        stop = start + _SHORT
+    for start in range(0, len(matrix), _PANEL):
+        stop = start + _PANEL
         corner = matrix[start:stop, start:stop]
         corner[:] = np.triu(corner) + np.triu(corner, 1).T
         matrix[stop:, start:stop] = matrix[start:stop, stop:].T

@@ -7,11 +7,11 @@ columns too wide to hold. `largest_independent_set` is for dummies whose names n
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from weakiv._cached import cached_property
 from weakiv._numerics.arrays import invert_upper, upper_factor
 from weakiv._typing import Array
 
