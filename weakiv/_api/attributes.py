@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from weakiv._errors import AbsentAttributeError
+from weakiv._errors import AbsentAttributeError, NotAvailableError
 
 
 class MayLackAttributes:
-    """A property that does not exist for the model counts as absent, so ``hasattr`` never raises.
+    """A property that does not exist for the model counts as absent, so ``hasattr`` is false.
 
-    Its error is still a `NotAvailableError`, with the reason.
+    Its error is still a `NotAvailableError`, with the reason. Any other error passes through.
     """
 
     def _forwarded(self, name: str) -> object:
@@ -24,5 +24,5 @@ class MayLackAttributes:
             try:
                 is_own = name.startswith("_") or hasattr(type(self), name) or name in vars(self)
                 return find(name) if is_own else self._forwarded(name)
-            except ValueError as error:
-                raise AbsentAttributeError(str(error)) from None
+            except NotAvailableError as error:
+                raise AbsentAttributeError(str(error)) from error

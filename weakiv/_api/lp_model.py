@@ -14,14 +14,14 @@ import pandas as pd
 from weakiv._api.lp_frame import Identity
 from weakiv._api.lp_results import Key, LPIVResults, label_of
 from weakiv._api.model import FitRequest, WeakIVModel, fit_model, model_of
-from weakiv._api.results import SubvectorARResults, fit_of
+from weakiv._api.results import SubvectorARResults
 from weakiv._caveats.record import Caveat, CaveatLog, collecting, gather, warn
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.kernel import Kernel
 from weakiv._covariance.needs import ClusterLabels, PanelDates
 from weakiv._covariance.registry import find_covariance, read_covariance_options
 from weakiv._data.arguments import is_name
-from weakiv._data.clusters import labels_on_all_rows
+from weakiv._data.clusters import labels_on_all_rows, names_of_clusters
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table
 from weakiv._data.local_projection import ProjectionDesign, Specification
@@ -38,7 +38,6 @@ from weakiv._errors import (
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.tester import choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
-from weakiv._post.paths import predictable_instruments
 from weakiv._progress import counted
 from weakiv._typing import (
     Array,
@@ -291,7 +290,11 @@ class LPIV:
                 seed=seed,
                 cov_config=config,
             )
-            return replace(options, least_bandwidth=abs(horizon))  # errors overlap that far
+            return replace(
+                options,
+                least_bandwidth=abs(horizon),  # errors overlap that far
+                group_names=names_of_clusters(clusters),
+            )
 
         options = {horizon: options_at(horizon) for horizon, _ in self._models}
         with CaveatLog(self._notes).recording() as notes:
@@ -313,6 +316,8 @@ class LPIV:
                     alpha=alpha,
                     critical_values=chosen,
                     target=f"{self._spec.endog}:{self._spec.state}",
+                    regression=f"{self._spec.regression(horizon)}, all interacted with "
+                    f"{self._spec.state} at t-1,",
                 )
                 differences[horizon] = partial(
                     _fit_difference, design, self._design_notes, horizon, request, labels
@@ -358,7 +363,9 @@ class LPIV:
         model = self._models[key]
         if isinstance(model, Identity):
             return model
+        state = "" if key[1] is None else f", where {self._spec.state} = {key[1]} at t-1,"
         request = FitRequest(
+            regression=self._spec.regression(key[0]) + state,
             covariance_class=covariance_class,
             options=options,
             alpha=alpha,
@@ -366,11 +373,9 @@ class LPIV:
             columns={} if labels is None else {"clusters": labels.iloc[self._rows[key]]},
         )
         try:
-            results = fit_model(model, request, quiet=True)
+            return fit_model(model, request, quiet=True)
         except ValueError as error:
-            raise self._located(error, key) from None
-        state = "" if key[1] is None else f", where {self._spec.state} = {key[1]} at t-1,"
-        return _described(results, self._spec.regression(key[0]) + state)
+            raise self._located(error, key) from error
 
     def _located(self, error: ValueError, key: Key) -> ValueError:
         state = "" if key[1] is None else f" in the state {self._spec.state} = {key[1]}"
@@ -396,24 +401,11 @@ def _fit_difference(
         # Its collinear columns are those of the states' own models.
         with collecting():
             model = model_of(SampleRows(dataset), CaveatLog(notes, quiet=True))
-        results = fit_model(model, request, quiet=True)
+        return fit_model(model, request, quiet=True)
     except ExactFitError as error:
         return _identity(error, dataset)
     except ValueError as error:
-        raise ValueError(f"Cannot fit the difference at horizon {horizon}: {error}") from None
-    spec = design.spec
-    return _described(
-        results, f"{spec.regression(horizon)}, all interacted with {spec.state} at t-1,"
-    )
-
-
-def _described(results: SubvectorARResults, regression: str) -> SubvectorARResults:
-    """Tell a horizon's fit what it is, and check what only a time series needs."""
-    fit = fit_of(results)
-    fit.regression = regression
-    if note := predictable_instruments(fit):
-        fit.warn(note)
-    return results
+        raise ValueError(f"Cannot fit the difference at horizon {horizon}: {error}") from error
 
 
 def _names(option: str, argument: object) -> tuple[str, ...]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 from weakiv._api.attributes import MayLackAttributes
 from weakiv._api.lp_frame import Identity, response_frame
 from weakiv._api.results import SubvectorARResults, fit_of
+from weakiv._cached import cached_property
 from weakiv._caveats.record import Caveat, CaveatLog, gather, listed_runs
 from weakiv._data.local_projection import Specification
 from weakiv._errors import (

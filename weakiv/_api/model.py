@@ -386,6 +386,7 @@ class FitRequest:
     """The arguments of `WeakIVModel.fit`, checked as far as they can be without the data.
 
     `columns` holds the options that name the covariance's columns, such as ``clusters``.
+    `regression` describes a horizon of a local projection.
     """
 
     covariance_class: type[Covariance]
@@ -397,6 +398,7 @@ class FitRequest:
     beta0: NullValues = 0.0
     columns: Mapping[str, object] = field(default_factory=dict)
     method_options: Mapping[str, object] = field(default_factory=dict)
+    regression: str = ""
 
 
 def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> SubvectorARResults:
@@ -426,9 +428,16 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
         issued=notes,
         method_options=request.method_options,
     )
-    fit = Fit(tester, names, beta0, request.alpha, design, sample_notes)
-    fit.columns = request.columns
-    fit.check_shared_shocks()
+    fit = Fit(
+        tester,
+        names,
+        beta0,
+        request.alpha,
+        design,
+        sample_notes,
+        request.columns,
+        request.regression,
+    )
     if covariance.homoskedastic or not fit.has_many_instruments:
         try:
             fit.ar  # noqa: B018  (now, so that an error or a warning points at the call)
@@ -436,7 +445,7 @@ def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> S
             if quiet:
                 raise
             text = "There is no test that is robust to weak instruments."
-            fit.warn(Caveat("no-robust-test", text, remedy=str(error)))
+            notes.add(Caveat("no-robust-test", text, remedy=str(error)))
     if rows.borrowed and design is None and not covariance.homoskedastic:
         covariance.params  # noqa: B018  (the caller may write to these arrays afterwards)
     detached = model

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
 from weakiv._api.attributes import MayLackAttributes
+from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit

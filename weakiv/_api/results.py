@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import weakref
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -16,6 +15,7 @@ from weakiv._api.attributes import MayLackAttributes
 from weakiv._api.recommendation import Recommendation, recommendation_for
 from weakiv._api.regression import Regression
 from weakiv._api.sensitivity import Sensitivity
+from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import check_count
@@ -832,8 +832,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
     @property
     def df_resid(self) -> int:
         """Observations less `df_model`."""
-        self._fit.require_rows("df_resid")
-        return self._sample.tsls.df_resid
+        return self._sample.df_resid
 
     def cov_params(self) -> pd.DataFrame:
         """statsmodels' name for `cov`."""
@@ -1356,7 +1355,6 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        self._fit.require_rows("nobs")
         return self._sample.nobs
 
     @property

@@ -7,11 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._covariance.lags import Lags
 from weakiv._covariance.needs import Need, options_for
@@ -135,7 +135,8 @@ class Covariance(ABC):
         self.nesting = Nesting(counted=0, nested=False, live=())
         if absorption is not None:
             self.nesting = self.find_nesting(absorption)
-        self.crowded = self.nesting.counted > NOTICEABLE_SHARE * data.n_nonsingleton
+        counted = self.nesting.counted
+        self.crowded = bool(counted and counted > NOTICEABLE_SHARE * data.n_nonsingleton)
         self.debiased = options.debiased
         if self.debiased is None:
             self.debiased = STATA if self.crowded else False

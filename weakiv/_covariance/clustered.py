@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, STATA, CovarianceOptions
 from weakiv._covariance.corrections import (

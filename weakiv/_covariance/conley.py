@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, CovarianceOptions
 from weakiv._covariance.corrections import (

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._covariance.small_sample.correction import CalibratedMoments, SmallSampleCorrection
 from weakiv._covariance.wald_distributions import Hotelling
 from weakiv._errors import check_choice, check_nonnegative

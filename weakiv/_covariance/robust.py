@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._covariance.corrections import (
     BOOTSTRAP,
     CR2,

@@ -6,11 +6,11 @@ import hashlib
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, Covariance, CovarianceOptions
 from weakiv._covariance.definite import supports_tests
@@ -103,12 +103,14 @@ class Sandwich(Covariance):
 
     def terms(self, residuals: Array, instruments: Array) -> list[ScoreProducts]:
         key = residuals.shape, residuals.tobytes(), hashlib.blake2b(instruments.tobytes()).digest()
-        if key not in self._terms:
+        terms = self._terms.get(key)
+        if terms is None:
             check_score_size(residuals.shape[1] * instruments.shape[1])
-            if len(self._terms) >= self.remembered:
-                del self._terms[list(self._terms)[1]]  # the first serves the fit's own target
-            self._terms[key] = self.sum_scores(residuals, instruments)
-        return self._terms[key]
+            known = list(self._terms)
+            if len(known) >= self.remembered:
+                self._terms.pop(known[1], None)  # the first serves the fit's own target
+            terms = self._terms[key] = self.sum_scores(residuals, instruments)
+        return terms
 
     def score_covariance(
         self, residuals: Array, instruments: Array, n_params: int | None = None

@@ -5,12 +5,12 @@ from __future__ import annotations
 import copy
 import weakref
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from weakiv._cached import cached_property
 from weakiv._errors import unknown_name
 
 _COPIED_CELLS = 1_000_000

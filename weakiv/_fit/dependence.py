@@ -1,4 +1,4 @@
-"""Whether a panel's units share their instruments, which errors by row or by unit ignore."""
+"""Checks for dependence that a fit's covariance ignores: across a panel's units, or over time."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ import numpy as np
 
 from weakiv._caveats.record import Caveat
 from weakiv._covariance.base import Covariance
+from weakiv._covariance.small_sample.persistent import persistence
 from weakiv._data.dataset import Dataset
 from weakiv._data.labels import compact
 from weakiv._moments.rows import indicators
 
 _BATCH_CELLS = 10_000_000
+# Above this first autocorrelation of the instruments, errors that ignore time get a warning.
+_PREDICTABLE = 0.35
 
 
 def shared_shocks(covariance: Covariance, data: Dataset) -> Caveat | None:
@@ -46,4 +49,23 @@ def shared_shocks(covariance: Covariance, data: Dataset) -> Caveat | None:
         f"The units share their instruments: sums by date vary {shared:.1f} times as much as "
         "these errors allow for, so tests reject too often if the units share shocks too.",
         'Use cov_type="driscoll-kraay", or cluster by both unit and time.',
+    )
+
+
+def predictable_instruments(covariance: Covariance, data: Dataset) -> Caveat | None:
+    """A warning, if errors that ignore time meet instruments that their own past predicts."""
+    if not covariance.independent_rows:
+        return None
+    series = covariance.data.columns("A local projection", covariance.reduced_form.instruments())
+    if (dates := data.dates) is not None:
+        on_calendar = np.zeros((len(series), len(dates.levels)))
+        on_calendar[:, dates.codes] = series
+        series = on_calendar
+    if (autocorrelation := persistence(series)) <= _PREDICTABLE:
+        return None
+    return Caveat(
+        "predictable-instruments",
+        f"Net of the controls, the instruments have an autocorrelation of {autocorrelation:.2f}, "
+        "so under these errors the sets can be far too short.",
+        'Put them among the controls, so that their lags enter, or use cov_type="kernel".',
     )

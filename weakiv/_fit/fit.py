@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import Caveat, CaveatLog
 from weakiv._covariance.base import AUTO
 from weakiv._covariance.registry import find_covariance
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy
-from weakiv._data.dataset import Dataset
 from weakiv._data.formula.design import Design
 from weakiv._errors import (
     ConvergenceError,
@@ -24,9 +24,9 @@ from weakiv._errors import (
     check_nonnegative,
     check_probability,
 )
+from weakiv._fit.dependence import predictable_instruments, shared_shocks
 from weakiv._fit.estimates import Estimates, Origin
 from weakiv._fit.hypothesis import HypothesisTest, critical_value_at
-from weakiv._fit.shared_shocks import shared_shocks
 from weakiv._fit.strength import Strength
 from weakiv._fit.targets import Names, read_target
 from weakiv._fit.tester import Tester
@@ -100,7 +100,7 @@ class Fit:
     columns
         The options of `fit` that name or hold the covariance's columns, as they were given.
     regression
-        What is regressed on what, in words, if the variables' names do not say it.
+        For a horizon of a local projection: what is regressed on what, in words.
     """
 
     stays = (
@@ -116,7 +116,11 @@ class Fit:
         alpha: float,
         design: Design | None,
         sample_notes: tuple[Caveat, ...],
+        columns: Mapping[str, object] | None = None,
+        regression: str = "",
+        parent: Fit | None = None,
     ) -> None:
+        """`parent` is a fit that differs only in how it tests, and shares its other figures."""
         self.tester = tester
         self.targets = targets
         self.beta0 = beta0
@@ -126,25 +130,24 @@ class Fit:
         self.rows = tester.rows
         self.covariance = tester.covariance
         self.sample_notes = sample_notes
-        self.notes = tuple(tester.issued)
-        self.strength = Strength(tester, alpha)
-        self.twins: dict[tuple[str, str], Fit] = {}
-        self.columns: Mapping[str, object] = {}
-        self.shares_shocks = False
-        self.regression = ""
+        self.columns = columns or {}
+        self.regression = regression
         self.is_partitioned = self.covariance.data.source.partitioned
+        self.twins: dict[tuple[str, str], Fit] = {}
+        self.strength: Strength = parent.strength if parent else Strength(tester, alpha)
+        self.shares_shocks: bool = parent.shares_shocks if parent else self._check_dependence()
+        self.notes = tuple(tester.issued)
 
-    def warn(self, note: Caveat) -> None:
-        """While it is being made: add a warning that qualifies all of its figures."""
-        self.notes += (note,)
-        self.tester.issued.add(note)
-
-    def check_shared_shocks(self) -> None:
+    def _check_dependence(self) -> bool:
+        """Warn of dependence that the covariance ignores, and tell whether units share shocks."""
+        if not self.sample.has_rows:
+            return False
         dataset = self.rows.dataset
-        is_possible = isinstance(dataset, Dataset) and self.scores_are_cheap
-        if is_possible and (note := shared_shocks(self.covariance, dataset)):
-            self.shares_shocks = True
-            self.warn(note)
+        shared = shared_shocks(self.covariance, dataset) if self.scores_are_cheap else None
+        predictable = predictable_instruments(self.covariance, dataset) if self.regression else None
+        for caveat in filter(None, (shared, predictable)):
+            self.tester.issued.add(caveat)
+        return shared is not None
 
     @property
     def ar(self) -> HypothesisTest:
@@ -274,15 +277,17 @@ class Fit:
             tester.critical_values = value
         else:
             tester.covariance = self.covariance.with_options(replace(options, small_sample=value))
-        twin = Fit(tester, self.targets, self.beta0, self.alpha, self.design, self.sample_notes)
-        twin.regression = self.regression
-        if is_new:
-            twin.check_shared_shocks()
-        else:
-            twin.strength = self.strength
-            twin.columns = self.columns
-            twin.shares_shocks = self.shares_shocks
-        return twin
+        return Fit(
+            tester,
+            self.targets,
+            self.beta0,
+            self.alpha,
+            self.design,
+            self.sample_notes,
+            columns=None if is_new else self.columns,
+            regression=self.regression,
+            parent=None if is_new else self,
+        )
 
     # Estimators
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from weakiv._cached import cached_property
 from weakiv._inference.distributions import NullDistribution
 from weakiv._inference.methods.registry import find_method
 from weakiv._inference.procedure import Evaluation

@@ -34,8 +34,7 @@ def in_coordinates(given: ReportedEstimates) -> tuple[ReducedForm, Array]:
     factor = np.block(
         [[root, root @ given.coefficients[order].T], [np.zeros((len(residual), k)), residual]]
     )
-    # With one residual degree of freedom, the residuals' products are their covariance.
     form = ReducedForm(
-        factor, n_controls=0, n_instruments=k, n_endog=count - 1, nobs=k + 1, absorbed_df=0
+        factor, n_controls=0, n_instruments=k, n_endog=count - 1, n_observations=None, absorbed_df=0
     )
     return form, scores

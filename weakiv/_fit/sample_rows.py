@@ -117,7 +117,7 @@ class SampleRows:
                 n_controls=len(controls),
                 n_instruments=len(instruments),
                 n_endog=len(dataset.endog),
-                nobs=data.nobs,
+                n_observations=data.nobs,
                 absorbed_df=absorbed_df,
             ),
             dependent=dataset.dependent.names[0],

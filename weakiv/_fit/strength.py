@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from weakiv._cached import cached_property
 from weakiv._errors import (
     NotAvailableError,
     check_choice,

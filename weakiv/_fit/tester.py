@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import Caveat, CaveatLog, collecting
 from weakiv._covariance.base import Covariance
 from weakiv._covariance.small_sample.correction import (

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._moments.moments import Moments
 from weakiv._numerics.arrays import positive_qr, square_root, unit_rows
 from weakiv._typing import Array, Intervals

@@ -7,10 +7,9 @@ span the same D. Orthogonal ones lose no digits, even at an infinite coefficient
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._covariance.definite import supports_tests
 from weakiv._errors import NotAvailableError
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin

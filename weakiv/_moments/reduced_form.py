@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from weakiv._cached import cached_property
+from weakiv._errors import NotAvailableError
 from weakiv._moments.moments import Moments
 from weakiv._numerics.arrays import invert_upper, positive_qr, unit_rows
 from weakiv._numerics.independent_columns import echelon
@@ -32,6 +33,9 @@ class ReducedForm:
     ----------
     factor
         The coordinates. E has fewer columns than [Y y] if the residuals are collinear.
+    n_observations
+        None for coefficients that were estimated elsewhere. The residuals' coordinates are then
+        scaled so that their products are a covariance, as if there were one degree of freedom.
     kept_directions
         k by k': if given, `instruments` and `moments` use only these combinations of the excluded
         instruments, and the others act as controls.
@@ -41,7 +45,7 @@ class ReducedForm:
     n_controls: int
     n_instruments: int
     n_endog: int
-    nobs: int
+    n_observations: int | None
     absorbed_df: int
     kept_directions: Array | None = None
 
@@ -50,8 +54,20 @@ class ReducedForm:
         return self.n_controls + self.n_instruments
 
     @property
+    def nobs(self) -> int:
+        """The number of observations. It is refused where there are none."""
+        if self.n_observations is None:
+            raise NotAvailableError(
+                "This result needs the observations, and from_estimates has only coefficients. "
+                "Fit the model to the data with WeakIVModel."
+            )
+        return self.n_observations
+
+    @property
     def dof(self) -> int:
         """Residual degrees of freedom of the reduced form."""
+        if self.n_observations is None:
+            return 1
         return self.nobs - self.n_exogenous - self.absorbed_df
 
     @property

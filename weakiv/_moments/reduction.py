@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Concatenate
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.effects.absorption import Absorption
 from weakiv._moments.reduced_form import ReducedForm

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from weakiv._cached import cached_property
 from weakiv._moments.reduced_form import ReducedForm
 from weakiv._moments.tsls import TwoStage, two_stage
 from weakiv._numerics.arrays import invert_upper
@@ -52,12 +52,17 @@ class Sample:
 
     @property
     def has_rows(self) -> bool:
-        """Otherwise it rests on reported estimates, and its `nobs` means nothing."""
-        return self.n_rows > 0
+        """Whether it has observations, and does not rest on reported estimates."""
+        return self.reduced_form.n_observations is not None
 
     @property
     def nobs(self) -> int:
         return self.reduced_form.nobs
+
+    @property
+    def df_resid(self) -> int:
+        """Residual degrees of freedom of the structural equation."""
+        return self.nobs - len(self.names) - self.reduced_form.absorbed_df
 
     @cached_property
     def tsls(self) -> TwoStage:

@@ -7,13 +7,13 @@ residual u, the score q'u is a sum over shocks: g'R(u), where g is G net of the 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
 
+from weakiv._cached import cached_property
 from weakiv._errors import quote_names
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.projections import row_spans
@@ -126,7 +126,7 @@ class ShockLevel:
             reduced_form,
             factor=whole.echelon.coordinates[:, kept],
             n_controls=n_controls,
-            nobs=n_shocks,
+            n_observations=n_shocks,
             absorbed_df=0,
         )
         return Reduction(

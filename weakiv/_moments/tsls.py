@@ -19,7 +19,6 @@ class TwoStage:
     basis: Array
     triangle: Array
     residual: Array
-    df_resid: int
 
     def sandwich(self, meat: Array) -> Array:
         """Covariance of the last `params`, given that of the errors' products with their basis."""
@@ -48,5 +47,4 @@ def two_stage(reduced_form: ReducedForm) -> TwoStage:
         basis=basis,
         triangle=triangle,
         residual=residual,
-        df_resid=reduced_form.nobs - len(params) - reduced_form.absorbed_df,
     )

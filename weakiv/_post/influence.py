@@ -131,6 +131,4 @@ def refitted(fit: Fit, kept: Array) -> Fit:
         rows, data = rows.with_columns(kind, arguments, None, options)
         covariance = kind(data, options)
     tester = replace(fit.tester, sample=rows.sample, rows=rows, covariance=covariance, issued=notes)
-    twin = Fit(tester, fit.targets, fit.beta0, fit.alpha, fit.design, tuple(notes))
-    twin.check_shared_shocks()
-    return twin
+    return Fit(tester, fit.targets, fit.beta0, fit.alpha, fit.design, tuple(notes))

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import Caveat, collecting
 from weakiv._covariance.robust import Robust
-from weakiv._covariance.small_sample.persistent import persistence
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.paths import Bonferroni, HorizonScores, SimulatedLevel
@@ -19,8 +18,6 @@ from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array
 
 _PURPOSE = "A band"
-# Above this first autocorrelation of the instruments, errors that ignore time get a warning.
-_PREDICTABLE = 0.35
 
 
 @dataclass(frozen=True)
@@ -111,23 +108,4 @@ def _scores(fit: Fit, dates: Array, length: int) -> HorizonScores:
         regressor=regressor,
         first_stage=reduced_form.factor[size - 1, size],
         df=fit.ar.df_denom,
-    )
-
-
-def predictable_instruments(fit: Fit) -> Caveat | None:
-    """A warning, if errors that ignore time meet instruments that their own past predicts."""
-    if not fit.covariance.independent_rows:
-        return None
-    series = fit.covariance.data.columns(_PURPOSE, fit.sample.reduced_form.instruments())
-    if (dates := fit.rows.dataset.dates) is not None:
-        on_calendar = np.zeros((len(series), len(dates.levels)))
-        on_calendar[:, dates.codes] = series
-        series = on_calendar
-    if (autocorrelation := persistence(series)) <= _PREDICTABLE:
-        return None
-    return Caveat(
-        "predictable-instruments",
-        f"Net of the controls, the instruments have an autocorrelation of {autocorrelation:.2f}, "
-        "so under these errors the sets can be far too short.",
-        'Put them among the controls, so that their lags enter, or use cov_type="kernel".',
     )

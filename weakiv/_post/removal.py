@@ -7,12 +7,12 @@ it holds is dropped, so that a new array cannot leak.
 from __future__ import annotations
 
 import copy
-from functools import cached_property
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._fit.fit import Fit
 from weakiv._moments.removed import NoRows

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import cast
 
 import numpy as np
 from scipy import special
 
+from weakiv._cached import cached_property
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._fit.tester import Tester

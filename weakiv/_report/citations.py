@@ -9,7 +9,8 @@ from importlib import resources
 
 from weakiv._report.cells import in_words
 
-_ENTRY = re.compile(r"^@\w+\{(\w+),\n.*?^\}$", re.MULTILINE | re.DOTALL)
+_ENTRY = re.compile(r"^@\w+\s*\{\s*([^\s,]+)\s*,.*?^\}", re.MULTILINE | re.DOTALL)
+_ACCENTS = {"'": "\u0301", "`": "\u0300", '"': "\u0308"}
 
 
 @cache
@@ -23,13 +24,21 @@ def author_and_year(key: str) -> str:
     """Such as "Montiel Olea and Pflueger 2013". A key with no entry stands for itself."""
     if (entry := bibliography().get(key)) is None:
         return key
-    (authors,) = re.findall(r"author = \{(.*)\},", entry)
-    (year,) = re.findall(r"year = \{(\d+)\}", entry)
-    accented = re.sub(r"\{\\'(\w)\}", "\\1\N{COMBINING ACUTE ACCENT}", authors)
-    accented = re.sub(r"\{\\`(\w)\}", "\\1\N{COMBINING GRAVE ACCENT}", accented)
-    accented = accented.replace(r"{\o}", "ø")
-    surnames = [one.split(",")[0] for one in unicodedata.normalize("NFC", accented).split(" and ")]
-    return f"{in_words(surnames)} {year}"
+    authors = re.sub(
+        r"\{\\([`'\"])(\w)\}", lambda found: found[2] + _ACCENTS[found[1]], _field(entry, "author")
+    )
+    names = re.split(r"\s+and\s+", unicodedata.normalize("NFC", authors.replace(r"{\o}", "ø")))
+    surnames = [name.split(",")[0] if "," in name else name.split()[-1] for name in names]
+    return f"{in_words(surnames)} {_field(entry, 'year')}"
+
+
+def _field(entry: str, name: str) -> str:
+    """A field's value, in braces, in quotes or bare."""
+    pattern = rf'\b{name}\s*=\s*(?:\{{((?:[^{{}}]|\{{[^{{}}]*\}})*)\}}|"([^"]*)"|(\w+))'
+    found = re.search(pattern, entry, re.IGNORECASE)
+    if found is None:
+        raise ValueError(f"This entry of references.bib has no {name}:\n{entry}")
+    return next(filter(None, found.groups()))
 
 
 class Citations:

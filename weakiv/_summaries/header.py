@@ -14,7 +14,7 @@ def header_block(fit: Fit, method: Method) -> Block:
     sample = fit.sample
     covariance = fit.covariance
     reduced_form = sample.reduced_form
-    rows_used = str(sample.nobs)
+    rows_used = str(reduced_form.n_observations)
     if sample.weight_type:
         rows_used += ", by frequency" if sample.weight_type == "frequency" else ", weighted"
     if sample.n_dropped:

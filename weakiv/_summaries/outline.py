@@ -11,9 +11,11 @@ def outline(fit: Fit) -> str:
     reduced_form = fit.sample.reduced_form
     endog = fit.sample.endog
     estimates = zip(endog, fit.sample.tsls.params[-len(endog) :], strict=True)
+    observations = f"{reduced_form.nobs:,} observations, " if fit.sample.has_rows else ""
     return (
-        f"IV fit of {fit.sample.dependent}: {reduced_form.nobs:,} rows, "
+        f"IV fit of {fit.sample.dependent}: {observations}"
         f"{reduced_form.n_instruments:,} instruments, {fit.covariance.description} errors\n"
-        f"TSLS: {', '.join(f'{name} = {cells.number(value)}' for name, value in estimates)}\n"
+        f"{fit.covariance.estimator}: "
+        f"{', '.join(f'{name} = {cells.number(value)}' for name, value in estimates)}\n"
         "Its summary takes a while. Call .summary() for the robust tests and sets."
     )

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy import sparse
 
+from weakiv._cached import cached_property
 from weakiv._covariance.small_sample.cr2 import (
     cheapest_between,
     degrees_of_freedom,

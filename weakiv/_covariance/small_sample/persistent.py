@@ -14,11 +14,11 @@ Series run along the last axis, with zeros at the dates that have no row.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from weakiv._cached import cached_property
 from weakiv._covariance.small_sample.cr2 import unbias_scaling
 from weakiv._moments.leverage import row_inflation
 from weakiv._numerics.arrays import matrix_power

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import importlib
 import inspect
 import keyword
 import pickle
@@ -13,6 +14,7 @@ from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -238,18 +240,28 @@ class Factor:
         return problem if name == self.name else ValueError(f"{problem} {USE_FORMULAIC}")
 
     def __getstate__(self) -> dict[str, object]:
-        """A local function cannot be pickled. Only `predict` misses it, and says so."""
+        """A module is stored by name. A local function is left out; `predict` then says so."""
         if _KEEPS_NAMES.get():
             return vars(self)
         borrowed = {}
+        modules = {}
         built_in = dict(self.built_in)
         for key, value in self.borrowed.items():
+            if isinstance(value, ModuleType):
+                modules[key] = value.__name__
+                continue
             try:
                 pickle.dumps(value)
                 borrowed[key] = value
             except Exception:
-                built_in[key] = "np" if value is np else key
-        return dict(vars(self), borrowed=borrowed, built_in=built_in)
+                built_in[key] = key
+        return dict(vars(self), borrowed=borrowed, built_in=built_in, modules=modules)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        modules = state.pop("modules", {})
+        vars(self).update(state)
+        for key, name in modules.items():
+            self.borrowed[key] = importlib.import_module(name)
 
 
 @contextmanager

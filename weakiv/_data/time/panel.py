@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from weakiv._cached import cached_property
 from weakiv._data.frames import Table, to_series
 from weakiv._data.labels import Labels, encode, interact
 from weakiv._data.time.calendar import period_numbers

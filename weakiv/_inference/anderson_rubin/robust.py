@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._covariance.definite import supports_tests
 from weakiv._errors import NotAvailableError
 from weakiv._inference.anderson_rubin.control import arcs_of_a_control, has_closed_form

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
+from weakiv._cached import cached_property
 from weakiv._covariance.definite import supports_conditioning
 from weakiv._errors import NotAvailableError
 from weakiv._inference.context import FitContext

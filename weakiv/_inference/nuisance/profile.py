@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._inference.nuisance.definite import DefiniteRatios
 from weakiv._inference.nuisance.ratios import WaldRatios, whitening_axes
 from weakiv._inference.nuisance.search import (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 from linearmodels.iv.results import FirstStageResults
 from linearmodels.shared.hypotheses import WaldTestStatistic
 
+from weakiv._cached import cached_property
 from weakiv._covariance.base import Covariance
 from weakiv._fit.fit import Fit
 from weakiv._inference.specification import underidentification

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._covariance.base import STATA
 from weakiv._covariance.needs import RowOrder

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._errors import ConvergenceError
 from weakiv._moments.effects.layout import EffectLayout

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
+from weakiv._cached import cached_property
 from weakiv._numerics.arrays import transpose
 from weakiv._typing import Array
 

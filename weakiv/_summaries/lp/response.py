@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import Caveat, collecting, listed_runs
 from weakiv._findings.findings import Findings, findings
 from weakiv._fit.fit import Fit

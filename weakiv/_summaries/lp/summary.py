@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import pandas as pd
 
+from weakiv._cached import cached_property
 from weakiv._caveats.record import Caveat, gather
 from weakiv._data.local_projection import Specification
 from weakiv._errors import ConvergenceError, NotAvailableError
