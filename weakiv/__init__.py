@@ -29,8 +29,7 @@ from weakiv._strength.gir.bias import tsls_bias
 from weakiv._strength.gir.size import wald_size_distortion
 from weakiv._strength.lewis_mertens import LewisMertens
 from weakiv._strength.stock_yogo import stock_yogo_critical_value
-
-__version__ = "0.4.0"
+from weakiv._version import __version__ as __version__
 
 __all__ = [
     "LPIV",

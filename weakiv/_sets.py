@@ -112,13 +112,18 @@ def unsigned_zero(text: str) -> str:
 
 
 def _fitting_spec(intervals: Sequence[tuple[float, float]], digits: int) -> str:
-    """`digits` decimals, or more where the ends are small or close together."""
+    """`digits` decimals, or more where the ends are small, close together or close to zero."""
     ends = sorted({end for piece in intervals for end in piece if math.isfinite(end)})
     magnitude = math.floor(math.log10(max(map(abs, ends), default=0.0) or 1.0))
     gap = min((high - low for low, high in pairwise(ends)), default=math.inf)
     needed = 1 - math.floor(math.log10(gap)) if math.isfinite(gap) else -400
     if -5 <= magnitude < 7:
-        return f".{max(digits, digits - 1 - magnitude, needed)}f"
+        decimals = max(digits, digits - 1 - magnitude, needed)
+        # An end that would round to zero must still show on which side of zero it lies.
+        nearest = min((abs(end) for end in ends if end), default=1.0)
+        if nearest < 0.5 * 10.0**-decimals and nearest >= 10.0 ** -(decimals + 3):
+            decimals = -math.floor(math.log10(nearest))
+        return f".{decimals}f"
     return f".{max(digits - 1, magnitude + needed)}e"
 
 

@@ -1,6 +1,6 @@
 """Type aliases shared by the whole package."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +14,12 @@ Intervals: TypeAlias = list[tuple[float, float]]
 # Weights, effects or clusters: the name of a column or its values, or a list of those.
 ColumnArgument: TypeAlias = str | ArrayLike | Sequence[str | ArrayLike]
 Sparse: TypeAlias = sparse.sparray | sparse.spmatrix
+# One coefficient or combination, or several; None stands for a default.
+Target: TypeAlias = str | Sequence[str] | None
 NullValues: TypeAlias = ArrayLike | Mapping[str, float]
+
+# What a report calls a variable, given its name.
+Label: TypeAlias = Callable[[str], str]
 
 # The values of the public options. linearmodels' other spellings of `cov_type` come last.
 CovType: TypeAlias = Literal[

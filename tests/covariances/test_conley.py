@@ -94,6 +94,7 @@ def counties(case):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Without a small-sample correction, Bartlett")
 def test_reference_values(case, options, asymptotic, corrected, ends):
     """Pairs are for the uniform kernel and Bartlett's, or the uniform and the spherical."""
     model = counties(case)
@@ -184,6 +185,7 @@ def weights_between(frame, kernel, bandwidth):
 @given(
     st.integers(0, 999), st.sampled_from(["uniform", "bartlett"]), st.sampled_from([None, 0, 1, 5])
 )
+@pytest.mark.filterwarnings("ignore:Without a small-sample correction, Bartlett")
 def test_the_statistic_is_that_of_the_matrix_of_weights(seed, kernel, bandwidth):
     frame = places(seed)
     roots = np.sqrt(frame.w.to_numpy())[:, None]
@@ -275,7 +277,7 @@ def test_reports_with_several_regressors(target):
     res = fit("y ~ 1 + c + [x + x2 ~ z + z2 + z3]", absorb=["band", "t"], target=target, cutoff=50)
     shown = str(assert_inverts(res, 101))
     assert res.cutoff == 50
-    assert "with the uniform kernel" in words(res.summary)
+    assert "50 km, uniform kernel" in words(res.summary)
     assert shown in words(compare([res, res.ols]))
     assert shown in res.plot().get_title()
     plt.close("all")

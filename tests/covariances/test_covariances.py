@@ -191,7 +191,7 @@ def test_a_dummy_for_one_row_warns():
     d = draw(0, n=2000, m=1)
     d.X[:, 2] = np.arange(2000) == 0
     res = d.model().fit(cov_type="robust")
-    with pytest.warns(WeakIVWarning, match="very few rows"):
+    with pytest.warns(WeakIVWarning, match="very few observations"):
         res.conf_set("exog.2")
 
 

@@ -105,9 +105,7 @@ def test_auto_reads_the_instruments_alone():
     persistent = series(0, 5000, k=1)
     assert replace(shocks, y=series(0).y).model().fit(**lags(4)).small_sample == "cr2"
     assert persistent.model().fit(**lags(1)).small_sample == "persistent"
-    assert "instruments persist (autocorrelation" in words(
-        series(0).model().fit(**lags(4)).summary()
-    )
+    assert "as the instruments are persistent" in words(series(0).model().fit(**lags(4)).summary())
 
 
 def test_residuals_with_no_persistence_give_cr2():
@@ -151,5 +149,5 @@ def test_a_runaway_bandwidth_is_capped_for_the_tests_alone():
     assert (res.bandwidth, res.test_bandwidth, res.asymptotic.test_bandwidth) == (130, 10, 130)
     assert_digits(res.std_errors["inffut"], ".039")
     assert res.ar.pval == pytest.approx(fitted.fit(**lags(10)).ar.pval)
-    assert "with a bandwidth of 10)" in words(res.summary())
+    assert "with a bandwidth of 10," in words(res.summary())
     assert fitted.fit(**lags(60)).test_bandwidth == 60

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from designs import Draw, assert_same_inference, draw
+from designs import Draw, assert_same_inference, draw, words
 
 from weakiv import WeakIVModel, WeakIVWarning
 
@@ -46,7 +46,7 @@ def test_redundant_columns_go_with_one_warning(frame):
     for name in ("copy", "c1"):
         with pytest.raises(ValueError, match=f"'{name}' is not identified"):
             res.conf_set(name)
-    assert "'c1' is not identified" in str(res.summary(targets="all"))
+    assert "instruments 'zsum', 'c1'" in words(res.summary(targets="all"))
 
 
 @pytest.mark.parametrize(

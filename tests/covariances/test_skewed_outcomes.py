@@ -37,9 +37,9 @@ def test_an_arm_with_no_event_proves_nothing(options, source):
 def test_every_report_says_so():
     res = model("y ~ 1 + [x ~ z]", rare()).fit(**ROBUST)
     for report in (res.summary(), res.summary(brief=True), res.write_up(), compare([res])):
-        assert "larger of their robust and homoskedastic" in words(report)
+        assert "guard against skewed residuals" in words(report)
         assert "no correction needed" not in words(report)
-    assert "(asymptotic)" in str(res.summary())
+    assert f"asymptotic {res.asymptotic.conf_set()}" in words(res.summary())
     assert res.test(method="late").pval > 0.1 > 1e-9 > res.asymptotic.test(method="late").pval
 
 

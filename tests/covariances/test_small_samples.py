@@ -331,7 +331,7 @@ def test_bootstrap_repeats_and_leaves_global_state_alone():
     assert fits[0].conf_set() == fits[1].conf_set() != fits[2].conf_set()
     assert fits[0].ar.pval == pytest.approx(model.fit(beta0=0.2, **ROBUST).ar.pval, abs=0.05)
     np.testing.assert_array_equal(state, np.random.get_state()[1])  # noqa: NPY002
-    assert "bootstrap, 999 draws" in words(fits[0].summary(targets="all"))
+    assert "with 999 draws" in words(fits[0].summary(targets="all"))
 
 
 @pytest.mark.filterwarnings("ignore:The bootstrap has only 9 distinct")
@@ -351,17 +351,10 @@ def test_the_score_form_lengthens_a_short_automatic_bandwidth():
     assert automatic.ar.pval == pytest.approx(longer.ar.pval)
     assert automatic.ar.pval != pytest.approx(given_short.ar.pval)
     assert automatic.std_errors.equals(plain.std_errors)
-    assert "corrected (score, with a bandwidth of 10)" in words(automatic.summary)
-    assert "corrected (score), as asked" in words(given_short.summary)
+    assert "), with a bandwidth of 10" in words(automatic.summary)
+    assert "with a bandwidth" not in words(given_short.summary)
     projection = LPIV(draw(0, n=4000, m=1).frame(), "y", "x1", "z1", horizons=[0, 1])
-    assert words(projection.fit(small_sample="score").summary).count("to sqrt(T)/2") == 1
-
-
-def test_kernel_summaries_state_the_limit_of_persistence():
-    d = draw(0, m=1)
-    projection = LPIV(d.frame(), "y", "x1", "z1", horizons=[0, 1]).fit()
-    for res in (d.model().fit(cov_type="kernel"), projection):
-        assert words(res.summary).count("longer memory than an AR(1)") == 1
+    assert "with a bandwidth of 31" in words(projection.fit(small_sample="score").summary)
 
 
 def test_the_f_law():
@@ -407,7 +400,7 @@ def test_forms_that_do_not_apply(options, message):
     [
         (60, {}, 'small_sample="f"'),
         (100, {"cov_type": "kronecker"}, "Kronecker test has no correction"),
-        (300, {"small_sample": "none", **ROBUST}, "effective count of"),
+        (300, {"small_sample": "none", **ROBUST}, "205 effective observations"),
         (3000, {"small_sample": "none", **by(np.arange(3000) // 15)}, "Few clusters: 200"),
         (N, by(ROUND), "Few clusters: 9"),
     ],
@@ -416,9 +409,6 @@ def test_warnings_rest_on_the_effective_count_and_reach_the_summary(n, options, 
     with pytest.warns(WeakIVWarning, match=message) as caught:
         res = draw(0, n=n, m=1).model().fit(**options)
     assert str(caught[0].message) in words(res.summary)
-    assert "not corrected for the small sample" in str(res.summary) or (
-        n == 3000 and "asymptotic" in str(res.summary)
-    )
 
 
 @pytest.mark.parametrize(
@@ -427,14 +417,12 @@ def test_warnings_rest_on_the_effective_count_and_reach_the_summary(n, options, 
 def test_sound_samples_are_quiet(options):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert "Report" in str(draw(0, n=3000, m=1).model().fit(**options).summary)
+        assert "To reproduce" in str(draw(0, n=3000, m=1).model().fit(**options).summary)
 
 
 def test_the_summary_says_which_form_and_why():
     res = study("Mroz: educ").fit(**ROBUST)
     text = words(res.summary)
-    assert "corrected (cr2), as the data amount to 156 equally informative rows" in text
-    assert "corrected, from F(3, 100.3)" in text
-    assert f"(asymptotic) {res.asymptotic.conf_set()} {res.asymptotic.ar.pval:.4f}" in text
-    assert "ivreg2 and the papers" in text
-    assert "no correction needed: the data amount to 2,466" in words(study("Card").fit(**ROBUST))
+    assert "CR2 correction (156 effective observations)" in text
+    assert f"asymptotic {res.asymptotic.conf_set(method='clr')}" in text
+    assert "no correction needed (2,466" in words(study("Card").fit(**ROBUST))

@@ -115,7 +115,7 @@ def test_origins_units_and_missing_rows_change_nothing(options):
 def test_a_row_of_leverage_one_is_dropped_with_a_warning():
     rows = panel().assign(lone=lambda d: 1.0 * (d.index == 0))
     res = model("y ~ 1 + c + [x ~ z + z2 + lone]", rows).fit()
-    with pytest.warns(WeakIVWarning, match="drops 1 of 400 rows"):
+    with pytest.warns(WeakIVWarning, match="drops 1 of 400 observations"):
         found = res.conf_set(method="late")
     assert_same_set(
         found, model("y ~ 1 + c + [x ~ z + z2]", rows[1:]).fit().conf_set(method="late")

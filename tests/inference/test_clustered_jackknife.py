@@ -156,8 +156,8 @@ def test_refusals_and_warnings(monkeypatch):
 def test_reports():
     res = fit()
     shown = str(res.conf_set(method="jackknife"))
-    assert f"(jackknife) {shown}" in words(res.summary)
-    assert "Report UJIVE" in words(res.summary)
+    assert f"assuming a constant effect {shown}" in words(res.summary)
+    assert "Estimator: UJIVE" in words(res.summary)
     assert shown in words(compare([res], method="jackknife"))
     assert shown in res.plot(method="jackknife").get_title()
     plt.close("all")

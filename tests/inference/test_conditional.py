@@ -235,10 +235,10 @@ def test_the_summary_shows_both_sets_or_names_the_option(card_model):
     res = card_model.fit(**ROBUST)
     conditional = card_model.fit(**ROBUST, **CONDITIONAL)
     assert res.critical_values == "projection"
-    assert f"(conditional) {conditional.conf_set()}" in words(res.summary())
-    assert "not been refereed" in words(res.summary())
-    assert f"conditional AR set for educ, {conditional.conf_set()}" in words(conditional.summary())
+    assert str(conditional.conf_set()) in res.summary().tables[1].as_text()
+    assert "not peer reviewed" in words(res.summary())
+    assert f"by projection {res.conf_set()}" in words(conditional.summary())
     assert conditional.critical_value_table.pval["conditional"] == conditional.ar.pval
     assert "Critical values conditional" in words(compare([conditional]))
     many = words(draw(0, n=400, k=11).model().fit(**ROBUST).summary())
-    assert "(conditional)" not in many and 'critical_values="conditional"' in many
+    assert "conditional Anderson-Rubin" not in many and 'critical_values="conditional"' in many

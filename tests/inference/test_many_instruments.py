@@ -239,11 +239,11 @@ def test_the_summary_leaves_out_a_test_that_does_not_exist():
     case.z = sparse.hstack([case.z, sparse.eye_array(400).tocsr()[:, :2]])
     case.controls[1] = case.controls[0]
     res = case.fit(small_sample="cr2")
-    with pytest.warns(WeakIVWarning, match="drop 2 of 400 rows"):
+    with pytest.warns(WeakIVWarning, match="drop 2 of 400 observations"):
         text = words(res.summary)
-    assert "The AR test is left out" in text
+    assert "95% AR set p-value" in text and "n/a" in text
     assert f"{res.jackknife_f:.2f}" in text
-    assert "Report UJIVE" in text
+    assert "Estimator: UJIVE" in text
     assert f"Jackknife F {res.jackknife_f:.2f}" in words(compare([res], method="jackknife"))
 
 

@@ -76,7 +76,7 @@ def test_every_report_works(name):
     formula, frame, options = SINGULAR[name]
     res = model(formula, frame).fit(**options)
     shown = str(res.conf_set())
-    assert shown in words(res.summary()) and "(conditional)" in words(res.summary())
+    assert shown in words(res.summary()) and "conditional Anderson-Rubin" in words(res.summary())
     assert shown in words(compare([res]))
     assert res.to_frame(None).robust_set.notna().all()
     assert np.isfinite(res.diagnostics.stat).all()

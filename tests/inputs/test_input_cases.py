@@ -344,7 +344,7 @@ def test_the_heteroskedasticity_test_ignores_singletons_or_declines():
     assert res.heteroskedasticity_pval == pytest.approx(0.75, abs=0.05)
     for res in (T("C(i//2)"), T(absorb=i // 2)):
         assert np.isnan(res.heteroskedasticity_pval)
-        assert "Homoskedasticity was not tested" in str(res.summary)
+        assert "could not be tested" in str(res.summary)
 
 
 @pytest.mark.parametrize("sizes", [[4], [2, 2, 2, 40]])

@@ -193,7 +193,7 @@ def test_later_changes_to_the_input_cannot_reach_the_results(monkeypatch):
     assert_same_inference(copied.fit(cov_type="robust"), expected)
     with pytest.raises(ValueError, match="changed after the model was built"):
         borrowed.fit(cov_type="robust")
-    assert "Homoskedasticity was not tested" in str(borrowed.fit().summary)
+    assert "could not be tested" in str(borrowed.fit().summary)
 
 
 @pytest.mark.parametrize("step", [1, 2, -1])

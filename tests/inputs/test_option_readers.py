@@ -144,9 +144,9 @@ def test_an_effect_for_each_industry_needs_its_clusters():
     options = {"shares": shares, "shocks": shocks, "shock_controls": industries}
     with pytest.warns(WeakIVWarning, match="shock_clusters"):
         results = model.fit(cov_type="shift-share", **options)
-    assert "adequate" not in words(results.summary(brief=True))
+    assert "weak instruments are rejected" not in words(results.summary(brief=True))
     clustered = model.fit(cov_type="shift-share", shock_clusters=industries, **options)
-    assert "adequate" in words(clustered.summary(brief=True))
+    assert "weak instruments are rejected" in words(clustered.summary(brief=True))
 
 
 def conley(coordinates, cutoff, **names):

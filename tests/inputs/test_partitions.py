@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from studies import ROBUST, by
 
 from weakiv import LPIV, WeakIVModel, WeakIVWarning, compare
+from weakiv._caveats.record import Caveat
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Dropped",
@@ -88,7 +89,9 @@ def test_any_partitioning_gives_the_results_in_memory(cuts, formula, options, we
 @pytest.mark.parametrize("options", [{}, by("firm")])
 def test_reports_work(options, monkeypatch):
     # The set for the average effect needs the rows, so neither fit may have it.
-    monkeypatch.setattr("weakiv._findings.rule._obstacle_to_late", lambda fit: "is left out")
+    monkeypatch.setattr(
+        "weakiv._findings.rule._obstacle_to_late", lambda fit: Caveat("left-out", "")
+    )
     ours, expected = (
         WeakIVModel.from_formula(FORMULAS[1], data).fit(**options)
         for data in (split(FRAME, [0, 1, 99]), FRAME)
@@ -107,7 +110,7 @@ def test_many_dummies_stay_sparse_in_partitions(monkeypatch):
         WeakIVModel.from_formula(formula, own).fit() for own in (split(data, [20, 170]), data)
     )
     assert_same_inference(ours, expected, rtol=1e-8)
-    assert 'like method="late", needs all rows' in str(ours.summary)
+    assert "needs the data in memory" in str(ours.summary)
 
 
 @pytest.mark.parametrize(

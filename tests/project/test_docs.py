@@ -75,7 +75,7 @@ def test_the_notebook_runs_and_shows_what_it_prints(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "first_table.ipynb", as_version=4)
     stored = printed(notebook)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    assert "We regress lwage on educ" in stored
+    assert "We estimate the effect of educ on lwage" in stored
     assert printed(notebook) == stored
     assert "AR set" in (tmp_path / "table.tex").read_text(encoding="utf-8")
 

@@ -18,6 +18,8 @@ from weakiv._covariance.needs import NumericColumns, PairedLabels
 from weakiv._covariance.registry import COVARIANCES
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._errors import NotAvailableError, WeakIVWarning, check_count
+from weakiv._findings.records import Statistic
+from weakiv._findings.statistics import strength_statistics
 from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.methods.base import Option, PencilMethod
 from weakiv._inference.methods.registry import METHODS
@@ -155,7 +157,7 @@ def test_they_reach_every_report(registered):
     shown = str(res.conf_set(method="shrunk"))
     summary = words(res.summary(methods=["shrunk", "ar"]))
     assert "neighbours (within 3)" in summary
-    assert f"Shrunk set for x1, {shown}" in summary
+    assert shown in summary and "Shrunk Anderson-Rubin test" in summary
     assert shown in words(compare([res], method="shrunk"))
     assert shown in res.plot(method="shrunk").get_title()
 
@@ -206,7 +208,9 @@ def test_the_least_declarations_reach_every_report_and_leak_no_row(registered):
     res = WeakIVModel.from_formula(FORMULA, DYADS).fit(**DYADIC)
     reports = every_report(res)
     assert all(str(res.conf_set(method="lr")) in report for report in reports)
-    assert "dyadic (aronow2015)" in res.write_up() and "Wang-Zivot" in reports[2]
+    assert (
+        "dyadic covariance estimator (aronow2015)" in res.write_up() and "Wang-Zivot" in reports[2]
+    )
     assert "% weakiv has no entry for aronow2015" in res.references()
     res.remove_data()
     stored = pickle.dumps(res)
@@ -214,15 +218,16 @@ def test_the_least_declarations_reach_every_report_and_leak_no_row(registered):
     assert every_report(pickle.loads(stored)) == reports
 
 
-@pytest.mark.filterwarnings("ignore:LR has no small-sample form")
+@pytest.mark.filterwarnings("ignore:.*LR.* has no small-sample correction")
 def test_a_test_that_declares_no_correction_is_not_called_corrected(registered):
     res = WeakIVModel.from_formula(FORMULA, FRAME).fit(cov_type="robust")
     assert (res.ar.small_sample, res.test(method="lr").small_sample) == ("cr2", "none")
     assert res.conf_set(method="lr") == res.asymptotic.conf_set(method="lr")
     summary, brief, paragraph, table = every_report(res)[:4]
-    assert all("the LR test has no correction" in text for text in (summary, brief))
-    assert all("LR has no small-sample form" in text for text in (summary, paragraph, table))
-    assert "corrected" not in paragraph and "cr2" not in table
+    assert all(
+        "has no small-sample correction" in one for one in (summary, brief, paragraph, table)
+    )
+    assert "CR2" not in paragraph + table
 
 
 def test_a_test_that_declares_no_nuisance_regressor_is_given_none(registered):
@@ -241,7 +246,36 @@ def test_every_source_that_the_package_names_has_its_entry():
 
 
 def test_a_table_hides_no_mistyped_key(monkeypatch):
-    res = draw(0, n=3000).model().fit()
-    monkeypatch.setattr("weakiv._summaries.table.columns._counts", lambda counts: {}["mistyped"])
+    res = WeakIVModel.from_formula(FORMULA, FRAME.assign(g=FRAME.index % 3), absorb="g").fit()
+    monkeypatch.setattr("weakiv._summaries.table.lower_rows._absorbs", lambda *_: {}["mistyped"])
     with pytest.raises(KeyError):
         str(compare([res]))
+
+
+def test_an_entry_may_be_laid_out_in_any_way(registered, monkeypatch):
+    entry = (
+        "@Article{ aronow2015 ,\n"
+        "  author  = {Peter M. Aronow and Samii, Cyrus and Valentina A. Assenova},\n"
+        "  year    = 2015\n}"
+    )
+    monkeypatch.setitem(bibliography(), "aronow2015", entry)
+    res = WeakIVModel.from_formula(FORMULA, DYADS).fit(**DYADIC)
+    assert "(Aronow, Samii and Assenova 2015)" in res.write_up()
+    assert entry in res.references()
+
+
+def test_a_new_statistic_reaches_every_report_from_one_file(monkeypatch):
+    def with_partial_r2(fit):
+        moments = fit.sample.reduced_form.moments(fit.sample.reduced_form.endog_positions)
+        explained, left = (np.square(one[:, 0]).sum() for one in (moments.fitted, moments.residual))
+        partial = Statistic("partial_r2", "Partial R2", float(explained / (explained + left)))
+        return [*strength_statistics(fit), partial]
+
+    for module in ("result", "table", "projection"):
+        monkeypatch.setattr(f"weakiv._findings.{module}.strength_statistics", with_partial_r2)
+    res = WeakIVModel.from_formula(FORMULA, FRAME).fit(cov_type="robust")
+    expected = res.first_stage.diagnostics["partial.rsquared"].iloc[0]
+    for report in (res.summary(), res.summary(brief=True), res.write_up(), compare([res])):
+        assert re.search(rf"Partial R2 (is )?{expected:.3f}", words(report))
+    lp = weakiv.LPIV(FRAME, "y", "x1", "z1", horizons=[0, 1]).fit()
+    assert all("Partial R2" in words(report) for report in (lp.summary(), lp.write_up()))

@@ -22,7 +22,7 @@ def test_spare_instruments_call_for_clr():
     res = model(
         "guilt ~ black + white + [jail3 ~ C(judge_pre)]", published("stevenson"), absorb="bailDate"
     ).fit(**ROBUST)
-    assert f"CLR set for jail3, {res.conf_set(method='clr')}" in notes(res)[-1]
+    assert str(res.conf_set(method="clr")) in res.summary().tables[1].as_text()
     assert_digits([res.ar.pval, res.test(method="auto").pval], ".30 .026")
     for text in (words(compare([res])), res.plot().get_title()):
         assert "[-0.071, 0.397]" in text and "[0.019, 0.296]" in text
@@ -44,9 +44,9 @@ def test_spare_instruments_call_for_clr():
 )
 def test_the_rule(m, k, invalid, options, label, beside):
     res = draw(1, n=900, m=m, k=k, invalid=invalid).model().fit(**options)
-    assert f"95% {label} set" in notes(res)[-1]
+    assert f"95% {label} set" in words(compare([res], method="auto"))
     assert list(res.recommendation().beside) == beside
-    assert ("The instruments disagree" in notes(res)[-1]) == bool(invalid)
+    assert ("rejects the overidentifying" in " ".join(notes(res))) == bool(invalid)
 
 
 def test_instruments_that_disagree_under_a_kernel_reject_the_model():
@@ -55,15 +55,16 @@ def test_instruments_that_disagree_under_a_kernel_reject_the_model():
     assert res.recommendation().method == "clr"
     table = compare([res], method="auto", stars=True)
     for report in (res.summary(brief=True), res.write_up(), table):
-        assert "the model is rejected" in words(report) and "is not offered" in words(report)
+        assert "the model is rejected" in words(report)
+    assert "is not offered" in words(res.summary(brief=True))
     assert "*" not in table.tables[0].as_text()
 
 
 def test_a_set_that_is_too_slow_is_not_started(monkeypatch):
     monkeypatch.setattr("weakiv._findings.rule._CONDITIONAL_INSTRUMENTS", 3)
-    found = draw(0, n=900).model().fit(**ROBUST).recommendation()
-    assert found.options == ROBUST
-    assert "conditional set is slow" in " ".join(found.caveats)
+    res = draw(0, n=900).model().fit(**ROBUST)
+    assert res.recommendation().options == ROBUST
+    assert "is slow with so many instruments" in " ".join(notes(res))
 
 
 def test_an_empty_set_gets_no_stars():
@@ -80,7 +81,7 @@ def test_an_estimate_outside_its_set_is_pointed_out():
     for res in fits:
         found = res.recommendation()
         outside.append(not found.conf_set.is_empty and found.estimate not in found.conf_set)
-        assert ("lies outside its set" in res.write_up()) == outside[-1]
+        assert ("lies outside the robust set" in res.write_up()) == outside[-1]
     assert any(outside)
 
 
@@ -91,7 +92,7 @@ def test_a_strong_trial_with_three_arms():
     found = res.recommendation()
     assert_digits([found.pval, res.ar.pval], ".050 .273")
     assert found.beside == {"projection": res.conf_set()}
-    assert "p = 0.050" in res.write_up() and "has not been refereed" in res.write_up()
+    assert "p = 0.04996" in res.write_up() and "not peer reviewed" in res.write_up()
     assert found.strength.name in words(compare([res]))
 
 
@@ -122,7 +123,7 @@ def test_shared_shocks_are_flagged(options):
     with pytest.warns(WeakIVWarning, match=f"vary {shared:.1f} times.*driscoll-kraay"):
         res = built.fit(**options)
     assert res.conf_set(method="auto") == built.fit(cov_type="driscoll-kraay").conf_set()
-    assert 'under cov_type="driscoll-kraay"' in notes(res)[-1]
+    assert 'cov_type="driscoll-kraay"' in notes(res)[-1]
 
 
 @pytest.mark.filterwarnings("error:The units share")
@@ -164,30 +165,33 @@ def test_cars():
         f"delta ~ 1 + hpwt + air + mpd + space + [prices ~ {numbered('z', 8)}]", logit_demand("blp")
     )
     by_firm = " ".join(notes(fitted.fit(**by("firm_ids"))))
-    assert "unbounded because too few clusters" in by_firm
-    assert "too weak" not in by_firm and "reject the model" not in by_firm
-    assert (
-        "The instruments disagree" in notes(fitted.fit(**by("clustering_ids")), methods=["clr"])[-1]
-    )
+    assert "unbounded because there are too few effective clusters" in by_firm
+    assert "arbitrarily large" not in by_firm and "reject the model" not in by_firm
+    by_model = notes(fitted.fit(**by("clustering_ids")), methods=["clr"])
+    assert "rejects the overidentifying restrictions" in " ".join(by_model)
 
 
 def test_weak_instruments_are_still_named():
-    assert "too weak" in " ".join(notes(draw(0, m=1, k=1, strength=0.1).model().fit(**ROBUST)))
+    assert "arbitrarily large" in " ".join(
+        notes(draw(0, m=1, k=1, strength=0.1).model().fit(**ROBUST))
+    )
 
 
 def test_a_form_that_was_warned_against_is_not_advised():
     formula = "cons ~ 1 + P.shift(1) + [I(WP + WG) + P ~ G + T + WG + YEAR + K1 + X.shift(1)]"
     klein = model(formula, published("klein"))
-    assert f'small_sample="f", {klein.fit(small_sample="f").conf_set()}' in notes(klein.fit())[-1]
+    assert 'small_sample="f"' in notes(klein.fit())[-1]
+    assert klein.fit().conf_set(method="auto") == klein.fit(small_sample="f").conf_set()
     small = draw(0, n=60, m=1, k=1).model()
-    advice = notes(small.fit(**ROBUST, small_sample="none"))[-1]
-    assert f'small_sample="auto", {small.fit(**ROBUST).conf_set()}' in advice
+    uncorrected = small.fit(**ROBUST, small_sample="none")
+    assert 'small_sample="auto"' in notes(uncorrected)[-1]
+    assert str(small.fit(**ROBUST).conf_set()) in uncorrected.summary().tables[1].as_text()
 
 
 def test_too_many_instruments_for_the_rows():
     formula = f"y ~ 0 + {numbered('x', 80)} + [d ~ {numbered('z', 140)}]"
     shown = notes(model(formula, published("eminent_domain")).fit(**ROBUST))
-    assert "Report no set" in shown[-1] and "134 of 312 rows have leverage one" in shown[-1]
+    assert any("recommended. 134 of 312 observations have leverage one" in note for note in shown)
     assert not any("non-zero in only" in note or 'method="ar"' in note for note in shown)
 
 

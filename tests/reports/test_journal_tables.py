@@ -49,7 +49,11 @@ def test_panels_hold_the_figures_of_their_own_tables():
     assert ["x", f"{first.ols.params.x:.3f}", f"{first.params.x:.3f}"] in rows[:start]
     assert ["x", "", f"{second.params.x:.3f}"] in rows[start:]
     assert ["Mean of dep. variable", "", f"{ROWS.y[:200].mean():.3f}"] in rows[start:]
-    assert [one[0] for one in rows[-3:]] == ["Observations", "Mean of dep. variable", "Errors"]
+    assert [one[0] for one in rows[-3:]] == [
+        "Observations",
+        "Mean of dep. variable",
+        "Standard errors",
+    ]
     stored = pickle.loads(pickle.dumps(table))
     assert stored.as_latex() == table.as_latex()
     assert stored.plot().get_xlim() == table.plot().get_xlim()
@@ -103,13 +107,13 @@ def test_every_label_can_be_replaced():
     assert {one[0] for one in rows_of(compare(columns, labels=labels))} == {"", "#"}
 
 
-def test_the_footnote_counts_columns_and_says_what_is_corrected():
+def test_the_note_says_what_is_corrected_and_nothing_of_the_data_cleaning():
     results = fit("y ~ C(g) + [x ~ z]", absorb="g", cov_type="clustered", clusters="g")
     text = words(compare([results.reduced_form, results]))
-    assert "39 collinear column(s)" in text
-    assert "Only the robust test is corrected" in text
+    assert "collinear" not in text
+    assert "robust to weak instruments and have a CR2" in text
     assert "no standard errors" not in text
-    assert "Only the robust" not in words(compare([results.reduced_form, results.asymptotic]))
+    assert "have a CR2" not in words(compare([results.reduced_form, results.asymptotic]))
 
 
 def test_an_effect_for_each_pair_holds_its_parts():
@@ -143,7 +147,7 @@ def test_a_brief_summary_shows_its_target():
     terms = " ~ ".join(f"{one}:C(s)" for one in "xz")
     target = "x:C(s)[19] - x:C(s)[18]"
     results = fit(f"y ~ C(s) + [{terms}]", ROWS.assign(s=ROWS.g % 20), target=target)
-    assert results.summary(brief=True).tables[1].data[1][0] == target
+    assert results.summary(brief=True).tables[1].data[-1][0] == target
 
 
 def test_text_stays_text_in_every_format(tmp_path):

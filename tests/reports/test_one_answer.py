@@ -100,16 +100,17 @@ def test_the_warnings_of_controls_do_not_change_what_is_reported():
     rows = load("card").eval("cell = 2 * region + smsa66")
     formula = "lwage ~ 1 + exper + expersq + black + south + [educ ~ nearc2 + nearc4]"
     res = model(formula, rows).fit(**by("cell"))
-    with pytest.warns(weakiv.WeakIVWarning, match="rough"):
+    with pytest.warns(weakiv.WeakIVWarning, match="unreliable"):
         res.to_frame()
     assert "is [0.116, 0.463]" in res.write_up()
-    assert "rough" not in res.write_up() + str(res.summary()) + str(compare([res]))
-    assert "rough" in str(res.summary("all")) and "rough" in str(compare([res], "all"))
+    assert "unreliable" not in res.write_up() + str(res.summary()) + str(compare([res]))
+    assert "unreliable" in str(res.summary("all")) and "unreliable" in str(compare([res], "all"))
 
 
 def test_a_methods_warning_goes_with_its_set():
     res = FITS["robust"]()
-    for method, warning in (("tf", "tF has no small-sample"), ("jackknife", "With only 1 instr")):
+    cases = ("tf", "has no small-sample correction"), ("jackknife", "jackknife test")
+    for method, warning in cases:
         with pytest.warns(weakiv.WeakIVWarning, match=warning):
             res.conf_set(method=method)
         assert warning in words(compare([res], method=method))
@@ -129,9 +130,8 @@ def test_a_projection_reports_the_set_of_its_horizon():
         for direct in (0.0, 0.22)
     )
     clr = agreeing.at(0).conf_set(method="clr")
-    assert f"CLR set for x, {clr}" in words(agreeing.at(0).summary())
-    assert f"0 CLR {clr}" in words(agreeing.summary())
-    assert 'under "What to report"' in agreeing.summary().extra_txt.splitlines()[-1]
+    assert str(clr) in agreeing.at(0).summary().tables[1].as_text()
+    assert str(clr) in agreeing.summary().tables[1].as_text()
     for report in (disagreeing.summary(), disagreeing.at(0).summary()):
         assert "the model is rejected" in words(report)
 
@@ -139,8 +139,8 @@ def test_a_projection_reports_the_set_of_its_horizon():
 def test_a_projection_reads_an_unbounded_set_as_its_horizon_does():
     short = LPIV(series(40), "y", "x", ["z", "z2"], horizons=[0]).fit(bandwidth=30)
     for report in (short.summary(), short.at(0).summary()):
-        assert "unbounded because too few periods" in words(report)
-        assert "too weak" not in words(report)
+        assert "unbounded because there are too few effective" in words(report)
+        assert "arbitrarily large" not in words(report)
 
 
 def test_a_projections_summary_ignores_what_was_read_of_it():

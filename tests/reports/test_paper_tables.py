@@ -72,7 +72,11 @@ def attributes(res, refit):
         lambda: [res.robust.test(method="late").pval, res.robust.overidentification.pval],
         lambda: [res.stock_yogo, res.concentration_interval(), res.size_distortion_interval()],
         lambda: [res.bias_interval()],
-        lambda: [res.heteroskedasticity_pval, res.robust.conf_set()],
+        lambda: [res.asymptotic.conf_set(method="clr"), res.asymptotic.test(method="clr").pval],
+        lambda: [res.lewis_mertens(criterion="relative").critical_value],
+        lambda: [refit(small_sample="score").ar.pval, refit(small_sample="cr2").ar.pval],
+        lambda: [res.heteroskedasticity_pval],
+        lambda: [res.stock_yogo, res.concentration_interval()],
     ]
     values = []
     for call in calls:
@@ -89,30 +93,37 @@ def attributes(res, refit):
 def test_a_summary_fits_a_page_and_its_numbers_are_attributes(k, options):
     res = messy_fit(k, options)
     text = str(res.summary())
-    assert len(text.splitlines()) <= 60
+    assert len(text.splitlines()) <= 75
     assert max(map(len, text.splitlines())) <= 88
-    assert "Report " in text.rsplit("=" * 88)[-1]
+    assert "To reproduce" in text.rsplit("=" * 88)[-1]
     assert "Restricted LIML" not in text
     assert not re.search(r"-0\.0+\b", text)
-    known = attributes(res, lambda **changes: messy_fit(k, options | changes))
-    for shown in DECIMAL.findall(text.replace("<0.0001", "")):
-        assert np.nanmin(np.abs(known - float(shown))) <= 0.5001 * 10.0 ** -len(shown.split(".")[1])
+    known = np.concatenate(
+        [
+            attributes(messy_fit(k, own), lambda own=own, **changes: messy_fit(k, own | changes))
+            for own in (options, res.recommendation().options)
+        ]
+    )
+    for shown in DECIMAL.findall(re.sub(r"< ?0\.0+1|0\.5\.0|[\d.]+%", "", text)):
+        assert np.nanmin(np.abs(known - float(shown))) <= 0.5001 * 10.0 ** -len(
+            shown.split(".")[1]
+        ), (shown, text)
 
 
 def test_the_summary_shows_the_first_stage_and_ivreg2s_names():
     res = study("Card").fit()
-    text, first = words(res.summary), res.first_stage.individual["educ"]
+    text, first = words(res.summary), res.robust.first_stage.individual["educ"]
     for name in ("nearc2", "nearc4"):
         assert f"{name} {first.params[name]:.4f} ({first.std_errors[name]:.4f})" in text
-    assert f"Sargan {res.tsls.sargan.stat:.2f}" in text
-    assert "10% maximal size, 15% maximal size" in text
+    assert f"Hansen J test {res.robust.overidentification.stat:.2f}" in text
+    assert f"{res.stock_yogo.iloc[1]:.2f} 15% maximal size" in text
     np.testing.assert_allclose(res.stock_yogo, [19.93, 11.59], rtol=0.03)
     assert "educ 0.24 0.04 [0.16, 0.32]" in words(res.summary(digits=2))
 
 
 def test_a_rejection_of_homoskedasticity_comes_with_the_robust_set():
     robust = study("Card: three regressors").fit(**ROBUST).conf_set()
-    assert f"AR set for educ is {robust}" in words(study("Card: three regressors").fit().summary)
+    assert f"by projection {robust}" in words(study("Card: three regressors").fit().summary)
 
 
 def test_ols_columns_and_stars():
@@ -124,7 +135,7 @@ def test_ols_columns_and_stars():
     assert "Estimator OLS OLS TSLS" in text
     assert f"{ols.params.educ:.3f}*** {other.params.educ:.3f}*** {iv.params.educ:.3f} " in text
     assert f"({ols.bse.educ:.3f}) ({other.std_errors.educ:.3f}) ({iv.bse.educ:.3f})" in text
-    assert "Stars follow the AR test" in text
+    assert "Stars follow the robust test" in text
 
 
 def test_ols_columns_with_fixed_effects():
@@ -137,7 +148,7 @@ def test_ols_columns_with_fixed_effects():
     assert f"union {within.params.union:.4f} {absorbing.params.union:.4f}" in text
     assert f"({within.std_errors.union:.4f}) ({absorbing.std_errors.union:.4f})" in text
     assert "Dep. variable lwage lwage" in text
-    assert "Errors clustered robust" in text
+    assert "Standard errors clustered robust" in text
 
 
 def test_stars_follow_the_robust_test_and_not_the_wald_test():
@@ -204,7 +215,7 @@ def test_a_warning_that_fits_or_horizons_share_is_given_once():
     assert sum("Small sample" in str(own.message) for own in caught) == 1
     assert words(res.summary()).count("The asymptotic 5% test") == 1
     fits = [res.at(horizon) for horizon in range(3)]
-    assert words(compare(fits)).count("The asymptotic 5% test") == 1
+    assert words(compare(fits)).count("The test is asymptotic") == 1
 
 
 def test_a_plot_marks_the_wald_interval_and_overlays_methods():

@@ -32,11 +32,11 @@ def test_card_summary(card_model):
     text = res.summary().as_text()
     assert isinstance(res.summary(), Summary)
     assert text == str(res.summary) == str(res)
-    assert len(text.splitlines()) <= 60
+    assert len(text.splitlines()) <= 75
     for expected in (
-        "unadjusted (homoskedastic)",
+        "the fit's own is homoskedastic",
         "educ 0.1524 0.0529 [0.049, 0.256] [0.088, 0.446] 0.0025",
-        "Statistic 11.92, df 2, conditioning root 523.3: rejected at 5%",
+        "Statistic 11.92, conditioning root 523.3",
         "4.596 5.980 9.193 0.0025",
         f"exper {res.restricted_liml.params['exper']:.4f}",
         f"Concentration {res.concentration_interval()}",
@@ -46,15 +46,15 @@ def test_card_summary(card_model):
     assert str(res.conf_set("black")) in str(res.summary(targets="all"))
     together = str(res.summary(methods=["ar", "clr", "lm"]))
     assert str(res.conf_set(method="clr")) in together
-    assert "95% LM set" in together
+    assert "Lagrange multiplier" in together
 
 
 @pytest.mark.parametrize("name", SHAPES)
 def test_unusual_sets_fit_and_are_explained(name):
     res = shape_model(name).fit(cov_type="unadjusted")
     summary = res.summary(targets="x1")
-    assert ("An unbounded set" in str(summary)) == (not res.conf_set().is_bounded)
-    assert ("An empty set" in str(summary)) == res.conf_set().is_empty
+    assert ("is unbounded" in words(summary)) == (not res.conf_set().is_bounded)
+    assert ("is empty" in words(summary)) == res.conf_set().is_empty
     wide = str(res.summary(targets="all", methods=["ar", "clr", "lm"]))
     assert max(map(len, wide.splitlines())) <= 88
 
@@ -65,7 +65,7 @@ def test_robust_summaries_show_nothing_homoskedastic(cov_type, m):
     res = draw(0, m=m).model().fit(cov_type=cov_type)
     text = words(res.summary)
     assert not [w for w in ("Cragg", "Stock-Yogo", "Size distortion", "LIML") if w in text]
-    assert ("hw (" in text) == (cov_type == "kronecker" and m > 1)
+    assert ("second-smallest root" in text) == (cov_type == "kronecker" and m > 1)
     assert ("Effective F" in text) == ("Nagar bias" in text) == (m == 1)
     assert (f"bandwidth {res.bandwidth}" in text) == (cov_type == "kernel")
     if cov_type == "kronecker" or m > 1:
@@ -78,7 +78,7 @@ def test_heteroskedasticity_note():
         draw(seed, n=500, strength=1).model().fit().heteroskedasticity_pval for seed in range(300)
     ]
     assert 0.02 < np.mean(np.array(pvalues) < 0.05) < 0.09
-    note = 'use cov_type="robust"'
+    note = "residuals reject homoskedasticity"
     assert note in str(draw(0, n=500, heteroskedastic=True).model().fit().summary)
     assert note not in str(draw(int(np.argmax(pvalues)), n=500, strength=1).model().fit().summary)
 

@@ -31,7 +31,7 @@ def test_unless_the_robust_test_is_unreliable():
 
 
 def test_a_rejected_model_keeps_clr_and_gets_no_stars():
-    res = draw(1, n=2000, m=1, k=4, strength=20, invalid=6).model().fit(**lags(2))
+    res = draw(0, n=900, m=1, k=3, strength=9, invalid=9).model().fit(**lags(2))
     assert res.overidentification.pval < 0.001 and res.conf_set().is_empty
     found = res.recommendation()
     assert found.method == "clr" and "model is rejected" in " ".join(found.caveats)

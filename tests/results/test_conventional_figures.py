@@ -52,7 +52,7 @@ def test_more_instruments_than_clusters_keep_the_estimate():
         res = sample.model().fit(**by(clusters))
     expected = IV2SLS(*sample.arrays).fit(cov_type="clustered", clusters=clusters)
     assert_allclose(res.std_errors, expected.std_errors)
-    assert "no robust test is shown" in words(res.summary())
+    assert "No robust test of endog can be recommended" in words(res.summary())
     assert f"{res.params.iloc[-1]:.4f}" in words(compare([res]))
     for refused in (res.conf_set, lambda: res.overidentification, res.effective_f):
         with pytest.raises(NotAvailableError):

@@ -13,7 +13,7 @@ from studies import load
 
 from weakiv import LPIV, WeakIVModel, WeakIVWarning, compare
 from weakiv._caveats.record import Caveat, gather
-from weakiv._report.cells import p_in_prose
+from weakiv._caveats.words import p_in_prose
 
 pytestmark = pytest.mark.filterwarnings("ignore::weakiv.WeakIVWarning")
 ROWS = draw(np.random.default_rng(0), 300, 0.8, 0.5).assign(s=np.arange(300) // 20 % 2)
@@ -107,7 +107,8 @@ def test_reports_by_state_lead_with_the_difference():
     assert paragraph.index("the difference") < paragraph.index("with s = 0")
     rows = results.irf.xs(1, level="state")
     peak = rows.estimate.abs().idxmax()
-    assert f"{rows.estimate[peak]:.3f}, with the set {rows.ar_set[peak]:.3f}" in paragraph
+    assert f"{rows.estimate[peak]:.3f} (s.e." in paragraph
+    assert f"its set is {rows.ar_set[peak]:.3f}" in paragraph
     assert "jorda2005" in results.references()
     assert "where s = 1 at t-1" in results.at(2, 1).write_up()
 
@@ -176,9 +177,9 @@ def test_the_paragraph_describes_the_errors_behind_its_sets():
     assert advice == ["robust", "unadjusted", "unadjusted"]
     paragraph = results.write_up()
     assert "heteroskedasticity at some horizons, and assume homoskedastic" in paragraph
-    assert "one lag of y" in paragraph
+    assert "1 lag of y" in paragraph
     assert "(Montiel Olea and Plagborg-Møller 2021)" in paragraph
-    assert "simultaneous test is the weakiv package's own" in paragraph
+    assert "sup-t critical value for Anderson-Rubin sets is an extension" in paragraph
 
 
 def bars(ax):
@@ -229,9 +230,9 @@ def test_the_brief_summary_names_the_fit_behind_its_test_of_the_path(state, cov_
     own_p, refit_p = (one.test_path(state=state and "difference").pval for one in (own, refit))
     assert p_in_prose(own_p) != p_in_prose(refit_p)
     ((name, value),) = advised.items()
-    remark = f'For the whole path, call test_path and band on fit(..., {name}="{value}").'
+    remark = f'To reproduce: fit(..., {name}="{value}")'
     assert f"({p_in_prose(refit_p)}). {remark}" in words(own.summary(brief=True))
-    assert "For the whole path" not in words(refit.summary(brief=True))
+    assert "To reproduce" not in words(refit.summary(brief=True))
 
 
 def test_trends_before_the_shock_are_reported_apart():
@@ -241,10 +242,10 @@ def test_trends_before_the_shock_are_reported_apart():
     after = results.test_path(horizons=range(3)).pval
     for report in (results.write_up(), words(results.summary(brief=True))):
         assert f"zero at every horizon from 0 on ({p_in_prose(after)})" in report
-        assert "test rejects that the response is zero at every horizon before the shock" in report
-        assert "At h = -2, -1, the response is fixed by construction" in report
+        assert "value rejects that the response is zero at every horizon before the shock" in report
+        assert "At h = -2, -1, the response is 0 by construction" in report
     peak = results.irf.estimate.loc[0:].abs().idxmax()
-    assert f"after the shock is largest in size at h = {peak}," in results.write_up()
+    assert f"is largest in absolute value at h = {peak}," in results.write_up()
     with pytest.raises(ValueError, match="a lag among the controls"):
         results.test_path(horizons=[-2, -1])
 
@@ -307,6 +308,6 @@ def test_a_table_of_horizons_says_what_its_columns_are():
     rows = load("ramey_zubairy.csv")
     results = LPIV(rows, "y", "g", "newsy", controls=["y", "g", "newsy"], cumulative=True).fit()
     text = words(compare({f"h{h}": results.at(h) for h in (10, 0, 20)}, method="auto"))
-    assert "h10, and similarly h0, h20: The regression is of y summed from t to t+10 on" in text
-    assert "Column h0, and similarly h20: The set for g is unbounded" in text
-    assert text.count("is unbounded") == 1
+    assert "y summed from t to t+10" in text and "y summed from t to t+20" in text
+    assert "In columns h0 and h20, the small number of effective" in text
+    assert text.count("unbounded") == 1

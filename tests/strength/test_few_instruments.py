@@ -23,8 +23,8 @@ def test_an_f_of_five_is_not_adequate():
         res.nagar_bias_interval()
     cautious = res.lewis_mertens(criterion="relative").critical_value
     assert_digits(cautious, "19.5")
-    assert "possibly weak (effective F 5.00" in words(res.summary(brief=True))
-    assert "cannot rule out weak instruments" in res.write_up()
+    assert "cannot be ruled out" in words(res.summary(brief=True))
+    assert "weak instruments cannot be ruled out" in res.write_up()
     lp = LPIV(two_weak(), "y", "x", ["z", "z2"], horizons=[0]).fit(cov_type="robust")
     for report in (res.summary(), res.summary(brief=True), res.write_up(), lp.summary()):
         assert f"{cautious:.2f}" in words(report) and "4.22" not in words(report)
@@ -33,7 +33,7 @@ def test_an_f_of_five_is_not_adequate():
 def test_the_size_distortion_interval_under_robust_errors():
     res = study("Card: nearc4").fit(**ROBUST)
     assert_digits(res.size_distortion_interval().intervals, ".00905 .05510")
-    assert "Size distortion [0.009, 0.055]" in words(res.summary())
+    assert "Size distortion [0.0090, 0.0551]" in words(res.summary())
     assert "[0.009, 0.055]" in res.plot_strength().get_legend().get_texts()[-1].get_text()
     plt.close("all")
     with pytest.raises(NotAvailableError, match="With several instruments, size_distortion"):
@@ -49,7 +49,7 @@ def test_it_maps_the_concentration_interval(options):
 
 def test_a_projection_lists_it():
     lp = LPIV(two_weak().eval("x = x + z / 10"), "y", "x", "z", horizons=[0, 1]).fit()
-    assert f"{lp.at(1).size_distortion_interval():.3f}" in words(lp.summary())
+    assert f"{lp.at(1).size_distortion_interval():.4f}" in words(lp.summary())
 
 
 @pytest.mark.slow

@@ -150,7 +150,7 @@ def test_refusals():
     exact = draw(0, m=2, k=2).model().fit()
     with pytest.raises(ValueError, match="not defined"):
         exact.bias_interval()
-    assert "not defined" in str(exact.summary)
+    assert "TSLS bias [" not in " ".join(str(exact.summary).split())
     with pytest.raises(ValueError, match="one endogenous"):
         exact.concentration_interval(method="noncentral")
     with pytest.raises(ValueError, match="Did you mean 'projection'"):

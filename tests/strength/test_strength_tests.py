@@ -72,10 +72,8 @@ def test_lewis_mertens_special_cases():
     nested = d.model(absorb=units).fit(**by(units))
     with pytest.raises(ValueError, match='criterion="relative"'):
         nested.lewis_mertens()
-    assert (
-        f"{nested.lewis_mertens(criterion='relative').critical_value:.2f}, the relative bias"
-        in words(nested.summary)
-    )
+    critical_value = nested.lewis_mertens(criterion="relative").critical_value
+    assert f"{critical_value:.2f}, for a worst-case relative" in words(nested.summary)
 
 
 def test_tf_critical_values():
@@ -110,14 +108,15 @@ def test_tf_intervals():
         [res.conf_set(method="tf", alpha=a).intervals for a in (0.05, 0.01)],
         ".000894 .263683 -.121510 .386088",
     )
-    assert f"tF interval {res.conf_set(method='tf')}" in " ".join(str(res.summary).split())
+    assert f"{res.conf_set(method='tf')}" in words(res.summary(methods=["tf"]))
+    assert "tF" not in words(res.summary)
     weak = WeakIVModel.from_formula(res.model.formula.replace("nearc4", "nearc2"), load("card"))
     assert str(weak.fit(**ROBUST).conf_set(method="tf")) == "(-inf, inf)"
     with pytest.raises(ValueError, match="no valid p-value"):
         res.test(method="tf")
     with pytest.raises(ValueError, match="one instrument"):
         study("Card").fit().conf_set(method="tf")
-    with pytest.warns(WeakIVWarning, match="no small-sample form"):
+    with pytest.warns(WeakIVWarning, match="no small-sample correction"):
         draw(0, m=1, k=1).model().fit(**ROBUST).conf_set(method="tf")
 
 
@@ -155,5 +154,5 @@ def test_kpst_over_rejects_in_small_samples_and_says_so():
     assert (np.abs(rates - expected) < 3 * np.sqrt(expected * (1 - expected) / 400)).all()
     with pytest.raises(ValueError, match="nothing to test"):
         study("Card: nearc4").fit().kronecker_test()
-    with pytest.raises(ValueError, match="independent rows"):
+    with pytest.raises(ValueError, match="independent observations"):
         study("Card").fit(**by("age")).kronecker_test()

@@ -12,13 +12,16 @@ import pandas as pd
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._errors import check_choice, check_count, check_flag, unknown_name
 from weakiv._findings.findings import UNSPECIFIED, is_auto
-from weakiv._fit.fit import Fit, Target
+from weakiv._findings.report_records import TableColumn
+from weakiv._findings.table import iv_column, regression_column
+from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import find_method
 from weakiv._interop.least_squares import LeastSquares, read_ols
-from weakiv._summaries.table.columns import TableColumn, iv_column, regression_column
 from weakiv._summaries.table.figures import figures_of_table
-from weakiv._summaries.table.layout import STATS, Style, table_page
-from weakiv._typing import MethodName
+from weakiv._summaries.table.layout import table_page
+from weakiv._summaries.table.lower_rows import STATS
+from weakiv._summaries.table.style import Style
+from weakiv._typing import MethodName, Target
 
 if TYPE_CHECKING:
     from weakiv._summaries.comparison import Comparison

@@ -13,7 +13,7 @@ from weakiv._covariance.base import CovarianceOptions
 from weakiv._covariance.reported import Reported
 from weakiv._data.reported import read_estimates
 from weakiv._errors import check_count, check_finite, check_probability
-from weakiv._fit.fit import Fit, Target
+from weakiv._fit.fit import Fit
 from weakiv._fit.reported import in_coordinates
 from weakiv._fit.targets import read_beta0, read_target
 from weakiv._fit.tester import Tester, choose_critical_values
@@ -21,7 +21,7 @@ from weakiv._inference.distributions import SUBVECTOR
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.removed import NoRows
 from weakiv._moments.sample import Sample
-from weakiv._typing import CriticalValues, NullValues
+from weakiv._typing import CriticalValues, NullValues, Target
 
 _NO_ROWS = NoRows("which from_estimates does not have. Fit a WeakIVModel to the data.")
 

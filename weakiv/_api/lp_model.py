@@ -24,7 +24,7 @@ from weakiv._data.arguments import is_name
 from weakiv._data.clusters import labels_on_all_rows, names_of_clusters
 from weakiv._data.dataset import Dataset
 from weakiv._data.frames import Table
-from weakiv._data.local_projection import ProjectionDesign, Specification
+from weakiv._data.local_projection import HorizonRegression, ProjectionDesign, Specification
 from weakiv._data.time.panel import read_panel_names
 from weakiv._errors import (
     ExactFitError,
@@ -316,8 +316,7 @@ class LPIV:
                     alpha=alpha,
                     critical_values=chosen,
                     target=f"{self._spec.endog}:{self._spec.state}",
-                    regression=f"{self._spec.regression(horizon)}, all interacted with "
-                    f"{self._spec.state} at t-1,",
+                    regression=HorizonRegression(self._spec, horizon, "difference"),
                 )
                 differences[horizon] = partial(
                     _fit_difference, design, self._design_notes, horizon, request, labels
@@ -363,9 +362,8 @@ class LPIV:
         model = self._models[key]
         if isinstance(model, Identity):
             return model
-        state = "" if key[1] is None else f", where {self._spec.state} = {key[1]} at t-1,"
         request = FitRequest(
-            regression=self._spec.regression(key[0]) + state,
+            regression=HorizonRegression(self._spec, *key),
             covariance_class=covariance_class,
             options=options,
             alpha=alpha,

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -26,13 +25,12 @@ from weakiv._errors import (
     check_probability,
 )
 from weakiv._findings.findings import UNSPECIFIED, is_auto
-from weakiv._fit.fit import Fit
+from weakiv._findings.projection import advised_path, response_findings
+from weakiv._findings.projection_records import ProjectionFindings, ResponseFindings
 from weakiv._post.paths import Path, PathTest
 from weakiv._report.lp_plot import draw_responses
-from weakiv._report.records import Page
 from weakiv._results.set_column import SetColumn
 from weakiv._summaries.lp.figure import responses_record
-from weakiv._summaries.lp.response import Response
 from weakiv._summaries.lp.write_up import ProjectionWriteUp
 from weakiv._typing import Array, MethodName
 
@@ -96,10 +94,10 @@ class LPIVResults(MayLackAttributes):
         self.alpha = alpha
         self.kernel = kernel
         self._notes = notes
+        self._data_caveats = tuple(notes)
         index = pd.MultiIndex.from_tuples(fits, names=["horizon", "state"])
         self.irf = response_frame(fits.values(), index if spec.state else index.droplevel("state"))
         self._issue({label_of(key): fit for key, fit in fits.items()}, "horizon", known)
-        self._warnings = tuple(notes)
 
     def _issue(
         self,
@@ -289,47 +287,33 @@ class LPIVResults(MayLackAttributes):
             )
         return test
 
-    def _responses(self) -> list[Response]:
-        """Those with something to estimate. A difference leads."""
-        name = self._spec.state
-        subject = "the cumulative multiplier" if self._spec.cumulative else "the response"
-        subjects = (
-            {None: subject} if name is None else {s: f"{subject} with {name} = {s}" for s in (0, 1)}
-        )
-        responses = list(filter(None, [self._difference_response()]))
-        for state, text in subjects.items():
-            with suppress(NotAvailableError):
-                responses.append(self._response(state, text))
-        if not responses:
-            raise NotAvailableError("Every response holds by construction. Choose other horizons.")
-        return responses
-
-    def _difference_response(self) -> Response | None:
-        """None if there are no states, or no difference to estimate."""
-        if self._spec.state is None or self._omission:
-            return None
-        subject = f"the difference ({self._spec.state} = 1 less {self._spec.state} = 0)"
-        with suppress(NotAvailableError):
-            return self._response("difference", subject)
-        return None
-
-    def _response(self, state: int | str | None, subject: str) -> Response:
-        path = self._path(state)
-        fixed = [horizon for horizon in self._results_of(state) if horizon not in path.fits]
-        return Response(path, subject, _suffix(state), state == "difference", fixed)
-
-    @cached_property
-    def _omission(self) -> str:
-        """Why the joint model of the two states cannot be fitted, if it cannot."""
-        try:
-            if self._spec.state is not None:
+    def _findings(self) -> ProjectionFindings:
+        """The findings of each response with something to estimate. A difference leads."""
+        caveats = list(self._data_caveats)
+        states: list[int | str | None] = [None] if self._spec.state is None else [0, 1]
+        if self._spec.state is not None:
+            try:
                 self._results_of("difference")
-        except ValueError as error:
-            return str(error)
-        return ""
+                states.insert(0, "difference")
+            except ValueError as error:
+                omission = "we do not test the difference between the states"
+                caveats.append(Caveat("no-difference", str(error), for_reader=omission))
+        responses = []
+        for state in states:
+            results = self._results_of(state)
+            fixed = {h: one.value for h, one in results.items() if isinstance(one, Identity)}
+            if len(fixed) < len(results):
+                responses.append(response_findings(self._path(state), state, fixed, self.alpha))
+            elif state != "difference":
+                responses.append(ResponseFindings(state, {}, fixed, {}, ()))
+        return ProjectionFindings(self._spec, self._effects, self.alpha, responses, caveats)
 
     def _write_up(self, digits: int | None) -> ProjectionWriteUp:
-        return ProjectionWriteUp(self._spec, self._responses(), self._omission, self.alpha, digits)
+        found = self._findings()
+        estimated = [response for response in found.responses if response.horizons]
+        if not estimated:
+            raise NotAvailableError("Every response holds by construction. Choose other horizons.")
+        return ProjectionWriteUp(replace(found, responses=estimated), digits)
 
     def write_up(self, *, digits: int | None = None) -> str:
         """
@@ -346,44 +330,19 @@ class LPIVResults(MayLackAttributes):
             Plain text on one line. `references` has the works that it cites.
         """
         digits = None if digits is None else check_count("digits", digits, 0)
-        return self._write_up(digits).text()
+        return self._write_up(digits).text
 
     def references(self) -> str:
         """BibTeX for the works that `write_up` cites."""
-        return self._write_up(None).references()
+        return self._write_up(None).citations.bibtex()
 
     @property
     def summary(self) -> ProjectionSummary:
         """A statsmodels ``Summary`` of all horizons. ``summary(brief=True)`` fits one screen."""
         # statsmodels is slow to import, and only a report needs it.
-        from weakiv._summaries.lp.brief import brief_page
-        from weakiv._summaries.lp.summary import TITLE, ProjectionLayout, describe_errors
         from weakiv._summaries.lp_brief import ProjectionSummary
 
-        panels = self._panels()
-        titles = list(panels)
-        fits: dict[tuple[str, Hashable], Fit] = {
-            (titles[state or 0], horizon): fit_of(fit)
-            for (horizon, state), fit in self._fits.items()
-            if not isinstance(fit, Identity)
-        }
-        layout = ProjectionLayout(
-            spec=self._spec,
-            effects=self._effects,
-            panels=panels,
-            alpha=self.alpha,
-            errors=describe_errors(fits.values(), self.kernel),
-            remarks=list(map(str, self._warnings)),
-            fits=fits,
-            difference=self._difference_response,
-            omission=lambda: self._omission,
-        )
-
-        def brief() -> Page:
-            header = replace(layout, errors=layout.errors.partition(";")[0]).header()
-            return brief_page(TITLE, header, self._responses(), self._omission, self.alpha)
-
-        return ProjectionSummary(layout.page, brief)
+        return ProjectionSummary(self._findings)
 
     def plot(
         self,
@@ -455,7 +414,7 @@ class LPIVResults(MayLackAttributes):
             band = None
             if check_flag("simultaneous", simultaneous):
                 path = self._path(one)
-                advised = Response(path).advised_path if is_auto(method) else None
+                advised = advised_path(path)[0] if is_auto(method) else None
                 band = self._band(advised or path, alphas[0]).band
             panels.append(
                 responses_record(

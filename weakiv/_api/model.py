@@ -20,9 +20,10 @@ from weakiv._data.formula.design import Design
 from weakiv._data.formula.factors import callers_names
 from weakiv._data.formula.text import blaming_bare_names, split_formula
 from weakiv._data.frames import KeptTable, Table, library_of, native_frame
+from weakiv._data.local_projection import HorizonRegression
 from weakiv._data.weights_and_effects import is_frequency, list_effects
 from weakiv._errors import TooFewGroupsError, check_probability
-from weakiv._fit.fit import Fit, Target
+from weakiv._fit.fit import Fit
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.targets import read_beta0, read_target
 from weakiv._fit.tester import Tester, choose_critical_values
@@ -39,6 +40,7 @@ from weakiv._typing import (
     NullValues,
     SmallSample,
     Sparse,
+    Target,
     WeightType,
 )
 
@@ -398,7 +400,7 @@ class FitRequest:
     beta0: NullValues = 0.0
     columns: Mapping[str, object] = field(default_factory=dict)
     method_options: Mapping[str, object] = field(default_factory=dict)
-    regression: str = ""
+    regression: HorizonRegression | None = None
 
 
 def fit_model(model: WeakIVModel, request: FitRequest, quiet: bool = False) -> SubvectorARResults:

@@ -7,14 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from weakiv._covariance.base import AUTO
-from weakiv._findings.findings import companions
-from weakiv._findings.sets import set_if_any
+from weakiv._findings.findings import findings
 from weakiv._fit.arguments import arguments_of
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.records import StrengthTest
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.write_up import WriteUp
+from weakiv._summaries.phrases import extension_sentence, reader_sentences
 
 
 @dataclass(frozen=True)
@@ -70,22 +68,22 @@ class Recommendation:
 
 
 def recommendation_for(fit: Fit, name: str) -> Recommendation:
-    paragraph = WriteUp(fit, AUTO, None, (name,))
-    found = paragraph.found
+    """The public record of the findings for `name`."""
+    found = findings(fit, name)
     lead = found.lead
-    beside = {one.label: shown.accepted for one, shown in companions(fit, found)}
-    if second := set_if_any(fit, name, found.second_opinion):
-        beside[f"{second.label}, {second.form.name}"] = second.accepted
+    caveats = reader_sentences(found.caveats)
+    if lead and lead.extensions:
+        caveats.append(extension_sentence(lead.extensions))
     return Recommendation(
         target=name,
         estimator=found.estimate.estimator,
         estimate=float(found.estimate.value),
         std_error=float(found.estimate.std_error),
-        method=lead.method.name if lead else None,
+        method=lead.choice.method.name if lead else None,
         options=arguments_of(found.choice.applied_to(fit), fit),
         conf_set=lead.accepted if lead else None,
         pval=lead.pval if lead else math.nan,
-        beside=beside,
+        beside={other.key: other.shown.accepted for other in found.other_sets},
         strength=found.strength,
-        caveats=paragraph.caveats(),
+        caveats=tuple(caveats),
     )

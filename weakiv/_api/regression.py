@@ -14,10 +14,9 @@ from weakiv._caveats.record import warn
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._interop.linearmodels.fits import LinearmodelsFits
-from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
+from weakiv._interop.maketables import MAKETABLES_LABELS, MaketablesHooks, hide_from_maketables
 from weakiv._post.ols import explained_shares, least_squares
 from weakiv._post.predictions import residual_frames
-from weakiv._report.remarks import MAKETABLES_LABELS
 
 
 class Regression(Estimates, MaketablesHooks, MayLackAttributes):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import weakref
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -17,13 +18,17 @@ from weakiv._api.regression import Regression
 from weakiv._api.sensitivity import Sensitivity
 from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
+from weakiv._covariance.base import AUTO
 from weakiv._data.formula.factors import callers_names
 from weakiv._errors import check_count
 from weakiv._findings.coefficients import coefficients
+from weakiv._findings.details import summary_findings
 from weakiv._findings.findings import UNSPECIFIED, resolve
 from weakiv._findings.leave_one_out import leave_one_out
+from weakiv._findings.result import paragraph_findings
+from weakiv._fit.diagnostics import STATISTIC_NAMES
 from weakiv._fit.estimates import Estimates
-from weakiv._fit.fit import Fit, Target, TwoStep
+from weakiv._fit.fit import Fit, TwoStep
 from weakiv._fit.grids import default_grid, read_grid
 from weakiv._fit.hypothesis import HypothesisTest
 from weakiv._fit.targets import Names, read_beta0
@@ -33,14 +38,13 @@ from weakiv._inference.methods.jackknife import jackknife_f
 from weakiv._inference.specification import SpecificationTest, endogeneity, underidentification
 from weakiv._interop.linearmodels import wald
 from weakiv._interop.linearmodels.fits import FORWARDED, LinearmodelsFits
-from weakiv._interop.maketables import MaketablesHooks, hide_from_maketables
+from weakiv._interop.maketables import MAKETABLES_LABELS, MaketablesHooks, hide_from_maketables
 from weakiv._moments.removed import NoRows
 from weakiv._post import predictions, removal
 from weakiv._post.fixed_effects import estimated_effects
 from weakiv._post.ols import explained_shares
 from weakiv._post.sensitivity import robustness_value
 from weakiv._report import cells
-from weakiv._report.remarks import MAKETABLES_LABELS, STATISTIC_NAMES
 from weakiv._sets import ConfidenceRegion, ConfidenceSet, set_from_grid
 from weakiv._strength.effective_f import EffectiveF
 from weakiv._strength.lewis_mertens import LewisMertens
@@ -48,7 +52,7 @@ from weakiv._summaries import plots
 from weakiv._summaries.first_stage_plot import plot_first_stage
 from weakiv._summaries.outline import outline
 from weakiv._summaries.write_up import WriteUp
-from weakiv._typing import MethodName, NullValues, StrengthMethod
+from weakiv._typing import MethodName, NullValues, StrengthMethod, Target
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import FirstStageResults, IVResults
@@ -1156,7 +1160,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         """
         from weakiv._summaries.fit_summary import ResultsSummary  # statsmodels is slow to import
 
-        return ResultsSummary(self._fit)
+        return ResultsSummary(partial(summary_findings, self._fit))
 
     def write_up(self, *, digits: int | None = None, method: MethodName = "auto") -> str:
         """
@@ -1178,7 +1182,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
             Plain text on one line. `references` has the works that it cites.
         """
         digits = None if digits is None else check_count("digits", digits, 0)
-        return WriteUp(self._fit, method, digits).text()
+        return self._write_up(None, method, digits).text
 
     def references(self, *, method: MethodName = "auto") -> str:
         """
@@ -1193,7 +1197,10 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         -------
         str
         """
-        return WriteUp(self._fit, method, None).references()
+        return self._write_up(None, method, None).citations.bibtex()
+
+    def _write_up(self, targets: Target, method: str, digits: int | None) -> WriteUp:
+        return WriteUp(paragraph_findings(self._fit, self._fit.listed(targets), method), digits)
 
     def plot(
         self,
@@ -1266,12 +1273,14 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
 
         The tests, sets and summary of the endogenous regressors and of the fit's targets still
         work. Whatever needs the rows then raises `NotAvailableError`. The model keeps its own.
+        A warning that names a few observations or clusters is kept, with their labels.
         """
         if isinstance(self._covariance.data.source, NoRows):
             return
         removal.prepare(self._fit)
-        self.summary.as_text()  # so that all of their figures are cached
-        self.write_up()
+        # Finding what the reports show keeps the sets and sums that they need.
+        summary_findings(self._fit, None, (), brief=False)
+        paragraph_findings(self._fit, self._fit.listed(None), AUTO)
         for name in self._fit.listed(None):
             self.recommendation(name)
         removal.prepare(self._fit)  # now for the fits that those reports compare it with

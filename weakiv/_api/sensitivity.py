@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from weakiv._errors import check_choice, check_numbers, quote_names
-from weakiv._fit.fit import Fit, Target
+from weakiv._fit.fit import Fit
 from weakiv._fit.grids import padded_grid
 from weakiv._fit.targets import read_beta0
 from weakiv._post.sensitivity import DirectEffectTest
 from weakiv._report.cells import percent
 from weakiv._report.records import DirectEffectRegion
 from weakiv._report.set_plots import draw_sensitivity
+from weakiv._typing import Target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

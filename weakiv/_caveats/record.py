@@ -1,4 +1,4 @@
-"""What a user is warned of: issued once, and kept with the figure that it qualifies."""
+"""Caveats: each is issued once as a warning, and kept with the figure that it qualifies."""
 
 from __future__ import annotations
 
@@ -19,23 +19,28 @@ _OWN_FRAMES = ("weakiv", "functools", "contextlib")
 
 @dataclass(frozen=True)
 class Caveat:
-    """One warning.
+    """One limit on believing a result, with a text for each audience.
 
     Attributes
     ----------
     code
-        What kind of warning it is, such as ``"missing-rows"``. Programs read this, never the text.
+        Its kind, such as ``"missing-rows"``. Programs read this, never the text.
     text, remedy
-        What is wrong, and what the user can do about it.
+        For the author who ran the code: what happened and where, and what to do. Whole sentences.
     about
         The columns or terms that it concerns. Caveats with the same code about the same thing
-        differ only in their figures, so a table of several fits shows one of them.
+        differ only in their figures, so a local projection warns of one of them.
+    for_reader
+        For a paper's reader: a clause with no capital, no full stop, no option's name and no
+        figure, so that a table can say it once of several columns. It is empty if only the
+        author needs the caveat.
     """
 
     code: str
     text: str
     remedy: str = ""
     about: str = ""
+    for_reader: str = ""
 
     def __str__(self) -> str:
         return f"{self.text} {self.remedy}" if self.remedy else self.text
@@ -80,9 +85,14 @@ def collecting() -> AbstractContextManager[CaveatLog]:
     return CaveatLog(quiet=True).recording()
 
 
-def warn(code: str, text: str, remedy: str = "", *, about: str = "") -> None:
+def warn(code: str, text: str, remedy: str = "", *, about: str = "", for_reader: str = "") -> None:
     """Warn, and note it in the record of the model or fit that is being made. See `Caveat`."""
-    CaveatLog().warn(code, text, remedy, about=about)
+    issue(Caveat(code, text, remedy, about, for_reader))
+
+
+def issue(*caveats: Caveat) -> None:
+    """`warn`, for caveats that are already made."""
+    CaveatLog().issue(*caveats)
 
 
 def gather(notes: Mapping[str, Iterable[Caveat]], unit: str) -> list[Caveat]:

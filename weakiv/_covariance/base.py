@@ -12,7 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from weakiv._cached import cached_property
-from weakiv._caveats.record import warn
+from weakiv._caveats import covariances
+from weakiv._caveats.record import issue
 from weakiv._covariance.lags import Lags
 from weakiv._covariance.needs import Need, options_for
 from weakiv._covariance.small_sample.correction import (
@@ -91,7 +92,7 @@ class Covariance(ABC):
     sources
         The keys in ``references.bib`` that a paper would cite for it.
     units
-        What its independent pieces are called in messages.
+        What its independent pieces are called, as a plural noun.
     estimator
         What the estimate that goes with it is called.
     stays
@@ -111,7 +112,7 @@ class Covariance(ABC):
     homoskedastic: ClassVar[bool] = False
     indefinite_remedy: ClassVar[str] = "Cluster one way to avoid that."
     sources: ClassVar[tuple[str, ...]] = ()
-    units: str = "rows"
+    units: str = "observations"
     estimator = "TSLS"
     stays: ClassVar[tuple[str, ...]] = (
         "data",
@@ -160,16 +161,16 @@ class Covariance(ABC):
     @property
     @abstractmethod
     def description(self) -> str:
-        """Its name and settings, for the head of a summary."""
+        """Its name and settings, for a summary or a table. Reports add clusters and bandwidths."""
 
     @property
     def prose(self) -> str:
-        """How a paper would end the sentence "Standard errors and tests ..."."""
-        return f"use a covariance of the form {self.description}"
+        """How a paper would end the sentence "Standard errors ...", likewise."""
+        return f"use the {self.description} covariance estimator"
 
     @property
     def caveat(self) -> str:
-        """A limit that every summary states."""
+        """A limit that its user should know of, for the full summary."""
         return ""
 
     @property
@@ -215,13 +216,6 @@ class Covariance(ABC):
             f.is_resampled and f.name == self.options.small_sample for f in self.forms
         )
         return is_resampled * self.options.draws * (2 * self.reduced_form.n_instruments) ** 2
-
-    @property
-    def small_sample_cause(self) -> str:
-        """What makes the sample small when the effective count is, as the subject of a sentence."""
-        if self.lags is not None and self.lags.bandwidth:
-            return "too few periods for the bandwidth and the instruments' leverage"
-        return f"a few {self.units} of high leverage"
 
     # Conventional figures
 
@@ -306,19 +300,9 @@ class Covariance(ABC):
     def _warn_of_convention(self, absorbed: int) -> None:
         nested = absorbed - self.nesting.counted
         if self.debiased is False and self.crowded:
-            warn(
-                "levels-ignored",
-                f"debiased=False ignores {self.nesting.counted:,} absorbed levels, so standard "
-                "errors are too small and F statistics too large.",
-                'Use debiased="stata".',
-            )
+            issue(covariances.levels_ignored(self.nesting.counted))
         elif self.debiased is True and nested > NOTICEABLE_SHARE * self.data.n_nonsingleton:
-            warn(
-                "nested-levels-counted",
-                f"debiased=True counts {nested:,} absorbed levels that are nested in the "
-                f"{self.units}, so standard errors are too large.",
-                'Use debiased="stata".',
-            )
+            issue(covariances.nested_levels_counted(nested, self.units))
 
     # Tests that are robust to weak instruments
 
@@ -376,21 +360,13 @@ class Covariance(ABC):
         return reduced_form.n_controls / (reduced_form.nobs - reduced_form.absorbed_df)
 
     def effective_count(self, targets: Targets) -> float:
-        """The number of equally informative rows or clusters that the instruments amount to."""
+        """The effective number of observations or clusters: k^2 / sum of squared leverages."""
         instruments = self.tested.instruments(targets)
         key = targets, instruments.shape[1]
         if key not in self._counts:
             squares = self.data.total(row_products, [instruments], 0).squared_leverage
             self._counts[key] = instruments.shape[1] ** 2 / squares
         return self._counts[key]
-
-    def amounts_to(self, targets: Targets) -> str:
-        """The effective count in plain words, as the end of "the data amount to ..."."""
-        count = self.effective_count(targets)
-        if count < 1:  # only overlapping periods can do that
-            return "one independent stretch of time, or less"
-        shown = f"{count:.1f}" if count < 100 else f"{count:,.0f}"
-        return f"{shown} equally informative {'clusters' if self.n_clusters else self.units}"
 
     def rare_events(self, targets: Targets) -> float:
         """See `Skewness.events`. It is infinite where tests are not guarded against few."""
@@ -432,11 +408,18 @@ class Covariance(ABC):
 
     def settings(self, form: SmallSampleCorrection) -> str:
         """Anything that `form` sets otherwise than `description` says."""
+        if form.is_resampled:
+            return f"{self.options.draws:,} draws"
         bandwidth = self.test_bandwidth(form)
         return "" if bandwidth == self.bandwidth else f"a bandwidth of {bandwidth}"
+
+    def is_published(self, form: SmallSampleCorrection) -> bool:
+        """Whether the literature has this correction for the AR test under this covariance."""
+        return not form.is_correction or (form.is_published and self.has_independent_groups)
 
     def require_independent_rows(self, what: str, remedy: str) -> None:
         if not self.independent_rows:
             raise NotAvailableError(
-                f'{what} needs independent rows, which cov_type="{self.name}" denies. {remedy}'
+                f"{what} needs independent observations, and this fit has "
+                f'cov_type="{self.name}". {remedy}'
             )

@@ -9,7 +9,8 @@ from functools import partial, reduce
 import numpy as np
 
 from weakiv._cached import cached_property
-from weakiv._caveats.record import warn
+from weakiv._caveats import covariances, small_samples
+from weakiv._caveats.record import issue
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, STATA, CovarianceOptions
 from weakiv._covariance.corrections import (
     BOOTSTRAP,
@@ -22,7 +23,6 @@ from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.groups import Groups
 from weakiv._covariance.needs import ClusterLabels
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
-from weakiv._covariance.skewed import warn_of_skewed_clusters
 from weakiv._covariance.small_sample.bootstrap import resample
 from weakiv._covariance.small_sample.correction import (
     UNCORRECTED,
@@ -62,7 +62,8 @@ class Clustered(Sandwich):
     clustering gives S_1 + S_2 - S_12, where the last is that of the pairs of labels.
     """
 
-    name = linearmodels_name = "clustered"
+    name = linearmodels_name = description = "clustered"
+    prose = "are clustered"
     aliases = ("one-way", "clusteredcovariance", "onewayclusteredcovariance")
     needs = (ClusterLabels(),)
     forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
@@ -87,20 +88,6 @@ class Clustered(Sandwich):
                 self.groups.grams(which)
 
     @property
-    def description(self) -> str:
-        return f"clustered ({' and '.join(map(str, self.n_clusters))} clusters)"
-
-    @property
-    def prose(self) -> str:
-        names = " and ".join(self.options.group_names)
-        counts = " and ".join(f"{count:,}" for count in self.n_clusters)
-        return (
-            f"are clustered by {names} ({counts} clusters)"
-            if names
-            else f"allow for {counts} clusters"
-        )
-
-    @property
     def n_nesting(self) -> int:
         return 1 + self.two_way
 
@@ -112,10 +99,6 @@ class Clustered(Sandwich):
     @property
     def has_independent_groups(self) -> bool:
         return not self.two_way
-
-    @property
-    def small_sample_cause(self) -> str:
-        return "too few clusters"
 
     def check_count(self, n_instruments: int) -> None:
         if min(self.n_clusters) <= n_instruments:
@@ -146,11 +129,7 @@ class Clustered(Sandwich):
         blocks = self.score_covariance(residuals, instruments, n_params)
         if not self.two_way or supports_tests(blocks, np.inf):
             return blocks
-        warn(
-            "indefinite-two-way",
-            "The two-way covariance of the scores is indefinite. Asymptotic tests and F "
-            "statistics use the sum of the two one-way covariances, which is conservative.",
-        )
+        issue(covariances.indefinite_two_way())
         pairs = (
             self.term_weights(n_params)[_PAIRS]
             * self.terms(residuals, instruments)[_PAIRS].products
@@ -189,7 +168,7 @@ class Clustered(Sandwich):
         events = self._skewness_of_means.events(effective_count)
         if events >= FEW_EVENTS or self._random_effects is None:
             return None
-        warn_of_skewed_clusters(events)
+        issue(small_samples.skewed_clusters(events))
         return self._random_effects
 
     @cached_property
@@ -302,12 +281,7 @@ class Clustered(Sandwich):
             return
         share = self.controls_share(self.reduced_form.instruments())
         if share - self.reduced_form.n_controls / self.data.n_nonsingleton > _SCORE_SHARE:
-            warn(
-                "score-ignores-controls",
-                f"The controls take {share:.0%} of the clusters' variance, which the score form "
-                "ignores, so it may reject too often.",
-                'Absorb any dummies among them, or use small_sample="auto".',
-            )
+            issue(small_samples.score_ignores_controls(share))
 
     def resample(self, targets: Targets) -> Resampled:
         live = (

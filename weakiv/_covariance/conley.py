@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from weakiv._cached import cached_property
-from weakiv._caveats.record import warn
+from weakiv._caveats import covariances, small_samples
+from weakiv._caveats.record import issue
+from weakiv._caveats.words import plural
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, CovarianceOptions
 from weakiv._covariance.corrections import (
     CR2,
@@ -22,6 +24,7 @@ from weakiv._covariance.small_sample.correction import (
     UNCORRECTED,
     Adequacy,
     CalibratedMoments,
+    Reason,
     SmallSampleCorrection,
 )
 from weakiv._covariance.small_sample.cr2 import SingularBiasError
@@ -62,7 +65,7 @@ class Conley(Sandwich):
     sources = ("conley1999",)
     units = "areas"
     stays = ("_adjustments",)
-    small_sample_cause = "too few independent areas at this cutoff"
+    leverage_units = "observations"
     indefinite_remedy = f'{_SHORTER}, or kernel="bartlett".'
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
@@ -80,13 +83,7 @@ class Conley(Sandwich):
         self._n_pairs = self.neighbours.n_pairs
         self._adjustments: dict[bytes, list[SpatialAdjustment]] = {}
         if (gap := self.neighbours.least_gap()) > self.cutoff:
-            warn(
-                "short-cutoff",
-                f"At cutoff={self.cutoff:g} km, under 5% of the places have another within reach "
-                f"(that would take {gap:,.3g} km), so next to no spatial correlation is "
-                "allowed for.",
-                "The cutoff is in kilometres, and a degree is about 111 of them.",
-            )
+            issue(covariances.short_cutoff(self.cutoff, gap))
 
     def find_nesting(self, absorption: Absorption) -> Nesting:
         """All rows of one place are linked, as in a cluster, unless a bandwidth parts the dates."""
@@ -119,25 +116,19 @@ class Conley(Sandwich):
 
     @property
     def description(self) -> str:
-        lags = "" if self.bandwidth is None else f", bandwidth {self.bandwidth}"
-        return f"conley ({self.kernel}, {self.cutoff:g} km{lags})"
+        lags = f", {plural(int(self.bandwidth), 'lag')}" if self.bandwidth else ""
+        return f"Conley, {self.cutoff:,g} km, {self._kernel_name} kernel{lags}"
 
     @property
     def prose(self) -> str:
-        kernel = "Bartlett" if self.kernel == "bartlett" else self.kernel
-        text = f"allow for spatial correlation up to {self.cutoff:,g} km, with the {kernel} kernel"
+        text = f"are robust to spatial correlation up to {self.cutoff:,g} km"
         if self.bandwidth:
-            text += f", and for each unit's serial correlation up to {self.bandwidth} period(s)"
-        return text
+            text += f" and to serial correlation up to {plural(int(self.bandwidth), 'period')}"
+        return f"{text}, with the {self._kernel_name} kernel"
 
     @property
-    def caveat(self) -> str:
-        if self.bandwidth is None:
-            return "Tests reject too often if errors are correlated beyond the cutoff."
-        return (
-            "Tests reject too often if errors are correlated beyond the cutoff, or with a "
-            "neighbour's past, which a bandwidth leaves out."
-        )
+    def _kernel_name(self) -> str:
+        return "Bartlett" if self.kernel == "bartlett" else self.kernel
 
     @property
     def facts(self) -> dict[str, float]:
@@ -196,12 +187,7 @@ class Conley(Sandwich):
             for one in self._adjusted(instruments)
         )
         if not supports_tests(uniform.moments.blocks, moments.dof):
-            warn(
-                "indefinite-spatial",
-                f"The cutoff of {self.cutoff:g} km is too long for these places: at some values "
-                "the covariance is indefinite, and only a less cautious test is left.",
-                f"{_SHORTER}.",
-            )
+            issue(covariances.indefinite_spatial(self.cutoff))
         return [spherical, replace(uniform, may_be_indefinite=True, can_be_skipped=False)]
 
     def asymptotic_variants(self, targets: Targets) -> Sequence[CalibratedMoments]:
@@ -231,32 +217,25 @@ class Conley(Sandwich):
             return False
         return self._adjusted(self.reduced_form.instruments())[-1].whole_share > NOTICEABLE_SHARE
 
-    def correction_reason(self, targets: Targets) -> str:
+    def correction_reason(self, targets: Targets) -> Reason | None:
         if self.kernel != "uniform":
-            return "as Bartlett's kernel rejects too often"
+            return Reason.BARTLETT_KERNEL
         if reason := super().correction_reason(targets):
             return reason
-        return "" if self._is_definite(targets) else "as the plain covariance is indefinite"
+        return None if self._is_definite(targets) else Reason.INDEFINITE_COVARIANCE
 
     def settings(self, form: SmallSampleCorrection) -> str:
-        return "the uniform kernel" if form.is_correction else ""
+        return "the uniform kernel" if form.is_correction and self.kernel != "uniform" else ""
 
     def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
-        faults = []
-        if not self._is_definite(targets):
-            faults.append(
-                "The Conley covariance is indefinite at some values, so the asymptotic set is "
-                "missing:"
-            )
-        if self.kernel == "bartlett":
-            faults.append(
-                "Bartlett's kernel discards much of the correlation within the cutoff, so the "
-                "asymptotic test may reject too often:"
-            )
-        for text in faults:
-            warn("small-sample-uncorrected", text, 'use small_sample="auto".')
+        is_indefinite = not self._is_definite(targets)
+        is_faulty = is_indefinite or self.kernel == "bartlett"
+        if is_faulty:
+            issue(small_samples.conley_uncorrected(is_indefinite, self.has_correction))
         adequacy = super().asymptotic_adequacy(targets)
-        return Adequacy(remedy={"small_sample": AUTO}) if faults else adequacy
+        if is_faulty and self.has_correction:
+            return replace(adequacy, remedy={"small_sample": AUTO})
+        return adequacy
 
 
 def _check_coordinates(coordinates: Array) -> None:

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from weakiv._caveats.record import warn
+from weakiv._caveats import small_samples
+from weakiv._caveats.record import issue
 from weakiv._covariance.sandwich import LARGE_COUNT, Sandwich
 from weakiv._covariance.small_sample.absorbed import Adjustment, CrossingEffects
 from weakiv._covariance.small_sample.correction import (
     Adequacy,
     CalibratedMoments,
+    Reason,
     SmallSampleCorrection,
 )
 from weakiv._covariance.small_sample.cr2 import SingularBiasError
@@ -35,24 +37,16 @@ class SandwichCorrection(SmallSampleCorrection):
         k = covariance.n_instruments(targets)
         if count * covariance.dependence >= 2 * k + 6:
             return Adequacy()
-        opening = covariance.describe_count(count, k)
-        leverage = (
-            f"{covariance.describe_leverage(targets)} leave_one_out() shows whether the result "
-            f"depends on any one of the {covariance.unit_noun}."
-        )
+        size = covariance.sample_size_for(targets)
+        leverage = covariance.describe_leverage(targets)
         if self.name == SCORE.name:
-            text = f"{opening} The score form may be unable to reject any value."
-            warn("small-sample-score", text, leverage)
+            issue(small_samples.score_lacks_power(size, leverage))
             return Adequacy(is_unreliable=True, second_opinion={"small_sample": CR2.name})
         has_score = SCORE in covariance.forms
-        remedy = 'small_sample="score" is safest.' if has_score else "no other form is safer."
+        safer = 'small_sample="score"' if has_score else ""
         if covariance.directions_left(targets) is not None:
-            remedy = 'critical_values="projection" is safer.'
-        warn(
-            "small-sample-rough",
-            f"{opening} Even the corrected test is rough;",
-            f"{remedy} {leverage}",
-        )
+            safer = 'critical_values="projection"'
+        issue(small_samples.unreliable(size, safer, leverage))
         other = {"small_sample": SCORE.name} if has_score else {}
         return Adequacy(is_unreliable=True, second_opinion=other)
 
@@ -61,12 +55,13 @@ class LeverageAdjusted(SandwichCorrection):
     """Scores that are adjusted for leverage, with Hotelling's law. "auto" takes it if need be."""
 
     name = "cr2"
-    prose = "adjusting the variance for leverage"
+    label = "CR2"
+    prose = "a CR2 small-sample correction"
     sources = ("bell2002", "pustejovsky2018")
     is_published = True
     allows_conditional = True
 
-    def reason(self, covariance: Sandwich, targets: Targets) -> str:
+    def reason(self, covariance: Sandwich, targets: Targets) -> Reason | None:
         return covariance.correction_reason(targets)
 
     def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[CalibratedMoments]:
@@ -89,7 +84,8 @@ class NullImposed(SandwichCorrection):
     """The variance comes from residuals at the value under test."""
 
     name = "score"
-    prose = "estimating the variance from residuals at the value under test"
+    label = "null-imposed"
+    prose = "a variance that is estimated under the null hypothesis"
     imposes_null = True
 
     def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[CalibratedMoments]:
@@ -106,7 +102,9 @@ class WildBootstrap(SandwichCorrection):
     """The asymptotic statistic, against draws that the covariance's `resample` makes."""
 
     name = "bootstrap"
-    prose = "the restricted wild bootstrap"
+    label = "wild bootstrap"
+    prose = "critical values from the restricted wild bootstrap"
+    sources = ("davidson2010",)
     is_published = True
     imposes_null = True
     is_resampled = True

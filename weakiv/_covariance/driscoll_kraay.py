@@ -38,7 +38,6 @@ class DriscollKraay(Sandwich):
     option_names = ("kernel", "bandwidth")
     forms = (UNCORRECTED, CR2, SCORE)
     linearmodels_name = "kernel"
-    caveat = "Tests reject too often if both instrument and error persist beyond the bandwidth."
     sources = ("driscoll1998",)
     units = "dates"
     n_nesting = 1
@@ -64,11 +63,12 @@ class DriscollKraay(Sandwich):
 
     @property
     def description(self) -> str:
-        return f"{self.name} ({self.lags})"
+        return f"Driscoll-Kraay, {self.lags.kernel_name}"
 
     @property
     def prose(self) -> str:
-        return f"{self.lags.prose}, and for correlation across units"
+        kernel = self.lags.kernel_name
+        return f"are robust to correlation across units and over time, with the {kernel}"
 
     def linearmodels_options(self) -> dict[str, object]:
         return super().linearmodels_options() | self.lags.linearmodels_options

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from weakiv._caveats.record import warn
+from weakiv._caveats import covariances, small_samples
+from weakiv._caveats.record import issue
 from weakiv._covariance.base import AUTO, CovarianceOptions
 from weakiv._covariance.corrections import (
     CR2,
@@ -25,6 +26,7 @@ from weakiv._covariance.small_sample.correction import (
     Adequacy,
     ByPersistence,
     CalibratedMoments,
+    Reason,
     SmallSampleCorrection,
 )
 from weakiv._covariance.small_sample.cr2 import serial_rows
@@ -47,22 +49,25 @@ from weakiv._typing import Array
 _PERSISTENT = 0.35
 _MOST_EFFECT_CELLS = 2e7
 _MOST_SERIES_CELLS = 1e8
-_PURPOSE = "A kernel covariance"
+_PURPOSE = "A HAC covariance"
 
 
 class Persistent(SandwichCorrection):
     """The leverage-adjusted form, for errors that may be autoregressive."""
 
     name = "persistent"
-    prose = "adjusting the variance for leverage and autoregressive errors"
+    label = "AR(1)-based CR2"
+    prose = "a CR2 small-sample correction that allows for autoregressive errors"
     sources = ("bell2002", "imbens2016")
     allows_conditional = True
 
-    def reason(self, covariance: Kernel, targets: Targets) -> str:
-        autocorrelation = covariance.instrument_persistence(targets)
-        if autocorrelation <= _PERSISTENT or not covariance.allows_persistent:
-            return ""
-        return f"as the instruments persist (autocorrelation {autocorrelation:.2f})"
+    def reason(self, covariance: Kernel, targets: Targets) -> Reason | None:
+        is_persistent = covariance.instrument_persistence(targets) > _PERSISTENT
+        return (
+            Reason.PERSISTENT_INSTRUMENTS
+            if is_persistent and covariance.allows_persistent
+            else None
+        )
 
     def variants(self, covariance: Kernel, targets: Targets) -> Sequence[CalibratedMoments]:
         if not covariance.allows_persistent:
@@ -129,7 +134,6 @@ class Kernel(Sandwich):
     needs = (RowOrder(),)
     forms = (UNCORRECTED, CR2, SCORE, Persistent())
     stays = ("_persistence",)
-    caveat = "Tests can reject too often if the errors have a longer memory than an AR(1)."
     read_options = staticmethod(read_lag_options)
     lags: Lags
 
@@ -149,22 +153,18 @@ class Kernel(Sandwich):
             # A longer one would leave a corrected test no degrees of freedom.
             longest = max(self.length // (3 * self.reduced_form.n_instruments), least)
             if bandwidth > max(self.length / 4, least):
-                warn(
-                    "long-bandwidth",
-                    f"The automatic bandwidth is {bandwidth} for {self.length} periods, so "
-                    "standard errors are unreliable, and probably too small.",
-                    "Set bandwidth= to the number of lags over which the errors are correlated.",
-                )
+                issue(covariances.long_bandwidth(bandwidth, self.length))
         self.bandwidth = bandwidth
-        self.lags = Lags(self.kernel, bandwidth, self.length, self.units, longest)
+        self.lags = Lags(self.kernel, bandwidth, self.length, "periods", longest)
 
     @property
     def description(self) -> str:
-        return f"{self.name} ({self.lags})"
+        return f"HAC, {self.lags.kernel_name}"
 
     @property
     def prose(self) -> str:
-        return self.lags.prose
+        kind = "are robust to heteroskedasticity and autocorrelation (HAC)"
+        return f"{kind}, with the {self.lags.kernel_name}"
 
     def linearmodels_options(self) -> dict[str, object]:
         return super().linearmodels_options() | self.lags.linearmodels_options
@@ -247,11 +247,7 @@ class Kernel(Sandwich):
         adequacy = super().adequacy(targets, form)
         is_barred = self.options.small_sample == AUTO and not self.allows_persistent
         if is_barred and self.instrument_persistence(targets) > _PERSISTENT:
-            warn(
-                "persistent-uncorrected",
-                "The instruments persist, so the test rejects too often if the errors do too.",
-                "With fewer instruments, controls or absorbed levels, it is corrected for that.",
-            )
+            issue(small_samples.persistence_uncorrected(is_too_large=True))
         return adequacy
 
     @property

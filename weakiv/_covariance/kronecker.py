@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
-from weakiv._caveats.record import warn
+from weakiv._caveats import small_samples
+from weakiv._caveats.record import issue
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.sandwich import Sandwich
@@ -33,13 +34,12 @@ class Kronecker(Sandwich):
     stays = ("white",)
     option_names = ("whiten",)
     critical_values = Covariance.critical_values
-    description = "kronecker (heteroskedastic, Kronecker form)"
-    prose = "allow for heteroskedasticity, which the tests take to be of Kronecker form"
-    sources = ("gkm2024",)
-    caveat = (
-        "The AR test allows Kronecker heteroskedasticity only, which kronecker_test() checks. "
-        "The Wald figures and the strength measures use the robust covariance."
+    description = "heteroskedasticity-robust, of Kronecker form in the AR test"
+    prose = (
+        "are robust to heteroskedasticity, which the robust test assumes to be of Kronecker form"
     )
+    sources = ("gkm2024",)
+    caveat = "The AR test allows only Kronecker heteroskedasticity, which kronecker_test() checks."
 
     @staticmethod
     def read_options(cov_config: dict[str, object]) -> dict[str, object]:
@@ -64,12 +64,7 @@ class Kronecker(Sandwich):
         k = self.n_instruments(targets)
         size = true_size(Hotelling(max(count, k)), k)
         if size > TOLERATED_SIZE or self.is_crowded:
-            warn(
-                "small-sample-kronecker",
-                f"Small sample: the effective count is {count:.1f} rows for {k} instrument(s) and "
-                f"{self.n_columns():,} columns. The Kronecker test has no correction and may "
-                "reject too often;",
-                f'cov_type="robust" has one. {self.describe_leverage(targets)}',
-            )
-            return Adequacy(remedy={"cov_type": Robust.name})
+            heavy = self.describe_leverage(targets)
+            issue(small_samples.kronecker_uncorrected(self.sample_size_for(targets), heavy))
+            return Adequacy(remedy={"cov_type": Robust.name}, true_size=size)
         return Adequacy()

@@ -56,16 +56,10 @@ class Lags:
                 f"{self.length}. Lower it."
             )
 
-    def __str__(self) -> str:
-        return f"{self.kernel}, bandwidth {self.bandwidth}"
-
     @property
-    def prose(self) -> str:
-        kernel = _KERNELS[self.kernel].replace("_", " ").capitalize()
-        return (
-            f"allow for heteroskedasticity and autocorrelation, with the {kernel} kernel and a "
-            f"bandwidth of {self.bandwidth}"
-        )
+    def kernel_name(self) -> str:
+        """Such as "Bartlett kernel"."""
+        return _KERNELS[self.kernel].replace("_", " ").capitalize() + " kernel"
 
     @property
     def linearmodels_options(self) -> dict[str, object]:

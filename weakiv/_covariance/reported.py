@@ -15,6 +15,7 @@ from weakiv._covariance.small_sample.correction import (
     UNCORRECTED,
     Adequacy,
     CalibratedMoments,
+    Reason,
     SmallSampleCorrection,
 )
 from weakiv._covariance.wald_distributions import Hotelling
@@ -29,11 +30,12 @@ class HotellingDistribution(SmallSampleCorrection):
     """Hotelling's law, on the degrees of freedom that the user gave for the covariance."""
 
     name = "hotelling"
-    prose = "Hotelling's law, on the degrees of freedom of the covariance"
+    label = "Hotelling"
+    prose = "critical values from Hotelling's distribution"
     allows_conditional = True
 
-    def reason(self, covariance: Any, targets: Targets) -> str:
-        return f"for {covariance.df:g} degrees of freedom" if covariance.df < np.inf else ""
+    def reason(self, covariance: Any, targets: Targets) -> Reason | None:
+        return Reason.GIVEN_DEGREES_OF_FREEDOM if covariance.df < np.inf else None
 
     def variants(self, covariance: Any, targets: Targets) -> Sequence[CalibratedMoments]:
         return [CalibratedMoments(covariance.strength_moments(targets), Hotelling(covariance.df))]
@@ -90,8 +92,8 @@ class Reported(Covariance):
     def effective_count(self, targets: Targets) -> float:
         return self.df + 1
 
-    def amounts_to(self, targets: Targets) -> str:
-        return f"{self.df:g} degrees of freedom"
+    def is_published(self, form: SmallSampleCorrection) -> bool:
+        return True
 
     def score_covariance(
         self, residuals: Array, instruments: Array, n_params: int | None = None

@@ -43,8 +43,8 @@ class Robust(Sandwich):
     has_guards = True
     forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
     aliases = ("heteroskedastic", "hccm", "heteroskedasticcovariance")
-    description = "robust (heteroskedastic)"
-    prose = "allow for heteroskedasticity"
+    description = "heteroskedasticity-robust"
+    prose = "are robust to heteroskedasticity"
 
     @cached_property
     def _expected(self) -> dict[bytes, ControlTerms]:

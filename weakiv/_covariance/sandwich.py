@@ -11,16 +11,16 @@ from typing import ClassVar
 import numpy as np
 
 from weakiv._cached import cached_property
-from weakiv._caveats.record import warn
+from weakiv._caveats import leverage, small_samples
+from weakiv._caveats.record import Caveat, issue
 from weakiv._covariance.base import AUTO, NOTICEABLE_SHARE, Covariance, CovarianceOptions
 from weakiv._covariance.definite import supports_tests
 from weakiv._covariance.effect_shares import EffectShares
-from weakiv._covariance.leverage_warnings import dominant_units, warn_of_thin_directions
-from weakiv._covariance.skewed import warn_of_skewness
 from weakiv._covariance.small_sample.absorbed import Adjustment
 from weakiv._covariance.small_sample.correction import (
     Adequacy,
     CalibratedMoments,
+    Reason,
     SmallSampleCorrection,
 )
 from weakiv._covariance.small_sample.thin import THIN_COUNT, ThinDirections, find_thin_directions
@@ -52,10 +52,13 @@ class Sandwich(Covariance):
     ----------
     has_guards
         Whether "auto" guards its tests against skewed residuals and thin directions.
+    leverage_units
+        What a warning names as having high leverage, if that is not `units`.
     """
 
     family = "robust"
     has_guards = False
+    leverage_units = ""
     stays: ClassVar[tuple[str, ...]] = ("_terms", "_unit_counts", "adjustments", "_thin")
     critical_values: ClassVar[tuple[str, ...]] = ("projection", "chi2", "conditional")
 
@@ -142,13 +145,13 @@ class Sandwich(Covariance):
 
     def singular_error(self) -> NotAvailableError:
         cause = (
-            "An instrument or a tested control is probably non-zero in only one or two rows or "
-            "clusters; drop it, or merge small categories."
+            "An instrument or a tested control is probably non-zero in only one or two "
+            "observations or clusters; drop it, or merge small categories."
         )
         if self.reduced_form.n_exogenous > self.data.n_nonsingleton / 2:
             cause = (
                 f"{self.reduced_form.n_exogenous:,} controls and instruments fit many of the "
-                f"{self.data.n_nonsingleton:,} rows exactly; use fewer."
+                f"{self.data.n_nonsingleton:,} observations exactly; use fewer."
             )
         return NotAvailableError(
             f"The {self.name} covariance of the scores is not positive definite, so the test does "
@@ -162,10 +165,10 @@ class Sandwich(Covariance):
         self, targets: Targets, form: SmallSampleCorrection
     ) -> Sequence[CalibratedMoments]:
         if self.is_guarding and self.thin_directions.n_thin:
-            warn_of_thin_directions(self.thin_directions, self.unit_noun)
+            issue(self._thin_caveat())
         variants = list(super().variants(targets, form))
         if (events := self.rare_events(targets)) < FEW_EVENTS:
-            warn_of_skewness(events)
+            issue(small_samples.skewed_outcome(events))
             homoskedastic = self.tested.moments(targets)
             guard = replace(homoskedastic, scores=homoskedastic.blocks)
             variants.append(CalibratedMoments(guard, is_guard=True))
@@ -182,6 +185,16 @@ class Sandwich(Covariance):
         if not self._thin:
             self._thin.append(self._find_thin_directions())
         return self._thin[0]
+
+    def _thin_caveat(self) -> Caveat:
+        thin = self.thin_directions
+        assert thin.units is not None
+        support = leverage.thin_support(
+            thin.n_thin, thin.units.shares, thin.units.labels, self.units
+        )
+        if self.tested is self.reduced_form:
+            return leverage.thin_kept(support, thin.n_thin, self.units, is_needed=thin.kept is None)
+        return leverage.thin_set_aside(support, thin.n_thin, thin.explained_share, self.units)
 
     def _find_thin_directions(self) -> ThinDirections:
         k = self.reduced_form.n_instruments
@@ -222,45 +235,42 @@ class Sandwich(Covariance):
     def asymptotic_adequacy(self, targets: Targets) -> Adequacy:
         count = self.effective_count(targets)
         k = self.n_instruments(targets)
-        has_remedy = len(self.forms) > 1
-        remedy = 'use small_sample="auto".' if has_remedy else "it has no correction."
+        rate = true_size(Hotelling(max(count, k)), k)
         if count < LARGE_COUNT * k:
-            size = true_size(Hotelling(max(count, k)), k)
-            rate = f"{size:.0%} of the time or more" if size > 0.06 else "too often"
-            text = f"{self.describe_count(count, k)} The asymptotic 5% test may reject {rate}:"
-            warn("small-sample-uncorrected", text, f"{remedy} {self.describe_leverage(targets)}")
+            size = self.sample_size_for(targets)
+            heavy = self.describe_leverage(targets)
+            issue(small_samples.uncorrected(size, rate, self.has_correction, heavy))
         elif self.is_crowded:
-            warn(
-                "small-sample-crowded",
-                f"Small sample: {self.n_columns():,} columns and absorbed levels for "
-                f"{self.data.n_nonsingleton:,} rows, with an effective count of {count:,.1f}. The "
-                "asymptotic test may reject too often:",
-                remedy,
-            )
+            nobs = self.data.n_nonsingleton
+            issue(small_samples.crowded(self.n_columns(), nobs, self.has_correction))
         else:
             return Adequacy()
-        return Adequacy(remedy={"small_sample": AUTO} if has_remedy else {})
-
-    def describe_count(self, count: float, k: int) -> str:
-        held = " and ".join(map(str, self.n_clusters))
-        opening = f"Few clusters: {held}, with" if held else f"Small sample: the {self.units} have"
-        shown = f"{count:,.1f}" if count >= 1 else "under 1"
-        return f"{opening} an effective count of {shown} for {k} instrument(s)."
+        return Adequacy(
+            remedy={"small_sample": AUTO} if self.has_correction else {}, true_size=rate
+        )
 
     @property
-    def unit_noun(self) -> str:
-        """What a warning calls the units that `describe_leverage` names."""
-        return self.units if self.data.group_counts or self.units == "shocks" else "observations"
+    def has_correction(self) -> bool:
+        """Whether ``small_sample="auto"`` would correct its tests in a small sample."""
+        return len(self.forms) > 1
+
+    def sample_size_for(self, targets: Targets) -> small_samples.SampleSize:
+        """How much data stands behind the test of these targets."""
+        count = self.effective_count(targets)
+        return small_samples.SampleSize(
+            count, self.units, self.n_instruments(targets), self.n_clusters
+        )
 
     def describe_leverage(self, targets: Targets) -> str:
         """A sentence that names the observations, clusters or dates with most leverage."""
         grouping = None
         n_units = self.data.n_nonsingleton
-        if self.data.group_counts:
+        units = self.leverage_units or self.units
+        if self.data.group_counts and units != "observations":
             grouping = int(np.argmin(self.data.group_counts[:2]))
             n_units = self.data.group_counts[grouping]
         heaviest = heaviest_units(self.data, self.tested.instruments(targets), grouping)
-        return dominant_units(heaviest, self.unit_noun.replace("rows", "dates"), n_units)
+        return leverage.dominant_units(heaviest.shares, heaviest.labels, units, n_units)
 
     # How large the sample is
 
@@ -293,13 +303,13 @@ class Sandwich(Covariance):
             NOTICEABLE_SHARE - self.reduced_form.n_exogenous / n_nonsingleton
         )
 
-    def correction_reason(self, targets: Targets) -> str:
-        """Why the asymptotic test will not do, as a clause that begins with "as"; else empty."""
+    def correction_reason(self, targets: Targets) -> Reason | None:
+        """Why the asymptotic test will not do, or None if it will."""
         if self.effective_count(targets) < LARGE_COUNT * self.n_instruments(targets):
-            return f"as the data amount to {self.amounts_to(targets)}"
+            return Reason.SMALL_EFFECTIVE_COUNT
         if self.tested is not self.reduced_form:
-            return f"as some instruments rest on very few {self.unit_noun}"
-        return "as the controls and effects use up over 2% of the data" if self.is_crowded else ""
+            return Reason.THIN_INSTRUMENTS
+        return Reason.MANY_CONTROLS if self.is_crowded else None
 
     @property
     def dependence(self) -> float:
@@ -327,10 +337,4 @@ class Sandwich(Covariance):
         blocks = split_blocks(terms[0].products, count)
         least = np.linalg.eigvalsh(np.einsum("iikl->kl", blocks))[0] * self.reduced_form.dof / count
         if -1e-6 < least < _COLLAPSED:  # a negative variance has a warning of its own
-            warn(
-                "collapsed-scores",
-                f"In one direction the {self.name} covariance of the scores is under "
-                f"{_COLLAPSED:.0%} of the homoskedastic one, so the test may reject too often.",
-                "Look for an instrument or a tested control that is non-zero in very few rows or "
-                "clusters.",
-            )
+            issue(small_samples.collapsed_variance(self.name, _COLLAPSED))

@@ -9,7 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from weakiv._caveats.record import warn
+from weakiv._caveats import covariances, small_samples
+from weakiv._caveats.record import issue
 from weakiv._covariance.base import AUTO, Covariance, CovarianceOptions
 from weakiv._covariance.clustered import Clustered
 from weakiv._covariance.corrections import CR2, SCORE
@@ -20,8 +21,10 @@ from weakiv._covariance.small_sample.correction import (
     UNCORRECTED,
     Adequacy,
     CalibratedMoments,
+    Reason,
     SmallSampleCorrection,
 )
+from weakiv._covariance.wald_distributions import Hotelling, true_size
 from weakiv._errors import NotAvailableError, TooFewGroupsError
 from weakiv._moments.reduced_form import DirectEffect, Targets
 from weakiv._moments.reduction import Reduction
@@ -48,11 +51,7 @@ class ShiftShare(Sandwich):
     forms = (UNCORRECTED, CR2, SCORE)
     takes_frequencies = False
     sources = ("borusyak2022",)
-    units = "shocks"
     stays = ("shocks", "shock_covariance")
-    caveat = (
-        "The shocks are taken to be random. F can overstate strength if a few of them dominate."
-    )
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
         if options.debiased or options.extra_df:
@@ -71,16 +70,10 @@ class ShiftShare(Sandwich):
         self.shock_covariance.has_guards = False  # it has no evidence for shocks
         # Its warnings and errors speak of the shocks.
         self.shock_covariance.name = _NAME
-        if self.shocks.clusters is None:
-            self.shock_covariance.units = self.units
+        self.units = "shocks" if self.shocks.clusters is None else "shock clusters"
+        self.shock_covariance.units = self.units
         if self.overstates_strength:
-            warn(
-                "crowded-shocks",
-                f"The shock controls use up {self.shocks.taken_by_controls:.0%} of the variance, "
-                "so standard errors are too small and F statistics too large. The corrected AR "
-                "test allows for that.",
-                "Give shock_clusters that hold each effect's shocks, or use fewer shock_controls.",
-            )
+            issue(covariances.crowded_shocks(self.shocks.taken_by_controls))
 
     @property
     def overstates_strength(self) -> bool:
@@ -88,19 +81,16 @@ class ShiftShare(Sandwich):
 
     @property
     def description(self) -> str:
-        clusters = f" in {self.n_clusters[0]} clusters" if self.n_clusters else ""
-        return (
-            f"{_NAME} ({len(self.shocks.weights)} shocks{clusters}, "
-            f"{self.shocks.effective_shocks:.1f} effective by weight)"
-        )
+        return f"exposure-robust, {self._independent_shocks}"
 
     @property
     def prose(self) -> str:
-        clusters = f", in {self.n_clusters[0]:,} clusters," if self.n_clusters else ""
-        return (
-            f"are exposure-robust: they take the {len(self.shocks.weights):,} shocks{clusters} to "
-            "be independent"
-        )
+        return f"are exposure-robust, and treat {self._independent_shocks} as independent"
+
+    @property
+    def _independent_shocks(self) -> str:
+        shocks = f"{len(self.shocks.weights):,} shocks"
+        return f"{self.n_clusters[0]:,} clusters of {shocks}" if self.n_clusters else shocks
 
     @property
     def n_clusters(self) -> tuple[int, ...]:
@@ -175,8 +165,8 @@ class ShiftShare(Sandwich):
             for one in coefficients
         )
 
-    def correction_reason(self, targets: Targets) -> str:
-        return f"as the data amount to {self.amounts_to(targets)}"
+    def correction_reason(self, targets: Targets) -> Reason | None:
+        return Reason.SMALL_EFFECTIVE_COUNT
 
     def effective_count(self, targets: Targets) -> float:
         return self.shock_covariance.effective_count(self._shock_targets(targets))
@@ -197,12 +187,11 @@ class ShiftShare(Sandwich):
     def adequacy(self, targets: Targets, form: SmallSampleCorrection) -> Adequacy:
         if form.is_correction:
             return self.shock_covariance.adequacy(self._shock_targets(targets), form)
-        warn(
-            "small-sample-uncorrected",
-            "Small sample: the shocks have an effective count of "
-            f"{self.effective_count(targets):,.1f}. The asymptotic test rejects too often if they, "
-            "or the rows, are few:",
-            'use small_sample="auto". '
-            + self.shock_covariance.describe_leverage(self._shock_targets(targets)),
+        size = self.sample_size_for(targets)
+        k = size.n_instruments
+        rate = true_size(Hotelling(max(size.effective_count, k)), k)
+        heavy = self.shock_covariance.describe_leverage(self._shock_targets(targets))
+        issue(small_samples.uncorrected(size, rate, self.has_correction, heavy))
+        return Adequacy(
+            remedy={"small_sample": AUTO} if self.has_correction else {}, true_size=rate
         )
-        return Adequacy(remedy={"small_sample": AUTO})

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from weakiv._caveats.record import warn
+from weakiv._caveats import small_samples
+from weakiv._caveats.record import issue
 from weakiv._covariance.base import Covariance
 from weakiv._covariance.small_sample.correction import (
     UNCORRECTED,
@@ -25,7 +26,8 @@ class FDistribution(SmallSampleCorrection):
     """The law of the statistic under normal errors."""
 
     name = "f"
-    prose = "taking critical values from the F distribution"
+    label = "F distribution"
+    prose = "critical values from the F distribution"
 
     def variants(self, covariance: Covariance, targets: Targets) -> Sequence[CalibratedMoments]:
         reduced_form = covariance.reduced_form
@@ -44,9 +46,8 @@ class Unadjusted(Covariance):
     family = "homoskedastic"
     forms = (UNCORRECTED, FDistribution())
     homoskedastic = True
-    description = "unadjusted (homoskedastic)"
-    prose = "assume homoskedastic errors"
-    caveat = 'Errors are assumed homoskedastic; IV2SLS\'s default is "robust".'
+    description = "homoskedastic"
+    prose = "assume homoskedasticity"
 
     def score_covariance(
         self, residuals: Array, instruments: Array, n_params: int | None = None
@@ -64,10 +65,5 @@ class Unadjusted(Covariance):
         df = moments.n_instruments - moments.n_nuisance
         if dof >= 100 * (df + 1) or (size := true_size(Fisher(dof), df)) <= TOLERATED_SIZE:
             return Adequacy()
-        warn(
-            "small-sample-chi2",
-            f"With {dof:,} residual degrees of freedom a 5% chi-squared test rejects a true value "
-            f"about {size:.1%} of the time.",
-            'Use small_sample="f".',
-        )
-        return Adequacy(remedy={"small_sample": FDistribution.name})
+        issue(small_samples.chi_squared_uncorrected(dof, size))
+        return Adequacy(remedy={"small_sample": FDistribution.name}, true_size=size)

@@ -109,6 +109,12 @@ class Dataset:
         )
 
     @property
+    def slopes(self) -> dict[str, tuple[str, str]]:
+        """The group and the variable of each absorbed slope, whose name is "group[variable]"."""
+        groups = {e.name: self.effects[e.parent].name for e in self.effects if e.parent is not None}
+        return {name: (group, name[len(group) + 1 : -1]) for name, group in groups.items()}
+
+    @property
     def n_dropped(self) -> int:
         return 0 if self.kept is None else self.kept.size - self.n_rows
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from weakiv._caveats.record import warn
+from weakiv._caveats.words import in_words, plural
 from weakiv._data.arguments import read_argument
 from weakiv._data.columns import Columns
 from weakiv._data.dataset import Dataset
@@ -27,7 +28,7 @@ from weakiv._data.weights_and_effects import (
     read_weights_and_effects,
 )
 from weakiv._limits import check_design_size, check_memory
-from weakiv._typing import Array
+from weakiv._typing import Array, Label
 
 # A horizon's outcome and regressor, and its rows' positions, labels, dates, units and clusters.
 _OWN_COLUMNS = 7
@@ -58,30 +59,49 @@ class Specification:
         lags = self.lags
         return {name: lags if isinstance(lags, int) else lags[name] for name in self.controls}
 
-    def regression(self, horizon: int | str) -> str:
+    def regression(self, horizon: int | str, label: Label = str) -> str:
         """What is regressed on what, at a horizon that is a number or a letter."""
         date = f"t+{horizon}".replace("+-", "-").removesuffix("+0")
         summed = f"summed from t to {date}"
+        outcome = label(self.outcome)
         if self.cumulative:
-            return f"{self.outcome} {summed} on {self.endog} {summed}"
+            return f"{outcome} {summed} on {label(self.endog)} {summed}"
         outcomes = {
-            "level": f"{self.outcome} at {date}",
-            "difference": f"the change in {self.outcome} from t-1 to {date}",
-            "sum": f"{self.outcome} {summed}",
+            "level": f"{outcome} at {date}",
+            "difference": f"the change in {outcome} from t-1 to {date}",
+            "sum": f"{outcome} {summed}",
         }
-        return f"{outcomes[self.response]} on {self.endog} at t"
+        return f"{outcomes[self.response]} on {label(self.endog)} at t"
 
-    def described_controls(self, effects: Sequence[str]) -> list[str]:
+    def described_controls(self, effects: Sequence[str], label: Label = str) -> list[str]:
+        """The controls in words: first the constant or the effects, and then the lags."""
         by_count: dict[int, list[str]] = {}
         for name, count in self.lag_counts.items():
-            by_count.setdefault(count, []).append(name)
-        controls = [
-            f"{'one lag' if count == 1 else f'lags 1 to {count}'} of {', '.join(names)}"
-            for count, names in by_count.items()
-        ]
+            by_count.setdefault(count, []).append(label(name))
+        fixed = f"fixed effects for {in_words(list(map(label, effects)))}"
+        controls = [fixed if effects else "a constant"]
+        controls += [f"{plural(n, 'lag')} of {in_words(names)}" for n, names in by_count.items()]
         if self.current_controls:
-            controls.append(f"{', '.join(self.current_controls)} at t")
-        return [*controls, f"effects for {', '.join(effects)}" if effects else "a constant"]
+            controls.append(f"{in_words(list(map(label, self.current_controls)))} at t")
+        return controls
+
+
+@dataclass(frozen=True)
+class HorizonRegression:
+    """One regression of a local projection. `state` is 0, 1, "difference" or None."""
+
+    spec: Specification
+    horizon: int
+    state: int | str | None = None
+
+    def in_words(self, label: Label = str) -> str:
+        """Such as "y at t+4 on x at t, where s = 1 at t-1"."""
+        regression = self.spec.regression(self.horizon, label)
+        if self.spec.state is None:
+            return regression
+        if self.state == "difference":
+            return f"{regression}, all interacted with {label(self.spec.state)} at t-1"
+        return f"{regression}, where {label(self.spec.state)} = {self.state} at t-1"
 
 
 class ProjectionDesign:

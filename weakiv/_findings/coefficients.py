@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, suppress
 
 import numpy as np
-import pandas as pd
 
-from weakiv._caveats.record import Caveat, collecting
+from weakiv._caveats.record import collecting
 from weakiv._errors import ConvergenceError, NotAvailableError, TooFewGroupsError
-from weakiv._findings.findings import Findings, findings, is_auto, resolve
-from weakiv._findings.rule import DEFAULT, suits_jackknife
-from weakiv._findings.sets import RobustSet, robust_set
+from weakiv._findings.findings import as_estimates, findings, is_auto, resolve
+from weakiv._findings.records import DEFAULT, Coefficients, Findings, RobustSet
+from weakiv._findings.rule import recommend, suits_jackknife
+from weakiv._findings.sets import robust_set
 from weakiv._fit.estimates import Estimates, wald_figures
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
@@ -21,21 +20,8 @@ from weakiv._progress import counted
 from weakiv._results.set_column import SetColumn
 
 
-@dataclass(frozen=True)
-class Coefficients:
-    """The frame of ``to_frame``, those of its sets that exist, and the warnings about both.
-
-    `found` has the findings of the rows whose estimate goes with their set, as under "auto".
-    """
-
-    frame: pd.DataFrame
-    sets: dict[str, RobustSet] = field(default_factory=dict)
-    notes: tuple[Caveat, ...] = ()
-    found: dict[str, Findings] = field(default_factory=dict)
-
-
 def coefficients(fit: Fit, names: Names, method: str | None) -> Coefficients:
-    """With no method, the robust columns are empty."""
+    """The figures of these coefficients. With no method, the robust columns are empty."""
     sets, refusals = ({}, {}) if method is None else _sets(fit, names, method)
     has_own_estimates = is_auto(method) or (method and find_method(method).has_own_estimate)
     found = {name: findings(fit, name, str(method)) for name in sets if has_own_estimates}
@@ -43,7 +29,7 @@ def coefficients(fit: Fit, names: Names, method: str | None) -> Coefficients:
         frame = wald_figures(fit.estimates(names), fit.alpha)
         for name, one in found.items():
             frame.loc[name] = wald_figures(estimates_of(fit, one), fit.alpha).iloc[0]
-        notes.issue(*(note for one in sets.values() for note in one.notes))
+        notes.issue(*(note for one in sets.values() for note in one.warnings))
     shown = [sets.get(name) for name in names]
     frame = frame.assign(
         robust_set=SetColumn([one and one.accepted for one in shown]),
@@ -56,18 +42,16 @@ def coefficients(fit: Fit, names: Names, method: str | None) -> Coefficients:
         frame["estimator"] = [
             found[n].estimate.estimator if n in found else fit.covariance.estimator for n in names
         ]
-        frame["method"] = [one.method.name if one else "" for one in shown]
+        frame["method"] = [one.choice.method.name if one else "" for one in shown]
     fit.tester.issued.issue(*notes)
-    return Coefficients(frame=frame, sets=sets, notes=tuple(notes), found=found)
+    return Coefficients(frame=frame, sets=sets, warnings=tuple(notes), found=found)
 
 
 def estimates_of(fit: Fit, found: Findings) -> Estimates:
     """The estimate that goes with the set, with its Wald figures."""
     if found.estimate is found.tsls:
         return found.choice.applied_to(fit).estimates((found.target,))
-    value = np.array([found.estimate.value])
-    variance = np.array([[found.estimate.std_error**2]])
-    return Estimates([found.target], value, variance, np.inf, fit.tester.issued)
+    return as_estimates(fit, found.target, found.estimate)
 
 
 def _sets(fit: Fit, names: Names, method: str) -> tuple[dict[str, RobustSet], dict[str, str]]:
@@ -78,14 +62,22 @@ def _sets(fit: Fit, names: Names, method: str) -> tuple[dict[str, RobustSet], di
             fit.tester.rules(surest, method, fit.alpha)
     sets = {}
     refusals = {}
-    tested = [fit.tester.positions([name]) for name in names if name in fit.sample.names]
-    with fit.covariance.expecting(tested if fit.tests_are_cheap else []):
+    with expecting(fit, names, method):
         for name in counted(names, "Coefficients"):
             try:
                 sets[name] = robust_set(fit, name, resolve(fit, fit.names(name), method))
             except NotAvailableError as error:
                 refusals[name] = str(error)
     return sets, refusals
+
+
+def expecting(fit: Fit, names: Names, method: str) -> AbstractContextManager[None]:
+    """Within this, the tests of many controls share the work that they can."""
+    controls = [name for name in names if name in fit.sample.controls]
+    if controls and is_auto(method):
+        fit = (recommend(fit, (controls[0],)).choice or DEFAULT).applied_to(fit)
+    tested = [fit.tester.positions([name]) for name in controls] if fit.tests_are_cheap else []
+    return fit.covariance.expecting(tested)
 
 
 def recommended_besides(fit: Fit, names: Names) -> dict[str, Findings]:

@@ -1,134 +1,89 @@
-"""What to report for one target, why, and with which caveats. Every report renders this."""
+"""The findings for one target: the recommended or the named test, with its estimate and caveats."""
 
 from __future__ import annotations
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import partial
 from typing import Literal, cast
 
+import numpy as np
+
+from weakiv._caveats import sets as caveats
 from weakiv._caveats.record import Caveat, collecting
+from weakiv._caveats.words import p_in_prose
 from weakiv._covariance.base import AUTO
-from weakiv._covariance.small_sample.correction import Adequacy
 from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._findings.records import DEFAULT, Choice, Findings, OtherSet, RobustSet, Role
 from weakiv._findings.rule import (
-    DEFAULT,
-    Choice,
-    Companion,
     Ruling,
     as_asked,
     recommend,
+    rejects_homoskedasticity,
     suits_jackknife,
 )
-from weakiv._findings.sets import RobustSet, robust_set, set_if_any
+from weakiv._findings.sets import robust_set, set_if_any, standard_errors
 from weakiv._findings.strength_test import strength_test
+from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import Method
-from weakiv._inference.methods.records import PointEstimate, StrengthTest
+from weakiv._inference.methods.records import PointEstimate
 from weakiv._inference.methods.registry import AR, find_method
-from weakiv._inference.specification import SpecificationTest
 from weakiv._typing import Default
 
 UNSPECIFIED = cast("Literal['ar']", Default(AR.name))
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What a paper should say of one target. It depends on the fit's inputs alone.
-
-    Attributes
-    ----------
-    ruling, choice, lead
-        What the rule says, the test to report, and its set. If none can be trusted, `lead` is
-        None, `choice` is the default, and `obstacle` may say why.
-    tsls, estimate
-        TSLS under the choice's covariance, and the estimate that goes with the set.
-    rough_size, second_opinion
-        What the data amount to, if that is so little that no correction is sure, and another
-        correction to try.
-    notes
-        The warnings about the sample, the covariance and these figures, and no others.
-    """
-
-    target: str
-    ruling: Ruling
-    choice: Choice
-    lead: RobustSet | None
-    obstacle: str
-    tsls: PointEstimate
-    estimate: PointEstimate
-    strength: StrengthTest | None
-    rough_size: str
-    second_opinion: Choice | None
-    overidentification: SpecificationTest | None
-    notes: tuple[Caveat, ...]
-
-    @property
-    def readers_notes(self) -> tuple[Caveat, ...]:
-        """`notes`, less those of a guard that left the set as it was."""
-        idle = self.lead.idle_notes if self.lead else ()
-        return tuple(note for note in self.notes if note not in idle)
-
-    @property
-    def may_be_weak(self) -> bool:
-        return self.strength is not None and self.strength.is_weak
-
-    @property
-    def rejects_model(self) -> bool:
-        """Whether the instruments disagree, and the set does not allow for that."""
-        return bool(self.ruling.disagreement) and not self.choice.method.allows_heterogeneity
-
-
 def findings(own: Fit, name: str, method: str = AUTO, preferred: Method = AR) -> Findings:
-    """Those of the rule, or else those of the named `method` under the fit's own options."""
+    """Return the findings for `name`. "auto" applies the recommendation rule.
+
+    Any other `method` is taken under the fit's own options. See `recommend` for `preferred`.
+    """
     names = (name,)
     if is_auto(method):
         ruling = recommend(own, names, preferred)
+        lead = set_if_any(own, name, ruling.choice)
     else:
         ruling = as_asked(own, names, Choice(find_method(method)))
+        lead = robust_set(own, name, Choice(find_method(method)))
     choice = ruling.choice or DEFAULT
     fit = choice.applied_to(own)
-    lead = (
-        set_if_any(own, name, ruling.choice) if is_auto(method) else robust_set(own, name, choice)
-    )
-    rests_on_moments = lead is not None and choice.method.uses_correction
-    with collecting() as notes:
-        notes.issue(*(lead.notes if lead else ()))
+    with collecting() as log:
         conventional = fit.estimates(names)
         tsls = PointEstimate(
             fit.covariance.estimator, conventional.params[name], conventional.std_errors[name]
         )
-        estimate = choice.method.estimate(fit.tester) or tsls
+        own_estimate = choice.method.estimate(fit.tester)
+        shown = conventional if own_estimate is None else as_estimates(fit, name, own_estimate)
+        lower, upper = shown.conf_int(alpha=fit.alpha).to_numpy()[0]
         strength = strength_test(fit, choice.method)
-        is_tested = rests_on_moments or (lead is not None and not fit.has_many_instruments)
-        overidentification = _overidentification(fit) if is_tested else None
-    own.tester.issued.issue(*(lead.notes if lead and not choice.changes else ()))
-
+    if lead and not choice.changes:
+        own.tester.issued.issue(*lead.warnings)
     with collecting():
-        adequacy = fit.adequacy(names) if rests_on_moments else Adequacy()
-        size = (
-            fit.covariance.amounts_to(fit.tester.positions(names)) if adequacy.is_unreliable else ""
-        )
-        obstacle = "" if lead else _obstacle(own, name)
-    other = adequacy.second_opinion
+        of_set = _caveats_of_set(fit, name, ruling, lead, own_estimate or tsls)
+        every = (*fit.notes, *log, *of_set, *homoskedasticity_caveats(fit))
     return Findings(
         target=name,
-        ruling=ruling,
+        is_coefficient=name in fit.sample.names,
         choice=choice,
         lead=lead,
-        obstacle=obstacle,
+        estimate=own_estimate or tsls,
+        wald=(lower, upper),
         tsls=tsls,
-        estimate=estimate,
+        standard_errors=standard_errors(
+            # UJIVE's standard error is robust under any covariance of independent observations.
+            fit.robust if own_estimate and fit.covariance.independent_rows else fit
+        ),
         strength=strength,
-        rough_size=size,
-        second_opinion=Choice(AR, {**choice.changes, **other}) if other else None,
-        overidentification=overidentification,
-        notes=tuple(dict.fromkeys([*fit.notes, *notes])),
+        rejects_restrictions=bool(ruling.rejection),
+        caveats=tuple(dict.fromkeys(every)),
+        find_other_sets=partial(_other_sets, own, ruling, lead),
     )
 
 
 def is_auto(method: object) -> bool:
+    """Whether the argument asks for the recommended test."""
     return isinstance(method, str) and method == AUTO
 
 
@@ -137,46 +92,88 @@ def resolve(fit: Fit, names: Names, method: str) -> Choice:
     if not is_auto(method):
         return Choice(find_method(method))
     if (choice := recommend(fit, names).choice) is None:
-        raise NotAvailableError(why_nothing_is_recommended(fit, names[0]))
+        raise NotAvailableError(
+            f"No test of {names[0]} can be recommended. {_obstacle(fit, names[0])} Name a method, "
+            "or see summary()."
+        )
     return choice
 
 
-def why_nothing_is_recommended(fit: Fit, name: str) -> str:
-    obstacle = _obstacle(fit, name)
-    reason = f": {obstacle}" if obstacle else ""
-    return f"No test of {name} can be recommended{reason}. Name a method, or see summary()."
+def as_estimates(fit: Fit, name: str, estimate: PointEstimate) -> Estimates:
+    """An estimate other than the fit's own, with its Wald figures from the normal distribution."""
+    variance = np.array([[estimate.std_error**2]])
+    return Estimates([name], np.array([estimate.value]), variance, np.inf, fit.tester.issued)
 
 
-def companions(fit: Fit, found: Findings) -> list[tuple[Companion, RobustSet]]:
-    """Those of the sets to show beside the recommended one that exist."""
-    pairs = ((one, set_if_any(fit, found.target, one.choice)) for one in found.ruling.beside)
-    return [(one, shown) for one, shown in pairs if shown]
+def homoskedasticity_caveats(fit: Fit) -> Iterator[Caveat]:
+    """If the fit assumes homoskedasticity: that its residuals reject it, or cannot test it."""
+    if not fit.covariance.homoskedastic:
+        return
+    try:
+        pval = fit.heteroskedasticity_pval
+    except NotAvailableError as error:
+        yield caveats.homoskedasticity_untested(str(error))
+        return
+    if math.isnan(pval):
+        reason = "There are too many controls or absorbed levels for the observations."
+        yield caveats.homoskedasticity_untested(reason)
+    elif rejects_homoskedasticity(fit):
+        yield caveats.heteroskedastic(p_in_prose(pval))
 
 
-def _overidentification(fit: Fit) -> SpecificationTest | None:
-    with suppress(NotAvailableError):
-        return fit.adjusted_overid_test
-    return None
+def _caveats_of_set(
+    fit: Fit, name: str, ruling: Ruling, lead: RobustSet | None, estimate: PointEstimate
+) -> Iterator[Caveat]:
+    if lead is None:
+        yield caveats.no_robust_test(name, _obstacle(fit, name))
+        return
+    yield from lead.warnings
+    if ruling.rejection:
+        yield caveats.restrictions_rejected(ruling.rejection, lead.test.allows_heterogeneity)
+    if not (ruling.rejection and lead.accepted.is_empty):
+        yield from lead.shape
+    if not lead.accepted.is_empty and estimate.value not in lead.accepted:
+        yield caveats.estimate_outside(estimate.estimator, name)
+    if ruling.fallback:
+        yield ruling.fallback
+
+
+def _other_sets(own: Fit, ruling: Ruling, lead: RobustSet | None) -> list[OtherSet]:
+    if lead is None:
+        return []
+    others = [
+        OtherSet(one.role, one.key, shown)
+        for one in ruling.beside
+        if (shown := set_if_any(own, lead.target, one.choice))
+    ]
+    if lead.small_sample and lead.small_sample.is_unreliable:
+        with collecting():
+            options = lead.choice.applied_to(own).adequacy((lead.target,)).second_opinion
+        choice = Choice(AR, {**lead.choice.changes, **options})
+        if options and (second := set_if_any(own, lead.target, choice)):
+            key = f"{second.test.label}, {options['small_sample']}"
+            others.append(OtherSet(Role.SECOND_OPINION, key, second))
+    return others
 
 
 def _obstacle(fit: Fit, name: str) -> str:
+    """Why no test can be recommended, in sentences."""
     if fit.shares_shocks:
-        return "the units share their instruments, and the dates are too few to allow for that"
-    if suits_jackknife(fit, (name,)):
-        with collecting(), suppress(NotAvailableError, ConvergenceError):
+        return "The units share their instruments, and the dates are too few to allow for that."
+    with collecting():
+        if suits_jackknife(fit, (name,)):
+            try:
+                n_dropped = fit.jackknife.n_dropped
+            except (NotAvailableError, ConvergenceError) as error:
+                return str(error)
             return (
-                f"{fit.jackknife.n_dropped:,} of {fit.sample.nobs:,} rows have leverage one, so "
-                "the instruments are too many for the rows, and fewer should be chosen without "
-                "looking at these data"
+                f"{n_dropped:,} of {fit.sample.nobs:,} observations have leverage one, so there "
+                "are too many instruments. Choose fewer, without looking at these data."
             )
-    return ""
-
-
-def why_homoskedasticity_is_untested(fit: Fit) -> str:
-    """A sentence, or nothing if it was tested or is not assumed."""
-    try:
-        if fit.covariance.homoskedastic and math.isnan(fit.heteroskedasticity_pval):
-            return "There are too many columns or levels for the rows."
-    except NotAvailableError as error:
-        return str(error)
-    return ""
+        if not fit.tests_are_cheap:
+            return 'With so many instruments the AR test is slow. For it, use method="ar".'
+        try:
+            fit.tester.conf_set((name,), AR.name, fit.alpha)
+        except (NotAvailableError, ConvergenceError) as error:
+            return str(error)
+    return "The test that this sample calls for does not exist."

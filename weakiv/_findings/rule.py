@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from weakiv._caveats.record import collecting
+from weakiv._caveats.record import Caveat, collecting
+from weakiv._caveats.sets import passed_over
 from weakiv._covariance.driscoll_kraay import DriscollKraay
 from weakiv._covariance.robust import Robust
-from weakiv._covariance.small_sample.correction import UNCORRECTED
 from weakiv._covariance.small_sample.thin import THIN_COUNT
 from weakiv._errors import NotAvailableError
+from weakiv._findings.records import Choice, Role
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import Method
@@ -28,29 +29,16 @@ _CONDITIONAL_INSTRUMENTS = 10
 _LATE_LEVELS = 5000
 _LATE_CELLS = 2e7
 _CONDITIONAL = {"critical_values": "conditional"}
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A method, and the options of `fit` under which to take it where they are not the user's."""
-
-    method: Method = AR
-    changes: Mapping[str, str] = field(default_factory=dict)
-
-    def applied_to(self, fit: Fit) -> Fit:
-        return fit.under(**self.changes)
-
-
-DEFAULT = Choice()
+_LATE_SET = "LATE set, which allows heterogeneous effects,"
 
 
 @dataclass(frozen=True)
 class Companion:
-    """A set to show beside the recommended one. `role` follows its name: "which is published"."""
+    """A set to show beside the recommended one. `key` names it in `Recommendation.beside`."""
 
     choice: Choice
-    label: str
-    role: str
+    key: str
+    role: Role
 
 
 @dataclass(frozen=True)
@@ -59,16 +47,16 @@ class Ruling:
 
     Attributes
     ----------
-    disagreement
-        What shows that the instruments disagree, as a clause; empty if nothing does.
+    rejection
+        What rejects the overidentifying restrictions, as the opening of a clause; else empty.
     fallback
-        A sentence on why the test that the design calls for is not the one chosen.
+        Why the test that the design calls for is not the one chosen.
     """
 
     choice: Choice | None
     beside: tuple[Companion, ...] = ()
-    disagreement: str = ""
-    fallback: str = ""
+    rejection: str = ""
+    fallback: Caveat | None = None
 
 
 def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
@@ -96,109 +84,97 @@ def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
 
 
 def as_asked(fit: Fit, names: Names, choice: Choice) -> Ruling:
-    """For a method that the user named. One that takes the instruments to agree is checked."""
-    if not choice.method.assumes_constant_effect:
+    """The ruling for a method that the user named, with a check of any constant effect."""
+    if not (choice.method.assumes_constant_effect and choice.method.uses_correction):
         return Ruling(choice)
     with collecting():
-        disagreement = _disagreement(choice.applied_to(fit), names)
-    return Ruling(choice, (_ar_beside(choice.changes, "which assumes less"),), disagreement)
-
-
-def as_published(fit: Fit, name: str, choice: Choice) -> Choice:
-    """The same method with no correction, and projection in the place of the conditional test."""
-    changes = {**choice.changes, "small_sample": UNCORRECTED.name}
-    if choice.applied_to(fit).is_conditional((name,)):
-        changes["critical_values"] = "projection"
-    return Choice(choice.method, changes)
-
-
-def _ar_beside(changes: Mapping[str, str], role: str) -> Companion:
-    return Companion(Choice(AR, changes), AR.label, role)
+        return Ruling(choice, rejection=_rejection(choice.applied_to(fit), names))
 
 
 def _for_many_instruments(fit: Fit, names: Names) -> Ruling:
-    jackknife = Companion(Choice(JACKKNIFE), JACKKNIFE.label, "which assumes one effect for all")
+    jackknife = Companion(Choice(JACKKNIFE), JACKKNIFE.label, Role.CONSTANT_EFFECT)
     is_empty = fit.tester.conf_set(names, JACKKNIFE.name, fit.alpha).is_empty
-    disagreement = "the jackknife test rejects every value" if is_empty else ""
-    return Ruling(Choice(LATE), (jackknife,), disagreement)
+    return Ruling(Choice(LATE), (jackknife,), "the jackknife test rejects" if is_empty else "")
 
 
 def _for_overidentified(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
     late = Choice(LATE, changes)
-    published = _ar_beside(changes, "which is published but assumes one effect for all")
+    plain = Companion(Choice(AR, changes), AR.label, Role.CONSTANT_EFFECT)
     obstacle = _obstacle_to_late(fit)
     is_unreliable = fit.adequacy(names).is_unreliable
-    disagreement = "" if is_unreliable else _disagreement(fit, names)
+    rejection = "" if is_unreliable else _rejection(fit, names)
     if is_unreliable or fit.covariance.least_direction_count < THIN_COUNT:
         # CLR then rejects a true value up to 27% of the time.
-        is_large_enough = fit.covariance.effective_count(fit.tester.positions(names)) >= _LATE_COUNT
-        if is_large_enough and not obstacle and _late_is_sound(fit, names):
-            return Ruling(late, (published,), disagreement)
-        return Ruling(Choice(AR, changes), disagreement=disagreement)
-    fallback = f"The set that allows effects to differ {obstacle}." if obstacle else ""
-    if disagreement:
+        if fit.covariance.effective_count(fit.tester.positions(names)) < _LATE_COUNT:
+            return Ruling(Choice(AR, changes), rejection=rejection)
+        if not obstacle and _late_is_sound(fit, names):
+            return Ruling(late, (plain,), rejection)
+        return Ruling(Choice(AR, changes), rejection=rejection, fallback=obstacle)
+    if rejection:
         if not obstacle and fit.offers(names, LATE):
-            return Ruling(late, (published,), disagreement)
-        fallback = fallback or "The set that allows effects to differ does not exist here."
+            return Ruling(late, (plain,), rejection)
         # AR contains J, so it would tend to reject just when it is chosen. Reported estimates keep
         # it, because direct effects, which are common there, defeat CLR.
         keeps_clr = fit.sample.has_rows and fit.offers(names, CLR)
-        choice = Choice(CLR if keeps_clr else AR, changes)
-        return Ruling(choice, disagreement=disagreement, fallback=fallback)
-    beside = () if obstacle else (Companion(late, LATE.label, "which allows effects to differ"),)
-    if fit.offers(names, CLR):
-        return Ruling(
-            Choice(CLR, changes), beside, fallback=fallback if fit.has_many_instruments else ""
-        )
-    fallback = "CLR would lose less to spare instruments, but does not exist for this fit."
-    return Ruling(Choice(AR, changes), beside, fallback=fallback)
+        return Ruling(Choice(CLR if keeps_clr else AR, changes), (), rejection, obstacle)
+    beside = () if obstacle else (Companion(late, LATE.label, Role.HETEROGENEOUS_EFFECTS),)
+    method = CLR if fit.offers(names, CLR) else AR
+    fallback = obstacle if fit.has_many_instruments else None
+    return Ruling(Choice(method, changes), beside, fallback=fallback)
 
 
 def _for_several_regressors(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
-    projection = (
-        {"critical_values": "projection"} if fit.tester.critical_values != "projection" else {}
+    is_projection = fit.tester.critical_values == "projection"
+    projection = Choice(
+        AR, changes if is_projection else {**changes, "critical_values": "projection"}
     )
-    published = Choice(AR, {**changes, **projection})
-    beside = (Companion(published, "projection", "which is published"),)
+    beside = (Companion(projection, "projection", Role.PROJECTION),)
     if fit.is_conditional(names):
         return Ruling(Choice(AR, changes), beside)
+    remedy = ""
     if fit.sample.reduced_form.n_instruments > _CONDITIONAL_INSTRUMENTS:
         obstacle = "is slow with so many instruments, and was not computed"
+        remedy = 'For it, fit with critical_values="conditional".'
     elif not fit.under(**_CONDITIONAL).offers(names, AR):
         obstacle = "does not exist for this fit"
     elif fit.under(**_CONDITIONAL).adequacy(names).is_unreliable:
-        obstacle = "would be rough in so small a sample"
+        obstacle = "would be unreliable in so small a sample"
     else:
         return Ruling(Choice(AR, {**changes, **_CONDITIONAL}), beside)
-    return Ruling(published, fallback=f"The sharper conditional set {obstacle}.")
+    test = "conditional set, which is less conservative,"
+    return Ruling(projection, fallback=passed_over(test, obstacle, remedy))
 
 
-def _disagreement(fit: Fit, names: Names) -> str:
+def _rejection(fit: Fit, names: Names) -> str:
+    """What rejects the overidentifying restrictions, as the opening of a clause; else empty."""
     with suppress(NotAvailableError):
         if (test := fit.adjusted_overid_test).pval < _PRETEST_ALPHA:
-            pval = "p < 0.001" if test.pval < 0.001 else f"p = {test.pval:.3f}"
-            return f"the {test.name} test has {pval}"
+            is_trimmed = fit.overidentification.pval >= _PRETEST_ALPHA
+            scope = " of the remaining instruments" if is_trimmed else ""
+            return f"the {test.name} test{scope} rejects"
     with suppress(NotAvailableError):
         if fit.tester.conf_set(names, AR.name, fit.alpha).is_empty:
-            return "the AR set is empty"
+            return "the Anderson-Rubin test rejects"
     return ""
 
 
-def _obstacle_to_late(fit: Fit) -> str:
-    """Why that set is not started unasked, as the end of a sentence; empty if it is."""
+def _obstacle_to_late(fit: Fit) -> Caveat | None:
+    """Why the LATE set is not computed unasked, or None if it is."""
     reduced_form = fit.sample.reduced_form
     if not fit.sample.has_rows:
-        return "needs the rows"
+        return passed_over(_LATE_SET, "needs the observations")
     if not fit.covariance.has_independent_groups:
-        return "is not offered under these errors"
+        return passed_over(_LATE_SET, "is not offered under this covariance")
     if fit.is_partitioned:
-        return "needs the data in memory"
+        obstacle = "needs the data in memory, where the recommendation may therefore differ"
+        return passed_over(_LATE_SET, obstacle, "Call .compute() on the columns that you need.")
     if fit.has_many_instruments:
-        return "does not exist here, or would drop too many rows"
-    cells = fit.sample.n_rows * reduced_form.n_exogenous
+        return passed_over(_LATE_SET, "does not exist here, or would drop too many observations")
+    cells = fit.sample.nobs * reduced_form.n_exogenous
     if cells > _LATE_CELLS or reduced_form.n_controls + reduced_form.absorbed_df > _LATE_LEVELS:
-        return "is slow on so much data, and was not computed"
-    return ""
+        obstacle = "is slow on so much data, and was not computed"
+        return passed_over(_LATE_SET, obstacle, 'For it, use method="late".')
+    return None
 
 
 def _remedy(fit: Fit, names: Names) -> Mapping[str, str]:
@@ -240,11 +216,3 @@ def _late_is_sound(fit: Fit, names: Names) -> bool:
     # Singletons tell no method anything, so the loss of those does not count.
     data = fit.covariance.data
     return fit.jackknife.n_dropped - data.n_singletons <= _MOST_DROPPED * data.n_nonsingleton
-
-
-def sharper(fit: Fit, name: str) -> Choice | None:
-    """The conditional test, where the fit uses projection and that test is quick."""
-    is_quick = fit.sample.reduced_form.n_instruments <= _CONDITIONAL_INSTRUMENTS
-    if is_quick and fit.tester.critical_values == "projection" and fit.offers_conditional((name,)):
-        return Choice(AR, _CONDITIONAL)
-    return None

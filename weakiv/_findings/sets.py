@@ -3,119 +3,157 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
+from weakiv._caveats import sets as caveats
 from weakiv._caveats.record import Caveat, collecting
-from weakiv._covariance.small_sample.correction import UNCORRECTED, SmallSampleCorrection
+from weakiv._covariance.base import AUTO
+from weakiv._covariance.small_sample.correction import UNCORRECTED
 from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._findings.rule import Choice
+from weakiv._findings.records import Choice, RobustSet, SmallSample, StandardErrors
 from weakiv._fit.fit import Fit
+from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.registry import AR
 from weakiv._sets import ConfidenceSet
 
 # With more degrees of freedom than this, a correction cannot be the main cause of a wide set.
 _FEW_DEGREES = 10
+# An asymptotic 5% test that rejects a true value this often can well reject every value.
+_GROSS_SIZE = 0.15
 _GUARDS = ("skewed-outcome", "skewed-clusters")
-
-
-@dataclass(frozen=True)
-class RobustSet:
-    """A confidence set, how it was made, and its own warnings.
-
-    Attributes
-    ----------
-    label
-        What heads its column.
-    idle_notes
-        Those of its `notes` that announce a guard which left the set as it was.
-    pval
-        For a zero coefficient; NaN if the method has none.
-    scarcity, count
-        If a small sample makes it empty or unbounded, and not the instruments: what is scarce, as
-        the subject of a sentence, and the effective count in words.
-    """
-
-    target: str
-    choice: Choice
-    label: str
-    form: SmallSampleCorrection
-    is_corrected: bool
-    accepted: ConfidenceSet
-    pval: float
-    notes: tuple[Caveat, ...]
-    idle_notes: tuple[Caveat, ...]
-    scarcity: str
-    count: str
-
-    @property
-    def method(self) -> Method:
-        return self.choice.method
+# The caveats that announce an extension of ours, with its name.
+_ANNOUNCED = {
+    **dict.fromkeys(_GUARDS, "the guard against skewed residuals"),
+    "thin-instruments": "the rule for instruments that rest on very few observations",
+}
 
 
 def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
-    """It raises `NotAvailableError` if there is none, and issues no warning."""
+    """The set of `choice`. It raises `NotAvailableError` if there is none, and never warns."""
     fit = choice.applied_to(own)
     method = choice.method
-    with collecting() as notes:
-        accepted = fit.tester.conf_set((name,), method.name, fit.alpha)
-        pval = (
-            fit.tester.at_zero(name, method.name, fit.alpha)[0] if method.has_pvalue else math.nan
-        )
-    idle_notes = tuple(note for note in notes if note.code in _GUARDS)
-    if idle_notes and fit.tester.guard_widens_set((name,), method.name, fit.alpha):
-        idle_notes = ()
-    scarcity = count = ""
+    names = (name,)
+    with collecting() as log:
+        accepted = fit.tester.conf_set(names, method.name, fit.alpha)
+        pval = math.nan
+        if method.has_pvalue:
+            pval = fit.tester.at_zero(name, method.name, fit.alpha)[0]
+    warnings = tuple(log)
+    is_guarded = any(one.code in _GUARDS for one in warnings)
+    if is_guarded and not fit.tester.guard_widens_set(names, method.name, fit.alpha):
+        # A guard that leaves the set as it was does not concern a paper's reader.
+        warnings = tuple(replace(w, for_reader="") if w.code in _GUARDS else w for w in warnings)
     with collecting():
-        if method.uses_correction and _blames_small_sample(fit, name, method, accepted):
-            scarcity = fit.covariance.small_sample_cause
-            effective = fit.covariance.effective_count(fit.tester.positions([name]))
-            k = fit.sample.reduced_form.n_instruments
-            count = f"an effective count of {effective:.1f}, for {k} instrument(s)"
-    return RobustSet(
-        target=name,
-        choice=choice,
-        label=robust_label(own, name, choice),
-        form=fit.tester.form((name,), method),
-        is_corrected=fit.tester.is_corrected((name,), method),
-        accepted=accepted,
-        pval=pval,
-        notes=tuple(notes),
-        idle_notes=idle_notes,
-        scarcity=scarcity,
-        count=count,
-    )
-
-
-def robust_label(fit: Fit, name: str, choice: Choice) -> str:
-    method = choice.method
-    is_conditional = method.uses_critical_values and choice.applied_to(fit).is_conditional((name,))
-    return f"conditional {method.label}" if is_conditional else method.label
+        return RobustSet(
+            target=name,
+            choice=choice,
+            test=method.describe(fit.tester, fit.tester.positions(names)),
+            accepted=accepted,
+            pval=pval,
+            small_sample=_small_sample(fit, names) if method.uses_correction else None,
+            is_corrected=fit.tester.is_corrected(names, method),
+            extensions=extensions_of(fit, names, method, warnings),
+            warnings=warnings,
+            shape=tuple(_shape(fit, name, method, accepted)),
+        )
 
 
 def set_if_any(fit: Fit, name: str, choice: Choice | None) -> RobustSet | None:
+    """`robust_set`, or None if it does not exist."""
     try:
         return None if choice is None else robust_set(fit, name, choice)
     except (NotAvailableError, ConvergenceError):
         return None
 
 
-def uncorrected(fit: Fit, corrected: RobustSet) -> RobustSet | None:
-    """The asymptotic set behind a corrected one."""
+def asymptotic_set(fit: Fit, corrected: RobustSet) -> RobustSet | None:
+    """The set behind a corrected one, as ivreg2 or the papers would give it."""
     if not corrected.is_corrected:
         return None
     changes = {**corrected.choice.changes, "small_sample": UNCORRECTED.name}
-    return set_if_any(fit, corrected.target, Choice(corrected.method, changes))
+    if corrected.choice.applied_to(fit).is_conditional((corrected.target,)):
+        changes["critical_values"] = "projection"
+    return set_if_any(fit, corrected.target, Choice(corrected.choice.method, changes))
 
 
-def _blames_small_sample(fit: Fit, name: str, method: Method, accepted: ConfidenceSet) -> bool:
+def extensions_of(
+    fit: Fit, names: Names, method: Method, warnings: Iterable[Caveat] = ()
+) -> tuple[str, ...]:
+    """The parts of this test that are weakiv's own. Its `warnings` tell which guards acted."""
+    description = method.describe(fit.tester, fit.tester.positions(names))
+    parts = [description.extension]
+    correction = fit.tester.form(names, method)
+    if not fit.covariance.is_published(correction):
+        scope = " under this covariance" if correction.is_published else ""
+        parts.append(f"the {correction.label} correction{scope}")
+    elif correction.is_correction:
+        # The literature corrects the AR test of all instruments, which projection also uses.
+        is_subvector = description.nuisance and fit.tester.critical_values != "projection"
+        if method is not AR or (is_subvector and not description.extension):
+            parts.append(f"the {correction.label} correction of the {description.name} test")
+    parts += [_ANNOUNCED.get(one.code, "") for one in warnings if one.for_reader]
+    return tuple(dict.fromkeys(filter(None, parts)))
+
+
+def standard_errors(fit: Fit) -> StandardErrors:
+    """The fit's covariance estimator."""
+    covariance = fit.covariance
+    return StandardErrors(
+        description=covariance.description,
+        prose=covariance.prose,
+        sources=covariance.sources,
+        cluster_names=covariance.options.group_names if covariance.data.group_counts else (),
+        n_clusters=covariance.n_clusters if covariance.data.group_counts else (),
+        bandwidth=covariance.lags.bandwidth if covariance.lags else None,
+        convention=covariance.debiased,
+        ignores_time=covariance.independent_rows,
+    )
+
+
+def _small_sample(fit: Fit, names: Names) -> SmallSample:
+    covariance = fit.covariance
+    targets = fit.tester.positions(names)
+    correction = fit.tester.form(names)
+    adequacy = fit.adequacy(names)
+    is_automatic = covariance.options.small_sample == AUTO
+    has_count = fit.sample.has_rows and not covariance.homoskedastic
+    return SmallSample(
+        correction=correction,
+        effective_count=covariance.effective_count(targets) if has_count else math.nan,
+        units=covariance.units,
+        reason=correction.reason(covariance, targets) if is_automatic else None,
+        is_needless=not correction.is_correction and adequacy.true_size is None,
+        is_unreliable=adequacy.is_unreliable,
+        is_guarded=fit.tester.uses_skewness_guard(names),
+        settings=covariance.settings(correction),
+    )
+
+
+def _shape(fit: Fit, name: str, method: Method, accepted: ConfidenceSet) -> Iterator[Caveat]:
+    """What it means that the set is empty or unbounded."""
     if accepted.is_empty:
-        return fit.adequacy((name,)).is_unreliable
-    form = fit.tester.form((name,))
-    if accepted.is_bounded or fit.covariance.homoskedastic or not form.is_correction:
+        adequacy = fit.adequacy((name,)) if method.uses_correction else None
+        is_small = adequacy and (adequacy.is_unreliable or (adequacy.true_size or 0) > _GROSS_SIZE)
+        yield caveats.empty_in_small_sample(name) if is_small else caveats.empty(name)
+    elif not accepted.is_bounded:
+        is_small = method.uses_correction and _correction_unbounds(fit, name, method)
+        units = fit.covariance.units
+        yield (
+            caveats.unbounded_in_small_sample(name, units) if is_small else caveats.unbounded(name)
+        )
+
+
+def _correction_unbounds(fit: Fit, name: str, method: Method) -> bool:
+    """Whether a correction with few degrees of freedom is what makes the set unbounded."""
+    correction = fit.tester.form((name,))
+    if fit.covariance.homoskedastic or not correction.is_correction:
         return False
-    is_bounded_statistic = form.imposes_null and not form.is_resampled
+    is_bounded_statistic = correction.imposes_null and not correction.is_resampled
     if fit.tester.at_zero(name, AR.name, fit.alpha)[1] > _FEW_DEGREES and not is_bounded_statistic:
         return False
-    plain = set_if_any(fit.asymptotic, name, Choice(method))
-    return plain is not None and plain.accepted.is_bounded
+    try:
+        return fit.asymptotic.tester.conf_set((name,), method.name, fit.alpha).is_bounded
+    except (NotAvailableError, ConvergenceError):
+        return False

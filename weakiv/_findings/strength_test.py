@@ -39,7 +39,8 @@ def _cragg_donald(fit: Fit) -> StrengthTest:
         name="Cragg-Donald F",
         stat=fit.strength.diagnostics.stat["cragg_donald_f"],
         critical_value=fit.strength.stock_yogo.iloc[0],
-        guarantee="a 5% t test rejects a true value at most 10% of the time",
+        criterion="a size of 10% in a 5% Wald test",
+        is_computed=True,
         source="stock2005",
     )
 
@@ -56,7 +57,7 @@ def effective_f_test(fit: Fit) -> StrengthTest:
         name="effective F",
         stat=effective["stat"],
         critical_value=threshold,
-        guarantee=f"the bias of {fit.covariance.estimator} is under 10% of its worst case",
+        criterion=f"a worst-case {fit.covariance.estimator} bias of 10%",
         source=source,
     )
 
@@ -80,11 +81,11 @@ def lewis_mertens_test(fit: Fit) -> StrengthTest:
     except NotAvailableError:
         criterion = "relative"
         test = fit.strength.lewis_mertens(*options, criterion, None, sharp)
-    bound = "" if sharp else ", by a simplified bound"
+    bound = "" if sharp else ", by the simplified bound"
     return StrengthTest(
         name="Lewis-Mertens statistic",
         stat=test.stat,
         critical_value=test.critical_value,
-        guarantee=f"the {criterion} bias of {fit.covariance.estimator} is under 10%{bound}",
+        criterion=f"a worst-case {criterion} {fit.covariance.estimator} bias of 10%{bound}",
         source="lewis2025",
     )

@@ -47,8 +47,10 @@ def shared_shocks(covariance: Covariance, data: Dataset) -> Caveat | None:
     return Caveat(
         "shared-shocks",
         f"The units share their instruments: sums by date vary {shared:.1f} times as much as "
-        "these errors allow for, so tests reject too often if the units share shocks too.",
+        "this covariance allows for, so tests over-reject if the units share shocks too.",
         'Use cov_type="driscoll-kraay", or cluster by both unit and time.',
+        for_reader="the units share their instruments, so the tests over-reject if they also share "
+        "shocks to the outcome",
     )
 
 
@@ -66,6 +68,8 @@ def predictable_instruments(covariance: Covariance, data: Dataset) -> Caveat | N
     return Caveat(
         "predictable-instruments",
         f"Net of the controls, the instruments have an autocorrelation of {autocorrelation:.2f}, "
-        "so under these errors the sets can be far too short.",
+        "so under this covariance the sets can be far too short.",
         'Put them among the controls, so that their lags enter, or use cov_type="kernel".',
+        for_reader="the instruments are autocorrelated, which the standard errors ignore, so the "
+        "sets may be too short",
     )

@@ -16,6 +16,11 @@ from weakiv._strength.first_stage import (
 )
 from weakiv._strength.stock_yogo import stock_yogo_critical_value
 
+STATISTIC_NAMES = {
+    "cragg_donald_f": "Cragg-Donald F",
+    "kleibergen_paap_f": "Kleibergen-Paap F",
+    "effective_f": "Effective F",
+}
 _TOLERANCE = 0.1
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
@@ -18,6 +18,7 @@ from weakiv._covariance.registry import find_covariance
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy
 from weakiv._data.formula.design import Design
+from weakiv._data.local_projection import HorizonRegression
 from weakiv._errors import (
     ConvergenceError,
     NotAvailableError,
@@ -48,9 +49,8 @@ from weakiv._inference.specification import (
 from weakiv._moments.higher_moments import heteroskedasticity_statistic
 from weakiv._moments.jackknife.sums import JackknifeSums
 from weakiv._sets import ConfidenceSet
-from weakiv._typing import Array
+from weakiv._typing import Array, Target
 
-Target = str | Sequence[str] | None
 # Beyond these, a report does not form the instruments' robust covariance unless it is asked to.
 _MOST_INSTRUMENTS = 400
 _MOST_PRODUCTS = 2e10
@@ -100,12 +100,12 @@ class Fit:
     columns
         The options of `fit` that name or hold the covariance's columns, as they were given.
     regression
-        For a horizon of a local projection: what is regressed on what, in words.
+        For a horizon of a local projection: what is regressed on what.
     """
 
     stays = (
         *("tester", "targets", "beta0", "sample", "covariance", "strength", "rows"),
-        *("notes", "sample_notes", "twins"),
+        *("notes", "sample_notes", "twins", "regression"),
     )
 
     def __init__(
@@ -117,7 +117,7 @@ class Fit:
         design: Design | None,
         sample_notes: tuple[Caveat, ...],
         columns: Mapping[str, object] | None = None,
-        regression: str = "",
+        regression: HorizonRegression | None = None,
         parent: Fit | None = None,
     ) -> None:
         """`parent` is a fit that differs only in how it tests, and shares its other figures."""

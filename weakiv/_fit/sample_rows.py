@@ -130,6 +130,7 @@ class SampleRows:
             n_rows=data.n_rows,
             n_dropped=data.n_dropped,
             effects=tuple(effect.name for effect in dataset.effects),
+            slopes=dataset.slopes,
             weight_type="" if dataset.weights is None else weight_type,
             formula=dataset.formula,
             dropped=dropped,
@@ -197,6 +198,8 @@ class SampleRows:
                 "so it is not instrumented.",
                 "Remove it from the instruments or, if it is exogenous, move it to the controls.",
                 about=quote_names(exact),
+                for_reader="the instruments determine an endogenous regressor exactly, so it is "
+                "in effect treated as exogenous",
             )
 
     def _check_rows(self, nobs: int, n_exogenous: int, absorbed_df: int) -> None:

@@ -259,6 +259,7 @@ class Tester:
             f"The bootstrap has only {draws.n_distinct:,} distinct draws, so its least p-value is "
             f"{1 / draws.n_distinct:.2g}, and a test at the level {alpha:.2g} cannot reject.",
             f'{remedy}, or use small_sample="auto".',
+            for_reader="the bootstrap has too few distinct draws to reject at this level",
         )
 
     def _options(self, method: Method, overrides: Mapping[str, object]) -> dict[str, object]:

@@ -115,11 +115,12 @@ def net_of_controls(test: SpecificationTest, covariance: Covariance) -> Specific
         return test
     warn(
         "overidentification-inflated",
-        f"The plain {test.name} test ignores that the controls take {1 - left:.0%} of the "
+        f"The {test.name} test ignores that the controls take {1 - left:.0%} of the "
         f"variance, so at 5% it rejects a true model about {size:.0%} of the time.",
-        "Absorb any dummies among them. The summary's advice rests on a rescaled test.",
+        "Absorb any dummies among them. The recommendation already allows for this.",
+        for_reader="the overidentification test over-rejects with so many controls",
     )
-    return _result(test.stat * left, test.df, f"rescaled {test.name}")
+    return _result(test.stat * left, test.df, test.name)
 
 
 def underidentification(covariance: Covariance) -> SpecificationTest:

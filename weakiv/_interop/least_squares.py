@@ -16,6 +16,7 @@ from weakiv._caveats.record import CaveatLog
 from weakiv._data.frames import library_of
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.expressions import read_expression
+from weakiv._fit.fit import Fit
 from weakiv._fit.ratios import ratio_at
 from weakiv._results.set_column import SetColumn
 from weakiv._typing import Array
@@ -45,6 +46,7 @@ class LeastSquares:
     df: float = np.inf
     effects: tuple[str, ...] = ()
     mean: float = np.nan
+    fit: Fit | None = None
 
     @property
     def own_df(self) -> float:
@@ -115,6 +117,7 @@ def _of_regression(fit: Any) -> LeastSquares:
         cov=fit.cov.to_numpy(),
         df=fit._df,
         effects=fit._origin.effects,
+        fit=getattr(fit, "_fit", None),
     )
 
 

@@ -7,6 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from weakiv._fit.diagnostics import STATISTIC_NAMES
+
+# maketables asks the first column for these, whichever kind of fit that is.
+MAKETABLES_LABELS = {
+    "ar_set": "AR set",
+    "ar_pval": "AR p-value",
+    **STATISTIC_NAMES,
+}
 _ATTRIBUTES = {
     "N": "nobs",
     "se_type": "cov_type",

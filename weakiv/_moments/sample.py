@@ -24,6 +24,8 @@ class Sample:
         For each of [Y y], its mean, and its sum of squares about that; NaN for a sparse dummy.
     weight_type
         "analytic" or "frequency"; empty if there are no weights.
+    slopes
+        For each of the `effects` that is a slope by group: the group's name, and the variable's.
     dropped, unidentified
         The collinear columns, and why a control's coefficient cannot be a target.
     """
@@ -39,6 +41,7 @@ class Sample:
     n_rows: int
     n_dropped: int = 0
     effects: tuple[str, ...] = ()
+    slopes: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     weight_type: str = ""
     formula: str | None = None
     dropped: tuple[str, ...] = ()

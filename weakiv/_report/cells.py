@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 from weakiv._sets import ConfidenceSet, unsigned_zero
 
@@ -38,15 +37,6 @@ def pvalue(value: float, digits: int | None = None) -> Figure:
     return Figure(f"<{10**-places:.{places}f}" if value < 10**-places else f"{value:.{places}f}")
 
 
-def p_equals(value: float) -> str:
-    shown = pvalue(value)
-    return f"p{shown}" if shown.startswith("<") else f"p={shown}"
-
-
-def p_in_prose(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
-
-
 def verdict_in_prose(rejects: bool) -> str:
     return "rejects" if rejects else "does not reject"
 
@@ -62,21 +52,10 @@ def interval(low: float, high: float, digits: int | None = None) -> str:
 def confidence_set(accepted: ConfidenceSet | None, digits: int | None = None) -> str:
     if accepted is None:
         return "n/a"
-    return (
-        "empty"
-        if accepted.is_empty
-        else Figure(format(accepted, "" if digits is None else f".{digits}f"))
-    )
+    if accepted.is_empty:
+        return "empty"
+    return Figure(format(accepted, "" if digits is None else f".{digits}f"))
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
-
-
-def in_words(items: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]

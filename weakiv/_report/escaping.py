@@ -30,6 +30,7 @@ _SYMBOLS = {
     "\u2265": r"$\geq$",
     "\u2212": "$-$",
     "\u2013": "--",
+    "\N{DAGGER}": r"$^{\dagger}$",
     "\u00a0": "~",
 }
 _GREEK_CAPITALS = {"gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega"}
@@ -40,6 +41,7 @@ def to_latex(cell: str) -> str:
         math = re.sub(r"e([-+])0*(\d+)", lambda m: rf"\times 10^{{{int(m[1] + m[2])}}}", cell)
         math = math.replace("inf", r"\infty").replace("U", r"{}\cup{}").replace(",", r",\,")
         math = re.sub(r"\*+$", r"^{\g<0>}", math)
+        math = math.replace("\N{DAGGER}", r"^{\dagger}")
         return f"${math}$" if cell else ""
     return "".join(map(_latex_character, unicodedata.normalize("NFC", cell)))
 

@@ -85,7 +85,9 @@ class RenderedTable(SimpleTable):
         return "\n".join([*title, *lines(self._head), *rule, body, *self._footer_lines(total)])
 
     def as_latex_tabular(self, center: bool = True, booktabs: bool = False, **_: object) -> str:
-        widths = self._column_widths(_LATEX_WIDTH, must_fit=self._fill)
+        # A character that LaTeX lacks is printed as its code, which is seven characters longer.
+        codes = max(to_latex(" ".join(row)).count("(U+") for row in self._head + self._body)
+        widths = self._column_widths(_LATEX_WIDTH - 7 * min(codes, 2), must_fit=self._fill)
 
         def lines(rows: list[list[str]]) -> list[str]:
             return [" & ".join(map(to_latex, line)) + r" \\" for line in _wrap_rows(rows, widths)]

@@ -5,22 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from weakiv._errors import check_flag
+from weakiv._findings.projection_records import ProjectionFindings
 from weakiv._report.document import Document
-from weakiv._report.records import Page
+from weakiv._summaries.lp.summary import projection_page
 
 
 class ProjectionSummary(Document):
     """The summary of an `LPIVResults`. Calling it can give the brief one."""
 
-    _make_brief: Callable[[], Page] | None = None
+    _source: Callable[[], ProjectionFindings] | None = None
 
-    def __init__(self, make_page: Callable[[], Page], make_brief: Callable[[], Page]) -> None:
-        super().__init__(make_page)
-        self._make_brief = make_brief
+    def __init__(self, source: Callable[[], ProjectionFindings]) -> None:
+        super().__init__(lambda: projection_page(source(), brief=False))
+        self._source = source
 
     def __call__(self, *, brief: bool = False) -> Document:
         if not check_flag("brief", brief):
             return self
-        if self._make_brief is None:
+        source = self._source
+        if source is None:
             raise ValueError("A stored summary has only its text. Call the results' summary.")
-        return Document(self._make_brief)
+        return Document(lambda: projection_page(source(), brief=True))

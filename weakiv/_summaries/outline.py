@@ -14,7 +14,7 @@ def outline(fit: Fit) -> str:
     observations = f"{reduced_form.nobs:,} observations, " if fit.sample.has_rows else ""
     return (
         f"IV fit of {fit.sample.dependent}: {observations}"
-        f"{reduced_form.n_instruments:,} instruments, {fit.covariance.description} errors\n"
+        f"{reduced_form.n_instruments:,} instruments, {fit.covariance.description} covariance\n"
         f"{fit.covariance.estimator}: "
         f"{', '.join(f'{name} = {cells.number(value)}' for name, value in estimates)}\n"
         "Its summary takes a while. Call .summary() for the robust tests and sets."

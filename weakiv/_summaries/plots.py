@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from weakiv._covariance.base import AUTO
 from weakiv._errors import NotAvailableError
 from weakiv._findings.coefficients import estimates_of, lacks_default, recommended_besides
-from weakiv._findings.findings import UNSPECIFIED, Findings, findings, is_auto, resolve
-from weakiv._findings.rule import Choice
-from weakiv._findings.sets import robust_label
+from weakiv._findings.findings import UNSPECIFIED, findings, is_auto, resolve
+from weakiv._findings.records import Choice, Findings
 from weakiv._fit.fit import Fit
 from weakiv._fit.grids import line_grid, plane_axes, read_grid
 from weakiv._fit.targets import Names
@@ -24,7 +23,7 @@ from weakiv._report.set_plots import draw_profile, draw_region
 from weakiv._report.strength_plot import draw_strength
 from weakiv._strength.gir.bias import tsls_bias
 from weakiv._strength.gir.size import wald_size_distortion
-from weakiv._summaries.advice import under_options
+from weakiv._summaries.phrases import under_options
 from weakiv._typing import Array
 
 if TYPE_CHECKING:
@@ -74,7 +73,7 @@ def _profile(
     name = names[0]
     tests = {}
     for choice in choices:
-        label = robust_label(fit, name, choice) + under_options(choice)
+        label = set_label(fit, name, choice) + under_options(choice)
         tests[label] = choice.applied_to(fit).tester, choice.method.name
     sets = {label: one.conf_set(names, method, alpha) for label, (one, method) in tests.items()}
     ends = [end for accepted in sets.values() for piece in accepted.intervals for end in piece]
@@ -108,6 +107,12 @@ def _profile(
         liml=liml,
         wald=(lower, upper),
     )
+
+
+def set_label(fit: Fit, name: str, choice: Choice) -> str:
+    """What a figure calls the sets of `choice`."""
+    tester = choice.applied_to(fit).tester
+    return choice.method.describe(tester, tester.positions([name])).label
 
 
 def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: float) -> Region:

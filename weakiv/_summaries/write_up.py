@@ -1,330 +1,258 @@
-"""A paragraph on one fit in a paper's voice. It reports what the summary says to report."""
+"""A paragraph on one fit, in a paper's voice."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from weakiv._findings.findings import (
-    companions,
-    findings,
-    resolve,
-    why_homoskedasticity_is_untested,
-)
-from weakiv._findings.rule import DEFAULT, as_published, rejects_homoskedasticity
-from weakiv._findings.sets import RobustSet, set_if_any
-from weakiv._fit.fit import Fit
-from weakiv._fit.targets import Names
-from weakiv._inference.methods.base import NOT_REFEREED, Method
-from weakiv._inference.methods.records import PointEstimate
+from weakiv._caveats.words import capitalised, effective_size, in_words, p_in_prose, plural
+from weakiv._findings.records import Findings, OtherSet, RobustSet, Role
+from weakiv._findings.report_records import ParagraphFindings
+from weakiv._inference.methods.records import MethodDescription, PointEstimate, StrengthTest
 from weakiv._report import cells
-from weakiv._report.cells import in_words, p_in_prose, verdict_in_prose
 from weakiv._report.citations import Citations
-from weakiv._summaries.qualifications import qualifications
-from weakiv._summaries.reader import for_a_reader
+from weakiv._summaries import phrases
+from weakiv._typing import Label
 
-_NAMED = 4
+# Up to these many instruments and controls are named.
+_NAMED_INSTRUMENTS = 4
 _NAMED_CONTROLS = 6
 _CONSTANTS = ("Intercept", "const", "constant")
-_NUISANCE = {
-    "hw": ("conditional critical values", ("gkm2019", "hoekstra2026")),
-    "gkm": ("conditional critical values", ("gkm2019",)),
-    "projection": ("projection, which is conservative", ()),
-    "chi2": ("chi-squared critical values", ()),
-    "conditional": (
-        f"weakiv's extension, which {NOT_REFEREED}, of the conditional test",
-        ("gkm2019",),
-    ),
-}
-_NO_TEST = (
-    "No test that is robust to weak instruments can be relied on in this sample, so the estimate "
-    "and its standard error may mislead."
-)
-# The paragraph itself deals with these warnings.
-_STATED = (
-    "missing-rows",
-    "zero-weights",
-    "small-sample-rough",
-    "small-sample-score",
-    "no-robust-test",
-    "overidentification-inflated",
-)
+_ESTIMATORS = {"TSLS": "two-stage least squares (TSLS)", "IVW": "inverse-variance weighting (IVW)"}
 
 
 class WriteUp:
-    """The paragraph on a fit's targets, or on other `names`. It cites through `citations`."""
+    """The paragraph as `text`, and the works that it cites as `citations`."""
 
-    def __init__(self, fit: Fit, method: str, digits: int | None, names: Names = ()) -> None:
-        self.own = fit
-        self.method = method
+    def __init__(self, found: ParagraphFindings, digits: int | None, label: Label = str) -> None:
+        self.found = found
+        self.result = found.result
+        self.main = found.result.main
+        self.sample = found.result.sample
         self.digits = digits
-        self.each = [findings(fit, name, method) for name in names or fit.targets]
-        self.found = self.each[0]
-        self.fit = self.found.choice.applied_to(fit)
-        self.is_joint = len(self.each) > 1
+        self.label = label
         self.citations = Citations()
-        self._mentioned: set[Method] = set()
-
-    def text(self) -> str:
+        self.leads = [one.lead for one in self.result.each if one.lead]
+        self.others = [other for each in found.other_sets.values() for other in each]
         parts = (
-            *(self._model, self._errors, self._estimates, self._strength, self._sets),
-            *(self._methods, self._other_sets, self._qualifications, self._caveats),
+            *(self._design, self._sample, self._estimates, self._strength, self._sets),
+            *(self._tests, self._other_sets, self._checks, self._extensions),
         )
-        return " ".join(sentence for part in parts for sentence in part())
+        self.text = " ".join(sentence for part in parts for sentence in part())
 
-    def references(self) -> str:
-        self.text()
-        return self.citations.bibtex()
+    def _names(self, names: Sequence[str]) -> str:
+        return in_words(list(map(self.label, names)))
 
-    def caveats(self) -> tuple[str, ...]:
-        """Its sentences that qualify the result."""
-        lead = self.found.lead
-        opening = [_NO_TEST] if lead is None else _meaning(lead)
-        return (*opening, *self._methods(), *self._qualifications(), *self._caveats())
-
-    def _number(self, value: float) -> str:
-        return cells.number(value, digits=self.digits)
-
-    def _model(self) -> Iterator[str]:
-        sample = self.fit.sample
+    def _design(self) -> Iterator[str]:
+        sample = self.sample
+        estimate = self.main.estimate
+        estimator = estimate.description or _ESTIMATORS[estimate.estimator]
+        if sample.weight_type == "analytic" and not estimate.description:
+            estimator = f"weighted {estimator}"
+        estimator += self.citations(*estimate.sources)
         k = len(sample.instruments)
-        instruments = f"{k:,} instruments"
-        if k <= _NAMED:
-            instruments = (
-                f"{in_words(sample.instruments)} as {'instruments' if k > 1 else 'the instrument'}"
-            )
-        if not sample.has_rows:
-            is_tsls = self.fit.covariance.estimator == "TSLS"
-            how = (
-                "two-stage least squares (TSLS)" if is_tsls else "inverse-variance weighting (IVW)"
-            )
-            yield (
-                f"We estimate the effect of {in_words(sample.endog)} on {sample.dependent} by "
-                f"{how}, from reduced-form and first-stage estimates, with {instruments}."
-            )
+        instruments = plural(k, "instrument")
+        if k <= _NAMED_INSTRUMENTS:
+            role = "instruments" if k > 1 else "the instrument"
+            instruments = f"{self._names(sample.instruments)} as {role}"
+        if self.result.regression:
+            regression = self.result.regression.in_words(self.label)
+            yield f"We regress {regression}, by {estimator}, with {instruments}."
             return
-        weighted = "weighted " if sample.weight_type == "analytic" else ""
-        regression = self.own.regression or f"{sample.dependent} on {in_words(sample.endog)}"
+        effects = "effects" if len(sample.endog) > 1 else "effect"
+        source = "" if sample.has_rows else ", from estimates of the reduced form and first stage"
         yield (
-            f"We regress {regression} by {weighted}"
-            f"two-stage least squares (TSLS), with {instruments}."
+            f"We estimate the {effects} of {self._names(sample.endog)} on "
+            f"{self.label(sample.dependent)} by {estimator}{source}, with {instruments}."
         )
-        controls = [name for name in sample.controls if name not in _CONSTANTS]
-        if len(controls) > _NAMED_CONTROLS:
-            controls = [f"{len(controls):,} covariates"]
-        clauses = [f"control for {in_words(controls)}"] if controls else []
-        if sample.effects:
-            clauses.append(f"absorb fixed effects for {in_words(sample.effects)}")
-        if clauses:
-            yield f"We {', and '.join(clauses)}."
-        dropped = ""
-        if sample.n_dropped:
-            dropped = f", after dropping {sample.n_dropped:,} with missing values"
-            if any(note.code == "zero-weights" for note in self.own.notes):
-                dropped += " or no weight"
-        yield f"The sample has {sample.nobs:,} observations{dropped}."
 
-    def _errors(self) -> Iterator[str]:
-        covariance = self.fit.covariance
-        errors = (
-            f"Standard errors and tests {covariance.prose}{self.citations(*covariance.sources)}"
-        )
-        if rejects_homoskedasticity(self.own) and covariance.independent_rows:
-            link = "although" if covariance.homoskedastic else "since"
-            pval = p_in_prose(self.own.heteroskedasticity_pval)
-            errors += f", {link} the residuals reject homoskedasticity ({pval})"
-        elif self.own.shares_shocks and not self.fit.shares_shocks:
-            errors += ", since the units share their instruments"
-        elif why_homoskedasticity_is_untested(self.own):
-            errors += ", which we could not test"
-        yield f"{errors}."
-
-    def _estimates(self) -> Iterator[str]:
-        for found in self.each:
-            name = found.target
-            subject = f"the coefficient on {name}" if name in self.fit.sample.names else name
-            figures = self._with_error(found.tsls)
-            yield f"The {found.tsls.estimator} estimate of {subject} is {figures}."
-            if (better := found.estimate).preference:
-                source = self.citations(*filter(None, [better.source]))
-                yield (
-                    f"{better.preference}, so we prefer {better.estimator}{source}, "
-                    f"which gives {self._with_error(better)}."
-                )
+    def _sample(self) -> Iterator[str]:
+        sample = self.sample
+        errors = self.main.standard_errors
+        prose = phrases.errors_in_prose([errors], self.label) + self.citations(*errors.sources)
+        if sample.has_rows:
+            controls = [name for name in sample.controls if name not in _CONSTANTS]
+            included = list(map(self.label, controls))
+            if len(controls) > _NAMED_CONTROLS:
+                included = [plural(len(controls), "covariate")]
+            levels, slopes = phrases.effects_in_words(sample, self.label)
+            included += [f"{name} fixed effects" for name in levels] + slopes
+            is_unsaid = sample.weight_type == "analytic" and self.main.estimate.description
+            observations = plural(
+                sample.nobs, "weighted observation" if is_unsaid else "observation"
+            )
+            held = f" and controls for {in_words(included)}" if included else ""
+            yield f"The regression has {observations}{held}."
+        yield f"Standard errors {prose}."
 
     def _with_error(self, estimate: PointEstimate) -> str:
-        error = self._number(estimate.std_error)
-        beside = f"standard error {error}" if error else "its estimated variance is negative"
-        return f"{self._number(estimate.value)} ({beside})"
+        value, error = (
+            cells.number(x, 3, self.digits) for x in (estimate.value, estimate.std_error)
+        )
+        return (
+            f"{value} (s.e. {error})" if error else f"{value} (its estimated variance is negative)"
+        )
+
+    def _estimates(self) -> Iterator[str]:
+        each = self.result.each
+        if len(each) > 1:
+            figures = [
+                f"{self._with_error(one.estimate)} for {self.label(one.target)}" for one in each
+            ]
+            yield f"The estimates are {in_words(figures)}."
+        else:
+            (only,) = each
+            yield f"The estimate of {self._subject(only)} is {self._with_error(only.estimate)}."
+        if self.main.estimate.description:
+            tsls = self.main.tsls
+            bias = ", which many instruments bias towards OLS," * bool(self.main.estimate.sources)
+            yield f"{tsls.estimator}{bias} gives {self._with_error(tsls)}."
+
+    def _subject(self, found: Findings) -> str:
+        name = self.label(found.target)
+        return f"the coefficient on {name}" if found.is_coefficient else name
 
     def _strength(self) -> Iterator[str]:
-        test = self.found.strength
-        if test is None:
-            return
-        name = test.name if test.name.endswith("statistic") else f"{test.name} statistic"
-        stat = "infinite" if math.isinf(test.stat) else cells.number(test.stat, 2)
-        opening = f"The {name} is {stat}"
-        bar = f"threshold of {cells.number(test.critical_value, 2)}{self.citations(test.source)}"
-        if math.isnan(test.critical_value):
-            yield f"{opening}{self.citations(test.source)}; it has no established threshold."
-        elif test.is_weak:
-            yield f"{opening}, below its {bar}, so we cannot rule out weak instruments."
-        elif test.guarantee:
-            yield f"{opening}, above its {bar}, which indicates that {test.guarantee}."
-        else:
-            yield f"{opening}, above the rough {bar}."
+        if test := self.main.strength:
+            yield strength_sentence(test, self.citations)
+        for one in self.result.statistics:
+            if isinstance(one.value, float) and not one.regressor:
+                yield f"The {one.label} is {_statistic(one.value)}."
+
+    def _set(self, shown: RobustSet, with_pval: bool = True) -> str:
+        text = phrases.set_in_prose(shown.accepted, self.digits)
+        if with_pval and not (shown.accepted.is_empty or math.isnan(shown.pval)):
+            meaning = " for the null of zero" if shown is self.leads[0] else ""
+            text += f" ({p_in_prose(shown.pval, self.result.alpha)}{meaning})"
+        return text + (f" for {self.label(shown.target)}" if len(self.result.each) > 1 else "")
 
     def _sets(self) -> Iterator[str]:
-        fit = self.fit
-        leads = [found.lead for found in self.each if found.lead]
-        if len(leads) < len(self.each):
-            yield _NO_TEST
+        if not self.leads:
             return
-        for lead in leads:
-            subject = f" for {lead.target}" if self.is_joint else ""
-            yield (
-                f"The {cells.percent(1 - fit.alpha)} {lead.method.in_prose()} confidence set"
-                f"{self._source(lead)}{subject}, which is robust to weak instruments, is "
-                f"{self._described(lead)}."
+        coverage = cells.percent(1 - self.result.alpha)
+        sets = in_words(list(map(self._set, self.leads)))
+        if len(self.leads) > 1 and all(one.accepted.is_empty for one in self.leads):
+            sets = "all empty"
+        subject = "set that is" if len(self.leads) == 1 else "sets that are"
+        verb = "is" if len(self.leads) == 1 else "are"
+        yield f"The {coverage} confidence {subject} robust to weak instruments {verb} {sets}."
+
+    def _tests(self) -> Iterator[str]:
+        groups: dict[object, list[RobustSet]] = {}
+        for lead in self.leads:
+            groups.setdefault((lead.test, lead.correction), []).append(lead)
+        for group in groups.values():
+            subject = "They invert" if len(group) > 1 else "It inverts"
+            if len(groups) > 1:
+                targets = self._names([one.target for one in group])
+                subject = (
+                    f"The sets for {targets} invert"
+                    if len(group) > 1
+                    else f"The set for {targets} inverts"
+                )
+            test = group[0].test
+            named = f"the {test.name} test{self.citations(*test.sources)}"
+            yield f"{subject} {named}{self._correction(group[0])}."
+            is_endogenous = all(one.target in self.sample.endog for one in group)
+            others = (
+                "the other endogenous regressors" if is_endogenous else "the remaining coefficients"
             )
-            yield from _meaning(lead)
-        if self.is_joint:
-            joint = resolve(self.own, fit.targets, self.method)
-            tester = joint.applied_to(self.own).tester
-            test = tester.test(fit.targets, fit.beta0, joint.method.name, fit.alpha)
-            verdict = verdict_in_prose(test.reject)
-            yield f"The joint test {verdict} {test.null} ({p_in_prose(test.pval)})."
-        elif lead.method.has_pvalue and not lead.accepted.is_empty:
-            test = fit.tester.test(fit.targets, fit.beta0, lead.method.name, fit.alpha)
-            noun = "coefficient" if lead.target in fit.sample.names else "value"
-            null = test.null if fit.beta0.any() else f"a {noun} of zero"
-            yield f"The test {verdict_in_prose(test.reject)} {null} ({p_in_prose(test.pval)})."
+            yield from assumption_sentences(test, others, self.citations)
+        if null := self.result.null_test:
+            verdict = cells.verdict_in_prose(null.reject)
+            pval = p_in_prose(null.pval, self.result.alpha)
+            yield f"The {null.test.name} test {verdict} the hypothesis {null.null} ({pval})."
 
-    def _source(self, shown: RobustSet) -> str:
-        """The method's citation, on its first mention."""
-        if shown.method in self._mentioned:
+    def _correction(self, shown: RobustSet) -> str:
+        if shown.correction is None or shown.small_sample is None:
             return ""
-        self._mentioned.add(shown.method)
-        return self.citations(*shown.method.sources(shown.choice.applied_to(self.own).tester))
-
-    def _described(self, shown: RobustSet) -> str:
-        pieces = shown.accepted.intervals
-        if pieces == ((-math.inf, math.inf),):
-            return "the whole real line"
-        text = cells.confidence_set(shown.accepted, self.digits)
-        return f"{text}, a union of {len(pieces)} pieces" if len(pieces) > 1 else text
-
-    def _methods(self) -> Iterator[str]:
-        fit = self.fit
-        if (lead := self.found.lead) is None:
-            return
-        yield from filter(None, [lead.method.provenance(fit.tester)])
-        n_nuisance = fit.tester.n_nuisance((lead.target,))
-        if n_nuisance:
-            yield self._nuisance()
-        form = lead.form
-        if not form.is_correction:
-            return
-        source = self.citations(*form.sources)
-        sentence = f"The test is corrected for small samples by {form.prose}{source}"
-        if settings := fit.covariance.settings(form):
-            sentence += f", with {settings}"
-        is_plain = lead.method is DEFAULT.method and not n_nuisance
-        if not (is_plain and form.is_published and fit.covariance.has_independent_groups):
-            sentence += "; in this setting the correction rests on weakiv's own simulations"
-            if plain := self._published(lead):
-                sentence += f", and the published, uncorrected set is {self._described(plain)}"
-        yield f"{sentence}."
-
-    def _published(self, lead: RobustSet) -> RobustSet | None:
-        if self.is_joint:
-            return None
-        choice = as_published(self.own, lead.target, lead.choice)
-        return set_if_any(self.own, lead.target, choice)
-
-    def _nuisance(self) -> str:
-        other = "other " if self.found.target in self.fit.sample.endog else ""
-        return nuisance_sentence(self.fit, f"The {other}endogenous regressors", self.citations)
+        facts = shown.small_sample
+        text = f", with {shown.correction.prose}{self.citations(*shown.correction.sources)}"
+        if facts.settings:
+            text += f" and {facts.settings}"
+        if facts.is_unreliable:
+            text += f"; there are only {effective_size(facts.effective_count, facts.units)}"
+        return text
 
     def _other_sets(self) -> Iterator[str]:
-        """Its companions, and the set of the user's own fit if that is not to be trusted."""
-        found = self.found
-        if self.is_joint:
-            return
-        for companion, shown in companions(self.own, found):
-            is_named = companion.label != shown.method.label
-            name = companion.label if is_named else shown.method.in_prose()
-            subject = f"The {name} set{self._source(shown)}"
-            yield f"{subject}, {companion.role}, is {self._described(shown)}."
-            yield from filter(None, [shown.method.provenance(self.fit.tester)])
-        changes = found.choice.changes
-        setting = "Without a small-sample correction" if "small_sample" in changes else ""
-        if "cov_type" in changes:
-            setting = f"Under {self.own.covariance.description} errors"
-            if self.own.covariance.homoskedastic:
-                setting = "Under homoskedastic errors"
-        if setting and (own := set_if_any(self.own, found.target, DEFAULT)):
-            yield f"{setting}, the {own.method.in_prose()} set would be {self._described(own)}."
+        for role in Role:
+            if same := [other for other in self.others if other.role is role]:
+                yield self._other_sentence(role, same)
 
-    def _qualifications(self) -> Iterator[str]:
-        for found in self.each:
-            if found.choice.method.assumes_constant_effect and not found.rejects_model:
-                yield f"The {found.choice.method.in_prose()} set assumes one effect for all."
-        yield from dict.fromkeys(text for found in self.each for text in qualifications(found))
+    def _other_sentence(self, role: Role, others: Sequence[OtherSet]) -> str:
+        first = others[0].shown
+        verb = "sets are" if len(others) > 1 else "set is"
+        sets = in_words([self._set(other.shown, with_pval=False) for other in others])
+        if len(others) > 1 and len({other.shown.accepted for other in others}) == 1:
+            sets = f"each {phrases.set_in_prose(first.accepted, self.digits)}"
+        if role is Role.PROJECTION:
+            sources = self.citations(*(first.test.nuisance.sources if first.test.nuisance else ()))
+            return f"With the more conservative projection method{sources}, the {verb} {sets}."
+        if role is Role.SECOND_OPINION and first.correction:
+            return f"With {first.correction.prose} instead, the {verb} {sets}."
+        if role is Role.ASYMPTOTIC:
+            kind = "projection " if first.test != self.leads[0].test else ""
+            is_sliver = any(other.shown.target in self.found.slivers for other in others)
+            is_small = first.small_sample and not first.small_sample.is_needless
+            faults = ["that test may over-reject in a sample of this size"] * bool(is_small)
+            faults += ["so short a set is nearly empty, and no sign of precision"] * is_sliver
+            doubt = f", but {', and '.join(faults)}" if faults else ""
+            return f"Without the correction, the asymptotic {kind}{verb} {sets}{doubt}."
+        assumption = "allows heterogeneous effects"
+        if role is Role.CONSTANT_EFFECT:
+            assumption = "assumes a constant effect"
+        test = f"the {first.test.name} test{self.citations(*first.test.sources)}"
+        return f"By {test}, which {assumption}, the {verb} {sets}."
 
-    def _caveats(self) -> Iterator[str]:
-        fit = self.fit
-        if size := next((found.rough_size for found in self.each if found.rough_size), ""):
-            yield (
-                f"The data amount to only {size}, so even the corrected test is rough, as is any "
-                "measure of strength."
-            )
-        second = set_if_any(self.own, self.found.target, self.found.second_opinion)
-        if second and not self.is_joint:
-            how = second.form.prose
-            yield f"With the test corrected by {how} instead, the set is {self._described(second)}."
-        test = self.found.overidentification
-        if test and test.name not in self.found.ruling.disagreement:
-            verdict = verdict_in_prose(test.pval < fit.alpha)
+    def _checks(self) -> Iterator[str]:
+        if test := self.found.overidentification:
             pval = p_in_prose(test.pval)
-            yield f"The {test.name} test {verdict} the overidentifying restrictions ({pval})."
-        notes = dict.fromkeys(note for found in self.each for note in found.readers_notes)
-        kinds = {note.code for note in notes}
-        for _, shown in [] if self.is_joint else companions(self.own, self.found):
-            fresh = (note for note in shown.notes if note not in shown.idle_notes)
-            notes |= dict.fromkeys(note for note in fresh if note.code not in kinds)
-        for note in notes:
-            if note.code == "collinear-columns":
-                count = len(fit.sample.dropped)
-                yield f"We drop {count:,} collinear column{'s' if count > 1 else ''}."
-            elif note.code not in _STATED:
-                yield for_a_reader(note).text
-        if fit.covariance.caveat and not fit.covariance.homoskedastic:
-            yield fit.covariance.caveat
+            if self.main.rejects_restrictions:  # a caveat then says what follows
+                yield f"The {test.name} statistic is {_statistic(test.stat)} ({pval})."
+            else:
+                verdict = cells.verdict_in_prose(test.pval < 0.05)
+                yield f"The {test.name} test {verdict} the overidentifying restrictions ({pval})."
+        yield from phrases.reader_sentences(self.found.caveats)
+
+    def _extensions(self) -> Iterator[str]:
+        sets = [*self.leads, *(other.shown for other in self.others)]
+        parts = [part for shown in sets for part in shown.extensions]
+        parts += self.result.null_test.extensions if self.result.null_test else ()
+        self.citations(phrases.SOFTWARE)
+        yield from filter(None, [phrases.extension_sentence(parts)])
 
 
-def nuisance_sentence(fit: Fit, subject: str, citations: Citations) -> str:
-    """What the test assumes of the nuisance coefficients, which the plural `subject` names."""
-    choice = fit.tester.critical_values
-    if choice == "chi2" and fit.covariance.family == "robust":
-        return f"{subject} are assumed to be strongly identified."
-    how, sources = _NUISANCE[choice]
-    source = citations(*sources)
-    return f"{subject} are allowed to be weakly identified, as the test uses {how}{source}."
+def strength_sentence(test: StrengthTest, citations: Citations) -> str:
+    """The verdict on the instruments' strength, with its criterion."""
+    name = test.name if test.name.endswith("statistic") else f"{test.name} statistic"
+    opening = f"The {name} is {_statistic(test.stat)}"
+    if math.isnan(test.critical_value):
+        return f"{opening}{citations(test.source)}; {test.verdict} for it."
+    side = "below" if test.is_weak else "above"
+    critical_value = f"the critical value of {cells.number(test.critical_value, 2)}"
+    source = citations(test.source)
+    if test.is_computed:
+        source = f" (computed by the criterion of {citations.in_text(test.source)})"
+    return f"{opening}, {side} {critical_value} for {test.criterion}{source}, so {test.verdict}."
 
 
-def _meaning(shown: RobustSet) -> Iterator[str]:
-    """What an empty or unbounded set says."""
-    if shown.accepted.is_empty and shown.method.if_empty:
-        yield f"{cells.capitalised(shown.method.if_empty)}."
-    elif shown.accepted.is_empty and shown.scarcity:
-        yield "Every value is rejected, though in so small a sample that is weak evidence."
-    elif shown.accepted.is_empty:
-        yield "Every value is rejected, which is evidence against the instruments or the model."
-    elif shown.scarcity:
+def assumption_sentences(
+    test: MethodDescription, others: str, citations: Citations
+) -> Iterator[str]:
+    """What a test assumes of the effects, and of the coefficients that `others` names."""
+    if (nuisance := test.nuisance) and nuisance.may_be_weak:
+        device = nuisance.device + citations(*nuisance.sources)
+        yield f"{capitalised(others)} may be weakly identified, as the test uses {device}."
+    elif nuisance:
+        yield f"The test assumes that {others} are strongly identified."
+    if test.assumes_constant_effect:
+        yield "The test assumes a constant effect."
+    if test.allows_heterogeneity:
         yield (
-            f"It is unbounded because {shown.scarcity} leave the test little to go on, which does "
-            "not show the instruments to be weak."
+            "The test allows heterogeneous effects, and concerns their average among those whom "
+            "the instruments move."
         )
-    elif not shown.accepted.is_bounded:
-        yield "It is unbounded: the test cannot rule out arbitrarily large effects."
+
+
+def _statistic(value: float) -> str:
+    return "infinite" if math.isinf(value) else cells.number(value, 2)

@@ -1,9 +1,10 @@
-"""What a small-sample form is, and the moments and laws that it gives a test."""
+"""What a small-sample correction is, and the moments and distributions that it gives a test."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, ClassVar
 
 from weakiv._covariance.wald_distributions import ASYMPTOTIC, WaldDistribution
@@ -101,11 +102,27 @@ class Adequacy:
         Options of `fit` that mend a test which rejects too often.
     is_unreliable, second_opinion
         Whether no correction is sure here, and options that then give another view.
+    true_size
+        Roughly how often the asymptotic 5% test rejects a true value; None if it is not used, or
+        the sample is large.
     """
 
     remedy: Mapping[str, str] = field(default_factory=dict)
     is_unreliable: bool = False
     second_opinion: Mapping[str, str] = field(default_factory=dict)
+    true_size: float | None = None
+
+
+class Reason(Enum):
+    """Why ``small_sample="auto"`` applies a correction."""
+
+    SMALL_EFFECTIVE_COUNT = auto()
+    MANY_CONTROLS = auto()
+    THIN_INSTRUMENTS = auto()
+    PERSISTENT_INSTRUMENTS = auto()
+    BARTLETT_KERNEL = auto()
+    INDEFINITE_COVARIANCE = auto()
+    GIVEN_DEGREES_OF_FREEDOM = auto()
 
 
 class SmallSampleCorrection:
@@ -113,8 +130,8 @@ class SmallSampleCorrection:
 
     Attributes
     ----------
-    prose, sources
-        How a paper would end "The test is corrected by ...", and what it would cite.
+    label, prose, sources
+        Its name in a table, how a paper would end "The test has ...", and what it would cite.
     is_published
         Whether the literature has it for the AR test of independent rows or clusters.
     allows_conditional
@@ -126,6 +143,7 @@ class SmallSampleCorrection:
     """
 
     name: ClassVar[str] = "none"
+    label: ClassVar[str] = "none"
     prose: ClassVar[str] = ""
     sources: ClassVar[tuple[str, ...]] = ()
     is_published: ClassVar[bool] = True
@@ -137,9 +155,9 @@ class SmallSampleCorrection:
     def is_correction(self) -> bool:
         return self.name != SmallSampleCorrection.name
 
-    def reason(self, covariance: Any, targets: Targets) -> str:
-        """Why "auto" takes it, as a clause that begins with "as"; empty if it does not."""
-        return ""
+    def reason(self, covariance: Any, targets: Targets) -> Reason | None:
+        """Why "auto" applies it, or None if it does not."""
+        return None
 
     def variants(self, covariance: Any, targets: Targets) -> Sequence[CalibratedMoments]:
         return covariance.asymptotic_variants(targets)

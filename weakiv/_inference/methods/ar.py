@@ -14,10 +14,26 @@ from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.anderson_rubin.robust_conditional import ConditionalAndersonRubin
 from weakiv._inference.context import FitContext
 from weakiv._inference.methods.base import PencilMethod
+from weakiv._inference.methods.records import MethodDescription, Nuisance
 from weakiv._inference.nuisance.strong import without_nuisance
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Procedure, Settings
 from weakiv._moments.reduced_form import Targets
+
+# For each value of ``critical_values``: what allows weak nuisance regressors, and its sources.
+_CRITICAL_VALUES: Mapping[str, Nuisance] = {
+    "hw": Nuisance(
+        True, "critical values that condition on their strength", ("gkm2019", "hoekstra2026")
+    ),
+    "gkm": Nuisance(True, "critical values that condition on their strength", ("gkm2019",)),
+    "conditional": Nuisance(True, "critical values that condition on their strength", ("gkm2019",)),
+    "chi2": Nuisance(
+        True, "subvector chi-squared critical values", ("gkmc2012",), "chi-squared critical values"
+    ),
+    "projection": Nuisance(
+        True, "the projection method, which is conservative", ("dufour2005",), "projection"
+    ),
+}
 
 
 def robust_anderson_rubin(pencil: Pencil, settings: Settings) -> Procedure:
@@ -53,6 +69,21 @@ class ARMethod(PencilMethod):
 
     def sources(self, context: FitContext) -> tuple[str, ...]:
         return ("anderson1949",)
+
+    def nuisance(self, context: FitContext) -> Nuisance:
+        if context.critical_values == "chi2" and context.covariance.family == "robust":
+            return Nuisance(may_be_weak=False, short_name="chi-squared critical values")
+        return _CRITICAL_VALUES[context.critical_values]
+
+    def describe(self, context: FitContext, targets: Targets) -> MethodDescription:
+        plain = super().describe(context, targets)
+        if plain.nuisance is None or context.critical_values not in ("conditional", "hw", "gkm"):
+            return plain
+        conditional = replace(plain, name=f"conditional {plain.name}")
+        if context.critical_values != "conditional":
+            return conditional
+        extension = "the conditional test under these standard errors"
+        return replace(conditional, label=f"conditional {self.label}", extension=extension)
 
     def build(
         self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]

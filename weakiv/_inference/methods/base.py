@@ -14,14 +14,18 @@ from weakiv._caveats.record import warn
 from weakiv._covariance.small_sample.correction import UNCORRECTED, CalibratedMoments
 from weakiv._errors import NotAvailableError
 from weakiv._inference.context import FitContext
-from weakiv._inference.methods.records import PointEstimate, StrengthTest
+from weakiv._inference.methods.records import (
+    MethodDescription,
+    Nuisance,
+    PointEstimate,
+    StrengthTest,
+)
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
 from weakiv._inference.procedure import Procedure, SetRule, Settings
 from weakiv._moments.reduced_form import Targets
 
 Builder = Callable[[Pencil, Settings], Procedure]
-NOT_REFEREED = "has not been refereed"
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,8 @@ class Method(ABC):
     name, label, title, prose
         What the user passes, what heads a column, what a test's printout calls it, and what a
         paper does in mid-sentence, if that is not the title.
-    merit, if_empty
-        For reports: why to prefer it, and what an empty set means if not that the model fails.
+    extension
+        The part of it that is weakiv's own, as a noun phrase; empty if all of it is published.
     options
         They reach `build` by name, with their defaults filled in.
     has_pvalue
@@ -54,8 +58,8 @@ class Method(ABC):
     takes_nuisance
         Whether endogenous regressors may stay free, as they do when the target is a control.
     assumes_constant_effect, allows_heterogeneity
-        Whether it takes the instruments to agree, and so gives a misleading set where they do
-        not; and whether its set keeps a meaning then.
+        Whether its set misleads where the overidentifying restrictions fail, as they do with
+        heterogeneous effects; and whether its set keeps a meaning then.
     has_own_estimate
         Whether its frames and tables show `estimate` in the place of TSLS.
     closed_form
@@ -66,8 +70,7 @@ class Method(ABC):
     label: ClassVar[str]
     title: ClassVar[str]
     prose: ClassVar[str] = ""
-    merit: ClassVar[str] = ""
-    if_empty: ClassVar[str] = ""
+    extension: ClassVar[str] = ""
     options: ClassVar[tuple[Option, ...]] = ()
     has_pvalue: ClassVar[bool] = True
     depends_on_alpha: ClassVar[bool] = False
@@ -88,16 +91,27 @@ class Method(ABC):
         It raises `NotAvailableError` where the method does not apply.
         """
 
-    def in_prose(self) -> str:
-        return self.prose or self.title
+    def describe(self, context: FitContext, targets: Targets) -> MethodDescription:
+        """What a report says of this test. Most methods override `sources` and `nuisance` alone."""
+        moments = context.covariance.reduced_form.moments(targets)
+        is_overidentified = moments.n_instruments > moments.n_nuisance + moments.n_targets
+        return MethodDescription(
+            name=self.prose or self.title,
+            label=self.label,
+            sources=self.sources(context),
+            nuisance=self.nuisance(context) if moments.n_nuisance else None,
+            assumes_constant_effect=self.assumes_constant_effect and is_overidentified,
+            allows_heterogeneity=self.allows_heterogeneity,
+            extension=self.extension,
+        )
+
+    def nuisance(self, context: FitContext) -> Nuisance:
+        """What it assumes of endogenous regressors that stay free."""
+        return Nuisance(may_be_weak=False)
 
     def sources(self, context: FitContext) -> tuple[str, ...]:
         """The keys in ``references.bib`` that a paper would cite for it."""
         return ()
-
-    def provenance(self, context: FitContext) -> str:
-        """A sentence for a paper, on what in it is this package's own."""
-        return ""
 
     def estimate(self, context: FitContext) -> PointEstimate | None:
         """The estimate that goes with its set, if that is not TSLS."""
@@ -109,8 +123,14 @@ class Method(ABC):
 
     def warn_if_uncorrected(self, context: FitContext, targets: Targets) -> None:
         if context.covariance.form(targets).is_correction:
-            text = f"{self.label} has no small-sample form, and may be too short here."
-            warn("method-uncorrected", text, 'Prefer method="ar".', about=self.name)
+            warn(
+                "method-uncorrected",
+                f"{self.label} has no small-sample correction, so its set may be too short here.",
+                'Prefer method="ar".',
+                about=self.name,
+                for_reader=f"the {self.label} set has no small-sample correction, and may be too "
+                "short",
+            )
 
 
 class PencilMethod(Method):

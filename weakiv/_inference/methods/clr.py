@@ -14,6 +14,7 @@ from weakiv._errors import NotAvailableError
 from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import pvalue_margin
 from weakiv._inference.methods.base import PencilMethod
+from weakiv._inference.methods.records import Nuisance
 from weakiv._inference.nuisance.ratios import WaldRatios
 from weakiv._inference.nuisance.search import Spread, find_minima
 from weakiv._inference.pencil import Pencil, signal_to_noise
@@ -192,7 +193,6 @@ class CLRMethod(PencilMethod):
     label = "CLR"
     title = "Conditional likelihood ratio"
     prose = "conditional likelihood ratio"
-    merit = 'The conditional likelihood ratio test (method="clr") loses less to spare instruments.'
     procedures: ClassVar = {
         "homoskedastic": calibrated(ConditionalLikelihoodRatio),
         "robust": RobustLikelihoodRatio,
@@ -205,3 +205,8 @@ class CLRMethod(PencilMethod):
     def sources(self, context: FitContext) -> tuple[str, ...]:
         robust = () if context.covariance.homoskedastic else ("kleibergen2005",)
         return ("moreira2003", *robust)
+
+    def nuisance(self, context: FitContext) -> Nuisance:
+        if not context.covariance.homoskedastic:
+            return Nuisance(may_be_weak=False)
+        return Nuisance(True, "a subvector bound on its distribution", ("kleibergen2021",))

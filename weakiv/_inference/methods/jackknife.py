@@ -10,10 +10,11 @@ from numpy.polynomial import polynomial
 from scipy import special
 
 from weakiv._caveats.record import warn
+from weakiv._caveats.words import plural
 from weakiv._errors import NotAvailableError
 from weakiv._inference.context import FitContext
 from weakiv._inference.inversion import arcs_between
-from weakiv._inference.methods.base import NOT_REFEREED, Method
+from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.leave_out import as_ujive, leave_out_sums, warn_of_losses
 from weakiv._inference.methods.records import PointEstimate, StrengthTest
 from weakiv._inference.pencil import HALF_PI
@@ -115,32 +116,25 @@ class JackknifeMethod(Method):
     label = "jackknife"
     title = "Jackknife Anderson-Rubin"
     prose = "jackknife Anderson-Rubin"
-    if_empty = "no one coefficient suits all instruments: effects differ, or exclusion fails"
+    assumes_constant_effect = True
 
     def sources(self, context: FitContext) -> tuple[str, ...]:
-        return ("mikusheva2022",)
+        by_cluster = () if context.covariance.independent_rows else ("ligtenberg2023",)
+        return ("mikusheva2022", *by_cluster)
 
     def build(
         self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[Test]:
         return [JackknifeAndersonRubin(jackknife_of(context, targets))]
 
-    def provenance(self, context: FitContext) -> str:
-        is_clustered = jackknife_of(context).n_clusters > 0
-        unit = "cluster" if is_clustered else "observation"
-        extension = "controls and clusters" if is_clustered else "controls"
-        return (
-            f"The jackknife leaves out one {unit} at a time, and allows for heteroskedasticity; "
-            f"its extension to {extension} is weakiv's own, and {NOT_REFEREED}."
-        )
-
     def estimate(self, context: FitContext) -> PointEstimate:
         return as_ujive(context, jackknife_of(context).ujive)
 
     def strength(self, context: FitContext) -> StrengthTest:
-        # The cutoff is for another estimator than UJIVE, and so guarantees nothing.
         stat = jackknife_f(jackknife_of(context))
-        return StrengthTest("jackknife F", stat, critical_value=_CUTOFF, source="mikusheva2022")
+        # Their cutoff is for the plain jackknife estimator, so it is only a guide to UJIVE.
+        criterion = "a size of 10% in a 5% Wald test of the plain jackknife estimator"
+        return StrengthTest("jackknife F", stat, _CUTOFF, "mikusheva2022", criterion)
 
 
 def jackknife_of(context: FitContext, targets: Targets | None = None) -> JackknifeSums:
@@ -155,10 +149,11 @@ def _warn(context: FitContext, sums: JackknifeSums) -> None:
     if sums.n_instruments < 10 and not sums.n_clusters:
         warn(
             "jackknife-few-instruments",
-            f"With only {sums.n_instruments} instrument(s) the jackknife test rejects somewhat "
-            "too often.",
+            f"With only {plural(sums.n_instruments, 'instrument')} the jackknife test rejects "
+            "somewhat too often.",
             # Rows of leverage one can leave the robust covariance singular.
             "" if sums.n_dropped else 'Use method="ar" under cov_type="robust".',
+            for_reader="with so few instruments the jackknife test may over-reject",
         )
 
 

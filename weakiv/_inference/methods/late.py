@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from weakiv._caveats.record import warn
+from weakiv._caveats import small_samples
+from weakiv._caveats.record import issue, warn
 from weakiv._covariance.base import AUTO, Covariance
-from weakiv._covariance.skewed import warn_of_skewness
 from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import ChiSquared
-from weakiv._inference.methods.base import NOT_REFEREED, Method
+from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.jackknife import JackknifeMethod
 from weakiv._inference.methods.leave_out import (
     MANY_INSTRUMENTS,
@@ -68,7 +68,8 @@ class LATEMethod(Method):
     name = "late"
     label = "LATE"
     title = "Average-effect"
-    prose = "average-effect (LATE)"
+    prose = "local average treatment effect (LATE) score"
+    extension = "the variance estimator of the LATE test"
     allows_heterogeneity = True
     has_own_estimate = True
 
@@ -79,19 +80,20 @@ class LATEMethod(Method):
         warn_of_losses(context, sums, is_many=sums.late.leaves_out)
         warn_of_bias(sums.late)
         if 0 < sums.n_clusters < _FEW_CLUSTERS:
-            text = f"Few clusters: with {sums.n_clusters}, the LATE set may be too short."
-            warn("late-few-clusters", text)
+            warn(
+                "late-few-clusters",
+                f"Few clusters: with {sums.n_clusters}, the LATE set may be too short.",
+                'Also report method="ar".',
+                for_reader="with so few clusters the LATE set may be too short",
+            )
         guards = _guard_variances(context.covariance, sums)
         return [
             AverageEffectTest(sums.late, sums.late.variance),
             *(AverageEffectTest(sums.late, variance, is_guard=True) for variance in guards),
         ]
 
-    def provenance(self, context: FitContext) -> str:
-        return (
-            "The LATE set is for the average effect on those whom the instruments move, and allows "
-            f"for heteroskedasticity; its variance is weakiv's own, and {NOT_REFEREED}."
-        )
+    def sources(self, context: FitContext) -> tuple[str, ...]:
+        return ("yap2025",)
 
     def estimate(self, context: FitContext) -> PointEstimate | None:
         sums = leave_out_sums(context, _PURPOSE)
@@ -103,7 +105,8 @@ class LATEMethod(Method):
             estimator="trimmed TSLS",
             value=sums.late.estimate,
             std_error=sums.late.std_error,
-            preference="Some instruments rest on one row or cluster",
+            description="two-stage least squares, without the instruments that rest on a single "
+            "observation or cluster",
         )
 
     def strength(self, context: FitContext) -> StrengthTest | None:
@@ -127,7 +130,7 @@ def _guard_variances(covariance: Covariance, sums: JackknifeSums) -> Iterator[Ar
         return squares * of_errors + of_errors[1, 1] * reverse_gram
 
     if sums.events < FEW_EVENTS and covariance.options.small_sample == AUTO:
-        warn_of_skewness(sums.events)
+        issue(small_samples.skewed_outcome(sums.events))
         pooled = np.eye(x.size) / reduced_form.dof
         yield variance(pooled, effect.instrument_squares, effect.reverse_gram)
     if random_effects := covariance.guard_for_clusters(sums.effective_count):

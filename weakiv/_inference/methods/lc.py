@@ -15,6 +15,7 @@ from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import headroom
 from weakiv._inference.methods.base import Option, PencilMethod
 from weakiv._inference.methods.clr import LikelihoodRatioBound
+from weakiv._inference.methods.records import Nuisance
 from weakiv._inference.nuisance.profile import Profiled
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Settings
@@ -223,4 +224,7 @@ class LCMethod(PencilMethod):
     assumes_constant_effect = True
 
     def sources(self, context: FitContext) -> tuple[str, ...]:
-        return ("andrews2016conditional", "andrews2018")
+        return ("andrews2016linear", "andrews2018")
+
+    def nuisance(self, context: FitContext) -> Nuisance:
+        return Nuisance(True, "the least statistic over their coefficients")

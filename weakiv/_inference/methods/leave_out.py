@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from weakiv._caveats.record import warn
+from weakiv._caveats.words import plural
 from weakiv._covariance.base import Covariance
 from weakiv._errors import NotAvailableError
 from weakiv._inference.context import FitContext
@@ -74,24 +75,26 @@ def warn_of_losses(context: FitContext, sums: JackknifeSums, is_many: bool = Tru
     """Of the rows and instruments that they lack. `is_many` says that they give UJIVE."""
     reduced_form = context.covariance.reduced_form
     k = reduced_form.n_instruments
-    who = "The jackknife and UJIVE drop" if is_many else "The set for the average effect drops"
-    # Rows that the controls or effects fit exactly carry no information for any method.
+    who = "The jackknife and UJIVE drop" if is_many else "The LATE set drops"
+    # Observations that the controls or effects fit exactly carry no information for any method.
     if sums.n_instruments < k or (is_many and sums.n_dropped):
         lost = (
-            f"{sums.n_dropped:,} of {reduced_form.nobs:,} rows that have leverage one, which "
-            f"leaves {sums.n_instruments:,} instruments"
+            f"{sums.n_dropped:,} of {reduced_form.nobs:,} observations that have leverage one, "
+            f"which leaves {plural(sums.n_instruments, 'instrument')}"
         )
         if sums.n_clusters:
             lost = (
-                f"what one cluster fits exactly: {sums.n_dropped:,} rows, and "
+                f"what one cluster fits exactly: {plural(sums.n_dropped, 'observation')}, and "
                 f"{k - sums.n_instruments:,} of {k:,} instruments"
             )
         warn("jackknife-drops-rows", f"{who} {lost}.")
     if is_many and 0 < sums.n_clusters < _FEW_CLUSTERS:
         warn(
             "jackknife-few-clusters",
-            f"With only {sums.n_clusters} clusters the jackknife test and UJIVE's standard error "
-            "are rough.",
+            f"With only {sums.n_clusters} clusters, the jackknife test and UJIVE's standard error "
+            "may be unreliable.",
+            'Also report method="ar".',
+            for_reader="with so few clusters the jackknife standard errors may be unreliable",
         )
 
 
@@ -103,6 +106,7 @@ def warn_of_bias(effect: AverageEffect) -> None:
             "UJIVE and the LATE set may be biased: the sample has too few independent "
             "observations or clusters to leave each one out exactly.",
             'Use fewer controls or instruments, or report method="ar".',
+            for_reader="the clusters are too few to remove all of the many-instrument bias",
         )
 
 
@@ -110,10 +114,12 @@ def as_ujive(context: FitContext, effect: AverageEffect | None) -> PointEstimate
     """UJIVE as a report shows it. It warns if a bias may remain."""
     assert effect is not None
     context.once("UJIVE's warnings", lambda: warn_of_bias(effect), stays=True)
+    by_cluster = () if context.covariance.independent_rows else ("frandsen2025",)
     return PointEstimate(
         estimator="UJIVE",
         value=effect.estimate,
         std_error=effect.std_error,
-        preference="With so many instruments TSLS leans towards OLS",
-        source="kolesar2013",
+        description="a version of the unbiased jackknife IV estimator (UJIVE) that is invariant to "
+        "the controls",
+        sources=("kolesar2013", *by_cluster),
     )

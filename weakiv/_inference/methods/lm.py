@@ -14,6 +14,7 @@ import numpy as np
 from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.methods.base import PencilMethod
+from weakiv._inference.methods.records import Nuisance
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.procedure import Evaluation, Procedure, Settings, calibrated
 from weakiv._inference.purged import Purged, PurgedTest
@@ -116,10 +117,15 @@ class LMMethod(PencilMethod):
     label = "LM"
     title = "Lagrange multiplier"
     procedures: ClassVar = {"homoskedastic": calibrated(LagrangeMultiplier), "robust": KTest}
-    prose = "score"
+    prose = "Lagrange multiplier"
     uses_correction = True
     takes_nuisance = True
     assumes_constant_effect = True
 
     def sources(self, context: FitContext) -> tuple[str, ...]:
         return ("kleibergen2002" if context.covariance.homoskedastic else "kleibergen2005",)
+
+    def nuisance(self, context: FitContext) -> Nuisance:
+        if not context.covariance.homoskedastic:
+            return Nuisance(may_be_weak=False)
+        return Nuisance(True, "the least statistic over their coefficients", ("londschien2024",))

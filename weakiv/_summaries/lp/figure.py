@@ -9,12 +9,12 @@ import pandas as pd
 
 from weakiv._findings.coefficients import estimates_of, recommended_besides
 from weakiv._findings.findings import UNSPECIFIED, findings, resolve
-from weakiv._findings.sets import robust_label
 from weakiv._fit.fit import Fit
 from weakiv._report.cells import percent
 from weakiv._report.records import Responses, SetsByHorizon
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.advice import under_options
+from weakiv._summaries.phrases import under_options
+from weakiv._summaries.plots import set_label
 
 
 def responses_record(
@@ -39,7 +39,7 @@ def responses_record(
         choice = resolve(fit, fit.targets, method)
         tester = choice.applied_to(fit).tester
         sets.append([tester.conf_set(fit.targets, choice.method.name, one) for one in alphas])
-        tests.add(robust_label(fit, fit.targets[0], choice))
+        tests.add(set_label(fit, fit.targets[0], choice))
         found = findings(fit, fit.targets[0], method)
         estimators.add(found.estimate.estimator)
         figures.append(
@@ -81,7 +81,7 @@ def _advised(fits: Mapping[int, Fit | float], alpha: float) -> dict[int, tuple[s
         if isinstance(fit, Fit):
             for found in recommended_besides(fit, fit.targets).values():
                 choice = found.choice
-                name = robust_label(fit, found.target, choice) + under_options(choice)
+                name = set_label(fit, found.target, choice) + under_options(choice)
                 tester = choice.applied_to(fit).tester
                 advised[horizon] = name, tester.conf_set(fit.targets, choice.method.name, alpha)
     return advised

@@ -2,217 +2,203 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
-import pandas as pd
-
-from weakiv._cached import cached_property
 from weakiv._caveats.record import Caveat, gather
-from weakiv._data.local_projection import Specification
-from weakiv._errors import ConvergenceError, NotAvailableError
-from weakiv._findings.findings import Findings, findings
-from weakiv._findings.rule import DEFAULT
-from weakiv._findings.sets import robust_set
-from weakiv._findings.strength_test import effective_f_test
-from weakiv._fit.fit import Fit
+from weakiv._caveats.words import capitalised, in_words
+from weakiv._findings.projection_records import HorizonDetails, ProjectionFindings, ResponseFindings
+from weakiv._findings.records import DEFAULT
 from weakiv._report import cells
 from weakiv._report.records import Block, Page
-from weakiv._report.remarks import TWO_INSTRUMENTS
-from weakiv._summaries.advice import under_options
-from weakiv._summaries.lp.brief import filled_columns, response_block
-from weakiv._summaries.lp.response import Response
-from weakiv._summaries.odd_sets import explain_set, nagar_remark
-from weakiv._summaries.qualifications import qualifications
+from weakiv._sets import ConfidenceSet
+from weakiv._summaries import phrases
+from weakiv._summaries.lp.phrases import extensions_in, path_sentences, subject_of
+from weakiv._summaries.result_blocks import set_cells, statistic_row
 
-TITLE = "Local projections with instruments"
+_TITLE = "Local projections with instruments (LP-IV)"
 _RESPONSES = {"level": "", "difference": ", as its change since t-1", "sum": ", summed from t"}
+# A brief summary has about this many rows in all.
+_BRIEF_ROWS = 12
 
 
-def describe_errors(fits: Collection[Fit], kernel: str | None) -> str:
-    name = next((fit.covariance.name for fit in fits), "none")
-    return f"{name} ({kernel}); each horizon's bandwidth is listed" if kernel else name
+def projection_page(found: ProjectionFindings, brief: bool) -> Page:
+    """The recommended sets: at evenly spaced horizons if `brief`, and else at all, with details."""
+    blocks = [_header(found)]
+    extensions = list(extensions_in(found))
+    for response in found.responses:
+        horizons = sorted({*response.horizons, *response.fixed})
+        if brief:
+            count = _BRIEF_ROWS // len(found.responses)
+            step = max(math.ceil((len(horizons) - 1) / (count - 1)), 1)
+            horizons = sorted({*horizons[::step], horizons[-1]})
+        blocks.append(_responses(found, response, horizons))
+    as_fitted: dict[str, Sequence[Caveat]] = {}
+    for response in () if brief else found.responses:
+        details = {h: one.find_details() for h, one in response.horizons.items()}
+        blocks += _details(found, response, details) if details else ()
+        for horizon, one in details.items():
+            if one.as_fitted and response.horizons[horizon].found.choice != DEFAULT:
+                as_fitted[_place(horizon, response)] = one.as_fitted.warnings
+            extensions += [interval.extension for interval in one.intervals if interval.extension]
+            extensions += one.as_fitted.extensions if one.as_fitted else ()
+    notes = [f"As fitted: {caveat}" for caveat in gather(as_fitted, "horizon")]
+    notes += _notes(found, brief)
+    if extensions:
+        notes.append(f"{phrases.SUMMARY_MARK} {phrases.extension_sentence(extensions)}")
+    return Page(_TITLE, blocks, list(dict.fromkeys(notes)))
 
 
-@dataclass(frozen=True)
-class ProjectionLayout:
-    """Fills the summary's tables from each state's ``irf``, in `panels`, and from the findings.
+def _header(found: ProjectionFindings) -> Block:
+    spec = found.spec
+    each = [one.found for response in found.responses for one in response.horizons.values()]
+    kinds = dict.fromkeys(
+        phrases.errors_in_a_cell(replace(one.standard_errors, bandwidth=None)) for one in each
+    )
+    bandwidths = [b for one in each if (b := one.standard_errors.bandwidth) is not None]
+    bandwidth = f", bandwidth {phrases.span(bandwidths, 'g')}" if bandwidths else ""
+    corrections = dict.fromkeys(
+        one.lead.correction.label for one in each if one.lead and one.lead.correction
+    )
+    facts = (one.lead.small_sample for one in each if one.lead and one.lead.small_sample)
+    settings = " or ".join(dict.fromkeys(one.settings for one in facts if one.settings))
+    response = ", cumulative" if spec.cumulative else _RESPONSES[spec.response]
+    entries = {
+        "Response": f"{spec.outcome} to {spec.endog}{response}",
+        "Instruments": ", ".join(spec.instruments),
+        "Controls": "; ".join(spec.described_controls(found.effects)),
+        "Dates t": spec.sample,
+        "Weights": spec.weights,
+        "Covariance": " or ".join(kinds) + bandwidth,
+        "Small sample": f"{' or '.join(corrections)} correction" if corrections else "",
+    }
+    if settings:
+        entries["Small sample"] += f", with {settings}"
+    rows = [[f"{name}:", text] for name, text in entries.items() if text]
+    return Block(title="", header=[], rows=rows, align="ll")
 
-    `fits` is keyed by the panel's title and the horizon. It lacks the responses that hold exactly.
-    `omission` says why there is no `difference` between the states.
-    """
 
-    spec: Specification
-    effects: tuple[str, ...]
-    panels: dict[str, pd.DataFrame]
-    alpha: float
-    errors: str
-    remarks: list[str]
-    fits: Mapping[tuple[str, Hashable], Fit]
-    difference: Callable[[], Response | None] = lambda: None
-    omission: Callable[[], str] = lambda: ""
-
-    @cached_property
-    def _found(self) -> dict[tuple[str, Hashable], Findings]:
-        return {key: findings(fit, fit.targets[0]) for key, fit in self.fits.items()}
-
-    @property
-    def _advises_default(self) -> bool:
-        return all(
-            found.lead and found.choice == DEFAULT and not found.rejects_model
-            for found in self._found.values()
-        )
-
-    def header(self) -> Block:
-        spec = self.spec
-        response = ", cumulative" if spec.cumulative else _RESPONSES[spec.response]
-        rows = [
-            ["Response:", f"{spec.outcome} to {spec.endog}{response}"],
-            ["Instruments:", ", ".join(spec.instruments)],
-            ["Controls:", "; ".join(spec.described_controls(self.effects))],
-            *([["Dates t:", spec.sample]] if spec.sample else []),
-            *([["Weights:", spec.weights]] if spec.weights else []),
-            ["Errors:", self.errors],
-        ]
-        return Block(title="", header=[], rows=rows, align="ll")
-
-    def page(self) -> Page:
-        irf = pd.concat(self.panels)
-        rows = list(self.header().rows)
-        corrections = list(irf.small_sample.dropna().unique())
-        corrected = corrections not in ([], ["none"])
-        listed = "; each horizon's effective count and df are listed" if corrected else ""
-        rows.append(["Small sample:", (" or ".join(corrections) or "none") + listed])
-        tables = [Block(title="", header=[], rows=rows, align="ll")]
-        on_difference = list(filter(None, [self.omission()]))
-        if difference := self.difference():
-            tables.append(response_block(difference, list(difference.found), self.alpha))
-            caveats = gather(difference.caveats(), "horizon")
-            on_difference = [f"The difference: {note.text}" for note in caveats]
-        for label, panel in self.panels.items():
-            suffix = f", {label}" if label else ""
-            tables += [self._responses(panel, suffix), *self._to_report(label, suffix)]
-            tables.append(self._strength(label, suffix))
-            if corrected:
-                tables.append(self._asymptotic(panel, suffix))
-
-        notes = [
-            *self.remarks,
-            *on_difference,
-            *(text for fit in self.fits.values() for text in self._explain(fit)),
-        ]
-        notes += [note.text for note in gather(self._remarks_on_sets(), "horizon")]
-        if corrected:
-            notes.append(
-                'Asymptotic sets are those of ivreg2 and the papers (small_sample="none"). The '
-                "measures of strength are asymptotic too."
-            )
-        if irf.effective_f.isna().any():
-            notes.append("A response with no effective F holds exactly, by construction.")
-        if (irf.effective_f == float("inf")).any():
-            notes.append(
-                "An infinite F means that the instruments determine the regressor: TSLS is OLS."
-            )
-        sets = "their AR sets" if self._advises_default else 'the sets under "What to report"'
-        notes.append(f"Report the responses with {sets}, which hold for each horizon alone.")
-        return Page(TITLE, tables, list(dict.fromkeys(notes)))
-
-    def _explain(self, fit: Fit) -> Iterator[str]:
-        """What one horizon's own summary would say of its figures."""
-        covariance = fit.covariance
-        yield from filter(None, [covariance.caveat])
-        bandwidth = covariance.test_bandwidth(fit.tester.form(fit.targets)) or 0
-        if bandwidth > (covariance.bandwidth or 0):
-            yield "The score form raises a short automatic bandwidth to sqrt(T)/2."
-        elif bandwidth < (covariance.bandwidth or 0):
-            yield "Tests cut a long automatic bandwidth to T/(3k), or to the horizon if longer."
-        with suppress(NotAvailableError, ConvergenceError):
-            yield from filter(
-                None, [TWO_INSTRUMENTS if fit.strength.nagar_fails else nagar_remark(fit)]
-            )
-
-    def _remarks_on_sets(self) -> dict[str, list[Caveat]]:
-        """What qualifies each horizon's sets. Horizons with the same cause share a remark."""
-        remarks: dict[str, list[Caveat]] = {}
-        for (panel, horizon), fit in self.fits.items():
-            lead = self._found[panel, horizon].lead
-            shown = filter(None, [robust_set(fit, fit.targets[0], DEFAULT), lead])
-            label = f"{horizon} with {panel}" if panel else str(horizon)
-            remarks[label] = list(dict.fromkeys(note for one in shown for note in explain_set(one)))
-            # Their figures differ by horizon, so the opening words say which belong together.
-            remarks[label] += [
-                Caveat("qualification", text, about=text[:25])
-                for text in qualifications(self._found[panel, horizon])
-            ]
-        return remarks
-
-    def _to_report(self, label: str, suffix: str) -> list[Block]:
-        """Each horizon's recommended set, unless all are those of the first table."""
-        rows = []
-        for (panel, horizon), found in self._found.items():
-            if panel == label and found.lead:
-                test = found.lead.label + under_options(found.choice)
-                test += ", but the model is rejected" if found.rejects_model else ""
-                accepted = cells.confidence_set(found.lead.accepted)
-                rows.append([cells.Figure(horizon), test, accepted, cells.pvalue(found.lead.pval)])
-            elif panel == label:
-                rows.append([cells.Figure(horizon), "none", "", ""])
-        if self._advises_default or not rows:
-            return []
-        header = ["h", "Test", f"{cells.percent(1 - self.alpha)} set", "p-value"]
-        return [Block(title=f"What to report{suffix}", header=header, rows=rows, align="rlrr")]
-
-    def _responses(self, panel: pd.DataFrame, suffix: str) -> Block:
-        coverage = cells.percent(1 - self.alpha)
-        rows = [
+def _responses(
+    found: ProjectionFindings, response: ResponseFindings, horizons: Sequence[int]
+) -> Block:
+    leads = response.leads
+    tests = {phrases.marked(lead.test.name + " test", lead) for lead in leads.values()}
+    rows = []
+    for horizon in horizons:
+        if horizon in response.fixed:
+            value = response.fixed[horizon]
+            fixed = cells.confidence_set(ConfidenceSet([(value, value)]))
+            rows.append([cells.Figure(horizon), cells.number(value), "", fixed, *[""] * 4])
+            continue
+        one = response.horizons[horizon].found
+        strength = None if response.state == "difference" else one.strength
+        rows.append(
             [
                 cells.Figure(horizon),
-                cells.number(row.estimate),
-                cells.number(row.std_error),
-                cells.interval(row.wald_lower, row.wald_upper),
-                cells.confidence_set(row.ar_set),
+                cells.number(one.estimate.value),
+                cells.number(one.estimate.std_error),
+                *set_cells(one.lead, None),
+                phrases.marked(one.lead.test.label, one.lead)
+                if one.lead and len(tests) > 1
+                else "",
+                cells.number(strength.stat, 2) if strength else "",
+                "model rejected"
+                if one.rejects_model
+                else "possibly weak" * bool(strength and strength.is_weak),
             ]
-            for horizon, row in panel.iterrows()
-        ]
-        header = ["h", "TSLS", "s.e.", f"{coverage} Wald", f"{coverage} AR set"]
-        return Block(title=f"Responses{suffix}", header=header, rows=rows, align="rrrrr")
-
-    def _strength(self, label: str, suffix: str) -> Block:
-        coverage = cells.percent(1 - self.alpha)
-        header = ["h", "Obs.", "Bandwidth", "Effective F", "Critical value"]
-        header += [f"{coverage} Nagar bias", f"{coverage} size distortion"]
-        rows = []
-        for horizon, row in self.panels[label].to_dict("index").items():
-            threshold = row["effective_f_critical_value"]
-            bias = cells.confidence_set(row["nagar_bias"])
-            distortion = ""
-            fit = self.fits.get((label, horizon))
-            if fit is not None and fit.strength.nagar_fails:
-                threshold = effective_f_test(fit).critical_value
-                bias = ""
-            if fit is not None and fit.strength.has_size_theory:
-                interval = fit.strength.size_distortion_interval(self.alpha, None, 0.05)
-                distortion = cells.confidence_set(interval, 3)
-            bandwidth = "" if pd.isna(row["bandwidth"]) else f"{row['bandwidth']:g}"
-            counts = map(cells.Figure, (horizon, row["nobs"], bandwidth))
-            figures = cells.number(row["effective_f"], 2), cells.number(threshold, 2)
-            rows.append([*counts, *figures, bias, distortion])
-        return filled_columns(f"Instrument strength{suffix}", header, rows)
-
-    def _asymptotic(self, panel: pd.DataFrame, suffix: str) -> Block:
-        rows = [
-            [
-                cells.Figure(horizon),
-                cells.number(row.effective_count, digits=1),
-                cells.number(row.df_denom, digits=1),
-                cells.pvalue(row.ar_pval),
-                cells.confidence_set(row.asymptotic_set),
-                cells.pvalue(row.asymptotic_pval),
-            ]
-            for horizon, row in panel.iterrows()
-        ]
-        header = ["h", "Effective count", "df", "AR p", "Asymptotic set", "Asymptotic p"]
-        return Block(
-            title=f"Small-sample correction{suffix}", header=header, rows=rows, align="rrrrrr"
         )
+    strengths = [one.found.strength for one in response.horizons.values() if one.found.strength]
+    measure = capitalised(strengths[0].name) if strengths else ""
+    coverage = cells.percent(1 - found.alpha)
+    header = [
+        "h",
+        "Estimate",
+        "Std. err.",
+        f"{coverage} robust set",
+        "p-value",
+        "Test",
+        measure,
+        "",
+    ]
+    footer = []
+    if tests:
+        footer.append(f"Robust sets, for each horizon alone: {in_words(sorted(tests))}.")
+    if strengths and response.state != "difference":
+        critical_values = phrases.span([one.critical_value for one in strengths], ".2f")
+        footer.append(f"Critical value {critical_values}, for {strengths[0].criterion}.")
+    if any(math.isinf(one.stat) for one in strengths):
+        footer.append("Where F is infinite, the instruments determine the regressor: TSLS is OLS.")
+    block = _filled_columns(capitalised(subject_of(found, response)), header, rows)
+    return replace(block, footer=footer)
+
+
+def _details(
+    found: ProjectionFindings, response: ResponseFindings, details: Mapping[int, HorizonDetails]
+) -> Iterator[Block]:
+    coverage = cells.percent(1 - found.alpha)
+    suffix = "" if response.state is None else f", for {subject_of(found, response)}"
+    other_sets: dict[int, dict[str, str]] = {}
+    strength: dict[int, dict[str, str]] = {}
+    for horizon, one in response.horizons.items():
+        more = details[horizon]
+        small_sample = one.found.lead and one.found.lead.small_sample
+        bandwidth = one.found.standard_errors.bandwidth
+        other_sets[horizon] = {"Wald CI": cells.interval(*one.found.wald)}
+        if more.as_fitted and one.found.choice != DEFAULT:
+            heading = phrases.marked("AR, as fitted", more.as_fitted)
+            other_sets[horizon][heading] = cells.confidence_set(more.as_fitted.accepted)
+        if more.asymptotic:
+            other_sets[horizon]["AR, asymptotic"] = cells.confidence_set(more.asymptotic.accepted)
+        strength[horizon] = {
+            "Obs.": cells.Figure(one.nobs),
+            "Effective count": cells.number(small_sample.effective_count, digits=1)
+            if small_sample
+            else "",
+            "Bandwidth": "" if bandwidth is None else cells.Figure(f"{bandwidth:g}"),
+        }
+        for label, value, _ in map(statistic_row, (*one.statistics, *more.intervals)):
+            strength[horizon][label] = value
+    yield _by_horizon(f"Other {coverage} sets{suffix}", other_sets)
+    yield _by_horizon(f"Sample and instruments, with {coverage} intervals{suffix}", strength)
+
+
+def _by_horizon(title: str, entries: Mapping[int, Mapping[str, str]]) -> Block:
+    headings = list(dict.fromkeys(heading for one in entries.values() for heading in one))
+    rows = [
+        [cells.Figure(h), *(one.get(name, "") for name in headings)] for h, one in entries.items()
+    ]
+    return _filled_columns(title, ["h", *headings], rows)
+
+
+def _filled_columns(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> Block:
+    """A table of figures, less the columns that are blank in every row."""
+    filled = [j for j in range(len(header)) if any(row[j] for row in rows)]
+    return Block(
+        title=title,
+        header=[header[j] for j in filled],
+        rows=[[row[j] for j in filled] for row in rows],
+        align="r" * len(filled),
+    )
+
+
+def _place(horizon: int, response: ResponseFindings) -> str:
+    """What a note calls one horizon of one path."""
+    if response.state == "difference":
+        return f"{horizon} of the difference"
+    return str(horizon) if response.state is None else f"{horizon} in state {response.state}"
+
+
+def _notes(found: ProjectionFindings, brief: bool) -> Iterator[str]:
+    yield from map(str, found.caveats)
+    by_horizon: dict[str, Sequence[Caveat]] = {}
+    for response in found.responses:
+        for horizon, one in response.horizons.items():
+            own = (caveat for caveat in one.found.caveats if caveat not in found.caveats)
+            by_horizon[_place(horizon, response)] = [replace(caveat, about="") for caveat in own]
+    for caveat in gather(by_horizon, "horizon"):
+        yield caveat.text if brief else str(caveat)
+    for response in found.responses[:1] if brief else found.responses:
+        yield from path_sentences(response, subject_of(found, response), found.alpha)
+    if options := {k: v for response in found.responses for k, v in response.options.items()}:
+        yield f"To reproduce: fit(..., {phrases.as_arguments(options)})"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from weakiv._findings.report_records import TableColumn
 from weakiv._report.records import EstimateLine
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.table.columns import TableColumn
 
 Frames = dict[Any, pd.DataFrame]
 
@@ -26,7 +26,7 @@ def figures_of_table(
     }
     frames = {key if key[0] else key[1]: column.table.frame for key, column in columns.items()}
     # Instruments are on another scale, so first stages and reduced forms are left out.
-    leading = [one for one in columns.values() if one.coverage] or columns.values()
+    leading = [one for one in columns.values() if one.alpha is not None] or columns.values()
     names = list(dict.fromkeys(name for one in leading for name in one.table.frame.index))
     several = len(names) > 1
     lines = [
@@ -43,7 +43,7 @@ def figures_of_table(
 
 def _lines(column: TableColumn, name: str, label: str) -> Iterator[EstimateLine]:
     row: Any = column.table.frame.loc[name]
-    if not column.coverage:
+    if column.alpha is None:
         wald = (
             None if np.isnan(row.wald_lower) else ConfidenceSet([(row.wald_lower, row.wald_upper)])
         )

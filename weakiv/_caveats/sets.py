@@ -1,0 +1,120 @@
+"""Caveats about a confidence set, and about the choice of it."""
+
+from __future__ import annotations
+
+from weakiv._caveats.record import Caveat
+from weakiv._caveats.words import in_words
+
+UNBOUNDED = "unbounded-set"
+
+
+def empty(target: str) -> Caveat:
+    """The test rejects every value, in a sample that is large enough to believe it."""
+    return Caveat(
+        "empty-set",
+        f"The set for {target} is empty: the test rejects every value, so the overidentifying "
+        "restrictions are rejected. That is no sign of precision.",
+        "Check whether each instrument is valid, and whether effects are heterogeneous.",
+        about=target,
+        for_reader="an empty set means that the overidentifying restrictions are rejected",
+    )
+
+
+def empty_in_small_sample(target: str) -> Caveat:
+    """The test rejects every value, but it rejects true ones far too often."""
+    return Caveat(
+        "empty-in-small-sample",
+        f"The set for {target} is empty, but that may be due to the small sample, in which this "
+        "test is unreliable.",
+        about=target,
+        for_reader="an empty set may be due to the small sample, and need not mean that the model "
+        "is wrong",
+    )
+
+
+def unbounded(*targets: str) -> Caveat:
+    """The test accepts arbitrarily large values of these targets."""
+    subject = "set for {} is" if len(targets) == 1 else "sets for {} are"
+    return Caveat(
+        UNBOUNDED,
+        f"The {subject.format(in_words(targets))} unbounded: the test cannot rule out arbitrarily "
+        "large effects.",
+        "Report that, and do not rely on the Wald interval.",
+        about=", ".join(targets),
+    )
+
+
+def unbounded_in_small_sample(target: str, units: str) -> Caveat:
+    """It does so only because of its correction."""
+    return Caveat(
+        "unbounded-in-small-sample",
+        f"The set for {target} is unbounded because there are too few effective {units}. That "
+        "does not show the instruments to be weak.",
+        about=target,
+        for_reader=f"the small number of effective {units} is enough to make the set unbounded, "
+        "so that is no evidence of weak instruments",
+    )
+
+
+def restrictions_rejected(evidence: str, set_allows_it: bool) -> Caveat:
+    """`evidence` is a clause that opens a sentence, such as "the Hansen J test rejects"."""
+    consequence = "so the model is rejected, and the set may be misleading"
+    remedy = "Check whether each instrument is valid, and whether effects are heterogeneous."
+    if set_allows_it:
+        consequence = (
+            "so either effects are heterogeneous, which the LATE set allows, or some instruments "
+            "are invalid, which it does not"
+        )
+        remedy = ""
+    clause = f"{evidence} the overidentifying restrictions, {consequence}"
+    return Caveat(
+        "restrictions-rejected", f"{clause[0].upper()}{clause[1:]}.", remedy, for_reader=clause
+    )
+
+
+def estimate_outside(estimator: str, target: str) -> Caveat:
+    """A robust set need not hold the estimate."""
+    return Caveat(
+        "estimate-outside-set",
+        f"The {estimator} estimate of {target} lies outside its set, so it may be biased.",
+        "Also report fuller().",
+        about=target,
+        for_reader=f"the {estimator} estimate lies outside the robust set",
+    )
+
+
+def passed_over(test: str, obstacle: str, remedy: str = "") -> Caveat:
+    """The rule could not use the `test` that the design calls for."""
+    return Caveat("test-passed-over", f"The {test} {obstacle}.", remedy, about=test)
+
+
+def no_robust_test(target: str, obstacle: str) -> Caveat:
+    """No test can be recommended. `obstacle` is one or more sentences."""
+    return Caveat(
+        "no-robust-test",
+        f"No robust test of {target} can be recommended. {obstacle}",
+        about=target,
+        for_reader="where no robust set is given, no such test is reliable, and the estimate and "
+        "its standard error may be misleading",
+    )
+
+
+def heteroskedastic(pval: str) -> Caveat:
+    """The fit assumes homoskedasticity, and its residuals reject that."""
+    return Caveat(
+        "heteroskedastic",
+        f"The residuals reject homoskedasticity ({pval}), so the figures that assume it may be "
+        "misleading.",
+        'Use cov_type="robust".',
+        for_reader="the residuals reject homoskedasticity, which the standard errors and tests "
+        "assume",
+    )
+
+
+def homoskedasticity_untested(reason: str) -> Caveat:
+    """The fit assumes homoskedasticity, and that could not be checked."""
+    return Caveat(
+        "homoskedasticity-untested",
+        f"Homoskedasticity is assumed, and could not be tested. {reason}",
+        'Use cov_type="robust" unless you are sure of it.',
+    )

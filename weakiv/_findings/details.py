@@ -1,0 +1,157 @@
+"""The findings that a full summary adds to the brief one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import pandas as pd
+
+from weakiv._caveats.record import Caveat, collecting
+from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._findings.findings import homoskedasticity_caveats, is_auto
+from weakiv._findings.records import DEFAULT, OtherSet, Role, Statistic
+from weakiv._findings.report_records import (
+    AsFitted,
+    CriticalValues,
+    Details,
+    ResultFindings,
+    SubvectorTest,
+)
+from weakiv._findings.result import result_findings
+from weakiv._findings.sets import asymptotic_set, extensions_of, set_if_any
+from weakiv._findings.statistics import (
+    overidentification_test,
+    weakness_intervals,
+)
+from weakiv._fit.diagnostics import STATISTIC_NAMES
+from weakiv._fit.fit import Fit
+from weakiv._inference.distributions import ROOT_CONDITIONED
+from weakiv._inference.methods.records import PointEstimate
+from weakiv._inference.methods.registry import AR, find_method
+from weakiv._typing import Target
+
+_LISTED_INSTRUMENTS = 10
+_LISTED_REGRESSORS = 3
+
+
+def details(own: Fit, result: ResultFindings) -> Details:
+    """The subvector test and the intervals are the fit's own if it assumes homoskedasticity.
+
+    Their theory needs that, and they are what the package is for. All else follows the
+    recommended covariance.
+    """
+    main = result.main
+    chosen = main.choice.applied_to(own)
+    theory = own if own.covariance.homoskedastic else chosen
+    others = list(main.other_sets)
+    if main.lead and (plain := asymptotic_set(own, main.lead)):
+        others.append(OtherSet(Role.ASYMPTOTIC, "asymptotic", plain))
+    with collecting():
+        as_fitted = list(_as_fitted(own, result, [one.shown.choice for one in others]))
+        has_roots = ROOT_CONDITIONED[0] in own.covariance.critical_values
+        subvector_test = _subvector_test(own if has_roots else chosen)
+    with collecting() as log:
+        rivals = (one.shown for one in main.other_sets if one.role is not Role.SECOND_OPINION)
+        for shown in (*rivals, *(one.shown for one in as_fitted)):
+            log.issue(*shown.warnings if shown else ())
+        log.issue(*own.notes, *homoskedasticity_caveats(own))
+        if limit := own.covariance.caveat:
+            log.issue(Caveat("covariance-limit", limit))
+        intervals = weakness_intervals(theory)
+        stock_yogo = list(_stock_yogo(theory))
+        first_stage = _first_stage(chosen)
+        overidentification = overidentification_test(chosen)
+    return Details(
+        other_sets=others,
+        as_fitted=as_fitted,
+        is_homoskedastic=theory.covariance.homoskedastic,
+        subvector_test=subvector_test,
+        intervals=intervals,
+        stock_yogo=stock_yogo,
+        first_stage=first_stage,
+        overidentification=overidentification,
+        caveats=tuple(log),
+    )
+
+
+def _as_fitted(own: Fit, result: ResultFindings, shown_choices: list[object]) -> Iterator[AsFitted]:
+    """The figures of `params` and `conf_set()`, for the targets whose recommended ones differ."""
+    requested = {(one.target, one.choice.method) for one in result.requested}
+    for found in result.each:
+        names = (found.target,)
+        is_shown = found.choice == DEFAULT or (found.target, AR) in requested
+        is_shown |= found is result.main and DEFAULT in shown_choices
+        has_own_estimate = found.estimate is found.tsls and "cov_type" not in found.choice.changes
+        if (is_shown and has_own_estimate) or found.lead is None:
+            continue
+        estimates = own.estimates(names)
+        estimate = PointEstimate(
+            own.covariance.estimator, estimates.params.iloc[0], estimates.std_errors.iloc[0]
+        )
+        shown = set_if_any(own, found.target, DEFAULT) if own.has_ar(names) else None
+        yield AsFitted(found.target, estimate, own.wald_interval(found.target, own.alpha), shown)
+
+
+def _subvector_test(fit: Fit) -> SubvectorTest | None:
+    if not (fit.has_ar(fit.targets) and fit.tester.n_nuisance(fit.targets)):
+        return None
+    rows = []
+    for option, row in fit.critical_value_table().iterrows():
+        is_used = option == fit.tester.critical_values
+        under = fit if is_used else fit.under(critical_values=str(option))
+        rows.append(
+            CriticalValues(
+                option=str(option),
+                df=under.ar.df,
+                df_denom=under.ar.df_denom,
+                values=row.iloc[:3].tolist(),
+                pval=row.pval,
+                is_used=is_used,
+                extensions=extensions_of(under, fit.targets, AR),
+                needs_strong_nuisance=not AR.nuisance(under.tester).may_be_weak,
+            )
+        )
+    restricted, kappa = pd.Series(), float("nan")
+    if fit.covariance.homoskedastic and set(fit.targets) <= set(fit.sample.names):
+        restricted, kappa = fit.restricted_estimates()
+    is_conditioned = fit.tester.critical_values in ROOT_CONDITIONED
+    return SubvectorTest(
+        null=fit.ar.null,
+        family=fit.covariance.family,
+        stat=fit.ar.stat,
+        conditioning_root=fit.ar.conditioning_stat if is_conditioned else None,
+        rows=rows,
+        restricted={str(name): value for name, value in restricted.items()},
+        kappa=kappa,
+    )
+
+
+def _stock_yogo(fit: Fit) -> Iterator[Statistic]:
+    """The Cragg-Donald F and its critical values, if the fit assumes homoskedasticity."""
+    if not fit.covariance.homoskedastic:
+        return
+    key = "cragg_donald_f"
+    yield Statistic(key, STATISTIC_NAMES[key], fit.strength.diagnostics.stat[key])
+    for criterion, value in fit.strength.stock_yogo.items():
+        yield Statistic("stock_yogo", "Stock-Yogo critical value", value, meaning=str(criterion))
+
+
+def _first_stage(fit: Fit) -> pd.DataFrame | None:
+    reduced_form = fit.sample.reduced_form
+    if (
+        reduced_form.n_instruments <= _LISTED_INSTRUMENTS
+        and reduced_form.n_endog <= _LISTED_REGRESSORS
+    ):
+        with suppress(NotAvailableError, ConvergenceError):
+            return fit.strength.first_stage_table
+    return None
+
+
+def summary_findings(
+    fit: Fit, targets: Target, methods: Sequence[str], brief: bool
+) -> tuple[ResultFindings, Details | None]:
+    """All that a summary shows. `methods` are those that the user named."""
+    named = [find_method(one, "entry in methods") for one in methods if not is_auto(one)]
+    result = result_findings(fit, fit.listed(targets), requested=list(dict.fromkeys(named)))
+    return result, None if brief else details(fit, result)
