@@ -45,8 +45,17 @@ _REMEMBERED = 8
 class Sandwich(Covariance):
     """A covariance that is estimated from the scores s_i = e_i x q_i.
 
-    e_i holds row i's r residuals and q_i its k orthonormal instruments, so s_i has r k entries.
-    A subclass says in `sum_scores` which rows' scores may be correlated.
+    e_i holds observation i's r residuals and q_i its k orthonormal instruments, so s_i has r k
+    entries. A new covariance needs to know only these members:
+
+    ===================================  ==========================================================
+    `name`, `description`, `sum_scores`  Required: its ``cov_type``, its title, and the estimator
+    `needs`                             The columns that it reads, such as a cluster variable
+    `option_names`, `read_options`      Its other options of ``fit``
+    `prose`, `sources`, `units`         How a paragraph describes and cites it
+    `data`, `options`                   What it is given: the reduced sample, and those options
+    `forms`, `adjusted_variants`        Its small-sample corrections, if it has any
+    ===================================  ==========================================================
 
     Attributes
     ----------

@@ -17,12 +17,15 @@ class WaldDistribution:
     """The chi-squared law."""
 
     def df_denom(self, df: int) -> float:
+        """The denominator degrees of freedom of the matching F distribution."""
         return np.inf
 
     def pvalue(self, stat: Array | float, df: int) -> Array:
+        """The probability of a statistic above `stat`."""
         return np.asarray(special.chdtrc(df, stat))
 
     def quantile(self, alpha: Array | float, df: int) -> Array:
+        """The critical value at the level alpha."""
         return np.asarray(special.chdtri(df, alpha))
 
     def to_chi2(self, stat: Array, df: int) -> Array:
@@ -30,6 +33,7 @@ class WaldDistribution:
         return stat
 
     def from_chi2(self, value: Array, df: int) -> Array:
+        """The statistic with the same p-value as this chi-squared value."""
         return value
 
 
@@ -38,7 +42,7 @@ ASYMPTOTIC = WaldDistribution()
 
 @dataclass(frozen=True)
 class Fisher(WaldDistribution):
-    """The statistic over `df` is F on `df` and `size`."""
+    """stat / df ~ F(df, size)."""
 
     size: float
 
@@ -75,7 +79,10 @@ class Fisher(WaldDistribution):
 
 @dataclass(frozen=True)
 class Hotelling(Fisher):
-    """`factor` times the statistic is Hotelling's T-squared on `size` degrees of freedom."""
+    """factor * stat is Hotelling's T^2(df, nu), where nu is `size`.
+
+    That is, factor * stat * (nu - df + 1) / (nu df) ~ F(df, nu - df + 1).
+    """
 
     factor: float = 1.0
 
@@ -91,7 +98,7 @@ class Hotelling(Fisher):
 
 @dataclass(frozen=True)
 class BoundedScore(Hotelling):
-    """`factor` times the statistic, over its bound of `size` independent sums, is Beta."""
+    """factor * stat / G ~ Beta(df / 2, (G - df) / 2), for G = `size` independent groups."""
 
     def df_denom(self, df: int) -> float:
         return self.size - df

@@ -94,6 +94,7 @@ def anderson_rubin_distribution(
     tabulated: bool,
     reference: WaldDistribution = ASYMPTOTIC,
 ) -> NullDistribution:
+    """chi2(k) for projection, chi2(k - m_W) for "chi2", and otherwise GKM's (2.12)."""
     if critical_values == "projection":
         return ChiSquared(n_instruments, reference)
     if critical_values == "chi2" or not n_nuisance:
@@ -118,10 +119,12 @@ def conditioning_root(roots: Array, critical_values: str) -> Array:
 
 
 def pvalue_margin(pvalue: Array, alpha: float) -> Array:
+    """A continuous measure that is negative exactly where the p-value is under alpha."""
     # The cube root keeps the margin bounded and close to linear near its zero.
     return np.cbrt(pvalue / alpha) - 1
 
 
 def headroom(stat: Array, critical_value: Array | float) -> Array:
+    """(c - stat) / (c + stat), which is bounded, and negative exactly where the test rejects."""
     stat = np.minimum(stat, 1e300)
     return (critical_value - stat) / (critical_value + stat + 1e-300)

@@ -13,9 +13,10 @@ from weakiv._typing import Array
 
 
 def k_class(reduced_form: ReducedForm, kappa: float) -> tuple[Array, Array, Array, Array]:
-    """The estimates, their residual, PX B and B, the inverse of X'(I - kappa M)X.
+    """The k-class estimator b = B X'(I - kappa M) y, with B = (X'(I - kappa M) X)^-1.
 
-    As in linearmodels, a sandwich takes its scores from the fitted regressors PX.
+    X holds all regressors, and M = I - P annihilates the instruments. It returns b, its residual,
+    PXB and B. As in linearmodels, a sandwich takes its scores from the fitted regressors PX.
     """
     basis, triangle = positive_qr(reduced_form.regressors)
     instruments = basis.copy()

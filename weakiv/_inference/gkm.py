@@ -1,4 +1,10 @@
-"""The law of the smallest root given a larger one: GKM's (2.12) and their tables."""
+"""The conditional critical values of Guggenberger, Kleibergen and Mavroeidis (GKM).
+
+Given a larger root kappa, the subvector Anderson-Rubin statistic is compared with the density
+proportional to x^(df/2 - 1) exp(-x/2) (kappa - x)^(1/2) on [0, kappa], which is their (2.12).
+`df` is their k - m_W. GKM condition on the largest root, and Hoekstra and Windmeijer (2026) on the
+second-smallest. Equation numbers are those of GKM's 2017 working paper.
+"""
 
 from __future__ import annotations
 
@@ -129,7 +135,11 @@ def upper_tail(stat: Array, kappa: Array, df: Array | int) -> Array:
 
 
 def _log_mass(start: Array, stop: Array, kappa: Array, df: Array | int) -> Array:
-    """Log integral of the unnormalised density, in the angle t of x = kappa sin^2 t."""
+    """The logarithm of the density's integral from `start` to `stop`, up to a constant.
+
+    With x = kappa sin^2 t, the integrand is sin^(df - 1)(t) exp(-kappa sin^2(t) / 2) cos^2(t),
+    which is smooth. Gauss-Legendre nodes are put on the part of the range that holds any mass.
+    """
     nodes, weights = gauss_legendre(_NODES)
     power = df - 1.0
     # In r = sqrt(x) the log of r^power exp(-r^2/2) has curvature below -1, which bounds how
@@ -153,6 +163,7 @@ def _log_mass(start: Array, stop: Array, kappa: Array, df: Array | int) -> Array
 
 
 def _upper_quantile(kappa: Array, df: Array, alpha: Array) -> Array:
+    """The x at which `upper_tail` is alpha. It lies below kappa and the chi-squared quantile."""
     limit = special.chdtri(df, alpha)
     values = np.where(kappa > 0, limit, 0.0)
     solve = np.flatnonzero((kappa > 0) & (kappa < _HUGE))
@@ -179,6 +190,7 @@ def interpolate_table(kappa: Array, df: int, alpha: float) -> Array:
 
 @lru_cache(maxsize=64)
 def table_knots(df: int, alpha: float) -> tuple[Array, Array]:
+    """The roots and critical values of one printed table, from the origin on."""
     table = _printed_tables()
     rows = table[(table[:, 0] == df) & (np.abs(table[:, 1] - alpha) < 1e-12)]
     if not rows.size:
@@ -192,5 +204,6 @@ def table_knots(df: int, alpha: float) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=1)
 def _printed_tables() -> Array:
+    """GKM's tables, with the columns df, alpha, root and critical value."""
     with (resources.files("weakiv._inference") / "gkm_critical_values.csv").open() as file:
         return np.loadtxt(file, delimiter=",", skiprows=1)

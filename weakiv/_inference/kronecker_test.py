@@ -1,4 +1,8 @@
-"""The test of a Kronecker covariance (Guggenberger, Kleibergen and Mavroeidis 2023)."""
+"""The KPST test that a covariance is a Kronecker product (Guggenberger, Kleibergen and Mavroeidis).
+
+The formula follows the description of their test as a Kleibergen-Paap rank test. It has not been
+checked against the authors' own output.
+"""
 
 from __future__ import annotations
 
@@ -48,7 +52,16 @@ class KroneckerTest:
 
 
 def kronecker_test(data: Reduction) -> KroneckerTest:
-    """A rank test: the mean of vech(V V') vech(Z Z')' has rank one under the null."""
+    """The test that the mean of a_i b_i' has rank one.
+
+    a_i = vech(V_i V_i') and b_i = vech(Z_i Z_i'), where V and Z are the whitened residuals and
+    instruments. Let L2 and N2 hold all singular vectors of that mean but the leading pair, and g_i
+    = L2'a_i x N2'b_i, a Kronecker product. Then
+
+        KPST = n mean(g)' cov(g)^-1 mean(g),
+
+    on (dim a - 1)(dim b - 1) degrees of freedom. The uncentred form is KPST / (1 + KPST / n).
+    """
     reduced_form = data.reduced_form
     nobs = data.n_nonsingleton
     vectors = [reduced_form.axes(reduced_form.n_exogenous), reduced_form.instruments()]
@@ -97,5 +110,6 @@ def kronecker_test(data: Reduction) -> KroneckerTest:
 
 
 def _span(gram: Array) -> Array:
+    """An orthonormal basis of the range of a Gram matrix. Dummy instruments lower its rank."""
     values, vectors = np.linalg.eigh(gram)
     return vectors[:, values > 1e-11 * values[-1]]

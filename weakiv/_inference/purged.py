@@ -91,7 +91,7 @@ class PurgedTest(Procedure):
         if settings.may_be_indefinite and not supports_tests(self.blocks, pencil.moments.dof):
             raise NotAvailableError("The covariance is indefinite.")
         self.n_targets = pencil.moments.n_targets
-        self.spare = self.ar_df - self.n_targets
+        self.overid_df = self.ar_df - self.n_targets
         self.df_denom = self.reference.df_denom(self.ar_df)
 
     @cached_property
@@ -125,7 +125,7 @@ class PurgedTest(Procedure):
         return np.column_stack([*self.statistic(purged), purged.ar])
 
     def arcs(self, alpha: float) -> Intervals:
-        if self.needs_strong_nuisance and not self.spare:  # K is then the whole of AR
+        if self.needs_strong_nuisance and not self.overid_df:  # K is then the whole of AR
             return RobustAndersonRubin(self.pencil, self.settings).arcs(alpha)
         return super().arcs(alpha)
 

@@ -107,7 +107,8 @@ def _n_overidentifying(n_instruments: int, n_endog: int) -> int:
 def net_of_controls(test: SpecificationTest, covariance: Covariance) -> SpecificationTest:
     """The overidentification test as if the controls were absorbed, where that matters. It warns.
 
-    ivreg2's statistic ignores what the controls take of the residuals' variance.
+    ivreg2's statistic ignores the share s of the residuals' variance that the controls take. It is
+    multiplied by 1 - s if it would otherwise reject a true model over 8% of the time at 5%.
     """
     left = max(1 - covariance.taken_by_controls(), 0.0)
     size = special.chdtrc(test.df, special.chdtri(test.df, 0.05) * left)
@@ -124,7 +125,13 @@ def net_of_controls(test: SpecificationTest, covariance: Covariance) -> Specific
 
 
 def underidentification(covariance: Covariance) -> SpecificationTest:
-    """The LM test that the least predictable combination of the regressors has no first stage."""
+    """The LM test that the least predictable combination v of the regressors has no first stage.
+
+    Under homoskedasticity it is Anderson's n v'Pv / v'v. Otherwise it is Kleibergen and Paap's
+    (2006) rk LM statistic (u'v)' Var(u'v)^-1 (u'v), with the variance estimated from v itself. u
+    (`unused`) holds the k - m + 1 directions of the instruments that predict no other canonical
+    combination.
+    """
     reduced_form = covariance.reduced_form
     first_stage = reduced_form.moments(reduced_form.endog_positions).first_stage()
     pencil = Pencil.of(first_stage)
@@ -149,6 +156,7 @@ def underidentification(covariance: Covariance) -> SpecificationTest:
 
 
 def _invertible(covariance: Covariance, residual: Array, instruments: Array, what: str) -> Array:
+    """The covariance of the instruments' products with this residual, if it is definite."""
     blocks = covariance.definite_score_covariance(residual[:, None], instruments)
     if not is_definite(blocks, np.inf):
         raise NotAvailableError(

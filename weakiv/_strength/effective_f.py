@@ -1,4 +1,8 @@
-"""Montiel Olea and Pflueger's (2013) effective F, for one endogenous regressor."""
+"""Montiel Olea and Pflueger's (2013) effective F, for one endogenous regressor.
+
+The instruments q are orthonormal. `blocks` is the covariance of q'x and q'y, in k by k blocks, so
+that blocks[0, 0] is their W_2. Ganics, Inoue and Rossi (2018) restate the statistic as their (42).
+"""
 
 from __future__ import annotations
 
@@ -49,7 +53,12 @@ class EffectiveF:
 
 
 def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:
-    """|q'x|^2 / tr W, where W is the k by k covariance of q'x (Montiel Olea and Pflueger)."""
+    """F_eff = |q'x|^2 / tr W_2, with its generalised critical value.
+
+    With B from `_worst_relative_bias`, `noncentrality` is x = B / tau, and `df` is
+
+        K_eff = (tr W_2)^2 (1 + 2 x) / (tr(W_2^2) + 2 x tr(W_2) maxeig(W_2)).
+    """
     blocks = moments.covariance(moments.residual)
     first_stage = blocks[0, 0]
     trace = np.trace(first_stage)
@@ -75,16 +84,21 @@ def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:
 
 
 def largest_critical_value(tau: float, alpha: float) -> float:
-    """That of one instrument, which no other covariance or number of them exceeds."""
+    """The critical value for one instrument, which no other design exceeds."""
     return _critical_value(1.0, 1 / tau, alpha)
 
 
 def _critical_value(df: float, noncentrality: float, alpha: float) -> float:
+    """The upper alpha quantile of a noncentral chi2(K_eff, x K_eff), divided by K_eff."""
     return float(special.chndtrix(1 - alpha, df, noncentrality * df) / df)
 
 
 def _worst_relative_bias(blocks: Array) -> float:
-    """sup over beta and C0 of |tr S12 - 2 C0' S12 C0| / sqrt(tr S1 tr S2)."""
+    """B, the supremum over beta and unit vectors C0 of |tr S12 - 2 C0' S12 C0| / sqrt(tr S1 tr S2).
+
+    S1, S2 and S12 are the covariances of q'(y - x beta) and q'x. For a given beta the supremum is
+    at an extreme eigenvalue of the symmetric part of S12, so only beta is searched.
+    """
     if blocks.shape[2] == 1:
         return 1.0
     # Split y's error into a multiple of the regressor's and a rest; beta is then an angle.

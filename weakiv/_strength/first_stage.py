@@ -1,4 +1,7 @@
-"""First-stage F statistics. Each takes the moments of the endogenous regressors alone."""
+"""First-stage F statistics, for n endogenous regressors Y and K orthonormal instruments q.
+
+Each takes the `Moments` of the regressors alone, in which `fitted` is q'Y.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +16,20 @@ from weakiv._typing import Array
 
 
 def first_stage_roots(first_stage: Moments) -> Array:
-    """Ascending roots of K times the Cragg-Donald matrix."""
+    """The roots of |Y'qq'Y - root Sigma| = 0, ascending, where Sigma is the residuals' covariance.
+
+    The least of them, divided by K, is Cragg and Donald's (1993) F.
+    """
     return Pencil.of(replace(first_stage, scores=None)).full_roots
 
 
 def kleibergen_paap_f(first_stage: Moments) -> float:
-    """The rk Wald statistic for a first stage one short of full rank, over K."""
+    """Kleibergen and Paap's (2006) rk Wald statistic for the null of rank n - 1, divided by K.
+
+    It is m' Var(m)^-1 m for the `moment` m = U'q'Y a. The combination a of the regressors has the
+    least canonical correlation with the instruments, and U (`unused`) spans the K - n + 1
+    directions of the instruments that predict none of the other canonical combinations.
+    """
     pencil = Pencil.of(replace(first_stage, scores=None))
     shares, axes = pencil.spectrum
     if not shares[0]:
@@ -30,7 +41,11 @@ def kleibergen_paap_f(first_stage: Moments) -> float:
 
 
 def sanderson_windmeijer_f(first_stage: Moments) -> Array:
-    """For each regressor, the F of the instruments in its TSLS residual on the others."""
+    """Sanderson and Windmeijer's (2016) conditional F for each regressor.
+
+    Let e be the residual of that regressor's TSLS regression on the others. The statistic is the
+    Wald statistic of the instruments in the regression of e on them, divided by K - n + 1.
+    """
     k, n = first_stage.fitted.shape
     triangle = upper_factor(first_stage.fitted)
     # Row j of the inverse Gram matrix is that residual's combination, up to scale.

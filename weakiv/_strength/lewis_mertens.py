@@ -1,4 +1,23 @@
-"""Lewis and Mertens' (2025) test for weak instruments, with any number of endogenous regressors."""
+"""Lewis and Mertens' (2025) test for weak instruments, with any number of endogenous regressors.
+
+There are k orthonormal instruments Z and m regressors Y. S is the covariance of vec(Z'[y Y]), with
+k by k blocks S_ab for a, b = 0..m, and Omega that of a row of reduced-form residuals. All norms
+are spectral.
+
+===========  ==================================================================================
+blocks       S_ab
+traces       T_ab = tr S_ab
+whiten       R = Phi^(-1/2), where Phi = T[1:, 1:]
+stat         g_min, the least eigenvalue of R Y'Z Z'Y R
+benchmark    D = Omega^(-1/2) |R Omega[1:, 1:]^(1/2)| (absolute), or T^(-1/2) (relative)
+psi          Psi_ab = sqrt(k) sum_cd R_ac S_cd D_db, for a, c = 1..m and b, d = 0..m
+deviations   E_ab = I tr(Psi_ab) / (m + 1) - Psi_ab
+bound        B, which bounds the Nagar bias times the concentration
+sigma        Sigma = k (R x I) S[1:, 1:] (R x I), where x is the Kronecker product
+===========  ==================================================================================
+
+The test rejects weak instruments when g_min exceeds `_critical_value` over k.
+"""
 
 from __future__ import annotations
 
@@ -55,9 +74,16 @@ class LewisMertens:
 def lewis_mertens(
     moments: Moments, omega: Array | None, tau: float, alpha: float, target: int | None, sharp: bool
 ) -> LewisMertens:
-    """`omega` is the covariance of the residuals' basis, or None for the relative criterion."""
+    """The statistic g_min and its critical value, in the notation at the top of this file.
+
+    `omega` is the covariance of the residuals' basis, or None for the relative criterion. With a
+    `target` j, the bias is that of one coefficient, and tau is multiplied by
+    |R Omega[1:, 1:]^(1/2)| / sqrt(Omega_jj (Phi^-1)_jj). With k = m the test concerns the median
+    bias, and with k = m = 1 tau is divided by 0.455.
+    """
     k = moments.n_instruments
     m = moments.fitted.shape[1] - 1
+    # The outcome comes first, as in the paper. Scaling the columns changes nothing but rounding.
     order = np.roll(np.arange(m + 1), 1)
     units = np.linalg.norm(moments.residual, axis=0)[order]
     loadings = moments.residual[:, order] / units
@@ -91,27 +117,47 @@ def lewis_mertens(
 
 
 def _bias_bound(psi: Array, sharp: bool, capped: bool) -> float:
+    """The bound B. |Psi| and |E| are the norms of matrices whose column b stacks all blocks (a, b).
+
+        sharp, k > m + 1:       the maximum of |H(L)| / sqrt(k); see `_largest_on_frames`
+        simplified, k > m + 1:  min(sqrt(2 (m + 1) / k) |E|, |Psi|)
+        k <= m + 1:             the maximum of those two
+
+    With one regressor and the relative criterion, the closed forms are `capped` at one.
+    """
     m, _, k, _ = psi.shape
-    errors = np.einsum("abkk->ab", psi)[:, :, None, None] * np.eye(k) / (m + 1) - psi
+    deviations = np.einsum("abkk->ab", psi)[:, :, None, None] * np.eye(k) / (m + 1) - psi
     if sharp and k > m + 1:
-        return _largest_on_frames(errors) / np.sqrt(k)
-    norms = [np.linalg.norm(part.swapaxes(0, 1).reshape(m + 1, -1), 2) for part in (errors, psi)]
+        return _largest_on_frames(deviations) / np.sqrt(k)
+    norms = [
+        np.linalg.norm(part.swapaxes(0, 1).reshape(m + 1, -1), 2) for part in (deviations, psi)
+    ]
     bound = (min if k > m + 1 else max)(np.sqrt(2 * (m + 1) / k) * norms[0], norms[1])
     return float(min(bound, 1.0) if capped else bound)
 
 
-def _largest_on_frames(errors: Array) -> float:
-    """The largest norm of H(L) over L with orthonormal rows, by ascent from many fixed starts."""
-    m, _, k, _ = errors.shape
-    sides = [np.ascontiguousarray(one.reshape(-1, k).T) for one in (errors, transpose(errors))]
+def _largest_on_frames(deviations: Array) -> float:
+    """The maximum of |H(L)| over frames: m by k matrices L with LL' = I.
+
+        H_ab = tr(L E_ab L') + sum_p (L E_pb L')_ap
+
+    The problem has local maxima, so this is a gradient ascent from many fixed starts. After each
+    step, the polar factor returns the matrix to the set of frames.
+    """
+    m, _, k, _ = deviations.shape
+    sides = [
+        np.ascontiguousarray(one.reshape(-1, k).T) for one in (deviations, transpose(deviations))
+    ]
 
     def climb(frames: Array) -> tuple[Array, Array]:
-        # Each block of `errors`, and its transpose, times each row of the frame.
+        """|H(L)| at each frame, and its gradient along the set of frames."""
+        # Each block of `deviations`, and its transpose, times each row of the frame.
         shape = len(frames), m, m, m + 1, k
         applied, flipped = ((frames.reshape(-1, k) @ one).reshape(shape) for one in sides)
         crossed = np.einsum("nppbk->nbk", applied)
         matrix = np.einsum("npk,npabk->nab", frames, applied) + frames @ transpose(crossed)
         left, singular, right = np.linalg.svd(matrix)
+        # The norm is u'Hv, so its gradient is that of H between these fixed vectors.
         u = left[:, :, 0]
         v = right[:, 0]
         weights = (u[:, :, None] * v[:, None]).reshape(len(u), 1, 1, -1)
@@ -157,7 +203,16 @@ def _largest_on_frames(errors: Array) -> float:
 
 
 def _critical_value(sigma: Array, m: int, noncentrality: float, alpha: float) -> float:
-    """The worst quantile of a shifted chi-squared law that matches bounds on three cumulants."""
+    """k times the critical value: the largest quantile of a shifted chi-squared variable.
+
+    Its first three cumulants are bounded by kappa_j, where N_j is the m by m matrix of the traces
+    of the blocks of Sigma^j, and `noncentrality` is k B / tau:
+
+        kappa_j = 2^(j - 1) (j - 1)! (|N_j| + j noncentrality |Sigma|^(j - 1))
+
+    The result is kappa_1 + sqrt(kappa_2) (chi2(nu, 1 - alpha) - nu) / sqrt(2 nu), maximised over
+    nu >= 8 kappa_2^3 / kappa_3^2.
+    """
     largest = np.linalg.eigvalsh(sigma)[-1]
     power = np.eye(len(sigma))
     cumulants = []

@@ -78,6 +78,11 @@ def stock_yogo_critical_value(
 def _critical_value(
     for_size: bool, n_endog: int, n_instruments: int, tolerance: float, alpha: float
 ) -> float:
+    """The upper alpha quantile of a noncentral chi2(K, K l), divided by K (Stock and Yogo 2005).
+
+    l (`boundary`) is the concentration per instrument at which the worst-case bias, or size
+    distortion, equals the tolerance. They simulate those curves, where `gir/` integrates them.
+    """
     from scipy.optimize import brentq
     from scipy.stats import ncx2
 

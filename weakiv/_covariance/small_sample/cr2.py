@@ -1,8 +1,30 @@
-"""The leverage-adjusted covariance and its degrees of freedom (Pustejovsky and Tipton 2018).
+"""The CR2 covariance and its degrees of freedom.
 
-With B_c = M[:, c] a_c and C_cd = B_c'B_d, the adjusted instruments are scaled so that the C_cc
-sum to the identity, and nu = k (k + 1) / sum of tr(C_cd^2) + tr(C_cd)^2. Under a kernel K = F'F,
-the rows of F play the groups.
+They are those of Bell and McCaffrey (2002) and of Pustejovsky and Tipton (2018).
+
+Q is an orthonormal basis of the controls and instruments, q its k columns for the instruments,
+M = I - QQ', and E an orthonormal basis of the r residuals. A group c is a cluster, an observation
+or a date, and a subscript c takes its rows.
+
+    a_c  = (I - Q_c Q_c')^(-1/2) q_c A      the adjusted instruments
+    C_cd = a_c' M_cd a_d = [c = d] a_c'a_c - U_c'U_d,   with U_c = Q_c'a_c
+    S    = sum_c s_c s_c',   with s_c = vec(a_c'E_c)
+    nu   = k (k + 1) / V,   V = sum_cd tr(C_cd^2) + tr(C_cd)^2
+
+The k by k matrix A makes the C_cc sum to the identity, so that S is unbiased under
+homoskedasticity. A Wald statistic under S is then compared with Hotelling's T^2(k, nu).
+
+================  ========================================================
+instruments       The coordinates of q in the basis Q
+bias, scaling     The sum of the C_cc before scaling, and A = bias^(-1/2)
+gram, overlap     a_c'a_c and U_c
+products          S
+variance          V
+pair_sum(L, R)    The sum over a stack of tr(L R) + tr(L) tr(R)
+================  ========================================================
+
+Under a kernel with weights K_cd, S = sum_cd K_cd s_c s_d'. Writing K = F'F, the rows of F play
+the groups; `linked_terms` has the formulas. `_moments/leverage.py` makes the sums over rows.
 """
 
 from __future__ import annotations
@@ -44,9 +66,11 @@ def independent_groups(
     between: Between,
     single_rows: bool,
 ) -> tuple[Array, float]:
-    """The adjusted rk by rk covariance of the scores, and nu, for independent rows or clusters.
+    """S and nu for independent observations or clusters.
 
     `total(instruments, between)` sums the groups' terms, for instruments with these coordinates.
+    The terms of V with c = d are `within`. Those with c != d are the sum over all pairs of
+    `pair_sum` of U_c'U_d with itself, less its terms with c = d, which are `shared`.
     """
     size, k = instruments.shape
     terms = total(instruments, between)
@@ -77,7 +101,7 @@ def cheapest_between(instruments: Array, n_groups: int, single_rows: bool) -> Be
 
 
 def unbias_scaling(bias: Array, least: float = 1e-10) -> Array:
-    """What the adjusted instruments are multiplied by, so that the C_cc sum to the identity."""
+    """A = bias^(-1/2). Multiplied by it, the adjusted instruments make the C_cc sum to I."""
     if np.linalg.eigvalsh(bias)[0] < least:
         raise SingularBiasError(
             "The covariance of the scores is not positive definite, so the test does not exist. "
@@ -88,12 +112,12 @@ def unbias_scaling(bias: Array, least: float = 1e-10) -> Array:
 
 
 def degrees_of_freedom(variance: float, k: int) -> float:
-    """nu, from the sum in its denominator."""
+    """Degrees of freedom: nu = max(k, k (k + 1) / V), where V is `variance`."""
     return float(max(k, k * (k + 1) / variance))
 
 
 def sum_over_pairs(overlaps: Array) -> float:
-    """`pair_sum` of U_c'U_d with itself over all pairs of groups, from the stack of the U_c."""
+    """The sum over all c and d of tr((U_c'U_d)^2) + tr(U_c'U_d)^2, from the stack of the U_c."""
     _, size, k = overlaps.shape
     joined = overlaps.swapaxes(0, 1).reshape(size, -1)
     crossed = ((overlap.T @ joined).reshape(k, -1, k).swapaxes(0, 1) for overlap in overlaps)
@@ -101,7 +125,11 @@ def sum_over_pairs(overlaps: Array) -> float:
 
 
 def _row_pairs(values: Array, size: int) -> float:
-    """2 sum of (Q_i'Q_j a_i'a_j)^2, from the blocks on and above the diagonal."""
+    """`sum_over_pairs` for single observations: 2 sum_ij (Q_i'Q_j a_i'a_j)^2.
+
+    Column i of `values` holds Q_i in its first `size` entries, and then a_i. By symmetry, only the
+    blocks on and above the diagonal are formed.
+    """
     total = 0.0
     for start in range(0, values.shape[1], _PANEL):
         panel = values[:, start : start + _PANEL].T
@@ -113,7 +141,7 @@ def _row_pairs(values: Array, size: int) -> float:
 
 
 def serial_groups(dates: AdjustedGroups, weights: Array) -> tuple[Array, float]:
-    """The same for consecutive dates under a kernel's lag `weights`."""
+    """S and nu for a panel's consecutive dates, under a kernel with these lag `weights`."""
     scaling, variance = _serial_terms(dates.gram, dates.overlap, _by_lag(weights), unbias_scaling)
     k = len(scaling)
     scores = (dates.scores.reshape(len(dates.gram), -1, k) @ scaling).reshape(len(dates.gram), -1)
@@ -121,10 +149,10 @@ def serial_groups(dates: AdjustedGroups, weights: Array) -> tuple[Array, float]:
 
 
 def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Array, float]:
-    """The same for single rows, from [Q E] with a column for each date.
+    """S and nu for one time series, from `values`, which is [Q E] with a column for each date.
 
-    In a long series, only the rows with the largest instruments are treated exactly; the
-    others' residuals count as uncorrelated.
+    Here a_t = q_t A / sqrt(M_tt). In a long series, M is exact only among the dates with the
+    largest instruments, and is taken as the identity for the others.
     """
     size, k = instruments.shape
     length = values.shape[1]
@@ -170,10 +198,13 @@ def _affordable(width: int) -> int:
 
 
 def _outer(basis: Array, adjusted: Array) -> tuple[Array, Array]:
+    """The stacks of a_t a_t' and U_t = Q_t a_t', for single dates."""
     return adjusted.T[:, :, None] * adjusted.T[:, None], basis.T[:, :, None] * adjusted.T[:, None]
 
 
 def _by_lag(weights: Array) -> Smoother:
+    """The function that maps a stack X to sum_d K_cd^power X_d, where K_cd = weights[|c - d|]."""
+
     def apply(series: Array, power: int) -> Array:
         flat = np.ascontiguousarray(series.reshape(len(series), -1).T)
         return smooth(flat, weights**power).T.reshape(series.shape)
@@ -184,6 +215,7 @@ def _by_lag(weights: Array) -> Smoother:
 def _serial_terms(
     grams: Array, overlap: Array, smoother: Smoother, unbias: Callable[[Array], Array]
 ) -> tuple[Array, float]:
+    """`linked_terms`, with the smoothing done by `smoother`."""
     return linked_terms(grams, smoother(grams, 2), overlap, smoother(overlap, 1), unbias)
 
 
@@ -194,10 +226,13 @@ def linked_terms(
     smoothed: Array,
     unbias: Callable[[Array], Array],
 ) -> tuple[Array, float]:
-    """The scaling of the adjusted instruments, and the sum in the denominator of nu.
+    """A and V under a kernel K.
 
-    Each group has a'a in `grams` and Q'a in `overlap`. The first are smoothed by the squares of the
-    kernel's weights, and the second by the weights.
+    With G_c = a_c'a_c in `grams` and U_c in `overlap`, `smoothed_grams` holds H_c = sum_d K_cd^2
+    G_d and `smoothed` holds W_c = sum_d K_cd U_d. Then bias = sum_c (G_c - U_c'W_c) and, after
+    scaling,
+
+        V = pair_sum(G, H - 2 W'W) + tensor_sum(sum_c vec(U_c) vec(W_c)').
     """
     length, _, k = overlap.shape
     scaling = unbias(grams.sum(axis=0) - overlap.reshape(-1, k).T @ smoothed.reshape(-1, k))

@@ -51,7 +51,10 @@ class Reading:
 
 @dataclass(frozen=True)
 class FactorSurvey:
-    """What one factor was on some rows. `tally` is None for numbers. Those of two sets add."""
+    """A factor's levels and counts in one partition. `a + b` merges two.
+
+    `tally` is None for a numerical factor.
+    """
 
     tally: Tally | None
     suffixes: tuple[str, ...]

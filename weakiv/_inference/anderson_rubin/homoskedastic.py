@@ -29,6 +29,7 @@ class RootTest(Procedure):
         self.df_denom = self.reference.df_denom(self.distribution.df)
 
     def from_roots(self, roots: Array) -> Evaluation:
+        """The statistic and its conditioning root, from rows of descending roots."""
         return Evaluation(
             stat=roots[:, -1],
             conditioning_stat=conditioning_root(roots, self.critical_values),
@@ -47,6 +48,7 @@ class AndersonRubin(RootTest):
         return self.from_roots(self.pencil.roots(directions))
 
     def envelope(self, alpha: float) -> Intervals:
+        """The set under the chi-squared critical value, which holds the conditional one."""
         # No conditional critical value exceeds chi2's; the excess makes the ends surely rejected.
         return self.pencil.sublevel_arcs(
             1.001 * float(self.reference.quantile(alpha, self.distribution.df))

@@ -15,7 +15,13 @@ _NEGLIGIBLE = 1e-9
 
 
 class KroneckerAndersonRubin(RootTest):
-    """Roots under G x H, the Kronecker product nearest to the covariance of the scores."""
+    """The subvector statistic under the Kronecker product G x H nearest to the scores' covariance.
+
+    For D = [W, y - Y beta], it is the smallest root of |kappa G - D'q H^-1 q'D| = 0 (Hoekstra and
+    Windmeijer 2026, appendix A.4). vec(G) vec(H)' is the best rank-one approximation to the
+    `rearranged` covariance, whose rows are its k by k blocks. With `whiten`, D is first given
+    orthonormal residuals, since the printed statistic depends on the units of W.
+    """
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
@@ -37,6 +43,7 @@ class KroneckerAndersonRubin(RootTest):
         return self.from_roots(in_batches(self._roots, directions, cells=cells))
 
     def _roots(self, directions: Array) -> Array:
+        """The roots at each direction, descending."""
         pencil = self.pencil
         count = len(directions)
         columns = self._whitened(directions) if self.whiten else self._as_printed(directions)

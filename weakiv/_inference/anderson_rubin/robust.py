@@ -25,7 +25,12 @@ _NO_RESIDUAL = 1e-12
 
 
 class RobustAndersonRubin(Procedure):
-    """g(a)' S(a)^-1 g(a), minimised over the nuisance coefficients in a."""
+    """AR = g(a)' S(a)^-1 g(a), minimised over the nuisance coefficients gamma.
+
+    For a = (-gamma, -beta, 1), g(a) = q'[W Y y]a holds the orthonormal instruments' products with
+    the error, and S(a) is its covariance from the reduced-form residuals. The degrees of freedom
+    are k for the projection method, and k - m_W for ``critical_values="chi2"``.
+    """
 
     distribution: ChiSquared
 
@@ -62,6 +67,7 @@ class RobustAndersonRubin(Procedure):
         )
 
     def _plain(self, directions: Array) -> Array:
+        """The statistic where there is no nuisance regressor."""
         loadings = directions @ self.pencil.loadings.T
         floor = _NO_RESIDUAL * np.linalg.norm(self.pencil.loadings)
         exact = np.linalg.norm(loadings, axis=1) <= floor
@@ -85,6 +91,11 @@ class RobustAndersonRubin(Procedure):
         return self.profile.envelope(self.distribution.quantile(alpha))
 
     def arcs(self, alpha: float) -> Intervals:
+        """The accepted angles.
+
+        With no nuisance regressor, their ends solve det(c S(a) - g(a) g(a)') = 0. That is a
+        quadratic eigenvalue problem, for the critical value c. Other cases are scanned.
+        """
         if self.refusal:
             raise NotAvailableError(self.refusal)
         bound = self.distribution.quantile(alpha)

@@ -1,7 +1,10 @@
-"""The conditional subvector test under any covariance. docs/how-to/conditional.md has the argument.
+"""The conditional subvector test under any covariance, which is an extension of ours.
 
-The statistic T is the robust one, minimised over the nuisance coefficients. Its p-value is the
-largest, over the directions that might be the true one, of the simulated p-value given D there.
+The statistic T is the robust Anderson-Rubin statistic, minimised over the nuisance coefficients.
+Given D, the nuisance regressors' first stage purged of its covariance with the moments, the
+distribution of T can be simulated. D depends on the unknown nuisance coefficients, so the p-value
+is the largest over `candidates` for them, and never above the projection method's.
+docs/how-to/conditional.md has the argument. `owners` says which hypothesis a candidate belongs to.
 """
 
 from __future__ import annotations
@@ -77,7 +80,7 @@ class ConditionalAndersonRubin(Procedure):
         return self._by_batch(of_batch, directions)
 
     def deciding_values(self, directions: Array, alpha: float) -> Array:
-        """T beside a critical value, which may be too low where T is well under it even so."""
+        """Return (T, c) for the critical value c. If T < 0.8 c, c is only a lower bound."""
 
         def of_batch(profiled: Profiled) -> Array:
             least = profiled.least

@@ -1,4 +1,8 @@
-"""The conditional likelihood ratio test (Moreira 2003; Kleibergen 2021 for a subvector)."""
+"""The conditional likelihood ratio test (Moreira 2003; Kleibergen 2021 for a subvector).
+
+There are k instruments, m_Y targets and m_W other endogenous regressors. Q1 and Q2 are independent
+chi-squared variables on m_Y (`df`) and k - m_W - m_Y (`overid_df`) degrees of freedom.
+"""
 
 from __future__ import annotations
 
@@ -37,15 +41,16 @@ class LikelihoodRatioBound:
     """The law of (Q1 + Q2 - s + sqrt((Q1 + Q2 + s)^2 - 4 Q2 s)) / 2, given s.
 
     It exceeds z exactly when Q1 / z + Q2 / (z + s) > 1, with Q1 and Q2 chi-squared on `df`
-    and `spare` degrees of freedom.
+    and `overid_df` degrees of freedom.
     """
 
     df: int
-    spare: int
+    overid_df: int
 
     def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
+        """P(Q1 > z) + P(Q1 < z and Q1 / z + Q2 / (z + s) > 1), for z = `stat`."""
         tail = special.chdtrc(self.df, stat)
-        if self.spare:
+        if self.overid_df:
             tail = tail + in_batches(self._shared_tail, stat, conditioning_stat, cells=1000)
         return np.minimum(tail, 1.0)
 
@@ -54,9 +59,9 @@ class LikelihoodRatioBound:
         stat = np.clip(stat, 1e-300, 1e6)[:, None]
         conditioning_stat = np.clip(conditioning_stat, 1e-300, 1e100)[:, None]
         reach = np.arcsin(
-            np.sqrt(np.minimum(special.chdtri(self.spare, 1e-20) / conditioning_stat, 1.0))
+            np.sqrt(np.minimum(special.chdtri(self.overid_df, 1e-20) / conditioning_stat, 1.0))
         )
-        nodes, weights = panel_rule(np.linspace(0, 1, 5 + int(self.spare**0.5) // 2), 24)
+        nodes, weights = panel_rule(np.linspace(0, 1, 5 + int(self.overid_df**0.5) // 2), 24)
         sine = np.sin(reach * nodes)
         cosine = np.cos(reach * nodes)
         log_density = (
@@ -65,12 +70,12 @@ class LikelihoodRatioBound:
             - stat * cosine**2 / 2
             - special.gammaln(self.df / 2)
         )
-        beyond = special.chdtrc(self.spare, (stat + conditioning_stat) * sine**2)
+        beyond = special.chdtrc(self.overid_df, (stat + conditioning_stat) * sine**2)
         return (2 * reach * sine * np.exp(log_density) * beyond) @ weights
 
     def bracket(self, alpha: float, count: int) -> tuple[Array, Array]:
         """Critical values lie between those for s = infinity and s = 0."""
-        low, high = special.chdtri([self.df, self.df + self.spare], alpha)
+        low, high = special.chdtri([self.df, self.df + self.overid_df], alpha)
         return np.full(count, 0.999 * low), np.full(count, 1.001 * high)
 
     def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
@@ -80,18 +85,19 @@ class LikelihoodRatioBound:
         )
 
     def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
-        low, high = special.chdtri([self.df, self.df + self.spare], alpha)
+        low, high = special.chdtri([self.df, self.df + self.overid_df], alpha)
         # Far outside the range of the critical values, a bound on the p-value decides.
-        pvalues = special.chdtrc(np.where(stat > high, self.df + self.spare, self.df), stat)
+        pvalues = special.chdtrc(np.where(stat > high, self.df + self.overid_df, self.df), stat)
         near = (stat > 0.3 * low) & (stat < 1.5 * high)
         pvalues[near] = self.pvalue(stat[near], conditioning_stat[near])
         return pvalue_margin(pvalues, alpha)
 
 
 class ConditionalLikelihoodRatio(Procedure):
-    """AR(beta) less its minimum over beta, under homoskedastic errors.
+    """LR = AR(beta) - lambda_1, given s = lambda_1 + lambda_2 - AR(beta), under homoskedasticity.
 
-    It is conditioned on the second-smallest root of the unrestricted problem, less the statistic.
+    lambda_1 <= lambda_2 (`least`, `second`) are the smallest roots of the unrestricted problem, so
+    lambda_1 is the minimum of AR. With several targets and no other regressor, s is `_purged_root`.
     """
 
     distribution: LikelihoodRatioBound
@@ -142,8 +148,8 @@ class RobustLikelihoodRatio(PurgedTest):
 
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
-        self.distribution = LikelihoodRatioBound(self.n_targets, self.spare)
-        if self.spare and not supports_conditioning(self.blocks, pencil.moments.dof):
+        self.distribution = LikelihoodRatioBound(self.n_targets, self.overid_df)
+        if self.overid_df and not supports_conditioning(self.blocks, pencil.moments.dof):
             raise NotAvailableError(
                 'method="clr" needs a positive definite covariance of the reduced form and the '
                 "first stage together, and this one is not. With clusters, that takes more than "
@@ -151,7 +157,8 @@ class RobustLikelihoodRatio(PurgedTest):
             )
 
     def statistic(self, purged: Purged) -> tuple[Array, Array]:
-        if not self.spare:
+        """The statistic and r (`rank`). An exactly identified model has CLR = AR."""
+        if not self.overid_df:
             return purged.ar, np.full(purged.ar.size, np.inf)
         rank = self._strength(purged)
         gap = purged.ar - rank

@@ -1,4 +1,16 @@
-"""The jackknife Anderson-Rubin test (Mikusheva and Sun 2022), with zero-diagonal weights."""
+"""The jackknife Anderson-Rubin test (Mikusheva and Sun 2022), with zero-diagonal weights.
+
+P projects on the instruments net of the controls X, M_X annihilates X, and M annihilates both.
+For e = M_X (y - x beta):
+
+    A  = P - M_X diag(theta) M_X,   with theta such that A has a zero diagonal
+    Q  = e'Ae
+    V  = 2 sum_(i != j) A_ij^2 s_i s_j,   with s_i = e_i (Me)_i / M_ii
+    AR = Q / sqrt(V)
+
+`_moments/jackknife/` computes the coefficients of Q (`quadratic`) and V (`quartic`) in beta. With
+clusters, blocks take the place of the diagonal.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +40,7 @@ _CUTOFF = 4.14
 
 @dataclass(frozen=True)
 class OneSidedNormal:
-    """`df` is the number of instruments, which the law does not depend on."""
+    """The standard normal distribution, whose upper tail rejects. `df` is only reported."""
 
     df: int
 
@@ -86,6 +98,7 @@ class JackknifeAndersonRubin(Test):
         return Evaluation.unconditional(self._statistic(angles))
 
     def invert(self, alpha: float) -> Intervals:
+        """The verdict changes only where Q = 0 or Q^2 = c^2 V, for the critical value c."""
         sums = self.polynomials
         bound = self.distribution.critical_value(np.zeros(1), alpha).item()
         boundary = np.convolve(sums.quadratic, sums.quadratic) - bound**2 * sums.quartic
@@ -99,7 +112,7 @@ class JackknifeAndersonRubin(Test):
 
 
 def jackknife_f(sums: JackknifeSums) -> float:
-    """The statistic with the regressor in the residual's place."""
+    """Mikusheva and Sun's F-tilde: Q / sqrt(V) with the regressor x in place of e."""
     polynomials = _polynomials(sums)
     if polynomials.quartic[-1] <= 0:
         raise NotAvailableError(

@@ -1,4 +1,8 @@
-"""Kleibergen's (2005) K test together with his J test, under any covariance."""
+"""Kleibergen's (2005) K test together with his J test, under any covariance.
+
+K and J = AR - K are independent chi-squared variables. The test rejects if K's p-value is under
+w a or J's is under (1 - w) a, with w = 0.8. Its level is then alpha = a - w (1 - w) a^2.
+"""
 
 from __future__ import annotations
 
@@ -26,17 +30,17 @@ class EitherRejects:
     """The law of K given J, where the test rejects if either does at its share of the level."""
 
     df: int
-    spare: int
+    overid_df: int
 
     def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
         k_pvalue = special.chdtrc(self.df, stat)
-        j_pvalue = special.chdtrc(self.spare, conditioning_stat)
+        j_pvalue = special.chdtrc(self.overid_df, conditioning_stat)
         least = np.minimum(k_pvalue / _WEIGHT, j_pvalue / (1 - _WEIGHT))
         return least - _BOTH * least**2
 
     def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
         shared_alpha = 2 * alpha / (1 + np.sqrt(1 - 4 * _BOTH * alpha))
-        passes = special.chdtrc(self.spare, conditioning_stat) >= (1 - _WEIGHT) * shared_alpha
+        passes = special.chdtrc(self.overid_df, conditioning_stat) >= (1 - _WEIGHT) * shared_alpha
         return np.where(passes, special.chdtri(self.df, _WEIGHT * shared_alpha), 0.0)
 
     def margin(self, stat: Array, conditioning_stat: Array, alpha: float) -> Array:
@@ -49,7 +53,9 @@ class KJTest(PurgedTest):
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
         self.distribution = (
-            EitherRejects(self.n_targets, self.spare) if self.spare else ChiSquared(self.n_targets)
+            EitherRejects(self.n_targets, self.overid_df)
+            if self.overid_df
+            else ChiSquared(self.n_targets)
         )
 
     def statistic(self, purged: Purged) -> tuple[Array, Array]:

@@ -1,4 +1,13 @@
-"""The set for the average effect that TSLS and UJIVE aim at, which allows effects to differ."""
+"""The set for the average effect that TSLS and UJIVE estimate, which allows heterogeneous effects.
+
+The score is Yap's (2025), e'Gx for e = y - x beta. G projects on the instruments if they are few,
+and is UJIVE's leave-out matrix if they are many. The variance is our own: the sum over clusters c
+of t_c^2, where M_X annihilates the controls and M the instruments too, and
+
+    t_c = (Gx)_c' (M_X)_cc^(-1/2) (M_X e)_c + (G'e)_c' M_cc^(-1/2) (Mx)_c.
+
+`_moments/jackknife/average_effect.py` computes these sums.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +43,11 @@ _FEW_CLUSTERS = 20
 
 
 class AverageEffectTest(Test):
-    """(e'Gx)^2 over its variance, for e = y - beta x. Both are quadratic in beta."""
+    """(e'Gx)^2 over its variance, against chi2(1).
+
+    With d = beta - estimate and `signal` = x'Gx, the score is -d x'Gx. Its variance is the
+    quadratic form of (1, -d) in the 2 by 2 matrix `variance`.
+    """
 
     distribution: ChiSquared = ChiSquared(1)
 

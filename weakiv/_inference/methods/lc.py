@@ -28,15 +28,17 @@ from weakiv._typing import Array
 
 @dataclass(frozen=True)
 class WeightedSum:
-    """The law of (1 + weight) Q1 + weight Q2, with Q1 and Q2 chi-squared on `df` and `spare`."""
+    """The law of (1 + weight) Q1 + weight Q2, with Q1 and Q2 chi-squared on `df` and `overid_df`."""
 
     df: int
-    spare: int
+    overid_df: int
     weight: float
 
     def pvalue(self, stat: Array, conditioning_stat: Array) -> Array:
         rescaled = stat / (1 + self.weight)
-        return LikelihoodRatioBound(self.df, self.spare).pvalue(rescaled, rescaled / self.weight)
+        return LikelihoodRatioBound(self.df, self.overid_df).pvalue(
+            rescaled, rescaled / self.weight
+        )
 
     def critical_value(self, conditioning_stat: Array, alpha: float) -> Array:
         return np.full(conditioning_stat.shape, _quantile(self, alpha))
@@ -47,29 +49,33 @@ class WeightedSum:
 
 @lru_cache(maxsize=64)
 def _quantile(distribution: WeightedSum, alpha: float) -> float:
+    """The upper alpha quantile of that weighted sum."""
     low, high = (1 + distribution.weight) * special.chdtri(
-        [[distribution.df], [distribution.df + distribution.spare]], alpha
+        [[distribution.df], [distribution.df + distribution.overid_df]], alpha
     )
     return find_roots(
         lambda x, _: distribution.pvalue(x, x) - alpha, (0.99 * low, 1.01 * high)
     ).item()
 
 
-def coverage_loss(df: int, spare: int, alpha: float, weight: float) -> float:
-    """How much coverage K + weight * AR loses against K's own critical value."""
+def coverage_loss(df: int, overid_df: int, alpha: float, weight: float) -> float:
+    """P((1 + a) Q1 + a Q2 > c) - alpha, for a = `weight` and K's own critical value c."""
     bound = np.array([special.chdtri(df, alpha)])
-    return WeightedSum(df=df, spare=spare, weight=weight).pvalue(bound, bound).item() - alpha
+    return (
+        WeightedSum(df=df, overid_df=overid_df, weight=weight).pvalue(bound, bound).item() - alpha
+    )
 
 
 @lru_cache(maxsize=64)
-def weight_for(df: int, spare: int, alpha: float, distortion: float) -> float:
+def weight_for(df: int, overid_df: int, alpha: float, distortion: float) -> float:
+    """The weight a at which `coverage_loss` equals `distortion` (Andrews 2018)."""
     if alpha + distortion >= 1:
         raise ValueError(
             f"alpha and min_distortion must sum to under 1; got {alpha} and {distortion}."
         )
 
     def excess(logs: Array, _: Array) -> Array:
-        return np.array([coverage_loss(df, spare, alpha, np.exp(logs.item())) - distortion])
+        return np.array([coverage_loss(df, overid_df, alpha, np.exp(logs.item())) - distortion])
 
     return float(
         np.exp(find_roots(excess, (np.array([-30.0]), np.array([30.0])), tolerance=1e-12)).item()
@@ -88,9 +94,9 @@ class LinearCombination(PurgedTest):
     def __init__(self, pencil: Pencil, settings: Settings) -> None:
         super().__init__(pencil, settings)
         weight = weight_for(
-            self.n_targets, self.spare, settings.alpha, settings.options["min_distortion"]
+            self.n_targets, self.overid_df, settings.alpha, settings.options["min_distortion"]
         )
-        self.distribution = WeightedSum(df=self.n_targets, spare=self.spare, weight=weight)
+        self.distribution = WeightedSum(df=self.n_targets, overid_df=self.overid_df, weight=weight)
 
     def weighted_moment(self, purged: Purged) -> Array:
         return purged.moment
@@ -191,7 +197,7 @@ class LinearCombination(PurgedTest):
         weight = max(refine_peaks(lambda x, _: needed(x), *window)[1].max(), heights.max())
         if weight <= self.distribution.weight:
             return self.settings.options["min_distortion"]
-        return coverage_loss(1, self.spare, alpha, weight)
+        return coverage_loss(1, self.overid_df, alpha, weight)
 
 
 def _hints(profiled: Profiled) -> tuple[Array, Array]:

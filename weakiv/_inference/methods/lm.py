@@ -1,8 +1,13 @@
 """Kleibergen's (2002) LM test, with the subvector form of Londschien and Buehlmann (2024).
 
-With roots L and a residual direction a of unit variance, the statistic is
-a'La - 1 / a'L^-1 a, which is the minimum over s of a'(L - s)^2 L^-1 a. So the minimum over
-any number of nuisance coefficients is a search over the one number s, of a smallest eigenvalue.
+For e = y - Y beta - W gamma, purge the regressors of e: R = [Y W] - e (e'M[Y W]) / (e'Me), where M
+annihilates the instruments. The statistic is dof e'P e / e'Me, where P projects on the instruments'
+fit of R. It is minimised over gamma, and compared with chi-squared on the number of targets.
+
+In the axes that diagonalise the problem, with roots L = signal / noise, a residual is a direction
+a of unit variance. The statistic is then a'La - 1 / a'L^-1 a, which is the minimum over s of
+a'(L - s)^2 L^-1 a. So the minimum over any number of nuisance coefficients is a search over the one
+number s (`pivot`), of a smallest eigenvalue. A `frame` spans the directions that a null allows.
 """
 
 from __future__ import annotations
@@ -35,7 +40,7 @@ class LagrangeMultiplier(Procedure):
         self.signal = (
             pencil.n_instruments * np.square(pencil.signal @ self.axes.T).sum(axis=0) + 1e-100
         )
-        # With no spare instrument the purged regressors span them all, and LM is AR.
+        # In an exactly identified model the purged regressors span them all, and LM is AR.
         self.equals_ar = pencil.n_instruments == pencil.n_nuisance + self.distribution.df
 
     def evaluate(self, directions: Array) -> Evaluation:
@@ -74,6 +79,7 @@ class LagrangeMultiplier(Procedure):
         return self._statistic((basis @ best)[:, :, 0] / lengths)
 
     def _pivot_grid(self) -> Array:
+        """Values of s to scan: near each root, and between the least and the greatest."""
         roots = self.signal[self.noise > 0] / self.noise[self.noise > 0]
         steps = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.0, 3.0, 5.0])
         near = (np.sqrt(roots)[:, None] + np.concatenate([-steps, [0.0], steps])) ** 2
@@ -81,6 +87,7 @@ class LagrangeMultiplier(Procedure):
         return np.unique(np.clip(grid, roots[0], roots[-1]))
 
     def _minimum(self, frames: Array) -> Array:
+        """The least statistic in each frame, from the scan and the stationary points in it."""
         grid = self._pivot_grid()
         shape = (len(frames), grid.size)
         values, updates = self._best_at(np.repeat(frames, grid.size, 0), np.tile(grid, shape[0]))

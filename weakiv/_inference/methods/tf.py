@@ -1,4 +1,22 @@
-"""The tF critical value of Lee, McCrary, Moreira and Porter (2022), computed."""
+"""The tF critical value of Lee, McCrary, Moreira and Porter (2022), computed rather than tabulated.
+
+The interval is TSLS +- w(F) se, where F = f^2 is the squared first-stage t ratio. The worst case
+for the t test is a correlation of +-1 between the errors. There |t| = |f (f - mu)| / mu, with
+f ~ N(mu, 1), and w is the curve that makes the test's size exactly alpha at every mu.
+
+=========  =============================================================
+z, q       The two-sided normal critical value, and its square
+f, w       A point of the curve: the root of F, and the critical value
+mean       mu, the mean of f
+G          The normal distribution function, `special.ndtr`
+=========  =============================================================
+
+For F <= q the interval is the whole line. The curve has a pole at F = q, near which
+
+    w^2 = q^3 / (F - q) - (3 q - q^2 / 2 + q^3 / 6).
+
+It never falls below max(z, (4 - 2 sqrt(2)) z_1), where z_1 is the one-sided critical value.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +40,7 @@ from weakiv._typing import Array, Intervals
 
 # At other levels, such as 4%, the rule is not known to keep its size.
 TF_ALPHAS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2)
+# From this critical value up, the expansion at the pole is exact to rounding.
 _START = 300.0
 
 
@@ -69,17 +88,29 @@ def tf_critical_value(f_stat: ArrayLike, alpha: float = 0.05) -> Any:
         gap = np.log(np.sqrt(stats) - z)
         near_pole = np.sqrt(z**6 / (stats - z**2) - _offset(z**2))
     values = np.where(gap < gaps[0], near_pole, np.exp(np.interp(gap, gaps, logs)))
+    # Below a level of about 4% the floor exceeds z, so the curve never reaches z.
     floor = max(z, -(4 - 2 * np.sqrt(2)) * special.ndtri(alpha))
     return scalar_or_array(np.where(stats > z**2, np.maximum(values, floor), np.inf))
 
 
 def _offset(q: float) -> float:
+    """The constant 3 q - q^2 / 2 + q^3 / 6 of the expansion at the pole."""
     return 3 * q - q**2 / 2 + q**3 / 6
 
 
 @lru_cache(maxsize=len(TF_ALPHAS))
 def _curve(alpha: float) -> tuple[Array, Array]:
-    """log w against log(sqrt(F) - z). Exact size maps each point to the next."""
+    """Points of the curve, as log(f - z) and log w, for interpolation.
+
+    They start near the pole, where the expansion holds. Requiring size alpha at the mu whose
+    acceptance region ends at -f maps each point (f, w) to one with a larger f:
+
+        mu = f^2 / (w - f)
+        f' = mu - G^-1(alpha - G(-f - mu))
+        w' = f' (f' - mu) / mu
+
+    A point is stepped while w > f, so that mu is positive.
+    """
     z = -special.ndtri(alpha / 2)
     w = _START + np.linspace(0, 2 * z, 4000, endpoint=False)
     f = np.sqrt(z**2 + z**6 / (w**2 + _offset(z**2)))
@@ -105,6 +136,7 @@ class TFInterval(SetRule):
     f_stat: float
 
     def invert(self, alpha: float) -> Intervals:
+        """The one interval, which is the whole line if the first stage is insignificant."""
         reach = tf_critical_value(self.f_stat, alpha) * self.std_error
         return [(self.estimate - reach, self.estimate + reach)]
 
@@ -123,6 +155,7 @@ class TFMethod(Method):
     def build(
         self, context: FitContext, targets: Targets, alpha: float, options: Mapping[str, object]
     ) -> Sequence[SetRule]:
+        """F and the standard error come from the same covariance, as the method requires."""
         covariance = context.covariance
         reduced_form = covariance.reduced_form
         if reduced_form.n_instruments > 1 or targets != (reduced_form.n_controls,):

@@ -1,4 +1,4 @@
-"""What spares a search or a simulation, where the nuisance regressors are strong or stand apart.
+"""Shortcuts for strongly identified nuisance regressors, and for those with their own instruments.
 
 docs/how-to/conditional.md has the arguments.
 """

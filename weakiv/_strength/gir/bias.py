@@ -59,6 +59,7 @@ def tsls_bias(concentration: ArrayLike, n_endog: ArrayLike, n_instruments: Array
 
 
 def check_bias_exists(n_endog: int, n_instruments: int) -> None:
+    """Refuse an exactly identified model, in which TSLS has no mean."""
     if n_instruments <= n_endog:
         raise NotAvailableError(
             f"The bias of TSLS is not defined with {n_instruments} instrument(s) for {n_endog} "
@@ -68,9 +69,11 @@ def check_bias_exists(n_endog: int, n_instruments: int) -> None:
 
 
 def relative_bias(concentration: float, n_endog: int, n_instruments: int) -> float:
-    """1F1(1; (K - n + 1) / 2; -K l u / 2), averaged over u.
+    """The worst-case relative bias: the mean of 1F1(1; (K - n + 1) / 2; -K l u / 2) over u.
 
-    u is the share of the first regressor's signal that the other n - 1 leave; 1 if there are none.
+    K is `n_instruments`, n is `n_endog` and l is `concentration`. In the weak-instrument limit the
+    first stage is the K by n matrix X = sqrt(K l) [I; 0] + noise, and u (`unexplained`) is one
+    minus the leverage of X's first row in its other n - 1 columns. With one regressor, u = 1.
     """
     check_bias_exists(n_endog, n_instruments)
     if concentration in (0, np.inf):

@@ -13,7 +13,13 @@ _NORMAL_BEYOND = 1e7
 
 
 def noncentral_interval(root: float, n_instruments: int, alpha: float) -> tuple[float, float]:
-    """Kent and Hainsworth's symmetric-range interval, from `root` = K times the F statistic."""
+    """Kent and Hainsworth's interval for the concentration per instrument (GIR, section 3.1.1).
+
+    `root` is K times the F statistic, so its square root, `length`, is a noncentral chi variable
+    with some `centre` lambda. The interval holds the lambda^2 / K for which `length` lies in the
+    range [max(lambda - d, 0), lambda + d] that has probability 1 - alpha. At an end of the
+    interval, |length - lambda| is that `distance` d.
+    """
     if np.isinf(root):
         return np.inf, np.inf
     length = np.sqrt(root)
@@ -33,13 +39,20 @@ def noncentral_interval(root: float, n_instruments: int, alpha: float) -> tuple[
 
 
 def _chi_cdf(length: Array, df: int, centre: Array) -> Array:
+    """The distribution function of the root of a noncentral chi2(df, centre^2)."""
     if centre.min() ** 2 > _NORMAL_BEYOND:
         return special.ndtr(length - np.sqrt(centre**2 + df - 1))
     return special.chndtr(length**2, df, centre**2)
 
 
 def projection_interval(roots: Array, n_instruments: int, alpha: float) -> tuple[float, float]:
-    """GIR's (31) in closed form, from the roots of K times the Cragg-Donald matrix."""
+    """The range of the concentration over a Wald set for the first stage: GIR's (31).
+
+    `roots` are those of K times the Cragg-Donald matrix. Their square roots s_i are the `singular`
+    values of the whitened first stage, and the Wald set is a ball around it whose squared radius,
+    `budget`, is the chi2(n K) quantile. So the ends are max(min s_i - sqrt(budget), 0)^2 / K and
+    t^2 / K, where sum_i max(t - s_i, 0)^2 = budget.
+    """
     singular = np.sqrt(np.sort(roots))
     if np.isinf(singular[0]):
         return np.inf, np.inf

@@ -40,10 +40,11 @@ class LimitDraws:
 
 @lru_cache(maxsize=2)
 def limit_draws(n_endog: int, n_instruments: int) -> LimitDraws:
+    """2^16 scrambled Sobol draws with a fixed seed, so that every run gives the same figures."""
     from scipy.stats import qmc
 
-    spare = n_instruments - n_endog
-    rank = min(spare, n_endog)
+    overid_df = n_instruments - n_endog
+    rank = min(overid_df, n_endog)
     rows, columns = np.triu_indices(rank, 1, n_endog)
     sobol = qmc.Sobol(rank + n_endog**2 + rows.size, seed=2005).random_base2(_LOG2_DRAWS)
     sobol += 2.0**-31  # off zero, where the quantile functions are infinite
@@ -52,7 +53,7 @@ def limit_draws(n_endog: int, n_instruments: int) -> LimitDraws:
     # Bartlett's decomposition, whose cost is free of the number of instruments.
     bartlett = np.zeros((len(sobol), rank, n_endog))
     diagonal = np.arange(rank)
-    squares = 2 * special.gammaincinv((spare - diagonal) / 2, sobol[:, :rank])
+    squares = 2 * special.gammaincinv((overid_df - diagonal) / 2, sobol[:, :rank])
     bartlett[:, diagonal, diagonal] = np.sqrt(squares)
     bartlett[:, rows, columns] = normal[:, n_endog**2 :]
     top = transpose(normal[:, : n_endog**2].reshape(-1, n_endog, n_endog))

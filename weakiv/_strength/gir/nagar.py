@@ -34,10 +34,12 @@ class NagarInterval:
 
 
 def nagar_interval(moments: Moments, alpha: float) -> NagarInterval:
-    """The range of the Nagar bias C'(tr S_12 - 2 S_12) C / |C|^4 over a joint set.
+    """The range of the Nagar bias C'(tr(S_12) I - 2 S_12) C / |C|^4 over GIR's joint set (47).
 
-    The set holds the coefficients beta and first stages C (k entries) that a Wald test on 2 k
-    degrees of freedom accepts. S_12 is the covariance of the structural and first-stage scores.
+    The set holds the coefficients beta and first stages C (k entries) for which the Wald test of
+    E[q'x] = C and E[q'y] = beta C accepts, on 2 k degrees of freedom. S_12 is the covariance of
+    q'(y - x beta) with q'x. The values of beta in the set are the Anderson-Rubin set at that
+    critical value.
     """
     exact_first_stage = not moments.residual[:, 0].any()
     if not exact_first_stage and not (

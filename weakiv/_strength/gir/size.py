@@ -92,6 +92,11 @@ def size_distortion(
 
 
 def _simulated_rate(mean: float, n_endog: int, n_instruments: int, bound: float) -> float:
+    """The rejection rate for n regressors, as a mean over fixed draws of the limit.
+
+    With X = mean [I; 0] + noise and u the first column of the noise, the error of TSLS is
+    b = (X'X)^-1 X'u. The Wald statistic is b'X'u / |b - e_1|^2, and `bound` is its critical value.
+    """
     system, error = limit_draws(n_endog, n_instruments).normal_equations(mean)
     explained = np.zeros(error.shape[1])
     # Elimination by hand, across all draws at once, is ten times as fast as a stack of solves.
@@ -108,9 +113,12 @@ def _simulated_rate(mean: float, n_endog: int, n_instruments: int, bound: float)
 
 
 def _integrated_rate(mean: float, n_instruments: int, bound: float) -> float:
-    """The test accepts if |r^3 - y r| <= bound |y|.
+    """The rejection rate for one regressor, as an integral over x ~ N(mean, 1).
 
-    Here x ~ N(mean, 1), r^2 = x^2 + chi2(K - 1) and y = mean x.
+    x is the first stage along its own mean, r^2 = x^2 + chi2(K - 1) its squared length, and y =
+    mean x. With perfectly correlated errors, the t test accepts if |r^3 - y r| <= bound |y|. Given
+    x, that holds between the roots of two cubics in r, which have trigonometric solutions, so its
+    probability is a difference of chi-squared distribution functions.
     """
     width = np.sqrt(mean**2 / 4 + bound * mean)
     inner = np.sqrt(max(mean**2 / 4 - bound * mean, 0.0))
