@@ -104,7 +104,7 @@ def test_the_routes_for_large_data(options, monkeypatch):
     exact = fit()
     two = fit(absorb=["h", "t"])
     assert_same_set(fit(dd.from_pandas(UNBALANCED, 3)).conf_set(), exact.conf_set())
-    monkeypatch.setattr("weakiv._moments.effect_projection._MOST_DENSE", 0)
+    monkeypatch.setattr("weakiv._moments.effect_projection.JOINT_EFFECT_LEVELS", 0)
     assert_allclose(
         fit(absorb=["h", "t"]).conf_set().intervals,
         two.conf_set().intervals,

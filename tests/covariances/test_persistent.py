@@ -66,7 +66,7 @@ def test_against_the_formula(n, k, rtol):
 def test_a_long_series_gets_nearly_the_same_degrees_of_freedom(monkeypatch):
     fitted = series(0, 1800).model()
     sampled = fitted.fit(**lags(8)).ar
-    monkeypatch.setattr("weakiv._covariance.small_sample.persistent._LONG", 2000)
+    monkeypatch.setattr("weakiv._covariance.small_sample.persistent.PERSISTENT_DATES", 2000)
     exact = fitted.fit(**lags(8)).ar
     assert sampled.stat == pytest.approx(exact.stat)
     assert sampled.df_denom == pytest.approx(exact.df_denom, rel=0.1)

@@ -238,11 +238,11 @@ def test_cr2_equals_the_direct_formula(case, dummy, weighted):
 def test_every_route_to_the_degrees_of_freedom_agrees(groups, monkeypatch):
     model, options = draw(1, n=400, m=1, k=3).model(), ROBUST if groups is None else by(groups)
     exact = model.fit(**options)
-    monkeypatch.setattr("weakiv._covariance.small_sample.cr2._MOST_CELLS", 0)
+    monkeypatch.setattr("weakiv._covariance.small_sample.cr2.CR2_CELLS", 0)
     monkeypatch.setattr("weakiv._moments.leverage._LOW_LEVERAGE", 0.3)
     other = model.fit(**options)
     np.testing.assert_allclose([other.ar.stat, nu(other)], [exact.ar.stat, nu(exact)], rtol=1e-10)
-    monkeypatch.setattr("weakiv._covariance.small_sample.cr2._MOST_WORK", 0)
+    monkeypatch.setattr("weakiv._covariance.small_sample.cr2.CR2_PRODUCTS", 0)
     assert nu(exact) < nu(model.fit(**options)) < nu(exact) + 1.5
 
 
@@ -250,7 +250,7 @@ def test_a_long_series_keeps_its_heavy_rows_exact(monkeypatch):
     d = draw(2, n=6000, m=1, k=1)
     d.Z[:, 0] = np.convolve(np.random.default_rng(0).pareto(1.5, 6000), np.ones(3), "same")
     exact = d.model().fit(**lags(10))
-    monkeypatch.setattr("weakiv._covariance.small_sample.cr2._MOST_SMOOTHED", 0)
+    monkeypatch.setattr("weakiv._covariance.small_sample.cr2.CR2_SERIES_CELLS", 0)
     rough = d.model().fit(**lags(10))
     assert nu(exact) < 20
     np.testing.assert_allclose([rough.ar.stat, nu(rough)], [exact.ar.stat, nu(exact)], rtol=0.005)

@@ -61,7 +61,7 @@ def test_instruments_that_disagree_under_a_kernel_reject_the_model():
 
 
 def test_a_set_that_is_too_slow_is_not_started(monkeypatch):
-    monkeypatch.setattr("weakiv._findings.rule._CONDITIONAL_INSTRUMENTS", 3)
+    monkeypatch.setattr("weakiv._findings.rule.CONDITIONAL_INSTRUMENTS", 3)
     res = draw(0, n=900).model().fit(**ROBUST)
     assert res.recommendation().options == ROBUST
     assert "is slow with so many instruments" in " ".join(notes(res))

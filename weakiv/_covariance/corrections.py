@@ -19,11 +19,9 @@ from weakiv._covariance.small_sample.correction import (
     SmallSampleCorrection,
 )
 from weakiv._covariance.small_sample.cr2 import SingularBiasError
+from weakiv._cutoffs import CR2_EFFECTS_OBSERVATIONS
 from weakiv._moments.reduced_form import Targets
 from weakiv._typing import Array
-
-# Beyond this many rows, and with a large effective count, effects need only their share.
-_VAST = 30_000
 
 
 class SandwichCorrection(SmallSampleCorrection):
@@ -151,7 +149,9 @@ def adjust_with_effects(
             return without()
         k = instruments.shape[1]
         count = covariance.count_for(instruments)
-        is_vast = covariance.data.n_nonsingleton > _VAST and count >= LARGE_COUNT * k
+        is_vast = (
+            covariance.data.n_nonsingleton > CR2_EFFECTS_OBSERVATIONS and count >= LARGE_COUNT * k
+        )
         if is_vast and not covariance.controls_crowd:
             # No one group matters here, so only the bias does.
             residuals = reduced_form.axes(reduced_form.n_exogenous)

@@ -36,6 +36,7 @@ from weakiv._covariance.small_sample.persistent import (
     persistence,
 )
 from weakiv._covariance.wald_distributions import Hotelling
+from weakiv._cutoffs import CR2_KERNEL_EFFECTS_CELLS
 from weakiv._errors import NotAvailableError
 from weakiv._limits import check_memory
 from weakiv._moments.moments import Moments
@@ -47,7 +48,6 @@ from weakiv._typing import Array
 
 # Above this first autocorrelation of the instruments, "auto" allows for persistent errors.
 _PERSISTENT = 0.35
-_MOST_EFFECT_CELLS = 2e7
 _MOST_SERIES_CELLS = 1e8
 _PURPOSE = "A HAC covariance"
 
@@ -258,4 +258,4 @@ class Kernel(Sandwich):
     def allows_persistent(self) -> bool:
         """Whether the series of that form can be held, with the absorbed effects as dummies."""
         of_effects = self.reduced_form.absorbed_df * self.reduced_form.n_instruments * self.length
-        return of_effects <= _MOST_EFFECT_CELLS and self.n_series_cells <= _MOST_SERIES_CELLS
+        return of_effects <= CR2_KERNEL_EFFECTS_CELLS and self.n_series_cells <= _MOST_SERIES_CELLS

@@ -11,6 +11,7 @@ from weakiv._caveats.sets import passed_over
 from weakiv._covariance.driscoll_kraay import DriscollKraay
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.thin import THIN_COUNT
+from weakiv._cutoffs import CONDITIONAL_INSTRUMENTS, LATE_CELLS, LATE_LEVELS
 from weakiv._errors import NotAvailableError
 from weakiv._findings.records import Choice, Role
 from weakiv._fit.fit import Fit
@@ -24,10 +25,6 @@ _MOST_DROPPED = 0.25
 _PRETEST_ALPHA = 0.05
 # With a smaller effective count, the "late" set does not replace an unreliable test.
 _LATE_COUNT = 20
-# Beyond these, a set costs too much to be started unasked.
-_CONDITIONAL_INSTRUMENTS = 10
-_LATE_LEVELS = 5000
-_LATE_CELLS = 2e7
 _CONDITIONAL = {"critical_values": "conditional"}
 _LATE_SET = "LATE set, which allows heterogeneous effects,"
 
@@ -132,7 +129,7 @@ def _for_several_regressors(fit: Fit, names: Names, changes: Mapping[str, str]) 
     if fit.is_conditional(names):
         return Ruling(Choice(AR, changes), beside)
     remedy = ""
-    if fit.sample.reduced_form.n_instruments > _CONDITIONAL_INSTRUMENTS:
+    if fit.sample.reduced_form.n_instruments > CONDITIONAL_INSTRUMENTS:
         obstacle = "is slow with so many instruments, and was not computed"
         remedy = 'For it, fit with critical_values="conditional".'
     elif not fit.under(**_CONDITIONAL).offers(names, AR):
@@ -171,7 +168,7 @@ def _obstacle_to_late(fit: Fit) -> Caveat | None:
     if fit.has_many_instruments:
         return passed_over(_LATE_SET, "does not exist here, or would drop too many observations")
     cells = fit.sample.nobs * reduced_form.n_exogenous
-    if cells > _LATE_CELLS or reduced_form.n_controls + reduced_form.absorbed_df > _LATE_LEVELS:
+    if cells > LATE_CELLS or reduced_form.n_controls + reduced_form.absorbed_df > LATE_LEVELS:
         obstacle = "is slow on so much data, and was not computed"
         return passed_over(_LATE_SET, obstacle, 'For it, use method="late".')
     return None

@@ -10,9 +10,9 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+from weakiv._cutoffs import SEARCHED_INSTRUMENTS
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.records import Statistic
-from weakiv._findings.strength_test import SEARCHED_INSTRUMENTS
 from weakiv._fit.diagnostics import STATISTIC_NAMES
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.records import StrengthTest

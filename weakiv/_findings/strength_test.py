@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 
+from weakiv._cutoffs import SEARCHED_INSTRUMENTS
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.base import Method
@@ -12,8 +13,6 @@ from weakiv._inference.methods.records import StrengthTest
 from weakiv._inference.methods.registry import AR
 
 TOLERATED_BIAS = 0.1
-# Beyond this, the searches of the sharp bound and of the Nagar-bias interval are left out.
-SEARCHED_INSTRUMENTS = 60
 
 
 def strength_test(fit: Fit, method: Method = AR) -> StrengthTest | None:

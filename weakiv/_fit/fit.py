@@ -17,6 +17,7 @@ from weakiv._covariance.base import AUTO
 from weakiv._covariance.registry import find_covariance
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy
+from weakiv._cutoffs import MANY_INSTRUMENTS, ROBUST_INSTRUMENTS, ROBUST_PRODUCTS, ROBUST_SEARCH
 from weakiv._data.formula.design import Design
 from weakiv._data.local_projection import HorizonRegression
 from weakiv._errors import (
@@ -36,7 +37,7 @@ from weakiv._inference.estimators import fuller, restricted_liml
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.jackknife import jackknife_of
 from weakiv._inference.methods.lc import LinearCombination
-from weakiv._inference.methods.leave_out import MANY_INSTRUMENTS, as_ujive
+from weakiv._inference.methods.leave_out import as_ujive
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.pencil import Pencil
 from weakiv._inference.persistent import PersistentTest
@@ -51,13 +52,9 @@ from weakiv._moments.jackknife.sums import JackknifeSums
 from weakiv._sets import ConfidenceSet
 from weakiv._typing import Array, Target
 
-# Beyond these, a report does not form the instruments' robust covariance unless it is asked to.
-_MOST_INSTRUMENTS = 400
-_MOST_PRODUCTS = 2e10
 # Beyond these, a prompt shows an outline of the fit and starts no summary.
 _SMALL_CELLS = 3e7
 _SMALL_WIDTH = 1000
-_SMALL_SEARCH = 200
 _SMALL_LINKS = 1e7
 _TABLE_ALPHAS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
 
@@ -188,7 +185,9 @@ class Fit:
     @property
     def scores_are_cheap(self) -> bool:
         k = self.sample.reduced_form.n_instruments
-        return k <= _MOST_INSTRUMENTS and (k < 100 or self.sample.n_rows * k * k <= _MOST_PRODUCTS)
+        return k <= ROBUST_INSTRUMENTS and (
+            k < 100 or self.sample.n_rows * k * k <= ROBUST_PRODUCTS
+        )
 
     @property
     def tests_are_cheap(self) -> bool:
@@ -211,7 +210,7 @@ class Fit:
     def search_is_quick(self) -> bool:
         """Whether a robust test can soon be minimised over the nuisance coefficients."""
         reduced_form = self.sample.reduced_form
-        return reduced_form.n_instruments * reduced_form.n_endog**2 <= _SMALL_SEARCH
+        return reduced_form.n_instruments * reduced_form.n_endog**2 <= ROBUST_SEARCH
 
     def offers_conditional(self, names: Names) -> bool:
         """Whether the fit could use the conditional test of robust errors, and does not."""

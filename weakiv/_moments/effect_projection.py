@@ -8,15 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from weakiv._cutoffs import JOINT_EFFECT_LEVELS, JOINT_EFFECT_PRODUCTS
 from weakiv._moments.effects.absorption import Absorption
 from weakiv._moments.effects.layout import EffectLayout, cross_table
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Rows
 from weakiv._typing import Array
-
-# The other effects are held in full up to this many columns, and this many products with the rows.
-_MOST_DENSE = 1500
-_MOST_PRODUCTS = 1e10
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,10 @@ class EffectProjection:
         counted = np.isin(np.arange(layout.size), layout.columns(sorted(crossing)))
         scale = np.zeros(layout.size)
         scale[solver.first] = solver.scale[solver.first]
-        if solver.rest.size <= _MOST_DENSE and nobs * solver.rest.size**2 <= _MOST_PRODUCTS:
+        if (
+            solver.rest.size <= JOINT_EFFECT_LEVELS
+            and nobs * solver.rest.size**2 <= JOINT_EFFECT_PRODUCTS
+        ):
             return cls(
                 layout=layout, scale=scale * counted, dense=solver.rest_basis(), is_exact=True
             )

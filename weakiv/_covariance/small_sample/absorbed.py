@@ -23,6 +23,7 @@ from weakiv._covariance.small_sample.cr2 import (
     sum_over_pairs,
     unbias_scaling,
 )
+from weakiv._cutoffs import CR2_EFFECTS_CELLS, CR2_EFFECTS_PRODUCTS, CR2_EFFECTS_SPARSE_PRODUCTS
 from weakiv._moments.effect_leverage import AdjustedCells, GatheredRows, adjust_cells, gather_rows
 from weakiv._moments.effect_projection import (
     EffectProjection,
@@ -45,10 +46,6 @@ from weakiv._moments.scores import group_grams
 from weakiv._numerics.arrays import square_root
 from weakiv._typing import Array
 
-# Limits on the values that are held at once, and on the products behind nu.
-_MOST_CELLS = 3e7
-_MOST_WORK = 3e10
-_MOST_SPARSE_WORK = 3e8
 # Rows are never gathered for effects of up to this many columns.
 _FEW_COLUMNS = 150
 _FEW_GROUPS = 200
@@ -89,7 +86,8 @@ class CrossingEffects:
                 sums = self.data.total(sums_by_cell, [instruments], layout, self.which)
                 exact = rough = sum(self.projection.squares(cells).sum() for cells in sums)
                 few = (
-                    self.n_groups <= _FEW_GROUPS and self.n_groups * k * layout.size <= _MOST_CELLS
+                    self.n_groups <= _FEW_GROUPS
+                    and self.n_groups * k * layout.size <= CR2_EFFECTS_CELLS
                 )
                 if few and not self.projection.is_exact:
                     exact = sum(
@@ -137,7 +135,7 @@ class CrossingEffects:
             return self._unbiased(adjustment, instruments)
         width = self.projection.width + len(self.data.reduced_form.factor)
         too_wide = self.projection.width > _FEW_COLUMNS or not self.projection.is_exact
-        if too_wide or (self.which is not None and self.n_groups * width**2 > _MOST_CELLS):
+        if too_wide or (self.which is not None and self.n_groups * width**2 > CR2_EFFECTS_CELLS):
             return None
         transform, instruments = self._widened(self.projection.all_dense(), instruments)
         source = self.data.source
@@ -160,7 +158,8 @@ class CrossingEffects:
         k = instruments.shape[1]
         width = min(self.projection.width, self.n_groups * k) + self.data.reduced_form.n_exogenous
         affordable = (
-            self.n_groups * (width * k) ** 2 <= _MOST_WORK and (width * k) ** 2 <= _MOST_CELLS
+            self.n_groups * (width * k) ** 2 <= CR2_EFFECTS_PRODUCTS
+            and (width * k) ** 2 <= CR2_EFFECTS_CELLS
         )
         if not (affordable and self._can_gather(instruments)):
             return None
@@ -180,7 +179,7 @@ class CrossingEffects:
         width = self.projection.dense.shape[1] + len(self.data.reduced_form.factor)
         return (
             width * max(self.data.reduced_form.nobs, self.n_groups * instruments.shape[1])
-            <= _MOST_CELLS
+            <= CR2_EFFECTS_CELLS
         )
 
     def _widened(self, columns: Array, instruments: Array) -> tuple[RowTransform, Array]:
@@ -227,10 +226,10 @@ def _all_pairs(overlap: Array, by_level: list[sparse.csr_array]) -> float | None
     through_levels = np.square(np.bincount(pattern.indices), dtype=float).sum()
     dense_work = n_groups * size * k * k * min(size, n_groups)
     sparse_work = k * k * (min(through_groups, through_levels) + pattern.nnz * size / 10 + 1e4)
-    if dense_work > _MOST_WORK or sparse_work > _MOST_SPARSE_WORK:
+    if dense_work > CR2_EFFECTS_PRODUCTS or sparse_work > CR2_EFFECTS_SPARSE_PRODUCTS:
         return None
     flat = overlap.reshape(n_groups, -1)
-    fits = size <= n_groups and flat.shape[1] ** 2 <= _MOST_CELLS
+    fits = size <= n_groups and flat.shape[1] ** 2 <= CR2_EFFECTS_CELLS
     total = tensor_sum(flat.T @ flat, k) if fits else sum_over_pairs(overlap)
     for i, j in product(range(k), repeat=2):
         mixed = by_level[i].T @ overlap[:, :, j]

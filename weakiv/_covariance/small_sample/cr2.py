@@ -33,6 +33,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from weakiv._cutoffs import CR2_CELLS, CR2_EXACT_DATES, CR2_PRODUCTS, CR2_SERIES_CELLS
 from weakiv._errors import NotAvailableError
 from weakiv._moments.leverage import (
     AdjustedGroups,
@@ -46,11 +47,6 @@ from weakiv._numerics.arrays import matrix_power, transpose
 from weakiv._numerics.lags import lagged_gram, smooth
 from weakiv._typing import Array
 
-# Beyond these numbers of products and of stored values, terms between groups are left out.
-_MOST_WORK = 5e9
-_MOST_CELLS = 2e7
-_MOST_SMOOTHED = 4e6
-_HEAVIEST = 1000
 _PANEL = 128
 
 Smoother = Callable[[Array, int], Array]
@@ -91,11 +87,11 @@ def cheapest_between(instruments: Array, n_groups: int, single_rows: bool) -> Be
     """How to find the terms between groups, or "none" if either way is too much work."""
     size, k = instruments.shape
     work: dict[Between, float] = {
-        "tensor": n_groups * (size * k) ** 2 if (size * k) ** 2 <= _MOST_CELLS else np.inf,
+        "tensor": n_groups * (size * k) ** 2 if (size * k) ** 2 <= CR2_CELLS else np.inf,
         "pairs": n_groups**2 * (size + k if single_rows else size * k * k),
-        "none": _MOST_WORK,
+        "none": CR2_PRODUCTS,
     }
-    if work["tensor"] <= _MOST_WORK and single_rows:
+    if work["tensor"] <= CR2_PRODUCTS and single_rows:
         return "tensor"  # pieces that add are preferred to keeping rows
     return min(work, key=work.__getitem__)
 
@@ -160,12 +156,12 @@ def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Arra
     inflation = row_inflation(np.einsum("in,in->n", basis, basis))
     plain = instruments.T @ basis * (inflation > 0)
     adjusted = plain * inflation
-    if length * size * k <= _MOST_SMOOTHED and _affordable(size * k) >= length:
+    if length * size * k <= CR2_SERIES_CELLS and _affordable(size * k) >= length:
         scaling, variance = _serial_terms(
             *_outer(basis, adjusted), _by_lag(weights), unbias_scaling
         )
     else:
-        count = min(_HEAVIEST, _affordable(size * k), length)
+        count = min(CR2_EXACT_DATES, _affordable(size * k), length)
         heavy = np.argsort(np.einsum("in,in->n", plain, plain))[length - count :]
         lags = np.minimum(np.abs(heavy[:, None] - heavy), weights.size)
         links = np.append(weights, 0.0)[lags]
@@ -194,7 +190,7 @@ def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Arra
 
 def _affordable(width: int) -> int:
     """How many dates can be treated exactly."""
-    return int(_MOST_WORK / width**2) if width**2 <= _MOST_CELLS else 0
+    return int(CR2_PRODUCTS / width**2) if width**2 <= CR2_CELLS else 0
 
 
 def _outer(basis: Array, adjusted: Array) -> tuple[Array, Array]:

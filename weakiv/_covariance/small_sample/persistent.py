@@ -20,6 +20,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from weakiv._cached import cached_property
 from weakiv._covariance.small_sample.cr2 import unbias_scaling
+from weakiv._cutoffs import PERSISTENT_DATES
 from weakiv._moments.leverage import row_inflation
 from weakiv._numerics.arrays import matrix_power
 from weakiv._numerics.lags import lagged_gram, smooth
@@ -32,7 +33,6 @@ _TABULATED = np.linspace(0, _COMPUTED[-1], 37)
 N_TABULATED = _TABULATED.size
 # nu needs matrices of dates by dates. Beyond these many dates it gets fewer rhos, then a sample.
 _SHORT = 300
-_LONG = 1200
 _BLOCK = 32
 
 
@@ -118,9 +118,9 @@ class AutoregressiveErrors:
     def _variance(self, rho: float, rest: Array, adjusted: Array) -> float:
         """The denominator of nu. A long series is scaled up from its heaviest stretches."""
         length = adjusted.shape[1]
-        if length <= _LONG:
+        if length <= PERSISTENT_DATES:
             return self._variance_within(slice(None), rho, rest, adjusted)
-        size = _LONG // 2
+        size = PERSISTENT_DATES // 2
         heft = np.square(np.square(adjusted).sum(axis=0))
         starts = np.arange(0, length - size + 1, size)
         heaviest = starts[np.argsort(-np.add.reduceat(heft[: starts[-1] + size], starts))[:3]]
@@ -147,7 +147,7 @@ class AutoregressiveErrors:
     @cached_property
     def _work(self) -> Array:
         """Three square matrices. To allocate them anew would take as long as to fill them."""
-        size = self.present.size if self.present.size <= _LONG else _LONG // 2
+        size = self.present.size if self.present.size <= PERSISTENT_DATES else PERSISTENT_DATES // 2
         return np.empty((3, size, size))
 
     def _kernel_times(self, matrix: Array, out: Array) -> None:

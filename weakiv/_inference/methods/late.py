@@ -19,12 +19,12 @@ import numpy as np
 from weakiv._caveats import small_samples
 from weakiv._caveats.record import issue, warn
 from weakiv._covariance.base import AUTO, Covariance
+from weakiv._cutoffs import MANY_INSTRUMENTS
 from weakiv._inference.context import FitContext
 from weakiv._inference.distributions import ChiSquared
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.jackknife import JackknifeMethod
 from weakiv._inference.methods.leave_out import (
-    MANY_INSTRUMENTS,
     as_ujive,
     leave_out_sums,
     warn_of_bias,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from weakiv._caveats.record import warn
 from weakiv._caveats.words import plural
 from weakiv._covariance.base import Covariance
+from weakiv._cutoffs import MANY_INSTRUMENTS
 from weakiv._errors import NotAvailableError
 from weakiv._inference.context import FitContext
 from weakiv._inference.methods.records import PointEstimate
@@ -14,7 +15,6 @@ from weakiv._moments.jackknife.by_row import sums_by_row
 from weakiv._moments.jackknife.sums import BOTH_METHODS, JackknifeSums, check_jackknife_size
 from weakiv._moments.reduced_form import Targets
 
-MANY_INSTRUMENTS = 30
 _FEW_CLUSTERS = 40
 
 

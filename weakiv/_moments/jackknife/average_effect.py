@@ -21,9 +21,6 @@ from weakiv._moments.projections import Projection
 from weakiv._moments.skewness import Skewness
 from weakiv._typing import Array
 
-# With more instruments the bias of P spoils the test, and with fewer the noise of UJIVE's G does.
-MOST_FOR_TSLS = 7
-
 
 @dataclass(frozen=True)
 class AverageEffect:

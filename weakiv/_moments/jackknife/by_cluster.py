@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from weakiv._cutoffs import LATE_TSLS_INSTRUMENTS
 from weakiv._errors import NotAvailableError
 from weakiv._moments.jackknife.average_effect import (
-    MOST_FOR_TSLS,
     Leverages,
     net_of_controls,
     rare_events,
@@ -85,7 +85,7 @@ def sums_by_cluster(
         report(0.6)
         blocks = ClusterAlgebra(short, long, rows.clusters, roots=rows.outcomes[:, 2])
         net = net_of_controls(short, rows.outcomes[:, :2])
-        is_many = long.rank - short.rank > MOST_FOR_TSLS
+        is_many = long.rank - short.rank > LATE_TSLS_INSTRUMENTS
         ujive = None
         if with_test or is_many:
             ujive_weights = weights_by_cluster(short, long, rows.clusters)

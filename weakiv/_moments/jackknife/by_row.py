@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from weakiv._cutoffs import LATE_TSLS_INSTRUMENTS
 from weakiv._errors import NotAvailableError
 from weakiv._moments.jackknife.average_effect import (
-    MOST_FOR_TSLS,
     Leverages,
     net_of_controls,
     rare_events,
@@ -77,9 +77,11 @@ def sums_by_row(
             roots=roots[kept],
         )
         ujive = None
-        if with_test or k > MOST_FOR_TSLS:
+        if with_test or k > LATE_TSLS_INSTRUMENTS:
             ujive = leverages.average_effect(values, weights_by_row(short, long))
-        late = ujive if ujive and k > MOST_FOR_TSLS else leverages.average_effect(values, None)
+        late = (
+            ujive if ujive and k > LATE_TSLS_INSTRUMENTS else leverages.average_effect(values, None)
+        )
         polynomials = _polynomials(short, long, places, values, report) if with_test else None
     return JackknifeSums(
         ujive=ujive,
