@@ -28,7 +28,7 @@ from weakiv._typing import Array
 
 @dataclass(frozen=True)
 class WeightedSum:
-    """The law of (1 + weight) Q1 + weight Q2, with Q1 and Q2 chi-squared on `df` and `overid_df`."""
+    """(1 + weight) Q1 + weight Q2, with Q1 and Q2 chi-squared on `df` and `overid_df`."""
 
     df: int
     overid_df: int
