@@ -102,7 +102,8 @@ def check_design_size(
     if columns > MAX_COLUMNS or needed > memory_budget() or columns >= max(nobs, 500):
         widest = max(widths, key=widths.__getitem__)
         raise ValueError(
-            f"The design is too large: {columns:,} columns for {nobs:,} rows would take about "
+            f"The design is too large: {columns:,} columns for {nobs:,} observations would take "
+            "about "
             f"{needed / 1e9:.2g} GB of memory, and {widths[widest]:,} of them come from "
             f"{widest!r}. {_FEWER_LEVELS if widest in excluded else remedy}"
         )

@@ -85,7 +85,7 @@ def test_period_effects_count_whichever_effect_comes_first(data):
 
 @pytest.mark.filterwarnings("ignore:debiased=False ignores")
 def test_other_cases():
-    with pytest.warns(WeakIVWarning, match="30 of 130 rows are singletons"):
+    with pytest.warns(WeakIVWarning, match="30 of 130 observations are singletons"):
         res = fit(d.query("i<10 or t==0"), **by("i"))
     assert (res.nobs, res.n_singletons, res.n_clusters) == (130, 30, (10,))
     assert_digits([res.std_errors.x, fit(d, "t", **by("g")).pvalues.x], "0.10121 0.01448")

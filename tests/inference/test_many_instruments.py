@@ -251,7 +251,7 @@ def test_the_summary_leaves_out_a_test_that_does_not_exist():
     ("m", "options", "message"),
     [
         (1, by(np.arange(150) % 30, np.arange(150) // 5), "two-way clusters"),
-        (1, lags(2), "independent rows"),
+        (1, lags(2), "independent observations"),
         (2, {}, "one endogenous regressor"),
         (1, {"limit": 5}, "too much memory"),
     ],

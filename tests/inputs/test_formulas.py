@@ -157,7 +157,7 @@ def test_a_comparison_does_not_turn_missing_into_false(frame):
         ("y ~ 1 + `c 1` + [x1 ~ z1]", "'c 1'"),
         ("y ~ 1 + x1 + [x1 ~ z1]", "'x1' stands twice"),
         ("y + c1 ~ 1 + [x1 ~ z1]", "one numeric column"),
-        ("y ~ 1 + np.log(g) + [x1 ~ z1]", "np.log\\(g\\)' has 50 non-finite"),
+        ("y ~ 1 + np.log(g) + [x1 ~ z1]", "np.log\\(g\\)' has 50 infinite"),
     ],
 )
 def test_bad_formulas(frame, formula, message):

@@ -339,7 +339,7 @@ def test_values_under_absorb():
 
 @pytest.mark.filterwarnings("ignore:The Sargan test ignores")
 def test_the_heteroskedasticity_test_ignores_singletons_or_declines():
-    with pytest.warns(WeakIVWarning, match="120 of 240 rows are singletons"):
+    with pytest.warns(WeakIVWarning, match="120 of 240 observations are singletons"):
         res = T(absorb=np.minimum(i, 120))
     assert res.heteroskedasticity_pval == pytest.approx(0.75, abs=0.05)
     for res in (T("C(i//2)"), T(absorb=i // 2)):

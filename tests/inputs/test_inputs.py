@@ -148,10 +148,10 @@ def test_an_oversized_design_is_refused_before_it_is_built(engine):
     [
         (lambda y, X, Y, Z: (y, X, Y, Z[:, :1]), "Too few instruments: 1 for the 2"),
         (lambda y, X, Y, Z: (y, X, Y, None), "Too few instruments: 0"),
-        (lambda y, X, Y, Z: (y[:8], X[:8], Y[:8], Z[:8]), "Too few rows: 8"),
-        (lambda y, X, Y, Z: (y[:0], X[:0], Y[:0], Z[:0]), "Too few rows: 0"),
+        (lambda y, X, Y, Z: (y[:8], X[:8], Y[:8], Z[:8]), "Too few observations: 8"),
+        (lambda y, X, Y, Z: (y[:0], X[:0], Y[:0], Z[:0]), "Too few observations: 0"),
         (lambda y, X, Y, Z: (y, X[1:], Y, Z), "exog has 149 rows"),
-        (lambda y, X, Y, Z: (y, X, Y, np.where(Z > 2, np.inf, Z)), "'instruments.0'.*non-finite"),
+        (lambda y, X, Y, Z: (y, X, Y, np.where(Z > 2, np.inf, Z)), "'instruments.0'.*infinite"),
         (lambda y, X, Y, Z: (y, X, None, Z), "no endogenous"),
         (lambda y, X, Y, Z: (y * np.nan, X, Y, Z), "No rows remain"),
         (lambda y, X, Y, Z: (y + 0j, X, Y, Z), "complex"),

@@ -212,7 +212,7 @@ def test_trends_with_too_few_rows_or_a_repeated_power():
         .eval("p3 = p1**3")
         .eval("again = p2 / 3 - p1")
     )
-    with pytest.warns(WeakIVWarning, match="30 of 330 rows are singletons"):
+    with pytest.warns(WeakIVWarning, match="30 of 330 observations are singletons"):
         res = model("y ~ c + [x ~ z]", frame, absorb="i[p1,p2,again,p3]", weights="w").fit()
     assert res.absorbed_df == 30 * 4 + 10 * 3
     assert_allclose(res.predict(data=frame), res.fitted_values, atol=1e-6)

@@ -165,7 +165,7 @@ def test_cars():
         f"delta ~ 1 + hpwt + air + mpd + space + [prices ~ {numbered('z', 8)}]", logit_demand("blp")
     )
     by_firm = " ".join(notes(fitted.fit(**by("firm_ids"))))
-    assert "unbounded because there are too few effective clusters" in by_firm
+    assert "there are too few effective clusters" in by_firm
     assert "arbitrarily large" not in by_firm and "reject the model" not in by_firm
     by_model = notes(fitted.fit(**by("clustering_ids")), methods=["clr"])
     assert "rejects the overidentifying restrictions" in " ".join(by_model)

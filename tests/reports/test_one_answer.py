@@ -139,7 +139,7 @@ def test_a_projection_reports_the_set_of_its_horizon():
 def test_a_projection_reads_an_unbounded_set_as_its_horizon_does():
     short = LPIV(series(40), "y", "x", ["z", "z2"], horizons=[0]).fit(bandwidth=30)
     for report in (short.summary(), short.at(0).summary()):
-        assert "unbounded because there are too few effective" in words(report)
+        assert "there are too few effective" in words(report)
         assert "arbitrarily large" not in words(report)
 
 

@@ -229,9 +229,9 @@ def test_a_plot_marks_the_wald_interval_and_overlays_methods():
     plt.close("all")
 
 
-@pytest.mark.parametrize(("count", "label"), [(6, "95% AR set"), (30, "95% AR band")])
+@pytest.mark.parametrize(("count", "label"), [(6, "95% AR† set"), (30, "95% AR† band")])
 def test_a_long_projection_is_a_band(count, label):
     data = draw(0, n=400, m=1, strength=30).frame()
     ax = LPIV(data, "y", "x1", "z1", horizons=range(count)).fit().plot()
-    assert [text for text in ax.get_legend_handles_labels()[1] if " AR " in text] == [label]
+    assert [text for text in ax.get_legend_handles_labels()[1] if " AR" in text] == [label]
     plt.close("all")

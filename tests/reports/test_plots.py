@@ -79,8 +79,8 @@ def test_projection_plot_shows_each_kind_of_set():
         sets = res.irf.xs(state, level="state").ar_set
         assert len(ax.collections[1].get_segments()) == sum(len(s.intervals) for s in sets)
         assert ("Unbounded" in labels(ax)) == any(not s.is_bounded for s in sets)
-        assert ("Empty AR set" in labels(ax)) == any(s.is_empty for s in sets)
-    assert {"Unbounded", "Empty AR set"} <= {label for ax in axes for label in labels(ax)}
+        assert ("Empty AR† set" in labels(ax)) == any(s.is_empty for s in sets)
+    assert {"Unbounded", "Empty AR† set"} <= {label for ax in axes for label in labels(ax)}
 
 
 def test_matplotlib_is_optional(monkeypatch):

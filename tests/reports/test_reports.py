@@ -32,7 +32,7 @@ def test_card_summary(card_model):
     text = res.summary().as_text()
     assert isinstance(res.summary(), Summary)
     assert text == str(res.summary) == str(res)
-    assert len(text.splitlines()) <= 75
+    assert len(text.splitlines()) <= 80
     for expected in (
         "the fit's own is homoskedastic",
         "educ 0.1524 0.0529 [0.049, 0.256] [0.088, 0.446] 0.0025",

@@ -169,7 +169,7 @@ def test_gaps_are_missing_values_and_dates_are_sorted(series, index):
     gapped = data[~absent]
     if not pd.api.types.is_numeric_dtype(index):
         gapped = gapped.sample(frac=1, random_state=0)
-    with pytest.warns(WeakIVWarning, match="gaps: 3 period"):
+    with pytest.warns(WeakIVWarning, match="lacks 3 periods"):
         pd.testing.assert_frame_equal(project(gapped).fit().irf, expected)
 
 
@@ -201,7 +201,7 @@ def test_the_regressors_own_response_starts_at_one(series):
     ("change", "options", "message"),
     [
         (None, {"horizons": [500]}, "horizon 500.*beyond the sample"),
-        (None, {"horizons": [235]}, "horizon 235.*Too few rows"),
+        (None, {"horizons": [235]}, "horizon 235.*Too few observations"),
         (None, {"horizons": [-1.5]}, "horizons must be"),
         (None, {"controls": ["y", "gdp"]}, "controls 'gdp'"),
         (None, {"state": "z"}, "'z' must hold only 0 and 1"),

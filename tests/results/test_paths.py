@@ -117,7 +117,7 @@ def test_a_figure_has_several_levels_and_a_scale():
     results = project(horizons=range(15)).fit(cov_type="robust")
     ax = results.plot(alpha=[0.32, 0.1], wald=False, scale=-0.25, simultaneous=True)
     bands = {one.get_label(): one for one in ax.collections if "band" in one.get_label()}
-    assert list(bands) == ["90% simultaneous AR band", "90% AR band", "68% AR band"]
+    assert list(bands) == ["90% simultaneous AR† band", "90% AR band", "68% AR band"]
     corners = pd.DataFrame(bands["68% AR band"].get_paths()[0].vertices).groupby(0)[1]
     expected = -0.25 * np.array(results.at(3).conf_set(alpha=0.32).intervals[0])
     assert_allclose([corners.max()[3], corners.min()[3]], expected)
@@ -197,7 +197,7 @@ def test_a_figure_adds_the_recommended_sets_where_they_differ():
     advice = [results.at(h).recommendation() for h in range(3)]
     assert {found.method for found in advice} == {"clr"}
     expected = [2 * np.array(found.conf_set.intervals[0]) for found in advice]
-    assert_allclose(bars(results.plot(scale=2))["95% CLR (recommended)"], expected)
+    assert_allclose(bars(results.plot(scale=2))["95% CLR† (recommended)"], expected)
     for method in ("ar", "auto"):
         assert not bars(results.plot(method=method))
     assert not bars(project().fit().plot())
@@ -211,7 +211,7 @@ def test_a_recommended_figures_band_has_the_recommended_errors():
     rows = rows.assign(z=z, x=z + v, y=z + v + shock + u)
     model = LPIV(rows, "y", "x", "z", panel=("i", "t"), horizons=range(3))
     ax = model.fit(cov_type="clustered").plot(method="auto", simultaneous=True)
-    (band,) = (one for one in ax.collections if one.get_label() == "95% simultaneous AR band")
+    (band,) = (one for one in ax.collections if one.get_label() == "95% simultaneous AR† band")
     tops = pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1].max()
     assert_allclose(tops, model.fit(cov_type="driscoll-kraay").band().upper)
 

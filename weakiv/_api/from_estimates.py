@@ -12,7 +12,7 @@ from weakiv._caveats.record import CaveatLog
 from weakiv._covariance.base import CovarianceOptions
 from weakiv._covariance.reported import Reported
 from weakiv._data.reported import read_estimates
-from weakiv._errors import check_count, check_finite, check_probability
+from weakiv._errors import check_count, check_finite, check_flag, check_probability
 from weakiv._fit.fit import Fit
 from weakiv._fit.reported import in_coordinates
 from weakiv._fit.targets import read_beta0, read_target
@@ -41,6 +41,7 @@ def from_estimates(
     critical_values: CriticalValues | None = None,
     seed: int = 0,
     min_distortion: float = 0.05,
+    published_only: bool = False,
 ) -> SubvectorARResults:
     """
     Tests and sets that are robust to weak instruments, from coefficients and their covariance.
@@ -64,7 +65,7 @@ def from_estimates(
         estimate is inverse-variance weighted (IVW).
     df : float, optional
         The covariance's degrees of freedom, such as the clusters less one.
-    target, beta0, alpha, critical_values, seed, min_distortion
+    target, beta0, alpha, critical_values, seed, min_distortion, published_only
         As in `WeakIVModel.fit` under robust errors.
 
     Returns
@@ -88,7 +89,7 @@ def from_estimates(
     degrees = np.array(np.inf) if df is None else check_finite("df", df)
     if degrees.ndim or degrees < k:
         raise ValueError(
-            f"df must be one number, at least that of the {k} instrument(s); got {df}."
+            f"df must be one number, at least the number of instruments, {k}; got {df}."
         )
     coordinates, scores = in_coordinates(given)
     sample = Sample(
@@ -105,7 +106,10 @@ def from_estimates(
     absent = cast("Any", _NO_ROWS)
     chosen = choose_critical_values(critical_values, False, Reported)
     options = CovarianceOptions(
-        debiased=False, seed=check_count("seed", seed, 0), subvector=chosen in SUBVECTOR
+        debiased=False,
+        seed=check_count("seed", seed, 0),
+        subvector=chosen in SUBVECTOR,
+        published_only=check_flag("published_only", published_only),
     )
     is_tsls = given.instrument_cov is not None or k == len(sample.endog)
     covariance = Reported(

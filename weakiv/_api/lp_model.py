@@ -234,6 +234,7 @@ class LPIV:
         draws: int = 9999,
         seed: int = 0,
         critical_values: CriticalValues | None = None,
+        published_only: bool = False,
     ) -> LPIVResults:
         """
         Fit every horizon.
@@ -251,7 +252,7 @@ class LPIV:
             ``"driscoll-kraay"``.
         clusters : str, array_like or a pair of them, optional
             Labels for all rows of the data. A panel's default is its unit.
-        small_sample, debiased, draws, seed
+        small_sample, debiased, draws, seed, published_only
             As in `WeakIVModel.fit`.
         critical_values : {"projection", "chi2", "conditional"}, optional
             For the difference between two states, in which the other state's response is a
@@ -292,6 +293,7 @@ class LPIV:
             )
             return replace(
                 options,
+                published_only=check_flag("published_only", published_only),
                 least_bandwidth=abs(horizon),  # errors overlap that far
                 group_names=names_of_clusters(clusters),
             )
@@ -346,7 +348,8 @@ class LPIV:
             covariance_class.needs
         ):
             raise ValueError(
-                'A panel projection needs cov_type="clustered", for errors that are independent '
+                'A local projection on a panel needs cov_type="clustered", for errors that are '
+                "independent "
                 f'across units, or "driscoll-kraay", for shocks that they share; got {cov_type!r}.'
             )
         return covariance_class

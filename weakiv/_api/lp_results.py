@@ -25,13 +25,15 @@ from weakiv._errors import (
     check_probability,
 )
 from weakiv._findings.findings import UNSPECIFIED, is_auto
-from weakiv._findings.projection import advised_path, response_findings
+from weakiv._findings.projection import advised_path, band_extensions, response_findings
 from weakiv._findings.projection_records import ProjectionFindings, ResponseFindings
 from weakiv._post.paths import Path, PathTest
+from weakiv._report.canvas import add_footnote
 from weakiv._report.lp_plot import draw_responses
 from weakiv._results.set_column import SetColumn
 from weakiv._summaries.lp.figure import responses_record
 from weakiv._summaries.lp.write_up import ProjectionWriteUp
+from weakiv._summaries.phrases import extension_footnote
 from weakiv._typing import Array, MethodName
 
 if TYPE_CHECKING:
@@ -172,7 +174,10 @@ class LPIVResults(MayLackAttributes):
 
     def _check_state(self, state: int | str | None) -> None:
         if self._spec.state is None and state is not None:
-            raise ValueError(f"state={state!r} was given, but the model has no state.")
+            raise ValueError(
+                f"state={state!r} was given, but the model has no state. Pass state= to LPIV, or "
+                "omit it here."
+            )
         if self._spec.state is not None and state not in (0, 1, "difference"):
             raise ValueError(
                 f"state must be 0 or 1, the value of {self._spec.state!r} at t - 1, "
@@ -306,7 +311,12 @@ class LPIVResults(MayLackAttributes):
                 responses.append(response_findings(self._path(state), state, fixed, self.alpha))
             elif state != "difference":
                 responses.append(ResponseFindings(state, {}, fixed, {}, ()))
-        return ProjectionFindings(self._spec, self._effects, self.alpha, responses, caveats)
+        published_only = any(
+            fit.published_only for one in states for fit in self._path(one).fits.values()
+        )
+        return ProjectionFindings(
+            self._spec, self._effects, self.alpha, responses, caveats, published_only
+        )
 
     def _write_up(self, digits: int | None) -> ProjectionWriteUp:
         found = self._findings()
@@ -412,16 +422,28 @@ class LPIVResults(MayLackAttributes):
                 for horizon, fit in self._results_of(one).items()
             }
             band = None
+            of_band: tuple[str, ...] = ()
             if check_flag("simultaneous", simultaneous):
                 path = self._path(one)
                 advised = advised_path(path)[0] if is_auto(method) else None
                 band = self._band(advised or path, alphas[0]).band
+                of_band = band_extensions(advised or path)
             panels.append(
                 responses_record(
-                    title, label, fits, alphas.tolist(), method, band, check_flag("wald", wald)
+                    title,
+                    label,
+                    fits,
+                    alphas.tolist(),
+                    method,
+                    band,
+                    of_band,
+                    check_flag("wald", wald),
                 ).times(float(factor))
             )
-        return draw_responses(panels, ax)
+        axes = draw_responses(panels, ax)
+        footnote = extension_footnote(part for panel in panels for part in panel.extensions)
+        add_footnote(np.ravel(axes)[0], footnote)
+        return axes
 
     def _panels(self) -> dict[str, pd.DataFrame]:
         """Each state's rows of `irf`, under its label."""

@@ -22,7 +22,7 @@ from weakiv._data.formula.text import blaming_bare_names, split_formula
 from weakiv._data.frames import KeptTable, Table, library_of, native_frame
 from weakiv._data.local_projection import HorizonRegression
 from weakiv._data.weights_and_effects import is_frequency, list_effects
-from weakiv._errors import TooFewGroupsError, check_probability
+from weakiv._errors import TooFewGroupsError, check_flag, check_probability
 from weakiv._fit.fit import Fit
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.targets import read_beta0, read_target
@@ -237,6 +237,7 @@ class WeakIVModel:
         whiten: bool | None = None,
         extra_df: int | None = None,
         min_distortion: float | None = None,
+        published_only: bool = False,
         **cov_config: NoReturn,
     ) -> SubvectorARResults:
         r"""
@@ -294,6 +295,9 @@ class WeakIVModel:
             As in linearmodels.
         min_distortion : float, default 0.05
             That of ``method="lc"``, as in `SubvectorARResults.two_step`.
+        published_only : bool, default False
+            Use only methods from the literature in the recommendation, in ``small_sample="auto"``
+            and in every report. A call that names one of weakiv's extensions still gives it.
         **cov_config
             linearmodels' ``center`` and ``kappa`` are accepted, and have no effect.
 
@@ -347,6 +351,7 @@ class WeakIVModel:
             options=replace(
                 options,
                 subvector=chosen in SUBVECTOR,
+                published_only=check_flag("published_only", published_only),
                 is_chosen=not isinstance(cov_type, Default),
                 group_names=names_of_clusters(config.get("clusters")),
             ),
@@ -364,7 +369,7 @@ class WeakIVModel:
         reduced_form = self._sample.reduced_form
         counts = (
             f"{reduced_form.n_endog} endogenous, {reduced_form.n_instruments} instruments, "
-            f"{reduced_form.nobs} rows"
+            f"{reduced_form.nobs} observations"
         )
         return f"WeakIVModel({self.formula or self.endog_names}: {counts})"
 

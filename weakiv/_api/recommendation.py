@@ -7,16 +7,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from weakiv._display import Displayed
 from weakiv._findings.findings import findings
 from weakiv._fit.arguments import arguments_of
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.records import StrengthTest
+from weakiv._report.cells import number, pvalue
 from weakiv._sets import ConfidenceSet
 from weakiv._summaries.phrases import extension_sentence, reader_sentences
 
 
-@dataclass(frozen=True)
-class Recommendation:
+@dataclass(frozen=True, repr=False)
+class Recommendation(Displayed):
     """
     The result that the summary says to report, and that ``method="auto"`` gives.
 
@@ -65,6 +69,25 @@ class Recommendation:
     beside: Mapping[str, ConfidenceSet]
     strength: StrengthTest | None
     caveats: tuple[str, ...]
+
+    def _lines(self) -> tuple[str, dict[str, str]]:
+        estimate, error = number(self.estimate), number(self.std_error)
+        # Arrays, such as cluster labels, would fill the screen.
+        options = (
+            f"{name}={value!r}" if np.isscalar(value) else f"{name}=..."
+            for name, value in self.options.items()
+            if value is not None
+        )
+        return f"Recommended result for {self.target}", {
+            "Estimate": f"{estimate} (s.e. {error}), by {self.estimator}",
+            "Robust set": "none is reliable" if self.conf_set is None else str(self.conf_set),
+            "P-value for zero": pvalue(self.pval),
+            "Method": self.method or "",
+            "Options of fit": ", ".join(options),
+            **{f"Other set, {key}": str(one) for key, one in self.beside.items()},
+            "Strength": str(self.strength or ""),
+            "Caveats": " ".join(self.caveats),
+        }
 
 
 def recommendation_for(fit: Fit, name: str) -> Recommendation:

@@ -89,7 +89,7 @@ class Regression(Estimates, MaketablesHooks, MayLackAttributes):
     @cached_property
     def _by_row(self) -> tuple[pd.Series, pd.DataFrame]:
         rows = self._fit.rows
-        data = rows.require_in_memory("A value for each row")
+        data = rows.require_in_memory("A value for each observation")
         values = np.hstack([data.endog.values, data.dependent.values])[:, self._outcome]
         return residual_frames(rows, values, rows.reduction.transform(self._residual))
 

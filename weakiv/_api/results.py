@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -51,8 +51,9 @@ from weakiv._strength.lewis_mertens import LewisMertens
 from weakiv._summaries import plots
 from weakiv._summaries.first_stage_plot import plot_first_stage
 from weakiv._summaries.outline import outline
+from weakiv._summaries.phrases import labeller, read_labels
 from weakiv._summaries.write_up import WriteUp
-from weakiv._typing import MethodName, NullValues, StrengthMethod, Target
+from weakiv._typing import Label, MethodName, NullValues, StrengthMethod, Target
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import FirstStageResults, IVResults
@@ -501,10 +502,12 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
 
         References
         ----------
-        Guggenberger, Kleibergen and Mavroeidis (2024), Econometric Theory.
+        Guggenberger, Kleibergen and Mavroeidis. We have not confirmed which of their papers,
+        of 2023 or 2024, should be cited for this test.
         """
         self._covariance.require_independent_rows(
-            "kronecker_test", 'Use this fit\'s method="ar", which assumes no such form.'
+            "kronecker_test",
+            'Use this fit\'s method="ar", which does not assume a Kronecker covariance.',
         )
         return kronecker_test(self._covariance.data)
 
@@ -1156,21 +1159,32 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
 
         ``summary(targets=None, methods=("ar",), digits=None, brief=False)`` chooses the
         coefficients, as in `to_frame`, the tests that are shown side by side, and a fixed number
-        of decimals. A brief summary has at most 30 lines.
+        of decimals. It leads with the recommended result. The brief summary is its top part.
         """
         from weakiv._summaries.fit_summary import ResultsSummary  # statsmodels is slow to import
 
         return ResultsSummary(partial(summary_findings, self._fit))
 
-    def write_up(self, *, digits: int | None = None, method: MethodName = "auto") -> str:
+    def write_up(
+        self,
+        *,
+        targets: Target = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        method: MethodName = "auto",
+    ) -> str:
         """
-        A paragraph for a paper: the estimate, the strength, the robust set, and any caveat.
+        A paragraph for a paper: the design, the estimates, the strength and the robust sets.
 
-        It reports what the summary says to report. If that needs robust errors or another
-        small-sample form, it says so, and gives this fit's own set beside it.
+        It reports the result that leads the summary, under the same standard errors. It holds the
+        limits that a reader should know of, and none of the advice that only the author needs.
 
         Parameters
         ----------
+        targets : "all", str or list of str, optional
+            The coefficients to cover. Default: every endogenous regressor, and the fit's targets.
+        labels : dict, optional
+            The words to use for each variable, such as ``{"educ": "years of schooling"}``.
         digits : int, optional
             Decimals of the estimates and sets, as in `summary`.
         method : str, default "auto"
@@ -1182,11 +1196,11 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
             Plain text on one line. `references` has the works that it cites.
         """
         digits = None if digits is None else check_count("digits", digits, 0)
-        return self._write_up(None, method, digits).text
+        return self._write_up(targets, method, digits, labeller(read_labels(labels))).text
 
     def references(self, *, method: MethodName = "auto") -> str:
         """
-        BibTeX for the works that `write_up` cites.
+        BibTeX for the works that `write_up` cites, and for this version of weakiv.
 
         Parameters
         ----------
@@ -1199,8 +1213,11 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         """
         return self._write_up(None, method, None).citations.bibtex()
 
-    def _write_up(self, targets: Target, method: str, digits: int | None) -> WriteUp:
-        return WriteUp(paragraph_findings(self._fit, self._fit.listed(targets), method), digits)
+    def _write_up(
+        self, targets: Target, method: str, digits: int | None, label: Label = str
+    ) -> WriteUp:
+        found = paragraph_findings(self._fit, self._fit.listed(targets), method)
+        return WriteUp(found, digits, label)
 
     def plot(
         self,

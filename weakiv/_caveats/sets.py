@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from weakiv._caveats.record import Caveat
 from weakiv._caveats.words import in_words
 
 UNBOUNDED = "unbounded-set"
+EMPTY = "empty-set"
 
 
-def empty(target: str) -> Caveat:
+def _subject(targets: Sequence[str]) -> str:
+    names = in_words(targets)
+    return f"The set for {names} is" if len(targets) == 1 else f"The sets for {names} are"
+
+
+def empty(*targets: str) -> Caveat:
     """The test rejects every value, in a sample that is large enough to believe it."""
     return Caveat(
-        "empty-set",
-        f"The set for {target} is empty: the test rejects every value, so the overidentifying "
+        EMPTY,
+        f"{_subject(targets)} empty: the test rejects every value, so the overidentifying "
         "restrictions are rejected. That is no sign of precision.",
         "Check whether each instrument is valid, and whether effects are heterogeneous.",
-        about=target,
+        about=", ".join(targets),
         for_reader="an empty set means that the overidentifying restrictions are rejected",
     )
 
@@ -34,11 +42,9 @@ def empty_in_small_sample(target: str) -> Caveat:
 
 def unbounded(*targets: str) -> Caveat:
     """The test accepts arbitrarily large values of these targets."""
-    subject = "set for {} is" if len(targets) == 1 else "sets for {} are"
     return Caveat(
         UNBOUNDED,
-        f"The {subject.format(in_words(targets))} unbounded: the test cannot rule out arbitrarily "
-        "large effects.",
+        f"{_subject(targets)} unbounded: the test cannot rule out arbitrarily large effects.",
         "Report that, and do not rely on the Wald interval.",
         about=", ".join(targets),
     )
@@ -48,11 +54,10 @@ def unbounded_in_small_sample(target: str, units: str) -> Caveat:
     """It does so only because of its correction."""
     return Caveat(
         "unbounded-in-small-sample",
-        f"The set for {target} is unbounded because there are too few effective {units}. That "
-        "does not show the instruments to be weak.",
+        f"The set for {target} is unbounded. The asymptotic set is not, so the cause may be that "
+        f"there are too few effective {units}, rather than weak instruments.",
         about=target,
-        for_reader=f"the small number of effective {units} is enough to make the set unbounded, "
-        "so that is no evidence of weak instruments",
+        for_reader=f"the small number of effective {units} may be what makes the set unbounded",
     )
 
 

@@ -119,7 +119,7 @@ def skewed_outcome(events: float) -> Caveat:
     consequence = "the larger of its robust and homoskedastic p-values"
     return Caveat(
         "skewed-outcome",
-        "Small sample: the residuals are very skewed for this effective sample size "
+        "The residuals are very skewed for this effective sample size "
         f"({_rare_events(events)}), so each test uses {consequence}.",
         for_reader="the residuals are very skewed for this effective sample size, so the test uses "
         f"{consequence}",
@@ -131,18 +131,17 @@ def skewed_clusters(events: float) -> Caveat:
     consequence = "the larger of its cluster-robust and random-effects p-values"
     return Caveat(
         "skewed-clusters",
-        "Few clusters: their mean residuals are very skewed for this effective number of clusters "
+        "The clusters' mean residuals are very skewed for this effective number of clusters "
         f"({_rare_events(events)}), so each test uses {consequence}.",
         for_reader=f"the clusters' mean residuals are very skewed, so the test uses {consequence}",
     )
 
 
-def skewed_unguarded(events: float) -> Caveat:
+def skewed_unguarded() -> Caveat:
     """A guard is called for, but the user has asked for published methods only."""
     return Caveat(
         "skewed-unguarded",
-        "Small sample: the residuals are very skewed for this effective sample size "
-        f"({_rare_events(events)}), so tests may over-reject.",
+        "The residuals are very skewed for this effective sample size, so tests may over-reject.",
         "Also report a set for a less skewed transformation of the outcome.",
         for_reader="the residuals are very skewed for this effective sample size, so the test may "
         "over-reject",

@@ -44,7 +44,7 @@ class CovarianceOptions:
 
     With `subvector`, tests spend one direction of the instruments on each nuisance regressor.
     `group_names` are those of the cluster variables, if they have any. `is_chosen` is false
-    where the user gave no ``cov_type``.
+    where the user gave no ``cov_type``. With `published_only`, "auto" uses no extension of ours.
     """
 
     debiased: bool | str | None = None
@@ -56,6 +56,7 @@ class CovarianceOptions:
     subvector: bool = False
     group_names: tuple[str, ...] = ()
     is_chosen: bool = True
+    published_only: bool = False
     specific: dict[str, Any] = field(default_factory=dict)
     stays = ("group_names",)
 
@@ -273,7 +274,9 @@ class Covariance(ABC):
             return 1.0
         nobs, absorbed = self.sample_size()
         if nobs <= n_params + absorbed + self.options.extra_df:
-            raise ValueError(f"extra_df={self.options.extra_df} leaves no degrees of freedom.")
+            raise ValueError(
+                f"extra_df={self.options.extra_df} leaves no degrees of freedom. Lower it."
+            )
         return nobs / (nobs - n_params - absorbed - self.options.extra_df)
 
     def t_df(self, n_params: int) -> float:
@@ -380,9 +383,14 @@ class Covariance(ABC):
         """The one in use. "auto" is the last listed form that has a reason, or else none."""
         requested = self.options.small_sample
         for form in reversed(self.forms):
-            if form.name == requested or (requested == AUTO and form.reason(self, targets)):
+            is_eligible = requested == AUTO and self.may_choose(form)
+            if form.name == requested or (is_eligible and form.reason(self, targets)):
                 return form
         return UNCORRECTED
+
+    def may_choose(self, form: SmallSampleCorrection) -> bool:
+        """Whether this correction exists here, and may be applied or advised unasked."""
+        return form in self.forms and (self.is_published(form) or not self.options.published_only)
 
     def variants(
         self, targets: Targets, form: SmallSampleCorrection

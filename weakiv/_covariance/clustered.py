@@ -155,7 +155,12 @@ class Clustered(Sandwich):
         self, targets: Targets, form: SmallSampleCorrection
     ) -> Sequence[CalibratedMoments]:
         variants = super().variants(targets, form)
-        effects = self.guard_for_clusters(self.effective_count(targets))
+        count = self.effective_count(targets)
+        if not self.is_guarding:
+            if self._rare_cluster_events(count) < FEW_EVENTS:
+                issue(small_samples.skewed_unguarded())
+            return variants
+        effects = self.guard_for_clusters(count)
         if effects is None:
             return variants
         scores = effects.score_blocks(self.tested.instruments(targets))
@@ -163,13 +168,17 @@ class Clustered(Sandwich):
         return [*variants, CalibratedMoments(moments, may_be_indefinite=True, is_guard=True)]
 
     def guard_for_clusters(self, effective_count: float) -> RandomEffects | None:
-        if not (self.is_guarding and self._skewness_of_means.squared):
-            return None
-        events = self._skewness_of_means.events(effective_count)
+        events = self._rare_cluster_events(effective_count)
         if events >= FEW_EVENTS or self._random_effects is None:
             return None
         issue(small_samples.skewed_clusters(events))
         return self._random_effects
+
+    def _rare_cluster_events(self, effective_count: float) -> float:
+        """How many rare events the skewness of the clusters' mean residuals amounts to."""
+        if not (self.checks_guards and self._skewness_of_means.squared):
+            return np.inf
+        return self._skewness_of_means.events(effective_count)
 
     @cached_property
     def _skewness_of_means(self) -> Skewness:

@@ -40,7 +40,7 @@ class SandwichCorrection(SmallSampleCorrection):
         if self.name == SCORE.name:
             issue(small_samples.score_lacks_power(size, leverage))
             return Adequacy(is_unreliable=True, second_opinion={"small_sample": CR2.name})
-        has_score = SCORE in covariance.forms
+        has_score = covariance.may_choose(SCORE)
         safer = 'small_sample="score"' if has_score else ""
         if covariance.directions_left(targets) is not None:
             safer = 'critical_values="projection"'

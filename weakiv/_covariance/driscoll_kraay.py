@@ -46,7 +46,7 @@ class DriscollKraay(Sandwich):
     lags: Lags
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:
-        dates = data.source.require_in_memory("Driscoll-Kraay errors").groups[0]
+        dates = data.source.require_in_memory("The Driscoll-Kraay covariance").groups[0]
         super().__init__(data, options)
         self.groups = Groups(data)
         counts = self.nesting.live[0] if self.nesting.live else np.bincount(dates.codes)

@@ -245,9 +245,12 @@ class Kernel(Sandwich):
 
     def adequacy(self, targets: Targets, form: SmallSampleCorrection) -> Adequacy:
         adequacy = super().adequacy(targets, form)
-        is_barred = self.options.small_sample == AUTO and not self.allows_persistent
+        is_too_large = not self.options.published_only and not self.allows_persistent
+        is_barred = self.options.small_sample == AUTO and (
+            is_too_large or self.options.published_only
+        )
         if is_barred and self.instrument_persistence(targets) > _PERSISTENT:
-            issue(small_samples.persistence_uncorrected(is_too_large=True))
+            issue(small_samples.persistence_uncorrected(is_too_large))
         return adequacy
 
     @property

@@ -108,7 +108,10 @@ class Reported(Covariance):
     def strength_moments(self, targets: Targets) -> Moments:
         moments = replace(self.reduced_form.moments(targets), scores=self.scores)
         if not supports_tests(moments.blocks, moments.dof):
-            raise NotAvailableError("cov is singular at every value, so there is no test.")
+            raise NotAvailableError(
+                "cov is singular at every value, so there is no test. Check that it is the "
+                "covariance of all estimates."
+            )
         return moments
 
     def asymptotic_variants(self, targets: Targets) -> Sequence[CalibratedMoments]:

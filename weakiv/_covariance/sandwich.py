@@ -173,20 +173,28 @@ class Sandwich(Covariance):
     def variants(
         self, targets: Targets, form: SmallSampleCorrection
     ) -> Sequence[CalibratedMoments]:
-        if self.is_guarding and self.thin_directions.n_thin:
+        if self.checks_guards and self.thin_directions.n_thin:
             issue(self._thin_caveat())
         variants = list(super().variants(targets, form))
-        if (events := self.rare_events(targets)) < FEW_EVENTS:
+        events = self.rare_events(targets)
+        if events < FEW_EVENTS and self.is_guarding:
             issue(small_samples.skewed_outcome(events))
             homoskedastic = self.tested.moments(targets)
             guard = replace(homoskedastic, scores=homoskedastic.blocks)
             variants.append(CalibratedMoments(guard, is_guard=True))
+        elif events < FEW_EVENTS:
+            issue(small_samples.skewed_unguarded())
         return variants
 
     @property
-    def is_guarding(self) -> bool:
-        """Whether the guards apply. Naming a correction turns them off."""
+    def checks_guards(self) -> bool:
+        """Whether skewness and thin directions are looked for. Naming a correction stops that."""
         return self.has_guards and self.options.small_sample == AUTO
+
+    @property
+    def is_guarding(self) -> bool:
+        """Whether the tests are then guarded against them, and not only a warning given."""
+        return self.checks_guards and not self.options.published_only
 
     @property
     def thin_directions(self) -> ThinDirections:
@@ -226,7 +234,7 @@ class Sandwich(Covariance):
         return self.thin_directions.counts[self.thin_directions.n_thin if is_trimmed else 0]
 
     def rare_events(self, targets: Targets) -> float:
-        if not self.is_guarding:
+        if not self.checks_guards:
             return np.inf
         count = self.count_for(self.tested.instruments(targets))
         events = self.data.skewness.events(count)
@@ -261,7 +269,7 @@ class Sandwich(Covariance):
     @property
     def has_correction(self) -> bool:
         """Whether ``small_sample="auto"`` would correct its tests in a small sample."""
-        return len(self.forms) > 1
+        return any(form.is_correction and self.may_choose(form) for form in self.forms)
 
     def sample_size_for(self, targets: Targets) -> small_samples.SampleSize:
         """How much data stands behind the test of these targets."""

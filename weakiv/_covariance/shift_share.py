@@ -11,6 +11,7 @@ import numpy as np
 
 from weakiv._caveats import covariances, small_samples
 from weakiv._caveats.record import issue
+from weakiv._caveats.words import plural
 from weakiv._covariance.base import AUTO, Covariance, CovarianceOptions
 from weakiv._covariance.clustered import Clustered
 from weakiv._covariance.corrections import CR2, SCORE
@@ -103,8 +104,9 @@ class ShiftShare(Sandwich):
     def check_count(self, n_instruments: int) -> None:
         if self.n_clusters and self.n_clusters[0] <= n_instruments:
             raise TooFewGroupsError(
-                f"Too few shock_clusters: with {self.n_clusters[0]} of them and {n_instruments} "
-                "instrument(s) the covariance of the scores is singular. Use more clusters than "
+                f"Too few shock_clusters: with {self.n_clusters[0]} of them and "
+                f"{plural(n_instruments, 'instrument')} the covariance of the scores is singular. "
+                "Use more clusters than "
                 "instruments."
             )
 
@@ -180,7 +182,7 @@ class ShiftShare(Sandwich):
         if len(shock_targets) < len(targets):
             raise NotAvailableError(
                 f'Under cov_type="{_NAME}", sensitivity covers only small_sample="none": the '
-                "variance of the other forms moves with the direct effect."
+                "variance of the corrected tests moves with the direct effect."
             )
         return self.shock_covariance.variants(shock_targets, form)
 

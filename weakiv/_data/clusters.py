@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from weakiv._caveats.record import warn
+from weakiv._caveats.words import plural
 from weakiv._covariance.needs import NumericColumns
 from weakiv._data.arguments import ArgumentColumn, read_argument, split_argument
 from weakiv._data.dataset import Dataset
@@ -70,7 +71,7 @@ def read_numbers(
     option = need.option
     columns = read_argument(argument, table, option, dataset.n_rows)
     if len(columns) != need.count:
-        raise ValueError(f"{option} must have {need.count} column(s); got {len(columns)}.")
+        raise ValueError(f"{option} must have {plural(need.count, 'column')}; got {len(columns)}.")
     _check_order([column.name for column in columns], need)
     numbers = np.empty((dataset.n_rows, need.count))
     for j, column in enumerate(columns):

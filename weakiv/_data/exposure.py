@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from weakiv._caveats.record import warn
+from weakiv._caveats.words import plural
 from weakiv._data.arguments import ArgumentColumn, read_columns
 from weakiv._data.clusters import check_rows
 from weakiv._data.dataset import Dataset
@@ -39,12 +40,14 @@ def read_exposure(arguments: Mapping[str, object], dataset: Dataset) -> Exposure
 
     exposed = np.ravel(shares.sum(axis=0)) > 0
     if not exposed.any():
-        raise ValueError("shares are zero on every row of the model.")
+        raise ValueError(
+            "shares are zero for every observation. Check their order and their units."
+        )
     if not exposed.all():
         warn(
             "unexposed-shocks",
-            f"Dropped {(~exposed).sum():,} of {exposed.size:,} shocks in which no row of the model "
-            "has a share.",
+            f"Dropped {(~exposed).sum():,} of {exposed.size:,} shocks in which no observation has "
+            "a share.",
         )
         shares = _copied(shares, np.s_[:, np.flatnonzero(exposed)])
     shocks = _complete(shocks[exposed], "shocks")
@@ -99,7 +102,7 @@ def _read_shares(argument: Any, dataset: Dataset) -> tuple[Matrix, pd.Index]:
                 else shares.indices[places.argmax()]
             )
             raise ValueError(
-                f"shares has {places.sum():,} {fault} value(s), as in the column "
+                f"shares has {plural(places.sum(), fault + ' value')}, as in the column "
                 f"{labels.tolist()[first]!r}. A share must be zero or more; write 0 for no "
                 "exposure."
             )
@@ -238,7 +241,7 @@ def _complete(frame: pd.DataFrame, option: str) -> pd.DataFrame:
     lacking = frame.isna().any(axis=1)
     if lacking.any():
         raise ValueError(
-            f"{option} is missing for {lacking.sum():,} shock(s), the first being "
+            f"{option} is missing for {plural(lacking.sum(), 'shock')}, the first being "
             f"{frame.index[lacking].tolist()[0]!r}. Fill it in, or leave those out of the "
             "instrument."
         )

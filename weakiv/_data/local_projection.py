@@ -189,7 +189,8 @@ class ProjectionDesign:
         longest = max(spec.lag_counts.values(), default=0)
         if width and (longest >= length or (not spec.panel and longest + width >= length)):
             raise ValueError(
-                f"lags={longest:,} of {len(spec.controls)} control(s) leaves too few of the "
+                f"lags={longest:,} of {plural(len(spec.controls), 'control')} leaves too few of "
+                "the "
                 f"{length:,} periods. Lower lags."
             )
         check_design_size(self.panel.periods.size, {"lags": width}, width, "Lower lags.")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from weakiv._caveats.record import warn
+from weakiv._caveats.words import plural
 from weakiv._data.labels import Labels
 from weakiv._errors import quote_names
 from weakiv._typing import Array
@@ -59,7 +60,7 @@ class Audit:
     def refuse_faults(self) -> None:
         for name, (count, first, _) in self.infinite.items():
             raise ValueError(
-                f"Column {name!r} has {count} non-finite (infinite) value(s), the first at "
+                f"Column {name!r} has {plural(count, 'infinite value')}, the first at "
                 f"position {first}; a log of zero is a common cause. Drop those rows, or set the "
                 "values to NaN."
             )
@@ -76,7 +77,10 @@ class Audit:
         if self.missing:
             where = ", ".join(f"{name!r} ({n:,})" for name, n in list(self.missing.items())[:12])
             if not self.n_kept + weightless:
-                raise ValueError(f"No rows remain: every row has a missing value, in {where}.")
+                raise ValueError(
+                    f"No rows remain: every row has a missing value, in {where}. Check those "
+                    "columns."
+                )
             lost = self.n_rows - self.n_kept - weightless
             warn(
                 "missing-rows",
@@ -85,7 +89,9 @@ class Audit:
             )
         for name in self.weightless:
             if not self.n_kept:
-                raise ValueError(f"No rows remain: every weight in {name!r} is zero.")
+                raise ValueError(
+                    f"No rows remain: every weight in {name!r} is zero. Check that column."
+                )
             warn(
                 "zero-weights",
                 f"Dropped {weightless:,} of {self.n_rows:,} rows whose weight in {name!r} is zero.",

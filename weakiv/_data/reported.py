@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from weakiv._caveats.words import plural
 from weakiv._errors import check_finite, quote_names
 from weakiv._typing import Array
 
@@ -63,7 +64,8 @@ def read_estimates(
     count, k = coefficients.shape
     if not count - 1 <= k <= _MOST_INSTRUMENTS:
         raise ValueError(
-            f"There are {k} instrument(s) for {count - 1} regressor(s). It takes at least one for "
+            f"The estimates have {plural(k, 'instrument')} for {plural(count - 1, 'regressor')}. "
+            "It takes at least one for "
             f"each, and at most {_MOST_INSTRUMENTS}."
         )
     if std_errors is not None:
@@ -143,7 +145,7 @@ class _Aligner:
             is_wide = values.size > len(values) and not rows
             if len(values) != self.k or values.ndim > 2 or is_wide or not values.size:
                 raise ValueError(
-                    f"{option} must have a row for each of the {self.k} instrument(s), and the "
+                    f"{option} must have a row for each instrument ({self.k}), and the "
                     f"first stage a column for each regressor; its shape is {values.shape}."
                 )
             index = _labels(given.index) if isinstance(given, (pd.Series, pd.DataFrame)) else None

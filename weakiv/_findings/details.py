@@ -10,7 +10,7 @@ import pandas as pd
 from weakiv._caveats.record import Caveat, collecting
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.findings import homoskedasticity_caveats, is_auto
-from weakiv._findings.records import DEFAULT, OtherSet, Role, Statistic
+from weakiv._findings.records import DEFAULT, Findings, OtherSet, Role, Statistic
 from weakiv._findings.report_records import (
     AsFitted,
     CriticalValues,
@@ -44,22 +44,24 @@ def details(own: Fit, result: ResultFindings) -> Details:
     main = result.main
     chosen = main.choice.applied_to(own)
     theory = own if own.covariance.homoskedastic else chosen
-    others = list(main.other_sets)
-    if main.lead and (plain := asymptotic_set(own, main.lead)):
-        others.append(OtherSet(Role.ASYMPTOTIC, "asymptotic", plain))
+    has_roots = [
+        one for one in (chosen, own) if ROOT_CONDITIONED[0] in one.covariance.critical_values
+    ]
     with collecting():
-        as_fitted = list(_as_fitted(own, result, [one.shown.choice for one in others]))
-        has_roots = ROOT_CONDITIONED[0] in own.covariance.critical_values
-        subvector_test = _subvector_test(own if has_roots else chosen)
+        others = [other for found in result.each for other in _other_sets(own, result, found)]
+        as_fitted = list(_as_fitted(own, result))
+        subvector_test = _subvector_test([*has_roots, chosen][0])
     with collecting() as log:
-        rivals = (one.shown for one in main.other_sets if one.role is not Role.SECOND_OPINION)
+        # The warnings of these two kinds of set would only repeat the recommended one's.
+        repeats = Role.SECOND_OPINION, Role.ASYMPTOTIC
+        rivals = (one.shown for one in others if one.role not in repeats)
         for shown in (*rivals, *(one.shown for one in as_fitted)):
             log.issue(*shown.warnings if shown else ())
         log.issue(*own.notes, *homoskedasticity_caveats(own))
         if limit := own.covariance.caveat:
             log.issue(Caveat("covariance-limit", limit))
         intervals = weakness_intervals(theory)
-        stock_yogo = list(_stock_yogo(theory))
+        stock_yogo = list(_stock_yogo(theory, has_statistic=not chosen.covariance.homoskedastic))
         first_stage = _first_stage(chosen)
         overidentification = overidentification_test(chosen)
     return Details(
@@ -75,15 +77,33 @@ def details(own: Fit, result: ResultFindings) -> Details:
     )
 
 
-def _as_fitted(own: Fit, result: ResultFindings, shown_choices: list[object]) -> Iterator[AsFitted]:
+def _has_own_figures(found: Findings) -> bool:
+    """Whether the recommended estimate and standard error are those of `params`."""
+    return found.estimate is found.tsls and "cov_type" not in found.choice.changes
+
+
+def _other_sets(own: Fit, result: ResultFindings, found: Findings) -> list[OtherSet]:
+    """The rule's other sets, that of ``conf_set()``, and the main target's asymptotic set."""
+    others = list(found.other_sets)
+    if found.lead is None:
+        return others
+    asked = [one for one in result.requested if one.target == found.target]
+    choices = [one.choice for one in (found.lead, *asked, *(other.shown for other in others))]
+    is_wanted = DEFAULT not in choices and _has_own_figures(found) and own.has_ar((found.target,))
+    if is_wanted and (default := set_if_any(own, found.target, DEFAULT)):
+        others.append(OtherSet(Role.AS_FITTED, "as fitted", default))
+    plain = asymptotic_set(own, found.lead) if found is result.main else None
+    figures = [(other.shown.accepted, other.shown.pval) for other in others]
+    if plain and (plain.accepted, plain.pval) not in figures:
+        others.append(OtherSet(Role.ASYMPTOTIC, "asymptotic", plain))
+    return others
+
+
+def _as_fitted(own: Fit, result: ResultFindings) -> Iterator[AsFitted]:
     """The figures of `params` and `conf_set()`, for the targets whose recommended ones differ."""
-    requested = {(one.target, one.choice.method) for one in result.requested}
     for found in result.each:
         names = (found.target,)
-        is_shown = found.choice == DEFAULT or (found.target, AR) in requested
-        is_shown |= found is result.main and DEFAULT in shown_choices
-        has_own_estimate = found.estimate is found.tsls and "cov_type" not in found.choice.changes
-        if (is_shown and has_own_estimate) or found.lead is None:
+        if _has_own_figures(found) or found.lead is None:
             continue
         estimates = own.estimates(names)
         estimate = PointEstimate(
@@ -100,6 +120,14 @@ def _subvector_test(fit: Fit) -> SubvectorTest | None:
     for option, row in fit.critical_value_table().iterrows():
         is_used = option == fit.tester.critical_values
         under = fit if is_used else fit.under(critical_values=str(option))
+        extensions = extensions_of(under, fit.targets, AR)
+        # With one nuisance regressor there are two roots, so the two conditional tests are one.
+        is_twin = option in ROOT_CONDITIONED and fit.tester.n_nuisance(fit.targets) == 1
+        is_repeat = (
+            is_twin and not is_used and (option == "gkm" or fit.tester.critical_values == "gkm")
+        )
+        if is_repeat or (extensions and fit.published_only):
+            continue
         rows.append(
             CriticalValues(
                 option=str(option),
@@ -108,10 +136,12 @@ def _subvector_test(fit: Fit) -> SubvectorTest | None:
                 values=row.iloc[:3].tolist(),
                 pval=row.pval,
                 is_used=is_used,
-                extensions=extensions_of(under, fit.targets, AR),
+                extensions=extensions,
                 needs_strong_nuisance=not AR.nuisance(under.tester).may_be_weak,
             )
         )
+    if len(rows) < 2:
+        return None
     restricted, kappa = pd.Series(), float("nan")
     if fit.covariance.homoskedastic and set(fit.targets) <= set(fit.sample.names):
         restricted, kappa = fit.restricted_estimates()
@@ -127,12 +157,13 @@ def _subvector_test(fit: Fit) -> SubvectorTest | None:
     )
 
 
-def _stock_yogo(fit: Fit) -> Iterator[Statistic]:
+def _stock_yogo(fit: Fit, has_statistic: bool) -> Iterator[Statistic]:
     """The Cragg-Donald F and its critical values, if the fit assumes homoskedasticity."""
     if not fit.covariance.homoskedastic:
         return
     key = "cragg_donald_f"
-    yield Statistic(key, STATISTIC_NAMES[key], fit.strength.diagnostics.stat[key])
+    if has_statistic:  # otherwise the verdict on strength has shown it
+        yield Statistic(key, STATISTIC_NAMES[key], fit.strength.diagnostics.stat[key])
     for criterion, value in fit.strength.stock_yogo.items():
         yield Statistic("stock_yogo", "Stock-Yogo critical value", value, meaning=str(criterion))
 

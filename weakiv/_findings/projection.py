@@ -17,10 +17,9 @@ from weakiv._findings.projection_records import (
 )
 from weakiv._findings.records import DEFAULT, Findings
 from weakiv._findings.rule import recommend
-from weakiv._findings.sets import asymptotic_set, extensions_of, set_if_any
+from weakiv._findings.sets import asymptotic_set, extensions_of_choice, set_if_any
 from weakiv._findings.statistics import beside, strength_statistics, weakness_intervals
 from weakiv._fit.fit import Fit
-from weakiv._inference.methods.registry import AR
 from weakiv._inference.paths import Bonferroni
 from weakiv._post.paths import Path
 
@@ -72,19 +71,25 @@ def _details(own: Fit, found: Findings) -> HorizonDetails:
         )
 
 
+def band_extensions(path: Path) -> tuple[str, ...]:
+    """The parts of the simultaneous band, and of its test, that are weakiv's own."""
+    parts = [
+        part
+        for fit in path.fits.values()
+        for part in extensions_of_choice(fit, fit.targets, DEFAULT)
+    ]
+    if not isinstance(path.rule, Bonferroni):
+        parts.append("the sup-t critical value for Anderson-Rubin sets")
+    return tuple(dict.fromkeys(parts))
+
+
 def _zero_path_test(path: Path, is_before_shock: bool, alpha: float) -> ZeroPathTest:
     test = path.test(np.zeros(len(path.fits)), alpha)
-    is_bonferroni = isinstance(path.rule, Bonferroni)
-    extensions = [
-        part for fit in path.fits.values() for part in extensions_of(fit, fit.targets, AR)
-    ]
-    if not is_bonferroni:
-        extensions.append("the sup-t critical value for Anderson-Rubin sets")
     return ZeroPathTest(
         is_before_shock=is_before_shock,
         pval=test.pval,
         reject=test.reject,
         is_powerless=not test.reject and path.accepts_every_path(alpha),
-        is_bonferroni=is_bonferroni,
-        extensions=tuple(dict.fromkeys(extensions)),
+        is_bonferroni=isinstance(path.rule, Bonferroni),
+        extensions=band_extensions(path),
     )

@@ -87,3 +87,4 @@ class ProjectionFindings:
     alpha: float
     responses: Sequence[ResponseFindings]
     caveats: Sequence[Caveat]
+    published_only: bool

@@ -137,6 +137,7 @@ class Role(Enum):
     CONSTANT_EFFECT = auto()
     SECOND_OPINION = auto()
     ASYMPTOTIC = auto()
+    AS_FITTED = auto()
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,7 @@ class ResultFindings:
     statistics: Sequence[Statistic]
     null_test: NullTest | None
     own_errors: StandardErrors
+    published_only: bool
     requested: Sequence[RobustSet] = ()
     caveats: Sequence[Caveat] = ()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from weakiv._caveats.record import Caveat, collecting
-from weakiv._caveats.sets import UNBOUNDED, unbounded
+from weakiv._caveats.sets import EMPTY, UNBOUNDED, empty, unbounded
 from weakiv._covariance.base import AUTO
 from weakiv._errors import NotAvailableError
 from weakiv._findings.coefficients import expecting
@@ -22,8 +22,8 @@ from weakiv._progress import counted
 
 # Under this p-value of the overidentification test, a paragraph also gives the LATE set.
 _DOUBTFUL_RESTRICTIONS = 0.2
-# An overidentified AR set under this share of the Wald interval's length is nearly empty.
-_SLIVER = 0.5
+# A set is nearly empty if a test at this level rejects every value.
+_SLIVER_LEVEL = 0.2
 
 
 def result_findings(
@@ -52,15 +52,20 @@ def result_findings(
         statistics=statistics,
         null_test=null_test,
         own_errors=standard_errors(own),
+        published_only=own.published_only,
         requested=further,
         caveats=_merged(every),
     )
 
 
 def _merged(caveats: Sequence[Caveat]) -> list[Caveat]:
-    """Each caveat once, with one for all the unbounded sets."""
-    targets = [one.about for one in caveats if one.code == UNBOUNDED]
-    return list(dict.fromkeys(unbounded(*targets) if c.code == UNBOUNDED else c for c in caveats))
+    """Each caveat once, with one for all the unbounded sets and one for all the empty ones."""
+    merged = {
+        code: make(*(one.about for one in caveats if one.code == code))
+        for code, make in ((UNBOUNDED, unbounded), (EMPTY, empty))
+        if any(one.code == code for one in caveats)
+    }
+    return list(dict.fromkeys(merged.get(one.code, one) for one in caveats))
 
 
 def _requested_sets(
@@ -115,7 +120,7 @@ def paragraph_findings(own: Fit, names: Names, method: str) -> ParagraphFindings
         found.target
         for found in result.each
         for other in others[found.target]
-        if other.role is Role.ASYMPTOTIC and test and _is_sliver(other.shown, found)
+        if other.role is Role.ASYMPTOTIC and test and _is_nearly_empty(own, other.shown)
     )
     caveats: list[Caveat] = [*result.caveats, *log]
     return ParagraphFindings(result, test, others, frozenset(slivers), caveats)
@@ -133,7 +138,9 @@ def _worth_a_sentence(own: Fit, found: Findings, doubts_restrictions: bool) -> I
             yield OtherSet(Role.ASYMPTOTIC, "asymptotic", plain)
 
 
-def _is_sliver(shown: RobustSet, found: Findings) -> bool:
-    accepted = shown.accepted
-    is_short = accepted.upper - accepted.lower < _SLIVER * (found.wald[1] - found.wald[0])
-    return shown.choice.method is AR and not accepted.is_empty and is_short
+def _is_nearly_empty(own: Fit, shown: RobustSet) -> bool:
+    if shown.accepted.is_empty or shown.choice.method is not AR:
+        return False
+    tester = shown.choice.applied_to(own).tester
+    with collecting():
+        return tester.conf_set((shown.target,), AR.name, _SLIVER_LEVEL).is_empty

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 from weakiv._caveats.record import Caveat, collecting
 from weakiv._caveats.sets import passed_over
+from weakiv._covariance.base import AUTO
 from weakiv._covariance.driscoll_kraay import DriscollKraay
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.thin import THIN_COUNT
 from weakiv._cutoffs import CONDITIONAL_INSTRUMENTS, LATE_CELLS, LATE_LEVELS
 from weakiv._errors import NotAvailableError
 from weakiv._findings.records import Choice, Role
+from weakiv._findings.sets import extensions_of
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._inference.methods.base import Method
@@ -31,7 +33,7 @@ _LATE_SET = "LATE set, which allows heterogeneous effects,"
 
 @dataclass(frozen=True)
 class Companion:
-    """A set to show beside the recommended one. `key` names it in `Recommendation.beside`."""
+    """A set to show beside the recomcorrected one. `key` names it in `Recommendation.beside`."""
 
     choice: Choice
     key: str
@@ -64,19 +66,24 @@ def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
             return _for_many_instruments(fit, names)
         if not fit.under(**changes).has_ar(names):
             return Ruling(None)
+        if fit.published_only and not changes:
+            is_ours = not fit.covariance.is_published(fit.tester.form(names))
+            changes = {"small_sample": AUTO} if is_ours else {}
         changes |= _remedy(fit.under(**changes), names)
         if not fit.under(**changes).has_ar(names):
             return Ruling(None)
-        mended = fit.under(**changes)
-        if preferred is not AR and len(names) == 1 and mended.offers(names, preferred):
+        corrected = fit.under(**changes)
+        if preferred is not AR and len(names) == 1 and corrected.offers(names, preferred):
             return as_asked(fit, names, Choice(preferred, changes))
-        if fit.is_only_regressor(names) and mended.tester.moments(names).n_instruments > 1:
-            return _for_overidentified(mended, names, changes)
-        if mended.adequacy(names).is_unreliable:
+        if fit.published_only:
+            return _for_published_methods(corrected, names, changes)
+        if fit.is_only_regressor(names) and corrected.tester.moments(names).n_instruments > 1:
+            return _for_overidentified(corrected, names, changes)
+        if corrected.adequacy(names).is_unreliable:
             return Ruling(Choice(AR, changes))
-        has_several = len(fit.sample.endog) > 1 and mended.tester.n_nuisance(names) > 0
-        if has_several and "conditional" in mended.covariance.critical_values:
-            return _for_several_regressors(mended, names, changes)
+        has_several = len(fit.sample.endog) > 1 and corrected.tester.n_nuisance(names) > 0
+        if has_several and "conditional" in corrected.covariance.critical_values:
+            return _for_several_regressors(corrected, names, changes)
         return Ruling(Choice(AR, changes))
 
 
@@ -91,7 +98,27 @@ def as_asked(fit: Fit, names: Names, choice: Choice) -> Ruling:
 def _for_many_instruments(fit: Fit, names: Names) -> Ruling:
     jackknife = Companion(Choice(JACKKNIFE), JACKKNIFE.label, Role.CONSTANT_EFFECT)
     is_empty = fit.tester.conf_set(names, JACKKNIFE.name, fit.alpha).is_empty
-    return Ruling(Choice(LATE), (jackknife,), "the jackknife test rejects" if is_empty else "")
+    rejection = "the jackknife test rejects" if is_empty else ""
+    if fit.published_only:
+        return Ruling(jackknife.choice, rejection=rejection)
+    return Ruling(Choice(LATE), (jackknife,), rejection)
+
+
+def _for_published_methods(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
+    """CLR where the usual rule has it with no correction, and otherwise AR."""
+    is_projected = bool(extensions_of(fit, names, AR)) or (
+        fit.covariance.family == "robust" and fit.tester.critical_values != "projection"
+    )
+    if is_projected and fit.tester.n_nuisance(names):
+        return Ruling(Choice(AR, {**changes, "critical_values": "projection"}))
+    if not (fit.is_only_regressor(names) and fit.tester.moments(names).n_instruments > 1):
+        return Ruling(Choice(AR, changes))
+    is_unreliable = fit.adequacy(names).is_unreliable
+    rejection = "" if is_unreliable else _rejection(fit, names)
+    is_thin = fit.covariance.least_direction_count < THIN_COUNT
+    suits_clr = not (is_thin or fit.tester.is_corrected(names)) and fit.offers(names, CLR)
+    keeps_ar = rejection and not fit.sample.has_rows  # see `_for_overidentified`
+    return Ruling(Choice(CLR if suits_clr and not keeps_ar else AR, changes), rejection=rejection)
 
 
 def _for_overidentified(fit: Fit, names: Names, changes: Mapping[str, str]) -> Ruling:
@@ -208,7 +235,8 @@ def suits_jackknife(fit: Fit, names: Names) -> bool:
 
 
 def _late_is_sound(fit: Fit, names: Names) -> bool:
-    if not fit.offers(names, LATE):
+    """Whether the leave-out methods exist, and keep enough of the sample."""
+    if not fit.offers(names, JACKKNIFE if fit.published_only else LATE):
         return False
     # Singletons tell no method anything, so the loss of those does not count.
     data = fit.covariance.data

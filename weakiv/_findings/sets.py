@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from weakiv._caveats import sets as caveats
 from weakiv._caveats.record import Caveat, collecting
@@ -42,9 +41,9 @@ def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
             pval = fit.tester.at_zero(name, method.name, fit.alpha)[0]
     warnings = tuple(log)
     is_guarded = any(one.code in _GUARDS for one in warnings)
-    if is_guarded and not fit.tester.guard_widens_set(names, method.name, fit.alpha):
-        # A guard that leaves the set as it was does not concern a paper's reader.
-        warnings = tuple(replace(w, for_reader="") if w.code in _GUARDS else w for w in warnings)
+    is_guarded = is_guarded and fit.tester.guard_matters(name, method.name, fit.alpha)
+    if not is_guarded:  # a guard that changes no figure is not part of the result
+        warnings = tuple(one for one in warnings if one.code not in _GUARDS)
     with collecting():
         return RobustSet(
             target=name,
@@ -52,8 +51,9 @@ def robust_set(own: Fit, name: str, choice: Choice) -> RobustSet:
             test=method.describe(fit.tester, fit.tester.positions(names)),
             accepted=accepted,
             pval=pval,
-            small_sample=_small_sample(fit, names) if method.uses_correction else None,
-            is_corrected=fit.tester.is_corrected(names, method),
+            small_sample=_small_sample(fit, names, is_guarded) if method.uses_correction else None,
+            is_corrected=method.uses_correction
+            and (is_guarded or fit.tester.form(names).is_correction),
             extensions=extensions_of(fit, names, method, warnings),
             warnings=warnings,
             shape=tuple(_shape(fit, name, method, accepted)),
@@ -93,8 +93,18 @@ def extensions_of(
         is_subvector = description.nuisance and fit.tester.critical_values != "projection"
         if method is not AR or (is_subvector and not description.extension):
             parts.append(f"the {correction.label} correction of the {description.name} test")
-    parts += [_ANNOUNCED.get(one.code, "") for one in warnings if one.for_reader]
+    parts += [_ANNOUNCED.get(one.code, "") for one in warnings]
     return tuple(dict.fromkeys(filter(None, parts)))
+
+
+def extensions_of_choice(own: Fit, names: Names, choice: Choice) -> tuple[str, ...]:
+    """`extensions_of`, for a test that has not been run yet."""
+    if len(names) == 1:
+        return robust_set(own, names[0], choice).extensions
+    fit = choice.applied_to(own)
+    with collecting() as warnings:
+        fit.tester.rules(names, choice.method.name, fit.alpha)
+    return extensions_of(fit, names, choice.method, warnings)
 
 
 def standard_errors(fit: Fit) -> StandardErrors:
@@ -112,7 +122,7 @@ def standard_errors(fit: Fit) -> StandardErrors:
     )
 
 
-def _small_sample(fit: Fit, names: Names) -> SmallSample:
+def _small_sample(fit: Fit, names: Names, is_guarded: bool) -> SmallSample:
     covariance = fit.covariance
     targets = fit.tester.positions(names)
     correction = fit.tester.form(names)
@@ -126,7 +136,7 @@ def _small_sample(fit: Fit, names: Names) -> SmallSample:
         reason=correction.reason(covariance, targets) if is_automatic else None,
         is_needless=not correction.is_correction and adequacy.true_size is None,
         is_unreliable=adequacy.is_unreliable,
-        is_guarded=fit.tester.uses_skewness_guard(names),
+        is_guarded=is_guarded,
         settings=covariance.settings(correction),
     )
 

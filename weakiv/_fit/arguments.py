@@ -5,7 +5,7 @@ from __future__ import annotations
 from weakiv._covariance.base import CovarianceOptions
 from weakiv._fit.fit import Fit
 
-_SHARED = ("debiased", "small_sample", "draws", "seed", "extra_df")
+_SHARED = ("debiased", "small_sample", "draws", "seed", "extra_df", "published_only")
 _DEFAULTS = {name: getattr(CovarianceOptions(), name) for name in _SHARED}
 
 
@@ -29,7 +29,11 @@ def _all_of(fit: Fit) -> dict[str, object]:
         # A horizon of a local projection has a floor under its automatic bandwidth.
         specific["bandwidth"] = covariance.test_bandwidth(fit.tester.form(fit.targets))
     if not fit.sample.has_rows:  # the options of from_estimates
-        shared = {"alpha": fit.alpha, "critical_values": fit.tester.critical_values}
+        shared: dict[str, object] = {
+            "alpha": fit.alpha,
+            "critical_values": fit.tester.critical_values,
+        }
+        shared["published_only"] = options.published_only
         return {**shared, "seed": options.seed, **fit.tester.method_options}
     return {
         "cov_type": covariance.name,

@@ -20,6 +20,7 @@ from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy
 from weakiv._cutoffs import MANY_INSTRUMENTS, ROBUST_INSTRUMENTS, ROBUST_PRODUCTS, ROBUST_SEARCH
 from weakiv._data.formula.design import Design
 from weakiv._data.local_projection import HorizonRegression
+from weakiv._display import Displayed
 from weakiv._errors import (
     ConvergenceError,
     NotAvailableError,
@@ -59,8 +60,8 @@ _SMALL_LINKS = 1e7
 _TABLE_ALPHAS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
 
 
-@dataclass(frozen=True)
-class TwoStep:
+@dataclass(frozen=True, repr=False)
+class TwoStep(Displayed):
     """
     Andrews' (2018) two-step report for one coefficient.
 
@@ -84,6 +85,13 @@ class TwoStep:
     robust_set: ConfidenceSet
     wald_set: ConfidenceSet
     cutoff: float
+
+    def _lines(self) -> tuple[str, dict[str, str]]:
+        return "Two-step confidence sets (Andrews 2018)", {
+            "Robust set": str(self.robust_set),
+            "Wald interval": str(self.wald_set),
+            "Distortion cutoff": f"{self.cutoff:.1%}",
+        }
 
 
 class Fit:
@@ -177,6 +185,11 @@ class Fit:
 
     def is_only_regressor(self, names: Names) -> bool:
         return len(names) == 1 and names == self.sample.endog
+
+    @property
+    def published_only(self) -> bool:
+        """Whether the user has declined weakiv's own extensions."""
+        return self.covariance.options.published_only
 
     @property
     def has_many_instruments(self) -> bool:

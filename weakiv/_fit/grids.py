@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._caveats.words import plural
 from weakiv._errors import NotAvailableError, check_finite, quote_names
 from weakiv._fit.targets import Names
 from weakiv._fit.tester import Tester
@@ -27,7 +28,7 @@ def read_grid(grid: ArrayLike, names: Names) -> Array:
     points = values[:, None] if values.ndim == 1 else values
     if points.ndim != 2 or points.shape[1] != len(names) or not len(points):
         raise ValueError(
-            f"grid must have a row for each point and {len(names)} column(s), for "
+            f"grid must have a row for each point and {plural(len(names), 'column')}, for "
             f"{quote_names(names)}; its shape is {values.shape}."
         )
     return points

@@ -10,6 +10,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from weakiv._caveats.record import warn
+from weakiv._caveats.words import plural
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.needs import ClusterLabels
 from weakiv._data.covariance_columns import read_covariance_columns
@@ -85,7 +86,8 @@ class SampleRows:
         if singletons := self.reduction.n_singletons:
             warn(
                 "singletons",
-                f"{singletons:,} of {data.nobs:,} rows are singletons: the absorbed effects fit "
+                f"{singletons:,} of {data.nobs:,} observations are singletons: the absorbed "
+                "effects fit "
                 "them exactly. They stay in nobs, but carry no information.",
             )
 
@@ -208,9 +210,9 @@ class SampleRows:
             needed = len(data.exog) + len(data.instruments) + absorbed_df + len(data.endog) + 1
             effects = f", {absorbed_df} absorbed levels" if absorbed_df else ""
             raise ValueError(
-                f"Too few rows: {nobs} observations for {len(data.exog)} controls{effects}, "
+                f"Too few observations: {nobs} for {len(data.exog)} controls{effects}, "
                 f"{len(data.instruments)} instruments and {len(data.endog)} endogenous "
-                f"regressors, which need {needed}. Add rows or use fewer variables."
+                f"regressors, which need {needed}. Add observations, or use fewer variables."
             )
 
     def _check_order_condition(self, instruments: tuple[str, ...]) -> None:
@@ -219,8 +221,9 @@ class SampleRows:
             lost = [name for name in self.dataset.instruments.names if name not in instruments]
             cause = f", after dropping the collinear {quote_names(lost)}" if lost else ""
             raise ValueError(
-                f"Too few instruments: {len(instruments)} for the {len(endog)} endogenous "
-                f"regressor(s) {quote_names(endog)}{cause}. The model is not identified; it needs "
+                f"Too few instruments: {len(instruments)} for the "
+                f"{plural(len(endog), 'endogenous regressor')} {quote_names(endog)}{cause}. The "
+                "model is not identified; it needs "
                 "at least as many instruments as endogenous regressors."
             )
 

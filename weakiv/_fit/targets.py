@@ -117,7 +117,7 @@ def read_beta0(beta0: Any, names: Names) -> Array:
     values = check_finite("beta0", beta0)
     if values.ndim and values.shape != (len(names),):
         raise ValueError(
-            f"beta0 must be one number, or one for each of the {len(names)} target(s) "
+            f"beta0 must be one number, or one for each target in "
             f"{quote_names(names)}; got {values.size}. For many values, use profile(grid)."
         )
     return values + np.zeros(len(names))

@@ -41,6 +41,8 @@ from weakiv._typing import Array
 
 # Each holds a copy of the scores' covariance, so only this many are kept.
 _REMEMBERED = 64
+# No report prints a p-value to more digits than show this change.
+_UNSEEN_PVALUE = 1e-5
 
 
 def choose_critical_values(
@@ -55,7 +57,8 @@ def choose_critical_values(
     if needs_roots and ROOT_CONDITIONED[0] not in covariance.critical_values:
         asked = f'critical_values="{choice}"' if choice in ROOT_CONDITIONED else "tabulated=True"
         raise ValueError(
-            f'{asked} has no theory under cov_type="{covariance.name}": that conditional law needs '
+            f'{asked} has no theory under cov_type="{covariance.name}": that conditional '
+            "distribution needs "
             'homoskedastic or Kronecker errors. Use critical_values="conditional", which allows '
             'any, or "projection" or "chi2".'
         )
@@ -198,19 +201,23 @@ class Tester:
         with collecting():
             return any(variant.is_guard for variant in self.variants(self.positions(names)))
 
-    def guard_widens_set(self, names: Names, method: str, alpha: float) -> bool:
-        """Whether the set would be another without its guards against skewed residuals."""
+    def guard_matters(self, name: str, method: str, alpha: float) -> bool:
+        """Whether a guard against skewed residuals changes the set, or the p-value for zero."""
 
         def compare() -> bool:
-            rules = self.rules(names, method, alpha)
+            rules = self.rules((name,), method, alpha)
             unguarded = [rule for rule in rules if not rule.is_guard]
-            if len(unguarded) == len(rules) or self.has_ratio(names):
+            if len(unguarded) == len(rules) or self.has_ratio((name,)):
                 return len(unguarded) < len(rules)
             pieces = (piece for rule in unguarded for piece in rule.invert(alpha))
-            return ConfidenceSet(pieces) != self.conf_set(names, method, alpha)
+            if ConfidenceSet(pieces) != self.conf_set((name,), method, alpha):
+                return True
+            tests = cast("Sequence[Test]", unguarded)
+            pval = max(test.at(np.zeros((1, 1))).pvalue(test.distribution)[0] for test in tests)
+            return bool(self.at_zero(name, method, alpha)[0] - pval > _UNSEEN_PVALUE)
 
         with collecting():
-            return self.once(("guard", names, method, alpha), compare, stays=True)
+            return self.once(("guard", name, method, alpha), compare, stays=True)
 
     def moments(self, names: Names) -> Moments:
         """Those of the first variant."""

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from weakiv._caveats.record import warn
+from weakiv._display import Displayed, pvalue_text
 from weakiv._errors import NotAvailableError
 from weakiv._moments.higher_moments import crossed_moments, product_moments
 from weakiv._moments.reduction import Reduction
@@ -21,8 +22,8 @@ _MOST_TERMS = 3000
 _ROWS_PER_DF = 40
 
 
-@dataclass(frozen=True)
-class KroneckerTest:
+@dataclass(frozen=True, repr=False)
+class KroneckerTest(Displayed):
     """
     The KPST test that the covariance of the scores is a Kronecker product.
 
@@ -49,6 +50,14 @@ class KroneckerTest:
     df: int
     uncentred_stat: float
     uncentred_pval: float
+
+    def _lines(self) -> tuple[str, dict[str, str]]:
+        return "KPST test of a Kronecker covariance", {
+            "Statistic": f"{self.stat:.3f}",
+            "Degrees of freedom": str(self.df),
+            "P-value": pvalue_text(self.pval),
+            "P-value, uncentred": f"{pvalue_text(self.uncentred_pval)} (conservative)",
+        }
 
 
 def kronecker_test(data: Reduction) -> KroneckerTest:
@@ -85,7 +94,8 @@ def kronecker_test(data: Reduction) -> KroneckerTest:
         )
     if nobs <= df:
         raise NotAvailableError(
-            f"kronecker_test needs more rows than its {df} restrictions; there are {nobs}. Use "
+            f"kronecker_test needs more observations than its {df} restrictions; there are {nobs}. "
+            "Use "
             'cov_type="robust".'
         )
     left, _, right = np.linalg.svd(first.T @ moments[:edge, edge:] @ second)
@@ -97,7 +107,7 @@ def kronecker_test(data: Reduction) -> KroneckerTest:
     if nobs < _ROWS_PER_DF * df:
         warn(
             "kronecker-test-few-rows",
-            f"With {nobs:,} rows for {df} restrictions, kronecker_test rejects too often.",
+            f"With {nobs:,} observations for {df} restrictions, kronecker_test rejects too often.",
             "Prefer its uncentred_pval.",
         )
     return KroneckerTest(

@@ -89,7 +89,7 @@ class PurgedTest(Procedure):
                 '"lc", which do not.'
             )
         if settings.may_be_indefinite and not supports_tests(self.blocks, pencil.moments.dof):
-            raise NotAvailableError("The covariance is indefinite.")
+            raise NotAvailableError('The covariance is indefinite. Use method="ar".')
         self.n_targets = pencil.moments.n_targets
         self.overid_df = self.ar_df - self.n_targets
         self.df_denom = self.reference.df_denom(self.ar_df)

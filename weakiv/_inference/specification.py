@@ -11,6 +11,7 @@ from weakiv._caveats.record import warn
 from weakiv._covariance.base import Covariance
 from weakiv._covariance.definite import is_definite
 from weakiv._covariance.wald_distributions import ASYMPTOTIC, Fisher
+from weakiv._display import Displayed, pvalue_text
 from weakiv._errors import NotAvailableError
 from weakiv._inference.nuisance.ratios import WaldRatios
 from weakiv._inference.nuisance.search import Spread, find_minima
@@ -23,8 +24,8 @@ from weakiv._typing import Array
 _TOLERATED_SIZE = 0.08
 
 
-@dataclass(frozen=True)
-class SpecificationTest:
+@dataclass(frozen=True, repr=False)
+class SpecificationTest(Displayed):
     """
     A chi-squared test of the model.
 
@@ -49,6 +50,13 @@ class SpecificationTest:
     pval: float
     df: int
     name: str
+
+    def _lines(self) -> tuple[str, dict[str, str]]:
+        return f"{self.name[0].upper()}{self.name[1:]} test", {
+            "Statistic": f"{self.stat:.3f}",
+            "Degrees of freedom": str(self.df),
+            "P-value": pvalue_text(self.pval),
+        }
 
 
 def _result(stat: float, df: int, name: str) -> SpecificationTest:
@@ -99,7 +107,7 @@ def _n_overidentifying(n_instruments: int, n_endog: int) -> int:
     if not (count := n_instruments - n_endog):
         raise NotAvailableError(
             "The model is exactly identified, so it has no overidentifying restriction to test. "
-            "underidentification does apply."
+            "For a test of the first stage, use underidentification."
         )
     return count
 
@@ -161,7 +169,7 @@ def _invertible(covariance: Covariance, residual: Array, instruments: Array, wha
     if not is_definite(blocks, np.inf):
         raise NotAvailableError(
             f"{what} does not exist: the covariance of its moments is singular. Merge instruments "
-            'that are non-zero in very few rows or clusters, or use cov_type="unadjusted".'
+            'that are non-zero in very few observations or clusters, or use cov_type="unadjusted".'
         )
     return blocks[0, 0] / covariance.residual_share()
 

@@ -71,7 +71,7 @@ class BorrowedRows:
         if not (np.abs(checksum - self.checksum) <= 1e-12 * self.checksum[:, :1]).all():
             raise NotAvailableError(
                 "The input arrays were changed after the model was built, and this result needs "
-                "their rows. Build the model again, or give it copies."
+                "their values. Build the model again, or give it copies."
             )
         return self.rows
 

@@ -72,7 +72,8 @@ class PanelLags:
         steps = min(self.bandwidth, np.bincount(self.units.astype(np.int64)).max() - 1)
         if steps * order.size > _MOST_LAGGED_PAIRS:
             raise NotAvailableError(
-                f"bandwidth={self.bandwidth} links up to {steps * order.size:.1g} pairs of rows, "
+                f"bandwidth={self.bandwidth} links up to {steps * order.size:.1g} pairs of "
+                "observations, "
                 f"and the limit is {_MOST_LAGGED_PAIRS:.0g}. Shorten it."
             )
         for step in range(1, steps + 1):
@@ -186,7 +187,7 @@ class Neighbours:
                 f"At cutoff={self.cutoff:g} there are about {n_pairs:.1g} pairs of neighbours, "
                 f"{n_pairs / n_sites**2:.0%} of all pairs of places. The limit is "
                 f"{_MOST_PAIRS:.0g}, or half of them. Shorten the cutoff, or round the coordinates "
-                "so that nearby rows share a place."
+                "so that nearby observations share a place."
             )
         running = self._neighbour_counts(n_sites // _SAMPLED_SITES + 1).cumsum()
         cuts = np.flatnonzero(np.diff(running // _BLOCK_PAIRS)) + 1

@@ -10,13 +10,13 @@ from weakiv._errors import NotAvailableError
 
 @dataclass(frozen=True)
 class NoRows:
-    """Every use of it is refused. `why` ends the sentence "This result needs the rows, ..."."""
+    """Every use of it is refused. `why` ends the error's sentence."""
 
     why: str = "which remove_data() has dropped. Fit the model again."
     partitioned = False
 
     def require_in_memory(self, purpose: str = "This result") -> NoReturn:
-        raise NotAvailableError(f"{purpose} needs the rows, {self.why}")
+        raise NotAvailableError(f"{purpose} needs the observations, {self.why}")
 
     def _refuse(self, *arguments: object, **options: object) -> NoReturn:
         self.require_in_memory()

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from weakiv._cached import cached_property
+from weakiv._caveats.words import plural
 from weakiv._errors import quote_names
 from weakiv._moments.decomposition import Decomposition
 from weakiv._moments.projections import row_spans
@@ -118,8 +119,10 @@ class ShockLevel:
         n_shocks = len(self.weights)
         if len(whole.echelon.coordinates) <= n_controls + reduced_form.n_instruments:
             raise ValueError(
-                f"Too few shocks: {n_shocks} for {n_controls} shock control(s), the constant among "
-                f"them, and {reduced_form.n_instruments} instrument(s). If the shares are what is "
+                f"Too few shocks: {n_shocks} for {plural(n_controls, 'shock control')}, the "
+                "constant among "
+                f"them, and {plural(reduced_form.n_instruments, 'instrument')}. If the shares are "
+                "what is "
                 'exogenous, use cov_type="robust" or "clustered".'
             )
         shock_form = replace(

@@ -10,6 +10,7 @@ import numpy as np
 from weakiv._cached import cached_property
 from weakiv._caveats.record import Caveat, collecting
 from weakiv._covariance.robust import Robust
+from weakiv._display import Displayed, pvalue_text
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import AR
 from weakiv._inference.paths import Bonferroni, HorizonScores, SimulatedLevel
@@ -20,8 +21,8 @@ from weakiv._typing import Array
 _PURPOSE = "A band"
 
 
-@dataclass(frozen=True)
-class PathTest:
+@dataclass(frozen=True, repr=False)
+class PathTest(Displayed):
     """
     The test of a whole path, returned by `LPIVResults.test_path`.
 
@@ -35,6 +36,12 @@ class PathTest:
 
     pval: float
     reject: bool
+
+    def _lines(self) -> tuple[str, dict[str, str]]:
+        return "Simultaneous test of a whole path", {
+            "P-value": pvalue_text(self.pval),
+            "Verdict": "rejected" if self.reject else "not rejected",
+        }
 
 
 class Path:
@@ -50,6 +57,7 @@ class Path:
         fits = list(self.fits.values())
         if not all(
             fit.covariance.name == Robust.name
+            and not fit.covariance.options.published_only
             and fit.sample.reduced_form.n_instruments == 1
             and fit.sample.reduced_form.n_endog == 1
             for fit in fits

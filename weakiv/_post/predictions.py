@@ -21,7 +21,7 @@ from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels
 from weakiv._typing import Array
 
-_PURPOSE = "A value for each row (resids, fitted_values, first_stage)"
+_PURPOSE = "A value for each observation (resids, fitted_values, first_stage)"
 
 
 def unweighted(rows: SampleRows, transform: RowTransform, purpose: str = _PURPOSE) -> Array:
@@ -76,7 +76,7 @@ def out_of_sample(
     table = Table(data)
     formula = rows.dataset.formula
     if formula is None:
-        raise ValueError("Unable to use data when the model was not created using a formula.")
+        raise ValueError("data= needs a model from a formula. Pass exog and endog instead.")
     design = design or Design(split_formula(formula), "formulaic", table.names, scope)
     if None in design.effects:
         raise ValueError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
@@ -81,3 +82,15 @@ def add_legend_clear_of_data(ax: Axes) -> None:
     share = min(1.25 * legend.get_window_extent().height / ax.bbox.height + 0.04, 0.6)
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom - (top - bottom) * share / (1 - share), top)
+
+
+def add_footnote(ax: Axes, text: str) -> None:
+    """Small print at the foot of a figure of our own, and under the caller's axes otherwise."""
+    if not text:
+        return
+    wrapped = textwrap.fill(text, 115)
+    if ax.figure in _OWN_FIGURES:
+        ax.figure.supxlabel(wrapped, fontsize="x-small", color=GREY)
+        return
+    below: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points", "va": "top"}
+    ax.annotate(textwrap.fill(text, 70), (0.5, 0), (0, -3), ha="center", size="xx-small", **below)

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from weakiv._display import Displayed
 from weakiv._moments.moments import Moments
 from weakiv._numerics.arrays import in_batches
 from weakiv._numerics.search import refine_peaks
 from weakiv._typing import Array
 
 
-@dataclass(frozen=True)
-class EffectiveF:
+@dataclass(frozen=True, repr=False)
+class EffectiveF(Displayed):
     """
     The effective first-stage F statistic and its generalised critical value.
 
@@ -50,6 +51,13 @@ class EffectiveF:
     tau: float
     alpha: float
     bias: str = "mean"
+
+    def _lines(self) -> tuple[str, dict[str, str]]:
+        return "Effective F (Montiel Olea and Pflueger 2013)", {
+            "Statistic": f"{self.stat:.2f}",
+            "Critical value": f"{self.critical_value:.2f}, at the {100 * self.alpha:g}% level",
+            "Criterion": f"a worst-case Nagar bias of {100 * self.tau:g}%",
+        }
 
 
 def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:

@@ -26,6 +26,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from weakiv._display import Displayed, strength_verdict
 from weakiv._moments.moments import Moments, join_blocks, split_blocks
 from weakiv._numerics.arrays import matrix_power, transpose
 from weakiv._typing import Array
@@ -39,8 +40,8 @@ _STRETCH = 15
 _MEDIAN_SHARE = 0.455
 
 
-@dataclass(frozen=True)
-class LewisMertens:
+@dataclass(frozen=True, repr=False)
+class LewisMertens(Displayed):
     """
     The test that the worst-case Nagar bias of TSLS exceeds `tau`.
 
@@ -69,6 +70,14 @@ class LewisMertens:
     tau: float
     alpha: float
     bias: str = "mean"
+
+    def _lines(self) -> tuple[str, dict[str, str]]:
+        return "Test for weak instruments (Lewis and Mertens 2025)", {
+            "Statistic": f"{self.stat:.2f}",
+            "Critical value": f"{self.critical_value:.2f}, at the {100 * self.alpha:g}% level",
+            "Criterion": f"a worst-case {self.bias} bias of {100 * self.tau:g}%",
+            "Verdict": strength_verdict(self.stat < self.critical_value),
+        }
 
 
 def lewis_mertens(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
 import pandas as pd
@@ -39,8 +39,7 @@ def detail_blocks(result: ResultFindings, details: Details, digits: int | None) 
     coverage = cells.percent(1 - result.alpha)
     assumption = ", assuming homoskedasticity" if details.is_homoskedastic else ""
     if details.other_sets:
-        rows = [[_name_of(one), *set_cells(one.shown, digits)] for one in details.other_sets]
-        yield Block("", [f"Other {coverage} sets for {result.main.target}", "Set", "p-value"], rows)
+        yield _other_sets(details.other_sets, coverage, digits)
     if details.as_fitted:
         yield _as_fitted(result, details, digits)
     if test := details.subvector_test:
@@ -64,6 +63,15 @@ def detail_blocks(result: ResultFindings, details: Details, digits: int | None) 
         yield Block("", [], [row], "lrl")
 
 
+def _other_sets(others: Sequence[OtherSet], coverage: str, digits: int | None) -> Block:
+    rows = [[_name_of(one), *set_cells(one.shown, digits)] for one in others]
+    targets = [one.shown.target for one in others]
+    if len(set(targets)) == 1:
+        return Block("", [f"Other {coverage} sets for {targets[0]}", "Set", "p-value"], rows)
+    rows = [[target, *row] for target, row in zip(targets, rows, strict=True)]
+    return Block(f"Other {coverage} sets", ["", "Test", "Set", "p-value"], rows, "llrr")
+
+
 def _name_of(other: OtherSet) -> str:
     shown = other.shown
     parts = [capitalised(shown.test.label if shown.test.allows_heterogeneity else shown.test.name)]
@@ -73,6 +81,8 @@ def _name_of(other: OtherSet) -> str:
         parts.append("allowing heterogeneous effects")
     elif other.role is Role.CONSTANT_EFFECT:
         parts.append("assuming a constant effect")
+    elif other.role is Role.AS_FITTED:
+        parts.append("as fitted")
     elif other.role is Role.ASYMPTOTIC:
         parts.append("asymptotic")
     elif other.role is Role.SECOND_OPINION and shown.correction:
@@ -86,7 +96,7 @@ def _as_fitted(result: ResultFindings, details: Details, digits: int | None) -> 
         for one in details.as_fitted
     ]
     estimator = details.as_fitted[0].estimate.estimator
-    title = f"As fitted: {estimator}, with the covariance {errors_in_a_cell(result.own_errors)}"
+    title = f"As fitted: {estimator} (covariance: {errors_in_a_cell(result.own_errors)})"
     is_extension = any(one.shown and one.shown.extensions for one in details.as_fitted)
     name = f"AR set {SUMMARY_MARK}" if is_extension else "AR set"
     return Block(title, coefficient_header(result.alpha, name), rows)

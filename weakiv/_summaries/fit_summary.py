@@ -11,7 +11,7 @@ from weakiv._findings.report_records import Details, ResultFindings
 from weakiv._report.document import Document
 from weakiv._report.records import Page
 from weakiv._summaries.detail_blocks import detail_blocks
-from weakiv._summaries.phrases import SUMMARY_MARK, as_arguments, extension_sentence
+from weakiv._summaries.phrases import as_arguments, extension_note
 from weakiv._summaries.result_blocks import result_blocks
 from weakiv._typing import Default, MethodName, Target
 
@@ -88,8 +88,8 @@ def summary_page(result: ResultFindings, details: Details | None, digits: int | 
         known = {*_IN_THE_HEADER, *(one.code for one in caveats)}
         caveats += [one for one in (*result.caveats, *details.caveats) if one.code not in known]
     notes = list(dict.fromkeys(map(str, caveats)))
-    if extensions := extension_sentence(_extensions(result, details)):
-        notes.append(f"{SUMMARY_MARK} {extensions}")
+    if extensions := list(_extensions(result, details)):
+        notes.append(extension_note(extensions, result.published_only))
     if result.main.lead:
         notes.append(f"To reproduce: {_call(result)}")
     return Page(_TITLE, blocks, notes)

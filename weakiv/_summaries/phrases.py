@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+import pandas as pd
+
 from weakiv._caveats.record import Caveat
 from weakiv._caveats.words import capitalised, in_words
 from weakiv._findings.records import Choice, RobustSet, StandardErrors
@@ -18,6 +20,19 @@ from weakiv._version import __version__
 SUMMARY_MARK = "(*)"
 TABLE_MARK = "\N{DAGGER}"
 SOFTWARE = "weakiv"
+_HOW_TO_DECLINE = " With published_only=True, no extension is used unless you name it."
+
+
+def read_labels(labels: object) -> dict[str, str]:
+    """The argument ``labels``, which is a mapping or a labelled Series."""
+    if labels is None:
+        return {}
+    if not isinstance(labels, (Mapping, pd.Series)):
+        raise TypeError(
+            "labels must be a dict from variables' names to their texts, such as "
+            f'{{"educ": "Schooling"}}; got a {type(labels).__name__}.'
+        )
+    return {str(name): str(text) for name, text in labels.items()}
 
 
 def labeller(labels: Mapping[str, str]) -> Label:
@@ -33,6 +48,18 @@ def extension_sentence(parts: Iterable[str]) -> str:
     verb = "is an extension" if len(distinct) == 1 else "are extensions"
     package = f"the Python package weakiv (version {__version__})"
     return f"{capitalised(in_words(distinct))} {verb} in {package}, not peer reviewed."
+
+
+def extension_footnote(parts: Iterable[str]) -> str:
+    """That disclosure under a table or a figure; empty if no extension is used."""
+    sentence = extension_sentence(parts)
+    return f"{TABLE_MARK} {sentence}" if sentence else ""
+
+
+def extension_note(parts: Iterable[str], published_only: bool) -> str:
+    """That disclosure under a summary, where the author also learns how to decline them."""
+    advice = "" if published_only else _HOW_TO_DECLINE
+    return f"{SUMMARY_MARK} {extension_sentence(parts)}{advice}"
 
 
 def reader_sentences(caveats: Iterable[Caveat]) -> list[str]:

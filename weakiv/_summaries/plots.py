@@ -13,17 +13,18 @@ from weakiv._errors import NotAvailableError
 from weakiv._findings.coefficients import estimates_of, lacks_default, recommended_besides
 from weakiv._findings.findings import UNSPECIFIED, findings, is_auto, resolve
 from weakiv._findings.records import Choice, Findings
+from weakiv._findings.sets import extensions_of_choice
 from weakiv._fit.fit import Fit
 from weakiv._fit.grids import line_grid, plane_axes, read_grid
 from weakiv._fit.targets import Names
-from weakiv._inference.methods.registry import find_method
+from weakiv._report.canvas import add_footnote
 from weakiv._report.cells import percent
 from weakiv._report.records import Curve, Profile, Region, StrengthCurves
 from weakiv._report.set_plots import draw_profile, draw_region
 from weakiv._report.strength_plot import draw_strength
 from weakiv._strength.gir.bias import tsls_bias
 from weakiv._strength.gir.size import wald_size_distortion
-from weakiv._summaries.phrases import under_options
+from weakiv._summaries.phrases import TABLE_MARK, extension_footnote, under_options
 from weakiv._typing import Array
 
 if TYPE_CHECKING:
@@ -48,9 +49,9 @@ def plot_test(
     points = None if grid is None else read_grid(grid, names)
     choices = [resolve(fit, names, one) for one in methods]
     if len(names) == 2:
-        return draw_region(
-            _region(choices[0].applied_to(fit), names, points, choices[0].method.name, alpha), ax
-        )
+        axes = draw_region(_region(fit, names, points, choices[0], alpha), ax)
+        add_footnote(axes, extension_footnote(extensions_of_choice(fit, names, choices[0])))
+        return axes
     if method is UNSPECIFIED:
         recommended = [found.choice for found in recommended_besides(fit, names).values()]
         choices = recommended if recommended and lacks_default(fit) else choices + recommended
@@ -58,7 +59,10 @@ def plot_test(
     has_own = is_auto(methods[0]) or choices[0].method.has_own_estimate
     first = AUTO if method is UNSPECIFIED else methods[0]
     found = findings(fit, names[0], first) if has_own else None
-    return draw_profile(_profile(fit, names, points, choices, found, alpha), ax)
+    axes = draw_profile(_profile(fit, names, points, choices, found, alpha), ax)
+    parts = (part for choice in choices for part in extensions_of_choice(fit, names, choice))
+    add_footnote(axes, extension_footnote(parts))
+    return axes
 
 
 def _profile(
@@ -73,7 +77,7 @@ def _profile(
     name = names[0]
     tests = {}
     for choice in choices:
-        label = set_label(fit, name, choice) + under_options(choice)
+        label = set_label(fit, names, choice) + under_options(choice)
         tests[label] = choice.applied_to(fit).tester, choice.method.name
     sets = {label: one.conf_set(names, method, alpha) for label, (one, method) in tests.items()}
     ends = [end for accepted in sets.values() for piece in accepted.intervals for end in piece]
@@ -109,20 +113,23 @@ def _profile(
     )
 
 
-def set_label(fit: Fit, name: str, choice: Choice) -> str:
-    """What a figure calls the sets of `choice`."""
+def set_label(fit: Fit, names: Names, choice: Choice) -> str:
+    """What a figure calls the sets of `choice`, with the mark of an extension if they are one."""
     tester = choice.applied_to(fit).tester
-    return choice.method.describe(tester, tester.positions([name])).label
+    label = choice.method.describe(tester, tester.positions(names)).label
+    return label + TABLE_MARK * bool(extensions_of_choice(fit, names, choice))
 
 
-def _region(fit: Fit, names: Names, points: Array | None, method: str, alpha: float) -> Region:
+def _region(own: Fit, names: Names, points: Array | None, choice: Choice, alpha: float) -> Region:
+    fit = choice.applied_to(own)
+    method = choice.method.name
     tester = fit.tester
     axes = None
     if points is None:
-        quick = fit.covariance.homoskedastic and find_method(method).closed_form
+        quick = fit.covariance.homoskedastic and choice.method.closed_form
         axes = plane_axes(tester, names, method, alpha, 161 if quick else 61)
         points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    label = f"{percent(1 - alpha)} {find_method(method).label} region"
+    label = f"{percent(1 - alpha)} {set_label(own, names, choice)} region"
     return Region(
         names=names,
         label=label,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from weakiv._caveats.words import capitalised, effective_size, in_words, p_in_prose, plural
+from weakiv._caveats.words import effective_size, in_words, p_in_prose, plural
 from weakiv._findings.records import Findings, OtherSet, RobustSet, Role
 from weakiv._findings.report_records import ParagraphFindings
 from weakiv._inference.methods.records import MethodDescription, PointEstimate, StrengthTest
@@ -76,13 +76,15 @@ class WriteUp:
             if len(controls) > _NAMED_CONTROLS:
                 included = [plural(len(controls), "covariate")]
             levels, slopes = phrases.effects_in_words(sample, self.label)
-            included += [f"{name} fixed effects" for name in levels] + slopes
+            effects = [f"fixed effects for {in_words(levels)}"] * bool(levels) + slopes
             is_unsaid = sample.weight_type == "analytic" and self.main.estimate.description
             observations = plural(
                 sample.nobs, "weighted observation" if is_unsaid else "observation"
             )
             held = f" and controls for {in_words(included)}" if included else ""
             yield f"The regression has {observations}{held}."
+            if effects:
+                yield f"It includes {', and '.join(effects)}."
         yield f"Standard errors {prose}."
 
     def _with_error(self, estimate: PointEstimate) -> str:
@@ -195,7 +197,7 @@ class WriteUp:
             is_sliver = any(other.shown.target in self.found.slivers for other in others)
             is_small = first.small_sample and not first.small_sample.is_needless
             faults = ["that test may over-reject in a sample of this size"] * bool(is_small)
-            faults += ["so short a set is nearly empty, and no sign of precision"] * is_sliver
+            faults += ["its set is nearly empty, which is no sign of precision"] * is_sliver
             doubt = f", but {', and '.join(faults)}" if faults else ""
             return f"Without the correction, the asymptotic {kind}{verb} {sets}{doubt}."
         assumption = "allows heterogeneous effects"
@@ -242,7 +244,7 @@ def assumption_sentences(
     """What a test assumes of the effects, and of the coefficients that `others` names."""
     if (nuisance := test.nuisance) and nuisance.may_be_weak:
         device = nuisance.device + citations(*nuisance.sources)
-        yield f"{capitalised(others)} may be weakly identified, as the test uses {device}."
+        yield f"The test allows {others} to be weakly identified, by using {device}."
     elif nuisance:
         yield f"The test assumes that {others} are strongly identified."
     if test.assumes_constant_effect:

@@ -42,7 +42,7 @@ def resample(
     r = len(loadings)
     _check_cost(data, n_draws, count, k * r, size * (k + r))
     if live is None:
-        rows = data.source.require_in_memory("The bootstrap of single rows")
+        rows = data.source.require_in_memory("The bootstrap of single observations")
         rows = replace(rows, groups=(Levels(np.arange(count), count),))
         data = replace(data, source=rows)
         live = np.ones(count, dtype=bool)
@@ -100,7 +100,7 @@ def _check_cost(data: Reduction, draws: int, count: int, scores: int, sums: int)
     ):
         raise NotAvailableError(
             f"The bootstrap is too large: {draws:,} draws of {scores:,} scores in {count:,} "
-            'clusters or rows. Lower draws, or use small_sample="auto".'
+            'clusters or observations. Lower draws, or use small_sample="auto".'
         )
 
 

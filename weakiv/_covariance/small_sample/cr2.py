@@ -101,7 +101,8 @@ def unbias_scaling(bias: Array, least: float = 1e-10) -> Array:
     if np.linalg.eigvalsh(bias)[0] < least:
         raise SingularBiasError(
             "The covariance of the scores is not positive definite, so the test does not exist. "
-            "An instrument or a tested control is probably non-zero in only one row or cluster; "
+            "An instrument or a tested control is probably non-zero in only one observation or "
+            "cluster; "
             "drop it, or merge small categories."
         )
     return matrix_power(bias, -0.5)

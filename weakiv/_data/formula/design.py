@@ -272,7 +272,7 @@ class Design:
     def fit_to(self, table: Table) -> Dataset:
         """Learn from a table that is in memory, and return its dataset."""
         if not len(table):
-            raise ValueError("Too few rows: data is empty.")
+            raise ValueError("Too few observations: data is empty. Check any filter on it.")
         reading = self.read(table, self.transform_state)
         reading.audit.refuse_faults()
         if reading.audit.n_kept:

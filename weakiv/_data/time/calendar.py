@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from weakiv._caveats.record import warn
+from weakiv._caveats.words import plural
 from weakiv._typing import Array
 
 _PANEL = "If data stacks several units, name them with panel=(unit, time)."
@@ -42,7 +43,8 @@ def calendar_positions(index: pd.Index) -> Array:
         before_gap = index[order][int(np.argmax(steps > 1))]
         warn(
             "calendar-gaps",
-            f"The index of data has gaps: {(steps - 1).sum()} period(s) are absent, the first "
+            f"The index of data has gaps: it lacks {plural((steps - 1).sum(), 'period')}, the "
+            "first "
             f"after {before_gap}. They count as missing values, so leads "
             "and lags keep their true distance.",
         )
@@ -65,7 +67,7 @@ def period_numbers(times: pd.Index, name: str) -> Array:
             gap = int(np.argmax(steps > 1))
             warn(
                 "periods-absent",
-                f"{what} leaves {(steps - 1).sum():,} period(s) that no unit has, the first "
+                f"{what} leaves {plural((steps - 1).sum(), 'period')} that no unit has, the first "
                 f"between {times[order][gap]} and {times[order][gap + 1]}. Leads, lags and kernels "
                 "count them as gaps.",
                 "If they are not, the dates are misread: convert them with pd.to_datetime(..., "

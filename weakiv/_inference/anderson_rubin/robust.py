@@ -49,7 +49,8 @@ class RobustAndersonRubin(Procedure):
         self.refusal = settings.refusal if self.indefinite else ""
         if self.indefinite and pencil.n_nuisance:
             raise NotAvailableError(
-                "The covariance is indefinite, so the statistic has no minimum."
+                "The covariance is indefinite, so the statistic has no minimum. Use "
+                'small_sample="auto".'
             )
         if apart is not None:
             self.pencil = apart

@@ -190,7 +190,7 @@ class PencilMethod(Method):
         if context.covariance.family not in self.procedures:
             raise NotAvailableError(
                 f'method="{self.name}" has no theory under cov_type="{context.covariance.name}". '
-                'Use method="ar", or fit with homoskedastic or "robust" errors.'
+                'Use method="ar", or fit with cov_type="unadjusted" or "robust".'
             )
         if context.covariance.form(targets).is_resampled and not self.bootstraps:
             raise NotAvailableError(

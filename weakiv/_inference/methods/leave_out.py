@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from weakiv._caveats.record import warn
 from weakiv._caveats.words import plural
 from weakiv._covariance.base import Covariance
 from weakiv._cutoffs import MANY_INSTRUMENTS
 from weakiv._errors import NotAvailableError
-from weakiv._inference.context import FitContext
+from weakiv._inference.context import FitContext, RawColumns
 from weakiv._inference.methods.records import PointEstimate
+from weakiv._limits import check_memory
 from weakiv._moments.jackknife.average_effect import AverageEffect
 from weakiv._moments.jackknife.by_cluster import sums_by_cluster
 from weakiv._moments.jackknife.by_row import sums_by_row
@@ -16,6 +19,7 @@ from weakiv._moments.jackknife.sums import BOTH_METHODS, JackknifeSums, check_ja
 from weakiv._moments.reduced_form import Targets
 
 _FEW_CLUSTERS = 40
+_WORKING_COLUMNS = 20
 
 
 def leave_out_sums(
@@ -42,11 +46,33 @@ def _sum_rows(context: FitContext, with_test: bool) -> JackknifeSums:
         reduced_form.n_instruments, reduced_form.n_controls + reduced_form.absorbed_df
     )
     raw = context.raw_columns(BOTH_METHODS)
+    if covariance.data.frequency and covariance.independent_rows:
+        raw = _with_copies(raw)
     columns = raw.controls, raw.instruments, raw.outcomes, raw.weights
     if covariance.independent_rows:
         return sums_by_row(*columns, with_test)
     return sums_by_cluster(
         *columns, covariance.data.source.require_in_memory().groups[0].codes, with_test
+    )
+
+
+def _with_copies(raw: RawColumns) -> RawColumns:
+    """Each row as often as its frequency weight says, so that one copy can be left out."""
+    assert raw.weights is not None
+    counts = np.rint(raw.weights).astype(int)
+    dense = (one for one in (*raw.controls, *raw.instruments) if isinstance(one, np.ndarray))
+    width = sum(one.shape[1] for one in dense) + _WORKING_COLUMNS
+    check_memory(
+        8.0 * 4 * width * counts.sum(),
+        f"Leaving out each of {counts.sum():,} observations",
+        'Use method="ar" or "clr", which do not repeat the rows.',
+    )
+    rows = np.repeat(np.arange(counts.size), counts)
+    return RawColumns(
+        controls=[part[rows] for part in raw.controls],
+        instruments=[part[rows] for part in raw.instruments],
+        outcomes=raw.outcomes[rows],
+        weights=None,
     )
 
 
@@ -56,18 +82,14 @@ def _check_applies(covariance: Covariance, purpose: str) -> None:
         is_two_way = len(covariance.n_clusters) > 1
         errors = "two-way clusters" if is_two_way else f'cov_type="{covariance.name}"'
         raise NotAvailableError(
-            f"{purpose} needs independent rows or one-way clusters, and this fit has {errors}. "
+            f"{purpose} needs independent observations or one-way clusters, and this fit has "
+            f"{errors}. "
             'Use method="ar" or "clr", and fuller().'
         )
     if n_endog > 1:
         raise NotAvailableError(
             f"{purpose} is for one endogenous regressor; there are {n_endog}. Use "
             'method="ar" or "lc", and fuller().'
-        )
-    if covariance.data.frequency and covariance.independent_rows:
-        raise NotAvailableError(
-            f"{purpose} leaves out one observation, not all copies of a row. Repeat the rows in "
-            "place of frequency weights."
         )
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from weakiv._display import strength_verdict
+
 
 @dataclass(frozen=True)
 class Nuisance:
@@ -106,7 +108,7 @@ class StrengthTest:
         """What follows from it, as a clause."""
         if math.isnan(self.critical_value):
             return "no critical value is established"
-        return "weak instruments " + ("cannot be ruled out" if self.is_weak else "are rejected")
+        return strength_verdict(self.is_weak)
 
     def __repr__(self) -> str:
         figures = f"{self.name} {self.stat:.2f}"

@@ -153,7 +153,7 @@ class Partitions:
         while True:
             learnt = over_partitions(self.frame, self.witness, self.columns, _survey, self.plan)
             if learnt is None:
-                raise ValueError("Too few rows: data is empty.")
+                raise ValueError("Too few observations: data is empty. Check any filter on it.")
             if not learnt["standardisers"]:
                 break
             design.transform_state.standardisers |= learnt["standardisers"]

@@ -83,7 +83,8 @@ def cluster_blocks(matrix: sparse.csr_array, codes: Array) -> Iterator[Blocks]:
 def _check_block(height: int, width: int) -> None:
     if 8 * 4 * height * width > memory_budget():
         raise NotAvailableError(
-            f"The jackknife would need too much memory: one cluster has {height:,} rows and about "
+            f"The jackknife would need too much memory: one cluster has {height:,} observations "
+            "and about "
             f"{width:,} controls, levels and instruments. Cluster where cases are assigned."
         )
 

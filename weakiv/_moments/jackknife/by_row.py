@@ -99,8 +99,8 @@ def sums_by_row(
 def _check_left(count: int) -> None:
     if count < 1:
         raise NotAvailableError(
-            "The jackknife does not exist: no instrument is left once the rows of leverage "
-            "one are dropped. Merge the instruments that are non-zero in one row only."
+            "The jackknife does not exist: no instrument is left once the observations of leverage "
+            "one are dropped. Merge the instruments that are non-zero in one observation only."
         )
 
 

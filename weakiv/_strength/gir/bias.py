@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from weakiv._caveats.words import plural
 from weakiv._errors import NotAvailableError, check_counts, check_nonnegative
 from weakiv._numerics.arrays import elementwise, transpose
 from weakiv._strength.gir.draws import limit_draws
@@ -62,8 +63,9 @@ def check_bias_exists(n_endog: int, n_instruments: int) -> None:
     """Refuse an exactly identified model, in which TSLS has no mean."""
     if n_instruments <= n_endog:
         raise NotAvailableError(
-            f"The bias of TSLS is not defined with {n_instruments} instrument(s) for {n_endog} "
-            "endogenous regressor(s): TSLS has a mean only with more instruments than "
+            f"The bias of TSLS is not defined with {plural(n_instruments, 'instrument')} for "
+            f"{plural(n_endog, 'endogenous regressor')}: TSLS has a mean only with more "
+            "instruments than "
             "regressors. Use the size distortion instead."
         )
 

@@ -9,11 +9,12 @@ import pandas as pd
 
 from weakiv._findings.coefficients import estimates_of, recommended_besides
 from weakiv._findings.findings import UNSPECIFIED, findings, resolve
+from weakiv._findings.sets import extensions_of_choice
 from weakiv._fit.fit import Fit
 from weakiv._report.cells import percent
 from weakiv._report.records import Responses, SetsByHorizon
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.phrases import under_options
+from weakiv._summaries.phrases import TABLE_MARK, under_options
 from weakiv._summaries.plots import set_label
 
 
@@ -24,6 +25,7 @@ def responses_record(
     alphas: Sequence[float],
     method: str,
     band: pd.Series | None,
+    band_extensions: Sequence[str],
     with_wald: bool,
 ) -> Responses:
     """`alphas` ascend. In `fits`, a number is a response that holds by construction."""
@@ -31,6 +33,7 @@ def responses_record(
     sets: list[list[ConfidenceSet]] = []
     tests = set()
     estimators = set()
+    extensions: list[str] = []
     for fit in fits.values():
         if not isinstance(fit, Fit):
             figures.append([fit] * 3)
@@ -39,23 +42,27 @@ def responses_record(
         choice = resolve(fit, fit.targets, method)
         tester = choice.applied_to(fit).tester
         sets.append([tester.conf_set(fit.targets, choice.method.name, one) for one in alphas])
-        tests.add(set_label(fit, fit.targets[0], choice))
+        tests.add(set_label(fit, fit.targets, choice))
+        extensions += extensions_of_choice(fit, fit.targets, choice)
         found = findings(fit, fit.targets[0], method)
         estimators.add(found.estimate.estimator)
         figures.append(
             [found.estimate.value, *estimates_of(fit, found).conf_int(alpha=alphas[0]).iloc[0]]
         )
-    test = tests.pop() if len(tests) == 1 else "robust"
+    test = tests.pop() if len(tests) == 1 else "robust" + TABLE_MARK * bool(extensions)
     layers = [
         SetsByHorizon(f"{percent(1 - alpha)} {test}", column)
         for alpha, column in zip(alphas, zip(*sets, strict=True), strict=True)
     ]
     if band is not None:
         whole = [band.get(horizon, own[0]) for horizon, own in zip(fits, sets, strict=True)]
-        layers.insert(0, SetsByHorizon(f"{percent(1 - alphas[0])} simultaneous AR", whole))
+        mark = TABLE_MARK * bool(band_extensions)
+        layers.insert(0, SetsByHorizon(f"{percent(1 - alphas[0])} simultaneous AR{mark}", whole))
+        extensions += band_extensions
     table = np.array(figures, dtype=float)
     advised = _advised(fits, alphas[0]) if method is UNSPECIFIED else {}
-    names = dict.fromkeys(name for name, _ in advised.values())
+    names = dict.fromkeys(name for name, _, _ in advised.values())
+    extensions += [part for _, _, parts in advised.values() for part in parts]
     return Responses(
         title=title,
         label=label,
@@ -67,21 +74,25 @@ def responses_record(
         layers=layers,
         advised=SetsByHorizon(
             f"{percent(1 - alphas[0])} {' or '.join(names)} (recommended)",
-            [accepted for _, accepted in advised.values()],
+            [accepted for _, accepted, _ in advised.values()],
         ),
         advised_horizons=list(advised),
+        extensions=extensions,
         is_fixed=np.array([not isinstance(fit, Fit) for fit in fits.values()]),
     )
 
 
-def _advised(fits: Mapping[int, Fit | float], alpha: float) -> dict[int, tuple[str, ConfidenceSet]]:
-    """By horizon, the recommended test's name and its set, where that test is not the fit's AR."""
+def _advised(
+    fits: Mapping[int, Fit | float], alpha: float
+) -> dict[int, tuple[str, ConfidenceSet, tuple[str, ...]]]:
+    """By horizon, the recommended test's name, set and extensions, if it is not the fit's AR."""
     advised = {}
     for horizon, fit in fits.items():
         if isinstance(fit, Fit):
             for found in recommended_besides(fit, fit.targets).values():
                 choice = found.choice
-                name = set_label(fit, found.target, choice) + under_options(choice)
+                name = set_label(fit, fit.targets, choice) + under_options(choice)
                 tester = choice.applied_to(fit).tester
-                advised[horizon] = name, tester.conf_set(fit.targets, choice.method.name, alpha)
+                accepted = tester.conf_set(fit.targets, choice.method.name, alpha)
+                advised[horizon] = name, accepted, extensions_of_choice(fit, fit.targets, choice)
     return advised

@@ -46,7 +46,7 @@ def projection_page(found: ProjectionFindings, brief: bool) -> Page:
     notes = [f"As fitted: {caveat}" for caveat in gather(as_fitted, "horizon")]
     notes += _notes(found, brief)
     if extensions:
-        notes.append(f"{phrases.SUMMARY_MARK} {phrases.extension_sentence(extensions)}")
+        notes.append(phrases.extension_note(extensions, found.published_only))
     return Page(_TITLE, blocks, list(dict.fromkeys(notes)))
 
 

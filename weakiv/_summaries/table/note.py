@@ -123,4 +123,4 @@ class TableNote:
             part for one in self.columns for shown in one.robust_sets for part in shown.extensions
         ]
         parts += [s.extension for one in self.columns for s in one.statistics if s.extension]
-        return [f"{phrases.TABLE_MARK} {phrases.extension_sentence(parts)}"] if parts else []
+        return [phrases.extension_footnote(parts)] if parts else []
