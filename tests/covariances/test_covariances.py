@@ -208,7 +208,7 @@ def test_homoskedastic_results_are_refused_under_robust():
             call()
     res = draw(0, m=1).model().fit(cov_type="kronecker")
     for method in ("clr", "lm", "kj", "lc"):
-        with pytest.raises(ValueError, match="homoskedastic|no theory"):
+        with pytest.raises(ValueError, match=r"homoskedastic|no theory"):
             res.conf_set(method=method)
 
 

@@ -14,6 +14,7 @@ from designs import assert_inverts, draw, words
 import weakiv
 from weakiv._api.compare import compare
 from weakiv._api.model import WeakIVModel
+from weakiv._covariance.kernel import Kernel
 from weakiv._covariance.needs import NumericColumns, PairedLabels
 from weakiv._covariance.registry import COVARIANCES
 from weakiv._covariance.sandwich import Sandwich
@@ -160,6 +161,17 @@ def test_they_reach_every_report(registered):
     assert shown in summary and "Shrunk Anderson-Rubin test" in summary
     assert shown in words(compare([res], method="shrunk"))
     assert shown in res.plot(method="shrunk").get_title()
+
+
+def test_a_local_projection_passes_on_only_the_options_that_were_given(monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        Kernel,
+        "read_options",
+        lambda config, read=Kernel.read_options: seen.append(dict(config)) or read(config),
+    )
+    weakiv.LPIV(FRAME, "y", "x1", "z1", horizons=[0]).fit(bandwidth=3)
+    assert seen[0] == {"bandwidth": 3}
 
 
 def test_their_options_and_columns_are_checked(registered):

@@ -289,7 +289,7 @@ class LPIV:
                 small_sample=small_sample,
                 draws=draws,
                 seed=seed,
-                cov_config=config,
+                cov_config={name: value for name, value in config.items() if value is not None},
             )
             return replace(
                 options,

@@ -51,6 +51,7 @@ class Sandwich(Covariance):
     ===================================  ==========================================================
     `name`, `description`, `sum_scores`  Required: its ``cov_type``, its title, and the estimator
     `needs`                             The columns that it reads, such as a cluster variable
+    `independent_rows`                  Whether each observation is its own independent unit
     `option_names`, `read_options`      Its other options of ``fit``
     `prose`, `sources`, `units`         How a paragraph describes and cites it
     `data`, `options`                   What it is given: the reduced sample, and those options

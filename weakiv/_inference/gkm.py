@@ -146,6 +146,7 @@ def _log_mass(start: Array, stop: Array, kappa: Array, df: Array | int) -> Array
     # far from its peak any mass can lie.
     peak = np.sqrt(np.minimum(np.maximum(power, start), stop)) + 1e-300
     slope = np.abs(power - peak * peak) / (peak + 1e-150)
+    # The distance d at which the logarithm has fallen by _DEPTH: slope d + d^2 / 2 = _DEPTH.
     reach = 2 * _DEPTH / (slope + np.hypot(slope, (2 * _DEPTH) ** 0.5))
     ends = np.array(
         [np.maximum(start, np.maximum(peak - reach, 0) ** 2), np.minimum(stop, (peak + reach) ** 2)]
@@ -182,7 +183,10 @@ def _upper_quantile(kappa: Array, df: Array, alpha: Array) -> Array:
 
 
 def interpolate_table(kappa: Array, df: int, alpha: float) -> Array:
-    """GKM's (2.13), and past the last knot J their footnote 4 with F = 1 - kappa_J / kappa."""
+    """GKM's (2.13), and past the last knot their footnote 4.
+
+    Its weight F(x), for x = kappa - kappa_J, is our choice: x / (x + kappa_J).
+    """
     knots, values = table_knots(df, alpha)
     share = 1 - knots[-1] / np.maximum(kappa, knots[-1])
     return (1 - share) * np.interp(kappa, knots, values) + share * special.chdtri(df, alpha)

@@ -63,9 +63,9 @@ class EffectiveF(Displayed):
 def effective_f(moments: Moments, tau: float, alpha: float) -> EffectiveF:
     """F_eff = |q'x|^2 / tr W_2, with its generalised critical value.
 
-    With B from `_worst_relative_bias`, `noncentrality` is x = B / tau, and `df` is
+    With B from `_worst_relative_bias`, `noncentrality` is d = B / tau, and `df` is
 
-        K_eff = (tr W_2)^2 (1 + 2 x) / (tr(W_2^2) + 2 x tr(W_2) maxeig(W_2)).
+        K_eff = (tr W_2)^2 (1 + 2 d) / (tr(W_2^2) + 2 d tr(W_2) maxeig(W_2)).
     """
     blocks = moments.covariance(moments.residual)
     first_stage = blocks[0, 0]
@@ -97,7 +97,7 @@ def largest_critical_value(tau: float, alpha: float) -> float:
 
 
 def _critical_value(df: float, noncentrality: float, alpha: float) -> float:
-    """The upper alpha quantile of a noncentral chi2(K_eff, x K_eff), divided by K_eff."""
+    """The upper alpha quantile of a noncentral chi2(K_eff, d K_eff), divided by K_eff."""
     return float(special.chndtrix(1 - alpha, df, noncentrality * df) / df)
 
 
@@ -105,7 +105,9 @@ def _worst_relative_bias(blocks: Array) -> float:
     """B, the supremum over beta and unit vectors C0 of |tr S12 - 2 C0' S12 C0| / sqrt(tr S1 tr S2).
 
     S1, S2 and S12 are the covariances of q'(y - x beta) and q'x. For a given beta the supremum is
-    at an extreme eigenvalue of the symmetric part of S12, so only beta is searched.
+    at an extreme eigenvalue of the symmetric part of S12, so only beta is searched. After scaling,
+    tr S1 = tr S2 = 1 and S12 = cos(t) `regressor` + sin(t) `cross`, whose trace is cos(t), for an
+    angle t.
     """
     if blocks.shape[2] == 1:
         return 1.0

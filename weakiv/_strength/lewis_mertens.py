@@ -1,8 +1,8 @@
 """Lewis and Mertens' (2025) test for weak instruments, with any number of endogenous regressors.
 
 There are k orthonormal instruments Z and m regressors Y. S is the covariance of vec(Z'[y Y]), with
-k by k blocks S_ab for a, b = 0..m, and Omega that of a row of reduced-form residuals. All norms
-are spectral.
+k by k blocks S_ab for a, b = 0..m, and Omega that of a row of reduced-form residuals, under the
+same kernel or clusters. All norms are spectral.
 
 ===========  ==================================================================================
 blocks       S_ab
@@ -54,8 +54,8 @@ class LewisMertens(Displayed):
     tau, alpha : float
         The tolerated bias and the level of the test.
     bias : {"mean", "median"}
-        Which bias it bounds. With one instrument TSLS has no mean, so this test takes the median,
-        and can call an instrument strong that `effective_f` calls weak.
+        Which bias it bounds. In an exactly identified model TSLS has no mean, so this test takes
+        the median, and can call an instrument strong that `effective_f` calls weak.
 
     Examples
     --------
@@ -81,14 +81,22 @@ class LewisMertens(Displayed):
 
 
 def lewis_mertens(
-    moments: Moments, omega: Array | None, tau: float, alpha: float, target: int | None, sharp: bool
+    moments: Moments,
+    basis_cov: Array | None,
+    tau: float,
+    alpha: float,
+    target: int | None,
+    sharp: bool,
 ) -> LewisMertens:
     """The statistic g_min and its critical value, in the notation at the top of this file.
 
-    `omega` is the covariance of the residuals' basis, or None for the relative criterion. With a
-    `target` j, the bias is that of one coefficient, and tau is multiplied by
-    |R Omega[1:, 1:]^(1/2)| / sqrt(Omega_jj (Phi^-1)_jj). With k = m the test concerns the median
-    bias, and with k = m = 1 tau is divided by 0.455.
+    `moments.residual` holds the residuals of [Y y] in an orthonormal basis, and `basis_cov` is the
+    covariance of that basis, or None for the relative criterion. So Omega = L' basis_cov L for the
+    `loadings` L, with the outcome at index 0 and regressor j at index j + 1.
+
+    The `tolerance` is tau, adjusted in two cases. For one `target` j under the absolute criterion,
+    it is multiplied by |R Omega[1:, 1:]^(1/2)| / sqrt(Omega[j + 1, j + 1] Phi^-1[j, j]). With k = m
+    the test concerns the median bias, and with k = m = 1 tau is divided by 0.455.
     """
     k = moments.n_instruments
     m = moments.fitted.shape[1] - 1
@@ -102,10 +110,10 @@ def lewis_mertens(
     stat = np.linalg.svd(moments.fitted[:, :-1] / units[1:] @ whiten, compute_uv=False)[-1] ** 2
 
     tolerance = tau / _MEDIAN_SHARE if k == m == 1 else tau
-    if omega is None:
+    if basis_cov is None:
         benchmark = matrix_power(traces, -0.5)
     else:
-        omega = loadings.T @ omega @ loadings
+        omega = loadings.T @ basis_cov @ loadings
         reach = np.linalg.norm(whiten @ matrix_power(omega[1:, 1:], 0.5), 2)
         benchmark = matrix_power(omega, -0.5) * reach
         if target is not None:
@@ -114,14 +122,14 @@ def lewis_mertens(
             )
     leading = np.tensordot(whiten, blocks[1:], 1)
     psi = np.sqrt(k) * np.einsum("adkl,db->abkl", leading, benchmark)
-    bound = _bias_bound(psi, sharp, capped=m == 1 and omega is None)
+    bound = _bias_bound(psi, sharp, capped=m == 1 and basis_cov is None)
     sigma = join_blocks(k * np.einsum("adkl,db->abkl", leading[:, 1:], whiten))
     return LewisMertens(
         stat=float(stat),
         critical_value=_critical_value(sigma, m, k * bound / tolerance, alpha) / k,
         tau=tau,
         alpha=alpha,
-        bias="median" if k == m == 1 else "mean",
+        bias="median" if k == m else "mean",
     )
 
 
@@ -215,7 +223,7 @@ def _critical_value(sigma: Array, m: int, noncentrality: float, alpha: float) ->
     """k times the critical value: the largest quantile of a shifted chi-squared variable.
 
     Its first three cumulants are bounded by kappa_j, where N_j is the m by m matrix of the traces
-    of the blocks of Sigma^j, and `noncentrality` is k B / tau:
+    of the blocks of Sigma^j, and `noncentrality` is k B / tolerance:
 
         kappa_j = 2^(j - 1) (j - 1)! (|N_j| + j noncentrality |Sigma|^(j - 1))
 

@@ -6,13 +6,14 @@ Q is an orthonormal basis of the controls and instruments, q its k columns for t
 M = I - QQ', and E an orthonormal basis of the r residuals. A group c is a cluster, an observation
 or a date, and a subscript c takes its rows.
 
-    a_c  = (I - Q_c Q_c')^(-1/2) q_c A      the adjusted instruments
+    a_c  = (I - Q_c Q_c')^(-1/2) q_c A      the adjusted instruments, by a generalised inverse
     C_cd = a_c' M_cd a_d = [c = d] a_c'a_c - U_c'U_d,   with U_c = Q_c'a_c
     S    = sum_c s_c s_c',   with s_c = vec(a_c'E_c)
-    nu   = k (k + 1) / V,   V = sum_cd tr(C_cd^2) + tr(C_cd)^2
+    nu   = max(k, k (k + 1) / V),   V = sum_cd tr(C_cd^2) + tr(C_cd)^2
 
 The k by k matrix A makes the C_cc sum to the identity, so that S is unbiased under
-homoskedasticity. A Wald statistic under S is then compared with Hotelling's T^2(k, nu).
+homoskedasticity. A Wald statistic under S is then compared with Hotelling's T^2(k, nu): its
+product with (nu - k + 1) / (nu k) is F(k, nu - k + 1). `absorbed.py` adds absorbed effects to Q.
 
 ================  ========================================================
 instruments       The coordinates of q in the basis Q
@@ -21,10 +22,13 @@ gram, overlap     a_c'a_c and U_c
 products          S
 variance          V
 pair_sum(L, R)    The sum over a stack of tr(L R) + tr(L) tr(R)
+tensor_sum(T, k)  sum_cd tr((U_c'U_d)^2) + tr(U_c'U_d)^2,
+                  from T = sum_c vec(U_c) vec(U_c)'
 ================  ========================================================
 
 Under a kernel with weights K_cd, S = sum_cd K_cd s_c s_d'. Writing K = F'F, the rows of F play
-the groups; `linked_terms` has the formulas. `_moments/leverage.py` makes the sums over rows.
+the groups, so that group g has the instruments F_gc a_c; `linked_terms` has the formulas.
+`_moments/leverage.py` makes the sums over rows.
 """
 
 from __future__ import annotations
@@ -67,6 +71,9 @@ def independent_groups(
     `total(instruments, between)` sums the groups' terms, for instruments with these coordinates.
     The terms of V with c = d are `within`. Those with c != d are the sum over all pairs of
     `pair_sum` of U_c'U_d with itself, less its terms with c = d, which are `shared`.
+
+    `between` says how that sum is found: from the sum T (`tensor`), from the U_c themselves
+    (`kept`), or not at all ("none"), which overstates nu a little.
     """
     size, k = instruments.shape
     terms = total(instruments, between)
@@ -149,7 +156,9 @@ def serial_rows(values: Array, instruments: Array, weights: Array) -> tuple[Arra
     """S and nu for one time series, from `values`, which is [Q E] with a column for each date.
 
     Here a_t = q_t A / sqrt(M_tt). In a long series, M is exact only among the dates with the
-    largest instruments, and is taken as the identity for the others.
+    largest instruments, and is taken as the identity for the others. V is then its value with
+    M = I at all dates, less that of the `heavy` dates (`rough`), plus their exact one. `plain`
+    holds the unadjusted q_t, and `others` the light dates' part of the bias.
     """
     size, k = instruments.shape
     length = values.shape[1]

@@ -2,7 +2,8 @@
 
 The interval is TSLS +- w(F) se, where F = f^2 is the squared first-stage t ratio. The worst case
 for the t test is a correlation of +-1 between the errors. There |t| = |f (f - mu)| / mu, with
-f ~ N(mu, 1), and w is the curve that makes the test's size exactly alpha at every mu.
+f ~ N(mu, 1), and w is the curve that makes the test's size exactly alpha at each mu. Once the floor
+below binds, the size is at most alpha.
 
 =========  =============================================================
 z, q       The two-sided normal critical value, and its square
@@ -15,7 +16,9 @@ For F <= q the interval is the whole line. The curve has a pole at F = q, near w
 
     w^2 = q^3 / (F - q) - (3 q - q^2 / 2 + q^3 / 6).
 
-It never falls below max(z, (4 - 2 sqrt(2)) z_1), where z_1 is the one-sided critical value.
+It never falls below max(z, (4 - 2 sqrt(2)) z_1), where z_1 is the one-sided critical value. For
+large F the curve is z_1 / (1 - z_1 / f), and the floor keeps out a second region of rejection,
+around f = mu / 2, that a lower curve would open. At 1% it is 2.7255, as in their table.
 """
 
 from __future__ import annotations
@@ -40,7 +43,7 @@ from weakiv._typing import Array, Intervals
 
 # At other levels, such as 4%, the rule is not known to keep its size.
 TF_ALPHAS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2)
-# From this critical value up, the expansion at the pole is exact to rounding.
+# From this critical value up, the expansion at the pole is accurate to about 1e-5.
 _START = 300.0
 
 
@@ -102,8 +105,9 @@ def _offset(q: float) -> float:
 def _curve(alpha: float) -> tuple[Array, Array]:
     """Points of the curve, as log(f - z) and log w, for interpolation.
 
-    They start near the pole, where the expansion holds. Requiring size alpha at the mu whose
-    acceptance region ends at -f maps each point (f, w) to one with a larger f:
+    They start near the pole, where the expansion holds and one step lowers w by 2 z, so the steps
+    of starts over that width fill the curve. The test accepts on [-f, f'], so its size is alpha
+    when G(-f - mu) + 1 - G(f' - mu) = alpha. That maps each point (f, w) to one with a larger f:
 
         mu = f^2 / (w - f)
         f' = mu - G^-1(alpha - G(-f - mu))
