@@ -269,7 +269,7 @@ def test_reports(formula):
     shown = str(res.conf_set())
     assert np.isnan(res.std_errors["total"])
     assert res.wald_test(formula="x = 0").stat == pytest.approx(res.tstats["x"] ** 2)
-    assert "30 clusters of 60 shocks" in words(res.summary("all"))
+    assert "60 shocks in 30 clusters" in words(res.summary("all"))
     assert shown in words(res.summary)
     assert shown in words(compare([res, res.reduced_form, res.first_stage.individual["x"]]))
     assert shown in res.plot().get_title()

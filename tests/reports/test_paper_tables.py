@@ -104,7 +104,7 @@ def test_a_summary_fits_a_page_and_its_numbers_are_attributes(k, options):
             for own in (options, res.recommendation().options)
         ]
     )
-    for shown in DECIMAL.findall(re.sub(r"< ?0\.0+1|0\.5\.0|[\d.]+%", "", text)):
+    for shown in DECIMAL.findall(re.sub(r"< ?0\.0+1|0\.5\.0|less 0\.05|[\d.]+%", "", text)):
         assert np.nanmin(np.abs(known - float(shown))) <= 0.5001 * 10.0 ** -len(
             shown.split(".")[1]
         ), (shown, text)

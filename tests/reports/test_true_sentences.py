@@ -114,11 +114,12 @@ def test_a_verdict_on_strength_names_its_criterion():
     card = study("Card: nearc4")
     plain, robust = card.fit(**UNADJUSTED), card.fit(**ROBUST)
     assert "are rejected" in words(plain.summary(brief=True))
-    assert "for a size of 10% in a 5% Wald test" in words(plain.summary(brief=True))
+    assert "for a maximal size of 10% in a nominal 5% Wald test" in words(plain.summary(brief=True))
     assert (
-        "16.57 for a size of 10% in a 5% Wald test (computed by the criterion" in plain.write_up()
+        "16.57 for a maximal size of 10% in a nominal 5% Wald test (computed by the criterion"
+        in plain.write_up()
     )
-    assert "for a worst-case TSLS bias of 10%" in words(robust.summary(brief=True))
+    assert "for a TSLS bias of 10% of its worst case" in words(robust.summary(brief=True))
     assert str(robust.recommendation().strength).endswith("cannot be ruled out")
 
 

@@ -36,7 +36,7 @@ def test_the_paragraph_has_the_fits_own_figures():
         "nearc4 as the instrument",
         "3,010 observations",
         f"{res.params['educ']:.3f} (s.e. {res.std_errors['educ']:.4f})",
-        f"is {strength.stat:.2f}, below the critical value of {strength.critical_value:.2f}",
+        f"is {strength.stat:.2f}, below the 5% critical value of {strength.critical_value:.2f}",
         f"is {res.conf_set()} (p = {res.ar.pval:.3f} for the null of zero).",
     ):
         assert expected in text

@@ -102,7 +102,7 @@ def test_with_one_instrument_it_is_the_range_on_an_ellipse(seed, strength):
     ("options", "text", "words"),
     [
         ({"strength": 0}, "(-inf, inf)", "irrelevant instruments cannot be ruled out"),
-        ({"strength": 20, "invalid": 30}, "empty", "rejects every value"),
+        ({"strength": 20, "invalid": 30}, "empty", "rejects the model"),
     ],
 )
 def test_special_nagar_cases_are_explained(options, text, words):

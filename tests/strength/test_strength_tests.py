@@ -73,7 +73,7 @@ def test_lewis_mertens_special_cases():
     with pytest.raises(ValueError, match='criterion="relative"'):
         nested.lewis_mertens()
     critical_value = nested.lewis_mertens(criterion="relative").critical_value
-    assert f"{critical_value:.2f}, for a worst-case relative" in words(nested.summary)
+    assert f"{critical_value:.2f}, for a TSLS bias" in words(nested.summary)
 
 
 def test_tf_critical_values():

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from weakiv._caveats.record import Caveat
-from weakiv._caveats.words import in_words
+from weakiv._caveats.words import capitalised, in_words
 
 UNBOUNDED = "unbounded-set"
 EMPTY = "empty-set"
@@ -54,27 +55,38 @@ def unbounded_in_small_sample(target: str, units: str) -> Caveat:
     """It does so only because of its correction."""
     return Caveat(
         "unbounded-in-small-sample",
-        f"The set for {target} is unbounded. The asymptotic set is not, so the cause may be that "
-        f"there are too few effective {units}, rather than weak instruments.",
+        f"The set for {target} is unbounded. That need not mean that the instruments are weak, as "
+        f"there are too few effective {units} for the corrected test to have much power.",
         about=target,
         for_reader=f"the small number of effective {units} may be what makes the set unbounded",
     )
 
 
-def restrictions_rejected(evidence: str, set_allows_it: bool) -> Caveat:
-    """`evidence` is a clause that opens a sentence, such as "the Hansen J test rejects"."""
-    consequence = "so the model is rejected, and the set may be misleading"
+@dataclass(frozen=True)
+class Rejection:
+    """A `test` that rejects the overidentifying restrictions, such as "the Hansen J test".
+
+    It `is_disputed` if the usual overidentification test does not reject them.
+    """
+
+    test: str
+    is_disputed: bool = False
+
+
+def restrictions_rejected(rejection: Rejection, set_allows_it: bool) -> Caveat:
+    """`set_allows_it` says that the recommended set allows heterogeneous effects."""
+    clause = f"{rejection.test} rejects the overidentifying restrictions"
+    causes = "heterogeneous effects or invalid instruments"
+    if rejection.is_disputed:
+        clause += ", although the usual test of them does not"
+        causes = "heterogeneous effects, invalid instruments or a small sample"
     remedy = "Check whether each instrument is valid, and whether effects are heterogeneous."
     if set_allows_it:
-        consequence = (
-            "so either effects are heterogeneous, which the LATE set allows, or some instruments "
-            "are invalid, which it does not"
-        )
+        clause += f"; that may reflect {causes}, and the LATE set needs valid instruments"
         remedy = ""
-    clause = f"{evidence} the overidentifying restrictions, {consequence}"
-    return Caveat(
-        "restrictions-rejected", f"{clause[0].upper()}{clause[1:]}.", remedy, for_reader=clause
-    )
+    else:
+        clause += ", so the model is rejected, and the set may be misleading"
+    return Caveat("restrictions-rejected", f"{capitalised(clause)}.", remedy, for_reader=clause)
 
 
 def estimate_outside(estimator: str, target: str) -> Caveat:

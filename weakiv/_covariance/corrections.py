@@ -83,7 +83,7 @@ class NullImposed(SandwichCorrection):
 
     name = "score"
     label = "null-imposed"
-    prose = "a variance that is estimated under the null hypothesis"
+    prose = "a null-imposed correction, which estimates the variance under the null hypothesis"
     imposes_null = True
 
     def variants(self, covariance: Sandwich, targets: Targets) -> Sequence[CalibratedMoments]:

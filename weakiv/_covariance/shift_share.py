@@ -86,12 +86,12 @@ class ShiftShare(Sandwich):
 
     @property
     def prose(self) -> str:
-        return f"are exposure-robust, and treat {self._independent_shocks} as independent"
+        return f"are exposure-robust, with {self._independent_shocks}"
 
     @property
     def _independent_shocks(self) -> str:
         shocks = f"{len(self.shocks.weights):,} shocks"
-        return f"{self.n_clusters[0]:,} clusters of {shocks}" if self.n_clusters else shocks
+        return f"{shocks} in {self.n_clusters[0]:,} clusters" if self.n_clusters else shocks
 
     @property
     def n_clusters(self) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ from weakiv._findings.report_records import (
     ResultFindings,
     SubvectorTest,
 )
-from weakiv._findings.result import result_findings
+from weakiv._findings.result import RIVALS, result_findings
 from weakiv._findings.sets import asymptotic_set, extensions_of, set_if_any
 from weakiv._findings.statistics import (
     overidentification_test,
@@ -50,16 +51,12 @@ def details(own: Fit, result: ResultFindings) -> Details:
     with collecting():
         others = [other for found in result.each for other in _other_sets(own, result, found)]
         as_fitted = list(_as_fitted(own, result))
-        subvector_test = _subvector_test([*has_roots, chosen][0])
+        subvector_test = _subvector_test([*has_roots, chosen][0], chosen)
     with collecting() as log:
-        # The warnings of these two kinds of set would only repeat the recommended one's.
-        repeats = Role.SECOND_OPINION, Role.ASYMPTOTIC
-        rivals = (one.shown for one in others if one.role not in repeats)
-        for shown in (*rivals, *(one.shown for one in as_fitted)):
-            log.issue(*shown.warnings if shown else ())
-        log.issue(*own.notes, *homoskedasticity_caveats(own))
-        if limit := own.covariance.caveat:
-            log.issue(Caveat("covariance-limit", limit))
+        log.issue(*own.notes, *_caveats_as_fitted(own, main, others, as_fitted))
+        for other in others:
+            if other.role in RIVALS:
+                log.issue(*other.shown.warnings)
         intervals = weakness_intervals(theory)
         stock_yogo = list(_stock_yogo(theory, has_statistic=not chosen.covariance.homoskedastic))
         first_stage = _first_stage(chosen)
@@ -77,13 +74,28 @@ def details(own: Fit, result: ResultFindings) -> Details:
     )
 
 
+def _caveats_as_fitted(
+    own: Fit, main: Findings, others: Sequence[OtherSet], as_fitted: Sequence[AsFitted]
+) -> list[Caveat]:
+    """Those of the fit's own options. Where the rule has replaced these, they need no remedy."""
+    sets = [one.shown for one in others if one.shown.choice == DEFAULT]
+    sets += [one.shown for one in as_fitted if one.shown]
+    caveats = [*(one for shown in sets for one in shown.warnings), *homoskedasticity_caveats(own)]
+    if own.covariance.caveat:
+        caveats.append(Caveat("covariance-limit", own.covariance.caveat))
+    if main.choice.changes.keys().isdisjoint({"cov_type", "small_sample"}):
+        return caveats
+    remedy = "The recommended result is not affected."
+    return [replace(one, text=f"As fitted: {one.text}", remedy=remedy) for one in caveats]
+
+
 def _has_own_figures(found: Findings) -> bool:
     """Whether the recommended estimate and standard error are those of `params`."""
     return found.estimate is found.tsls and "cov_type" not in found.choice.changes
 
 
 def _other_sets(own: Fit, result: ResultFindings, found: Findings) -> list[OtherSet]:
-    """The rule's other sets, that of ``conf_set()``, and the main target's asymptotic set."""
+    """The rule's other sets, that of ``conf_set()``, and the asymptotic set."""
     others = list(found.other_sets)
     if found.lead is None:
         return others
@@ -92,9 +104,11 @@ def _other_sets(own: Fit, result: ResultFindings, found: Findings) -> list[Other
     is_wanted = DEFAULT not in choices and _has_own_figures(found) and own.has_ar((found.target,))
     if is_wanted and (default := set_if_any(own, found.target, DEFAULT)):
         others.append(OtherSet(Role.AS_FITTED, "as fitted", default))
-    plain = asymptotic_set(own, found.lead) if found is result.main else None
-    figures = [(other.shown.accepted, other.shown.pval) for other in others]
-    if plain and (plain.accepted, plain.pval) not in figures:
+    is_leading = found is result.main or len(result.each) <= _LISTED_REGRESSORS
+    plain = asymptotic_set(own, found.lead) if is_leading else None
+    if plain:  # it may be the fit's own set, and is then better named for what it is
+        same = plain.accepted, plain.pval
+        others = [one for one in others if (one.shown.accepted, one.shown.pval) != same]
         others.append(OtherSet(Role.ASYMPTOTIC, "asymptotic", plain))
     return others
 
@@ -113,7 +127,7 @@ def _as_fitted(own: Fit, result: ResultFindings) -> Iterator[AsFitted]:
         yield AsFitted(found.target, estimate, own.wald_interval(found.target, own.alpha), shown)
 
 
-def _subvector_test(fit: Fit) -> SubvectorTest | None:
+def _subvector_test(fit: Fit, chosen: Fit) -> SubvectorTest | None:
     if not (fit.has_ar(fit.targets) and fit.tester.n_nuisance(fit.targets)):
         return None
     rows = []
@@ -135,7 +149,7 @@ def _subvector_test(fit: Fit) -> SubvectorTest | None:
                 df_denom=under.ar.df_denom,
                 values=row.iloc[:3].tolist(),
                 pval=row.pval,
-                is_used=is_used,
+                is_used=is_used and fit is chosen,
                 extensions=extensions,
                 needs_strong_nuisance=not AR.nuisance(under.tester).may_be_weak,
             )

@@ -115,7 +115,7 @@ def homoskedasticity_caveats(fit: Fit) -> Iterator[Caveat]:
         yield caveats.homoskedasticity_untested(str(error))
         return
     if math.isnan(pval):
-        reason = "There are too many controls or absorbed levels for the observations."
+        reason = "The observations are too few for so many controls, instruments and effects."
         yield caveats.homoskedasticity_untested(reason)
     elif rejects_homoskedasticity(fit):
         yield caveats.heteroskedastic(p_in_prose(pval))

@@ -24,6 +24,8 @@ from weakiv._progress import counted
 _DOUBTFUL_RESTRICTIONS = 0.2
 # A set is nearly empty if a test at this level rejects every value.
 _SLIVER_LEVEL = 0.2
+# The other sets whose caveats are not those of the recommended one, or of the asymptotic test.
+RIVALS = (Role.CONSTANT_EFFECT, Role.HETEROGENEOUS_EFFECTS)
 
 
 def result_findings(
@@ -122,7 +124,9 @@ def paragraph_findings(own: Fit, names: Names, method: str) -> ParagraphFindings
         for other in others[found.target]
         if other.role is Role.ASYMPTOTIC and test and _is_nearly_empty(own, other.shown)
     )
-    caveats: list[Caveat] = [*result.caveats, *log]
+    rivals = (one for each in others.values() for one in each if one.role in RIVALS)
+    of_rivals = [caveat for one in rivals for caveat in one.shown.warnings]
+    caveats: list[Caveat] = [*result.caveats, *log, *of_rivals]
     return ParagraphFindings(result, test, others, frozenset(slivers), caveats)
 
 

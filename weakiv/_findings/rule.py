@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from weakiv._caveats.record import Caveat, collecting
-from weakiv._caveats.sets import passed_over
+from weakiv._caveats.sets import Rejection, passed_over
 from weakiv._covariance.base import AUTO
 from weakiv._covariance.driscoll_kraay import DriscollKraay
 from weakiv._covariance.robust import Robust
@@ -47,14 +47,14 @@ class Ruling:
     Attributes
     ----------
     rejection
-        What rejects the overidentifying restrictions, as the opening of a clause; else empty.
+        The test that rejects the overidentifying restrictions, if one does.
     fallback
         Why the test that the design calls for is not the one chosen.
     """
 
     choice: Choice | None
     beside: tuple[Companion, ...] = ()
-    rejection: str = ""
+    rejection: Rejection | None = None
     fallback: Caveat | None = None
 
 
@@ -98,7 +98,7 @@ def as_asked(fit: Fit, names: Names, choice: Choice) -> Ruling:
 def _for_many_instruments(fit: Fit, names: Names) -> Ruling:
     jackknife = Companion(Choice(JACKKNIFE), JACKKNIFE.label, Role.CONSTANT_EFFECT)
     is_empty = fit.tester.conf_set(names, JACKKNIFE.name, fit.alpha).is_empty
-    rejection = "the jackknife test rejects" if is_empty else ""
+    rejection = Rejection("the jackknife test") if is_empty else None
     if fit.published_only:
         return Ruling(jackknife.choice, rejection=rejection)
     return Ruling(Choice(LATE), (jackknife,), rejection)
@@ -114,7 +114,7 @@ def _for_published_methods(fit: Fit, names: Names, changes: Mapping[str, str]) -
     if not (fit.is_only_regressor(names) and fit.tester.moments(names).n_instruments > 1):
         return Ruling(Choice(AR, changes))
     is_unreliable = fit.adequacy(names).is_unreliable
-    rejection = "" if is_unreliable else _rejection(fit, names)
+    rejection = None if is_unreliable else _rejection(fit, names)
     is_thin = fit.covariance.least_direction_count < THIN_COUNT
     suits_clr = not (is_thin or fit.tester.is_corrected(names)) and fit.offers(names, CLR)
     keeps_ar = rejection and not fit.sample.has_rows  # see `_for_overidentified`
@@ -126,7 +126,7 @@ def _for_overidentified(fit: Fit, names: Names, changes: Mapping[str, str]) -> R
     plain = Companion(Choice(AR, changes), AR.label, Role.CONSTANT_EFFECT)
     obstacle = _obstacle_to_late(fit)
     is_unreliable = fit.adequacy(names).is_unreliable
-    rejection = "" if is_unreliable else _rejection(fit, names)
+    rejection = None if is_unreliable else _rejection(fit, names)
     if is_unreliable or fit.covariance.least_direction_count < THIN_COUNT:
         # CLR then rejects a true value up to 27% of the time.
         if fit.covariance.effective_count(fit.tester.positions(names)) < _LATE_COUNT:
@@ -169,17 +169,18 @@ def _for_several_regressors(fit: Fit, names: Names, changes: Mapping[str, str]) 
     return Ruling(projection, fallback=passed_over(test, obstacle, remedy))
 
 
-def _rejection(fit: Fit, names: Names) -> str:
-    """What rejects the overidentifying restrictions, as the opening of a clause; else empty."""
+def _rejection(fit: Fit, names: Names) -> Rejection | None:
+    """The test that rejects the overidentifying restrictions, if one does."""
+    is_disputed = False
     with suppress(NotAvailableError):
+        is_disputed = fit.overidentification.pval >= _PRETEST_ALPHA
         if (test := fit.adjusted_overid_test).pval < _PRETEST_ALPHA:
-            is_trimmed = fit.overidentification.pval >= _PRETEST_ALPHA
-            scope = " of the remaining instruments" if is_trimmed else ""
-            return f"the {test.name} test{scope} rejects"
+            scope = " of the remaining instruments" if is_disputed else ""
+            return Rejection(f"the {test.name} test{scope}")
     with suppress(NotAvailableError):
         if fit.tester.conf_set(names, AR.name, fit.alpha).is_empty:
-            return "the Anderson-Rubin test rejects"
-    return ""
+            return Rejection("the Anderson-Rubin test", is_disputed)
+    return None
 
 
 def _obstacle_to_late(fit: Fit) -> Caveat | None:

@@ -25,7 +25,7 @@ _GUARDS = ("skewed-outcome", "skewed-clusters")
 # The caveats that announce an extension of ours, with its name.
 _ANNOUNCED = {
     **dict.fromkeys(_GUARDS, "the guard against skewed residuals"),
-    "thin-instruments": "the rule for instruments that rest on very few observations",
+    "thin-instruments": "the treatment of some instruments as controls",
 }
 
 
@@ -92,7 +92,8 @@ def extensions_of(
         # The literature corrects the AR test of all instruments, which projection also uses.
         is_subvector = description.nuisance and fit.tester.critical_values != "projection"
         if method is not AR or (is_subvector and not description.extension):
-            parts.append(f"the {correction.label} correction of the {description.name} test")
+            kind = "subvector " if method is AR else ""
+            parts.append(f"the {correction.label} correction of the {kind}{description.name} test")
     parts += [_ANNOUNCED.get(one.code, "") for one in warnings]
     return tuple(dict.fromkeys(filter(None, parts)))
 

@@ -23,7 +23,7 @@ SANDERSON_WINDMEIJER = "sanderson_windmeijer_f"
 _WALD_ALPHA = 0.05
 _NAGAR_CASES = {
     "bounded": "approximate bias of {}, in the coefficient's units",
-    "rejected": "its joint test of the coefficient and first stage rejects every value",
+    "rejected": "no bound exists, because the test behind it rejects the model",
     "no first stage": "irrelevant instruments cannot be ruled out",
     "unbounded coefficient": "an arbitrarily large coefficient cannot be ruled out",
 }
@@ -96,7 +96,9 @@ def _interval(fit: Fit, key: str) -> Statistic:
         return Statistic(key, f"{estimator} bias", interval, meaning=meaning)
     if key == "size_distortion":
         interval = strength.size_distortion_interval(fit.alpha, None, _WALD_ALPHA)
-        return Statistic(key, "Size distortion", interval, meaning="worst case, of a 5% Wald test")
+        return Statistic(
+            key, "Size distortion", interval, meaning="worst-case size of a 5% Wald test, less 0.05"
+        )
     if strength.nagar_fails:
         raise NotAvailableError("With two instruments Nagar's approximation to the bias fails.")
     nagar = strength.nagar(fit.alpha)

@@ -38,7 +38,7 @@ def _cragg_donald(fit: Fit) -> StrengthTest:
         name="Cragg-Donald F",
         stat=fit.strength.diagnostics.stat["cragg_donald_f"],
         critical_value=fit.strength.stock_yogo.iloc[0],
-        criterion="a size of 10% in a 5% Wald test",
+        criterion="a maximal size of 10% in a nominal 5% Wald test",
         is_computed=True,
         source="stock2005",
     )
@@ -56,7 +56,7 @@ def effective_f_test(fit: Fit) -> StrengthTest:
         name="effective F",
         stat=effective["stat"],
         critical_value=threshold,
-        criterion=f"a worst-case {fit.covariance.estimator} bias of 10%",
+        criterion=f"a {fit.covariance.estimator} bias of 10% of its worst case",
         source=source,
     )
 
@@ -80,11 +80,12 @@ def lewis_mertens_test(fit: Fit) -> StrengthTest:
     except NotAvailableError:
         criterion = "relative"
         test = fit.strength.lewis_mertens(*options, criterion, None, sharp)
-    bound = "" if sharp else ", by the simplified bound"
+    bound = "" if sharp else " and the simplified bound"
     return StrengthTest(
         name="Lewis-Mertens statistic",
         stat=test.stat,
         critical_value=test.critical_value,
-        criterion=f"a worst-case {criterion} {fit.covariance.estimator} bias of 10%{bound}",
+        criterion=f"a {fit.covariance.estimator} bias of 10% of its worst case, by the {criterion} "
+        f"criterion{bound}",
         source="lewis2025",
     )

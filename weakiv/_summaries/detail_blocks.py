@@ -82,7 +82,7 @@ def _name_of(other: OtherSet) -> str:
     elif other.role is Role.CONSTANT_EFFECT:
         parts.append("assuming a constant effect")
     elif other.role is Role.AS_FITTED:
-        parts.append("as fitted")
+        parts.append("as conf_set() gives it")
     elif other.role is Role.ASYMPTOTIC:
         parts.append("asymptotic")
     elif other.role is Role.SECOND_OPINION and shown.correction:

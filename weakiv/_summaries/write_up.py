@@ -107,8 +107,7 @@ class WriteUp:
             yield f"The estimate of {self._subject(only)} is {self._with_error(only.estimate)}."
         if self.main.estimate.description:
             tsls = self.main.tsls
-            bias = ", which many instruments bias towards OLS," * bool(self.main.estimate.sources)
-            yield f"{tsls.estimator}{bias} gives {self._with_error(tsls)}."
+            yield f"{tsls.estimator} gives {self._with_error(tsls)}."
 
     def _subject(self, found: Findings) -> str:
         name = self.label(found.target)
@@ -116,7 +115,7 @@ class WriteUp:
 
     def _strength(self) -> Iterator[str]:
         if test := self.main.strength:
-            yield strength_sentence(test, self.citations)
+            yield strength_sentence(test, self.result.alpha, self.citations)
         for one in self.result.statistics:
             if isinstance(one.value, float) and not one.regressor:
                 yield f"The {one.label} is {_statistic(one.value)}."
@@ -172,8 +171,8 @@ class WriteUp:
         text = f", with {shown.correction.prose}{self.citations(*shown.correction.sources)}"
         if facts.settings:
             text += f" and {facts.settings}"
-        if facts.is_unreliable:
-            text += f"; there are only {effective_size(facts.effective_count, facts.units)}"
+        if not math.isnan(facts.effective_count):
+            text += f"; there are {effective_size(facts.effective_count, facts.units)}"
         return text
 
     def _other_sets(self) -> Iterator[str]:
@@ -191,7 +190,7 @@ class WriteUp:
             sources = self.citations(*(first.test.nuisance.sources if first.test.nuisance else ()))
             return f"With the more conservative projection method{sources}, the {verb} {sets}."
         if role is Role.SECOND_OPINION and first.correction:
-            return f"With {first.correction.prose} instead, the {verb} {sets}."
+            return f"With {first.correction.prose}, the {verb} {sets}."
         if role is Role.ASYMPTOTIC:
             kind = "projection " if first.test != self.leads[0].test else ""
             is_sliver = any(other.shown.target in self.found.slivers for other in others)
@@ -224,14 +223,15 @@ class WriteUp:
         yield from filter(None, [phrases.extension_sentence(parts)])
 
 
-def strength_sentence(test: StrengthTest, citations: Citations) -> str:
+def strength_sentence(test: StrengthTest, alpha: float, citations: Citations) -> str:
     """The verdict on the instruments' strength, with its criterion."""
     name = test.name if test.name.endswith("statistic") else f"{test.name} statistic"
     opening = f"The {name} is {_statistic(test.stat)}"
     if math.isnan(test.critical_value):
         return f"{opening}{citations(test.source)}; {test.verdict} for it."
     side = "below" if test.is_weak else "above"
-    critical_value = f"the critical value of {cells.number(test.critical_value, 2)}"
+    level = "" if test.has_fixed_level else f"{cells.percent(alpha)} "
+    critical_value = f"the {level}critical value of {cells.number(test.critical_value, 2)}"
     source = citations(test.source)
     if test.is_computed:
         source = f" (computed by the criterion of {citations.in_text(test.source)})"
@@ -251,8 +251,8 @@ def assumption_sentences(
         yield "The test assumes a constant effect."
     if test.allows_heterogeneity:
         yield (
-            "The test allows heterogeneous effects, and concerns their average among those whom "
-            "the instruments move."
+            "The test allows heterogeneous effects. It concerns a weighted average of them, which "
+            "is a local average treatment effect under monotonicity."
         )
 
 

@@ -79,7 +79,8 @@ class ARMethod(PencilMethod):
         plain = super().describe(context, targets)
         if plain.nuisance is None or context.critical_values not in ("conditional", "hw", "gkm"):
             return plain
-        conditional = replace(plain, name=f"conditional {plain.name}")
+        # Its sources are those of its critical values, which a report cites with them.
+        conditional = replace(plain, name=f"conditional {plain.name}", sources=())
         if context.critical_values != "conditional":
             return conditional
         extension = "the conditional test under these standard errors"

@@ -146,8 +146,12 @@ class JackknifeMethod(Method):
     def strength(self, context: FitContext) -> StrengthTest:
         stat = jackknife_f(jackknife_of(context))
         # Their cutoff is for the plain jackknife estimator, so it is only a guide to UJIVE.
-        criterion = "a size of 10% in a 5% Wald test of the plain jackknife estimator"
-        return StrengthTest("jackknife F", stat, _CUTOFF, "mikusheva2022", criterion)
+        criterion = (
+            "a maximal size of 10% in a nominal 5% Wald test of the plain jackknife estimator"
+        )
+        return StrengthTest(
+            "jackknife F", stat, _CUTOFF, "mikusheva2022", criterion, has_fixed_level=True
+        )
 
 
 def jackknife_of(context: FitContext, targets: Targets | None = None) -> JackknifeSums:

@@ -89,6 +89,8 @@ class StrengthTest:
         The key in ``references.bib`` of the criterion.
     is_computed
         Whether the critical value is computed, and may differ a little from the source's table.
+    has_fixed_level
+        Whether it is one published number, which does not follow the fit's level.
     """
 
     name: str
@@ -97,6 +99,7 @@ class StrengthTest:
     source: str
     criterion: str = ""
     is_computed: bool = False
+    has_fixed_level: bool = False
 
     @property
     def is_weak(self) -> bool:
