@@ -158,7 +158,8 @@ def test_text_stays_text_in_every_format(tmp_path):
     assert [one.cells[0].text for one in document.tables[0].rows].count(AWKWARD) == 2
     assert document.paragraphs[0].text.endswith(AWKWARD)
     typst = r"a|b \*c\* \$5 \@d \#e \<f\> \[g\](h) \`i\` \~j \/\/ R2 \<\= \\k \_l\_"
-    assert (tmp_path / "table.typ").read_text("utf-8").count(typst) == 4
+    source = (tmp_path / "table.typ").read_text("utf-8").replace(" \\ ", " ")
+    assert source.count(typst) == 4
     if shutil.which("pandoc"):
         command = ["pandoc", "-f", "gfm", "-t", "plain", "--wrap=none", tmp_path / "table.md"]
         assert subprocess.check_output(command, text=True).count(AWKWARD) == 4
@@ -167,7 +168,7 @@ def test_text_stays_text_in_every_format(tmp_path):
 
 
 def test_word_needs_its_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "maketables", None)
+    monkeypatch.setitem(sys.modules, "docx", None)
     with pytest.raises(ImportError, match=r"weakiv\[tables\]"):
         compare([fit()]).save(tmp_path / "table.docx")
 

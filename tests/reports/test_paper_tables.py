@@ -148,7 +148,7 @@ def test_ols_columns_with_fixed_effects():
     assert f"union {within.params.union:.4f} {absorbing.params.union:.4f}" in text
     assert f"({within.std_errors.union:.4f}) ({absorbing.std_errors.union:.4f})" in text
     assert "Dep. variable lwage lwage" in text
-    assert "Standard errors clustered robust" in text
+    assert "Standard errors clustered heteroskedasticity-robust" in text
 
 
 def test_stars_follow_the_robust_test_and_not_the_wald_test():

@@ -105,8 +105,8 @@ def test_compare(card_model, card_simple):
         assert expected in words(table)
     assert table.to_frame().loc[("Robust", "educ"), "estimate"] == fits["Robust"].params["educ"]
     assert "(1) (2)" in words(compare(list(fits.values()), "smsa").summary)
-    with pytest.raises(TypeError, match="from_linearmodels"):
-        compare([fits["Three"].tsls])
+    with pytest.raises(TypeError, match=r"Entry \(1\) of compare is a DataFrame"):
+        compare([fits["Three"].to_frame()])
     with pytest.raises(ValueError, match="'edu'"):
         compare(fits, "edu")
 

@@ -20,6 +20,7 @@ from weakiv._cached import cached_property
 from weakiv._caveats.record import warn
 from weakiv._covariance.base import AUTO
 from weakiv._data.formula.factors import callers_names
+from weakiv._data.frames import KeptTable
 from weakiv._errors import check_count
 from weakiv._findings.coefficients import coefficients
 from weakiv._findings.details import summary_findings
@@ -37,7 +38,7 @@ from weakiv._inference.kronecker_test import KroneckerTest, kronecker_test
 from weakiv._inference.methods.jackknife import jackknife_f
 from weakiv._inference.specification import SpecificationTest, endogeneity, underidentification
 from weakiv._interop.linearmodels import wald
-from weakiv._interop.linearmodels.fits import FORWARDED, LinearmodelsFits
+from weakiv._interop.linearmodels.fits import FORWARDED, LinearmodelsFits, with_source
 from weakiv._interop.maketables import MAKETABLES_LABELS, MaketablesHooks, hide_from_maketables
 from weakiv._moments.removed import NoRows
 from weakiv._post import predictions, removal
@@ -107,6 +108,10 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         # The model holds the whole frame, for its cluster labels. Results must not.
         self._model: Any = weakref.ref(model)
         self._detached = detached
+        # leave_one_out may need any column, whether or not the model is still alive.
+        self._table: KeptTable | None = (
+            getattr(model, "_table", None) if fit.sample.has_rows else None
+        )
         self._fit = fit
         self._tester = fit.tester
         self._sample = fit.sample
@@ -438,12 +443,17 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
     @property
     def asymptotic(self) -> SubvectorARResults:
         """These results under ``small_sample="none"``: the tests of ivreg2 and the papers."""
-        return SubvectorARResults(self._fit.asymptotic, self.model, self._detached)
+        return self._twin(self._fit.asymptotic)
 
     @property
     def robust(self) -> SubvectorARResults:
         """The same model and hypothesis under ``cov_type="robust"``."""
-        return SubvectorARResults(self._fit.robust, self.model, self._detached)
+        return self._twin(self._fit.robust)
+
+    def _twin(self, fit: Fit) -> SubvectorARResults:
+        twin = SubvectorARResults(fit, self.model, self._detached)
+        twin._table = self._table
+        return twin
 
     # Tests of the model
 
@@ -1065,7 +1075,9 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         if is_plain and not has_singular_first_stage(self._covariance):
             first_stage = self.tsls.first_stage
             for one in first_stage.individual.values():
-                one.model.formula = None  # maketables takes an empty one for the outcome's name
+                with_source(
+                    one, self._fit
+                ).model.formula = None  # maketables takes an empty one for the outcome's name
             return first_stage
         individual = {
             name: Regression(self._fit, fits, j, on_instruments=True)
@@ -1103,10 +1115,14 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
             If the rows are not in memory.
         """
         self._fit.rows.require_in_memory("leave_one_out")
-        kept = self.model._table
-        return leave_one_out(self._fit, by, kept and kept.open(), check_count("top", top), method)
+        kept = self._table
+        return leave_one_out(
+            self._fit, by, kept.open() if kept else None, check_count("top", top), method
+        )
 
-    def plot_first_stage(self, bins: int = 20) -> tuple[Axes, Axes]:
+    def plot_first_stage(
+        self, bins: int = 20, *, labels: Mapping[str, str] | None = None
+    ) -> tuple[Axes, Axes]:
         """
         Draw the first stage and the reduced form as binned scatters, net of controls and effects.
 
@@ -1118,6 +1134,8 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         ----------
         bins : int, default 20
             The number of bins, which have equal weight.
+        labels : dict, optional
+            The text to show for each variable's name.
 
         Returns
         -------
@@ -1128,7 +1146,9 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         NotAvailableError
             If the rows are not in memory.
         """
-        return plot_first_stage(self._fit, check_count("bins", bins, 2))
+        return plot_first_stage(
+            self._fit, check_count("bins", bins, 2), labeller(read_labels(labels))
+        )
 
     def to_frame(self, targets: Target = "all", method: MethodName = "ar") -> pd.DataFrame:
         """
@@ -1227,6 +1247,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         method: MethodName | Sequence[MethodName] = UNSPECIFIED,
         alpha: float | None = None,
         ax: Axes | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> Axes:
         """
         Draw the statistic and its critical value against beta, or the region of two targets.
@@ -1238,6 +1259,8 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
             target, a list of methods is drawn together. With no method, the recommended test
             joins AR where it differs.
         ax : matplotlib.axes.Axes, optional
+        labels : dict, optional
+            The text to show for each variable's name.
 
         Returns
         -------
@@ -1249,7 +1272,13 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
             If matplotlib, the extra ``plot``, is not installed.
         """
         return plots.plot_test(
-            self._fit, self._fit.names(target), grid, method, self._fit.resolve_alpha(alpha), ax
+            self._fit,
+            self._fit.names(target),
+            grid,
+            method,
+            self._fit.resolve_alpha(alpha),
+            ax,
+            labeller(read_labels(labels)),
         )
 
     def plot_strength(
@@ -1423,7 +1452,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         return self._linearmodels.forward(name)
 
     def __getstate__(self) -> dict[str, object]:
-        return dict(vars(self), _model=None)
+        return dict(vars(self), _model=None, _table=None)
 
     def __str__(self) -> str:
         return self.summary.as_text()

@@ -12,6 +12,7 @@ from weakiv._data.labels import Labels
 from weakiv._data.missing import Screen
 from weakiv._errors import ConvergenceError, quote_names
 from weakiv._findings.coefficients import coefficients
+from weakiv._findings.findings import resolve
 from weakiv._fit.fit import Fit
 from weakiv._post.influence import most_influential, refitted
 from weakiv._progress import counted
@@ -25,6 +26,7 @@ def leave_one_out(fit: Fit, by: object, table: Table | None, top: int, method: s
     if len(fit.targets) > 1:
         raise ValueError("leave_one_out is for one target. Fit the model with that target alone.")
     coefficients(fit, fit.targets, method)  # so that an error is the whole sample's
+    choice = resolve(fit, fit.targets, method)  # once, so that all rows have one method
     groups = _groups(fit, by, table)
     weights = fit.sample.reduced_form.restrictions(fit.tester.positions(fit.targets))[0]
     chosen = most_influential(fit.covariance.data, weights, groups.codes, top)
@@ -32,9 +34,11 @@ def leave_one_out(fit: Fit, by: object, table: Table | None, top: int, method: s
     failures = {}
     for code in counted(chosen.tolist(), "Leave one out"):
         try:
-            twin = refitted(fit, groups.codes != code)
+            twin = choice.applied_to(refitted(fit, groups.codes != code))
             with collecting():
-                row = coefficients(twin, twin.names(list(fit.targets)), method).frame.iloc[0]
+                row = coefficients(
+                    twin, twin.names(list(fit.targets)), choice.method.name
+                ).frame.iloc[0]
         except (ValueError, ConvergenceError) as error:
             failures[code] = str(error)
             rows.append([np.nan, np.nan, None, np.nan, np.nan])
@@ -67,7 +71,7 @@ def _groups(fit: Fit, by: object, table: Table | None) -> Labels:
     ]
     if by is None:
         return [*clusterings, Labels("", np.arange(dataset.n_rows), dataset.kept_index)][0]
-    # These are at hand even if the frame is gone.
+    # These are at hand even in results that were unpickled.
     known = {one.name: one for one in (*clusterings, *(one.labels for one in dataset.effects))}
     if isinstance(by, str) and by in known and table is None:
         return known[by]

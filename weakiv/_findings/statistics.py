@@ -20,6 +20,7 @@ from weakiv._inference.specification import SpecificationTest
 from weakiv._sets import ConfidenceSet
 
 SANDERSON_WINDMEIJER = "sanderson_windmeijer_f"
+INTERVALS = ("bias", "size_distortion", "nagar_bias")
 _WALD_ALPHA = 0.05
 _NAGAR_CASES = {
     "bounded": "approximate bias of {}, in the coefficient's units",
@@ -44,6 +45,19 @@ def strength_statistics(fit: Fit) -> list[Statistic]:
         value = stats[f"{SANDERSON_WINDMEIJER}[{name}]"]
         found.append(Statistic(SANDERSON_WINDMEIJER, "Sanderson-Windmeijer F", value, name))
     return found
+
+
+def chosen_statistics(fit: Fit, keys: Sequence[str]) -> list[Statistic]:
+    """Those of `keys` that exist for the fit, and that `strength_statistics` does not give."""
+    found = weakness_intervals(fit, [key for key in keys if key in INTERVALS])
+    if not fit.covariance.homoskedastic:
+        return found
+    stats = {"kleibergen_paap_f": fit.strength.diagnostics.stat["cragg_donald_f"]}
+    if len(fit.sample.endog) == 1:  # under homoskedasticity both are the Cragg-Donald F
+        stats["effective_f"] = stats["kleibergen_paap_f"]
+    return found + [
+        Statistic(key, STATISTIC_NAMES[key], stats[key]) for key in keys if key in stats
+    ]
 
 
 def beside(test: StrengthTest | None, statistics: Sequence[Statistic]) -> list[Statistic]:

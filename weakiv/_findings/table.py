@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from weakiv._caveats.record import collecting
 from weakiv._caveats.words import capitalised
+from weakiv._covariance.robust import Robust
+from weakiv._covariance.unadjusted import Unadjusted
 from weakiv._errors import NotAvailableError
 from weakiv._findings.coefficients import coefficients, lacks_default, recommended_besides
 from weakiv._findings.findings import UNSPECIFIED
@@ -21,31 +24,80 @@ from weakiv._findings.records import (
 )
 from weakiv._findings.report_records import TableColumn
 from weakiv._findings.sets import standard_errors
-from weakiv._findings.statistics import overidentification_test, strength_statistics
+from weakiv._findings.statistics import (
+    chosen_statistics,
+    overidentification_test,
+    strength_statistics,
+)
 from weakiv._findings.strength_test import strength_test
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._interop.least_squares import LeastSquares
+from weakiv._post.ols import explained_shares
 
+FIRST_STAGE = "First stage"
+REDUCED_FORM = "Reduced form"
 _LISTED_INSTRUMENTS = 4
+_COVARIANCES = {
+    "unadjusted": (Unadjusted.description, Unadjusted.prose),
+    "robust": (Robust.description, Robust.prose),
+    "clustered": ("clustered", "are clustered"),
+    "kernel": ("HAC", ""),
+}
 # What a paper's reader calls the values of ``critical_values``.
 _KNOWN_AS = {"hw": "Hoekstra-Windmeijer", "gkm": "Guggenberger et al.", "chi2": "chi-squared"}
 
 
-def regression_column(fit: LeastSquares, names: list[str]) -> TableColumn:
-    """The column of a fit that has no robust sets."""
-    errors = StandardErrors(fit.covariance, n_clusters=fit.n_clusters)
+def regression_column(
+    regression: LeastSquares, names: list[str], stats: Sequence[str]
+) -> TableColumn:
+    """The column of a fit that has no robust sets. `stats` are the rows that the user chose."""
+    fit = regression.fit
+    statistics = []
+    facts = {
+        "dependent_mean": regression.mean,
+        "nobs": regression.nobs,
+        "rsquared": regression.rsquared,
+    }
+    if fit and regression.estimator == FIRST_STAGE:
+        with collecting():
+            statistics = _of_first_stage(fit, regression.dependent, stats)
     return TableColumn(
-        dependent=fit.dependent,
-        estimator=fit.estimator,
-        table=Coefficients(fit.figures_of(names)),
-        standard_errors=errors if fit.fit is None else standard_errors(fit.fit),
-        effects=fit.effects,
-        facts={"dependent_mean": fit.mean, "nobs": fit.nobs},
+        dependent=regression.dependent,
+        estimator=regression.estimator,
+        table=Coefficients(regression.figures_of(names)),
+        standard_errors=_errors_of(regression) if fit is None else standard_errors(fit),
+        effects=regression.effects,
+        is_instrumented=bool(regression.endog),
+        statistics=statistics,
+        facts=facts,
     )
 
 
-def iv_column(own: Fit, names: Names, method: str) -> TableColumn:
+def _errors_of(regression: LeastSquares) -> StandardErrors:
+    """Another package's covariance, in the words that we use for our own."""
+    name = regression.covariance
+    description, prose = _COVARIANCES.get(name, (name, ""))
+    if name == "kernel" and regression.kernel:
+        description += f", {regression.kernel.capitalize()} kernel"
+    return StandardErrors(
+        description=description,
+        prose=prose,
+        cluster_names=regression.cluster_names if name == "clustered" else (),
+        n_clusters=regression.n_clusters,
+        bandwidth=regression.bandwidth if name == "kernel" else None,
+    )
+
+
+def _of_first_stage(fit: Fit, regressor: str, stats: Sequence[str]) -> list[Statistic]:
+    """With several regressors, one's own strength is its Sanderson-Windmeijer F."""
+    every = [*strength_statistics(fit), *chosen_statistics(fit, stats)]
+    if len(fit.sample.endog) == 1:
+        return [one for one in every if not one.regressor or one.key in stats]
+    return [replace(one, regressor="") for one in every if one.regressor == regressor]
+
+
+def iv_column(own: Fit, names: Names, method: str, stats: Sequence[str]) -> TableColumn:
     """Its lower rows describe the fit that gives its main set, which "auto" may have changed."""
     recommended = recommended_besides(own, names) if method is UNSPECIFIED else {}
     if not names:
@@ -61,8 +113,8 @@ def iv_column(own: Fit, names: Names, method: str) -> TableColumn:
     found = [*table.found.values(), *recommended.values()]
     fit = choice.applied_to(own)
     with collecting() as log:
-        statistics = _statistics(fit, choice, found)
-        facts = _facts(fit, main)
+        statistics = [*_statistics(fit, choice, found), *chosen_statistics(fit, stats)]
+        facts = _facts(fit, main, stats)
         first_stage = dict(_first_stage(fit))
     unexplained = (one for name, one in table.sets.items() if name not in table.found)
     caveats = (
@@ -109,12 +161,19 @@ def _statistics(fit: Fit, choice: Choice, found: Sequence[Findings]) -> list[Sta
     return list(by_label.values())
 
 
-def _facts(fit: Fit, main: RobustSet | None) -> dict[str, object]:
+def _facts(fit: Fit, main: RobustSet | None, stats: Sequence[str]) -> dict[str, object]:
     facts: dict[str, object] = {
         "instruments": fit.sample.reduced_form.n_instruments,
         "dependent_mean": fit.sample.outcome_means[-1],
         "nobs": fit.sample.reduced_form.n_observations,
     }
+    if "rsquared" in stats and fit.sample.has_rows:
+        sample = fit.sample
+        shares = explained_shares(fit, len(sample.endog), sample.tsls.residual, sample.df_resid)
+        facts["rsquared"] = shares[0]
+    if "effective_count" in stats and fit.sample.has_rows:
+        count = fit.covariance.effective_count(fit.tester.positions(fit.targets))
+        facts["effective_count"] = count, fit.covariance.units
     if test := overidentification_test(fit):
         facts["overidentification"] = test.pval
     if main and main.choice.method.uses_critical_values and len(fit.sample.endog) > 1:

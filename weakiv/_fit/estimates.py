@@ -26,6 +26,8 @@ class Origin:
     n_clusters: tuple[int, ...]
     effects: tuple[str, ...]
     mean: float
+    cluster_names: tuple[str, ...]
+    endog: tuple[str, ...]
 
 
 class Estimates:

@@ -312,6 +312,8 @@ class Fit:
             cov_type=self.covariance.wald_name,
             n_clusters=self.covariance.n_clusters,
             effects=self.sample.effects,
+            cluster_names=self.covariance.options.group_names,
+            endog=() if estimator == "OLS" else self.sample.endog,
         )
 
     @cached_property
@@ -455,4 +457,7 @@ class Fit:
             return tuple(dict.fromkeys(self.sample.endog + self.targets))
         if isinstance(targets, str) and targets == "all":
             return self.sample.names
+        if isinstance(targets, (list, tuple)) and len(targets) == len(set(map(str, targets))) > 1:
+            # Each is tested alone, so one may be a combination of the others.
+            return tuple(name for one in targets for name in read_target([one], self.sample))
         return read_target(targets, self.sample)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
 
 from weakiv._caveats.record import CaveatLog
+from weakiv._data.columns import Columns
 from weakiv._data.covariance_columns import arguments_on
+from weakiv._data.dataset import Dataset
 from weakiv._fit.fit import Fit
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._moments.effect_projection import weighted_dummies
@@ -127,8 +131,18 @@ def refitted(fit: Fit, kept: Array) -> Fit:
     options = fit.covariance.options
     arguments = arguments_on(kept, fit.covariance.data.source.require_in_memory(_PURPOSE), kind)
     with CaveatLog(quiet=True).recording() as notes:
-        rows = SampleRows(fit.rows.dataset.subset(kept))
+        rows = SampleRows(_without_absent_regressors(fit.rows.dataset.subset(kept), fit.targets))
         rows, data = rows.with_columns(kind, arguments, None, options)
         covariance = kind(data, options)
     tester = replace(fit.tester, sample=rows.sample, rows=rows, covariance=covariance, issued=notes)
     return Fit(tester, fit.targets, fit.beta0, fit.alpha, fit.design, tuple(notes))
+
+
+def _without_absent_regressors(dataset: Dataset, targets: Sequence[str]) -> Dataset:
+    """A formula would have no column for a period or group that is gone, unless it is tested."""
+    values = dataset.endog.values
+    is_kept = values.any(axis=0) | np.isin(dataset.endog.names, targets)
+    if is_kept.all() or not is_kept.any():
+        return dataset
+    names = tuple(compress(dataset.endog.names, is_kept))
+    return replace(dataset, endog=Columns.of(names, values[:, is_kept]))

@@ -34,9 +34,9 @@ def pyplot() -> ModuleType:
     return matplotlib.pyplot
 
 
-def new_axes(count: int, size: tuple[float, float]) -> Any:
+def new_axes(count: int, size: tuple[float, float], rows: int = 1) -> Any:
     """Axes side by side, in a figure that makes room for their legends."""
-    figure, axes = pyplot().subplots(1, count, figsize=size, layout="constrained")
+    figure, axes = pyplot().subplots(rows, count, figsize=size, layout="constrained")
     _OWN_FIGURES.add(figure)
     return axes
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
 
 from weakiv._report.cells import Figure
 
@@ -60,6 +61,31 @@ def _latex_character(char: str) -> str:
         if greek[1] == "CAPITAL" and letter in _GREEK_CAPITALS:
             return f"$\\{letter.capitalize()}$"
     return _SYMBOLS.get(char) or f"(U+{ord(char):04X})"
+
+
+def to_typeset(cell: str) -> str:
+    """For Word and Typst: a figure with its proper signs, and a text with no control character."""
+    if not isinstance(cell, Figure):
+        return " ".join("".join(c if c.isprintable() else " " for c in cell).split())
+    signs = cell.replace("-", "\N{MINUS SIGN}").replace("inf", "\N{INFINITY}")
+    # A line may then break only after a union's sign.
+    return signs.replace(" ", "\N{NO-BREAK SPACE}").replace("U\N{NO-BREAK SPACE}", "\N{UNION} ")
+
+
+def to_latex_except(markup: Sequence[str]) -> Callable[[str], str]:
+    """`to_latex`, but for these texts, which are LaTeX already wherever they stand in a cell."""
+    longest_first = sorted(filter(None, markup), key=len, reverse=True)
+    if not longest_first:
+        return to_latex
+    pattern = re.compile(f"({'|'.join(map(re.escape, longest_first))})")
+
+    def escape(cell: str) -> str:
+        if isinstance(cell, Figure):
+            return to_latex(cell)
+        parts = pattern.split(cell)
+        return "".join(part if j % 2 else to_latex(part) for j, part in enumerate(parts))
+
+    return escape
 
 
 def to_csv(cell: str) -> str:

@@ -29,6 +29,11 @@ class Block:
     footer: Sequence[str] = ()
     page_width: int = 88
 
+    def stays_with_next(self, row: int) -> bool:
+        """Whether a page may not end after this row: a panel's title, or an estimate."""
+        has_next = row + 1 < len(self.rows)
+        return has_next and (row in self.spans or not self.rows[row + 1][0])
+
 
 @dataclass(frozen=True)
 class Page:
@@ -160,9 +165,17 @@ class BinnedScatter:
 
 @dataclass(frozen=True)
 class EstimateLine:
-    """An estimate with its set, whose `kind` is "robust", "recommended" or "wald"."""
+    """An estimate with its set, whose `kind` is "robust", "recommended" or "wald".
+
+    `wald` is the conventional interval beside a robust set, and `coverage` is such as "95%".
+    Lines of one `coefficient` share a panel. Tables of 0.4.0 stored only the first four fields.
+    """
 
     label: str
     estimate: float
     accepted: ConfidenceSet | None
     kind: str
+    coefficient: str = ""
+    wald: tuple[float, float] | None = None
+    coverage: str = ""
+    extensions: tuple[str, ...] = ()

@@ -93,7 +93,13 @@ class SetColumn(ExtensionArray):
         return pd.isna(self._sets)
 
     def fillna(self, value: Any, *arguments: object, **options: object) -> Any:
-        return np.where(self.isna(), value, self._sets)
+        filled = np.where(self.isna(), value, self._sets)
+        # A frame needs an extension array back, and the filling need not be a set.
+        return (
+            SetColumn(filled)
+            if isinstance(value, ConfidenceSet)
+            else pd.arrays.NumpyExtensionArray(filled)
+        )
 
     def take(self, indices: Any, *, allow_fill: bool = False, fill_value: Any = None) -> SetColumn:
         return SetColumn(take(self._sets, indices, allow_fill=allow_fill, fill_value=fill_value))

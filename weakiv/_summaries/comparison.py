@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from weakiv._errors import NotAvailableError, check_choice
+from weakiv._errors import NotAvailableError, check_choice, check_flag
+from weakiv._report.canvas import add_footnote
 from weakiv._report.coefficient_plot import draw_estimates
 from weakiv._report.document import Document
 from weakiv._report.journal import check_label, journal_table
 from weakiv._report.markdown import markdown_table
-from weakiv._report.office import save_document
 from weakiv._report.records import Block, EstimateLine, Page
 from weakiv._report.table import RenderedTable
+from weakiv._report.typst import typst_table
+from weakiv._report.word import word_document
 from weakiv._results.set_column import SetColumn
+from weakiv._summaries.phrases import extension_footnote
 from weakiv._summaries.table.figures import Frames
 
 if TYPE_CHECKING:
@@ -30,14 +33,21 @@ class Comparison(Document):
 
     _lines: Sequence[EstimateLine] | None = None
     _axis = ""
+    _markup: Sequence[str] = ()
 
     def __init__(
-        self, make_page: Callable[[], Page], frames: Frames, lines: list[EstimateLine], axis: str
+        self,
+        make_page: Callable[[], Page],
+        frames: Frames,
+        lines: list[EstimateLine],
+        axis: str,
+        markup: Sequence[str],
     ) -> None:
         super().__init__(make_page)
         self._frames = frames
         self._lines = lines
         self._axis = axis
+        self._markup = markup
 
     @property
     def summary(self) -> Comparison:
@@ -54,7 +64,12 @@ class Comparison(Document):
         return cast("RenderedTable", self.tables[0]).block
 
     def as_latex(
-        self, booktabs: bool = False, *, caption: str | None = None, label: str | None = None
+        self,
+        booktabs: bool = False,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        escape: bool = True,
     ) -> str:
         """
         The table as LaTeX: centred, and wrapped only where the page needs it.
@@ -64,7 +79,10 @@ class Comparison(Document):
         booktabs : bool, default False
             Use that package's rules. Otherwise no package is needed.
         caption, label : str, optional
-            With a caption it is a floating ``table``. The caption is plain text.
+            With a caption it is a floating ``table``.
+        escape : bool, default True
+            With False, the caption and the ``labels`` and ``notes`` of `compare` are LaTeX. The
+            names of the data's columns stay plain text.
 
         Returns
         -------
@@ -73,9 +91,10 @@ class Comparison(Document):
         check_label(label, caption)
         caption = None if caption is None else str(caption)
         added = [table.as_latex_tabular() for table in self.tables[1:]]
-        return "\n".join(
-            [journal_table(self._block, self._notes, booktabs, caption, label), *added]
-        )
+        markup = [] if check_flag("escape", escape) else [*self._markup, caption or ""]
+        booktabs = check_flag("booktabs", booktabs)
+        table = journal_table(self._block, self._notes, booktabs, caption, label, markup)
+        return "\n".join([table, *added])
 
     def as_markdown(self) -> str:
         """The table and its notes as Markdown."""
@@ -88,55 +107,64 @@ class Comparison(Document):
         caption: str | None = None,
         label: str | None = None,
         booktabs: bool = False,
+        escape: bool = True,
     ) -> None:
         """
-        Write the table to a file, in place of any that is there.
+        Write the table to a file, in place of any that is there. If it fails, that file is kept.
 
         Parameters
         ----------
         path : str or path
             It ends in .tex, .html, .md, .csv, .txt, .docx or .typ.
-        caption, label, booktabs
-            As in `as_latex`. A CSV file has no caption.
+        caption, label, booktabs, escape
+            As in `as_latex`. A CSV file has no caption, and `escape` concerns only LaTeX.
 
         Raises
         ------
         ImportError
-            For Word or Typst, if maketables is not installed.
+            For Word, if python-docx is not installed.
         """
+        if not isinstance(path, (str, PathLike)):
+            raise TypeError(f'path must be a file name, such as "table.tex"; got {path!r}.')
         file = Path(path).expanduser()
         suffix = file.suffix.lower()
         check_label(label, caption)
         caption = None if caption is None else str(caption)
         heading = f"<h3>{html.escape(caption)}</h3>" if caption else ""
         writers = {
-            ".tex": lambda: self.as_latex(booktabs, caption=caption, label=label),
+            ".tex": lambda: self.as_latex(booktabs, caption=caption, label=label, escape=escape),
             ".html": lambda: f'<meta charset="utf-8">{heading}\n{self.as_html()}',
             ".md": lambda: markdown_table(self._block, self._notes, caption),
             ".csv": self.as_csv,
             ".txt": lambda: "\n".join(filter(None, [caption, self.as_text()])),
+            ".typ": lambda: typst_table(self._block, self._notes, caption, label),
         }
-        check_choice("ending of path", suffix, [*writers, ".docx", ".typ"])
+        check_choice("ending of path", suffix, [*writers, ".docx"])
+        # The contents are complete before the file is opened.
         if suffix in writers:
-            file.write_text(writers[suffix]().rstrip("\n") + "\n", encoding="utf-8")
+            file.write_bytes((writers[suffix]().rstrip("\n") + "\n").encode(errors="replace"))
         else:
-            save_document(file, self._block, self._notes, caption, label)
+            file.write_bytes(word_document(self._block, self._notes, caption))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """
-        Draw each column's estimate and robust set. A regression with none has its Wald interval.
+        Draw each column's estimate, with its robust set and its Wald interval.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+            Draw all coefficients here. By default each has a panel of its own.
 
         Returns
         -------
         matplotlib.axes.Axes
+            The first panel. ``ax.figure.axes`` has them all.
         """
         if self._lines is None:
             raise NotAvailableError("A table stored before 0.4.0 has no plot. Use to_frame().")
-        return draw_estimates(self._lines, self._axis, ax)
+        axes = draw_estimates(self._lines, self._axis, ax)
+        add_footnote(axes, extension_footnote(p for line in self._lines for p in line.extensions))
+        return axes
 
     def __getstate__(self) -> dict[str, object]:
         frames = {
@@ -144,10 +172,12 @@ class Comparison(Document):
             for label, frame in self._frames.items()
         }
         lines = None if self._lines is None else [vars(line) for line in self._lines]
-        return super().__getstate__() | {"frames": frames, "lines": lines, "axis": self._axis}
+        own = {"frames": frames, "lines": lines, "axis": self._axis, "markup": list(self._markup)}
+        return super().__getstate__() | own
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
+        self._markup = state.get("markup", ())
         if state.get("lines") is not None:
             self._lines = [EstimateLine(**line) for line in state["lines"]]
             self._axis = state["axis"]

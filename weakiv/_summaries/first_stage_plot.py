@@ -9,13 +9,13 @@ import numpy as np
 from weakiv._fit.fit import Fit
 from weakiv._report.records import BinnedScatter
 from weakiv._report.scatter_plot import draw_scatters
-from weakiv._typing import Array
+from weakiv._typing import Array, Label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_first_stage(fit: Fit, bins: int) -> tuple[Axes, Axes]:
+def plot_first_stage(fit: Fit, bins: int, label: Label) -> tuple[Axes, Axes]:
     """The ratio of the two slopes is the TSLS estimate."""
     sample = fit.sample
     reduced_form = sample.reduced_form
@@ -29,11 +29,11 @@ def plot_first_stage(fit: Fit, bins: int) -> tuple[Axes, Axes]:
     fitted = outcomes[:, :-1].copy()
     fitted[size:] = 0.0
     index = fitted[:, place]
-    label = f"Fitted {name}"
+    x_name = f"Fitted {label(name)}"
     if reduced_form.n_instruments == 1:
         index = np.zeros(len(outcomes))
         index[size - 1] = reduced_form.factor[size - 1, size - 1]
-        label = sample.instruments[0]
+        x_name = label(sample.instruments[0])
     vectors = np.column_stack([index, outcomes[:, place], outcomes[:, -1]])
     others = np.linalg.qr(np.delete(fitted, place, axis=1))[0]
     vectors -= others @ (others.T @ vectors)
@@ -48,8 +48,8 @@ def plot_first_stage(fit: Fit, bins: int) -> tuple[Axes, Axes]:
     first, second = (
         BinnedScatter(
             title=title,
-            x_label=f"{label}, net of {' and '.join(held)}" if held else label,
-            y_label=outcome,
+            x_label=f"{x_name}, net of {' and '.join(held)}" if held else x_name,
+            y_label=label(outcome),
             x=means[0],
             y=means[j],
             slope=slopes[j],

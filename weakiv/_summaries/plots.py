@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,7 +26,7 @@ from weakiv._report.strength_plot import draw_strength
 from weakiv._strength.gir.bias import tsls_bias
 from weakiv._strength.gir.size import wald_size_distortion
 from weakiv._summaries.phrases import TABLE_MARK, extension_footnote, under_options
-from weakiv._typing import Array
+from weakiv._typing import Array, Label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +39,7 @@ def plot_test(
     method: str | Sequence[str],
     alpha: float,
     ax: Axes | None,
+    label: Label,
 ) -> Axes:
     methods = list(dict.fromkeys([method] if isinstance(method, str) else method))
     if len(names) > 2:
@@ -49,7 +51,8 @@ def plot_test(
     points = None if grid is None else read_grid(grid, names)
     choices = [resolve(fit, names, one) for one in methods]
     if len(names) == 2:
-        axes = draw_region(_region(fit, names, points, choices[0], alpha), ax)
+        region = _region(fit, names, points, choices[0], alpha)
+        axes = draw_region(replace(region, names=list(map(label, names))), ax)
         add_footnote(axes, extension_footnote(extensions_of_choice(fit, names, choices[0])))
         return axes
     if method is UNSPECIFIED:
@@ -59,7 +62,8 @@ def plot_test(
     has_own = is_auto(methods[0]) or choices[0].method.has_own_estimate
     first = AUTO if method is UNSPECIFIED else methods[0]
     found = findings(fit, names[0], first) if has_own else None
-    axes = draw_profile(_profile(fit, names, points, choices, found, alpha), ax)
+    profile = _profile(fit, names, points, choices, found, alpha)
+    axes = draw_profile(replace(profile, name=label(names[0])), ax)
     parts = (part for choice in choices for part in extensions_of_choice(fit, names, choice))
     add_footnote(axes, extension_footnote(parts))
     return axes

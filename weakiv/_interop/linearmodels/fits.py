@@ -42,6 +42,12 @@ _RESCALE = "weakiv's own results stand. Rescale or centre the variables whose si
 _PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as s2)"
 
 
+def with_source(results: Any, fit: Fit) -> Any:
+    """Note on linearmodels' `results` the fit that made them, so that a table can describe them."""
+    results._weakiv_fit = fit
+    return results
+
+
 class LinearmodelsFits:
     """linearmodels' own TSLS and LIML results on a fit's rows, made on first use."""
 
@@ -108,7 +114,7 @@ class LinearmodelsFits:
                 "linearmodels' estimates have lost precision on these data.",
                 _RESCALE,
             )
-        return fit
+        return with_source(fit, self._fit)
 
     @cached_property
     def real_rows(self) -> IVResults:
@@ -120,7 +126,8 @@ class LinearmodelsFits:
     @cached_property
     def liml(self) -> IVResults:
         pencil = self._fit.tester.homoskedastic_pencil(self._sample.endog)
-        return self._fit_liml(self._variables(), pencil.full_roots[0], pencil.full_roots[-1])
+        fit = self._fit_liml(self._variables(), pencil.full_roots[0], pencil.full_roots[-1])
+        return with_source(fit, self._fit)
 
     @cached_property
     def restricted_liml(self) -> IVResults:

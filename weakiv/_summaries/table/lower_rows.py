@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 
+from weakiv._covariance.base import STATA
 from weakiv._findings.records import Statistic
 from weakiv._findings.report_records import TableColumn
 from weakiv._report import cells
@@ -22,16 +24,25 @@ _ON_THE_SAMPLE = (
     "level",
     "critical_values",
     "cov_type",
+    "debiased",
     "small_sample",
     "clusters",
     "nobs",
 )
-STATS = (*_ON_THE_INSTRUMENTS, *_ON_THE_SAMPLE, "dependent_mean")
+STATS = (
+    *_ON_THE_INSTRUMENTS,
+    *(kind for kind in _ON_THE_SAMPLE if kind != "debiased"),
+    *("dependent_mean", "rsquared", "effective_count"),
+    *("effective_f", "kleibergen_paap_f", "sanderson_windmeijer_f"),
+    *("bias", "size_distortion", "nagar_bias"),
+)
+_CONVENTIONS = {False: "none", True: "n - k", STATA: "as in Stata"}
 _TITLES = {
     "overidentification": "Overidentification p-value",
     "instruments": "Instruments",
     "critical_values": "Critical values",
     "small_sample": "Small-sample correction",
+    "rsquared": "R-squared",
     "nobs": "Observations",
     "dependent_mean": "Mean of dep. variable",
 }
@@ -49,7 +60,8 @@ class LowerRows:
         """The rows on the instruments, and those on the sample. Chosen ones keep their order."""
         own = [[title, *map(self._entry, line)] for title, line in self.style.rows.items()]
         if self.style.stats is not None:
-            rows = [row for kind in self.style.stats for row in self._of_kind(kind)]
+            kinds = [*self.style.stats, *({"debiased"} - self.stated)]
+            rows = [row for kind in kinds for row in self._of_kind(kind)]
             rows = [row for j, row in enumerate(rows) if not (row[0] and row in rows[:j])]
             paired = "first_stage" in self.style.stats  # a pair of rows must stay in its panel
             return (rows, own) if paired else ([], own + rows)
@@ -80,12 +92,20 @@ class LowerRows:
         errors = column.standard_errors
         if kind == "cov_type" and errors:
             yield "Standard errors", errors_in_a_cell(errors, self.style.label)
+        elif kind == "debiased" and errors and errors.convention is not None:
+            yield "Degrees-of-freedom adjustment", _CONVENTIONS[errors.convention]
+        elif kind == "effective_count" and kind in column.facts:
+            count, units = cast("tuple[float, str]", column.facts[kind])
+            yield f"Effective {units}", cells.number(count, digits=1)
+        elif kind == "rsquared" and kind in column.facts:
+            rsquared = cast("float", column.facts[kind])
+            yield _TITLES[kind], cells.number(rsquared, digits=self.style.decimals() or 3)
         elif kind == "clusters" and errors:
             yield "Clusters", cells.Figure(", ".join(map(str, errors.n_clusters)))
         elif kind == "level" and column.alpha is not None:
             yield "Level of sets", cells.percent(1 - column.alpha)
         elif kind == "overidentification" and kind in column.facts:
-            pval: float = column.facts[kind]  # type: ignore[assignment]
+            pval = cast("float", column.facts[kind])
             yield _TITLES[kind], cells.pvalue(pval, self.style.decimals())
         elif kind in column.facts:
             yield _TITLES[kind], self._entry(column.facts[kind])
@@ -101,7 +121,7 @@ class LowerRows:
         if not isinstance(statistic.value, ConfidenceSet):
             return title, cells.number(statistic.value, 2)
         text = cells.confidence_set(statistic.value, self.style.decimals())
-        return title, type(text)(text + TABLE_MARK * bool(statistic.extension))
+        return f"{title} interval", type(text)(text + TABLE_MARK * bool(statistic.extension))
 
     def _first_stages(self) -> TableRows:
         """Those that have no column of their own."""

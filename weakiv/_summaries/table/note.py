@@ -6,13 +6,20 @@ It says only what holds of every column, and `stated` lists that. What differs i
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 from weakiv._caveats.words import capitalised, in_words
 from weakiv._findings.report_records import TableColumn
 from weakiv._report import cells
+from weakiv._sets import ConfidenceSet
 from weakiv._summaries import phrases
 from weakiv._summaries.table.style import Style
+
+_ADJECTIVES = {"First stage": "First-stage", "Reduced form": "Reduced-form"}
+_INTERVALS = {
+    "bias": "the worst-case bias relative to that of OLS",
+    "size_distortion": "the worst-case size distortion of a 5% Wald test",
+    "nagar_bias": "the Nagar bias in the coefficient's units",
+}
 
 
 class TableNote:
@@ -26,8 +33,9 @@ class TableNote:
         self.levels = {column.alpha for column in self.columns if column.alpha is not None}
         self.corrections = {one.correction for one in self.sets}
         errors = [column.standard_errors for column in self.columns if column.standard_errors]
-        kinds = {replace(one, n_clusters=(), convention=None) for one in errors}
-        self.errors = errors[0] if len(kinds) == 1 and errors[0].prose else None
+        self.conventions = {one.convention for one in errors} - {None}
+        kinds = {(one.description, one.cluster_names, one.bandwidth) for one in errors}
+        self.errors = next((one for one in errors if one.prose), None) if len(kinds) == 1 else None
 
     @property
     def stated(self) -> set[str]:
@@ -35,23 +43,41 @@ class TableNote:
         is_printed = self.style.notes is None
         is_uniform = {
             "level": len(self.levels) < 2,
+            "critical_values": self._has_only_conditional_sets,
+            "debiased": len(self.conventions) < 2,
             "cov_type": is_printed and self.errors is not None,
             "small_sample": self.corrections <= {None}
             or (is_printed and len(self.corrections) == 1),
         }
         return {kind for kind, holds in is_uniform.items() if holds}
 
+    @property
+    def _has_only_conditional_sets(self) -> bool:
+        """Their rows' titles then say which critical values they use."""
+        return {column.facts.get("critical_values") for column in self.columns} <= {
+            None,
+            "conditional",
+        }
+
     def sentences(self) -> list[str]:
         """The user's own notes replace all but the legend of the stars and the extensions."""
         stars = [self._stars()] if self.style.stars else []
         if self.style.notes is not None:
             return [*self.style.notes, *stars, *self._extensions()]
-        return [*self._estimates(), *self._sets(), *stars, *self._caveats(), *self._extensions()]
+        return [
+            *self._estimates(),
+            *self._sets(),
+            *self._intervals(),
+            *stars,
+            *self._caveats(),
+            *self._extensions(),
+        ]
 
     def _estimates(self) -> Iterator[str]:
         estimators = {column.estimator for column in self.columns}
         if len(estimators) == 1:
-            yield f"{self.style.label(min(estimators))} estimates."
+            name = self.style.label(min(estimators))
+            yield f"{_ADJECTIVES.get(name, name)} estimates."
         if self.errors is None:
             yield "Standard errors are in parentheses."
         else:
@@ -91,6 +117,22 @@ class TableNote:
             yield f"Tests: {'; '.join(spelt)}."
         if any(column.table.frame.note.astype(bool).any() for column in self.columns):
             yield "Where a set is n/a, the test does not exist."
+
+    def _intervals(self) -> Iterator[str]:
+        shown = {
+            (one.key, column.alpha)
+            for column in self.columns
+            for one in column.statistics
+            if isinstance(one.value, ConfidenceSet)
+        }
+        if shown:
+            levels = {alpha for _, alpha in shown if alpha}
+            coverage = f"{cells.percent(1 - min(levels))} " if len(levels) == 1 else ""
+            meanings = [text for key, text in _INTERVALS.items() if key in dict(shown)]
+            yield (
+                f"The {coverage}intervals of Ganics, Inoue and Rossi (2021) are for "
+                f"{in_words(meanings)}."
+            )
 
     def _stars(self) -> str:
         tests = []

@@ -22,6 +22,11 @@ class Style:
     notes: Sequence[str] | None
     stats: Sequence[str] | None
 
+    @property
+    def markup(self) -> list[str]:
+        """The user's own texts, which ``escape=False`` takes as LaTeX."""
+        return [*self.labels.values(), *(self.notes or ())]
+
     def label(self, cell: str) -> str:
         """The user's text for a name, or for a title that the table makes up."""
         if isinstance(cell, cells.Figure):
