@@ -1,4 +1,4 @@
-"""The main table, figures and appendix of Autor, Dorn and Hanson (2013), from the data alone."""
+"""The tables and figures of an IV paper, on the data of Autor, Dorn and Hanson (2013)."""
 
 import pandas as pd
 from common import arguments, save
@@ -8,7 +8,12 @@ from weakiv import WeakIVModel, compare
 LABELS = {
     "d_sh_empl_mfg": "Change in manufacturing share",
     "shock": "Growth in imports from China per worker",
-    "IV": "imports of other rich countries",
+    "IV": "Imports of other rich countries",
+    "statefip": "state",
+    "t2": "2000 to 2007",
+    "shock:t2": "Growth in imports, times 2000 to 2007",
+    "shock + shock:t2": "Sum: the effect in 2000 to 2007",
+    "IV:t2": "Those imports, times 2000 to 2007",
     "Absorbed: division": "Census division effects",
 }
 SHARE = "l_shind_manuf_cbp"
@@ -36,6 +41,35 @@ def fits(data):
         ).fit(cov_type="clustered", clusters="statefip", debiased="stata")
         for controls, absorb in COLUMNS
     ]
+
+
+def three_tables(data):
+    """The first stages, the interaction with its sum, and the estimate by other estimators."""
+
+    def fit(block):
+        formula = f"d_sh_empl_mfg ~ 1 + t2 + {SHARE} + {DEMOGRAPHY} + [{block} ~ IV + IV:t2]"
+        model = WeakIVModel.from_formula(formula, data, weights="weights")
+        return model.fit(cov_type="clustered", clusters="statefip")
+
+    interacted, pooled = fit("shock + shock:t2"), fit("shock")
+    shared = {"labels": LABELS, "digits": 3}
+    return {
+        "First stages": compare(interacted.first_stage, stars=True, **shared),
+        "Effects by period": compare(
+            {"OLS": interacted.ols, "TSLS": interacted},
+            ["shock", "shock:t2", "shock + shock:t2"],
+            method="auto",
+            stats=["sanderson_windmeijer_f", "effective_count", "nobs"],
+            **shared,
+        ),
+        "Other estimators": compare(
+            [pooled.ols, pooled, pooled.liml, pooled.fuller()],
+            method="auto",
+            stars=True,
+            stats=["effective_f", "overidentification", "nobs"],
+            **shared,
+        ),
+    }
 
 
 if __name__ == "__main__":
@@ -69,3 +103,7 @@ if __name__ == "__main__":
     appendix = compare(stages, stars=True, labels=LABELS, digits=3)
     appendix.save(options.output / "adh_stages.tex", caption="Both stages", booktabs=True)
     print(appendix, main.leave_one_out(top=3), sep="\n\n")
+
+    for number, (caption, table) in enumerate(three_tables(data).items(), 1):
+        print("", caption, table, sep="\n")
+        table.save(options.output / f"adh_table_{number}.tex", caption=caption, booktabs=True)

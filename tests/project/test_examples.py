@@ -50,6 +50,7 @@ def test_scripts_on_published_data(data_file, tmp_path):
     assert "| [0.56, 0.88] | [0.48, 10.10] | (-inf, inf) |" in sizes
     tables = run("replication/iv_tables.py", data_file("adh.csv").parent, folder=tmp_path)
     assert all(text in tables for text in ("-0.75***", "-0.596***", "(0.100)", "Panel B"))
+    assert all(text in tables for text in ("Sanderson-Windmeijer F", "Sum: the effect", "LIML"))
     assert r"\toprule" in (tmp_path / "output" / "adh.tex").read_text()
     data_file("angrist_krueger.csv.gz")
     folder = data_file("yogo_usa.txt").parent
