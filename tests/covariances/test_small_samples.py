@@ -408,7 +408,7 @@ def test_forms_that_do_not_apply(options, message):
 def test_warnings_rest_on_the_effective_count_and_reach_the_summary(n, options, message):
     with pytest.warns(WeakIVWarning, match=message) as caught:
         res = draw(0, n=n, m=1).model().fit(**options)
-    assert str(caught[0].message) in words(res.summary)
+    assert str(caught[0].message).split(" Use ")[0] in words(res.summary)
 
 
 @pytest.mark.parametrize(

@@ -239,6 +239,6 @@ def test_the_summary_shows_both_sets_or_names_the_option(card_model):
     assert "not peer reviewed" in words(res.summary())
     assert f"by projection {res.conf_set()}" in words(conditional.summary())
     assert conditional.critical_value_table.pval["conditional"] == conditional.ar.pval
-    assert "Critical values conditional" in words(compare([conditional]))
+    assert "95% conditional AR set" in words(compare([conditional]))
     many = words(draw(0, n=400, k=11).model().fit(**ROBUST).summary())
     assert "conditional Anderson-Rubin" not in many and 'critical_values="conditional"' in many
