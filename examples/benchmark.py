@@ -15,6 +15,7 @@ import time
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -305,6 +306,24 @@ def methods(board, options):
         board.slower(work, set_alone(large, method), set_alone(data, method), 2)
 
 
+def weakness(board, options):
+    """The robust intervals for bias and size distortion, against the rest of a summary."""
+    from linearmodels.datasets import card
+
+    instruments = "nearc2 + nearc4 + momdad14 + sinmom14 + step14"
+    formula = f"lwage ~ 1 + exper + expersq + black + smsa + south + [educ ~ {instruments}]"
+    data = card.load()
+
+    def summary():
+        return str(WeakIVModel.from_formula(formula, data).fit(cov_type="robust").summary)
+
+    def without_them():
+        with mock.patch("weakiv._findings.statistics.ROBUST_INTERVAL_INSTRUMENTS", 0):
+            return summary()
+
+    board.slower("Robust summary, 5 instruments: with bias and size", summary, without_them, 2)
+
+
 def conditional(board, options):
     scope = {}
     exec(CARD, scope)
@@ -586,6 +605,7 @@ TASKS = (
     corrections,
     kernels,
     methods,
+    weakness,
     conditional,
     judges,
     dependence,

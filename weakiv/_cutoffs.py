@@ -25,6 +25,8 @@ ROBUST_PRODUCTS = 2e10
 # Beyond this many instruments, reports take Lewis and Mertens' simplified bound, and leave out the
 # Nagar-bias interval.
 SEARCHED_INSTRUMENTS = 60
+# Beyond this many, a summary shows Nagar's interval in place of our robust ones for bias and size.
+ROBUST_INTERVAL_INSTRUMENTS = 20
 
 # The CR2 correction
 

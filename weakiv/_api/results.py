@@ -562,7 +562,11 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         self, alpha: float | None = None, method: StrengthMethod | None = None
     ) -> ConfidenceSet:
         """
-        Interval for the worst-case bias of TSLS, relative to that of OLS.
+        Interval for the worst-case bias of TSLS, as a share of a benchmark.
+
+        Under homoskedasticity the benchmark is the bias of OLS. Under a robust covariance it is
+        Montiel Olea and Pflueger's, which the bias can exceed. That case is an extension of ours,
+        for one endogenous regressor, and has not been peer reviewed.
 
         Parameters
         ----------
@@ -576,7 +580,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         Raises
         ------
         ValueError
-            If the covariance is not ``"unadjusted"``, or the model is exactly identified.
+            If the model is exactly identified, or the interval does not exist under the covariance.
 
         References
         ----------
@@ -594,6 +598,8 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         Interval for the worst-case rejection rate of the TSLS Wald test, less its level.
 
         With one instrument it holds under any covariance, and is as asymptotic as the robust F.
+        With several and a robust covariance it is an extension of ours, as in `bias_interval`, and
+        is accurate to 0.002. It leaves out any distortion that few clusters add.
 
         Parameters
         ----------

@@ -187,3 +187,14 @@ def persistence_uncorrected(is_too_large: bool) -> Caveat:
         else "Add lags of the instruments to the controls.",
         for_reader="the instruments are persistent, so the test over-rejects if the errors are too",
     )
+
+
+def intervals_unreliable(is_corrected: bool) -> Caveat:
+    """The intervals for bias and size distortion take a noisy covariance as known."""
+    clause = "the intervals for bias and size distortion may be too short in a sample of this size"
+    return Caveat(
+        "intervals-unreliable",
+        f"Small sample: {clause}.",
+        "Do not rely on their upper ends." if is_corrected else _USE_THE_CORRECTION,
+        for_reader=clause,
+    )

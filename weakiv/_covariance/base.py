@@ -86,6 +86,8 @@ class Covariance(ABC):
     critical_values, forms
         The values of ``critical_values`` that it allows, the default first, and of
         ``small_sample``.
+    has_weakness_intervals
+        Whether simulations show that our intervals for bias and size distortion cover under it.
     lags
         Its kernel over time, if it has one.
     indefinite_remedy
@@ -111,6 +113,7 @@ class Covariance(ABC):
     critical_values: ClassVar[tuple[str, ...]] = ("hw", "gkm", "chi2", "projection")
     forms: ClassVar[tuple[SmallSampleCorrection, ...]] = (UNCORRECTED,)
     homoskedastic: ClassVar[bool] = False
+    has_weakness_intervals: ClassVar[bool] = False
     indefinite_remedy: ClassVar[str] = "Cluster one way to avoid that."
     sources: ClassVar[tuple[str, ...]] = ()
     units: str = "observations"

@@ -70,6 +70,7 @@ class Clustered(Sandwich):
     units = "clusters"
     ignores_dates = True
     has_guards = True
+    has_weakness_intervals = True
     stays = ("n_clusters", "_skewness_of_means", "_random_effects")
 
     def __init__(self, data: Reduction, options: CovarianceOptions) -> None:

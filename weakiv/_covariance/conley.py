@@ -60,6 +60,7 @@ class Conley(Sandwich):
         PanelCells("bandwidth"),
     )
     forms = (UNCORRECTED, CR2)
+    has_weakness_intervals = True
     takes_frequencies = False
     ignores_dates = True
     sources = ("conley1999",)

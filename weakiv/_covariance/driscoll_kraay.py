@@ -37,6 +37,7 @@ class DriscollKraay(Sandwich):
     needs = (PanelDates(),)
     option_names = ("kernel", "bandwidth")
     forms = (UNCORRECTED, CR2, SCORE)
+    has_weakness_intervals = True
     linearmodels_name = "kernel"
     sources = ("driscoll1998",)
     units = "dates"

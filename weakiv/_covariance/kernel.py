@@ -133,6 +133,7 @@ class Kernel(Sandwich):
     option_names = ("kernel", "bandwidth")
     needs = (RowOrder(),)
     forms = (UNCORRECTED, CR2, SCORE, Persistent())
+    has_weakness_intervals = True
     stays = ("_persistence",)
     read_options = staticmethod(read_lag_options)
     lags: Lags

@@ -52,6 +52,7 @@ class Reported(Covariance):
 
     name = "reported"
     family = "robust"
+    has_weakness_intervals = True
     critical_values = Sandwich.critical_values
     forms = (UNCORRECTED, HotellingDistribution())
     indefinite_remedy = "Give the covariance more digits."

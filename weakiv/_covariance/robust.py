@@ -41,6 +41,7 @@ class Robust(Sandwich):
     linearmodels_name = "robust"
     independent_rows = True
     has_guards = True
+    has_weakness_intervals = True
     forms = (UNCORRECTED, CR2, SCORE, BOOTSTRAP)
     aliases = ("heteroskedastic", "hccm", "heteroskedasticcovariance")
     description = "heteroskedasticity-robust"

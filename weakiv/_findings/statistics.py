@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from weakiv._cutoffs import SEARCHED_INSTRUMENTS
+from weakiv._cutoffs import ROBUST_INTERVAL_INSTRUMENTS, SEARCHED_INSTRUMENTS
 from weakiv._errors import ConvergenceError, NotAvailableError
 from weakiv._findings.records import Statistic
 from weakiv._fit.diagnostics import STATISTIC_NAMES
@@ -22,6 +22,9 @@ from weakiv._sets import ConfidenceSet
 SANDERSON_WINDMEIJER = "sanderson_windmeijer_f"
 INTERVALS = ("bias", "size_distortion", "nagar_bias")
 _WALD_ALPHA = 0.05
+_ROBUST_INTERVALS = (
+    "the form of the intervals for bias and size distortion under these standard errors"
+)
 _NAGAR_CASES = {
     "bounded": "approximate bias of {}, in the coefficient's units",
     "rejected": "no bound exists, because the test behind it rejects the model",
@@ -92,9 +95,14 @@ def _usual_intervals(fit: Fit) -> Iterator[str]:
     if fit.covariance.homoskedastic:
         yield from ("concentration", "bias", "size_distortion")
     elif fit.tests_are_cheap:
-        yield "size_distortion"
-        is_quick = fit.sample.reduced_form.n_instruments <= SEARCHED_INSTRUMENTS
-        if is_quick and not fit.strength.nagar_fails:
+        k = fit.sample.reduced_form.n_instruments
+        has_ours = fit.strength.has_robust_intervals and not fit.published_only
+        if has_ours and 1 < k <= ROBUST_INTERVAL_INSTRUMENTS:
+            yield from ("bias", "size_distortion")
+            return
+        if k == 1:
+            yield "size_distortion"
+        if k <= SEARCHED_INSTRUMENTS and not fit.strength.nagar_fails:
             yield "nagar_bias"
 
 
@@ -104,15 +112,16 @@ def _interval(fit: Fit, key: str) -> Statistic:
     if key == "concentration":
         interval = strength.concentration_interval(fit.alpha, None)
         return Statistic(key, "Concentration", interval, meaning="per instrument")
+    extension = "" if strength.has_size_theory else _ROBUST_INTERVALS
     if key == "bias":
-        meaning = "worst case, as a share of the bias of OLS"
+        benchmark = "its worst-case benchmark" if extension else "the bias of OLS"
         interval = strength.bias_interval(fit.alpha, None)
-        return Statistic(key, f"{estimator} bias", interval, meaning=meaning)
+        meaning = f"worst case, as a share of {benchmark}"
+        return Statistic(key, f"{estimator} bias", interval, meaning=meaning, extension=extension)
     if key == "size_distortion":
         interval = strength.size_distortion_interval(fit.alpha, None, _WALD_ALPHA)
-        return Statistic(
-            key, "Size distortion", interval, meaning="worst-case size of a 5% Wald test, less 0.05"
-        )
+        meaning = "worst-case size of a 5% Wald test, less 0.05"
+        return Statistic(key, "Size distortion", interval, meaning=meaning, extension=extension)
     if strength.nagar_fails:
         raise NotAvailableError("With two instruments Nagar's approximation to the bias fails.")
     nagar = strength.nagar(fit.alpha)

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from weakiv._cached import cached_property
+from weakiv._caveats.record import collecting, issue
+from weakiv._caveats.small_samples import intervals_unreliable
+from weakiv._covariance.corrections import CR2
+from weakiv._covariance.small_sample.correction import CalibratedMoments
+from weakiv._covariance.wald_distributions import WaldDistribution
 from weakiv._errors import (
     NotAvailableError,
     check_choice,
@@ -21,19 +27,32 @@ from weakiv._fit.tester import Tester
 from weakiv._inference.context import Result
 from weakiv._inference.estimators import first_stage_coefficients
 from weakiv._moments.higher_moments import product_covariance
-from weakiv._moments.moments import Moments
+from weakiv._moments.moments import Moments, join_blocks
 from weakiv._sets import ConfidenceSet
 from weakiv._strength.effective_f import EffectiveF, effective_f, largest_critical_value
 from weakiv._strength.first_stage import first_stage_roots
 from weakiv._strength.gir.bias import check_bias_exists, relative_bias
 from weakiv._strength.gir.concentration import noncentral_interval, projection_interval
 from weakiv._strength.gir.eigenvalue_range import joint_interval, robust_interval
+from weakiv._strength.gir.limit import Limit
 from weakiv._strength.gir.nagar import NagarInterval, nagar_interval
+from weakiv._strength.gir.robust_bias import bias_range
+from weakiv._strength.gir.robust_size import size_range
 from weakiv._strength.gir.size import size_distortion
 from weakiv._strength.lewis_mertens import LewisMertens, lewis_mertens
 
 _METHODS = ("noncentral", "projection", "joint")
 _MAX_JOINT_INSTRUMENTS = 30
+# An asymptotic 5% test may reject this often before the intervals that rest on it are doubted.
+_TOLERATED_SIZE = 0.06
+
+
+def _is_usable(variant: CalibratedMoments) -> bool:
+    """Whether W is semidefinite, and its block for the first stage definite."""
+    moments = variant.moments
+    joint = np.linalg.eigvalsh(join_blocks(moments.blocks))
+    own = np.linalg.eigvalsh(moments.covariance(moments.residual)[0, 0])
+    return bool(joint[0] > -1e-10 * joint[-1] and own[0] > 1e-12 * own[-1])
 
 
 class Strength:
@@ -69,9 +88,10 @@ class Strength:
         return ConfidenceSet([noncentral_interval(roots[0], reduced_form.n_instruments, alpha)])
 
     def bias_interval(self, alpha: float, method: str | None) -> ConfidenceSet:
-        self.require_homoskedastic("bias_interval")
         design = self._sample.reduced_form.n_endog, self._sample.reduced_form.n_instruments
         check_bias_exists(*design)
+        if not self._covariance.homoskedastic:
+            return self._robust_interval("bias_interval", bias_range, alpha, method)
         ends = self.concentration_interval(alpha, method).intervals[0]
         values = [relative_bias(end, *design) for end in ends]
         return ConfidenceSet([sorted(values)])
@@ -79,7 +99,11 @@ class Strength:
     def size_distortion_interval(
         self, alpha: float, method: str | None, wald_alpha: float
     ) -> ConfidenceSet:
-        self.require_size_theory("size_distortion_interval")
+        if not self.has_size_theory:
+            level = check_probability("wald_alpha", wald_alpha)
+            return self._robust_interval(
+                "size_distortion_interval", size_range, alpha, method, level
+            )
         reduced_form = self._sample.reduced_form
         design = (
             reduced_form.n_endog,
@@ -88,6 +112,79 @@ class Strength:
         )
         ends = self.concentration_interval(alpha, method).intervals[0]
         return ConfidenceSet([sorted(size_distortion(end, *design) for end in ends)])
+
+    def _robust_interval(
+        self,
+        name: str,
+        find_range: Callable[..., tuple[float, float]],
+        alpha: float,
+        method: str | None,
+        *options: float,
+    ) -> ConfidenceSet:
+        """Our extension: the range over each Wald set for the first stage that the test uses."""
+        if method is not None and check_choice("method", method, _METHODS) != "projection":
+            self.require_homoskedastic(f'method="{method}"')
+        self._require_robust_intervals(name)
+        limits = self._once("limits", self._limits)
+
+        def compute() -> ConfidenceSet:
+            k = self._sample.reduced_form.n_instruments
+            ranges = [
+                find_range(limit, float(distribution.quantile(alpha, k)), *options)
+                for limit, distribution in limits
+            ]
+            return ConfidenceSet([(np.min(ranges), np.max(ranges)) if ranges else (0.0, 0.0)])
+
+        return self._once((name, alpha, *options), compute)
+
+    @property
+    def has_robust_intervals(self) -> bool:
+        """Whether our intervals for bias and size distortion are offered for this kind of fit."""
+        is_tsls = self._covariance.estimator == "TSLS"
+        return self._covariance.has_weakness_intervals and is_tsls and len(self._sample.endog) == 1
+
+    def _require_robust_intervals(self, name: str) -> None:
+        covariance = self._covariance
+        if self._sample.reduced_form.n_endog > 1:
+            raise NotAvailableError(
+                f"With several endogenous regressors, {name} needs homoskedastic errors. Use "
+                "lewis_mertens()."
+            )
+        if not covariance.has_weakness_intervals:
+            raise NotAvailableError(
+                f'{name} is not known to cover under cov_type="{covariance.name}". Use '
+                "nagar_bias_interval() and effective_f()."
+            )
+        if covariance.estimator != "TSLS":
+            raise NotAvailableError(f"{name} concerns TSLS. Pass instrument_cov to from_estimates.")
+
+    def _limits(self) -> list[tuple[Limit, WaldDistribution]]:
+        """W from the AR test's own covariances, with their distributions; none for an exact fit.
+
+        The uncorrected covariance covers as little as 68% of the time with few clusters.
+        """
+        targets = self._tester.positions(self._sample.endog)
+        with collecting():
+            correction = self._covariance.form(targets)
+            if correction.imposes_null:
+                correction = CR2
+            # Naming the correction turns off the guards, which would change the estimator.
+            options = replace(self._covariance.options, small_sample=correction.name)
+            covariance = self._covariance.with_options(options)
+            variants = covariance.variants(targets, correction)
+            adequacy = covariance.adequacy(targets, correction)
+        if not variants[0].moments.residual[:, 0].any():
+            return []
+        if adequacy.is_unreliable or (adequacy.true_size or 0) > _TOLERATED_SIZE:
+            issue(intervals_unreliable(is_corrected=correction.is_correction))
+        limits = [(Limit.of(one.moments), one.reference) for one in variants if _is_usable(one)]
+        if not limits:
+            raise NotAvailableError(
+                "The intervals for bias and size distortion do not exist, as the covariance of the "
+                "reduced form and the first stage is indefinite, or the first stage's is singular. "
+                "Use effective_f()."
+            )
+        return limits
 
     def effective_f(self, tau: float, alpha: float) -> EffectiveF:
         self._require_one_regressor("The effective F")

@@ -23,13 +23,8 @@ def table_page(panels: Mapping[str, Mapping[str, TableColumn]], style: Style) ->
     """The whole table. One with no panels has a single one, whose title is empty."""
     headings = list(dict.fromkeys(heading for panel in panels.values() for heading in panel))
     grid = [[panel.get(heading, _BLANK) for heading in headings] for panel in panels.values()]
-    named = {
-        f"{style.label(heading)} of {style.label(title)}" if title else style.label(heading): column
-        for title, panel in panels.items()
-        for heading, column in panel.items()
-    }
     whole = [column for panel in panels.values() for column in panel.values()]
-    note = TableNote(named, style)
+    note = TableNote(panels, style)
     title = _shared_outcome(whole, style)
     heads = [
         _head_rows(columns, whole, headings, panel_title, style, has_outcomes=not title)

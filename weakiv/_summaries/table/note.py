@@ -16,18 +16,23 @@ from weakiv._summaries.table.style import Style
 
 _ADJECTIVES = {"First stage": "First-stage", "Reduced form": "Reduced-form"}
 _INTERVALS = {
-    "bias": "the worst-case bias relative to that of OLS",
     "size_distortion": "the worst-case size distortion of a 5% Wald test",
     "nagar_bias": "the Nagar bias in the coefficient's units",
 }
 
 
 class TableNote:
-    """The note for these columns, which are keyed by what the note calls them."""
+    """The note for these columns, which are keyed by panel and heading."""
 
-    def __init__(self, columns: Mapping[str, TableColumn], style: Style) -> None:
-        self.named = columns
-        self.columns = list(columns.values())
+    def __init__(self, panels: Mapping[str, Mapping[str, TableColumn]], style: Style) -> None:
+        self.panels: dict[str, list[str]] = {}
+        self.named: dict[str, TableColumn] = {}
+        for title, panel in panels.items():
+            suffix = f" of {style.label(title)}" if title else ""
+            names = [style.label(heading) + suffix for heading in panel]
+            self.panels[style.label(title)] = names
+            self.named |= dict(zip(names, panel.values(), strict=True))
+        self.columns = list(self.named.values())
         self.style = style
         self.sets = [one for column in self.columns for one in column.table.sets.values()]
         self.levels = {column.alpha for column in self.columns if column.alpha is not None}
@@ -97,6 +102,9 @@ class TableNote:
         return self._columns([h for h, one in self.named.items() if any(one is c for c in columns)])
 
     def _columns(self, headings: list[str]) -> str:
+        for title, whole in self.panels.items():
+            if title and whole == headings:
+                return f'the panel "{title}"'
         return f"column{'s' * (len(headings) > 1)} {in_words(headings)}"
 
     def _sets(self) -> Iterator[str]:
@@ -128,11 +136,21 @@ class TableNote:
         if shown:
             levels = {alpha for _, alpha in shown if alpha}
             coverage = f"{cells.percent(1 - min(levels))} " if len(levels) == 1 else ""
-            meanings = [text for key, text in _INTERVALS.items() if key in dict(shown)]
+            texts = {"bias": f"the worst-case bias relative to {self._benchmark}"} | _INTERVALS
+            meanings = [text for key, text in texts.items() if key in dict(shown)]
             yield (
                 f"The {coverage}intervals of Ganics, Inoue and Rossi (2021) are for "
                 f"{in_words(meanings)}."
             )
+
+    @property
+    def _benchmark(self) -> str:
+        """What the intervals for bias are a share of, which depends on the covariance."""
+        biases = (one for column in self.columns for one in column.statistics if one.key == "bias")
+        are_ours = {bool(one.extension) for one in biases}
+        if len(are_ours) > 1:
+            return f"that of OLS (or, where marked {phrases.TABLE_MARK}, its worst-case benchmark)"
+        return "its worst-case benchmark" if any(are_ours) else "that of OLS"
 
     def _stars(self) -> str:
         tests = []
