@@ -14,6 +14,7 @@ from weakiv._api.regression import Regression
 from weakiv._api.results import SubvectorARResults
 from weakiv._api.sensitivity import Sensitivity
 from weakiv._api.stored import read_pickle
+from weakiv._api.strength_intervals import strength_intervals
 from weakiv._errors import ConvergenceError, NotAvailableError, WeakIVWarning
 from weakiv._fit.estimates import Estimates
 from weakiv._fit.fit import TwoStep
@@ -59,6 +60,7 @@ __all__ = [
     "read_pickle",
     "rejection_probability",
     "stock_yogo_critical_value",
+    "strength_intervals",
     "tf_critical_value",
     "tsls_bias",
     "wald_size_distortion",

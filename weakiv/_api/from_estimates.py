@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from weakiv._api.results import SubvectorARResults
-from weakiv._caveats.record import CaveatLog
+from weakiv._caveats.record import Caveat, CaveatLog
 from weakiv._covariance.base import CovarianceOptions
 from weakiv._covariance.reported import Reported
-from weakiv._data.reported import read_estimates
+from weakiv._data.reported import ReportedEstimates, read_estimates
 from weakiv._errors import check_count, check_finite, check_flag, check_probability
 from weakiv._fit.fit import Fit
 from weakiv._fit.reported import in_coordinates
@@ -24,6 +25,8 @@ from weakiv._moments.sample import Sample
 from weakiv._typing import CriticalValues, NullValues, Target
 
 _NO_ROWS = NoRows("which from_estimates does not have. Fit a WeakIVModel to the data.")
+# Rounding matters if it can move an end of the set by this share of the set's length.
+_VISIBLE_SHIFT = 0.05
 
 
 def from_estimates(
@@ -33,6 +36,8 @@ def from_estimates(
     cov: ArrayLike | tuple[ArrayLike, ArrayLike] | None = None,
     std_errors: tuple[ArrayLike, ArrayLike] | None = None,
     correlation: ArrayLike | None = None,
+    tsls_std_error: float | None = None,
+    names: tuple[str, str | Sequence[str], str | Sequence[str]] | None = None,
     instrument_cov: ArrayLike | None = None,
     df: float | None = None,
     target: Target = None,
@@ -60,6 +65,12 @@ def from_estimates(
     correlation : float or array_like, optional
         Needed with `std_errors`: that between the equations' estimates, as one number for all pairs
         or an m + 1 by m + 1 matrix. It is zero only for separate samples.
+    tsls_std_error : float, optional
+        With one instrument and one regressor, in place of `correlation`: the TSLS standard error
+        from the same sample and covariance. A warning says if rounding could change the set.
+    names : tuple, optional
+        ``(outcome, regressors, instruments)``, each a name or a list of names, in the order of
+        `reduced_form` and `first_stage`.
     instrument_cov : array_like, optional
         Z'Z net of the controls, at any scale, which makes the estimate TSLS. Without it the
         estimate is inverse-variance weighted (IVW).
@@ -76,7 +87,8 @@ def from_estimates(
     Raises
     ------
     ValueError
-        If labels or shapes disagree, a value is missing, or a covariance is not valid.
+        If labels or shapes disagree, a value is missing, a covariance is not valid, or no
+        correlation can give `tsls_std_error`.
 
     Examples
     --------
@@ -84,7 +96,16 @@ def from_estimates(
     >>> print(f"{res.conf_set():.2f}")
     [0.04, 0.26]
     """
-    given = read_estimates(reduced_form, first_stage, cov, std_errors, correlation, instrument_cov)
+    given = read_estimates(
+        reduced_form,
+        first_stage,
+        cov,
+        std_errors,
+        correlation,
+        instrument_cov,
+        tsls_std_error,
+        names,
+    )
     k = len(given.instruments)
     degrees = np.array(np.inf) if df is None else check_finite("df", df)
     if degrees.ndim or degrees < k:
@@ -129,7 +150,36 @@ def from_estimates(
         issued=CaveatLog(),
         method_options={"min_distortion": check_probability("min_distortion", min_distortion)},
     )
-    names = read_target(sample.endog[0] if target is None else target, sample)
-    fit = Fit(tester, names, read_beta0(beta0, names), check_probability("alpha", alpha), None, ())
+    if caveat := _rounding_caveat(given):
+        tester.issued.add(caveat)
+    tested = read_target(sample.endog[0] if target is None else target, sample)
+    fit = Fit(
+        tester, tested, read_beta0(beta0, tested), check_probability("alpha", alpha), None, ()
+    )
     fit.ar  # noqa: B018  (now, so that an error points at the call)
     return SubvectorARResults(fit, absent, absent)
+
+
+def _rounding_caveat(given: ReportedEstimates) -> Caveat | None:
+    """A warning, if the correlations that rounding allows give visibly different 95% sets."""
+    if given.implied is None:
+        return None
+    errors = np.sqrt(given.cov.diagonal())
+    extremes = np.clip([given.implied.least, given.implied.greatest], -0.999999, 0.999999)
+    first, second = (
+        from_estimates(*given.coefficients, std_errors=tuple(errors), correlation=one).conf_set()
+        for one in extremes
+    )
+    ends = [np.ravel(one.intervals) for one in (first, second)]
+    if np.array_equal(np.isinf(ends[0]), np.isinf(ends[1])):
+        one, other = (values[np.isfinite(values)] for values in ends)
+        if not one.size or np.abs(one - other).max() < _VISIBLE_SHIFT * np.ptp(one):
+            return None
+    return Caveat(
+        "rounded-estimates",
+        f"Given the rounding of these figures, the correlation may be anywhere from "
+        f"{given.implied.least:.2f} to {given.implied.greatest:.2f}, and the 95% set anywhere "
+        f"from {first} to {second}.",
+        "Give the figures more digits, or report the union of the sets at those correlations.",
+        for_reader="the set is sensitive to the rounding of the published figures",
+    )

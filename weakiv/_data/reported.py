@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from weakiv._caveats.words import plural
+from weakiv._data.implied_correlation import ImpliedCorrelation, implied_correlation
 from weakiv._errors import check_finite, quote_names
 from weakiv._typing import Array
 
@@ -33,6 +34,8 @@ class ReportedEstimates:
         Z'Z net of the controls, at any scale, if it is known.
     assumption
         What was taken to hold of the samples, as the end of "The estimates ...".
+    implied
+        The correlation, if it was found from the TSLS standard error.
     """
 
     equations: tuple[str, ...]
@@ -41,6 +44,7 @@ class ReportedEstimates:
     cov: Array
     instrument_cov: Array | None
     assumption: str
+    implied: ImpliedCorrelation | None = None
 
 
 def read_estimates(
@@ -50,14 +54,20 @@ def read_estimates(
     std_errors: object,
     correlation: object,
     instrument_cov: object,
+    tsls_std_error: float | None = None,
+    names: object = None,
 ) -> ReportedEstimates:
     """The arguments of `from_estimates`."""
     if (cov is None) == (std_errors is None):
         raise ValueError("Give either cov or std_errors, and not both.")
-    if (std_errors is None) != (correlation is None):
+    if tsls_std_error is not None and (std_errors is None or correlation is not None):
+        raise ValueError("tsls_std_error goes with std_errors, in place of correlation.")
+    if (std_errors is None) != (correlation is None and tsls_std_error is None):
         raise ValueError(
             "std_errors needs correlation, that of the reduced form's and the first stage's "
-            "estimates, and cov takes none. It is zero only for separate samples."
+            "estimates, and cov takes none. It is zero only for separate samples. With one "
+            "instrument, "
+            "tsls_std_error can stand in for it."
         )
     reader = _Aligner()
     coefficients = reader.equations(reduced_form, first_stage, "reduced_form", "first_stage")
@@ -68,10 +78,14 @@ def read_estimates(
             "It takes at least one for "
             f"each, and at most {_MOST_INSTRUMENTS}."
         )
+    implied = None
     if std_errors is not None:
         errors = reader.equations(*_pair(std_errors, "std_errors"), "std_errors", "std_errors")
         if errors.shape != coefficients.shape or (errors <= 0).any():
             raise ValueError("std_errors must have a positive number for each estimate.")
+        if tsls_std_error is not None:
+            implied = implied_correlation(coefficients, errors, tsls_std_error)
+            correlation = implied.value
         between = _correlations(correlation, count)
         joint = np.kron(between, np.eye(k)) * np.outer(errors, errors)
         samples = (
@@ -79,6 +93,8 @@ def read_estimates(
             if not between[0, 1:].any()
             else "have the correlation given"
         )
+        if implied:
+            samples = "have the correlation that the TSLS standard error implies"
         assumption = samples + ", and those of different instruments are uncorrelated" * (k > 1)
     elif isinstance(cov, tuple) or (isinstance(cov, list) and _is_ragged_or_deep(cov)):
         own, first = _pair(cov, "cov")
@@ -93,9 +109,14 @@ def read_estimates(
         _check_covariance(gram, "instrument_cov", definite=k)
     reader.require_one_order()
     default = ["instruments"] if k == 1 else [f"instruments.{j}" for j in range(k)]
+    equations = _equation_names(reduced_form, first_stage, count - 1)
+    instruments = tuple(map(str, default if reader.labels is None else reader.labels))
+    if names is not None:
+        equations, instruments = _read_names(names, count - 1, k)
     return ReportedEstimates(
-        equations=_equation_names(reduced_form, first_stage, count - 1),
-        instruments=tuple(map(str, default if reader.labels is None else reader.labels)),
+        equations=equations,
+        instruments=instruments,
+        implied=implied,
         coefficients=coefficients,
         cov=(joint + joint.T) / 2,
         instrument_cov=gram,
@@ -238,3 +259,15 @@ def _equation_names(reduced_form: object, first_stage: object, m: int) -> tuple[
     if not all(isinstance(name, str) for name in given) or len({outcome, *given}) <= m:
         return ("dependent" if outcome in (None, *given) else str(outcome), *default)
     return ("dependent" if outcome is None else str(outcome), *map(str, given))
+
+
+def _read_names(names: Any, m: int, k: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of the equations, and those of the instruments."""
+    is_triple = isinstance(names, (tuple, list)) and len(names) == 3
+    parts = [tuple(map(str, np.atleast_1d(part))) for part in names] if is_triple else []
+    if list(map(len, parts)) != [1, m, k] or len(set(sum(parts, ()))) < 1 + m + k:
+        raise ValueError(
+            f"names must be (outcome, regressors, instruments), with 1, {m} and {k} distinct "
+            f"names; got {names!r}."
+        )
+    return parts[0] + parts[1], parts[2]
