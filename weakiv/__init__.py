@@ -24,6 +24,7 @@ from weakiv._inference.kronecker_test import KroneckerTest
 from weakiv._inference.methods.tf import tf_critical_value
 from weakiv._inference.power import rejection_probability
 from weakiv._inference.specification import SpecificationTest
+from weakiv._post.paths import PathTest
 from weakiv._sets import ConfidenceRegion, ConfidenceSet
 from weakiv._strength.effective_f import EffectiveF
 from weakiv._strength.gir.bias import tsls_bias
@@ -44,6 +45,7 @@ __all__ = [
     "LPIVResults",
     "LewisMertens",
     "NotAvailableError",
+    "PathTest",
     "Recommendation",
     "Regression",
     "Sensitivity",

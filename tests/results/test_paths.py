@@ -69,8 +69,9 @@ def test_bonferronis_band_leaves_out_an_identity():
     assert list(band.index) == [1, 2, 3, 4]
     assert_same_set(band.band[2], results.at(2).conf_set(alpha=0.025))
     expected = min(4 * results.irf.ar_pval.min(), 1)
-    for values in (0, [1, 0, 0, 0, 0], dict.fromkeys(range(5), 0)):
+    for values in ([1, 0, 0, 0, 0], dict.fromkeys(range(1, 5), 0) | {0: 1}):
         assert_allclose(results.test_path(values).pval, expected)
+    assert results.test_path(0).pval == 0
     with pytest.raises(ValueError, match="horizon 9 was not fitted"):
         results.band(horizons=[9])
 
@@ -164,7 +165,8 @@ def test_reports_say_why_they_lack_the_difference():
 
 def test_the_paragraph_gives_the_bandwidths_of_every_path():
     results = BY_STATE["kernel"]
-    bandwidths = pd.concat([results.irf.bandwidth, results.difference.bandwidth])
+    recommended = project(state="s").fit(alpha=0.1, bandwidth="invariant")
+    bandwidths = pd.concat([recommended.irf.bandwidth, recommended.difference.bandwidth])
     assert f"bandwidths from {bandwidths.min():g} to {bandwidths.max():g}." in results.write_up()
     assert "ignore autocorrelation" not in results.write_up()
 
@@ -193,14 +195,15 @@ def bars(ax):
 
 def test_a_figure_adds_the_recommended_sets_where_they_differ():
     rows = ROWS.assign(other=np.random.default_rng(1).normal(size=len(ROWS)))
-    results = LPIV(rows, "y", "x", ["z", "other"], lags={"y": 2}, horizons=range(3)).fit()
+    results = LPIV(rows, "y", "x", ["z", "other"], lags={"y": 2}, horizons=range(3))
+    results = results.fit(bandwidth="invariant")
     advice = [results.at(h).recommendation() for h in range(3)]
     assert {found.method for found in advice} == {"clr"}
     expected = [2 * np.array(found.conf_set.intervals[0]) for found in advice]
     assert_allclose(bars(results.plot(scale=2))["95% CLR† (recommended)"], expected)
     for method in ("ar", "auto"):
         assert not bars(results.plot(method=method))
-    assert not bars(project().fit().plot())
+    assert not bars(project().fit(bandwidth="invariant").plot())
 
 
 def test_a_recommended_figures_band_has_the_recommended_errors():
@@ -239,7 +242,7 @@ def test_trends_before_the_shock_are_reported_apart():
     rows = ROWS.assign(y=ROWS.y + 9 * ROWS.z.shift(-4))
     results = LPIV(rows, "y", "x", "z", lags={"y": 2}, horizons=range(-4, 3)).fit()
     assert results.irf.estimate.abs().idxmax() == -4
-    after = results.test_path(horizons=range(3)).pval
+    after = results.test_path(horizons=range(3), method="auto").pval
     for report in (results.write_up(), words(results.summary(brief=True))):
         assert f"zero at every horizon from 0 on ({p_in_prose(after)})" in report
         assert "value rejects that the response is zero at every horizon before the shock" in report
@@ -266,7 +269,7 @@ def test_reports_name_the_subsample_and_the_weights():
     assert "restricted to those where early holds" in results.write_up()
     assert "weighted by size" in results.write_up()
     for report in (results.summary, results.summary(brief=True)):
-        assert "Dates t: those where early holds Weights: size" in words(report)
+        assert "those where early holds Weights: size" in words(report)
 
 
 def test_mistakes_name_their_cause():
@@ -306,7 +309,8 @@ def test_shading_shows_each_set_where_split_ones_break_the_band():
 
 def test_a_table_of_horizons_says_what_its_columns_are():
     rows = load("ramey_zubairy.csv")
-    results = LPIV(rows, "y", "g", "newsy", controls=["y", "g", "newsy"], cumulative=True).fit()
+    model = LPIV(rows, "y", "g", "newsy", controls=["y", "g", "newsy"], cumulative=True)
+    results = model.fit(cov_type="kernel")
     text = words(compare({f"h{h}": results.at(h) for h in (10, 0, 20)}, method="auto"))
     assert "y summed from t to t+10" in text and "y summed from t to t+20" in text
     assert "In columns h0 and h20, the small number of effective" in text

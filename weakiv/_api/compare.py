@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from weakiv._api.response_table import Response, chosen_horizons, panels_of_grid
 from weakiv._api.table_arguments import (
     has_target,
     instruments_of,
     read_panels,
+    read_responses,
     read_style,
     wanted_targets,
 )
 from weakiv._caveats.record import warn
 from weakiv._errors import quote_names
 from weakiv._findings.findings import UNSPECIFIED, is_auto
+from weakiv._findings.projection_table import row_name, target_column
 from weakiv._findings.report_records import TableColumn
 from weakiv._findings.statistics import INTERVALS, SANDERSON_WINDMEIJER
 from weakiv._findings.table import iv_column, regression_column
 from weakiv._fit.fit import Fit
 from weakiv._inference.methods.registry import find_method
 from weakiv._interop.least_squares import LeastSquares
+from weakiv._summaries.phrases import labeller
 from weakiv._summaries.table.figures import figures_of_table
 from weakiv._summaries.table.layout import table_page
 from weakiv._summaries.table.style import Style
@@ -46,6 +51,7 @@ def compare(
     labels: Mapping[str, str] | None = None,
     notes: str | Sequence[str] | None = None,
     stats: Sequence[str] | None = None,
+    horizons: Iterable[int] | None = None,
 ) -> Comparison:
     """
     A regression table with a column for each specification.
@@ -88,6 +94,9 @@ def compare(
         ``"effective_count"``, ``"effective_f"``, ``"kleibergen_paap_f"``,
         ``"sanderson_windmeijer_f"``, and the intervals ``"bias"``, ``"size_distortion"`` and
         ``"nagar_bias"``.
+    horizons : iterable of int, optional
+        For results of `LPIV`, which give a column for each response or state and a row for each of
+        these horizons. Default: about six, from the impact to the last.
 
     Returns
     -------
@@ -116,11 +125,25 @@ def compare(
     # statsmodels is slow to import, and only a report needs it.
     from weakiv._summaries.comparison import Comparison
 
+    if not is_auto(method):
+        find_method(method)
+    results = list(results) if isinstance(results, Iterator) else results
+    if responses := read_responses(results):
+        if targets is not None:
+            raise ValueError("A table of local projections takes horizons, and not targets.")
+        chosen = chosen_horizons(
+            [r for panel in responses.values() for r in panel.values()], horizons
+        )
+        headings = list(dict.fromkeys(name for panel in responses.values() for name in panel))
+        style = read_style(
+            headings, list(map(row_name, chosen)), digits, stars, rows, labels, notes, stats
+        )
+        return _of_responses(responses, chosen, method, replace(style, has_horizons=True))
+    if horizons is not None:
+        raise ValueError("horizons is for results of LPIV. For other fits, use targets.")
     panels = read_panels(results)
     every = [column for panel in panels.values() for column in panel.values()]
     wanted = wanted_targets(targets, every)
-    if not is_auto(method):
-        find_method(method)
     headings = list(dict.fromkeys(heading for panel in panels.values() for heading in panel))
     instruments = {name for column in every for name in instruments_of(column)}
     style = read_style(headings, {*wanted, *instruments}, digits, stars, rows, labels, notes, stats)
@@ -136,6 +159,29 @@ def compare(
     )
 
 
+def _of_responses(
+    panels: Mapping[str, Mapping[str, Response]], horizons: list[int], method: str, style: Style
+) -> Comparison:
+    from weakiv._summaries.comparison import Comparison
+
+    tables = {
+        title: {
+            name: one.column(horizons, method, style.stats or ()) for name, one in panel.items()
+        }
+        for title, panel in panels.items()
+    }
+    by_name = {row_name(horizon): horizon for horizon in horizons}
+    frames = figures_of_table(tables, style.labels)[0]
+    return Comparison(
+        partial(table_page, tables, style),
+        {key: frame.rename(index=by_name) for key, frame in frames.items()},
+        None,
+        "horizon",
+        style.markup,
+        partial(panels_of_grid, panels, method, labeller(style.labels)),
+    )
+
+
 def _column(
     fit: Fit | LeastSquares, targets: Target, wanted: list[str], method: str, style: Style
 ) -> TableColumn:
@@ -143,6 +189,9 @@ def _column(
     stats = style.stats or ()
     if not isinstance(fit, Fit):
         return regression_column(fit, present, stats)
+    if targets is None and fit.regression and fit.regression.state == "difference":
+        # Its other coefficient is one state's response, which would pass for the difference.
+        return target_column(fit, fit.regression.spec.endog, method, stats)
     if targets is None or (isinstance(targets, str) and targets == "all"):
         return iv_column(fit, fit.listed(targets), method, stats)
     return iv_column(fit, fit.listed(present) if present else (), method, stats)

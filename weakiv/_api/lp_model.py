@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from weakiv._api.lp_frame import Identity
 from weakiv._api.lp_results import Key, LPIVResults, label_of
 from weakiv._api.model import FitRequest, WeakIVModel, fit_model, model_of
 from weakiv._api.results import SubvectorARResults
-from weakiv._caveats.record import Caveat, CaveatLog, collecting, gather, warn
+from weakiv._caveats.record import Caveat, CaveatLog, collecting, gather, listed_runs, warn
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.kernel import Kernel
 from weakiv._covariance.needs import ClusterLabels, PanelDates
@@ -45,11 +45,13 @@ from weakiv._typing import (
     CovType,
     CriticalValues,
     Debiased,
+    Default,
     KernelName,
     SmallSample,
 )
 
 _DEFAULT_LAGS = 4
+_BARTLETT = cast("KernelName", Default("bartlett"))
 
 
 class LPIV:
@@ -192,6 +194,7 @@ class LPIV:
                     "Name the columns to lag in controls=.",
                 )
         self._spec = design.spec
+        self._date_labels = design.date_labels
         design.check_horizons_fit(steps)
         self._design_notes = tuple(self._notes)
         self._table = table.kept()
@@ -225,8 +228,8 @@ class LPIV:
         self,
         *,
         alpha: float = 0.05,
-        kernel: KernelName = "bartlett",
-        bandwidth: float | Callable[[int], float] | None = None,
+        kernel: KernelName = _BARTLETT,
+        bandwidth: float | Literal["invariant"] | Callable[[int], float] | None = None,
         cov_type: CovType | None = None,
         clusters: ColumnArgument | None = None,
         small_sample: SmallSample = "auto",
@@ -245,11 +248,13 @@ class LPIV:
             One minus the coverage of the bands, sets and bias intervals.
         kernel : str, default "bartlett"
             Any of linearmodels' kernels.
-        bandwidth : int or callable, optional
-            A function is given the horizon. Default: automatic at each horizon, and never below it.
+        bandwidth : int, "invariant" or callable, optional
+            A function is given the horizon. The default is linearmodels' automatic one, which
+            depends on the variables' units; ``"invariant"`` does not. Neither is below the horizon.
         cov_type : str, optional
-            For one series the default is ``"kernel"``. A panel needs ``"clustered"`` or
-            ``"driscoll-kraay"``.
+            For one series the default is ``"kernel"``. If you name none of these three options, and
+            the controls hold two lags or more of every instrument, the recommended sets are those
+            of ``"robust"``. A panel needs ``"clustered"`` or ``"driscoll-kraay"``.
         clusters : str, array_like or a pair of them, optional
             Labels for all rows of the data. A panel's default is its unit.
         small_sample, debiased, draws, seed, published_only
@@ -294,6 +299,7 @@ class LPIV:
             return replace(
                 options,
                 published_only=check_flag("published_only", published_only),
+                is_chosen=not (cov_type is None and bandwidth is None and kernel is _BARTLETT),
                 least_bandwidth=abs(horizon),  # errors overlap that far
                 group_names=names_of_clusters(clusters),
             )
@@ -333,7 +339,15 @@ class LPIV:
             self._known,
             differences,
             self._rows,
+            self._date_labels,
         )
+
+    def __repr__(self) -> str:
+        spec = self._spec
+        horizons = listed_runs(map(str, dict.fromkeys(horizon for horizon, _ in self._models)))
+        state = f", by {spec.state}" if spec.state else ""
+        instruments = ", ".join(spec.instruments)
+        return f"LPIV({spec.regression('h')}{state}; instruments: {instruments}; h = {horizons})"
 
     def _covariance(self, cov_type: str | None) -> type[Covariance]:
         covariance_class = None if cov_type is None else find_covariance(cov_type)

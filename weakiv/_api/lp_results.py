@@ -18,6 +18,7 @@ from weakiv._caveats.record import Caveat, CaveatLog, gather, listed_runs
 from weakiv._data.local_projection import Specification
 from weakiv._errors import (
     NotAvailableError,
+    check_choice,
     check_count,
     check_finite,
     check_flag,
@@ -30,11 +31,12 @@ from weakiv._findings.projection_records import ProjectionFindings, ResponseFind
 from weakiv._post.paths import Path, PathTest
 from weakiv._report.canvas import add_footnote
 from weakiv._report.lp_plot import draw_responses
+from weakiv._report.records import Responses
 from weakiv._results.set_column import SetColumn
 from weakiv._summaries.lp.figure import responses_record
 from weakiv._summaries.lp.write_up import ProjectionWriteUp
-from weakiv._summaries.phrases import extension_footnote
-from weakiv._typing import Array, MethodName
+from weakiv._summaries.phrases import extension_footnote, labeller, read_labels
+from weakiv._typing import Array, Label, MethodName
 
 if TYPE_CHECKING:
     from weakiv._summaries.lp_brief import ProjectionSummary
@@ -83,15 +85,18 @@ class LPIVResults(MayLackAttributes):
         known: dict[str, set[Caveat]],
         differences: Mapping[int, Callable[[], SubvectorARResults | Identity]],
         dates: Mapping[Key, Array],
+        date_labels: pd.Index | None,
     ) -> None:
         """`known` holds each horizon's notes that the model has already gathered.
 
-        `differences` fits both states of a horizon together. `dates` places each fit's rows.
+        `differences` fits both states of a horizon together. `dates` places each fit's rows
+        in the data, whose rows have the `date_labels`.
         """
         self._spec = spec
         self._effects = effects
         self._fits = fits
         self._dates = dates
+        self._date_labels = date_labels
         self._fit_differences = differences
         self.alpha = alpha
         self.kernel = kernel
@@ -212,13 +217,13 @@ class LPIVResults(MayLackAttributes):
         *,
         state: int | Literal["difference"] | None = None,
         horizons: Iterable[int] | None = None,
+        method: Literal["ar", "auto"] = "ar",
     ) -> pd.DataFrame:
         """
         AR sets that cover the whole path at once.
 
         They are the pointwise sets at a smaller level: Bonferroni's, or a simulated one with one
         instrument and robust errors. A response that holds by construction is left out.
-        The options are the fit's own; ``summary(brief=True)`` says if it advises others.
 
         Parameters
         ----------
@@ -228,6 +233,8 @@ class LPIVResults(MayLackAttributes):
             As in `at`.
         horizons : iterable of int, optional
             Default: all. Fewer give a narrower band.
+        method : {"ar", "auto"}, default "ar"
+            With ``"auto"`` the AR sets have the recommended standard errors, as in the reports.
 
         Returns
         -------
@@ -235,7 +242,7 @@ class LPIVResults(MayLackAttributes):
             By horizon: ``band``, a `ConfidenceSet`; its outer ends ``lower`` and ``upper``; and
             ``level``, that of each horizon's test.
         """
-        path = self._path(state, _read_horizons(horizons))
+        path = _under(method, self._path(state, read_horizons(horizons)))
         return self._band(path, self.alpha if alpha is None else check_probability("alpha", alpha))
 
     def _band(self, path: Path, alpha: float) -> pd.DataFrame:
@@ -261,15 +268,19 @@ class LPIVResults(MayLackAttributes):
         *,
         state: int | Literal["difference"] | None = None,
         horizons: Iterable[int] | None = None,
+        method: Literal["ar", "auto"] = "ar",
     ) -> PathTest:
         """
-        Test a whole path. It is rejected exactly if it leaves the `band`.
+        Test a whole path. It is rejected if it leaves the `band`.
+
+        It is also rejected, with a p-value of zero, if it contradicts a response that holds by
+        construction.
 
         Parameters
         ----------
         values : float, array_like, dict or Series, default 0
             One number, or one for each horizon. A dict or Series is read by horizon.
-        state, horizons
+        state, horizons, method
             As in `band`.
 
         Returns
@@ -277,10 +288,15 @@ class LPIVResults(MayLackAttributes):
         PathTest
             With ``pval`` and ``reject``.
         """
-        listed = _read_horizons(horizons)
-        path = self._path(state, listed)
-        every = list(self._results_of(state)) if listed is None else listed
-        test = path.test(_read_path(values, list(path.fits), every), self.alpha)
+        listed = read_horizons(horizons)
+        path = _under(method, self._path(state, listed))
+        results = self._results_of(state)
+        every = list(results) if listed is None else listed
+        by_horizon = _read_path(values, list(path.fits), every)
+        for horizon, value in by_horizon.items():
+            if isinstance(one := results[horizon], Identity) and not np.isclose(value, one.value):
+                return PathTest(pval=0.0, reject=True)
+        test = path.test(np.array([by_horizon[horizon] for horizon in path.fits]), self.alpha)
         if out_of_reach := path.level_warnings(self.alpha):
             self._notes.issue(*out_of_reach)
         elif not test.reject and path.accepts_every_path(self.alpha):
@@ -292,8 +308,9 @@ class LPIVResults(MayLackAttributes):
             )
         return test
 
-    def _findings(self) -> ProjectionFindings:
-        """The findings of each response with something to estimate. A difference leads."""
+    def _findings(self, horizons: Iterable[int] | None = None) -> ProjectionFindings:
+        """The findings of each response at these horizons. A difference between states leads."""
+        chosen = self._chosen(horizons)
         caveats = list(self._data_caveats)
         states: list[int | str | None] = [None] if self._spec.state is None else [0, 1]
         if self._spec.state is not None:
@@ -305,32 +322,70 @@ class LPIVResults(MayLackAttributes):
                 caveats.append(Caveat("no-difference", str(error), for_reader=omission))
         responses = []
         for state in states:
-            results = self._results_of(state)
+            results = {h: one for h, one in self._results_of(state).items() if h in chosen}
             fixed = {h: one.value for h, one in results.items() if isinstance(one, Identity)}
             if len(fixed) < len(results):
-                responses.append(response_findings(self._path(state), state, fixed, self.alpha))
+                path = self._path(state, chosen)
+                responses.append(response_findings(path, state, fixed, self.alpha))
             elif state != "difference":
                 responses.append(ResponseFindings(state, {}, fixed, {}, ()))
-        published_only = any(
-            fit.published_only for one in states for fit in self._path(one).fits.values()
-        )
+        fits = (fit_of(one) for one in self._fits.values() if not isinstance(one, Identity))
         return ProjectionFindings(
-            self._spec, self._effects, self.alpha, responses, caveats, published_only
+            spec=self._spec,
+            effects=self._effects,
+            alpha=self.alpha,
+            responses=responses,
+            caveats=caveats,
+            published_only=any(fit.published_only for fit in fits),
+            dates=self._first_and_last_dates(chosen),
+            is_selection=horizons is not None,
         )
 
-    def _write_up(self, digits: int | None) -> ProjectionWriteUp:
-        found = self._findings()
+    def _chosen(self, horizons: Iterable[int] | None) -> list[int]:
+        """These horizons in ascending order, if all were fitted. The default is all."""
+        fitted = sorted({horizon for horizon, _ in self._fits})
+        listed = read_horizons(horizons)
+        if listed == []:
+            raise ValueError(f"horizons is empty. Choose from: {fitted}.")
+        if unknown := [horizon for horizon in listed or () if horizon not in fitted]:
+            raise ValueError(f"horizon {unknown[0]!r} was not fitted. Choose from: {fitted}.")
+        return [horizon for horizon in fitted if listed is None or horizon in listed]
+
+    def _first_and_last_dates(self, horizons: Sequence[int]) -> tuple[str, str] | None:
+        """Of the dates t that some regression at these horizons uses."""
+        if self._date_labels is None:
+            return None
+        rows = np.concatenate([rows for (h, _), rows in self._dates.items() if h in horizons])
+        dates = self._date_labels[rows]
+        first, last = (str(end).removesuffix(" 00:00:00") for end in (dates.min(), dates.max()))
+        return first, last
+
+    def _write_up(
+        self, digits: int | None, horizons: Iterable[int] | None = None, label: Label = str
+    ) -> ProjectionWriteUp:
+        found = self._findings(horizons)
         estimated = [response for response in found.responses if response.horizons]
         if not estimated:
             raise NotAvailableError("Every response holds by construction. Choose other horizons.")
-        return ProjectionWriteUp(replace(found, responses=estimated), digits)
+        return ProjectionWriteUp(replace(found, responses=estimated), digits, label)
 
-    def write_up(self, *, digits: int | None = None) -> str:
+    def write_up(
+        self,
+        *,
+        horizons: Iterable[int] | None = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+    ) -> str:
         """
         A paragraph for a paper: the design, the recommended sets, and the test of no response.
 
         Parameters
         ----------
+        horizons : iterable of int, optional
+            Give the estimate and set at each of these. By default it describes all horizons
+            together.
+        labels : dict, optional
+            The words to use for each variable.
         digits : int, optional
             Decimals of the estimates and sets.
 
@@ -340,7 +395,7 @@ class LPIVResults(MayLackAttributes):
             Plain text on one line. `references` has the works that it cites.
         """
         digits = None if digits is None else check_count("digits", digits, 0)
-        return self._write_up(digits).text
+        return self._write_up(digits, horizons, labeller(read_labels(labels))).text
 
     def references(self) -> str:
         """BibTeX for the works that `write_up` cites."""
@@ -348,7 +403,11 @@ class LPIVResults(MayLackAttributes):
 
     @property
     def summary(self) -> ProjectionSummary:
-        """A statsmodels ``Summary`` of all horizons. ``summary(brief=True)`` fits one screen."""
+        """
+        A statsmodels ``Summary`` of the recommended sets, with or without the call.
+
+        ``summary(horizons=None, brief=False)`` chooses the horizons, and leaves out the details.
+        """
         # statsmodels is slow to import, and only a report needs it.
         from weakiv._summaries.lp_brief import ProjectionSummary
 
@@ -364,6 +423,10 @@ class LPIVResults(MayLackAttributes):
         scale: float = 1.0,
         simultaneous: bool = False,
         method: MethodName = UNSPECIFIED,
+        label: str | None = None,
+        color: str | None = None,
+        legend: bool = True,
+        labels: Mapping[str, str] | None = None,
     ) -> Any:
         """
         Draw the response with its Wald band and its Anderson-Rubin sets.
@@ -385,6 +448,11 @@ class LPIVResults(MayLackAttributes):
         method : str, default "ar"
             As in `SubvectorARResults.conf_set`. With no method, the recommended sets join AR
             where they differ, at the widest coverage.
+        label, color : str, optional
+            What the legend calls this response, and its colour, for drawing several on one `ax`.
+        legend : bool, default True
+        labels : dict, optional
+            The text to show for each variable's name.
 
         Returns
         -------
@@ -396,22 +464,41 @@ class LPIVResults(MayLackAttributes):
         ImportError
             If matplotlib, the extra ``plot``, is not installed.
         """
-        quantity = (
-            "Cumulative response"
-            if self._spec.cumulative or self._spec.response == "sum"
-            else "Response"
+        panels = self._panels_to_draw(
+            state, alpha, scale, method, labeller(read_labels(labels)), wald, simultaneous
         )
-        label = f"{quantity} of {self._spec.outcome} to {self._spec.endog}"
+        axes = draw_responses(panels, ax, label, color, check_flag("legend", legend))
+        footnote = extension_footnote(part for panel in panels for part in panel.extensions)
+        add_footnote(np.ravel(axes)[0], footnote)
+        return axes
+
+    def _panels_to_draw(
+        self,
+        state: int | str | None,
+        alpha: float | Sequence[float] | None,
+        scale: float,
+        method: str,
+        label: Label,
+        wald: bool = True,
+        simultaneous: bool = False,
+    ) -> list[Responses]:
+        """One for each state, unless `state` names one."""
+        spec = self._spec
+        quantity = (
+            "Cumulative response" if spec.cumulative or spec.response == "sum" else "Response"
+        )
+        axis = f"{quantity} of {label(spec.outcome)} to {label(spec.endog)}"
         alphas = np.unique(check_probabilities("alpha", self.alpha if alpha is None else alpha))
         factor = check_finite("scale", scale)
         if factor.ndim or not factor or not alphas.size:
             raise ValueError("scale must be one number other than zero, and alpha not empty.")
-        states: dict[str, int | Literal["difference"] | None] = dict(
-            zip(self._panels(), [None] if self._spec.state is None else [0, 1], strict=True)
-        )
+        name = label(spec.state or "")
+        states: Mapping[str, int | str | None] = {"": None}
+        if spec.state is not None:
+            states = {f"{name} = {one} at t-1": one for one in (0, 1)}
         if state == "difference":
             self.difference  # noqa: B018  (it gives the warnings)
-            states = {f"{self._spec.state} = 1 less {self._spec.state} = 0": state}
+            states = {f"{name} = 1 less {name} = 0": state}
         elif state is not None:
             self._check_state(state)
             states = {title: one for title, one in states.items() if one == state}
@@ -431,7 +518,7 @@ class LPIVResults(MayLackAttributes):
             panels.append(
                 responses_record(
                     title,
-                    label,
+                    axis,
                     fits,
                     alphas.tolist(),
                     method,
@@ -440,20 +527,7 @@ class LPIVResults(MayLackAttributes):
                     check_flag("wald", wald),
                 ).times(float(factor))
             )
-        axes = draw_responses(panels, ax)
-        footnote = extension_footnote(part for panel in panels for part in panel.extensions)
-        add_footnote(np.ravel(axes)[0], footnote)
-        return axes
-
-    def _panels(self) -> dict[str, pd.DataFrame]:
-        """Each state's rows of `irf`, under its label."""
-        if self._spec.state is None:
-            return {"": self.irf}
-        by_state = self.irf.groupby(level="state")
-        return {
-            f"{self._spec.state} = {state} at t-1": rows.droplevel("state")
-            for state, rows in by_state
-        }
+        return [replace(one, estimator="OLS") for one in panels] if spec.is_ols else panels
 
     def __str__(self) -> str:
         return self.summary.as_text()
@@ -471,23 +545,34 @@ def _suffix(state: int | str | None) -> str:
     return " of the difference" if state == "difference" else f" in state {state}"
 
 
-def _read_horizons(horizons: Iterable[int] | int | None) -> list[int] | None:
+def read_horizons(horizons: Iterable[int] | int | None) -> list[int] | None:
     if horizons is None:
         return None
     return np.ravel(list(horizons) if isinstance(horizons, Iterable) else horizons).tolist()
 
 
-def _read_path(values: Any, tested: list[int], every: list[int]) -> Array:
-    """The values at the `tested` horizons. An array may also list those that are left out."""
+def _under(method: str, path: Path) -> Path:
+    """The path under its own options, or for "auto" under the recommended ones."""
+    if not is_auto(check_choice("method", method, ("ar", "auto"))):
+        return path
+    if (advised := advised_path(path)[0]) is None:
+        raise NotAvailableError('No test can be recommended at some horizon. Use method="ar".')
+    return advised
+
+
+def _read_path(values: Any, estimated: list[int], every: list[int]) -> dict[int, float]:
+    """The values by horizon. Those that hold by construction may be left out."""
     if isinstance(values, (Mapping, pd.Series)):
-        if lacking := [horizon for horizon in tested if horizon not in values]:
+        if lacking := [horizon for horizon in estimated if horizon not in values]:
             raise ValueError(
                 f"values has no entry for horizon {lacking[0]}. Add it, or give horizons=."
             )
-        values = [values[horizon] for horizon in tested]
+        every = [horizon for horizon in every if horizon in values]
+        values = [values[horizon] for horizon in every]
     numbers = check_finite("values", values)
-    if numbers.shape == (len(every),):
-        return numbers[[every.index(horizon) for horizon in tested]]
-    if numbers.ndim and numbers.shape != (len(tested),):
-        raise ValueError(f"values must be one number, or one for each of {len(every)} horizons.")
-    return numbers + np.zeros(len(tested))
+    if not numbers.ndim:
+        return dict.fromkeys(every, float(numbers))
+    for horizons in (every, estimated):
+        if numbers.shape == (len(horizons),):
+            return dict(zip(horizons, numbers.tolist(), strict=True))
+    raise ValueError(f"values must be one number, or one for each of {len(every)} horizons.")

@@ -227,7 +227,7 @@ class WeakIVModel:
         seed: int = 0,
         clusters: ColumnArgument | None = None,
         kernel: KernelName | None = None,
-        bandwidth: float | None = None,
+        bandwidth: float | Literal["invariant"] | None = None,
         shares: ArrayLike | Sparse | None = None,
         shocks: ArrayLike | None = None,
         shock_controls: ArrayLike | None = None,
@@ -284,7 +284,9 @@ class WeakIVModel:
         clusters : str, array_like or a pair of them, optional
             For ``"clustered"``.
         kernel, bandwidth : optional
-            For ``"kernel"``, ``"driscoll-kraay"`` and ``"conley"``, as in linearmodels.
+            For ``"kernel"``, ``"driscoll-kraay"`` and ``"conley"``, as in linearmodels. Its
+            automatic bandwidth depends on the variables' units; ``bandwidth="invariant"`` does not,
+            and the recommended set uses that if you give none.
         shares, shocks, shock_controls, shock_clusters : array_like, optional
             For ``"shift-share"``.
         coordinates, cutoff : optional

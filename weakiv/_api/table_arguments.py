@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from weakiv._api.lp_results import LPIVResults
+from weakiv._api.response_table import Response, responses_of
 from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._errors import check_choice, check_count, check_flag, unknown_name
 from weakiv._findings.table import FIRST_STAGE, REDUCED_FORM
@@ -18,6 +20,37 @@ from weakiv._summaries.table.lower_rows import STATS
 from weakiv._summaries.table.style import Style
 
 Column = Fit | LeastSquares
+
+
+def read_responses(results: object) -> dict[str, dict[str, Response]] | None:
+    """Like `read_panels` if the entries are local projections, and otherwise None."""
+    given = {title: _headed(entries) for title, entries in _panels(results).items()}
+    are_projections = [isinstance(one, LPIVResults) for each in given.values() for _, one in each]
+    if not any(are_projections):
+        return None
+    if not all(are_projections):
+        raise TypeError(
+            "compare cannot mix whole local projections with other fits. For one horizon, use "
+            "at(h)."
+        )
+    panels: dict[str, dict[str, Response]] = {title: {} for title in given}
+    for title, each in given.items():
+        for heading, entry in each:
+            for name, response in responses_of(entry, heading):
+                is_new = name and name not in panels[title]
+                panels[title][name if is_new else f"({len(panels[title]) + 1}) {name}".strip()] = (
+                    response
+                )
+    return panels
+
+
+def _headed(entries: object) -> list[tuple[str | None, Any]]:
+    """Each entry with its heading, or with None if it has none."""
+    if isinstance(entries, pd.Series) and not pd.api.types.is_integer_dtype(entries.index):
+        entries = entries.to_dict()
+    if isinstance(entries, Mapping):
+        return [(str(heading), entry) for heading, entry in entries.items()]
+    return [(None, entry) for entry in _as_list(entries)]
 
 
 def read_panels(results: object) -> dict[str, dict[str, Column]]:
@@ -121,15 +154,8 @@ def _panels(results: object) -> dict[str, object]:
 
 
 def _read_columns(entries: object) -> dict[str, Column]:
-    if isinstance(entries, pd.Series) and not pd.api.types.is_integer_dtype(entries.index):
-        entries = entries.to_dict()
-    given: Iterable[tuple[object, Any]] = (
-        entries.items()
-        if isinstance(entries, Mapping)
-        else ((None, one) for one in _as_list(entries))
-    )
     columns: dict[str, Column] = {}
-    for heading, entry in given:
+    for heading, entry in _headed(entries):
         stages: dict[Any, object] = (
             dict(entry.individual) if _is_first_stage(entry) else {"": entry}
         )

@@ -105,6 +105,16 @@ def passed_over(test: str, obstacle: str, remedy: str = "") -> Caveat:
     return Caveat("test-passed-over", f"The {test} {obstacle}.", remedy, about=test)
 
 
+def not_lag_augmented() -> Caveat:
+    """A local projection keeps HAC standard errors, as its instruments may be predictable."""
+    return Caveat(
+        "not-lag-augmented",
+        "The controls do not include two lags of each instrument, so the sets need HAC standard "
+        "errors, which cost degrees of freedom.",
+        "To avoid that, add the instruments to controls.",
+    )
+
+
 def no_robust_test(target: str, obstacle: str) -> Caveat:
     """No test can be recommended. `obstacle` is one or more sentences."""
     return Caveat(

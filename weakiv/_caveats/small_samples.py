@@ -23,6 +23,7 @@ class SampleSize:
     units: str
     n_instruments: int
     n_clusters: tuple[int, ...] = ()
+    ignores_lags: bool = False
 
     def __str__(self) -> str:
         size = effective_size(self.effective_count, self.units)
@@ -30,7 +31,8 @@ class SampleSize:
         if self.n_clusters:
             counts = " and ".join(map(str, self.n_clusters))
             return f"Few clusters: {counts}, or {size}, for {instruments}."
-        return f"Small sample: {size} for {instruments}."
+        scope = ", before allowing for serial correlation" * self.ignores_lags
+        return f"Small sample: {size} for {instruments}{scope}."
 
 
 def uncorrected(size: SampleSize, rate: float, has_correction: bool, leverage: str) -> Caveat:

@@ -36,6 +36,12 @@ class SandwichCorrection(SmallSampleCorrection):
         if count * covariance.dependence >= 2 * k + 6:
             return Adequacy()
         size = covariance.sample_size_for(targets)
+        # The warning quotes the count that it rests on.
+        size = replace(
+            size,
+            effective_count=count * covariance.dependence,
+            ignores_lags=covariance.dependence > 1,
+        )
         leverage = covariance.describe_leverage(targets)
         if self.name == SCORE.name:
             issue(small_samples.score_lacks_power(size, leverage))

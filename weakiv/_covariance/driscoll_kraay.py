@@ -14,7 +14,7 @@ from weakiv._covariance.corrections import (
     score_factor,
 )
 from weakiv._covariance.groups import Groups
-from weakiv._covariance.lags import Lags, read_lag_options
+from weakiv._covariance.lags import Lags, is_automatic, read_lag_options
 from weakiv._covariance.needs import PanelDates
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._covariance.small_sample.absorbed import Adjustment
@@ -54,7 +54,7 @@ class DriscollKraay(Sandwich):
         self.present = 1.0 * (counts > 0)
         self.n_dates = self.present.sum()
         bandwidth = options.specific["bandwidth"]
-        if bandwidth is None:
+        if is_automatic(bandwidth):  # this rule depends on no variable's units
             # Longer than the usual 4 (T / 100)^(2/9), with which persistent series over-reject.
             bandwidth = min(
                 max(int(1.3 * dates.count**0.5), options.least_bandwidth), dates.count - 1

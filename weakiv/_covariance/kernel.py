@@ -17,7 +17,7 @@ from weakiv._covariance.corrections import (
     adjust_with_effects,
     score_factor,
 )
-from weakiv._covariance.lags import Lags, read_lag_options
+from weakiv._covariance.lags import Lags, is_automatic, read_lag_options
 from weakiv._covariance.needs import RowOrder
 from weakiv._covariance.sandwich import Sandwich
 from weakiv._covariance.small_sample.absorbed import Adjustment
@@ -148,9 +148,10 @@ class Kernel(Sandwich):
         self.kernel = options.specific["kernel"]
         bandwidth = options.specific["bandwidth"]
         longest = None
-        if bandwidth is None:
+        if is_automatic(bandwidth):
+            rule = self.automatic_bandwidth if bandwidth is None else self.invariant_bandwidth
             least = min(options.least_bandwidth, self.length - 1)
-            bandwidth = max(self.automatic_bandwidth(), least)
+            bandwidth = max(rule(), least)
             # A longer one would leave a corrected test no degrees of freedom.
             longest = max(self.length // (3 * self.reduced_form.n_instruments), least)
             if bandwidth > max(self.length / 4, least):
@@ -189,6 +190,23 @@ class Kernel(Sandwich):
             chosen[np.argmax(ratios <= ratios.min() * (1 + 1e-9))] = 0.0
         series = (tsls.triangle @ chosen) @ values[:-1] * values[-1]
         return int(kernel_optimal_bandwidth(self.on_calendar(series), self.kernel))
+
+    def invariant_bandwidth(self) -> int:
+        """The largest of Newey and West's (1994) bandwidths for the series x_jt u_t.
+
+        x_j is the fitted endogenous regressor j net of the controls, and u the TSLS residual. So no
+        variable's units, sign or origin matter.
+        """
+        from linearmodels.iv.covariance import kernel_optimal_bandwidth
+
+        reduced_form = self.reduced_form
+        moments = reduced_form.moments(reduced_form.endog_positions)
+        fitted = reduced_form.instruments() @ moments.fitted[:, :-1]
+        *regressors, residual = self.data.columns(
+            _PURPOSE, fitted, self.data.tsls.residual[:, None]
+        )
+        scores = (self.on_calendar(regressor * residual) for regressor in regressors)
+        return int(max(kernel_optimal_bandwidth(series, self.kernel) for series in scores))
 
     def on_calendar(self, values: Array) -> Array:
         """`values` along the last axis, with zeros at the dates that have no row."""

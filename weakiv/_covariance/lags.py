@@ -16,6 +16,7 @@ from weakiv._moments.scores import ScoreProducts, Scores
 from weakiv._numerics.lags import lagged_gram
 from weakiv._typing import Array
 
+INVARIANT = "invariant"
 # Each of linearmodels' names, with the end of the name of its function for the weights.
 _KERNELS = {
     **dict.fromkeys(("bartlett", "newey-west"), "bartlett"),
@@ -24,10 +25,17 @@ _KERNELS = {
 }
 
 
+def is_automatic(bandwidth: object) -> bool:
+    """Whether this value of ``bandwidth`` leaves the choice to a rule."""
+    return bandwidth is None or (isinstance(bandwidth, str) and bandwidth == INVARIANT)
+
+
 def read_lag_options(cov_config: dict[str, Any]) -> dict[str, Any]:
     kernel = check_choice("kernel", str(cov_config.get("kernel") or "bartlett").lower(), _KERNELS)
-    lags = cov_config.get("bandwidth")
-    if lags is not None:
+    lags: Any = cov_config.get("bandwidth")
+    if isinstance(lags, str) and lags != INVARIANT and not lags.replace(".", "", 1).isdigit():
+        raise ValueError(f'bandwidth must be a number, "{INVARIANT}" or None; got {lags!r}.')
+    if not is_automatic(lags):
         value = check_nonnegative("bandwidth", lags)
         if value.ndim or value == np.inf:
             raise ValueError(f"bandwidth must be one finite number, or None; got {lags!r}.")

@@ -73,6 +73,11 @@ class Specification:
         }
         return f"{outcomes[self.response]} on {label(self.endog)} at t"
 
+    @property
+    def is_ols(self) -> bool:
+        """Whether the regressor is its own instrument at every horizon."""
+        return self.instruments == (self.endog,) and not self.cumulative
+
     def described_controls(self, effects: Sequence[str], label: Label = str) -> list[str]:
         """The controls in words: first the constant or the effects, and then the lags."""
         by_count: dict[int, list[str]] = {}
@@ -91,7 +96,7 @@ class HorizonRegression:
     """One regression of a local projection. `state` is 0, 1, "difference" or None."""
 
     spec: Specification
-    horizon: int
+    horizon: int | str
     state: int | str | None = None
 
     def in_words(self, label: Label = str) -> str:
@@ -130,6 +135,12 @@ class ProjectionDesign:
         }
         self.panel = _read_panel(table, spec)
         self.length = int(self.panel.periods.max(initial=-1)) + 1
+        is_dated = spec.panel or not table.index.equals(pd.RangeIndex(count))
+        # What the user calls each row's date; None if the rows are only numbered.
+        self.date_labels: pd.Index | None = None
+        if is_dated:
+            times = self.panel.times
+            self.date_labels = times.levels[times.codes] if spec.panel else table.index
         self._check_lags()
         self._ahead: dict[int, Array] = {}
         self._latest_sums: dict[str, tuple[int, Array]] = {}

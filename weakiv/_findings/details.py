@@ -83,7 +83,7 @@ def _caveats_as_fitted(
     caveats = [*(one for shown in sets for one in shown.warnings), *homoskedasticity_caveats(own)]
     if own.covariance.caveat:
         caveats.append(Caveat("covariance-limit", own.covariance.caveat))
-    if main.choice.changes.keys().isdisjoint({"cov_type", "small_sample"}):
+    if not (main.choice.changes_covariance or "small_sample" in main.choice.changes):
         return caveats
     remedy = "The recommended result is not affected."
     return [replace(one, text=f"As fitted: {one.text}", remedy=remedy) for one in caveats]
@@ -91,7 +91,7 @@ def _caveats_as_fitted(
 
 def _has_own_figures(found: Findings) -> bool:
     """Whether the recommended estimate and standard error are those of `params`."""
-    return found.estimate is found.tsls and "cov_type" not in found.choice.changes
+    return found.estimate is found.tsls and not found.choice.changes_covariance
 
 
 def _other_sets(own: Fit, result: ResultFindings, found: Findings) -> list[OtherSet]:

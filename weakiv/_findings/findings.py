@@ -18,6 +18,7 @@ from weakiv._findings.records import DEFAULT, Choice, Findings, OtherSet, Robust
 from weakiv._findings.rule import (
     Ruling,
     as_asked,
+    is_lag_augmented,
     recommend,
     rejects_homoskedasticity,
     suits_jackknife,
@@ -134,6 +135,9 @@ def _caveats_of_set(
         yield from lead.shape
     if not lead.accepted.is_empty and estimate.value not in lead.accepted:
         yield caveats.estimate_outside(estimate.estimator, name)
+    options = fit.covariance.options
+    if fit.regression and not (options.is_chosen or is_lag_augmented(fit)):
+        yield caveats.not_lag_augmented()
     if ruling.fallback:
         yield ruling.fallback
 

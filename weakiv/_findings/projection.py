@@ -67,7 +67,7 @@ def _details(own: Fit, found: Findings) -> HorizonDetails:
         return HorizonDetails(
             intervals=weakness_intervals(found.choice.applied_to(own)) if has_intervals else [],
             as_fitted=as_fitted,
-            asymptotic=as_fitted and asymptotic_set(own, as_fitted),
+            asymptotic=found.lead and asymptotic_set(own, found.lead),
         )
 
 

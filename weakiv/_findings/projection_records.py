@@ -79,7 +79,8 @@ class ResponseFindings:
 class ProjectionFindings:
     """A local projection. With states, `responses` starts with their difference if that exists.
 
-    `caveats` are those about the data, which concern every horizon.
+    `caveats` are those about the data, which concern every horizon. `dates` are the first and
+    last t, if the data has dates. `is_selection` says that the user chose the horizons.
     """
 
     spec: Specification
@@ -88,3 +89,5 @@ class ProjectionFindings:
     responses: Sequence[ResponseFindings]
     caveats: Sequence[Caveat]
     published_only: bool
+    dates: tuple[str, str] | None
+    is_selection: bool

@@ -37,6 +37,11 @@ class Choice:
         """The fit under those options."""
         return fit.under(**self.changes)
 
+    @property
+    def changes_covariance(self) -> bool:
+        """Whether its standard errors are not the fit's own."""
+        return "cov_type" in self.changes or "bandwidth" in self.changes
+
 
 DEFAULT = Choice()
 

@@ -150,6 +150,8 @@ class TableColumn:
         Whether it is an IV estimator, robust or not.
     recommended
         The findings of the coefficients whose recommended set is not the one in `table`.
+    fixed
+        The rows whose response holds by construction.
     first_stage
         Each instrument's coefficient and standard error, if there are few.
     facts
@@ -165,6 +167,7 @@ class TableColumn:
     is_instrumented: bool = False
     regression: HorizonRegression | None = None
     recommended: Mapping[str, Findings] = field(default_factory=dict)
+    fixed: frozenset[str] = frozenset()
     first_stage: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     statistics: Sequence[Statistic] = ()
     facts: Mapping[str, object] = field(default_factory=dict)

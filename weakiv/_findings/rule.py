@@ -10,6 +10,8 @@ from weakiv._caveats.record import Caveat, collecting
 from weakiv._caveats.sets import Rejection, passed_over
 from weakiv._covariance.base import AUTO
 from weakiv._covariance.driscoll_kraay import DriscollKraay
+from weakiv._covariance.kernel import Kernel
+from weakiv._covariance.lags import INVARIANT
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.thin import THIN_COUNT
 from weakiv._cutoffs import CONDITIONAL_INSTRUMENTS, LATE_CELLS, LATE_LEVELS
@@ -27,6 +29,8 @@ _MOST_DROPPED = 0.25
 _PRETEST_ALPHA = 0.05
 # With a smaller effective count, the "late" set does not replace an unreliable test.
 _LATE_COUNT = 20
+# With one lag of a slowly fading instrument, robust sets covered as little as 84% of the time.
+_AUGMENTING_LAGS = 2
 _CONDITIONAL = {"critical_values": "conditional"}
 _LATE_SET = "LATE set, which allows heterogeneous effects,"
 
@@ -61,14 +65,14 @@ class Ruling:
 def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
     """The rule. A `preferred` rival of AR leads, unless the instruments are many."""
     with collecting():
-        changes = {"cov_type": DriscollKraay.name} if fit.shares_shocks else {}
+        changes = _covariance_changes(fit)
         if not changes and suits_jackknife(fit, names) and _late_is_sound(fit, names):
             return _for_many_instruments(fit, names)
         if not fit.under(**changes).has_ar(names):
             return Ruling(None)
-        if fit.published_only and not changes:
+        if fit.published_only and "cov_type" not in changes:
             is_ours = not fit.covariance.is_published(fit.tester.form(names))
-            changes = {"small_sample": AUTO} if is_ours else {}
+            changes |= {"small_sample": AUTO} if is_ours else {}
         changes |= _remedy(fit.under(**changes), names)
         if not fit.under(**changes).has_ar(names):
             return Ruling(None)
@@ -85,6 +89,32 @@ def recommend(fit: Fit, names: Names, preferred: Method = AR) -> Ruling:
         if has_several and "conditional" in corrected.covariance.critical_values:
             return _for_several_regressors(corrected, names, changes)
         return Ruling(Choice(AR, changes))
+
+
+def _covariance_changes(fit: Fit) -> dict[str, str]:
+    """The covariance that the design calls for, where the user's choices leave that open."""
+    if fit.shares_shocks:
+        return {"cov_type": DriscollKraay.name}
+    if not isinstance(fit.covariance, Kernel):
+        return {}
+    if is_lag_augmented(fit) and not fit.covariance.options.is_chosen:
+        return {"cov_type": Robust.name}
+    if fit.covariance.options.specific["bandwidth"] is not None:
+        return {}
+    is_same = fit.under(bandwidth=INVARIANT).covariance.bandwidth == fit.covariance.bandwidth
+    return {} if is_same else {"bandwidth": INVARIANT}
+
+
+def is_lag_augmented(fit: Fit) -> bool:
+    """Whether it is a local projection whose controls hold enough lags of every instrument.
+
+    The instruments are then innovations, so the scores are nearly uncorrelated over time (Montiel
+    Olea and Plagborg-Moller 2021), and a kernel only costs degrees of freedom.
+    """
+    if fit.regression is None or fit.regression.spec.panel:
+        return False
+    spec = fit.regression.spec
+    return all(spec.lag_counts.get(name, 0) >= _AUGMENTING_LAGS for name in spec.instruments)
 
 
 def as_asked(fit: Fit, names: Names, choice: Choice) -> Ruling:
@@ -188,8 +218,8 @@ def _obstacle_to_late(fit: Fit) -> Caveat | None:
     reduced_form = fit.sample.reduced_form
     if not fit.sample.has_rows:
         return passed_over(_LATE_SET, "needs the observations")
-    if not fit.covariance.has_independent_groups:
-        return passed_over(_LATE_SET, "is not offered under this covariance")
+    if not fit.covariance.has_independent_groups or fit.regression:
+        return passed_over(_LATE_SET, "is not offered for dependent observations")
     if fit.is_partitioned:
         obstacle = "needs the data in memory, where the recommendation may therefore differ"
         return passed_over(_LATE_SET, obstacle, "Call .compute() on the columns that you need.")

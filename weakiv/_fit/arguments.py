@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from weakiv._covariance.base import CovarianceOptions
+from weakiv._covariance.lags import is_automatic
 from weakiv._fit.fit import Fit
 
 _SHARED = ("debiased", "small_sample", "draws", "seed", "extra_df", "published_only")
@@ -25,7 +26,7 @@ def _all_of(fit: Fit) -> dict[str, object]:
     covariance = fit.covariance
     options = covariance.options
     specific = dict(options.specific)
-    if options.least_bandwidth and specific.get("bandwidth", 0) is None:
+    if options.least_bandwidth and is_automatic(specific.get("bandwidth", 0)):
         # A horizon of a local projection has a floor under its automatic bandwidth.
         specific["bandwidth"] = covariance.test_bandwidth(fit.tester.form(fit.targets))
     if not fit.sample.has_rows:  # the options of from_estimates

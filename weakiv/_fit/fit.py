@@ -252,7 +252,7 @@ class Fit:
     # The same model under other options. Their notes are shown, but not issued.
 
     def under(self, **changes: str) -> Fit:
-        """This fit with a new ``small_sample`` or ``critical_values``, or a plain ``cov_type``."""
+        """This fit with another value of an option that needs no new column of data."""
         fit = self
         for change in changes.items():
             if change not in fit.twins:
@@ -270,10 +270,14 @@ class Fit:
 
     def _twin(self, option: str, value: str) -> Fit:
         options = self.covariance.options
-        is_new = option == "cov_type"
+        is_new = option in ("cov_type", "bandwidth")
         notes = CaveatLog(self.sample_notes if is_new else self.notes, quiet=True)
         tester = replace(self.tester, issued=notes)
-        if is_new:
+        if option == "bandwidth":
+            options = replace(options, specific=options.specific | {option: value})
+            with notes.recording():
+                tester.covariance = type(self.covariance)(self.covariance.data, options)
+        elif is_new:
             self.require_rows("Another covariance")
             kind = find_covariance(value)
             specific = kind.read_options({})

@@ -116,8 +116,7 @@ def read_regression(fit: object, label: str) -> LeastSquares:
         return _of_linearmodels(fit)
     raise TypeError(
         f"Entry {label} of compare is a {type(fit).__name__}. Pass results of WeakIVModel.fit, an "
-        "OLS fit of statsmodels, an OLS or IV fit of linearmodels, or one fit of pyfixest. Take a "
-        "local projection's horizons with at(h)."
+        "OLS fit of statsmodels, an OLS or IV fit of linearmodels, or one fit of pyfixest."
     )
 
 

@@ -32,6 +32,15 @@ class PathTest(Displayed):
         The least level at which the path leaves the band.
     reject : bool
         Whether it leaves the band at the fit's level.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import weakiv
+    >>> z, u, v = np.random.default_rng(0).normal(size=(3, 300))
+    >>> data = pd.DataFrame({"z": z, "x": z + v, "y": 2 * (z + v) + u})
+    >>> weakiv.LPIV(data, "y", "x", "z", horizons=range(3)).fit().test_path(0.0).reject
+    True
     """
 
     pval: float

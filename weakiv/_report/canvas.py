@@ -70,9 +70,10 @@ def add_legend_clear_of_data(ax: Axes) -> None:
         columns = 3 if len(ax.figure.axes) == 1 else 2
         ax.legend(entries.values(), entries, ncols=columns, **_BELOW_THE_AXES)
         return
+    is_narrow = ax.bbox.width < 3 * ax.figure.dpi  # under three inches
     legend = ax.legend(
         entries.values(),
-        entries,
+        [textwrap.fill(label, 18 if is_narrow else 40) for label in entries],
         loc="lower center",
         bbox_to_anchor=(0.5, 0.0),
         ncols=2,

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -31,7 +34,10 @@ _DRAWN: WeakKeyDictionary[object, tuple[int, tuple[float, float], tuple[float, f
 )
 
 
-def draw_responses(panels: list[Responses], ax: Any) -> Any:
+def draw_responses(
+    panels: list[Responses], ax: Any, name: str | None, colour: str | None, legend: bool
+) -> Any:
+    """The states of one response, on one scale. `name` and `colour` tell it from others on `ax`."""
     if ax is None:
         size = (3 + 4 * len(panels), 4.6)
         ax = new_axes(len(panels), size)
@@ -43,13 +49,53 @@ def draw_responses(panels: list[Responses], ax: Any) -> Any:
     ranges = np.array([_limits(panel) for panel in panels])
     shared = ranges.min(), ranges.max()  # so that the states can be compared by eye
     for one, panel in zip(axes, panels, strict=True):
-        _draw(one, panel, *shared)
-        one.set(xlabel="Horizon", ylabel=to_label(panel.label))
+        earlier = one.get_ylabel() if one.has_data() else ""
+        _draw(one, panel, *shared, name, colour)
+        label = to_label(panel.label)
+        one.set(xlabel="Horizon", ylabel=label if earlier in ("", label) else "Response")
         one.set_title(to_label(panel.title), fontsize="medium")
+        if legend:
+            add_legend_clear_of_data(one)
+        _DRAWN[one] = *_DRAWN[one][:2], one.get_ylim()
     return ax
 
 
-def _draw(ax: Axes, panel: Responses, low: float, high: float) -> None:
+def draw_grid(panels: Sequence[Responses], mark: str) -> Axes:
+    """Several responses, each on its own scale, with one legend. The first panel is returned."""
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    grid = np.ravel(new_axes(columns, (1 + 3.8 * columns, 1.2 + 2.9 * rows), rows))
+    entries: dict[str, Any] = {}
+    for axes, panel in zip(grid, panels, strict=False):
+        _draw(axes, panel, *_limits(panel), None, None)
+        axes.set(xlabel="Horizon", ylabel=textwrap.fill(to_label(panel.label), 32))
+        # One legend serves all panels, so the mark of an extension goes to the title.
+        axes.set_title(to_label(panel.title) + mark * bool(panel.extensions), fontsize="medium")
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries[label.replace(mark, "")] = handle
+    for unused in grid[len(panels) :]:
+        unused.remove()
+    options = {"loc": "outside upper center", "frameon": False, "fontsize": "small"}
+    grid[0].figure.legend(entries.values(), entries, ncols=min(2 * columns, 4), **options)
+    return grid[0]
+
+
+def _named(panel: Responses, name: str) -> Responses:
+    """With `name` in each entry of the legend, so that none is taken for another response's."""
+    return replace(
+        panel,
+        estimator=f"{name}: {panel.estimator}",
+        wald_label=panel.wald_label and f"{name}: {panel.wald_label}",
+        layers=[replace(one, label=f"{name}: {one.label}") for one in panel.layers],
+        advised=replace(panel.advised, label=f"{name}: {panel.advised.label}"),
+    )
+
+
+def _draw(
+    ax: Axes, panel: Responses, low: float, high: float, name: str | None, chosen_colour: str | None
+) -> None:
+    from matplotlib.colors import is_color_like
+
     count, earlier, limits = _DRAWN.get(ax, (0, ax.get_ylim(), None))
     if not ax.has_data():  # they are new, or were cleared
         count, earlier = 0, (0.0, 0.0)
@@ -57,32 +103,47 @@ def _draw(ax: Axes, panel: Responses, low: float, high: float) -> None:
         earlier = ax.get_ylim()
     bottom = min(low, *earlier)
     top = max(high, *earlier)
-    colour = OVERLAID[count % len(OVERLAID)]
+    colour = chosen_colour or OVERLAID[count % len(OVERLAID)]
+    if not is_color_like(colour):
+        raise ValueError(
+            f'color must be a colour that matplotlib knows, such as "red"; got {colour!r}.'
+        )
+    is_alone = not (count or chosen_colour)
+    if name is not None or count:
+        panel = _named(panel, f"Fit {count + 1}" if name is None else to_label(str(name)))
     horizons = panel.horizons
     ax.axhline(0, color=GREY, linewidth=0.6)
     if panel.wald_label:
         lower, upper = panel.wald.T
         ax.fill_between(
-            horizons, lower, upper, color=GREY, alpha=0.22, linewidth=0, label=panel.wald_label
+            horizons,
+            lower,
+            upper,
+            color=GREY if is_alone else colour,
+            alpha=0.22 if is_alone else 0.1,
+            linewidth=0,
+            label=panel.wald_label,
         )
     for depth, layer in enumerate(panel.layers):
         # From light to dark, so that the legend's shades can be told apart.
         shade = 0.25 if len(panel.layers) == 1 else 0.12 + 0.3 * depth / (len(panel.layers) - 1)
         _draw_sets(ax, panel, layer, (bottom, top), colour, shade)
-    _draw_advised(ax, panel, (bottom, top))
+    _draw_advised(ax, panel, (bottom, top), GREEN if is_alone else colour)
     ax.plot(
         horizons,
         panel.estimate,
-        color=colour if count else "black",
+        color="black" if is_alone else colour,
         marker="." if horizons.size <= 25 else None,
         label=panel.estimator,
     )
     if panel.is_fixed.any():
         points = horizons[panel.is_fixed], panel.estimate[panel.is_fixed]
         ax.plot(*points, "s", color=GREY, markerfacecolor="white", label="Fixed by construction")
+    if panel.is_rejected.any():
+        points = horizons[panel.is_rejected], panel.estimate[panel.is_rejected]
+        ax.plot(*points, "o", color=ORANGE, fillstyle="none", markersize=9, label="Model rejected")
     ax.set_ylim(bottom, top)
     ax.locator_params(axis="x", integer=True)
-    add_legend_clear_of_data(ax)
     _DRAWN[ax] = count + 1, (bottom, top), ax.get_ylim()
 
 
@@ -120,7 +181,7 @@ def _draw_sets(
             "x",
             color=ORANGE,
             markersize=8,
-            label=f"Empty {layer.label.partition(' ')[2]} set",
+            label=f"Empty {layer.label.rpartition('% ')[2]} set",
         )
 
 
@@ -135,14 +196,14 @@ def _fill_breaks(
                 ax.fill_between([horizon, pair.mean()], low, high, **style)
 
 
-def _draw_advised(ax: Axes, panel: Responses, edges: tuple[float, float]) -> None:
+def _draw_advised(ax: Axes, panel: Responses, edges: tuple[float, float], colour: str) -> None:
     """Thin bars, so that the sets behind them still show."""
     pieces = _pieces(np.array(panel.advised_horizons), panel.advised.sets)
     if pieces.size:
         at, lows, highs = pieces
         ends = np.clip([lows, highs], *edges)
-        ax.vlines(at, *ends, color=GREEN, linewidth=1.2, label=panel.advised.label)
-        _mark_far_ends(ax, pieces, edges, GREEN)
+        ax.vlines(at, *ends, color=colour, linewidth=1.2, label=panel.advised.label)
+        _mark_far_ends(ax, pieces, edges, colour)
 
 
 def _pieces(horizons: Array, sets: Sequence[ConfidenceSet]) -> Array:

@@ -105,8 +105,9 @@ class Responses:
 
     `wald` has two ends for each horizon. They set the scale, and are drawn if they have a label.
     `advised` holds the recommended sets at `advised_horizons`, where they are not the layers'.
-    `is_fixed` marks the responses that hold by construction, and `extensions` names the parts
-    of its sets that are weakiv's own.
+    `is_fixed` marks the responses that hold by construction, `is_rejected` the
+    horizons at which the overidentifying restrictions are rejected, and `extensions` names the
+    parts of its sets that are weakiv's own.
     """
 
     title: str
@@ -120,6 +121,7 @@ class Responses:
     advised: SetsByHorizon
     advised_horizons: Sequence[int]
     is_fixed: Array
+    is_rejected: Array
     extensions: Sequence[str]
 
     def times(self, factor: float) -> Responses:

@@ -15,17 +15,21 @@ from weakiv._report.canvas import add_footnote
 from weakiv._report.coefficient_plot import draw_estimates
 from weakiv._report.document import Document
 from weakiv._report.journal import check_label, journal_table
+from weakiv._report.lp_plot import draw_grid
 from weakiv._report.markdown import markdown_table
-from weakiv._report.records import Block, EstimateLine, Page
+from weakiv._report.records import Block, EstimateLine, Page, Responses
 from weakiv._report.table import RenderedTable
 from weakiv._report.typst import typst_table
 from weakiv._report.word import word_document
 from weakiv._results.set_column import SetColumn
-from weakiv._summaries.phrases import extension_footnote
+from weakiv._summaries.phrases import TABLE_MARK, extension_footnote
 from weakiv._summaries.table.figures import Frames
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Given the levels and the size of the shock: the panels of a figure of responses.
+FindResponses = Callable[[float | Sequence[float] | None, float], Sequence[Responses]]
 
 
 class Comparison(Document):
@@ -34,20 +38,24 @@ class Comparison(Document):
     _lines: Sequence[EstimateLine] | None = None
     _axis = ""
     _markup: Sequence[str] = ()
+    _responses: FindResponses | None = None
 
     def __init__(
         self,
         make_page: Callable[[], Page],
         frames: Frames,
-        lines: list[EstimateLine],
+        lines: list[EstimateLine] | None,
         axis: str,
         markup: Sequence[str],
+        responses: FindResponses | None = None,
     ) -> None:
+        """A table of local projections has `responses`, no `lines`, and the `axis` "horizon"."""
         super().__init__(make_page)
         self._frames = frames
         self._lines = lines
         self._axis = axis
         self._markup = markup
+        self._responses = responses
 
     @property
     def summary(self) -> Comparison:
@@ -55,9 +63,14 @@ class Comparison(Document):
         return self
 
     def to_frame(self) -> pd.DataFrame:
-        """The coefficients' figures, indexed by any panel, the model and the coefficient."""
+        """The figures, indexed by any panel, the model, and the coefficient or horizon."""
         has_panels = isinstance(next(iter(self._frames)), tuple)
-        return pd.concat(self._frames, names=["panel"] * has_panels + ["model", "coefficient"])
+        row = "horizon" if self._has_horizons else "coefficient"
+        return pd.concat(self._frames, names=["panel"] * has_panels + ["model", row])
+
+    @property
+    def _has_horizons(self) -> bool:
+        return self._lines is None and self._axis == "horizon"
 
     @property
     def _block(self) -> Block:
@@ -146,24 +159,52 @@ class Comparison(Document):
         else:
             file.write_bytes(word_document(self._block, self._notes, caption))
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float | Sequence[float] | None = None,
+        scale: float = 1.0,
+    ) -> Axes:
         """
         Draw each column's estimate, with its robust set and its Wald interval.
+
+        A table of local projections gives a grid of impulse responses, with one legend.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Draw all coefficients here. By default each has a panel of its own.
+        alpha, scale : optional
+            For local projections, as in `LPIVResults.plot`.
 
         Returns
         -------
         matplotlib.axes.Axes
             The first panel. ``ax.figure.axes`` has them all.
         """
+        if self._has_horizons:
+            return self._plot_responses(ax, alpha, scale)
+        if alpha is not None or scale != 1:
+            raise ValueError(
+                "alpha and scale are for local projections. Pass alpha to fit instead."
+            )
         if self._lines is None:
             raise NotAvailableError("A table stored before 0.4.0 has no plot. Use to_frame().")
         axes = draw_estimates(self._lines, self._axis, ax)
         add_footnote(axes, extension_footnote(p for line in self._lines for p in line.extensions))
+        return axes
+
+    def _plot_responses(
+        self, ax: Axes | None, alpha: float | Sequence[float] | None, scale: float
+    ) -> Axes:
+        if self._responses is None:
+            raise NotAvailableError("A stored table of responses has no plot. Use to_frame().")
+        if ax is not None:
+            raise ValueError("A grid makes its own figure. To draw on ax, use each result's plot.")
+        panels = self._responses(alpha, scale)
+        axes = draw_grid(panels, TABLE_MARK)
+        add_footnote(axes, extension_footnote(p for panel in panels for p in panel.extensions))
         return axes
 
     def __getstate__(self) -> dict[str, object]:
@@ -180,7 +221,7 @@ class Comparison(Document):
         self._markup = state.get("markup", ())
         if state.get("lines") is not None:
             self._lines = [EstimateLine(**line) for line in state["lines"]]
-            self._axis = state["axis"]
+        self._axis = state.get("axis", "")
         if "frames" in state:
             self._frames = {
                 label: pd.DataFrame(plain["columns"], plain["index"]).assign(

@@ -62,8 +62,8 @@ def _covariance(result: ResultFindings) -> str:
         text += f" ({' and '.join(f'{count:,}' for count in errors.n_clusters)} clusters)"
     if errors.convention:
         text += ", debiased as in Stata" if errors.convention == STATA else ", debiased"
-    if errors.description != result.own_errors.description:
-        text += f" (recommended; the fit's own is {result.own_errors.description})"
+    if (own := errors_in_a_cell(result.own_errors)) != errors_in_a_cell(errors):
+        text += f" (recommended; the fit's own is {own})"
     return text
 
 

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from weakiv._errors import check_flag
 from weakiv._findings.projection_records import ProjectionFindings
 from weakiv._report.document import Document
 from weakiv._summaries.lp.summary import projection_page
 
+# Given the chosen horizons, or None for all: the findings.
+Source = Callable[[Iterable[int] | None], ProjectionFindings]
+
 
 class ProjectionSummary(Document):
-    """The summary of an `LPIVResults`. Calling it can give the brief one."""
+    """The summary of an `LPIVResults`. Calling it chooses the horizons, or the brief one."""
 
-    _source: Callable[[], ProjectionFindings] | None = None
+    _source: Source | None = None
 
-    def __init__(self, source: Callable[[], ProjectionFindings]) -> None:
-        super().__init__(lambda: projection_page(source(), brief=False))
+    def __init__(self, source: Source) -> None:
+        super().__init__(lambda: projection_page(source(None), brief=False))
         self._source = source
 
-    def __call__(self, *, brief: bool = False) -> Document:
-        if not check_flag("brief", brief):
+    def __call__(self, *, horizons: Iterable[int] | None = None, brief: bool = False) -> Document:
+        if not check_flag("brief", brief) and horizons is None:
             return self
-        source = self._source
-        if source is None:
+        if self._source is None:
             raise ValueError("A stored summary has only its text. Call the results' summary.")
-        return Document(lambda: projection_page(source(), brief=True))
+        found = self._source(horizons)
+        return Document(lambda: projection_page(found, brief))

@@ -117,11 +117,16 @@ def _profile(
     )
 
 
+def label_of_test(fit: Fit, names: Names, choice: Choice) -> str:
+    """The short name of the test of `choice`, such as "conditional AR"."""
+    tester = choice.applied_to(fit).tester
+    return choice.method.describe(tester, tester.positions(names)).label
+
+
 def set_label(fit: Fit, names: Names, choice: Choice) -> str:
     """What a figure calls the sets of `choice`, with the mark of an extension if they are one."""
-    tester = choice.applied_to(fit).tester
-    label = choice.method.describe(tester, tester.positions(names)).label
-    return label + TABLE_MARK * bool(extensions_of_choice(fit, names, choice))
+    mark = TABLE_MARK * bool(extensions_of_choice(fit, names, choice))
+    return label_of_test(fit, names, choice) + mark
 
 
 def _region(own: Fit, names: Names, points: Array | None, choice: Choice, alpha: float) -> Region:

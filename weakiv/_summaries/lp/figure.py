@@ -9,13 +9,14 @@ import pandas as pd
 
 from weakiv._findings.coefficients import estimates_of, recommended_besides
 from weakiv._findings.findings import UNSPECIFIED, findings, resolve
+from weakiv._findings.records import Choice
 from weakiv._findings.sets import extensions_of_choice
 from weakiv._fit.fit import Fit
 from weakiv._report.cells import percent
 from weakiv._report.records import Responses, SetsByHorizon
 from weakiv._sets import ConfidenceSet
-from weakiv._summaries.phrases import TABLE_MARK, under_options
-from weakiv._summaries.plots import set_label
+from weakiv._summaries.phrases import TABLE_MARK
+from weakiv._summaries.plots import label_of_test, set_label
 
 
 def responses_record(
@@ -34,7 +35,8 @@ def responses_record(
     tests = set()
     estimators = set()
     extensions: list[str] = []
-    for fit in fits.values():
+    rejected = []
+    for horizon, fit in fits.items():
         if not isinstance(fit, Fit):
             figures.append([fit] * 3)
             sets.append([ConfidenceSet([(fit, fit)])] * len(alphas))
@@ -42,14 +44,16 @@ def responses_record(
         choice = resolve(fit, fit.targets, method)
         tester = choice.applied_to(fit).tester
         sets.append([tester.conf_set(fit.targets, choice.method.name, one) for one in alphas])
-        tests.add(set_label(fit, fit.targets, choice))
+        tests.add(label_of_test(fit, fit.targets, choice))
         extensions += extensions_of_choice(fit, fit.targets, choice)
         found = findings(fit, fit.targets[0], method)
+        if len(fit.sample.instruments) > len(fit.sample.endog):
+            rejected += [horizon] * findings(fit, fit.targets[0]).rejects_model
         estimators.add(found.estimate.estimator)
         figures.append(
             [found.estimate.value, *estimates_of(fit, found).conf_int(alpha=alphas[0]).iloc[0]]
         )
-    test = tests.pop() if len(tests) == 1 else "robust" + TABLE_MARK * bool(extensions)
+    test = (tests.pop() if len(tests) == 1 else "robust") + TABLE_MARK * bool(extensions)
     layers = [
         SetsByHorizon(f"{percent(1 - alpha)} {test}", column)
         for alpha, column in zip(alphas, zip(*sets, strict=True), strict=True)
@@ -77,6 +81,7 @@ def responses_record(
             [accepted for _, accepted, _ in advised.values()],
         ),
         advised_horizons=list(advised),
+        is_rejected=np.isin(list(fits), rejected),
         extensions=extensions,
         is_fixed=np.array([not isinstance(fit, Fit) for fit in fits.values()]),
     )
@@ -91,8 +96,17 @@ def _advised(
         if isinstance(fit, Fit):
             for found in recommended_besides(fit, fit.targets).values():
                 choice = found.choice
-                name = set_label(fit, fit.targets, choice) + under_options(choice)
+                name = set_label(fit, fit.targets, choice) + _covariance_label(choice)
                 tester = choice.applied_to(fit).tester
                 accepted = tester.conf_set(fit.targets, choice.method.name, alpha)
                 advised[horizon] = name, accepted, extensions_of_choice(fit, fit.targets, choice)
     return advised
+
+
+def _covariance_label(choice: Choice) -> str:
+    """Such as ", robust": short enough for the legend of one panel in a grid."""
+    if "cov_type" in choice.changes:
+        return f", {choice.changes['cov_type']}"
+    if "bandwidth" in choice.changes:
+        return ", invariant bandwidth"
+    return f", {choice.changes['small_sample']}" if "small_sample" in choice.changes else ""

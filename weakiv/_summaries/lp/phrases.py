@@ -27,16 +27,19 @@ def subject_of(found: ProjectionFindings, response: ResponseFindings, label: Lab
     return f"{subject} with {state} = {response.state}"
 
 
-def path_sentences(response: ResponseFindings, subject: str, alpha: float) -> Iterator[str]:
+def path_sentences(
+    found: ProjectionFindings, response: ResponseFindings, subject: str
+) -> Iterator[str]:
     """What holds by construction, and the verdicts on no response and on no earlier trend."""
     for value in dict.fromkeys(response.fixed.values()):
         horizons = horizons_in_words(h for h, one in response.fixed.items() if one == value)
         yield f"At {horizons}, {subject} is {value:g} by construction."
     has_both = any(horizon < 0 for horizon in response.horizons)
     for test in response.path_tests:
-        span = "at every horizon from 0 on" if has_both else "at every horizon"
+        every = "at each of these horizons" if found.is_selection else "at every horizon"
+        span = f"{every} from 0 on" if has_both else every
         if test.is_before_shock:
-            span = "at every horizon before the shock"
+            span = f"{every} before the shock"
         method = "a Bonferroni" if test.is_bonferroni else "a sup-t"
         opening = f"A simultaneous Anderson-Rubin test with {method} critical value"
         claim = f"{subject} is zero {span}"
@@ -44,7 +47,7 @@ def path_sentences(response: ResponseFindings, subject: str, alpha: float) -> It
             yield f"{opening} rejects no path at all, so it cannot tell whether {claim}."
         else:
             verdict = verdict_in_prose(test.reject)
-            yield f"{opening} {verdict} that {claim} ({p_in_prose(test.pval, alpha)})."
+            yield f"{opening} {verdict} that {claim} ({p_in_prose(test.pval, found.alpha)})."
 
 
 def extensions_in(found: ProjectionFindings) -> Iterator[str]:

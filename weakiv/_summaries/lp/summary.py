@@ -29,7 +29,7 @@ def projection_page(found: ProjectionFindings, brief: bool) -> Page:
     extensions = list(extensions_in(found))
     for response in found.responses:
         horizons = sorted({*response.horizons, *response.fixed})
-        if brief:
+        if brief and not found.is_selection:
             count = _BRIEF_ROWS // len(found.responses)
             step = max(math.ceil((len(horizons) - 1) / (count - 1)), 1)
             horizons = sorted({*horizons[::step], horizons[-1]})
@@ -68,8 +68,9 @@ def _header(found: ProjectionFindings) -> Block:
         "Response": f"{spec.outcome} to {spec.endog}{response}",
         "Instruments": ", ".join(spec.instruments),
         "Controls": "; ".join(spec.described_controls(found.effects)),
-        "Dates t": spec.sample,
+        "Dates t": ", ".join(filter(None, [" to ".join(found.dates or ()), spec.sample])),
         "Weights": spec.weights,
+        "Estimator": "OLS" if spec.is_ols else "",
         "Covariance": " or ".join(kinds) + bandwidth,
         "Small sample": f"{' or '.join(corrections)} correction" if corrections else "",
     }
@@ -122,6 +123,8 @@ def _responses(
         "",
     ]
     footer = []
+    if len(tests) > 1:  # each row then has its own mark
+        tests = {f"{lead.test.name} test" for lead in leads.values()}
     if tests:
         footer.append(f"Robust sets, for each horizon alone: {in_words(sorted(tests))}.")
     if strengths and response.state != "difference":
@@ -149,7 +152,7 @@ def _details(
             heading = phrases.marked("AR, as fitted", more.as_fitted)
             other_sets[horizon][heading] = cells.confidence_set(more.as_fitted.accepted)
         if more.asymptotic:
-            other_sets[horizon]["AR, asymptotic"] = cells.confidence_set(more.asymptotic.accepted)
+            other_sets[horizon]["Asymptotic"] = cells.confidence_set(more.asymptotic.accepted)
         strength[horizon] = {
             "Obs.": cells.Figure(one.nobs),
             "Effective count": cells.number(small_sample.effective_count, digits=1)
@@ -199,6 +202,6 @@ def _notes(found: ProjectionFindings, brief: bool) -> Iterator[str]:
     for caveat in gather(by_horizon, "horizon"):
         yield caveat.text if brief else str(caveat)
     for response in found.responses[:1] if brief else found.responses:
-        yield from path_sentences(response, subject_of(found, response), found.alpha)
+        yield from path_sentences(found, response, subject_of(found, response))
     if options := {k: v for response in found.responses for k, v in response.options.items()}:
         yield f"To reproduce: fit(..., {phrases.as_arguments(options)})"

@@ -40,12 +40,20 @@ class ProjectionWriteUp:
         spec = self.found.spec
         horizons = sorted({h for one in self.found.responses for h in (*one.horizons, *one.fixed)})
         instruments = in_words(list(map(self.label, spec.instruments)))
-        yield (
-            f"We estimate local projections with instrumental variables"
-            f"{self.citations('jorda2005', 'stock2018')}. For {horizons_in_words(horizons)}, we "
-            f"regress {spec.regression('h', self.label)} by two-stage least squares, with "
-            f"{instruments} as {'instruments' if len(spec.instruments) > 1 else 'the instrument'}."
+        regression = (
+            f"For {horizons_in_words(horizons)}, we regress {spec.regression('h', self.label)}"
         )
+        if spec.is_ols:
+            yield (
+                f"We estimate local projections{self.citations('jorda2005')}. {regression} by OLS."
+            )
+        else:
+            role = "instruments" if len(spec.instruments) > 1 else "the instrument"
+            sources = self.citations("jorda2005", "stock2018")
+            yield f"We estimate local projections with instrumental variables{sources}."
+            yield f"{regression} by two-stage least squares, with {instruments} as {role}."
+        if dates := self.found.dates:
+            yield f"The date t runs from {dates[0]} to {dates[1]}."
         fixed, *others = spec.described_controls(self.found.effects, self.label)
         yield f"The regressions include {', and '.join([fixed, *others])}."
         if spec.state is not None:
@@ -98,7 +106,7 @@ class ProjectionWriteUp:
 
     def _results(self, response: ResponseFindings) -> Iterator[str]:
         subject = subject_of(self.found, response, self.label)
-        yield from self._peak(response, subject)
+        yield from (self._each if self.found.is_selection else self._peak)(response, subject)
         sets = {horizon: lead.accepted for horizon, lead in response.leads.items()}
         facts = {
             "exclude zero": [h for h, one in sets.items() if 0 not in one and not one.is_empty],
@@ -108,17 +116,17 @@ class ProjectionWriteUp:
         clauses = [f"{fact} at {horizons_in_words(at)}" for fact, at in facts.items() if at]
         if sets and all(0 in one for one in sets.values()):
             clauses.insert(0, "include zero at every estimated horizon")
-        if clauses:
+        if clauses and not self.found.is_selection:
             yield f"The sets {', and '.join(clauses)}."
         counts = phrases.span([one.nobs for one in response.horizons.values()], ",")
         yield f"The regressions have {counts} observations."
         tests = {h: test for h, one in response.horizons.items() if (test := one.found.strength)}
-        if tests and response.state != "difference":
+        if tests and response.state != "difference" and not self.found.spec.is_ols:
             first = next(iter(tests.values()))
             stats = phrases.span([test.stat for test in tests.values()], ".1f")
             critical = phrases.span([test.critical_value for test in tests.values()], ".1f")
             weak = [horizon for horizon, test in tests.items() if test.is_weak]
-            verdict = "weak instruments are rejected at every horizon"
+            verdict = f"weak instruments are rejected at {horizons_in_words(tests)}"
             if weak:
                 verdict = f"weak instruments cannot be ruled out at {horizons_in_words(weak)}"
             yield (
@@ -135,7 +143,22 @@ class ProjectionWriteUp:
         )
         if any(not test.is_bonferroni for test in response.path_tests):
             self.citations("montielolea2019")
-        yield from path_sentences(response, subject, self.found.alpha)
+        yield from path_sentences(self.found, response, subject)
+
+    def _each(self, response: ResponseFindings, subject: str) -> Iterator[str]:
+        """The estimate and the set at each of the horizons that the user chose."""
+        figures = []
+        for horizon, one in response.horizons.items():
+            estimate = one.found.estimate
+            value, error = (
+                cells.number(x, 3, self.digits) for x in (estimate.value, estimate.std_error)
+            )
+            lead = one.found.lead
+            beside = (
+                f"; robust set: {phrases.set_in_prose(lead.accepted, self.digits)}" if lead else ""
+            )
+            figures.append(f"{value} at h = {horizon} (s.e. {error}{beside})")
+        yield f"The estimate of {subject} is {in_words(figures)}."
 
     def _peak(self, response: ResponseFindings, subject: str) -> Iterator[str]:
         """The largest estimate after the shock, among those with a bounded set if there are any."""

@@ -56,6 +56,9 @@ class CoefficientRows:
         if name not in column.table.frame.index:
             return
         row: Any = column.table.frame.loc[name]
+        if name in column.fixed:
+            yield name, self.style.number(row.estimate, name)
+            return
         yield name, cells.Figure(self.style.number(row.estimate, name) + self._stars(column, name))
         yield "", cells.in_parentheses(self.style.number(row.std_error, name))
         if column.alpha is None:
@@ -88,6 +91,8 @@ class CoefficientRows:
         parts = [found.lead.test.label]
         if "cov_type" in found.choice.changes:
             parts.append(found.choice.changes["cov_type"])
+        if "bandwidth" in found.choice.changes:
+            parts.append(f"bandwidth {found.standard_errors.bandwidth:g}")
         if "small_sample" in found.choice.changes and found.lead.correction:
             parts.append(found.lead.correction.label)
         yield "Recommended test", ", ".join(parts)

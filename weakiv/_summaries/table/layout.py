@@ -79,7 +79,7 @@ def _head_rows(
 ) -> TableRows:
     """The rows that name each column's outcome and estimator, unless its heading or panel does."""
     rows = []
-    if has_outcomes:
+    if has_outcomes and not all(column.regression for column in columns):
         rows.append(["Dep. variable", *(column.dependent for column in columns)])
     if any(column.regression for column in columns):
         words = (one.regression.in_words(style.label) if one.regression else "" for one in columns)

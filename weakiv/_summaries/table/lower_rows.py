@@ -79,7 +79,8 @@ class LowerRows:
                 for name in names
             ]
         rows = merged(self._lines(column, kind) for column in self.columns)
-        if kind == "strength":  # with one instrument, several F statistics are the same number
+        # With one instrument, several F statistics of one regression are the same number.
+        if kind == "strength" and not self.style.has_horizons:
             return [
                 row
                 for j, row in enumerate(rows)

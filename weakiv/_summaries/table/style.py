@@ -21,6 +21,7 @@ class Style:
     labels: Mapping[str, str]
     notes: Sequence[str] | None
     stats: Sequence[str] | None
+    has_horizons: bool = False
 
     @property
     def markup(self) -> list[str]:
