@@ -30,4 +30,4 @@ model = LPIV(
 results = model.fit(alpha=0.10)
 print(results.summary())
 if len(sys.argv) > 1:
-    results.plot().figure.savefig(sys.argv[1], dpi=110)
+    results.plot(method="auto").figure.savefig(sys.argv[1], dpi=110)

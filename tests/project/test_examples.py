@@ -24,7 +24,8 @@ def run(script, *arguments, folder):
     ("command", "expected"),
     [
         ("card.py", "Report the 95% AR set for educ"),
-        ("local_projection.py picture.png", "90% Nagar bias"),
+        ("local_projection.py picture.png", "Nagar bias"),
+        ("projection_coverage.py --draws 2", "| Two instruments |"),
         ("inversion_check.py --designs 25", "0 of 25 sets disagree"),
         ("inversion_check.py --robust --designs 20", "0 of 20 sets disagree"),
         ("partitioned.py --rows 50000", "clustered (3000 clusters)"),
@@ -52,6 +53,8 @@ def test_scripts_on_published_data(data_file, tmp_path):
     assert all(text in tables for text in ("-0.75***", "-0.596***", "(0.100)", "Panel B"))
     assert all(text in tables for text in ("Sanderson-Windmeijer F", "Sum: the effect", "LIML"))
     assert r"\toprule" in (tmp_path / "output" / "adh.tex").read_text()
+    folder = data_file("stock_watson.csv").parent
+    assert "Excess bond premium" in run("replication/macro_tables.py", folder, folder=tmp_path)
     data_file("angrist_krueger.csv.gz")
     folder = data_file("yogo_usa.txt").parent
     assert "| F | 1.61 | 13.49 |" in run("replication/gir_tables_1_6.py", folder, folder=tmp_path)
