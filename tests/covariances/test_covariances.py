@@ -203,10 +203,12 @@ def test_few_clusters_warn():
 
 def test_homoskedastic_results_are_refused_under_robust():
     res = draw(0, m=1).model().fit(cov_type="robust")
-    for call in (res.bias_interval, res.size_distortion_interval, res.plot_strength):
+    with pytest.raises(ValueError, match="nagar_bias_interval"):
+        res.plot_strength()
+    res = draw(0, m=1).model().fit(cov_type="kronecker")
+    for call in (res.bias_interval, res.size_distortion_interval):
         with pytest.raises(ValueError, match="nagar_bias_interval"):
             call()
-    res = draw(0, m=1).model().fit(cov_type="kronecker")
     for method in ("clr", "lm", "kj", "lc"):
         with pytest.raises(ValueError, match=r"homoskedastic|no theory"):
             res.conf_set(method=method)

@@ -1,6 +1,7 @@
 """Each script runs, the long ones in their quick mode."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -57,4 +58,8 @@ def test_scripts_on_published_data(data_file, tmp_path):
     assert "Excess bond premium" in run("replication/macro_tables.py", folder, folder=tmp_path)
     data_file("angrist_krueger.csv.gz")
     folder = data_file("yogo_usa.txt").parent
+    tables = run("replication/gir_compare.py", folder, folder=tmp_path)
+    page = (EXAMPLES.parent / "docs/how-to/bias-and-size.md").read_text("utf-8")
+    shown = re.findall(r"```none\n(.*?)```", page, re.DOTALL)
+    assert len(shown) == 2 and all(table in tables for table in shown)
     assert "| F | 1.61 | 13.49 |" in run("replication/gir_tables_1_6.py", folder, folder=tmp_path)

@@ -64,9 +64,9 @@ def test_unusual_sets_fit_and_are_explained(name):
 def test_robust_summaries_show_nothing_homoskedastic(cov_type, m):
     res = draw(0, m=m).model().fit(cov_type=cov_type)
     text = words(res.summary)
-    assert not [w for w in ("Cragg", "Stock-Yogo", "Size distortion", "LIML") if w in text]
+    assert not [w for w in ("Cragg", "Stock-Yogo", "that of OLS", "LIML") if w in text]
     assert ("second-smallest root" in text) == (cov_type == "kronecker" and m > 1)
-    assert ("Effective F" in text) == ("Nagar bias" in text) == (m == 1)
+    assert ("Effective F" in text) == ("Size distortion (*)" in text) == (m == 1)
     assert (f"bandwidth {res.bandwidth}" in text) == (cov_type == "kernel")
     if cov_type == "kronecker" or m > 1:
         with pytest.raises(ValueError, match='method="ar"'):

@@ -7,7 +7,7 @@ import pytest
 from designs import assert_digits, words
 from studies import ROBUST, by, lags, study
 
-from weakiv import LPIV, NotAvailableError, WeakIVModel, WeakIVWarning, wald_size_distortion
+from weakiv import LPIV, WeakIVModel, WeakIVWarning, wald_size_distortion
 
 
 def two_weak():
@@ -36,8 +36,6 @@ def test_the_size_distortion_interval_under_robust_errors():
     assert "Size distortion [0.0090, 0.0551]" in words(res.summary())
     assert "[0.009, 0.055]" in res.plot_strength().get_legend().get_texts()[-1].get_text()
     plt.close("all")
-    with pytest.raises(NotAvailableError, match="With several instruments, size_distortion"):
-        study("Card").fit(**ROBUST).size_distortion_interval()
 
 
 @pytest.mark.parametrize("options", [by("region"), by("region", "age"), lags(4)])

@@ -1,12 +1,13 @@
 """The bias and size-distortion intervals under robust covariances, against a separate program."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from designs import draw, words
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import signal, special
 from studies import ROBUST, by, lags, load
 
 from weakiv import LPIV, NotAvailableError, WeakIVModel, WeakIVWarning, compare, from_estimates
@@ -192,3 +193,17 @@ def test_refusals_and_warnings():
     with pytest.warns(WeakIVWarning, match="may be too short"):
         one.fit(**by(np.arange(150) % 10)).bias_interval()
     assert one.fit(**ROBUST, small_sample="score").bias_interval() == one.fit(**CR2).bias_interval()
+
+
+def test_persistent_errors_widen_the_wald_set_for_the_first_stage():
+    """The set must follow the first stage's own persistence, as the corrected AR test does."""
+    rng = np.random.default_rng(0)
+    z1, z2, z3, u, v = signal.lfilter([1], [1, -0.8], rng.normal(size=(5, 250)))
+    x = 0.4 * (z1 + z2 + z3) + u + v
+    data = pd.DataFrame({"y": u, "x": x, "z1": z1, "z2": z2, "z3": z3})
+    model = WeakIVModel.from_formula("y ~ 1 + [x ~ z1 + z2 + z3]", data)
+    persistent, independent = (
+        model.fit(cov_type="kernel", bandwidth=4, small_sample=form).bias_interval()
+        for form in ("persistent", "cr2")
+    )
+    assert persistent.upper > 1.2 * independent.upper

@@ -106,7 +106,7 @@ def test_with_one_instrument_it_is_the_range_on_an_ellipse(seed, strength):
     ],
 )
 def test_special_nagar_cases_are_explained(options, text, words):
-    res = draw(1, m=1, **options).model().fit(cov_type="robust")
+    res = draw(1, m=1, **options).model().fit(cov_type="robust", published_only=True)
     assert str(res.nagar_bias_interval()) == text
     assert words in " ".join(str(res.summary).split())
 

@@ -118,6 +118,7 @@ class Persistent(SandwichCorrection):
             variants=variants,
             autocorrelations=table.autocorrelations,
             lag_products=lag_products(residuals),
+            mixes=table.mixes,
         )
         return [replace(variants[0], by_persistence=family)]
 

@@ -173,8 +173,11 @@ class Strength:
             covariance = self._covariance.with_options(options)
             variants = covariance.variants(targets, correction)
             adequacy = covariance.adequacy(targets, correction)
-        if not variants[0].moments.residual[:, 0].any():
+        first_stage_residual = variants[0].moments.residual[:, 0]
+        if not first_stage_residual.any():
             return []
+        if family := variants[0].by_persistence:
+            variants = [family.unmixed(first_stage_residual)]
         if adequacy.is_unreliable or (adequacy.true_size or 0) > _TOLERATED_SIZE:
             issue(intervals_unreliable(is_corrected=correction.is_correction))
         limits = [(Limit.of(one.moments), one.reference) for one in variants if _is_usable(one)]

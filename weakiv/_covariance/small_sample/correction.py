@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, ClassVar
+
+import numpy as np
 
 from weakiv._covariance.wald_distributions import ASYMPTOTIC, WaldDistribution
 from weakiv._moments.moments import Moments
@@ -85,11 +87,31 @@ class ByPersistence:
         The first autocorrelation of the residuals that calls for each variant.
     lag_products
         r by r: it gives that autocorrelation for any combination of the residuals' basis E.
+    mixes
+        For each variant, the matrix M that multiplies Q'y, so that the kernel's sum S is unbiased
+        for the covariance of M Q'y.
     """
 
     variants: Sequence[CalibratedMoments]
     autocorrelations: Array
     lag_products: Array
+    mixes: Array
+
+    def unmixed(self, residual: Array) -> CalibratedMoments:
+        """The first variant at least as persistent as this combination of E, in terms of Q'y.
+
+        Its covariance is M^-1 S M^-T.
+        """
+        autocorrelation = residual @ self.lag_products @ residual / (residual @ residual)
+        index = min(np.searchsorted(self.autocorrelations, autocorrelation), len(self.variants) - 1)
+        variant = self.variants[index]
+        inverse = np.linalg.inv(self.mixes[index])
+        moments = replace(
+            variant.moments,
+            fitted=inverse @ variant.moments.fitted,
+            scores=inverse @ variant.moments.blocks @ inverse.T,
+        )
+        return replace(variant, moments=moments)
 
 
 @dataclass(frozen=True)
