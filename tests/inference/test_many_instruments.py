@@ -112,11 +112,11 @@ def test_reference_values(name, ujive, counts, jackknife):
     if name == "Patents":
         text = str(res.summary)
         for expected in (
-            "(UJIVE, LATE) 0.3106 0.0996",
-            "(jackknife) empty",
+            "approved 0.3106 0.0996",
+            "assuming a constant effect empty",
             "Jackknife F 19.95",
             "drop 1,920 of 34,435",
-            "An empty jackknife set",
+            "The jackknife test rejects the overidentifying restrictions",
         ):
             assert expected in words(text)
         assert len(text.splitlines()) <= 60

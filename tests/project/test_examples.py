@@ -24,12 +24,12 @@ def run(script, *arguments, folder):
 @pytest.mark.parametrize(
     ("command", "expected"),
     [
-        ("card.py", "Report the 95% AR set for educ"),
+        ("card.py", "[0.042, 0.260]"),
         ("local_projection.py picture.png", "Nagar bias"),
         ("projection_coverage.py --draws 2", "| Two instruments |"),
         ("inversion_check.py --designs 25", "0 of 25 sets disagree"),
         ("inversion_check.py --robust --designs 20", "0 of 20 sets disagree"),
-        ("partitioned.py --rows 50000", "clustered (3000 clusters)"),
+        ("partitioned.py --rows 50000", "county (3,000 clusters)"),
         ("arena.py --draws 20 --only treated", "| 50 clusters, 8 treated |"),
         ("advice_coverage.py --draws 3 --only arm", "| 2 events expected in the small arm |"),
         ("benchmark.py --quick", "2,000 judges"),

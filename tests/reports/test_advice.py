@@ -103,7 +103,7 @@ def test_the_patents_table_holds_ujive():
     for table in (compare([res]), compare([res], method="auto")):
         assert all(text in words(table) for text in ("UJIVE", "0.3106", "[0.079, 0.538]"))
     assert "approved 0.3106 (0.0996)" in words(compare([res.ujive]))
-    assert "LATE set: [0.079, 0.538]" in res.plot().get_title()
+    assert "LATE† set: [0.079, 0.538]" in res.plot().get_title()
     plt.close("all")
 
 
