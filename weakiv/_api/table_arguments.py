@@ -11,8 +11,10 @@ import pandas as pd
 from weakiv._api.lp_results import LPIVResults
 from weakiv._api.response_table import Response, responses_of
 from weakiv._api.results import SubvectorARResults, fit_of
+from weakiv._data.alignment import is_unlabelled, match_labels, same_labels
 from weakiv._errors import check_choice, check_count, check_flag, unknown_name
 from weakiv._findings.table import FIRST_STAGE, REDUCED_FORM
+from weakiv._fit.expressions import respelt
 from weakiv._fit.fit import Fit
 from weakiv._interop.least_squares import LeastSquares, read_regression
 from weakiv._summaries.phrases import read_labels
@@ -46,8 +48,8 @@ def read_responses(results: object) -> dict[str, dict[str, Response]] | None:
 
 def _headed(entries: object) -> list[tuple[str | None, Any]]:
     """Each entry with its heading, or with None if it has none."""
-    if isinstance(entries, pd.Series) and not pd.api.types.is_integer_dtype(entries.index):
-        entries = entries.to_dict()
+    if isinstance(entries, pd.Series) and not is_unlabelled(entries.index):
+        return [(str(heading), entry) for heading, entry in entries.items()]
     if isinstance(entries, Mapping):
         return [(str(heading), entry) for heading, entry in entries.items()]
     return [(None, entry) for entry in _as_list(entries)]
@@ -107,7 +109,7 @@ def wanted_targets(targets: object, columns: Sequence[Column]) -> list[str]:
         return list(dict.fromkeys(listed + [name for one in lacking for name in _names(one)]))
     if isinstance(targets, str) and targets == "all":
         return list(known)
-    wanted = list(map(str, _as_list(targets)))
+    wanted = [respelt(str(target), known) for target in _as_list(targets)]
     for target in wanted:
         if target not in known and not any(has_target(column, target) for column in columns):
             if fits:
@@ -208,14 +210,20 @@ def _names(column: Column) -> Sequence[str]:
 
 
 def _entries(label: object, line: Any, headings: list[str]) -> list[object]:
+    # Whole numbers in rising order only count the entries, unless they are the headings.
     is_labelled = isinstance(line, pd.Series) and (
-        not pd.api.types.is_integer_dtype(line.index) or set(map(str, line.index)) == set(headings)
+        same_labels(line.index.map(str), pd.Index(headings))
+        or not (pd.api.types.is_integer_dtype(line.index) and line.index.is_monotonic_increasing)
     )
     if is_labelled or isinstance(line, Mapping):
-        by_heading = {str(heading): entry for heading, entry in line.items()}
-        for heading in by_heading:
+        given = pd.Index([str(heading) for heading, _ in line.items()])
+        for heading in given:
             check_choice(f"column in the line {label!r} of rows", heading, headings)
-        return [by_heading.get(heading) for heading in headings]
+        filled = given.append(pd.Index(headings).difference(given))
+        values = [entry for _, entry in line.items()] + [None] * (len(filled) - len(given))
+        option = f"The line {label!r} of rows"
+        places = match_labels(pd.Index(headings), filled, option, "Give each column one entry.")
+        return values if places is None else [values[place] for place in places]
     entries = _as_list(line)
     if (
         isinstance(line, (str, set))

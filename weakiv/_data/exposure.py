@@ -12,6 +12,7 @@ from scipy import sparse
 
 from weakiv._caveats.record import warn
 from weakiv._caveats.words import plural
+from weakiv._data.alignment import is_positional, is_unlabelled, match_labels, same_labels
 from weakiv._data.arguments import ArgumentColumn, read_columns
 from weakiv._data.clusters import check_rows
 from weakiv._data.dataset import Dataset
@@ -20,7 +21,6 @@ from weakiv._data.frames import is_frame, native_frame, row_labels
 from weakiv._data.label_checks import check_labels
 from weakiv._data.labels import Tally, encode
 from weakiv._data.text_numbers import check_undeclared
-from weakiv._errors import quote_names
 from weakiv._limits import check_design_size, check_memory
 from weakiv._moments.rows import Exposure, Levels, indicators
 from weakiv._typing import Array, Matrix
@@ -149,36 +149,15 @@ def _read_by_shock(argument: Any, option: str) -> pd.DataFrame:
     return frame if columns[0].index is None else frame.set_axis(columns[0].index)
 
 
-def _is_unlabelled(labels: pd.Index) -> bool:
-    return labels.equals(pd.RangeIndex(len(labels)))
-
-
-def _same_labels(left: pd.Index, right: pd.Index) -> bool:
-    return len(left) == len(right) and set(left) == set(right)
-
-
 def _match(wanted: pd.Index, offered: pd.Index, option: str) -> Array | None:
-    """Where `option` has each of the `wanted` labels; None if it is to be read by position."""
-    if wanted.equals(offered):
-        return None
-    if (_is_unlabelled(wanted) or _is_unlabelled(offered)) and not _same_labels(wanted, offered):
-        if len(wanted) != len(offered):
-            raise _miscounted(option, len(offered), len(wanted))
-        return None
-    for labels in (wanted, offered):
-        if labels.has_duplicates:
-            raise ValueError(
-                f"{option} cannot be matched by label, since "
-                f"{labels[labels.duplicated()].tolist()[0]!r} stands twice. In a panel, label each "
-                "shock by industry and period."
-            )
-    places = offered.to_flat_index().get_indexer(wanted.to_flat_index())
-    if (places < 0).any():
-        raise ValueError(
-            f"{option} has no row labelled {quote_names(wanted[places < 0].tolist(), 3)}. Index it "
-            "by the columns of shares, or pass arrays to match them by position."
-        )
-    return places
+    """Where `option` has each shock; None if it is to be read by position."""
+    if is_positional(wanted, offered) and len(wanted) != len(offered):
+        raise _miscounted(option, len(offered), len(wanted))
+    remedy = (
+        "Index it by the columns of shares, or pass arrays to match them by position. In a "
+        "panel, label each shock by industry and period."
+    )
+    return match_labels(wanted, offered, option, remedy)
 
 
 def _in_order_of_shocks(shares: Matrix, share_labels: pd.Index, shock_labels: pd.Index) -> Matrix:
@@ -199,15 +178,15 @@ def _aligned(
     Labels are matched to labels. Positions count only while one order is in play. The instrument
     shows whether the shares and the shocks are matched rightly, but nothing would show it of these.
     """
-    labels = share_labels if _is_unlabelled(shock_labels) else shock_labels
-    if len(labels) != len(shock_labels) or _same_labels(share_labels, shock_labels):
+    labels = share_labels if is_unlabelled(shock_labels) else shock_labels
+    if len(labels) != len(shock_labels) or same_labels(share_labels, shock_labels):
         labels = shock_labels
     orders = {"shares": share_labels, "shocks": shock_labels}
     orders |= {option: frame.index for option, frame in frames.items()}
     orders = {option: one for option, one in orders.items() if len(one) == len(labels)}
     aligned = {}
     for option, frame in frames.items():
-        if _is_unlabelled(labels) or _is_unlabelled(frame.index):
+        if is_unlabelled(labels) or is_unlabelled(frame.index):
             if len(frame) != len(labels):
                 raise _miscounted(option, len(frame), len(labels))
             _require_one_order(option, orders)
@@ -221,8 +200,8 @@ def _aligned(
 def _require_one_order(option: str, orders: dict[str, pd.Index]) -> None:
     """Labels that shuffle 0, 1, 2, ... are at odds even with the positions of an array."""
     for (name, one), (other_name, other) in combinations(orders.items(), 2):
-        is_beside_array = _is_unlabelled(one) or _is_unlabelled(other)
-        if not one.equals(other) and (not is_beside_array or _same_labels(one, other)):
+        is_beside_array = is_unlabelled(one) or is_unlabelled(other)
+        if not one.equals(other) and (not is_beside_array or same_labels(one, other)):
             raise ValueError(
                 f"{option} would be matched by position, but {name} and {other_name} list the "
                 "shocks in different orders. Give every option the same labels, or put all in "

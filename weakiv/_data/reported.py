@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,11 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from weakiv._caveats.words import plural
+from weakiv._data.alignment import is_unlabelled
+from weakiv._data.estimates_reader import EstimatesReader
 from weakiv._data.implied_correlation import ImpliedCorrelation, implied_correlation
-from weakiv._errors import check_finite, quote_names
+from weakiv._errors import check_finite
+from weakiv._limits import check_memory
 from weakiv._typing import Array
 
 _MOST_INSTRUMENTS = 400
@@ -69,7 +72,7 @@ def read_estimates(
             "instrument, "
             "tsls_std_error can stand in for it."
         )
-    reader = _Aligner()
+    reader = EstimatesReader()
     coefficients = reader.equations(reduced_form, first_stage, "reduced_form", "first_stage")
     count, k = coefficients.shape
     if not count - 1 <= k <= _MOST_INSTRUMENTS:
@@ -78,6 +81,19 @@ def read_estimates(
             "It takes at least one for "
             f"each, and at most {_MOST_INSTRUMENTS}."
         )
+    check_memory(
+        8.0 * 4 * (count * k) ** 2,
+        f"The covariance of {count * k:,} estimates",
+        "Use fewer regressors or instruments.",
+    )
+    equations = _equation_names(reduced_form, first_stage, count - 1)
+    instruments = None
+    if names is not None:
+        given = equations
+        equations, instruments = _read_names(names, count - 1, k)
+        _check_names(equations + instruments, (*given, *reader.labels))
+        reader.name_equations(equations)
+    reader.name_equations(_equation_names(reduced_form, first_stage, count - 1))
     implied = None
     if std_errors is not None:
         errors = reader.equations(*_pair(std_errors, "std_errors"), "std_errors", "std_errors")
@@ -86,7 +102,7 @@ def read_estimates(
         if tsls_std_error is not None:
             implied = implied_correlation(coefficients, errors, tsls_std_error)
             correlation = implied.value
-        between = _correlations(correlation, count)
+        between = _correlations(reader.by_equation(correlation), count)
         joint = np.kron(between, np.eye(k)) * np.outer(errors, errors)
         samples = (
             "come from separate samples"
@@ -98,21 +114,25 @@ def read_estimates(
         assumption = samples + ", and those of different instruments are uncorrelated" * (k > 1)
     elif isinstance(cov, tuple) or (isinstance(cov, list) and _is_ragged_or_deep(cov)):
         own, first = _pair(cov, "cov")
-        joint = block_diag(reader.matrix(own, 1, "cov"), reader.matrix(first, count - 1, "cov"))
+        joint = block_diag(
+            reader.matrix(own, range(1), "cov"), reader.matrix(first, range(1, count), "cov")
+        )
         assumption = "come from separate samples"
     else:
-        joint = reader.matrix(cov, count, "cov")
+        joint = reader.matrix(cov, range(count), "cov")
         assumption = "have the joint covariance given"
     _check_covariance(joint, "cov" if std_errors is None else "correlation", definite=k)
-    gram = None if instrument_cov is None else reader.matrix(instrument_cov, 1, "instrument_cov")
+    gram = (
+        None
+        if instrument_cov is None
+        else reader.matrix(instrument_cov, range(1), "instrument_cov")
+    )
     if gram is not None:
         _check_covariance(gram, "instrument_cov", definite=k)
     reader.require_one_order()
     default = ["instruments"] if k == 1 else [f"instruments.{j}" for j in range(k)]
-    equations = _equation_names(reduced_form, first_stage, count - 1)
-    instruments = tuple(map(str, default if reader.labels is None else reader.labels))
-    if names is not None:
-        equations, instruments = _read_names(names, count - 1, k)
+    if instruments is None:
+        instruments = tuple(map(str, default if is_unlabelled(reader.labels) else reader.labels))
     return ReportedEstimates(
         equations=equations,
         instruments=instruments,
@@ -122,84 +142,6 @@ def read_estimates(
         instrument_cov=gram,
         assumption=assumption,
     )
-
-
-class _Aligner:
-    """Puts labelled input in the order of the first, and remembers if that left any doubt."""
-
-    def __init__(self) -> None:
-        self.labels: pd.Index | None = None
-        self.regressors: pd.Index | None = None
-        self.k = 0
-        self.unlabelled: list[str] = []
-        self.reordered: list[str] = []
-
-    def _places(self, labels: pd.Index | None, option: str) -> Array:
-        if labels is None or (self.k == 1 and self.labels is not None):
-            self.unlabelled.append(option)
-            return np.arange(self.k)
-        if self.labels is None:
-            self.labels = labels
-        if labels.has_duplicates or set(labels) != set(self.labels):
-            raise ValueError(
-                f"The labels of {option} must name each of {quote_names(self.labels, 5)} once. "
-                "To match by position, pass arrays."
-            )
-        if not labels.equals(self.labels):
-            self.reordered.append(option)
-        return labels.get_indexer(self.labels)
-
-    def equations(self, outcome: Any, regressors: Any, *options: str) -> Array:
-        """m + 1 by k, from k figures and k by m."""
-        if isinstance(regressors, pd.DataFrame):
-            if self.regressors is None:
-                self.regressors = regressors.columns
-            elif set(regressors.columns) == set(self.regressors):
-                regressors = regressors[self.regressors]
-            elif _labels(regressors.columns) is not None and _labels(self.regressors) is not None:
-                raise ValueError(f"The columns of {options[1]} must be those of first_stage.")
-        rows: list[Array] = []
-        for argument, option in zip((outcome, regressors), options, strict=True):
-            given = pd.Series(argument) if isinstance(argument, Mapping) else argument
-            values = np.atleast_1d(check_finite(option, given))
-            self.k = self.k or len(values)
-            is_wide = values.size > len(values) and not rows
-            if len(values) != self.k or values.ndim > 2 or is_wide or not values.size:
-                raise ValueError(
-                    f"{option} must have a row for each instrument ({self.k}), and the "
-                    f"first stage a column for each regressor; its shape is {values.shape}."
-                )
-            index = _labels(given.index) if isinstance(given, (pd.Series, pd.DataFrame)) else None
-            rows.append(values.reshape(self.k, -1)[self._places(index, option)].T)
-        return np.vstack(rows)
-
-    def matrix(self, argument: Any, count: int, option: str) -> Array:
-        """A square matrix over `count` equations, each with all instruments."""
-        values = np.atleast_2d(check_finite(option, argument))
-        size = count * self.k
-        if values.shape != (size, size):
-            raise ValueError(f"{option} must be {size} by {size}; its shape is {values.shape}.")
-        for axis in (0, 1):
-            index = _labels(argument.axes[axis]) if isinstance(argument, pd.DataFrame) else None
-            names = None if index is None else index.get_level_values(-1)
-            order = [
-                start
-                + self._places(None if names is None else names[start : start + self.k], option)
-                for start in range(0, size, self.k)
-            ]
-            values = values.take(np.concatenate(order), axis)
-        return values
-
-    def require_one_order(self) -> None:
-        if self.reordered and self.unlabelled:
-            raise ValueError(
-                f"{self.unlabelled[0]} would be matched by position, but {self.reordered[0]} lists "
-                "the instruments in another order than the rest. Label all, or none."
-            )
-
-
-def _labels(index: pd.Index) -> pd.Index | None:
-    return None if index.equals(pd.RangeIndex(len(index))) else index
 
 
 def _is_ragged_or_deep(entries: list[Any]) -> bool:
@@ -271,3 +213,13 @@ def _read_names(names: Any, m: int, k: int) -> tuple[tuple[str, ...], tuple[str,
             f"names; got {names!r}."
         )
     return parts[0] + parts[1], parts[2]
+
+
+def _check_names(names: Sequence[str], labels: Sequence[object]) -> None:
+    """`names` renames by position, so it must not give one variable the label of another."""
+    for name, label in zip(names, labels, strict=True):
+        if name != label and name in labels:
+            raise ValueError(
+                f"names lists {name!r} where the estimates have {label!r}. List the names in the "
+                "order of the estimates, or leave them out."
+            )

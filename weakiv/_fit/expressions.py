@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -66,6 +66,26 @@ def _times(left: Array, right: Array) -> Array:
     if left[:-1].any() and right[:-1].any():
         raise _UnreadableError("it multiplies coefficients")
     return left * right[-1] if left[:-1].any() else left[-1] * right
+
+
+def respelt(text: str, names: Collection[str]) -> str:
+    """`text` with each term spelt as among `names`: "I(x**2)" is the coefficient "I(x ** 2)".
+
+    A formula's parser changes the spaces and quotation marks of a function's arguments.
+    """
+    if text in names or "(" not in text:
+        return text
+    squeezed = _squeezed(text)
+    for name in sorted(names, key=len, reverse=True):
+        if "(" in name and name not in text and _squeezed(name) in squeezed:
+            letters = ["['\"]" if c == "'" else re.escape(c) for c in _squeezed(name)]
+            pattern = r"(?<![\w.])" + r"\s*".join(letters)
+            text = name.join(re.split(pattern, text))
+    return text
+
+
+def _squeezed(text: str) -> str:
+    return "".join(text.split()).replace('"', "'")
 
 
 def read_expression(text: str, names: Sequence[str]) -> Fraction:

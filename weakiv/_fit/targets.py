@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from weakiv._errors import NotAvailableError, check_finite, quote_names, unknown_name
-from weakiv._fit.expressions import Fraction, read_expression
+from weakiv._fit.expressions import Fraction, read_expression, respelt
 from weakiv._fit.ratios import ratio_at
 from weakiv._moments.reduced_form import Targets
 from weakiv._moments.sample import Sample
@@ -33,6 +33,7 @@ def read_target(target: Any, sample: Sample) -> Names:
     for name in names:
         if not isinstance(name, str):
             raise unknown_name("target", name, sample.names)
+    names = tuple(respelt(name, sample.names) for name in names)
     targets = resolve_targets(names, sample)
     if not names or len(set(names)) < len(names):
         raise ValueError(f"target must name one or more coefficients, each once; got {target!r}.")
@@ -110,7 +111,7 @@ def read_beta0(beta0: Any, names: Names) -> Array:
     if isinstance(beta0, pd.Series) and not pd.api.types.is_integer_dtype(beta0.index):
         beta0 = beta0.to_dict()
     if isinstance(beta0, Mapping):
-        beta0 = {str(name): value for name, value in beta0.items()}
+        beta0 = {respelt(str(name), names): value for name, value in beta0.items()}
         if not set(names) <= set(beta0):
             raise ValueError(f"beta0 needs a value for each target: {quote_names(names)}.")
         beta0 = [beta0[name] for name in names]
