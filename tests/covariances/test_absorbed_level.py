@@ -162,7 +162,8 @@ def test_rows_that_a_slope_fits_exactly(absorb):
     assert padded.n_clusters == (8,) and padded.n_singletons == 64
     assert_same_inference(padded, plain)
     if absorb == "i[t]":
-        assert_digits(padded.std_errors["x"], ".094741")  # pyfixest 0.60
+        # pyfixest 0.60 gives this. It does not count the eight slopes, as reghdfe does.
+        assert_digits(padded.std_errors["x"] * np.sqrt((77 - 8) / 77), ".094741")
 
 
 def test_specification_tests_count_absorbed_levels():

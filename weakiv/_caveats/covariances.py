@@ -83,3 +83,20 @@ def crowded_shocks(share: float) -> Caveat:
         "Give shock_clusters that hold each effect's shocks, or use fewer shock_controls.",
         for_reader="the shock-level controls are many, so standard errors are too small",
     )
+
+
+def controls_ignored(n_controls: int, nobs: int, is_homoskedastic: bool) -> Caveat:
+    """``debiased=False`` with many controls, which are usually dummies."""
+    strength = (
+        ""
+        if is_homoskedastic
+        else " and F statistics too large. Reports count them when they judge the instruments"
+    )
+    return Caveat(
+        "controls-ignored",
+        f"debiased=False ignores the degrees of freedom of {n_controls:,} controls in {nobs:,} "
+        f"observations, so standard errors are too small{strength}.",
+        'Use debiased="stata", or absorb the dummies as fixed effects.',
+        for_reader="standard errors are not adjusted for the controls' degrees of freedom, and "
+        "are too small",
+    )

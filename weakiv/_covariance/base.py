@@ -36,6 +36,11 @@ STATA = "stata"
 AUTO = "auto"
 # Absorbed levels, or columns, beyond this share of the rows bias an uncorrected covariance.
 NOTICEABLE_SHARE = 0.02
+# From this many controls ``debiased=False`` warns, if they take enough of the variance to move a
+# robust F statistic, or a homoskedastic standard error, by a tenth.
+_MANY_CONTROLS = 10
+_CONTROLS_SHARE = 0.1
+_HOMOSKEDASTIC_CONTROLS_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -270,7 +275,8 @@ class Covariance(ABC):
         """The observations and the absorbed levels that `debiased` counts."""
         if self.debiased != STATA:
             return self.reduced_form.nobs, self.reduced_form.absorbed_df
-        return self.data.n_nonsingleton, max(self.nesting.counted, int(self.nesting.nested))
+        intercepts = max(self.nesting.counted, int(self.nesting.nested))
+        return self.data.n_nonsingleton, intercepts + self.nesting.nested_slopes
 
     def factor(self, n_params: int | None) -> float:
         if n_params is None or not self.debiased:
@@ -302,6 +308,19 @@ class Covariance(ABC):
         if self.linearmodels_name is None:
             return False
         return not (self.data.frequency or (self.debiased == STATA and self.data.n_singletons))
+
+    @property
+    def ignores_many_controls(self) -> bool:
+        """Whether the controls take much of the variance, and `debiased` does not count them.
+
+        Dummies that are nested in the clusters take none of it.
+        """
+        n_controls = self.reduced_form.n_controls
+        if self.debiased or n_controls < _MANY_CONTROLS:
+            return False
+        share_of_rows = Covariance.taken_by_controls(self)
+        most = _HOMOSKEDASTIC_CONTROLS_SHARE if self.homoskedastic else _CONTROLS_SHARE
+        return share_of_rows > most and self.taken_by_controls() > most
 
     def _warn_of_convention(self, absorbed: int) -> None:
         nested = absorbed - self.nesting.counted

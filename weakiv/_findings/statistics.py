@@ -38,7 +38,7 @@ def strength_statistics(fit: Fit) -> list[Statistic]:
     if not fit.tests_are_cheap:
         return []
     try:
-        stats = fit.strength.valid_diagnostics.stat
+        stats = fit.judge_of_strength.strength.valid_diagnostics.stat
     except NotAvailableError:
         return []
     found = [
@@ -107,7 +107,7 @@ def _usual_intervals(fit: Fit) -> Iterator[str]:
 
 
 def _interval(fit: Fit, key: str) -> Statistic:
-    strength = fit.strength
+    strength = fit.judge_of_strength.strength
     estimator = fit.covariance.estimator
     if key == "concentration":
         interval = strength.concentration_interval(fit.alpha, None)

@@ -12,8 +12,9 @@ import pandas as pd
 from scipy import special
 
 from weakiv._cached import cached_property
+from weakiv._caveats.covariances import controls_ignored
 from weakiv._caveats.record import Caveat, CaveatLog
-from weakiv._covariance.base import AUTO
+from weakiv._covariance.base import AUTO, STATA
 from weakiv._covariance.registry import find_covariance
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.small_sample.correction import UNCORRECTED, Adequacy
@@ -141,7 +142,17 @@ class Fit:
         self.twins: dict[tuple[str, str], Fit] = {}
         self.strength: Strength = parent.strength if parent else Strength(tester, alpha)
         self.shares_shocks: bool = parent.shares_shocks if parent else self._check_dependence()
+        self.ignores_controls: bool = parent.ignores_controls if parent else self._check_controls()
         self.notes = tuple(tester.issued)
+
+    def _check_controls(self) -> bool:
+        """Warn if the conventional figures ignore many controls, and tell whether they do."""
+        covariance = self.covariance
+        if self.regression or not (self.sample.has_rows and covariance.ignores_many_controls):
+            return False
+        counts = len(self.sample.controls), self.sample.nobs
+        self.tester.issued.add(controls_ignored(*counts, covariance.homoskedastic))
+        return True
 
     def _check_dependence(self) -> bool:
         """Warn of dependence that the covariance ignores, and tell whether units share shocks."""
@@ -268,13 +279,22 @@ class Fit:
     def robust(self) -> Fit:
         return self.under(cov_type=Robust.name)
 
+    @property
+    def judge_of_strength(self) -> Fit:
+        """The fit whose F statistics a report shows: this one, unless it ignores many controls."""
+        is_inflated = self.ignores_controls and not self.covariance.homoskedastic
+        return self.under(debiased=STATA) if is_inflated else self
+
     def _twin(self, option: str, value: str) -> Fit:
         options = self.covariance.options
-        is_new = option in ("cov_type", "bandwidth")
+        is_new = option in ("cov_type", "bandwidth", "debiased")
         notes = CaveatLog(self.sample_notes if is_new else self.notes, quiet=True)
         tester = replace(self.tester, issued=notes)
-        if option == "bandwidth":
-            options = replace(options, specific=options.specific | {option: value})
+        if option in ("bandwidth", "debiased"):
+            if option == "debiased":
+                options = replace(options, debiased=value)
+            else:
+                options = replace(options, specific=options.specific | {option: value})
             with notes.recording():
                 tester.covariance = type(self.covariance)(self.covariance.data, options)
         elif is_new:

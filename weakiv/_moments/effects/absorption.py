@@ -38,12 +38,15 @@ class Nesting:
         For each grouping, which of its groups hold more than singletons.
     crossing
         For each grouping, the effects that are not nested in it.
+    nested_slopes
+        What the slopes of the nested effects add to the rank. reghdfe counts those.
     """
 
     counted: int
     nested: bool
     live: tuple[Array, ...]
     crossing: tuple[frozenset[int], ...] = ()
+    nested_slopes: int = 0
     stays = ()
 
 
@@ -111,7 +114,10 @@ class Absorption:
             inside = {j for j in layout.intercepts if not straddles[layout.columns([j])].any()}
             crossing.append(frozenset(j for j in effects if not {j, layout.parents[j]} & inside))
         counted = effects.intersection(*crossing)
+        slopes = effects - counted - set(layout.intercepts)
+        without_slopes = self._live_rank(source, effects - slopes)
         return Nesting(
+            nested_slopes=self._live_rank(source, effects) - without_slopes,
             counted=self._live_rank(source, counted),
             nested=counted != effects,
             live=tuple(overlap.live for overlap in overlaps),
