@@ -52,3 +52,8 @@ JOINT_EFFECT_PRODUCTS = 1e10
 
 # Beyond this many dates, its degrees of freedom are scaled up from three stretches of the series.
 PERSISTENT_DATES = 1200
+
+# leave_one_out
+
+# Beyond this many observations in all its refits together, it is refused.
+LEAVE_ONE_OUT_ROWS = 2e8

@@ -10,7 +10,7 @@ import pytest
 SCRIPT = """
 import resource, tracemalloc
 import numpy as np, pandas as pd, patsy
-from weakiv import LPIV, WeakIVModel
+from weakiv import LPIV, WeakIVModel, from_estimates
 
 def rows(n):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(n, 4)), columns=list("yxzw"))
@@ -42,6 +42,10 @@ CAUSES = {
     'fit("cr(w, 9000)", 50_000)': "too large",
     'fit("C(c, Sum)", 200_000)': "too large.*absorb",
     "project(lags=10**7)": "Lower lags",
+    'LPIV(rows(100_000), "y", "x", "z", horizons=range(5000))': "5,000 horizons.*fewer horizons",
+    "from_estimates(np.ones(400), np.eye(400, 100), std_errors=(np.ones(400), np.ones((400, 100))),"
+    " correlation=0)": "40,400 estimates.*fewer regressors",
+    'fit("w", 100_000).fit("x", cov_type="robust").leave_one_out(top=10**5)': "Lower top to 833",
     "project(lags=400)": "Lower lags",
     "project(horizons=range(10**9))": "Lower horizons",
 }
@@ -107,7 +111,7 @@ with warnings.catch_warnings(record=True) as caught:
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        ("persistent('auto')", "instruments persist, so"),
+        ("persistent('auto')", "instruments are persistent, so"),
         ("persistent('persistent')", "there are too many"),
         ("single_precision()", "dense copy of shares.*scipy.sparse"),
         ("spatial(cutoff=5000)", "Shorten the cutoff"),

@@ -32,6 +32,7 @@ from weakiv._typing import Array, Label
 
 # A horizon's outcome and regressor, and its rows' positions, labels, dates, units and clusters.
 _OWN_COLUMNS = 7
+_SERIES_COLUMNS = 3
 
 
 @dataclass(frozen=True)
@@ -207,16 +208,17 @@ class ProjectionDesign:
         check_design_size(self.panel.periods.size, {"lags": width}, width, "Lower lags.")
 
     def check_horizons_fit(self, horizons: Sequence[int]) -> None:
-        """A panel loses rows in every unit, so each horizon holds a copy of those that remain."""
+        """Each horizon holds its own columns. In a panel it holds a copy of the shared ones too."""
+        every = self._shared[None]
+        copies = np.maximum(1 - np.abs(horizons) / self.length, 0).sum()
+        width = _SERIES_COLUMNS
         if self.spec.panel:
-            every = self._shared[None]
-            copies = np.maximum(1 - np.abs(horizons) / self.length, 0).sum()
             width = len(every.exog) + len(every.instruments) + _OWN_COLUMNS
-            check_memory(
-                8.0 * copies * every.positions.size * width,
-                f"{len(horizons):,} horizons of {every.positions.size:,} rows",
-                "Fit fewer horizons at a time, or lower lags.",
-            )
+        check_memory(
+            8.0 * copies * every.positions.size * width,
+            f"{len(horizons):,} horizons of {every.positions.size:,} rows",
+            "Fit fewer horizons at a time, or lower lags.",
+        )
 
     def _screen(self, weights_and_effects: WeightsAndEffects) -> Array:
         """The rows that have their labels and a weight. Other gaps matter horizon by horizon."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from weakiv._caveats.record import collecting
+from weakiv._cutoffs import LEAVE_ONE_OUT_ROWS
 from weakiv._data.clusters import read_clusters
 from weakiv._data.frames import Table
 from weakiv._data.labels import Labels
@@ -19,6 +20,9 @@ from weakiv._progress import counted
 from weakiv._results.set_column import SetColumn
 
 _FIGURES = ["estimate", "std_error", "robust_set", "robust_pval"]
+# A refit has a fixed cost, which is about that of this many observations.
+_ROWS_PER_REFIT = 20_000
+_ALWAYS_ALLOWED = 200
 
 
 def leave_one_out(fit: Fit, by: object, table: Table | None, top: int, method: str) -> pd.DataFrame:
@@ -28,6 +32,7 @@ def leave_one_out(fit: Fit, by: object, table: Table | None, top: int, method: s
     coefficients(fit, fit.targets, method)  # so that an error is the whole sample's
     choice = resolve(fit, fit.targets, method)  # once, so that all rows have one method
     groups = _groups(fit, by, table)
+    _check_work(min(2 * top, len(groups.levels)), fit.sample.n_rows)
     weights = fit.sample.reduced_form.restrictions(fit.tester.positions(fit.targets))[0]
     chosen = most_influential(fit.covariance.data, weights, groups.codes, top)
     rows = []
@@ -58,6 +63,16 @@ def leave_one_out(fit: Fit, by: object, table: Table | None, top: int, method: s
     if groups.name and frame.index.nlevels == 1:
         frame.index.name = groups.name
     return frame.sort_values("estimate", kind="stable")
+
+
+def _check_work(n_refits: int, n_rows: int) -> None:
+    most = max(int(LEAVE_ONE_OUT_ROWS / (n_rows + _ROWS_PER_REFIT)), _ALWAYS_ALLOWED)
+    if n_refits > most:
+        raise ValueError(
+            f"leave_one_out would fit the model {n_refits:,} times on {n_rows:,} observations, "
+            f"which is too slow. Lower top to {most // 2:,} or less; the groups that it leaves "
+            "out matter least."
+        )
 
 
 def _groups(fit: Fit, by: object, table: Table | None) -> Labels:
