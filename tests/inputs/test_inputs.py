@@ -83,7 +83,7 @@ def test_missing_rows_leave_every_variable(clean, engine, nullable):
     data = data.convert_dtypes() if nullable else data
     options = {"weights": "w", "absorb": "site", "engine": engine}
     with pytest.warns(WeakIVWarning, match="Dropped 7 of 150 rows") as caught:
-        res = WeakIVModel.from_formula(FORMULA, data, **options).fit()
+        res = WeakIVModel.from_formula(FORMULA, data, **options).fit(cov_type="unadjusted")
     assert [warning.filename for warning in caught] == [__file__]
     assert_same_inference(res, WeakIVModel.from_formula(FORMULA, clean[7:], **options).fit())
     assert "143, weighted (7 dropped" in str(res.summary)

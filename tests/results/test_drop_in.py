@@ -55,7 +55,7 @@ def test_statsmodels_names_and_conf_int():
 
 
 @pytest.mark.filterwarnings(
-    "ignore::linearmodels.shared.exceptions.MissingValueWarning", "ignore:Dropped 2"
+    "ignore::linearmodels.shared.exceptions.MissingValueWarning", "ignore:Dropped 2|The fit was"
 )
 @pytest.mark.parametrize("estimator", [IV2SLS, IVLIML, IVGMM])
 @pytest.mark.parametrize("cov_type", ["unadjusted", "robust", "clustered", "kernel"])

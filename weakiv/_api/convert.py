@@ -11,15 +11,19 @@ import numpy as np
 
 from weakiv._api.model import model_of
 from weakiv._api.results import SubvectorARResults
-from weakiv._caveats.record import CaveatLog
+from weakiv._caveats.record import CaveatLog, warn
 from weakiv._covariance.registry import find_covariance
-from weakiv._data.arrays import dataset_from_arrays
+from weakiv._data.arrays import FROM_STATSMODELS, dataset_from_arrays
 from weakiv._data.dataset import ROLES, Dataset
+from weakiv._data.frames import library_of
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._typing import NullValues
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import IVResults
+
+# Estimates that differ by less than this share of a standard error are the same.
+_SAME_ESTIMATE = 1e-4
 
 
 def from_linearmodels(
@@ -35,7 +39,7 @@ def from_linearmodels(
     ----------
     results : IVResults or IVGMMResults
         From linearmodels' ``IV2SLS``, ``IVLIML``, ``IVGMM`` or ``IVGMMCUE``. Whichever it is,
-        the conventional figures of the result are those of TSLS.
+        the conventional figures of the result are those of TSLS, with a warning if they differ.
     target, beta0, **fit_options
         As in `WeakIVModel.fit`. A covariance option given here replaces the fit's.
 
@@ -57,6 +61,8 @@ def from_linearmodels(
     [0.1747, 0.3598]
     """
     model = getattr(results, "model", None)
+    if library_of(results) == "statsmodels" and hasattr(model, "instrument"):
+        raise TypeError(f"results is a fit of statsmodels, not of linearmodels. {FROM_STATSMODELS}")
     if not all(hasattr(getattr(model, role, None), "pandas") for role in ROLES):
         raise TypeError(
             "results must come from the fit() of linearmodels' IV2SLS, IVLIML or IVGMM; got "
@@ -74,7 +80,28 @@ def from_linearmodels(
     with CaveatLog().recording() as notes:
         rows = SampleRows(_dataset_of(results))
         rows.warn_of_exact_first_stages()
-    return model_of(rows, notes).fit(target, beta0, **(options | fit_options))
+    converted = model_of(rows, notes).fit(target, beta0, **(options | fit_options))
+    _warn_of_other_estimator(results, converted)
+    return converted
+
+
+def _warn_of_other_estimator(results: IVResults, converted: SubvectorARResults) -> None:
+    """LIML and GMM equal TSLS in an exactly identified model, and then nothing is said."""
+    if getattr(results, "kappa", None) == 1:
+        return
+    count = converted.n_endog
+    theirs = results.params.to_numpy()[-count:]
+    ours = converted.params.to_numpy()[-count:]
+    gaps = np.abs(theirs - ours) / results.std_errors.to_numpy()[-count:]
+    worst = gaps.argmax()
+    if gaps[worst] > _SAME_ESTIMATE:
+        warn(
+            "estimator-changed",
+            f"The fit was {results.method}, but params and std_errors are now those of TSLS: "
+            f"{converted.params.index[-count:][worst]!r} is {ours[worst]:#.5g} where it was "
+            f"{theirs[worst]:#.5g}. The robust tests and sets do not depend on the estimator.",
+            "To show both estimates, pass both fits to compare.",
+        )
 
 
 def _dataset_of(results: IVResults) -> Dataset:

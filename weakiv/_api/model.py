@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Literal, NoReturn, cast
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, TypeVar, cast
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from weakiv._api.results import SubvectorARResults
+from weakiv._api.attributes import MayLackAttributes
+from weakiv._api.results import SubvectorARResults, fit_of
 from weakiv._caveats.record import Caveat, CaveatLog, warn
 from weakiv._covariance.base import Covariance, CovarianceOptions
 from weakiv._covariance.registry import find_covariance, read_covariance_options
-from weakiv._data.arrays import dataset_from_arrays
+from weakiv._data.arrays import FROM_STATSMODELS, dataset_from_arrays
 from weakiv._data.clusters import names_of_clusters
 from weakiv._data.formula.design import Design
 from weakiv._data.formula.factors import callers_names
@@ -22,7 +26,8 @@ from weakiv._data.formula.text import blaming_bare_names, split_formula
 from weakiv._data.frames import KeptTable, Table, library_of, native_frame
 from weakiv._data.local_projection import HorizonRegression
 from weakiv._data.weights_and_effects import is_frequency, list_effects
-from weakiv._errors import TooFewGroupsError, check_flag, check_probability
+from weakiv._errors import NotAvailableError, TooFewGroupsError, check_flag, check_probability
+from weakiv._fit.default_covariance import warn_if_robust_differs
 from weakiv._fit.fit import Fit
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._fit.targets import read_beta0, read_target
@@ -30,7 +35,9 @@ from weakiv._fit.tester import Tester, choose_critical_values
 from weakiv._inference.distributions import SUBVECTOR
 from weakiv._inference.methods.registry import method_option_names, read_method_options
 from weakiv._interop.dask.partitions import Partitions, names_of
+from weakiv._interop.linearmodels.models import MODEL_ATTRIBUTES, model_attribute
 from weakiv._typing import (
+    Array,
     ColumnArgument,
     CovType,
     CriticalValues,
@@ -45,14 +52,29 @@ from weakiv._typing import (
 )
 
 _UNCHOSEN = cast("CovType", Default("unadjusted"))
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
 
 
-class WeakIVModel:
+def _refusing_three_arguments(constructor: Constructor) -> Constructor:
+    """Give a call in statsmodels' form its equivalent, and leave the signature as it is."""
+
+    @wraps(constructor)
+    def checked(self: object, *variables: object, **options: object) -> None:
+        if "instrument" in options or (len(variables) == 3 and "instruments" not in options):
+            raise TypeError(f"WeakIVModel takes four variables. {FROM_STATSMODELS}")
+        constructor(self, *variables, **options)
+
+    return cast("Constructor", checked)
+
+
+class WeakIVModel(MayLackAttributes):
     """
     A linear IV model whose instruments may be weak. The arguments are those of ``IV2SLS``.
 
     Rows with a missing value, and controls or instruments that earlier ones span, are dropped
-    with a warning. No constant is added.
+    with a warning. No constant is added. The attributes ``notnull``, ``isnull``, ``has_constant``,
+    ``dependent``, ``exog``, ``endog``, ``instruments``, ``weights`` and ``predict`` are those of an
+    ``IV2SLS`` model of the same sample.
 
     Parameters
     ----------
@@ -92,6 +114,18 @@ class WeakIVModel:
     _table: KeptTable | None = None
     _design: Design | None = None
 
+    if TYPE_CHECKING:  # what `_forwarded` gives
+        has_constant: bool
+        notnull: Array
+        isnull: Array
+        dependent: Any
+        exog: Any
+        endog: Any
+        instruments: Any
+        weights: Any
+        predict: Callable[..., pd.DataFrame]
+
+    @_refusing_three_arguments
     def __init__(
         self,
         dependent: ArrayLike,
@@ -212,6 +246,19 @@ class WeakIVModel:
         """The names of all regressors, endogenous ones last: statsmodels' meaning."""
         return list(self._sample.names)
 
+    def _forwarded(self, name: str) -> object:
+        if name == "has_constant":
+            return bool(self._sample.has_constant)
+        if name in ("notnull", "isnull"):
+            dataset = self._rows.require_in_memory(name)
+            is_kept = np.ones(dataset.n_rows, bool) if dataset.kept is None else dataset.kept
+            return is_kept.copy() if name == "notnull" else ~is_kept
+        if name in MODEL_ATTRIBUTES:
+            return model_attribute(self._rows, name)
+        if name in ("resids", "wresids", "estimate_parameters"):
+            raise AttributeError(f"WeakIVModel has no {name}. Use fit().tsls.model.{name}.")
+        return super()._forwarded(name)
+
     def fit(
         self,
         target: str | Sequence[str] | None = None,
@@ -268,7 +315,8 @@ class WeakIVModel:
             ``"driscoll-kraay"``, ``"shift-share"`` or ``"conley"``.
             The default is ``"unadjusted"``, where IV2SLS's is ``"robust"``: the conditional
             test and the bias and size intervals assume homoskedasticity. If none is given, the
-            recommended set still uses robust standard errors.
+            recommended set still uses robust standard errors, and there is a warning if those
+            of an endogenous regressor differ by over 5%.
         debiased : bool, "stata" or None
             The convention of the conventional figures and F statistics. False and True are
             IV2SLS's, with absorbed levels as dummies. ``"stata"`` is ivreghdfe's and pyfixest's.
@@ -365,7 +413,11 @@ class WeakIVModel:
             columns={name: config.get(name) for name in covariance_class.column_options()},
             method_options=read_method_options(config),
         )
-        return fit_model(self, request)
+        results = fit_model(self, request)
+        if isinstance(cov_type, Default):
+            with suppress(NotAvailableError):  # large arrays may have changed since they were read
+                warn_if_robust_differs(fit_of(results))
+        return results
 
     def __repr__(self) -> str:
         reduced_form = self._sample.reduced_form

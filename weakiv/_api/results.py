@@ -1026,7 +1026,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         Parameters
         ----------
         exog, endog : array_like, optional
-            The regressors' finished columns.
+            The regressors' finished columns. Those of a frame are matched by name.
         data : DataFrame, optional
             Rows for the formula, which uses the fit's levels, means, knots and absorbed effects.
         fitted, idiosyncratic : bool
@@ -1050,6 +1050,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
                     "Predictions from exog and endog leave out the absorbed effects.",
                     "Pass data.",
                 )
+            exog, endog = predictions.regressors_by_name(self._sample, exog, endog)
             return self._linearmodels.real_rows.predict(exog, endog, data=data, missing=missing)
         if data is not None:
             predicted = predictions.out_of_sample(
@@ -1072,14 +1073,18 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
     @property
     def first_stage(self) -> FirstStageResults:
         """linearmodels' ``FirstStageResults``, under the fit's effects and covariance."""
-        from weakiv._interop.linearmodels.first_stage import FirstStage, has_singular_first_stage
+        from weakiv._interop.linearmodels.first_stage import (
+            FirstStage,
+            FlaggedFirstStage,
+            has_singular_first_stage,
+        )
 
         self._fit.require_rows("first_stage")
         fits = self._linearmodels
         is_partitioned = self._fit.is_partitioned
         is_plain = fits.agrees and not (self._sample.effects or fits.has_gaps or is_partitioned)
         if is_plain and not has_singular_first_stage(self._covariance):
-            first_stage = self.tsls.first_stage
+            first_stage = FlaggedFirstStage.of(self.tsls)
             for one in first_stage.individual.values():
                 with_source(
                     one, self._fit

@@ -33,6 +33,10 @@ from weakiv._typing import Array, Matrix
 
 # Columns that stand together under their names: a matrix, or one column of labels.
 NamedPart = tuple[tuple[str, ...], Any]
+FROM_STATSMODELS = (
+    "For statsmodels' IV2SLS(y, X, Z), write WeakIVModel(y, exog, endog, instruments): exog holds "
+    "the columns that are in both X and Z, endog the rest of X, and instruments the rest of Z."
+)
 
 
 def dataset_from_arrays(

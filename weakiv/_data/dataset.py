@@ -88,7 +88,8 @@ class Dataset:
         if not self.endog:
             raise ValueError(
                 "The model has no endogenous regressor. Give one as endog, or as [x ~ z] in a "
-                "formula. For OLS, use linearmodels or statsmodels."
+                "formula. For OLS, keep linearmodels' IV2SLS(dependent, exog, None, None), "
+                "whose fit compare accepts."
             )
         names = self.exog.names + self.endog.names
         if len(set(names)) < len(names):

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from weakiv._caveats.record import warn
+from weakiv._data.alignment import columns_by_name, match_labels
 from weakiv._data.formula.design import Design, screen_values
 from weakiv._data.formula.text import split_formula
 from weakiv._data.frames import Table
@@ -19,6 +21,7 @@ from weakiv._errors import quote_names
 from weakiv._fit.sample_rows import SampleRows
 from weakiv._moments.row_transform import RowTransform
 from weakiv._moments.rows import Levels
+from weakiv._moments.sample import Sample
 from weakiv._typing import Array
 
 _PURPOSE = "A value for each observation (resids, fitted_values, first_stage)"
@@ -67,6 +70,29 @@ def in_sample(rows: SampleRows) -> tuple[pd.Series, pd.DataFrame]:
     return residual_frames(
         rows, rows.require_in_memory(_PURPOSE).dependent.values[:, 0], _residual_transform(rows)
     )
+
+
+def regressors_by_name(sample: Sample, exog: Any, endog: Any) -> tuple[Any, Any]:
+    """The arguments of ``predict``, with any labelled columns in the order of the coefficients."""
+    given = [one for one in (exog, endog) if one is not None]
+    if not all(isinstance(one, (pd.DataFrame, pd.Series)) for one in given):
+        return _block_by_name(exog, sample.controls), _block_by_name(endog, sample.endog)
+    frames = [pd.DataFrame(one) for one in given]
+    if len({len(frame) for frame in frames}) > 1:
+        raise ValueError("exog and endog must have the same number of rows.")
+    index = frames[0].index
+    places = match_labels(index, frames[-1].index, "endog", "Give it the index of exog.")
+    if places is not None:
+        frames[-1] = frames[-1].iloc[places]
+    joined = pd.concat([frame.set_axis(index) for frame in frames], axis=1)
+    return _block_by_name(joined, sample.names), None
+
+
+def _block_by_name(block: Any, names: Sequence[str]) -> Any:
+    if not isinstance(block, pd.DataFrame):
+        return block
+    remedy = "To predict from the variables of a formula, pass the frame as data=."
+    return columns_by_name(block, names, "predict's exog and endog", remedy)
 
 
 def out_of_sample(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from weakiv._caveats.record import warn
 from weakiv._data.columns import Columns
 from weakiv._data.formula.engines import Term
 from weakiv._data.frames import library_of
@@ -113,7 +114,24 @@ def _code(name: str, factor_type: FactorType, full: bool) -> CodedFactor:
         matrix, suffixes = _contrast(factor_type.contrast, levels)
     except Exception as error:
         raise ValueError(f"Cannot code the term {name!r}: {error}") from error
+    _warn_of_absent_reference(name, factor_type.contrast, factor_type.levels)
     return CodedFactor(name, suffixes, sparse.csr_array(matrix))
+
+
+def _warn_of_absent_reference(name: str, contrast: object, levels: pd.Index) -> None:
+    """patsy reads a whole number that is no level as a position. Among numbers that misleads."""
+    reference = getattr(contrast, "reference", getattr(contrast, "omit", None))
+    if not isinstance(reference, int) or reference in levels.tolist():
+        return
+    if pd.to_numeric(levels.astype(str).to_series(), errors="coerce").notna().any():
+        used = levels.tolist()[reference]
+        warn(
+            "absent-reference",
+            f"No observation has the level {reference} that {name!r} names, so {reference} was "
+            f"read as a position, and the level that is left out is {used!r}.",
+            f"Name a level that the sample has, or write {used!r} if that one is meant.",
+            about=name,
+        )
 
 
 def _contrast(contrast: Any, levels: list[Any]) -> tuple[Array, list[str]]:

@@ -236,6 +236,11 @@ class Factor:
         if re.search(rf"(?<![\w.]){re.escape(name)}\s*\(", self.name):
             advice = _OUR_SPELLINGS.get(name, f"Import or define it. {USE_FORMULAIC}")
             return ValueError(f"Unknown function {name!r} in {self.name!r}. {advice}")
+        if name in ("EntityEffects", "TimeEffects", "FixedEffects"):
+            return ValueError(
+                f"{name} belongs to linearmodels' PanelOLS. Leave it out of the formula, and name "
+                'the column or index level of the effect instead, as in absorb=["firm", "year"].'
+            )
         problem = unknown_name("variable", name, table.names)
         return problem if name == self.name else ValueError(f"{problem} {USE_FORMULAIC}")
 

@@ -121,9 +121,10 @@ def split_formula(formula: str) -> FormulaText:
     # A square bracket after a name or a call is an index, not the block.
     blocks = [j for j in opens if text[:j].rstrip()[-1] in "~+"]
     if len(blocks) != 1:
+        ols = f" For OLS, keep linearmodels' IV2SLS.from_formula({formula!r}, data)."
         raise ValueError(
             f"The formula {formula!r} needs exactly one [endogenous ~ instruments] block, joined "
-            f"to the controls by +; it has {len(blocks)}. {_FORM}"
+            f"to the controls by +; it has {len(blocks)}. {_FORM}{'' if opens else ols}"
         )
     start = blocks[0]
     stop = marks.index(("]", 0), start)

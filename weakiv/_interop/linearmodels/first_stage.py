@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from linearmodels.iv.results import FirstStageResults
 from linearmodels.shared.hypotheses import WaldTestStatistic
 
 from weakiv._cached import cached_property
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import Covariance
 from weakiv._fit.fit import Fit
 from weakiv._inference.specification import underidentification
@@ -20,7 +22,37 @@ from weakiv._numerics.arrays import wald_on_range
 _NULL = "The first stage is short of full rank"
 
 
-class FirstStage(FirstStageResults):
+class FlaggedFirstStage(FirstStageResults):
+    """linearmodels' first-stage results, which warn where their "F statistic" is not one."""
+
+    @classmethod
+    def of(cls, results: Any) -> FlaggedFirstStage:
+        """The first stage of linearmodels' `results`."""
+        model = results.model
+        variables = model.dependent, model.exog, model.endog, model.instruments, model.weights
+        return cls(*variables, results.cov_type, results.cov_config)
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return super().diagnostics
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        table = self._table
+        chi_squared = re.fullmatch(r"chi2\((\d+)\)", table["f.dist"].iloc[0])
+        if chi_squared and (k := int(chi_squared[1])) > 1:
+            stat = table["f.stat"].iloc[0]
+            warn(
+                "first-stage-chi-squared",
+                f"linearmodels' first-stage f.stat is a chi-squared statistic here, which is {k} "
+                f"times the F statistic: for {table.index[0]!r} it is {stat:.2f}, and F is "
+                f"{stat / k:.2f}.",
+                "To judge the instruments' strength, use the fit's own diagnostics or summary().",
+            )
+        return table
+
+
+class FirstStage(FlaggedFirstStage):
     """linearmodels' first-stage results, with every figure from the fit's own moments."""
 
     def __init__(self, fit: Fit, model: Any, individual: Mapping[str, Any]) -> None:
@@ -39,7 +71,7 @@ class FirstStage(FirstStageResults):
         return self._individual
 
     @cached_property
-    def diagnostics(self) -> pd.DataFrame:
+    def _table(self) -> pd.DataFrame:
         """linearmodels' table. Its own inverts a covariance that interactions make singular."""
         reduced_form = self._fit.sample.reduced_form
         covariance = self._fit.covariance

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +14,15 @@ from weakiv._covariance.base import STATA
 from weakiv._covariance.needs import RowOrder
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
+from weakiv._interop.linearmodels.models import (
+    RESCALE,
+    build_model,
+    translating_errors,
+    variables_of,
+    weights_of,
+)
 from weakiv._interop.linearmodels.specification_tests import SPECIFICATION_TESTS, counting_levels
-from weakiv._interop.linearmodels.wald import f_statistic
-from weakiv._limits import check_design_size
-from weakiv._moments.row_transform import RowTransform
-from weakiv._post.predictions import unweighted
+from weakiv._interop.linearmodels.wald import f_statistic, warn_if_f_is_singular
 
 if TYPE_CHECKING:
     from linearmodels.iv.results import IVResults
@@ -38,8 +41,6 @@ _USING_COVARIANCE = (
 )
 _OVERIDENTIFICATION = ("sargan", "basmann", "basmann_f", "anderson_rubin", "wooldridge_overid")
 _EXOGENEITY = ("durbin", "wu_hausman", "wooldridge_score")
-_RESCALE = "weakiv's own results stand. Rescale or centre the variables whose size differs most."
-_PURPOSE = "A fit by linearmodels (tsls, liml, and attributes such as s2)"
 
 
 def with_source(results: Any, fit: Fit) -> Any:
@@ -76,6 +77,8 @@ class LinearmodelsFits:
     def forward(self, name: str) -> Any:
         if name == "f_statistic" and not self.agrees:
             return f_statistic(self._fit)
+        if name == "f_statistic":
+            warn_if_f_is_singular(self._fit)
         covariance = self._covariance
         ignored = (
             not covariance.independent_rows
@@ -106,13 +109,13 @@ class LinearmodelsFits:
     def tsls(self) -> IVResults:
         from linearmodels.iv import IV2SLS
 
-        fit = self._fit_with(IV2SLS, *self._variables())
+        fit = self._fit_with(IV2SLS, *variables_of(self._rows))
         gaps = np.abs(fit.params.to_numpy() - self._sample.tsls.params)
         if (gaps > 1e-3 * np.sqrt(np.abs(self._covariance.params.diagonal()))).any():
             warn(
                 "imprecise-tsls",
                 "linearmodels' estimates have lost precision on these data.",
-                _RESCALE,
+                RESCALE,
             )
         return with_source(fit, self._fit)
 
@@ -121,17 +124,17 @@ class LinearmodelsFits:
         """A fit for what depends on no covariance. Nothing stands in for a gap."""
         from linearmodels.iv import IV2SLS
 
-        return self._fit_with(IV2SLS, *self._variables(), plain=True)
+        return self._fit_with(IV2SLS, *variables_of(self._rows), plain=True)
 
     @cached_property
     def liml(self) -> IVResults:
         pencil = self._fit.tester.homoskedastic_pencil(self._sample.endog)
-        fit = self._fit_liml(self._variables(), pencil.full_roots[0], pencil.full_roots[-1])
+        fit = self._fit_liml(variables_of(self._rows), pencil.full_roots[0], pencil.full_roots[-1])
         return with_source(fit, self._fit)
 
     @cached_property
     def restricted_liml(self) -> IVResults:
-        dependent, exog, endog, instruments = self._variables()
+        dependent, exog, endog, instruments = variables_of(self._rows)
         targets = list(self._fit.targets)
         regressors = pd.concat([exog, endog], axis=1)
         if not set(targets) <= set(regressors.columns):
@@ -166,43 +169,15 @@ class LinearmodelsFits:
         options: dict[str, Any] = {"kappa": 1 + float(least) / dof} if largest > 1e8 * dof else {}
         fit = self._fit_with(IVLIML, *variables, **options)
         if not abs((fit.kappa - 1) * dof - least) <= 1e-4 * (1 + least):
-            warn("imprecise-liml", "linearmodels' LIML has lost precision on these data.", _RESCALE)
+            warn("imprecise-liml", "linearmodels' LIML has lost precision on these data.", RESCALE)
         return fit
-
-    def _variables(self) -> tuple[pd.DataFrame, ...]:
-        """Dependent, exog, endog and instruments on all input rows, with NaN in dropped ones."""
-        data = self._rows.require_in_memory(_PURPOSE)
-        kept = self._rows.kept_columns
-        whole = self._rows.reduction.decomposition
-        check_design_size(data.n_rows, {"the columns for linearmodels": kept.size}, kept.size)
-        if data.effects:
-            transform: RowTransform = (
-                whole.net if whole.is_sparse is None else whole.transform(np.eye(whole.noise.size))
-            )
-            values = unweighted(self._rows, transform, _PURPOSE).T
-        else:
-            values = np.hstack(
-                [part.values for part in (data.exog, data.instruments, data.endog, data.dependent)]
-            )
-        controls, instruments = np.split(np.flatnonzero(kept), [len(self._sample.controls)])
-        parts = (
-            (values[:, -1:], data.dependent.names),
-            (values[:, controls], self._sample.controls),
-            (values[:, kept.size : -1], data.endog.names),
-            (values[:, instruments], self._sample.instruments),
-        )
-        return tuple(
-            pd.DataFrame(data.on_all_rows(part), data.index, list(names)) for part, names in parts
-        )
 
     def _fit_with(
         self, estimator: Any, *variables: pd.DataFrame, plain: bool = False, **options: Any
     ) -> IVResults:
-        from linearmodels.shared.exceptions import MissingValueWarning
-
         data = self._rows.dataset
         config = self._covariance.linearmodels_options()
-        weights = None if data.weights is None else data.on_all_rows(data.weights, 1.0)
+        weights = weights_of(self._rows)
         if plain:
             config = {"cov_type": "robust", "debiased": config["debiased"]}
         else:
@@ -217,26 +192,8 @@ class LinearmodelsFits:
                     weights = (
                         pd.Series(weights, places).reindex(calendar, fill_value=1.0).to_numpy()
                     )
-        inputs = [frame if frame.shape[1] else None for frame in variables]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MissingValueWarning)  # already reported
-            warnings.simplefilter("ignore", RuntimeWarning)  # its own, unused, LIML kappa
-            try:
-                model = estimator(*inputs, weights=weights, **options)
-                names = (*variables[1].columns, *variables[2].columns)
-                if self.formula_serves and names == data.exog.names + data.endog.names:
-                    model.formula = data.formula
-                return model.fit(**config)
-            except ValueError as error:
-                raise NotAvailableError(
-                    f"linearmodels refuses these data ({error}). {_RESCALE}"
-                ) from error
-
-    @property
-    def formula_serves(self) -> bool:
-        """Whether linearmodels' own ``predict`` would read the formula as it was read."""
-        data = self._rows.dataset
-        return data.is_portable and not data.effects
+        with translating_errors():
+            return build_model(estimator, self._rows, variables, weights, **options).fit(**config)
 
     def _warn_of_working_rows(self) -> None:
         data = self._rows.dataset

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from weakiv._caveats.record import warn
 from weakiv._covariance.base import STATA
+from weakiv._data.alignment import columns_by_name
 from weakiv._errors import NotAvailableError
 from weakiv._fit.fit import Fit
 
 if TYPE_CHECKING:
     from linearmodels.shared.hypotheses import WaldTestStatistic
+
+# A statistic that moves when the variances rise by this share rests on rounding error.
+_RIDGE = 1e-13
 
 
 def wald_test(
@@ -29,10 +36,16 @@ def wald_test(
         raise ValueError("wald_test needs a restriction, or a formula such as 'educ = exper'.")
     estimates = fit.tsls
 
-    def test_with(filler: float) -> WaldTestStatistic:
-        """`filler` stands for the variances that the covariance does not give."""
-        unknown = np.isnan(estimates.cov.to_numpy().diagonal())
-        covariance = estimates.cov.fillna(0.0) + np.diag(filler * unknown)
+    if isinstance(restriction, pd.Series):
+        restriction = restriction.to_frame().T
+    if isinstance(restriction, pd.DataFrame):
+        restriction = columns_by_name(restriction, fit.sample.names, "restriction").to_numpy()
+
+    def test_with(filler: float, ridge: float = 0.0) -> WaldTestStatistic:
+        """`filler` stands for the variances that are unknown. `ridge` raises the others."""
+        variances = estimates.cov.to_numpy().diagonal()
+        added = np.where(np.isnan(variances), filler, ridge * variances)
+        covariance = estimates.cov.fillna(0.0) + np.diag(added)
         with np.errstate(all="ignore"):
             return quadratic_form_test(estimates.params, covariance, restriction, value, formula)
 
@@ -57,6 +70,8 @@ def wald_test(
             "The Wald test does not exist: the covariance of its restrictions is singular. Drop "
             "those that repeat others, and test fewer than there are clusters."
         )
+    if not math.isclose(test_with(1.0, _RIDGE).stat, test.stat, rel_tol=0.5):
+        _warn_of_singular("This Wald test")
     return _under_convention(fit, test.stat, test.df, test.null, "Linear Equality Hypothesis Test")
 
 
@@ -82,6 +97,25 @@ def f_statistic(fit: Fit) -> WaldTestStatistic:
     stat = test.stat * test.df if test.df_denom else test.stat
     null = "All parameters ex. constant are zero"
     return _under_convention(fit, stat, test.df, null, "Model F-statistic", always_f=True)
+
+
+def warn_if_f_is_singular(fit: Fit) -> None:
+    """Warn if linearmodels' ``f_statistic`` inverts a singular covariance."""
+    if len(fit.sample.names) == 1:
+        return
+    try:
+        f_statistic(fit)  # it warns by itself, unless it refuses
+    except NotAvailableError:
+        _warn_of_singular("f_statistic")
+
+
+def _warn_of_singular(what: str) -> None:
+    warn(
+        "singular-wald",
+        f"{what} means nothing, because the covariance of the coefficients that it tests is "
+        "singular. That is usual with dummies for clusters or for single observations.",
+        "Pass such dummies as absorb=..., or test fewer coefficients with wald_test.",
+    )
 
 
 def _most_restrictions(fit: Fit) -> float:
