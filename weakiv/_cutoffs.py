@@ -16,6 +16,14 @@ LATE_LEVELS = 5000
 LATE_CELLS = 2e7
 # Beyond this many instruments, the projection set is recommended in place of the conditional one.
 CONDITIONAL_INSTRUMENTS = 10
+# From this many nuisance regressors, the conditional set is not recommended if their covariance is
+# nearly singular, as in an unbalanced event study. The chi-squared set is, if the squared ratio of
+# their first stage to its noise is at least `STRONG_NUISANCE_F` in every direction.
+HARD_NUISANCE = 4
+STRONG_NUISANCE_F = 10
+# Beyond this many observations times squared instruments, a report on a jackknife design leaves out
+# the AR test and the F statistics, which it does not recommend.
+BESIDE_JACKKNIFE_PRODUCTS = 2e9
 # Beyond this, for instruments times squared regressors, a default fit is not made robust unasked.
 ROBUST_SEARCH = 200
 # Beyond this many instruments, or observations times their square, a report does not form the

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from weakiv._moments.moments import contract, join_blocks
@@ -34,6 +36,13 @@ def supports_tests(blocks: Array, dof: float) -> bool:
 
 def least_eigenvalue(blocks: Array) -> float:
     """The least eigenvalue of S(a) over unit vectors a, by a search from fixed starts."""
+    return _least_eigenvalue(blocks.tobytes(), blocks.shape)
+
+
+@lru_cache(maxsize=4)
+def _least_eigenvalue(cells: bytes, shape: tuple[int, ...]) -> float:
+    """All endogenous regressors of a fit share one covariance, so the search is made once."""
+    blocks = np.frombuffer(cells).reshape(shape)
     loadings = fixed_directions(len(blocks), _STARTS)
     values, vectors = np.linalg.eigh(contract(blocks, loadings))
     # Alternate between the worst instrument and the worst residual direction.

@@ -15,28 +15,34 @@ Margin = Callable[[Array], Array]
 _EVEN_SCAN = np.linspace(-HALF_PI, HALF_PI, 129)[:-1]
 # A turning point is examined if this many times its rise to a neighbour would reach zero.
 _SUSPICION = 4.0
+_TOLERANCE = 1e-13
 
 
 def scan_arcs(
-    margin: Margin, landmarks: Array, within: Intervals, core: Sequence[tuple[float, float]] = ()
+    margin: Margin,
+    landmarks: Array,
+    within: Intervals,
+    core: Sequence[tuple[float, float]] = (),
+    is_simulated: bool = False,
 ) -> Intervals:
     """Accepted arcs, from an even scan, the `landmarks`, and a look at each near-crossing.
 
     Every angle outside the arcs `within` is known to be rejected, and any inside `core` to be
-    accepted.
+    accepted. A margin that `is_simulated` is not searched more finely than its noise warrants.
     """
     if not within:
         return []
+    tolerance, rounds = (1e-6, 2) if is_simulated else (_TOLERANCE, 5)
     angles = scan_angles(np.append(landmarks, core), within)
     for start, stop in core:
         inside = np.flatnonzero((angles > start) & (angles < stop))
         angles = np.delete(angles, inside[1:-1])  # a turning point is told by its neighbours
     values = margin(angles)
-    hidden, hidden_values = _near_crossings(margin, angles, values)
+    hidden, hidden_values = _near_crossings(margin, angles, values, rounds)
     if not hidden.size:
-        return arcs_from_scan(margin, angles, values)
+        return arcs_from_scan(margin, angles, values, tolerance)
     angles, first = np.unique(np.concatenate([angles, hidden]), return_index=True)
-    return arcs_from_scan(margin, angles, np.concatenate([values, hidden_values])[first])
+    return arcs_from_scan(margin, angles, np.concatenate([values, hidden_values])[first], tolerance)
 
 
 def scan_angles(landmarks: Array, within: Intervals) -> Array:
@@ -59,7 +65,9 @@ def _sorted_scan(angles: Array) -> Array:
     return np.unique(np.append(inside, -HALF_PI))
 
 
-def _near_crossings(margin: Margin, angles: Array, values: Array) -> tuple[Array, Array]:
+def _near_crossings(
+    margin: Margin, angles: Array, values: Array, rounds: int
+) -> tuple[Array, Array]:
     around = np.concatenate([angles[-1:] - np.pi, angles, angles[:1] + np.pi])
     heights = np.concatenate([values[-1:], values, values[:1]])
     sides = np.where(values >= 0, 1.0, -1.0)
@@ -70,7 +78,7 @@ def _near_crossings(margin: Margin, angles: Array, values: Array) -> tuple[Array
         return np.empty(0), np.empty(0)
     away = -sides[suspects]
     places, peaks = refine_peaks(
-        lambda x, owner: away[owner] * margin(x), around[suspects], around[suspects + 2]
+        lambda x, owner: away[owner] * margin(x), around[suspects], around[suspects + 2], rounds
     )
     places = wrap(places)
     crossed = (peaks > 0) & (places < HALF_PI)
@@ -78,7 +86,7 @@ def _near_crossings(margin: Margin, angles: Array, values: Array) -> tuple[Array
 
 
 def arcs_from_scan(
-    margin: Margin, angles: Array, values: Array, tolerance: float = 1e-13
+    margin: Margin, angles: Array, values: Array, tolerance: float = _TOLERANCE
 ) -> Intervals:
     """Accepted arcs, from margins at angles between which no piece or gap can hide."""
     # Both ends of the scan are the same point, beta = infinity.

@@ -6,18 +6,20 @@ figures are interpolated between those of the two tests.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from weakiv._covariance.small_sample.correction import ByPersistence, CalibratedMoments
 from weakiv._inference.anderson_rubin.robust_conditional import ConditionalAndersonRubin
 from weakiv._inference.distributions import NullDistribution, pvalue_margin
+from weakiv._inference.inversion import scan_arcs
 from weakiv._inference.pencil import Pencil, angles_of, on_circle
 from weakiv._inference.procedure import Evaluation, Procedure
 from weakiv._numerics.arrays import transpose, unit_rows
-from weakiv._typing import Array
+from weakiv._typing import Array, Intervals
 
 
 class PersistentTest(Procedure):
@@ -50,21 +52,20 @@ class PersistentTest(Procedure):
         table = self.family.autocorrelations
         return np.interp(largest, table, np.arange(table.size))
 
-    def evaluate(self, directions: Array) -> BlendedEvaluation:
+    def _neighbours(self, directions: Array) -> Iterator[tuple[Procedure, Array, Array, Array]]:
+        """Each test beside some hypotheses, with their directions for it, rows and weights."""
         places = self.places(directions)
-        parts = []
         for place in np.unique([np.floor(places), np.ceil(places)]).astype(int).tolist():
             rows = np.flatnonzero(np.abs(places - place) < 1)
             test = self.test_at(place)
-            evaluation = test.evaluate(_carried(directions[rows], self.pencil, test.pencil))
-            parts.append(
-                _Neighbour(
-                    test=test,
-                    evaluation=evaluation,
-                    rows=rows,
-                    weights=1 - np.abs(places[rows] - place),
-                )
-            )
+            carried = _carried(directions[rows], self.pencil, test.pencil)
+            yield test, carried, rows, 1 - np.abs(places[rows] - place)
+
+    def evaluate(self, directions: Array) -> BlendedEvaluation:
+        parts = [
+            _Neighbour(test=test, evaluation=test.evaluate(carried), rows=rows, weights=weights)
+            for test, carried, rows, weights in self._neighbours(directions)
+        ]
         count = len(directions)
         return BlendedEvaluation(
             stat=_blend(parts, count, lambda part: part.evaluation.stat),
@@ -77,19 +78,24 @@ class PersistentTest(Procedure):
     def margin(self, angles: Array, alpha: float) -> Array:
         if not isinstance(self.test_at(0), ConditionalAndersonRubin):
             return super().margin(angles, alpha)
-        # A simulated p-value is dear, and is needed only where the two neighbours disagree.
-        parts = self.evaluate(on_circle(angles)).parts
+        # A simulated p-value is expensive, and is needed only where the two neighbours disagree.
         lowest = np.full(angles.size, np.inf)
         highest = np.full(angles.size, -np.inf)
-        for part in parts:
-            margins = part.evaluation.margin(part.test.distribution, alpha)
-            np.minimum.at(lowest, part.rows, margins)
-            np.maximum.at(highest, part.rows, margins)
+        for test, carried, rows, _ in self._neighbours(on_circle(angles)):
+            margins = test.margin(angles_of(carried), alpha)
+            np.minimum.at(lowest, rows, margins)
+            np.maximum.at(highest, rows, margins)
         margins = (lowest + highest) / 2
         disputed = (lowest < 0) & (highest >= 0)
         if disputed.any():
             margins[disputed] = super().margin(angles[disputed], alpha)
         return margins
+
+    def arcs(self, alpha: float) -> Intervals:
+        if not isinstance(self.test_at(0), ConditionalAndersonRubin):
+            return super().arcs(alpha)
+        margin = partial(self.margin, alpha=alpha)
+        return scan_arcs(margin, self.landmarks(), self.envelope(alpha), is_simulated=True)
 
     def landmarks(self) -> Array:
         """Those of the tests for independent errors, and for the persistence at LIML."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from weakiv._cached import cached_property
 from weakiv._covariance.definite import supports_tests
+from weakiv._cutoffs import HARD_NUISANCE, STRONG_NUISANCE_F
 from weakiv._errors import NotAvailableError
 from weakiv._inference.anderson_rubin.control import arcs_of_a_control, has_closed_form
 from weakiv._inference.distributions import ChiSquared, headroom
@@ -60,6 +61,16 @@ class RobustAndersonRubin(Procedure):
     def profile(self) -> NuisanceProfile:
         return NuisanceProfile(self.pencil)
 
+    @property
+    def search_is_hard(self) -> bool:
+        """Whether AR may have narrow valleys over many nuisance coefficients."""
+        return self.pencil.n_nuisance >= HARD_NUISANCE and self.profile.spread.has_narrow_valleys
+
+    @property
+    def has_strong_nuisance(self) -> bool:
+        """Whether a bound shows that each combination of the nuisance regressors is identified."""
+        return self.profile.bound.noise**2 <= 1 / STRONG_NUISANCE_F
+
     def evaluate(self, directions: Array) -> Evaluation:
         if self.pencil.n_nuisance:
             return Evaluation.unconditional(self.profile.statistic(directions))
@@ -109,6 +120,6 @@ class RobustAndersonRubin(Procedure):
             return arcs_between(margin, boundary_angles(signal, blocks, bound))
         if has_closed_form(self.pencil) and not self.profile.spread.has_narrow_valleys:
             return arcs_of_a_control(self.pencil, bound)
-        if self.profile.spread.has_narrow_valleys and self.profile.accepts_all(bound):
+        if self.profile.accepts_all(bound):
             return [(-HALF_PI, HALF_PI)]
         return scan_arcs(margin, self.landmarks(), self.envelope(alpha), self.profile.core(bound))

@@ -80,12 +80,18 @@ class ConditionalAndersonRubin(Procedure):
         return self._by_batch(of_batch, directions)
 
     def deciding_values(self, directions: Array, alpha: float) -> Array:
-        """Return (T, c) for the critical value c. If T < 0.8 c, c is only a lower bound."""
+        """Return (T, c) for the critical value c. If T < 0.8 c, c is only a lower bound.
+
+        Where the projection method rejects, c is its critical value, which is an upper bound.
+        """
+        cap = self.projection.distribution.quantile(alpha)
 
         def of_batch(profiled: Profiled) -> Array:
             least = profiled.least
-            bounds = self._critical_values(profiled, alpha, least.points, least.owners)
-            close = np.flatnonzero(least.values > _WELL_UNDER * bounds)
+            undecided = least.take(least.values <= cap)
+            bounds = self._critical_values(profiled, alpha, undecided.points, undecided.owners)
+            bounds[least.values > cap] = cap
+            close = np.flatnonzero((least.values > _WELL_UNDER * bounds) & (least.values <= cap))
             if close.size:
                 points, owners = self._candidates(profiled)
                 others = np.isin(owners, close) & (np.diff(owners, prepend=-1) == 0)
@@ -142,6 +148,8 @@ class ConditionalAndersonRubin(Procedure):
         self, profiled: Profiled, alpha: float, points: Array, owners: Array
     ) -> Array:
         """The same map backwards, at these candidates. The largest value of each problem counts."""
+        if not owners.size:
+            return np.zeros(len(profiled.ratios))
         scale = self._scale(profiled)[owners]
         ratios = profiled.ratios.take(owners).scaled(scale)
         quantile = float(special.chdtri(self.distribution.df, alpha))

@@ -1,4 +1,4 @@
-"""Inverting the conditional test, whose critical value is dear but moves slowly.
+"""Inverting the conditional test, whose critical value is expensive but moves slowly.
 
 A dense scan of T meets critical values that are interpolated between knots. Knots are added
 wherever the two are too close for that to decide, and every end is found with the test itself.

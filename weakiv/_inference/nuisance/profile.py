@@ -9,7 +9,7 @@ import numpy as np
 
 from weakiv._cached import cached_property
 from weakiv._inference.nuisance.definite import DefiniteRatios
-from weakiv._inference.nuisance.ratios import WaldRatios, whitening_axes
+from weakiv._inference.nuisance.ratios import WaldRatios, boundary_angles, whitening_axes
 from weakiv._inference.nuisance.search import (
     NEARBY,
     Minima,
@@ -21,10 +21,13 @@ from weakiv._inference.nuisance.search import (
 from weakiv._inference.nuisance.strong import GlobalBound
 from weakiv._inference.pencil import Pencil
 from weakiv._numerics.arrays import in_batches, transpose, unit_rows
+from weakiv._progress import progress
 from weakiv._typing import Array, Intervals
 
 # How near to an infinite coefficient a limit is taken, in units of the columns' noise.
 _OFF_INFINITY = 1e-4
+# A plane whose projection on the hypotheses has less area than this may hold only one of them.
+_FLAT_PLANE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -85,11 +88,14 @@ class NuisanceProfile:
         return minima, converged & self.bound.holds(vectors, levels)
 
     def _searched(self, directions: Array, enough: float) -> Array:
-        def least(batch: Array) -> Array:
+        def least(batch: Array, places: Array) -> Array:
+            report(places[0] / len(directions) if places.size else 0.0)
             return self._by_search(self._axes(batch), enough).least().values
 
         saving = 1 if self.spread.has_narrow_valleys else len(self.blocks) ** 2
-        return in_batches(least, directions, cells=self.cells // saving)
+        with progress("Robust test") as report:
+            places = np.arange(len(directions))
+            return in_batches(least, directions, places, cells=self.cells // saving)
 
     def minimisers(self, directions: Array) -> Array:
         return in_batches(lambda batch: self.at(batch).vectors, directions, cells=self.cells)
@@ -108,6 +114,26 @@ class NuisanceProfile:
         return Profiled(ratios=self._ratios(axes), minima=minima, least=minima.least())
 
     def accepts_all(self, bound: float) -> bool:
+        """Whether T is shown to be under `bound` for every hypothesis, with no scan."""
+        return self._accepts_a_plane(bound) or self._accepts_infinity(bound)
+
+    def _accepts_a_plane(self, bound: float) -> bool:
+        """Whether AR is under `bound` all over the plane of the two weakest combinations.
+
+        Each value of a single target belongs to some direction in that plane.
+        """
+        plane = self.pencil.spectrum[1][:2].T
+        if self.pencil.full_roots[1] > bound * self.spread.greatest:
+            return False
+        if abs(np.linalg.det(plane[self.pencil.n_nuisance :])) < _FLAT_PLANE:
+            return False
+        signal = self.pencil.signal @ plane
+        blocks = self.pencil.moments.covariance(self.pencil.loadings @ plane)
+        first = WaldRatios(signal[None], blocks[None], plane[None]).terms(np.eye(1, 2))
+        level = 0.999 * bound
+        return bool(first.stat[0] < level) and not boundary_angles(signal, blocks, level).size
+
+    def _accepts_infinity(self, bound: float) -> bool:
         """Whether infinite nuisance coefficients bring AR under `bound`, whatever is tested."""
         if self.bound.is_possible(bound):
             return False
