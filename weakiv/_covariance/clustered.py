@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial, reduce
 
@@ -151,6 +152,9 @@ class Clustered(Sandwich):
         return super().matches_linearmodels and not (self.two_way and self.debiased == STATA)
 
     # Small samples
+
+    def expecting(self, targets: Sequence[Targets]) -> AbstractContextManager[None]:
+        return self.groups.holding_rows() if len(targets) >= _MANY_CONTROLS else nullcontext()
 
     def variants(
         self, targets: Targets, form: SmallSampleCorrection

@@ -23,6 +23,8 @@ from weakiv._cutoffs import CR2_EFFECTS_OBSERVATIONS
 from weakiv._moments.reduced_form import Targets
 from weakiv._typing import Array
 
+_RECENT = 12
+
 
 class SandwichCorrection(SmallSampleCorrection):
     """A form that corrects the test of a `Sandwich`. By default it promises nothing."""
@@ -171,7 +173,14 @@ def adjust_with_effects(
         return products / room, max(nu * room, k)
 
     if not np.array_equal(instruments, reduced_form.instruments()):
-        return adjust()
+        # The points of a ratio's scan mostly test with the same instruments.
+        key = which, instruments.tobytes()
+        recent = covariance.recent_adjustments
+        if (adjustment := recent.get(key)) is None:
+            if len(recent) >= _RECENT:
+                recent.clear()
+            adjustment = recent[key] = adjust()
+        return adjustment
     if which not in covariance.adjustments:  # all endogenous regressors share it
         covariance.adjustments[which] = adjust()
     return covariance.adjustments[which]

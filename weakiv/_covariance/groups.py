@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
 from weakiv._errors import NotAvailableError
 from weakiv._limits import memory_budget
+from weakiv._moments.held_groups import HeldGroups, held_sums
 from weakiv._moments.leverage import AdjustedGroups
 from weakiv._moments.reduction import Reduction
 from weakiv._moments.scores import Scores, group_grams, group_stacks, group_sums, sums_from_grams
@@ -15,6 +17,7 @@ from weakiv._typing import Array
 
 _GRAM_CELLS = 2e7
 _BATCH_CELLS = 200_000
+_HELD_CELLS = 2e7
 
 
 class Groups:
@@ -24,6 +27,32 @@ class Groups:
         self.data = data
         self.width = len(data.reduced_form.factor)
         self.cached_grams: dict[int, Array] = {}
+        self._held: dict[int, list[HeldGroups]] | None = None
+
+    @contextmanager
+    def holding_rows(self) -> Iterator[None]:
+        """Within this the rows are kept by group, for the tests of many controls to share."""
+        is_small = self.width * self.data.reduced_form.nobs <= _HELD_CELLS
+        self._held = {} if is_small and not self.data.source.partitioned else None
+        try:
+            yield
+        finally:
+            self._held = None
+
+    def _held_groups(self, which: int) -> list[HeldGroups] | None:
+        held = self._held
+        if held is None or self.suits_grams(which):
+            return None
+        if which not in held:
+            size = self.data.reduced_form.n_exogenous
+            stacks = self._stacks(which, _HELD_CELLS * self.width)
+            held[which] = [HeldGroups(codes, stack, size) for codes, stack in stacks]
+        return held[which]
+
+    def _stacks(self, which: int, cells: float) -> Iterator[tuple[Array, Array]]:
+        rows = self.data.source.require_in_memory()
+        values = self.data.transform(self.data.reduced_form.axes(0)).whole(rows)
+        return group_stacks(np.ascontiguousarray(values.T), rows.groups[which].codes, cells)
 
     def suits_grams(self, which: int) -> bool:
         count = self.data.group_counts[which]
@@ -44,13 +73,18 @@ class Groups:
 
     def sums(self, residuals: Array, instruments: Array, which: Sequence[int]) -> list[Scores]:
         """The scores' sums in each of these groupings."""
-        unknown = tuple(j for j in which if j not in self.cached_grams or not instruments.size)
-        from_rows = {}
+        from_rows = {
+            j: held_sums(held, residuals, instruments, self.data.group_counts[j])
+            for j in which
+            if instruments.size and (held := self._held_groups(j))
+        }
+        known = {*from_rows, *(self.cached_grams if instruments.size else ())}
+        unknown = tuple(j for j in which if j not in known)
         if unknown:
             sums = self.data.total_and_skewness(
                 group_sums, [residuals, instruments], residuals.shape[1], unknown
             )
-            from_rows = dict(zip(unknown, sums, strict=True))
+            from_rows |= dict(zip(unknown, sums, strict=True))
         return [
             from_rows[j]
             if j in from_rows
@@ -66,10 +100,9 @@ class Groups:
             for start in range(0, len(grams), step):
                 batch = grams[start : start + step]
                 yield start + np.arange(len(batch)), AdjustedGroups.of_grams(batch, instruments)
+        elif held := self._held_groups(which):
+            for groups in held:
+                yield groups.codes, groups.adjusted(instruments)
         else:
-            rows = self.data.source.require_in_memory()
-            values = np.ascontiguousarray(
-                self.data.transform(self.data.reduced_form.axes(0)).whole(rows).T
-            )
-            for codes, stack in group_stacks(values, rows.groups[which].codes):
+            for codes, stack in self._stacks(which, _BATCH_CELLS):
                 yield codes, AdjustedGroups.of_stack(stack, instruments)

@@ -80,6 +80,11 @@ class Sandwich(Covariance):
         self._unit_counts: dict[tuple[Targets, int], float] = {}
         self._thin: list[ThinDirections] = []  # a list, so that twins share what one finds
 
+    @cached_property
+    def recent_adjustments(self) -> dict[Hashable, Adjustment]:
+        """Those for instruments that include a tested control."""
+        return {}
+
     # What a subclass supplies
 
     @abstractmethod

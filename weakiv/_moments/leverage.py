@@ -35,7 +35,7 @@ class AdjustedGroups:
         """From each group's Gram matrix of [Q E]."""
         size = len(instruments)
         hat = grams[:, :size, :size]
-        mixes = _inflate(hat, np.broadcast_to(instruments, (len(grams), *instruments.shape)))
+        mixes = inflate(hat, np.broadcast_to(instruments, (len(grams), *instruments.shape)))
         overlap = hat @ mixes
         scores = grams[:, size:, :size] @ mixes
         return cls(
@@ -49,13 +49,13 @@ class AdjustedGroups:
         if stack.shape[1] > size:
             return cls.of_grams(transpose(stack) @ stack, instruments)
         basis = stack[:, :, :size]
-        adjusted = _inflate(basis @ transpose(basis), basis @ instruments)
+        adjusted = inflate(basis @ transpose(basis), basis @ instruments)
         products = transpose(stack) @ adjusted
         scores = products[:, size:].reshape(len(stack), -1)
         return cls(gram=transpose(adjusted) @ adjusted, overlap=products[:, :size], scores=scores)
 
 
-def _inflate(hats: Array, columns: Array) -> Array:
+def inflate(hats: Array, columns: Array) -> Array:
     """(I - H)^(-1/2) @ columns. Where H is small its power series is quicker than its roots."""
     traces = np.einsum("gii->g", hats)
     low = (traces < _LOW_LEVERAGE) & (len(hats) > 100)

@@ -140,6 +140,14 @@ class ReducedForm:
 
     def _tested_columns(self, targets: Targets) -> tuple[Array, Array | None]:
         """Coordinates of [nuisance, targets, y], and axes for what X yields to the instruments."""
+        latest = self._latest_columns
+        if (found := latest.get(targets)) is None:
+            found = self._columns_for(targets)
+            latest.clear()
+            latest[targets] = found
+        return found
+
+    def _columns_for(self, targets: Targets) -> tuple[Array, Array | None]:
         if targets and isinstance(targets[-1], DirectEffect):
             columns, axes = self._tested_columns(targets[:-1])
             instrument = self.factor[:, self.n_controls + targets[-1].instrument]
@@ -155,6 +163,11 @@ class ReducedForm:
         if not moved:
             return columns, None
         return columns, np.linalg.qr(self._controls_inverse[moved].T)[0]
+
+    @cached_property
+    def _latest_columns(self) -> dict[Targets, tuple[Array, Array | None]]:
+        """One test asks for its columns a dozen times."""
+        return {}
 
     @cached_property
     def _controls_inverse(self) -> Array:

@@ -148,14 +148,16 @@ def sums_from_grams(grams: Array, residuals: Array, instruments: Array) -> Score
     return Scores(values, np.einsum("gik,ik->g", applied, instruments))
 
 
-def group_stacks(values: Array, codes: Array) -> Iterator[tuple[Array, Array]]:
+def group_stacks(
+    values: Array, codes: Array, cells: float = 200_000
+) -> Iterator[tuple[Array, Array]]:
     """Groups of one size at a time: their codes, and their rows of `values` in a stack."""
     order = np.argsort(codes, kind="stable")
     sizes = np.bincount(codes)
     starts = sizes.cumsum() - sizes
     for size in np.unique(sizes[sizes > 0]):
         members = np.flatnonzero(sizes == size)
-        step = max(200_000 // (values.shape[1] * max(size, values.shape[1])), 1)
+        step = max(int(cells) // (values.shape[1] * max(size, values.shape[1])), 1)
         for first in range(0, members.size, step):
             chosen = members[first : first + step]
             yield chosen, values[order[starts[chosen, None] + np.arange(size)]]

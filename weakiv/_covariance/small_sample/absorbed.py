@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +37,7 @@ from weakiv._moments.leverage import (
     Between,
     group_terms,
     pair_sum,
+    row_inflation,
     row_terms,
     tensor_sum,
 )
@@ -130,8 +131,11 @@ class CrossingEffects:
     def adjust_independent(self, instruments: Array) -> Adjustment | None:
         """For independent groups. None if that is too much work."""
         if self._can_gather(instruments):
-            rows, cells = self._cells(instruments)
-            adjustment = _independent_cells(cells, rows.copies, 1 - self.share(instruments))
+            room = 1 - self.share(instruments)
+            if self.which is None:
+                adjustment = _independent_rows(*self._gathered(instruments), room)
+            else:
+                adjustment = _independent_cells(self._cells(instruments), room)
             return self._unbiased(adjustment, instruments)
         width = self.projection.width + len(self.data.reduced_form.factor)
         too_wide = self.projection.width > _FEW_COLUMNS or not self.projection.is_exact
@@ -163,7 +167,7 @@ class CrossingEffects:
         )
         if not (affordable and self._can_gather(instruments)):
             return None
-        cells = self._cells(instruments)[1]
+        cells = self._cells(instruments)
         # Only the inner products of the F'a matter, so a factor of those serves for many levels.
         stacked = sparse.vstack(cells.by_instrument(), format="csr")
         if stacked.shape[1] > stacked.shape[0]:
@@ -190,44 +194,98 @@ class CrossingEffects:
             instruments[: reduced_form.n_exogenous], [(columns.shape[1], 0), (0, 0)]
         )
 
-    def _cells(self, instruments: Array) -> tuple[GatheredRows, AdjustedCells]:
+    def _gathered(self, instruments: Array) -> tuple[GatheredRows, Array]:
         transform, instruments = self._widened(self.projection.dense, instruments)
         rows = self.data.source.total(gather_rows, transform, self.projection, self.which)
-        return rows, adjust_cells(
-            rows, instruments, len(rows.values) if self.which is None else self.n_groups
-        )
+        return rows, instruments
+
+    def _cells(self, instruments: Array) -> AdjustedCells:
+        rows, instruments = self._gathered(instruments)
+        n_groups = len(rows.values) if self.which is None else self.n_groups
+        return adjust_cells(rows, instruments, n_groups)
 
 
-def _independent_cells(cells: AdjustedCells, copies: Array | None, room: float) -> Adjustment:
-    """Each group stands for its `copies`. `room` is what the effects leave of the residuals."""
-    counts = np.ones(len(cells.groups.gram)) if copies is None else copies
-    bias = np.tensordot(counts, cells.groups.gram - cells.shared(), 1)
-    cells = cells.times(unbias_scaling(bias))
-    k = len(bias)
-    roots = np.sqrt(counts)
-    shared = cells.shared() * roots[:, None, None]
-    own = cells.groups.gram * roots[:, None, None] - shared
-    scores = cells.groups.scores * roots[:, None]
-    within = pair_sum(own, own)
-    repeated = replace(cells, sums=cells.sums * roots[cells.cell_groups, None])
-    all_pairs = _all_pairs(cells.groups.overlap * roots[:, None, None], repeated.by_instrument())
-    if all_pairs is None:  # in balanced designs, the terms between groups come to this
-        return scores.T @ scores, degrees_of_freedom(within / room, k)
-    return scores.T @ scores, degrees_of_freedom(
-        within + max(all_pairs - pair_sum(shared, shared), 0), k
+def _independent_cells(cells: AdjustedCells, room: float) -> Adjustment:
+    """`room` is what the effects leave of the residuals."""
+    shared = cells.shared()
+    scaling = unbias_scaling((cells.groups.gram - shared).sum(axis=0))
+    cells = cells.times(scaling)
+    shared = scaling @ shared @ scaling
+    own = cells.groups.gram - shared
+    all_pairs = _all_pairs(cells.groups.overlap, cells.by_instrument())
+    variance = _variance(pair_sum(own, own), pair_sum(shared, shared), all_pairs, room)
+    return cells.groups.scores.T @ cells.groups.scores, degrees_of_freedom(variance, len(scaling))
+
+
+def _independent_rows(rows: GatheredRows, instruments: Array, room: float) -> Adjustment:
+    """The same for single rows, each of which stands for its copies.
+
+    Each U_i = B_i a_i' then has rank one, for the row B_i of [F Q], so no stack is needed.
+    """
+    size, k = instruments.shape
+    basis, residuals = np.hsplit(rows.values, [size])
+    counts = np.ones(len(basis)) if rows.copies is None else rows.copies
+    lengths = np.einsum("ni,ni->n", basis, basis) + rows.effects.power(2).sum(axis=1)
+    adjusted = basis @ instruments * row_inflation(lengths - rows.constant**2)[:, None]
+    adjusted = adjusted @ unbias_scaling(
+        adjusted.T @ (adjusted * (counts * (1 - lengths))[:, None])
     )
+    squares = np.einsum("ni,ni->n", adjusted, adjusted)
+    adjusted *= np.sqrt(counts)[:, None]
+    scores = (residuals[:, :, None] * adjusted[:, None]).reshape(len(basis), -1)
+    all_pairs = None
+    if _can_pair(rows.effects, size, k):
+        all_pairs = _all_row_pairs(basis, rows.effects, adjusted)
+    within, shared = (2 * np.square(squares * part) @ counts for part in (1 - lengths, lengths))
+    return scores.T @ scores, degrees_of_freedom(_variance(within, shared, all_pairs, room), k)
+
+
+def _variance(within: float, shared: float, all_pairs: float | None, room: float) -> float:
+    """V of `cr2.py`. In balanced designs, the terms between groups come to 1 / `room`."""
+    return within / room if all_pairs is None else within + max(all_pairs - shared, 0)
+
+
+def _all_row_pairs(basis: Array, effects: sparse.csr_array, adjusted: Array) -> float:
+    """2 sum over i and j of (B_i'B_j)^2 (a_i'a_j)^2, for the rows B_i of [F Q].
+
+    That is twice the sum over s and t of the squares of B' diag(a_s a_t) B.
+    """
+    basis = np.ascontiguousarray(basis)
+    columns = np.ascontiguousarray(adjusted.T)
+    by_level = effects.T.tocsr()
+    weighted = by_level.copy()
+    total = 0.0
+    for s, t in combinations_with_replacement(range(len(columns)), 2):
+        weights = columns[s] * columns[t]
+        weighted.data = by_level.data * weights[by_level.indices]
+        squares = np.square((basis.T * weights) @ basis).sum()
+        squares += 2 * np.square(weighted @ basis).sum()
+        squares += np.square((weighted @ effects).data).sum()
+        total += squares * (1 if s == t else 2)
+    return 2 * total
+
+
+def _products_through(pattern: sparse.csr_array) -> tuple[float, float]:
+    """The work of a sparse product that sums over the groups, and over the levels."""
+    counts = np.diff(pattern.indptr), np.bincount(pattern.indices)
+    through_groups, through_levels = (np.square(one, dtype=float).sum() for one in counts)
+    return through_groups, through_levels
+
+
+def _can_pair(pattern: sparse.csr_array, size: int, k: int) -> bool:
+    """Whether the terms between groups are affordable. `pattern` is groups by levels."""
+    n_groups = pattern.shape[0]
+    dense_work = n_groups * size * k * k * min(size, n_groups)
+    sparse_work = k * k * (min(_products_through(pattern)) + pattern.nnz * size / 10 + 1e4)
+    return dense_work <= CR2_EFFECTS_PRODUCTS and sparse_work <= CR2_EFFECTS_SPARSE_PRODUCTS
 
 
 def _all_pairs(overlap: Array, by_level: list[sparse.csr_array]) -> float | None:
     """`sum_over_pairs` for U_c with a dense part, G by size by k, and a sparse one."""
     n_groups, size, k = overlap.shape
-    pattern = by_level[0]
-    through_groups = np.square(np.diff(pattern.indptr), dtype=float).sum()
-    through_levels = np.square(np.bincount(pattern.indices), dtype=float).sum()
-    dense_work = n_groups * size * k * k * min(size, n_groups)
-    sparse_work = k * k * (min(through_groups, through_levels) + pattern.nnz * size / 10 + 1e4)
-    if dense_work > CR2_EFFECTS_PRODUCTS or sparse_work > CR2_EFFECTS_SPARSE_PRODUCTS:
+    if not _can_pair(by_level[0], size, k):
         return None
+    through_groups, through_levels = _products_through(by_level[0])
     flat = overlap.reshape(n_groups, -1)
     fits = size <= n_groups and flat.shape[1] ** 2 <= CR2_EFFECTS_CELLS
     total = tensor_sum(flat.T @ flat, k) if fits else sum_over_pairs(overlap)
