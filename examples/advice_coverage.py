@@ -4,6 +4,7 @@ python examples/advice_coverage.py [TABLE] [--draws N] [--only WORD] [--jobs N]
 
 `effects` has the designs where effects differ, the outcome is skewed, or units share shocks.
 `level` has those with judges of few cases, rare events in clusters, or a tempting pre-test.
+`events` has unbalanced event studies.
 `spare`, `judges` and `nuisance` have the arena's other designs on which the rule has a choice.
 """
 
@@ -17,6 +18,7 @@ import numpy as np
 from arena import SEVERAL
 from dependence_designs import SEVERAL_INSTRUMENTS
 from effect_designs import EFFECT_DESIGNS
+from event_designs import EVENT_DESIGNS
 from judge_designs import JUDGE_DESIGNS, SHIFT_DESIGNS
 from level_designs import LEVEL_DESIGNS
 from nuisance_designs import NUISANCE_DESIGNS
@@ -29,6 +31,7 @@ TABLES = {
     "spare": SEVERAL | SEVERAL_INSTRUMENTS,
     "judges": JUDGE_DESIGNS | SHIFT_DESIGNS,
     "nuisance": NUISANCE_DESIGNS,
+    "events": EVENT_DESIGNS,
 }
 COLUMNS = ("Recommended", "LATE", "One effect")
 

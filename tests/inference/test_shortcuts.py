@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from benchmark_reports import event_fit
 from designs import assert_inverts, assert_same_inference, assert_same_set, draw, panel
+from event_designs import event_study
 from hypothesis import given
 from hypothesis import strategies as st
 from inversion_check import check_robust
@@ -10,7 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from studies import ROBUST, by
 
-from weakiv._api.model import WeakIVModel
+from weakiv import WeakIVModel, compare
+from weakiv._api.results import fit_of
 from weakiv._errors import WeakIVWarning
 from weakiv._inference.nuisance.definite import DefiniteRatios
 from weakiv._inference.nuisance.ratios import WaldRatios
@@ -89,3 +92,66 @@ def test_the_gram_matrix_by_pairs_of_entries():
     values = np.random.default_rng(0).normal(size=(300, 700))
     values[values < 2.5] = 0.0
     assert_allclose(_gram_by_pairs(sparse.csr_array(values)), values.T @ values)
+
+
+def test_a_strong_unbalanced_event_study_is_recommended_the_chi_squared_set():
+    results = event_fit(is_balanced=False)
+    found = results.recommendation()
+    assert found.options["critical_values"] == "chi2"
+    assert "strongly identified" in results.write_up(targets=found.target)
+    # Each end is checked by the full search, which the set itself did not need.
+    profile = (
+        fit_of(results).under(critical_values="chi2").tester.tests((found.target,), "ar", 0.05)[0]
+    )
+    ends = profile.pencil.directions(np.array(found.conf_set.intervals).T)
+    searched = profile.profile._searched(ends, 0.0)
+    assert searched == pytest.approx(profile.distribution.quantile(0.05), rel=1e-8)
+
+
+def test_a_weak_one_is_recommended_the_projection_set():
+    found = event_study(np.random.default_rng(1), 0.3).fit().recommendation()
+    assert found.options.get("critical_values", "projection") == "projection"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bounds_for_the_whole_line_agree_with_the_search(seed):
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=(400, 5))
+    u = rng.normal(size=400) * np.exp(z[:, 0] / 3)
+    slopes = rng.normal(size=(5, 2)) @ [[1, 0, 1], [0, 1, 1]] + 0.03 * seed * rng.normal(
+        size=(5, 3)
+    )
+    x = z @ slopes + u[:, None] + rng.normal(size=(400, 3))
+    results = WeakIVModel(x.sum(axis=1) + u, np.ones(400), x, z).fit(cov_type="robust")
+    (test,) = fit_of(results).tester.tests(("endog.0",), "ar", 0.05)
+    is_settled = test.profile.accepts_all(test.distribution.quantile(0.05))
+    assert is_settled or seed
+    if is_settled:
+        assert not results.profile(1 + np.tan(np.linspace(-1.57, 1.57, 301))).reject.any()
+
+
+@pytest.mark.parametrize("size", [4, 25])
+def test_clustered_controls_share_their_rows_and_keep_their_sets(size):
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(600), rng.normal(size=(600, 11))])
+    z, u = rng.normal(size=(2, 600))
+    model = WeakIVModel(z + 2 * u, exog, z + u, z, weights=rng.uniform(1, 2, 600))
+    options = {"cov_type": "clustered", "clusters": rng.integers(600 // size + 30, size=600)}
+    shared = model.fit(**options).to_frame()
+    for name in ("exog.0", "exog.7"):
+        assert_same_set(shared.robust_set[name], model.fit(name, **options).conf_set())
+
+
+def test_a_table_of_many_judges_leaves_out_the_slow_test_unless_it_is_named(monkeypatch):
+    rng = np.random.default_rng(0)
+    judges = np.eye(31)[np.arange(3100) % 31, 1:]
+    u = rng.normal(size=3100)
+    x = judges @ rng.normal(size=30) + u
+    results = WeakIVModel(x + u + rng.normal(size=3100), np.ones(3100), x, judges).fit(
+        cov_type="robust"
+    )
+    assert "AR set" in str(compare([results]))
+    monkeypatch.setattr("weakiv._findings.coefficients.BESIDE_JACKKNIFE_PRODUCTS", 0)
+    table = str(compare([results]))
+    assert "AR set" not in table and str(results.conf_set(method="auto")) in table
+    assert str(results.conf_set()) in str(compare([results], method="ar"))

@@ -145,3 +145,13 @@ def homoskedasticity_untested(reason: str) -> Caveat:
         f"Homoskedasticity is assumed, and could not be tested. {reason}",
         'Use cov_type="robust" unless you are sure of it.',
     )
+
+
+def strong_nuisance() -> Caveat:
+    """Why chi-squared critical values are recommended for one of many regressors."""
+    return Caveat(
+        "strong-nuisance",
+        "The recommended sets take the other regressors to be strongly identified, because their "
+        "first stage is over three standard errors from zero in every direction.",
+        'For slower sets that do not assume this, fit with critical_values="conditional".',
+    )

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, suppress
 import numpy as np
 
 from weakiv._caveats.record import collecting
+from weakiv._cutoffs import BESIDE_JACKKNIFE_PRODUCTS
 from weakiv._errors import ConvergenceError, NotAvailableError, TooFewGroupsError
 from weakiv._findings.findings import as_estimates, findings, is_auto, resolve
 from weakiv._findings.records import DEFAULT, Coefficients, Findings, RobustSet
@@ -84,6 +85,16 @@ def recommended_besides(fit: Fit, names: Names) -> dict[str, Findings]:
     """For the fit's regressors and targets among `names`: the findings, unless they are AR's."""
     each = (findings(fit, name) for name in names if name in fit.listed(None))
     return {found.target: found for found in each if found.lead and found.choice != DEFAULT}
+
+
+def leaves_out_default(fit: Fit) -> bool:
+    """Whether reports skip the fit's own AR test: it is slow, and a jackknife is recommended."""
+    k = fit.sample.reduced_form.n_instruments
+    is_slow = fit.sample.n_rows * k * k > BESIDE_JACKKNIFE_PRODUCTS
+    if fit.covariance.homoskedastic or not (is_slow and suits_jackknife(fit, fit.sample.endog)):
+        return False
+    choice = recommend(fit, fit.sample.endog).choice
+    return choice is not None and choice.method.has_own_estimate
 
 
 def lacks_default(fit: Fit) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from weakiv._caveats.record import Caveat, collecting
 from weakiv._errors import ConvergenceError, NotAvailableError
+from weakiv._findings.coefficients import leaves_out_default
 from weakiv._findings.findings import homoskedasticity_caveats, is_auto
 from weakiv._findings.records import DEFAULT, Findings, OtherSet, Role, Statistic
 from weakiv._findings.report_records import (
@@ -30,6 +31,7 @@ from weakiv._fit.fit import Fit
 from weakiv._inference.distributions import ROOT_CONDITIONED
 from weakiv._inference.methods.records import PointEstimate
 from weakiv._inference.methods.registry import AR, find_method
+from weakiv._progress import counted
 from weakiv._typing import Target
 
 _LISTED_INSTRUMENTS = 10
@@ -49,18 +51,20 @@ def details(own: Fit, result: ResultFindings) -> Details:
         one for one in (chosen, own) if ROOT_CONDITIONED[0] in one.covariance.critical_values
     ]
     with collecting():
-        others = [other for found in result.each for other in _other_sets(own, result, found)]
-        as_fitted = list(_as_fitted(own, result))
+        is_left_out = leaves_out_default(own)
+        each = counted(result.each, "Other sets")
+        others = [other for found in each for other in _other_sets(own, result, found)]
+        as_fitted = list(_as_fitted(own, result, is_left_out))
         subvector_test = _subvector_test([*has_roots, chosen][0], chosen)
     with collecting() as log:
         log.issue(*own.notes, *_caveats_as_fitted(own, main, others, as_fitted))
         for other in others:
             if other.role in RIVALS:
                 log.issue(*other.shown.warnings)
-        intervals = weakness_intervals(theory)
+        intervals = [] if is_left_out else weakness_intervals(theory)
         stock_yogo = list(_stock_yogo(theory, has_statistic=not chosen.covariance.homoskedastic))
         first_stage = _first_stage(chosen)
-        overidentification = overidentification_test(chosen)
+        overidentification = None if is_left_out else overidentification_test(chosen)
     return Details(
         other_sets=others,
         as_fitted=as_fitted,
@@ -113,7 +117,7 @@ def _other_sets(own: Fit, result: ResultFindings, found: Findings) -> list[Other
     return others
 
 
-def _as_fitted(own: Fit, result: ResultFindings) -> Iterator[AsFitted]:
+def _as_fitted(own: Fit, result: ResultFindings, is_left_out: bool) -> Iterator[AsFitted]:
     """The figures of `params` and `conf_set()`, for the targets whose recommended ones differ."""
     for found in result.each:
         names = (found.target,)
@@ -123,12 +127,16 @@ def _as_fitted(own: Fit, result: ResultFindings) -> Iterator[AsFitted]:
         estimate = PointEstimate(
             own.covariance.estimator, estimates.params.iloc[0], estimates.std_errors.iloc[0]
         )
-        shown = set_if_any(own, found.target, DEFAULT) if own.has_ar(names) else None
+        shown = (
+            set_if_any(own, found.target, DEFAULT)
+            if not is_left_out and own.has_ar(names)
+            else None
+        )
         yield AsFitted(found.target, estimate, own.wald_interval(found.target, own.alpha), shown)
 
 
 def _subvector_test(fit: Fit, chosen: Fit) -> SubvectorTest | None:
-    if not (fit.has_ar(fit.targets) and fit.tester.n_nuisance(fit.targets)):
+    if not (fit.tester.n_nuisance(fit.targets) and fit.has_ar(fit.targets)):
         return None
     rows = []
     for option, row in fit.critical_value_table().iterrows():

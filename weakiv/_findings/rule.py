@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from weakiv._caveats.record import Caveat, collecting
-from weakiv._caveats.sets import Rejection, passed_over
+from weakiv._caveats.sets import Rejection, passed_over, strong_nuisance
 from weakiv._covariance.base import AUTO
 from weakiv._covariance.driscoll_kraay import DriscollKraay
 from weakiv._covariance.kernel import Kernel
@@ -20,6 +20,7 @@ from weakiv._findings.records import Choice, Role
 from weakiv._findings.sets import extensions_of
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
+from weakiv._inference.anderson_rubin.robust import RobustAndersonRubin
 from weakiv._inference.methods.base import Method
 from weakiv._inference.methods.registry import AR, CLR, JACKKNIFE, LATE
 
@@ -32,12 +33,13 @@ _LATE_COUNT = 20
 # With one lag of a slowly fading instrument, robust sets covered as little as 84% of the time.
 _AUGMENTING_LAGS = 2
 _CONDITIONAL = {"critical_values": "conditional"}
+_CHI_SQUARED = {"critical_values": "chi2"}
 _LATE_SET = "LATE set, which allows heterogeneous effects,"
 
 
 @dataclass(frozen=True)
 class Companion:
-    """A set to show beside the recomcorrected one. `key` names it in `Recommendation.beside`."""
+    """A set to show beside the recommended one. `key` names it in `Recommendation.beside`."""
 
     choice: Choice
     key: str
@@ -186,8 +188,15 @@ def _for_several_regressors(fit: Fit, names: Names, changes: Mapping[str, str]) 
     if fit.is_conditional(names):
         return Ruling(Choice(AR, changes), beside)
     remedy = ""
-    if fit.sample.reduced_form.n_instruments > CONDITIONAL_INSTRUMENTS:
-        obstacle = "is slow with so many instruments, and was not computed"
+    rules = fit.tester.rules(names, AR.name, fit.alpha)
+    hard = [one for one in rules if isinstance(one, RobustAndersonRubin) and one.search_is_hard]
+    if hard and all(test.has_strong_nuisance for test in hard):
+        subvector = fit.under(**_CHI_SQUARED)
+        if subvector.has_ar(names) and not subvector.adequacy(names).is_unreliable:
+            return Ruling(Choice(AR, {**changes, **_CHI_SQUARED}), fallback=strong_nuisance())
+    if hard or fit.sample.reduced_form.n_instruments > CONDITIONAL_INSTRUMENTS:
+        many = "regressors" if hard else "instruments"
+        obstacle = f"is slow with so many {many}, and was not computed"
         remedy = 'For it, fit with critical_values="conditional".'
     elif not fit.under(**_CONDITIONAL).offers(names, AR):
         obstacle = "does not exist for this fit"

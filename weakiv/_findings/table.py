@@ -11,8 +11,13 @@ from weakiv._caveats.words import capitalised
 from weakiv._covariance.robust import Robust
 from weakiv._covariance.unadjusted import Unadjusted
 from weakiv._errors import NotAvailableError
-from weakiv._findings.coefficients import coefficients, lacks_default, recommended_besides
-from weakiv._findings.findings import UNSPECIFIED
+from weakiv._findings.coefficients import (
+    coefficients,
+    lacks_default,
+    leaves_out_default,
+    recommended_besides,
+)
+from weakiv._findings.findings import UNSPECIFIED, is_auto
 from weakiv._findings.records import (
     DEFAULT,
     Choice,
@@ -100,8 +105,11 @@ def _of_first_stage(fit: Fit, regressor: str, stats: Sequence[str]) -> list[Stat
 def iv_column(own: Fit, names: Names, method: str, stats: Sequence[str]) -> TableColumn:
     """Its lower rows describe the fit that gives its main set, which "auto" may have changed."""
     recommended = recommended_besides(own, names) if method is UNSPECIFIED else {}
+    is_left_out = (method is UNSPECIFIED or is_auto(method)) and leaves_out_default(own)
     if not names:
         table = Coefficients(coefficients(own, own.targets, None).frame[:0])
+    elif method is UNSPECIFIED and is_left_out:
+        table = coefficients(own, names, None)
     elif method is UNSPECIFIED and lacks_default(own):
         table = coefficients(own, names, None)
         table.frame["note"] = "The covariance of so many instruments is singular."
@@ -113,8 +121,11 @@ def iv_column(own: Fit, names: Names, method: str, stats: Sequence[str]) -> Tabl
     found = [*table.found.values(), *recommended.values()]
     fit = choice.applied_to(own)
     with collecting() as log:
-        statistics = [*_statistics(fit, choice, found), *chosen_statistics(fit, stats)]
+        statistics = [*_statistics(fit, choice, found, is_left_out), *chosen_statistics(fit, stats)]
         facts = _facts(fit, main, stats)
+        is_wanted = "overidentification" in stats or not is_left_out
+        if is_wanted and (test := overidentification_test(fit)):
+            facts["overidentification"] = test.pval
         first_stage = dict(_first_stage(fit))
     unexplained = (one for name, one in table.sets.items() if name not in table.found)
     caveats = (
@@ -152,10 +163,14 @@ def _first_stage(fit: Fit) -> Iterator[tuple[str, tuple[float, float]]]:
             yield from zip(fit.sample.instruments, map(tuple, figures), strict=True)
 
 
-def _statistics(fit: Fit, choice: Choice, found: Sequence[Findings]) -> list[Statistic]:
-    """The usual statistics, and those that go with the column's sets."""
-    by_label = {(one.label, one.regressor): one for one in strength_statistics(fit)}
-    for test in filter(None, (strength_test(fit, choice.method), *(one.strength for one in found))):
+def _statistics(
+    fit: Fit, choice: Choice, found: Sequence[Findings], is_left_out: bool
+) -> list[Statistic]:
+    """Those that go with the column's sets, and the usual ones unless they are left out."""
+    usual = [] if is_left_out else strength_statistics(fit)
+    own_test = None if is_left_out else strength_test(fit, choice.method)
+    by_label = {(one.label, one.regressor): one for one in usual}
+    for test in filter(None, (own_test, *(one.strength for one in found))):
         label = capitalised(test.name)
         by_label.setdefault((label, ""), Statistic("strength", label, test.stat))
     return list(by_label.values())
@@ -174,8 +189,6 @@ def _facts(fit: Fit, main: RobustSet | None, stats: Sequence[str]) -> dict[str, 
     if "effective_count" in stats and fit.sample.has_rows:
         count = fit.covariance.effective_count(fit.tester.positions(fit.targets))
         facts["effective_count"] = count, fit.covariance.units
-    if test := overidentification_test(fit):
-        facts["overidentification"] = test.pval
     if main and main.choice.method.uses_critical_values and len(fit.sample.endog) > 1:
         option = fit.tester.critical_values
         facts["critical_values"] = _KNOWN_AS.get(option, option)

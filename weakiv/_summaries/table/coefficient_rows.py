@@ -65,7 +65,11 @@ class CoefficientRows:
             return
         shown = column.table.sets.get(name)
         test = self.test or "robust"
-        yield capitalised(f"{self.coverage}{test} set"), self._set(shown, name)
+        is_left_out = name in column.recommended and not (shown or row.note)
+        yield (
+            capitalised(f"{self.coverage}{test} set"),
+            "" if is_left_out else self._set(shown, name),
+        )
         yield (
             capitalised(f"{test} p-value"),
             cells.pvalue(row.robust_pval, self.style.decimals(name)),
