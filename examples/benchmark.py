@@ -3,8 +3,8 @@
 python examples/benchmark.py [--data FOLDER] [--only WORD ...] [--quick]
 
 The work is a fit and its set, on a million rows with 10 controls and 10 instruments, unless a
-line says otherwise. `census`, `projections` and `patents` need --data, a folder with
-angrist_krueger.csv.gz, ramey_zubairy.csv and patent_examiners.csv.gz.
+line says otherwise. `census`, `projections`, `patents` and `studies` need --data, a folder with
+angrist_krueger.csv.gz, ramey_zubairy.csv, patent_examiners.csv.gz and the folder studies.
 """
 
 import argparse
@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 import pyfixest
 from benchmark_regressors import by_group, event_study
+from benchmark_reports import brief, event_fit
 from benchmark_tools import (
     CONTROLS,
     FORMULA,
@@ -92,16 +93,29 @@ PATENTS = (
     ".fit(cov_type='robust').summary())",
     3,
 )
+REPORTS = {
+    "to_frame, 200 dummies": ("dummies_frame()", 5),
+    "A ratio's set": ("ratio_fit().conf_set()", 5),
+    "Clustered judges' brief summary": ("brief(judges_fit())", 10),
+    "Clustered judges' table": ("str(compare([judges_fit()]))", 10),
+    "Conley table of eight columns": ("conley_table()", 3),
+}
+STUDIES = {
+    "mss": ("brief(mss_fit(data))", 3),
+    "nkpc": ("brief(nkpc_fit(data))", 2),
+    "stevenson": ("stevenson_fit(data)", 2),
+}
+UNADJUSTED = {"cov_type": "unadjusted"}
 BY_FIRM = {"cov_type": "clustered", "clusters": "firm"}
 
 
 def array_set(data, method="ar", **options):
-    return WeakIVModel(*data).fit(**options).conf_set(method=method)
+    return WeakIVModel(*data).fit(**UNADJUSTED | options).conf_set(method=method)
 
 
 def formula_set(frame, absorb=None, weights=None, **options):
     model = WeakIVModel.from_formula(FORMULA, frame, absorb=absorb, weights=weights)
-    return model.fit(**options).conf_set()
+    return model.fit(**UNADJUSTED | options).conf_set()
 
 
 def feols(frame, vcov, absorb=(), weights=None):
@@ -138,7 +152,7 @@ def checks(board, options):
     scope = {}
     exec(setup, scope)
     statements = {
-        "numbers": "model(FORMULA, frame).fit()",
+        "numbers": "model(FORMULA, frame).fit(cov_type='unadjusted')",
         "text labels": "model(FORMULA, frame).fit(cov_type='clustered', clusters='name')",
     }
     for name, statement in statements.items():
@@ -188,7 +202,7 @@ def arrays(board, options):
     board.faster("Arrays, unadjusted: speed-up on ivmodels", ours, peer, 40)
     board.faster(
         "Arrays, whole summary: speed-up on IV2SLS's fit",
-        lambda: str(WeakIVModel(*data).fit().summary()),
+        lambda: str(WeakIVModel(*data).fit(**UNADJUSTED).summary()),
         lambda: IV2SLS(*data).fit(cov_type="unadjusted"),
         8,
     )
@@ -202,7 +216,7 @@ def small(board, options):
     data = simulate(250)
     board.faster(
         "One p-value, n = 250: speed-up on ivmodels",
-        lambda: WeakIVModel(*data).fit().ar.pval,
+        lambda: WeakIVModel(*data).fit(**UNADJUSTED).ar.pval,
         partial(anderson_rubin_test, **for_ivmodels(*data), beta=np.zeros(1)),
         1,
     )
@@ -213,7 +227,7 @@ def effects(board, options):
     for name, absorb, weights, target in [
         ("One effect", ["firm"], None, 8),
         ("One effect, weighted", ["firm"], "w", 8),
-        ("Three effects", three, None, 5),
+        ("Three effects", three, None, 7),
         ("Three effects, weighted", three, "w", 5),
     ]:
         board.faster(
@@ -519,6 +533,25 @@ def regressors(board, options):
     )
 
 
+def reports(board, options):
+    """Ordinary reports that took seconds in 0.4.0."""
+    board.slower(
+        "Event study's brief summary: unbalanced over balanced",
+        lambda: brief(event_fit(False)),
+        lambda: brief(event_fit(True)),
+        5,
+    )
+    for name, work in list(REPORTS.items())[: 1 if options.quick else None]:
+        beside_released(board, name, ("from benchmark_reports import *", *work), "0.4.0")
+
+
+def studies(board, options):
+    for name, work in STUDIES.items():
+        path = str((options.data / "studies" / f"{name}.csv.gz").resolve())
+        setup = "from benchmark_reports import *; data = pd.read_csv({path!r})"
+        beside_released(board, f"The study {name}", (setup, *work), "0.4.0", path=path)
+
+
 def patents(board, options):
     path = str((options.data / "patent_examiners.csv.gz").resolve())
     beside_released(board, "Patent examiners' summary", PATENTS, path=path)
@@ -553,7 +586,7 @@ def census(board, options):
     frame = pd.read_csv(options.data / "angrist_krueger.csv.gz")
 
     def ours(**choices):
-        return WeakIVModel.from_formula(CENSUS, frame).fit(**choices).conf_set()
+        return WeakIVModel.from_formula(CENSUS, frame).fit(**UNADJUSTED | choices).conf_set()
 
     peak = peak_bytes(partial(ours, cov_type="robust"))
     board.report("Angrist-Krueger, robust: peak GB", peak / 1e9, "<=", 2)
@@ -611,11 +644,12 @@ TASKS = (
     dependence,
     corners,
     regressors,
+    reports,
     influence,
     estimates,
     startup,
 )
-ON_DATA = census, projections, patents
+ON_DATA = census, projections, patents, studies
 
 
 def main():
