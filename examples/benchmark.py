@@ -93,6 +93,11 @@ PATENTS = (
     ".fit(cov_type='robust').summary())",
     3,
 )
+REPORTS_SETUP = """
+from benchmark_reports import brief, conley_table, dummies_frame, judges_fit, ratio_fit
+from benchmark_reports import mss_fit, nkpc_fit, stevenson_fit
+from weakiv import compare
+"""
 REPORTS = {
     "to_frame, 200 dummies": ("dummies_frame()", 5),
     "A ratio's set": ("ratio_fit().conf_set()", 5),
@@ -542,13 +547,13 @@ def reports(board, options):
         5,
     )
     for name, work in list(REPORTS.items())[: 1 if options.quick else None]:
-        beside_released(board, name, ("from benchmark_reports import *", *work), "0.4.0")
+        beside_released(board, name, (REPORTS_SETUP, *work), "0.4.0")
 
 
 def studies(board, options):
     for name, work in STUDIES.items():
         path = str((options.data / "studies" / f"{name}.csv.gz").resolve())
-        setup = "from benchmark_reports import *; data = pd.read_csv({path!r})"
+        setup = REPORTS_SETUP + "data = pd.read_csv({path!r})"
         beside_released(board, f"The study {name}", (setup, *work), "0.4.0", path=path)
 
 
