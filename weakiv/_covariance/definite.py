@@ -31,22 +31,28 @@ def supports_tests(blocks: Array, dof: float) -> bool:
         return True
     values = np.linalg.eigvalsh(contract(blocks, fixed_directions(len(blocks), _STARTS)))
     floor = _TOLERANCE * max(values.max(), 1 / dof)
-    return bool(np.median(values[:, 0]) > floor and least_eigenvalue(blocks) > -floor)
+    if np.median(values[:, 0]) <= floor:
+        return False
+    # No S(a) has a lower eigenvalue than the whole covariance, which few clusters leave at zero.
+    is_semidefinite = np.linalg.eigvalsh(join_blocks(blocks))[0] > -floor
+    return bool(is_semidefinite or least_eigenvalue(blocks) > -floor)
 
 
-def least_eigenvalue(blocks: Array) -> float:
-    """The least eigenvalue of S(a) over unit vectors a, by a search from fixed starts."""
-    return _least_eigenvalue(blocks.tobytes(), blocks.shape)
+def least_eigenvalue(blocks: Array, enough: float = -np.inf) -> float:
+    """The least eigenvalue of S(a) over unit vectors a, by a search that ends under `enough`."""
+    return _least_eigenvalue(blocks.tobytes(), blocks.shape, enough)
 
 
 @lru_cache(maxsize=4)
-def _least_eigenvalue(cells: bytes, shape: tuple[int, ...]) -> float:
+def _least_eigenvalue(cells: bytes, shape: tuple[int, ...], enough: float) -> float:
     """All endogenous regressors of a fit share one covariance, so the search is made once."""
     blocks = np.frombuffer(cells).reshape(shape)
     loadings = fixed_directions(len(blocks), _STARTS)
     values, vectors = np.linalg.eigh(contract(blocks, loadings))
     # Alternate between the worst instrument and the worst residual direction.
     for _ in range(20):
+        if values.min() < enough:
+            break
         worst = contract(blocks.transpose(2, 3, 0, 1), vectors[:, :, 0])
         loadings = np.linalg.eigh(worst)[1][:, :, 0]
         values, vectors = np.linalg.eigh(contract(blocks, loadings))

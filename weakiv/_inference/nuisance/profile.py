@@ -123,15 +123,14 @@ class NuisanceProfile:
         Each value of a single target belongs to some direction in that plane.
         """
         plane = self.pencil.spectrum[1][:2].T
-        if self.pencil.full_roots[1] > bound * self.spread.greatest:
-            return False
         if abs(np.linalg.det(plane[self.pencil.n_nuisance :])) < _FLAT_PLANE:
             return False
         signal = self.pencil.signal @ plane
         blocks = self.pencil.moments.covariance(self.pencil.loadings @ plane)
-        first = WaldRatios(signal[None], blocks[None], plane[None]).terms(np.eye(1, 2))
+        at_axes = WaldRatios(signal[None], blocks[None], plane[None]).take(np.zeros(2, int))
         level = 0.999 * bound
-        return bool(first.stat[0] < level) and not boundary_angles(signal, blocks, level).size
+        is_low = bool((at_axes.terms(np.eye(2)).stat < level).all())
+        return is_low and not boundary_angles(signal, blocks, level).size
 
     def _accepts_infinity(self, bound: float) -> bool:
         """Whether infinite nuisance coefficients bring AR under `bound`, whatever is tested."""

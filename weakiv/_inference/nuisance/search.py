@@ -49,8 +49,9 @@ class Spread:
         whitened = np.tensordot(axes, np.tensordot(axes, blocks, (0, 1)), (0, 1))
         joint = np.linalg.eigvalsh(join_blocks(whitened))
         # With few clusters the joint covariance is singular, though no single S(a) need be.
-        least = joint[0] if joint[0] >= _NARROW else least_eigenvalue(whitened)
-        return cls(least=float(least), greatest=float(joint[-1]))
+        least = joint[0] if joint[0] >= _NARROW else least_eigenvalue(whitened, _NARROW)
+        # Any valley that narrow gets the fullest search, so its exact width is not needed.
+        return cls(least=float(least) if least >= _NARROW else 0.0, greatest=float(joint[-1]))
 
     @property
     def has_narrow_valleys(self) -> bool:
