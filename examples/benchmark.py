@@ -19,7 +19,6 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-import pyfixest
 from benchmark_regressors import by_group, event_study
 from benchmark_reports import brief, event_fit
 from benchmark_tools import (
@@ -124,6 +123,8 @@ def formula_set(frame, absorb=None, weights=None, **options):
 
 
 def feols(frame, vcov, absorb=(), weights=None):
+    import pyfixest  # of the extra `peers`
+
     effects = " + ".join(absorb) + " | " if absorb else ""
     formula = f"y ~ {CONTROLS} | {effects}x ~ {INSTRUMENTS}"
     return pyfixest.feols(formula, frame, vcov=vcov, weights=weights)

@@ -5,7 +5,6 @@ import warnings
 import direct
 import numpy as np
 import pandas as pd
-import pyfixest
 import pytest
 from designs import assert_digits, assert_reference, assert_same_inference, assert_same_set, words
 from hypothesis import given
@@ -78,7 +77,12 @@ def test_cases(call, estimate, error):
 @pytest.mark.parametrize("data", [panel(200, 2), d.query("i<10 or t==0")])
 def test_period_effects_count_whichever_effect_comes_first(data):
     """pyfixest 0.60 gives this for "i + t". For "t + i" it takes t, too, as nested in i."""
-    theirs = pyfixest.feols("y ~ c | i + t | x ~ z", data, vcov={"CRV1": "i"}).se().x
+    theirs = (
+        pytest.importorskip("pyfixest")
+        .feols("y ~ c | i + t | x ~ z", data, vcov={"CRV1": "i"})
+        .se()
+        .x
+    )
     for absorb in (["i", "t"], ["t", "i"]):
         assert fit(data, absorb, **by("i")).std_errors.x == pytest.approx(theirs)
 
@@ -121,7 +125,7 @@ def test_unbalanced_weighted_panels_equal_pyfixests(seed, effects, weights, erro
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         vcov = errors if errors in ("iid", "hetero") else {"CRV1": errors}
-        theirs = pyfixest.feols(formula, data, vcov=vcov, weights=weights)
+        theirs = pytest.importorskip("pyfixest").feols(formula, data, vcov=vcov, weights=weights)
     found = [ours.params.x, ours.std_errors.x, *ours.conf_int().loc["x"]]
     np.testing.assert_allclose(
         found, [theirs.coef().x, theirs.se().x, *theirs.confint().loc["x"]], rtol=1e-5

@@ -41,6 +41,8 @@ def run(script, *arguments, folder):
 )
 @pytest.mark.slow
 def test_script(command, expected, tmp_path):
+    if command.startswith("benchmark"):
+        pytest.importorskip("pyfixest")
     assert expected in run(*command.split(), folder=tmp_path)
 
 

@@ -9,7 +9,6 @@ import docx
 import maketables
 import numpy as np
 import pandas as pd
-import pyfixest
 import pytest
 from designs import panel, places_and_dummies, words
 from linearmodels import PanelOLS
@@ -62,7 +61,7 @@ def test_panels_hold_the_figures_of_their_own_tables():
 def test_the_mean_is_weighted_and_before_effects():
     rows = ROWS.assign(size=np.exp(ROWS.u))
     model = WeakIVModel.from_formula("y ~ C(t) + [x ~ z]", rows, absorb="g", weights="size")
-    peer = pyfixest.feols("y ~ x | g", rows, weights="size")
+    peer = pytest.importorskip("pyfixest").feols("y ~ x | g", rows, weights="size")
     table = compare([model.fit(), model.fit().ols, peer], stats="dependent_mean", digits=6)
     expected = f"{np.average(rows.y, weights=rows['size']):.6f}"
     assert row(table, "Mean of dep. variable") == [expected] * 3
@@ -124,9 +123,11 @@ def test_an_effect_for_each_pair_holds_its_parts():
 
 
 def test_other_libraries_clusters_and_laws():
-    two_way = pyfixest.feols("y ~ x", ROWS, vcov={"CRV1": "g + t"})
+    two_way = pytest.importorskip("pyfixest").feols("y ~ x", ROWS, vcov={"CRV1": "g + t"})
     assert row(compare([two_way]), "Clusters") == ["40, 7"]
-    counts = pyfixest.fepois("count ~ x", ROWS.assign(count=ROWS.rel + 3), vcov={"CRV1": "t"})
+    counts = pytest.importorskip("pyfixest").fepois(
+        "count ~ x", ROWS.assign(count=ROWS.rel + 3), vcov={"CRV1": "t"}
+    )
     within = PanelOLS.from_formula("y ~ x", panel().set_index(["i", "t"])).fit(debiased=False)
     for peer in (two_way, counts, within):
         figures = compare([peer], ["x", "1*x"]).to_frame()[["wald_lower", "wald_upper"]]

@@ -4,7 +4,6 @@ import linearmodels.datasets.card
 import maketables
 import matplotlib.pyplot as plt
 import numpy as np
-import pyfixest
 import pytest
 import statsmodels.formula.api as smf
 from designs import assert_digits, panel
@@ -242,7 +241,7 @@ def test_sensitivity_with_corrected_clusters(schooling):
 def test_other_packages_tables_and_fits():
     frame = panel()
     res = model("y ~ c | i | x ~ z", frame).fit(**by("i"), debiased="stata")
-    theirs = pyfixest.feols("y ~ x + c | i", frame, vcov={"CRV1": "i"})
+    theirs = pytest.importorskip("pyfixest").feols("y ~ x + c | i", frame, vcov={"CRV1": "i"})
     table = compare([theirs, res.ols, res]).to_frame()
     assert_allclose(table.std_error.iloc[0], table.std_error.iloc[1])
     maketables.set_var_labels(frame, {"x": "Price"})
