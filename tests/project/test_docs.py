@@ -1,51 +1,52 @@
 """The code in the README and the docs runs, and prints what they show."""
 
-import ast
+import inspect
 import re
-import warnings
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
+from PIL import Image
+from refresh_docs import PAGES, ROOT, description, refreshed
 
 import weakiv
 from weakiv._report.citations import author_and_year, bibliography
 
-ROOT = Path(__file__).parents[2]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*/*.md")])
-# Any other warning fails the test.
-ANNOUNCED_WARNINGS = {
-    "many-instruments.md": "Dropped collinear",
-    "panels.md": "Dropped .* missing values",
-}
-SHOWN_VALUE = re.compile(r"# ([\[(][\d.,\s]+[\])]|True)$")
+WITH_CODE = [page for page in PAGES if "```python" in page.read_text("utf-8")]
+REMEDY = "Run examples/refresh_docs.py, and reread the text around what changes."
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-
-
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_code_runs(page, capsys, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
+def test_no_output_or_picture_is_stale(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page.name in ANNOUNCED_WARNINGS:
-        warnings.filterwarnings("ignore", ANNOUNCED_WARNINGS[page.name])
-    scope = {}
-    for code in blocks(page, "python"):
-        for statement in ast.parse(code).body:
-            shown = SHOWN_VALUE.search(code.splitlines()[statement.end_lineno - 1])
-            if shown:
-                assert repr(eval(ast.unparse(statement), scope)) == shown[1]
-            else:
-                exec(ast.unparse(statement), scope)
-    plt.close("all")
-    printed = capsys.readouterr().out
-    assert all(text in printed for text in blocks(page, "text"))
+    fresh = refreshed(page)
+    assert page.read_text("utf-8") == fresh.text, REMEDY
+    for path, figure in fresh.figures.items():
+        with Image.open(path) as picture:
+            assert picture.info["Description"] == description(figure), REMEDY
+
+
+def test_a_stale_output_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n", "utf-8")
+    assert refreshed(page).text == page.read_text("utf-8").replace("3", "2")
+
+
+def test_every_class_has_a_page_and_every_function_an_entry():
+    for name in weakiv.__all__:
+        public = getattr(weakiv, name)
+        page = "functions"
+        if inspect.isclass(public):
+            page = "errors" if issubclass(public, Exception) else name
+        assert f"weakiv.{name}\n" in (ROOT / "docs" / "api" / f"{page}.rst").read_text("utf-8")
+
+
+def test_the_citation_file_has_this_version():
+    assert f"\nversion: {weakiv.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_resolve(page):
-    for path, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+    for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+        path = path or page.name
         assert (page.parent / path).exists(), path
         if anchor:
             headings = re.findall(
