@@ -36,7 +36,7 @@ def path_sentences(
         yield f"At {horizons}, {subject} is {value:g} by construction."
     has_both = any(horizon < 0 for horizon in response.horizons)
     for test in response.path_tests:
-        every = "at each of these horizons" if found.is_selection else "at every horizon"
+        every = "at all of these horizons together" if found.is_selection else "at every horizon"
         span = f"{every} from 0 on" if has_both else every
         if test.is_before_shock:
             span = f"{every} before the shock"
