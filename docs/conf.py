@@ -16,6 +16,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = ["*.md", "docs/*/*.md", "docs/*/*.rst"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 smartquotes = False  # options such as "cr2" must stay as they are typed
 
 default_role = "py:obj"

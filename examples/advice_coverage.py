@@ -33,7 +33,7 @@ TABLES = {
     "nuisance": NUISANCE_DESIGNS,
     "events": EVENT_DESIGNS,
 }
-COLUMNS = ("Recommended", "LATE", "One effect")
+COLUMNS = ("Recommended", "LATE", "Constant effect")
 
 
 def misses(res, truth):

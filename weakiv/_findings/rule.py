@@ -1,4 +1,4 @@
-"""Which test to report. docs/getting-started/which-test.md states the same rule."""
+"""Which test to report. docs/reference/recommendation.md states the same rule."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The level of each horizon's test that covers a whole path. See docs/reference/methods.md."""
+"""The level of each horizon's test that covers a whole path. See docs/reference/extensions.md."""
 
 from __future__ import annotations
 

@@ -4,7 +4,7 @@ The statistic T is the robust Anderson-Rubin statistic, minimised over the nuisa
 Given D, the nuisance regressors' first stage purged of its covariance with the moments, the
 distribution of T can be simulated. D depends on the unknown nuisance coefficients, so the p-value
 is the largest over `candidates` for them, and never above the projection method's.
-docs/how-to/conditional.md has the argument. `owners` says which hypothesis a candidate belongs to.
+docs/reference/extensions.md has the argument. `owners` names the hypothesis of each candidate.
 """
 
 from __future__ import annotations

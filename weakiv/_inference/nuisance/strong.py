@@ -1,6 +1,6 @@
 """Shortcuts for strongly identified nuisance regressors, and for those with their own instruments.
 
-docs/how-to/conditional.md has the arguments.
+docs/reference/methods.md has the arguments.
 """
 
 from __future__ import annotations
