@@ -307,7 +307,7 @@ class WeakIVModel(MayLackAttributes):
             instruments less nuisance regressors, or chi-squared on all instruments. Default:
             ``"hw"`` under ``"unadjusted"`` and ``"kronecker"``, otherwise ``"projection"``.
             ``"conditional"`` is ``"hw"`` under those two. Under any other covariance it simulates
-            the law given the first stage: valid at any strength, and sharper than projection.
+            the distribution given the first stage, which is valid at any strength.
         tabulated : bool, default False
             Let the printed tables of conditional critical values decide tests and sets.
         cov_type : str, default "unadjusted"
@@ -324,7 +324,7 @@ class WeakIVModel(MayLackAttributes):
         small_sample : {"auto", "none", "cr2", "persistent", "score", "bootstrap", "f"}
             The form of the tests and sets that are robust to weak instruments: asymptotic,
             leverage-adjusted, the same for autoregressive errors, with the null imposed, the wild
-            bootstrap, or the F law. Under a robust covariance the default, ``"auto"``, is
+            bootstrap, or the F distribution. Under a robust covariance the default, ``"auto"``, is
             ``"cr2"`` unless the sample is large; under a kernel it is ``"persistent"`` if the
             instruments are.
         draws, seed : int

@@ -903,7 +903,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
         """
         Test linear restrictions on the TSLS estimates. It is not robust to weak instruments.
 
-        It uses `cov`. The law is chi-squared, as in linearmodels, or F under ``debiased="stata"``.
+        It uses `cov`. It is a chi-squared test, or an F test under ``debiased="stata"``.
 
         Parameters
         ----------
@@ -1365,7 +1365,7 @@ class SubvectorARResults(MaketablesHooks, MayLackAttributes):
 
     @cached_property
     def effective_count(self) -> float:
-        """The number of equally informative rows or clusters that the instruments amount to."""
+        """The effective number of observations or clusters, which decides the correction."""
         return self._covariance.effective_count(self._tester.positions(self._fit.targets))
 
     @property

@@ -58,7 +58,7 @@ class SandwichCorrection(SmallSampleCorrection):
 
 
 class LeverageAdjusted(SandwichCorrection):
-    """Scores that are adjusted for leverage, with Hotelling's law. "auto" takes it if need be."""
+    """Scores that are adjusted for leverage, with Hotelling's distribution."""
 
     name = "cr2"
     label = "CR2"
@@ -137,8 +137,11 @@ def _with_subvector_distribution(
     whole: CalibratedMoments, narrower: CalibratedMoments
 ) -> CalibratedMoments:
     """The directions that are left to test with may have fewer degrees of freedom."""
-    laws = whole.reference, narrower.reference
-    return replace(whole, subvector_reference=min(laws, key=lambda law: law.df_denom(1)))
+    distributions = whole.reference, narrower.reference
+    return replace(
+        whole,
+        subvector_reference=min(distributions, key=lambda distribution: distribution.df_denom(1)),
+    )
 
 
 def adjust_with_effects(

@@ -27,7 +27,7 @@ from weakiv._typing import Array
 
 
 class HotellingDistribution(SmallSampleCorrection):
-    """Hotelling's law, on the degrees of freedom that the user gave for the covariance."""
+    """Hotelling's distribution, on the degrees of freedom that the user gave for the covariance."""
 
     name = "hotelling"
     label = "Hotelling"

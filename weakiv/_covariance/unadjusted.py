@@ -23,7 +23,7 @@ TOLERATED_SIZE = 0.06
 
 
 class FDistribution(SmallSampleCorrection):
-    """The law of the statistic under normal errors."""
+    """The distribution of the statistic under normal errors."""
 
     name = "f"
     label = "F distribution"

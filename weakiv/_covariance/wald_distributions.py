@@ -1,4 +1,4 @@
-"""The law of a Wald-type statistic on `df` degrees of freedom, in large samples and in small."""
+"""The distribution of a Wald-type statistic on `df` degrees of freedom, in any size of sample."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _LEAST_PVALUE = 1e-250
 
 @dataclass(frozen=True)
 class WaldDistribution:
-    """The chi-squared law."""
+    """The chi-squared distribution."""
 
     def df_denom(self, df: int) -> float:
         """The denominator degrees of freedom of the matching F distribution."""
@@ -112,5 +112,5 @@ class BoundedScore(Hotelling):
 
 
 def true_size(reference: WaldDistribution, df: int) -> float:
-    """How often a 5% chi-squared test rejects if the statistic has this law."""
+    """How often a 5% chi-squared test rejects if the statistic has this distribution."""
     return float(reference.pvalue(ASYMPTOTIC.quantile(0.05, df), df))

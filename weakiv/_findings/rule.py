@@ -242,7 +242,7 @@ def _obstacle_to_late(fit: Fit) -> Caveat | None:
 
 
 def _remedy(fit: Fit, names: Names) -> Mapping[str, str]:
-    """The options that mend a fit whose own test would reject too often."""
+    """The options that fix a fit whose own test would reject too often."""
     if _robust_by_default(fit, names) or rejects_homoskedasticity(fit):
         return {"cov_type": Robust.name}
     remedy = fit.adequacy(names).remedy

@@ -46,7 +46,7 @@ def _cragg_donald(fit: Fit) -> StrengthTest:
 
 
 def effective_f_test(fit: Fit) -> StrengthTest:
-    """Against Montiel Olea and Pflueger's threshold, or a cautious one where theirs fails."""
+    """Against Montiel Olea and Pflueger's threshold, or a conservative one where theirs fails."""
     effective = fit.strength.diagnostics.loc["effective_f"].to_dict()
     threshold = effective["critical_value"]
     source = "montielolea2013"

@@ -21,9 +21,9 @@ class HypothesisTest:
     stat : float
         The statistic, on the chi-squared scale; the jackknife's is on the normal scale.
     pval : float
-        Its p-value. It comes from the exact conditional law even if ``tabulated=True``.
+        Its p-value. It comes from the exact conditional distribution even if ``tabulated=True``.
     df : int
-        Degrees of freedom of the reference law.
+        Degrees of freedom of the reference distribution.
     roots : ndarray
         Roots of the restricted problem, descending. Only the homoskedastic AR and CLR tests and
         the Kronecker test have them.
@@ -37,7 +37,7 @@ class HypothesisTest:
     alpha : float
         The level of `critical_value` and `reject`.
     df_denom : float
-        The second degrees of freedom of the small-sample F law; ``inf`` if there is none. For
+        The second degrees of freedom of the F distribution; ``inf`` if there is none. For
         the other tests it is that of the Anderson-Rubin statistic by which they are rescaled.
     small_sample : str
         The form in use for this target.

@@ -52,7 +52,7 @@ def choose_critical_values(
     choice = covariance.critical_values[0] if requested is None else requested
     check_choice("critical_values", choice, CRITICAL_VALUES)
     if choice == "conditional" and "hw" in covariance.critical_values:
-        choice = "hw"  # the conditional law is then known, and needs no simulation
+        choice = "hw"  # the conditional distribution is then known, and needs no simulation
     needs_roots = check_flag("tabulated", tabulated) or choice in ROOT_CONDITIONED
     if needs_roots and ROOT_CONDITIONED[0] not in covariance.critical_values:
         asked = f'critical_values="{choice}"' if choice in ROOT_CONDITIONED else "tabulated=True"

@@ -19,7 +19,7 @@ SUBVECTOR = ("chi2", "conditional")
 
 
 class NullDistribution(Protocol):
-    """The law of a statistic under the null, given what it conditions on.
+    """The distribution of a statistic under the null, given what it conditions on.
 
     Each method takes and returns one value for each hypothesis.
     """
@@ -57,7 +57,7 @@ class ChiSquared:
 
 @dataclass(frozen=True)
 class ConditionalRoot:
-    """The law of the smallest root given a larger one. See `conditional_pvalue`."""
+    """The distribution of the smallest root given a larger one. See `conditional_pvalue`."""
 
     df: int
     tabulated: bool = False

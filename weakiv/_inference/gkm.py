@@ -24,7 +24,7 @@ from weakiv._typing import Array
 _NODES = 48
 # The integrand is cut where it has fallen by this many powers of e.
 _DEPTH = 42.0
-# Beyond this the conditional law equals the chi-squared law to machine precision.
+# Beyond this the conditional distribution equals the chi-squared distribution to machine precision.
 _HUGE = 1e30
 
 
@@ -76,7 +76,7 @@ def conditional_critical_value(
     """
     Critical value of the subvector Anderson-Rubin statistic, given a conditioning root.
 
-    The upper `alpha` quantile of the law in `conditional_pvalue`. Arguments broadcast.
+    The upper `alpha` quantile of the distribution in `conditional_pvalue`. Arguments broadcast.
 
     Parameters
     ----------

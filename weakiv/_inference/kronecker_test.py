@@ -33,7 +33,7 @@ class KroneckerTest(Displayed):
         The test as published, which rejects too often in small samples.
     df : int
     uncentred_stat, uncentred_pval : float
-        Its uncentred form, which is cautious there.
+        Its uncentred form, which is conservative there.
 
     Examples
     --------

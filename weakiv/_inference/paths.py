@@ -36,7 +36,7 @@ class Bonferroni:
 class HorizonScores:
     """One instrument's scores by date at one horizon, for the error at TSLS and for the regressor.
 
-    `first_stage` is on their scale, and `df` is that of the test's t law.
+    `first_stage` is on their scale, and `df` is that of the test's t distribution.
     """
 
     error: Array

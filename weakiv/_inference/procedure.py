@@ -19,9 +19,9 @@ from weakiv._typing import Array, Intervals
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A statistic at several points, with what its law conditions on.
+    """A statistic at several points, with what its distribution conditions on.
 
-    A small-sample form multiplies both by `scale` before the law sees them. `df_denom` is
+    A small-sample form multiplies both by `scale` before the distribution sees them. `df_denom` is
     given where it depends on the hypothesis.
     """
 
@@ -129,7 +129,7 @@ class Procedure(Test):
 
 
 class Calibrated(Procedure):
-    """A homoskedastic test under the F law, rescaled as the Anderson-Rubin statistic is."""
+    """A homoskedastic test under the F distribution, rescaled as the AR statistic is."""
 
     def __init__(self, test: Procedure, reference: WaldDistribution) -> None:
         self.test = test
@@ -153,7 +153,7 @@ class Calibrated(Procedure):
 def calibrated(
     build: Callable[[Pencil, Settings], Procedure],
 ) -> Callable[[Pencil, Settings], Procedure]:
-    """A builder of the same homoskedastic test, `Calibrated` if the fit asks for the F law."""
+    """A builder of the same homoskedastic test, `Calibrated` under the F distribution."""
 
     def build_calibrated(pencil: Pencil, settings: Settings) -> Procedure:
         test = build(pencil, settings)

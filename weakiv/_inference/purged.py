@@ -99,7 +99,7 @@ class PurgedTest(Procedure):
         return NuisanceProfile(self.pencil)
 
     def statistic(self, purged: Purged) -> tuple[Array, Array]:
-        """The statistic, and what its law conditions on."""
+        """The statistic, and what its distribution conditions on."""
         raise NotImplementedError
 
     def purge(self, directions: Array) -> Purged:

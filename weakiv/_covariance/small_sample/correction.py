@@ -47,7 +47,7 @@ class Resampled:
 
 @dataclass(frozen=True)
 class CalibratedMoments:
-    """Moments to test with, and their law. A test accepts where any of its variants does.
+    """Moments to test with, and their distribution. A test accepts where any of its variants does.
 
     Attributes
     ----------
@@ -58,9 +58,9 @@ class CalibratedMoments:
     refusal
         If given, it is raised where an optional variant is indefinite.
     subvector_reference
-        The law in the directions that the nuisance regressors leave, where that differs.
+        The distribution in the directions that the nuisance regressors leave, where that differs.
     by_persistence
-        With it the moments and laws depend on the hypothesis, and these are only typical.
+        With it the moments and distributions depend on the hypothesis, and these are only typical.
     is_guard
         Whether it is there only because the residuals are very skewed.
     """
@@ -121,7 +121,7 @@ class Adequacy:
     Attributes
     ----------
     remedy
-        Options of `fit` that mend a test which rejects too often.
+        Options of `fit` that fix a test which rejects too often.
     is_unreliable, second_opinion
         Whether no correction is sure here, and options that then give another view.
     true_size
@@ -161,7 +161,7 @@ class SmallSampleCorrection:
     imposes_null
         Whether its variance comes from residuals at the value under test.
     is_resampled
-        Whether its law is that of draws, which only the AR test has.
+        Whether its distribution is that of draws, which only the AR test has.
     """
 
     name: ClassVar[str] = "none"

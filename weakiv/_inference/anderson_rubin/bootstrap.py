@@ -27,7 +27,7 @@ _TIE = 1 + 1e-9
 
 @dataclass(frozen=True, eq=False)
 class BootstrapDistribution:
-    """The law of the statistic, given the residual's coordinates in the basis of the draws.
+    """The statistic's distribution, given the residual's coordinates in the basis of the draws.
 
     No p-value is below one over the number of distinct draws, so a test at a level that is no
     higher never rejects. With a `series`, critical values at many hypotheses are quicker.

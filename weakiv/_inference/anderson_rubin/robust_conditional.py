@@ -115,12 +115,12 @@ class ConditionalAndersonRubin(Procedure):
         return np.concatenate(batches) if batches else np.empty(0)
 
     def _scale(self, profiled: Profiled) -> Array:
-        """What gives T, under the chi-squared law, its small-sample p-value."""
+        """What gives T, under the chi-squared distribution, its small-sample p-value."""
         stat = profiled.least.values
         return np.ones(stat.size) * calibration(self.reference, stat, self.distribution.df)
 
     def _candidates(self, profiled: Profiled) -> tuple[Array, Array]:
-        """Where the law is all but chi-squared at the least minimum, it is so at the others."""
+        """Where T is all but chi-squared at the least minimum, it is so at the other candidates."""
         least = profiled.least
         scale = self._scale(profiled)
         is_alone = np.bincount(profiled.minima.owners) == 1
@@ -170,7 +170,7 @@ class ConditionalAndersonRubin(Procedure):
 
 @dataclass(frozen=True, kw_only=True)
 class ConditionalEvaluation(Evaluation):
-    """T at some directions. Its law depends on a whole matrix, and is simulated when asked for."""
+    """T at some directions. Its distribution is simulated only when it is asked for."""
 
     test: ConditionalAndersonRubin
     directions: Array

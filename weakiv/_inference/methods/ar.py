@@ -45,7 +45,7 @@ def robust_anderson_rubin(pencil: Pencil, settings: Settings) -> Procedure:
         return RobustAndersonRubin(pencil, settings, apart)
     if apart is None:
         return ConditionalAndersonRubin(pencil, settings)
-    # The conditional law is then chi-squared, at any strength.
+    # The conditional distribution is then chi-squared, at any strength.
     return RobustAndersonRubin(pencil, replace(settings, critical_values="chi2"), apart)
 
 

@@ -38,7 +38,7 @@ from weakiv._typing import Array, Intervals
 
 @dataclass(frozen=True)
 class LikelihoodRatioBound:
-    """The law of (Q1 + Q2 - s + sqrt((Q1 + Q2 + s)^2 - 4 Q2 s)) / 2, given s.
+    """The distribution of (Q1 + Q2 - s + sqrt((Q1 + Q2 + s)^2 - 4 Q2 s)) / 2, given s.
 
     It exceeds z exactly when Q1 / z + Q2 / (z + s) > 1, with Q1 and Q2 chi-squared on `df`
     and `overid_df` degrees of freedom.

@@ -56,7 +56,7 @@ class OneSidedNormal:
 
 @dataclass(frozen=True)
 class StandardisedChiSquared:
-    """The law of (chi-squared - df) / sqrt(2 df), which has the normal's mean and variance."""
+    """The distribution of (chi-squared - df) / sqrt(2 df), with mean zero and variance one."""
 
     df: int
 
@@ -76,8 +76,8 @@ class JackknifeAndersonRubin(Test):
 
     def __init__(self, sums: JackknifeSums) -> None:
         self.polynomials = _polynomials(sums)
-        law = StandardisedChiSquared if sums.n_clusters else OneSidedNormal
-        self.distribution = law(sums.n_instruments)
+        distribution = StandardisedChiSquared if sums.n_clusters else OneSidedNormal
+        self.distribution = distribution(sums.n_instruments)
 
     def _statistic(self, angles: Array) -> Array:
         sine = np.sin(angles)[:, None]

@@ -27,7 +27,7 @@ _BOTH = _WEIGHT * (1 - _WEIGHT)
 
 @dataclass(frozen=True)
 class EitherRejects:
-    """The law of K given J, where the test rejects if either does at its share of the level."""
+    """The distribution of K given J, where either rejects at its share of the level."""
 
     df: int
     overid_df: int

@@ -1,8 +1,8 @@
-"""The law of the minimised statistic given the purged columns, by simulation.
+"""The distribution of the minimised statistic given the purged columns, by simulation.
 
 At the true direction a, g = Ra is normal with mean zero and independent of the purged columns D.
-So R* = D + [C_1 S^(-1/2) xi, ..., C_p S^(-1/2) xi], with standard normal xi, has the law of R given
-D, whatever the first stage. Arrays here have the draws along their last axis.
+So R* = D + [C_1 S^(-1/2) xi, ..., C_p S^(-1/2) xi], with standard normal xi, is distributed as R
+given D, whatever the first stage. Arrays here have the draws along their last axis.
 """
 
 from __future__ import annotations
@@ -57,7 +57,7 @@ class ConditionalSimulator:
         self.chi2_knots = _knots(np.square(self.draws[self.n_nuisance :]).sum(axis=0)[None])[0]
 
     def to_chi2(self, ratios: WaldRatios, points: Array, values: Array) -> Array:
-        """The chi-squared values that are as far in the tail as `values` are in their own laws."""
+        """The chi-squared values with the same simulated tail probabilities as `values`."""
 
         def read(knots: Array, problem: int) -> float:
             return _match(values[problem], knots, self.chi2_knots)

@@ -69,7 +69,7 @@ class LinearmodelsFits:
 
     @property
     def agrees(self) -> bool:
-        """Whether linearmodels would give the same standard errors and the same t law."""
+        """Whether linearmodels would give the same standard errors and the same t distribution."""
         covariance = self._covariance
         own_law = covariance.debiased == STATA and not covariance.independent_rows
         return covariance.matches_linearmodels and not own_law

@@ -1,4 +1,4 @@
-"""Wald tests of the TSLS estimates, from the same covariance and law as their p-values."""
+"""Wald tests of the TSLS estimates, from the same covariance and distribution as their p-values."""
 
 from __future__ import annotations
 
@@ -125,7 +125,7 @@ def _most_restrictions(fit: Fit) -> float:
 def _under_convention(
     fit: Fit, stat: float, df: int, null: str, name: str, always_f: bool = False
 ) -> WaldTestStatistic:
-    """Stata's convention takes the F law. With `always_f`, so does that of ``debiased=True``."""
+    """Stata's convention gives an F test. With `always_f`, so does that of ``debiased=True``."""
     from linearmodels.shared.hypotheses import WaldTestStatistic
 
     debiased = fit.covariance.debiased
