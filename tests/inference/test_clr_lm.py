@@ -53,6 +53,10 @@ def test_pvalues_match_ivmodels(seed, m, n_targets):
 
 @pytest.mark.parametrize("m", [1, 2])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.skipif(
+    np.iscomplexobj(np.linalg.eigvals(np.eye(2))),
+    reason="ivmodels 0.10 fails where numpy gives real eigenvalues as complex numbers",
+)
 def test_sets_match_ivmodels_or_the_raw_rows(seed, m):
     d = draw(seed, m=m, k=m + 2, strength=6)
     res, arguments = d.model().fit(), peer_arguments(d)

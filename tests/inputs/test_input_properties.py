@@ -117,3 +117,8 @@ def test_the_engines_agree_and_predict_gives_the_fitted_values(drawn, term, othe
     for own in (res, twin):
         found = own.predict(data=frame.loc[rows].reset_index(drop=True))
         np.testing.assert_allclose(found, res.fitted_values.loc[rows], atol=1e-7)
+
+
+def test_a_missing_condition_stays_missing_where_all_the_others_are_true():
+    frame = draw(0, m=1).frame().assign(known=pd.array([None, None] + [True] * (N - 2)))
+    assert fit("np.where(known, c1, 2)", frame).nobs == N - 2

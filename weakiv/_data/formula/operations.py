@@ -72,7 +72,9 @@ def apply(
         wide = _guarded(operation, floats, index, opaque)
         if not is_column(wide, len(index)) or wide.dtype.kind not in "biuf":
             return exact
-        if same_rows(exact, wide, 1e-12).all():
+        # As a float, a missing condition would count as true.
+        stays_missing = np.asarray(pd.isna(exact)) & (widened == "b")
+        if (same_rows(exact, wide, 1e-12) | stays_missing).all():
             return exact
         long_ids = any(
             _largest(f) >= 2**53 for f, k in zip(floats, type_codes, strict=True) if k in "iu"
