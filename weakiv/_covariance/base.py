@@ -315,12 +315,15 @@ class Covariance(ABC):
 
         Dummies that are nested in the clusters take none of it.
         """
-        n_controls = self.reduced_form.n_controls
-        if self.debiased or n_controls < _MANY_CONTROLS:
+        if self.debiased or self.reduced_form.n_controls < _MANY_CONTROLS:
             return False
-        share_of_rows = Covariance.taken_by_controls(self)
         most = _HOMOSKEDASTIC_CONTROLS_SHARE if self.homoskedastic else _CONTROLS_SHARE
-        return share_of_rows > most and self.taken_by_controls() > most
+        return self._controls_per_observation > most and self.taken_by_controls() > most
+
+    @property
+    def _controls_per_observation(self) -> float:
+        reduced_form = self.reduced_form
+        return reduced_form.n_controls / (reduced_form.nobs - reduced_form.absorbed_df)
 
     def _warn_of_convention(self, absorbed: int) -> None:
         nested = absorbed - self.nesting.counted
@@ -381,8 +384,7 @@ class Covariance(ABC):
 
     def taken_by_controls(self) -> float:
         """The share of that variance which the controls take, and which those tests ignore."""
-        reduced_form = self.reduced_form
-        return reduced_form.n_controls / (reduced_form.nobs - reduced_form.absorbed_df)
+        return self._controls_per_observation
 
     def effective_count(self, targets: Targets) -> float:
         """The effective number of observations or clusters: k^2 / sum of squared leverages."""

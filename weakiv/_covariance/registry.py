@@ -33,23 +33,16 @@ _FIT_OPTIONS = (
 )
 # IV2SLS accepts these as well, and they have no effect there.
 _IGNORED = ("center", "kappa")
-# What statsmodels, Stata and fixest call a covariance, and the same in our options.
+# Our options for each covariance that statsmodels, Stata or fixest has under another name.
 _EQUIVALENTS = {
-    spelling: call
-    for spellings, call in {
-        ("nonrobust", "iid"): 'cov_type="unadjusted", debiased=True',
-        ("hc0", "white"): 'cov_type="robust"',
-        ("hc1", "hetero"): 'cov_type="robust", debiased=True',
-        ("hc2", "hc3"): 'cov_type="robust", small_sample="cr2", which adjusts the robust tests, '
-        "though not the standard errors, for leverage as HC2 does",
-        ("cluster", "crv1"): 'cov_type="clustered", clusters=..., debiased="stata"',
-        ("hac", "nw", "newey-west"): 'cov_type="kernel", bandwidth=maxlags',
-        (
-            "hac-groupsum",
-            "dk",
-        ): 'cov_type="driscoll-kraay", with panel=(unit, time) in from_formula',
-    }.items()
-    for spelling in spellings
+    'cov_type="unadjusted", debiased=True': ("nonrobust", "iid"),
+    'cov_type="robust"': ("hc0", "white"),
+    'cov_type="robust", debiased=True': ("hc1", "hetero"),
+    'cov_type="robust", small_sample="cr2", which adjusts the robust tests, though not the '
+    "standard errors, for leverage as HC2 does": ("hc2", "hc3"),
+    'cov_type="clustered", clusters=..., debiased="stata"': ("cluster", "crv1"),
+    'cov_type="kernel", bandwidth=..., with the number of lags': ("hac", "nw", "newey-west"),
+    'cov_type="driscoll-kraay", with panel=(unit, time) in from_formula': ("hac-groupsum", "dk"),
 }
 _WHAT_TO_GIVE = {
     "coordinates": "the columns of latitude and longitude",
@@ -64,11 +57,10 @@ def find_covariance(cov_type: object) -> type[Covariance]:
     for entry in COVARIANCES:
         if spelling == entry.name or spelling in entry.aliases:
             return entry
-    problem = unknown_name("cov_type", spelling, [entry.name for entry in COVARIANCES])
-    if spelling in _EQUIVALENTS:
-        call = _EQUIVALENTS[spelling]
-        problem = ValueError(f"Unknown cov_type {cov_type!r}. For that covariance, pass {call}.")
-    raise problem
+    for call, spellings in _EQUIVALENTS.items():
+        if spelling in spellings:
+            raise ValueError(f"Unknown cov_type {cov_type!r}. For that covariance, pass {call}.")
+    raise unknown_name("cov_type", spelling, [entry.name for entry in COVARIANCES])
 
 
 def read_covariance_options(

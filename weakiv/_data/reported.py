@@ -87,13 +87,13 @@ def read_estimates(
         "Use fewer regressors or instruments.",
     )
     equations = _equation_names(reduced_form, first_stage, count - 1)
+    reader.name_equations(equations)
     instruments = None
     if names is not None:
-        given = equations
+        labels = (*equations, *reader.labels)
         equations, instruments = _read_names(names, count - 1, k)
-        _check_names(equations + instruments, (*given, *reader.labels))
+        _check_names(equations + instruments, labels)
         reader.name_equations(equations)
-    reader.name_equations(_equation_names(reduced_form, first_stage, count - 1))
     implied = None
     if std_errors is not None:
         errors = reader.equations(*_pair(std_errors, "std_errors"), "std_errors", "std_errors")

@@ -38,7 +38,7 @@ def strength_statistics(fit: Fit) -> list[Statistic]:
     if not fit.tests_are_cheap:
         return []
     try:
-        stats = fit.judge_of_strength.strength.valid_diagnostics.stat
+        stats = fit.with_controls_counted.strength.valid_diagnostics.stat
     except NotAvailableError:
         return []
     found = [
@@ -107,7 +107,7 @@ def _usual_intervals(fit: Fit) -> Iterator[str]:
 
 
 def _interval(fit: Fit, key: str) -> Statistic:
-    strength = fit.judge_of_strength.strength
+    strength = fit.with_controls_counted.strength
     estimator = fit.covariance.estimator
     if key == "concentration":
         interval = strength.concentration_interval(fit.alpha, None)

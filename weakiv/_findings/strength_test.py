@@ -20,7 +20,7 @@ def strength_test(fit: Fit, method: Method = AR) -> StrengthTest | None:
     try:
         if (own := method.strength(fit.tester)) is not None:
             return own
-        fit = fit.judge_of_strength
+        fit = fit.with_controls_counted
         if fit.covariance.homoskedastic:
             return _cragg_donald(fit)
         if not fit.scores_are_cheap or fit.covariance.overstates_strength:

@@ -12,7 +12,11 @@ _TOLERATED_CHANGE = 0.05
 
 
 def warn_if_robust_differs(fit: Fit) -> None:
-    """Warn if an endogenous regressor's robust standard error is not near the homoskedastic one."""
+    """Warn if an endogenous regressor's robust standard error is not near the homoskedastic one.
+
+    Both are the TSLS sandwich of the endogenous regressors' fitted values. `endog_params` gives the
+    same matrix, but sums the scores of every instrument, which is slow where there are many.
+    """
     data = fit.covariance.data
     tsls = data.tsls
     n_controls = data.reduced_form.n_controls

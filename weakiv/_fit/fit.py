@@ -280,7 +280,7 @@ class Fit:
         return self.under(cov_type=Robust.name)
 
     @property
-    def judge_of_strength(self) -> Fit:
+    def with_controls_counted(self) -> Fit:
         """The fit whose F statistics a report shows: this one, unless it ignores many controls."""
         is_inflated = self.ignores_controls and not self.covariance.homoskedastic
         return self.under(debiased=STATA) if is_inflated else self

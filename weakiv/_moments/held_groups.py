@@ -1,4 +1,13 @@
-"""Rows that are kept by group, with the part of CR2 that every choice of instruments shares."""
+"""Rows that are kept by group, with the part of CR2 that every choice of instruments shares.
+
+Q is an orthonormal basis of the controls and instruments, E one of the residuals, and a subscript c
+takes a group's rows. The instruments of any test are q = Q @ instruments. So Bell and McCaffrey's
+(2002) adjusted instruments,
+
+    a_c = (I - Q_c Q_c')^(-1/2) Q_c @ instruments,
+
+need only one inverse square root for each group, however many controls are tested.
+"""
 
 from __future__ import annotations
 
