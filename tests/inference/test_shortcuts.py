@@ -155,3 +155,4 @@ def test_a_table_of_many_judges_leaves_out_the_slow_test_unless_it_is_named(monk
     table = str(compare([results]))
     assert "AR set" not in table and str(results.conf_set(method="auto")) in table
     assert str(results.conf_set()) in str(compare([results], method="ar"))
+    assert f"{results.effective_f().stat:.2f}" in str(compare([results], stats=["effective_f"]))

@@ -30,11 +30,13 @@ from weakiv._findings.records import (
 from weakiv._findings.report_records import TableColumn
 from weakiv._findings.sets import standard_errors
 from weakiv._findings.statistics import (
+    SANDERSON_WINDMEIJER,
     chosen_statistics,
     overidentification_test,
     strength_statistics,
 )
 from weakiv._findings.strength_test import strength_test
+from weakiv._fit.diagnostics import STATISTIC_NAMES
 from weakiv._fit.fit import Fit
 from weakiv._fit.targets import Names
 from weakiv._interop.least_squares import LeastSquares
@@ -121,7 +123,8 @@ def iv_column(own: Fit, names: Names, method: str, stats: Sequence[str]) -> Tabl
     found = [*table.found.values(), *recommended.values()]
     fit = choice.applied_to(own)
     with collecting() as log:
-        statistics = [*_statistics(fit, choice, found, is_left_out), *chosen_statistics(fit, stats)]
+        lacks_f = is_left_out and {*STATISTIC_NAMES, SANDERSON_WINDMEIJER}.isdisjoint(stats)
+        statistics = [*_statistics(fit, choice, found, lacks_f), *chosen_statistics(fit, stats)]
         facts = _facts(fit, main, stats)
         is_wanted = "overidentification" in stats or not is_left_out
         if is_wanted and (test := overidentification_test(fit)):
