@@ -70,8 +70,8 @@ def _check_work(n_refits: int, n_rows: int) -> None:
     if n_refits > most:
         raise ValueError(
             f"leave_one_out would fit the model {n_refits:,} times on {n_rows:,} observations, "
-            f"which is too slow. Lower top to {most // 2:,} or less; the groups that it leaves "
-            "out matter least."
+            f"which is too slow. Lower top to {most // 2:,} or less, which still gives the "
+            "most influential observations or groups."
         )
 
 
