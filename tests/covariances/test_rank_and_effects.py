@@ -37,8 +37,8 @@ def test_redundant_columns_go_with_one_warning(frame):
     )
     formula = "y ~ 1 + c1 + copy + zero + c2 + [x1 + x2 ~ z1 + z2 + zsum + z3 + z4 + c1]"
     with pytest.warns(WeakIVWarning, match="'copy', 'zero' and instruments 'zsum', 'c1'") as caught:
-        res = fit(formula, data)
-    assert sum("collinear" in str(one.message) for one in caught) == 1
+        res = WeakIVModel.from_formula(formula, data).fit(cov_type="unadjusted")
+    assert len(caught) == 1
     expected = fit(f"y ~ 1 + c1 + c2 + {BLOCK}", frame)
     assert_same_inference(res, expected)
     assert (res.df_resid, res.tsls.sargan.df) == (expected.df_resid, 2)

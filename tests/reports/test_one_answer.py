@@ -4,6 +4,7 @@ import ast
 import contextlib
 import inspect
 import pickle
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -216,7 +217,12 @@ def test_every_report_gives_the_recommended_set(seed, options, m, is_panel):
     assert f'conf_set("x1", method="{found.method}")' in advice
     paragraph = res.write_up()
     assert shown in paragraph.replace("the whole real line", "(-inf, inf)")
-    assert all(one in paragraph for one in found.caveats if "extension" not in one)
+    for caveat in found.caveats:
+        # The paragraph's one sentence on extensions also lists those of its other sets.
+        subject, *disclosure = re.split(" is an extension| are extensions", caveat)
+        parts = re.split(", | and ", subject) if disclosure else []
+        assert all(part[1:] in paragraph for part in parts)
+        assert (disclosure[0] if disclosure else caveat) in paragraph
     titles = (words(ax.get_title()) for ax in (res.plot(method="auto"), res.plot()))
     assert all(shown in text for text in (words(table), words(compare([res])), *titles))
     assert found.strength is None or number(found.strength.stat, 2) in words(table)
